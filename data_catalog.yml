@@ -1,1 +1,28 @@
-sources: {}
+# The records that climext.open_dataarray knows by name. This is climext's own schema, not Intake's.
+#
+#   description  what the series is
+#   variable     the column that is read unless the caller names another
+#   units        of that variable, CF style
+#   license      the provider's terms
+#   credit       whom to name beside any result
+#   url          where the file is downloaded from; its last part names the file on disk
+#   other_files  optional: further file names that serve the entry, in order of preference
+#
+# Providers extend these files every year, so they have no checksum.
+sources:
+  neuchatel:
+    description: Neuchâtel, Switzerland, daily minimum air temperature as measured
+    variable: tre200dn
+    units: degC
+    license: CC BY 4.0
+    credit: MeteoSwiss
+    url: https://data.geo.admin.ch/ch.meteoschweiz.ogd-smn/neu/ogd-smn_neu_d_historical.csv
+    other_files: [nbcn-daily_NEU_previous.csv]
+
+  neuchatel_homogenised:
+    description: Neuchâtel, Switzerland, daily minimum air temperature, homogenised
+    variable: ths200dn
+    units: degC
+    license: CC BY 4.0
+    credit: MeteoSwiss
+    url: https://data.geo.admin.ch/ch.meteoschweiz.ogd-nbcn/neu/ogd-nbcn_neu_d_historical.csv

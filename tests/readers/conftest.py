@@ -1,0 +1,64 @@
+import dataclasses
+import http.server
+import threading
+
+import pytest
+
+from climext import _catalog
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch):
+    """Fail any download from elsewhere than this machine, before a socket is opened."""
+    import pooch
+
+    fetch = pooch.HTTPDownloader.__call__
+
+    def loopback_only(self, url, *args):
+        if not url.startswith("http://127.0.0.1:"):
+            pytest.fail(f"a test tried to download {url}")
+        return fetch(self, url, *args)
+
+    monkeypatch.setattr(pooch.HTTPDownloader, "__call__", loopback_only)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+
+
+@pytest.fixture(autouse=True)
+def cache(monkeypatch, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("user") / "cache"
+    monkeypatch.setenv("CLIMEXT_CACHE", str(folder))
+    return folder
+
+
+class _Handler(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        server = self.server
+        server.requests.append(self.path)
+        self.send_response(server.status)
+        self.send_header("Content-Length", str(len(server.body) + server.bytes_withheld))
+        self.end_headers()
+        self.wfile.write(server.body)
+        server.may_close.wait(10)
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """A loopback server that stands in for every address of the catalog."""
+    with http.server.HTTPServer(("127.0.0.1", 0), _Handler) as server:
+        server.status, server.body, server.bytes_withheld, server.requests = 200, b"", 0, []
+        server.may_close = threading.Event()
+        server.may_close.set()
+        base = f"http://127.0.0.1:{server.server_port}"
+        entries = {
+            name: dataclasses.replace(entry, url=f"{base}/{entry.file_names[0]}")
+            for name, entry in _catalog.entries().items()
+        }
+        monkeypatch.setattr(_catalog, "entries", lambda: entries)
+        monkeypatch.delenv("CLIMEXT_DATA", raising=False)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.may_close.set()
+        server.shutdown()

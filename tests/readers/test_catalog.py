@@ -1,0 +1,106 @@
+import pytest
+from numpy.testing import assert_array_equal
+
+from climext import _catalog
+from climext._readers import open_dataarray
+from tests.readers.samples import CURRENT, MINIMA, OLDER, refusal, write
+
+CURRENT_NAME, OLDER_NAME = "ogd-smn_neu_d_historical.csv", "nbcn-daily_NEU_previous.csv"
+
+
+@pytest.fixture
+def data_folder(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("CLIMEXT_DATA", str(tmp_path))
+    return tmp_path
+
+
+def test_entries_are_complete():
+    entries = _catalog.entries()
+    assert entries["neuchatel"].variable == "tre200dn"
+    assert entries["neuchatel_homogenised"].variable == "ths200dn"
+    for entry in entries.values():
+        assert all([entry.description, entry.units, entry.license, entry.credit])
+        assert entry.url.startswith("https://")
+
+
+@pytest.mark.parametrize(("name", "text"), [(CURRENT_NAME, CURRENT), (OLDER_NAME, OLDER)])
+def test_a_local_file_in_either_layout_comes_first(server, data_folder, cache, name, text):
+    write(cache / CURRENT_NAME, CURRENT.replace("-7.5", "3"))
+    write(data_folder / "swiss" / "daily" / name, text)
+    data = open_dataarray("neuchatel")
+    assert_array_equal(data, MINIMA)
+    assert data.attrs["source"] == "neuchatel"
+    assert data.attrs["description"] == _catalog.entries()["neuchatel"].description
+    assert server.requests == []
+
+
+def test_another_column_keeps_its_own_description(data_folder):
+    write(data_folder / OLDER_NAME, OLDER.replace("tre200dx", "rre150d0"))
+    data = open_dataarray("neuchatel", "rre150d0")
+    assert data.attrs["units"] == "mm"
+    assert "description" not in data.attrs
+
+
+def test_a_name_comes_before_a_file_of_that_name(data_folder, monkeypatch):
+    write(data_folder / OLDER_NAME, OLDER)
+    write(data_folder / "neuchatel", OLDER.replace("-7.5", "3"))
+    monkeypatch.chdir(data_folder)
+    assert open_dataarray("neuchatel")[0] == -7.5
+    assert open_dataarray("./neuchatel", "tre200dn")[0] == 3
+
+
+def test_a_download_is_kept_and_not_repeated(server, cache):
+    server.body = CURRENT.encode()
+    entry = _catalog.entries()["neuchatel"]
+    assert _catalog.local_file(entry) is None
+    assert server.requests == []
+    for _ in range(2):
+        assert_array_equal(open_dataarray("neuchatel"), MINIMA)
+    assert server.requests == [f"/{CURRENT_NAME}"]
+    assert list(cache.iterdir()) == [_catalog.local_file(entry)]
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "withheld", "cause"),
+    [
+        (404, "", 0, "the server answered 404"),
+        (200, "<html>Please log in</html>", 0, "not the data"),
+        (200, "", 0, "not the data"),
+        (200, CURRENT[:-12], 0, "not the data"),
+        (200, CURRENT.replace("tre200dn", "other"), 0, "not the data"),
+        (200, CURRENT, 1000, "broke off"),
+    ],
+)
+def test_a_failed_download_leaves_nothing(server, cache, status, body, withheld, cause):
+    server.status, server.body, server.bytes_withheld = status, body.encode(), withheld
+    message = refusal("neuchatel")
+    for part in (cause, CURRENT_NAME, OLDER_NAME, "CLIMEXT_DATA", str(cache)):
+        assert part in message
+    assert list(cache.iterdir()) == []
+
+
+def test_a_stalled_download_times_out(server, cache, monkeypatch):
+    monkeypatch.setattr(_catalog, "_TIMEOUT_SECONDS", 0.1)
+    server.body, server.bytes_withheld = CURRENT.encode(), 1000
+    server.may_close.clear()
+    with pytest.raises(ValueError, match="broke off") as caught:
+        open_dataarray("neuchatel")
+    assert "timed out" in str(caught.value.__cause__)
+    assert list(cache.iterdir()) == []
+
+
+def test_ctrl_c_leaves_nothing(server, cache):
+    def interrupt(part):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        _catalog.download(_catalog.entries()["neuchatel"], check=interrupt)
+    assert list(cache.iterdir()) == []
+
+
+def test_unusable_folders_are_named(server, cache, monkeypatch):
+    write(cache, "a file where the folder should be")
+    monkeypatch.setenv("CLIMEXT_DATA", str(cache.parent / "mistyped"))
+    message = refusal("neuchatel")
+    assert "cannot write to the cache" in message
+    assert "mistyped (CLIMEXT_DATA, which is not a folder" in message
