@@ -1,0 +1,81 @@
+"""The accessors `robust`, `kgaps` and `pot`: stateless fronts of the typed functions."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar
+
+import xarray as xr
+
+from climext import kgaps, pot, robust
+
+if TYPE_CHECKING:
+    from climext.plot._accessors import KGapsPlots, RobustPlots
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+Options = ParamSpec("Options")
+Result = TypeVar("Result")
+
+
+class Accessor(Generic[Data]):
+    def __init__(self, data: Data) -> None:
+        self._data: Data = data
+
+
+def forward(
+    function: Callable[Concatenate[Data, Options], Result],
+) -> Callable[Concatenate[Any, Options], Result]:
+    """A method that calls `function` on the accessor's data, with its signature and docstring."""
+
+    @functools.wraps(function)
+    def method(self: Accessor[Data], /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+        return function(self._data, *args, **kwargs)
+
+    return method
+
+
+@xr.register_dataarray_accessor("robust")  # type: ignore[no-untyped-call]
+class Robust(Accessor[xr.DataArray]):
+    """Median and MAD anomalies: see `climext.robust`."""
+
+    cycle = forward(robust.cycle)
+    trend = forward(robust.trend)
+    deseasonalize = forward(robust.deseasonalize)
+    detrend = forward(robust.detrend)
+    anomalies = forward(robust.anomalies)
+
+    @property
+    def plot(self) -> "RobustPlots":
+        from climext.plot._accessors import RobustPlots  # loads matplotlib
+
+        return RobustPlots(self._data)
+
+
+@xr.register_dataarray_accessor("kgaps")  # type: ignore[no-untyped-call]
+class KGaps(Accessor[xr.DataArray]):
+    """The K-gaps test and estimate of θ: see `climext.kgaps`."""
+
+    test = forward(kgaps.test)
+    sliding_test = forward(kgaps.sliding_test)
+    fit = forward(kgaps.fit)
+    smooth = forward(kgaps.smooth)
+
+
+@xr.register_dataset_accessor("kgaps")  # type: ignore[no-untyped-call]
+class KGapsResult(Accessor[xr.Dataset]):
+    """Decisions and plots from a result of `climext.kgaps`."""
+
+    fdr = forward(kgaps.fdr)
+    select = forward(kgaps.select)
+
+    @property
+    def plot(self) -> "KGapsPlots":
+        from climext.plot._accessors import KGapsPlots  # loads matplotlib
+
+        return KGapsPlots(self._data)
+
+
+@xr.register_dataarray_accessor("pot")  # type: ignore[no-untyped-call]
+class Pot(Accessor[xr.DataArray]):
+    """Peaks over threshold: see `climext.pot`."""
+
+    extremal_index = forward(pot.extremal_index)

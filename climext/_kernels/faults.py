@@ -1,0 +1,20 @@
+"""What can be wrong with a cell's values."""
+
+import enum
+
+
+class Fault(enum.IntFlag):
+    """The bits of a result's `status`. Stored files hold these numbers: add, never renumber."""
+
+    NO_DATA = 1
+    CONSTANT = 2
+    INFINITE_VALUES = 4
+    MISSING_CODES = 8
+    SPARSE_WINDOW = 16
+    TOO_FEW_EXCEEDANCES = 32
+    SINGLE_CLUSTER = 64
+    TIES_AT_THRESHOLD = 128
+    THRESHOLD_AT_COMMON_VALUE = 256
+    SEASONAL_CROWDING = 512
+    NO_CONVERGENCE = 1024
+    NO_PARAMETERS = 2048

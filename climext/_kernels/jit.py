@@ -1,0 +1,28 @@
+"""How kernels are compiled, and the array types that they take."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.signedinteger[Any]]
+Flags = NDArray[np.int16]
+Arrays = dict[str, NDArray[Any]]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use: serial, and without the GIL, so that dask supplies the parallelism.
+
+    A compiled function may call only compiled functions of its own file, because numba's cache
+    does not notice edits elsewhere.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder to write the cache to
+        return cast(Function, numba.njit(**options)(function))

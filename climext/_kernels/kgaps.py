@@ -1,0 +1,154 @@
+"""The K-gaps estimate of θ, its standard error, and the information matrix test.
+
+Symbols are those of docs/method.md. `k` has a row for each cell, and the sets of gaps are shared
+equally among the rows.
+"""
+
+import math
+
+import numpy as np
+
+from climext._kernels.gaps import Gaps
+from climext._kernels.jit import Floats, Integers, compiled
+
+VARIANCES = ("adjusted", "sandwich", "information")
+_ADJUSTED, _INFORMATION = VARIANCES.index("adjusted"), VARIANCES.index("information")
+
+
+@compiled
+def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floats, Integers]:
+    """θ̂, its standard error, T and the number of positive gaps, for each set and each K.
+
+    One pass takes the power sums of a set's times. Every K then follows by taking out the times
+    up to K and shifting the sums.
+    """
+    shape = (len(gaps.rate), k.shape[1])
+    theta, se, statistic = np.empty(shape), np.empty(shape), np.empty(shape)
+    n_positive = np.zeros(shape, np.int32)
+    longest = int(min(np.nan_to_num(k).max(), gaps.times.max() if len(gaps.times) else 0))
+    short = np.zeros(longest + 2, np.int64)
+    beyond = np.empty((longest + 1, 5))
+    for row, p in enumerate(gaps.rate):
+        _power_sums(gaps.times[gaps.start[row] : gaps.stop[row]], short, beyond)
+        for column, run in enumerate(k[row * len(k) // len(gaps.rate)]):
+            at = (row, column)
+            theta[at] = se[at] = statistic[at] = np.nan
+            if not np.isnan(run):
+                index = int(min(run, longest))
+                n_positive[at] = beyond[index, 0]
+                if not np.isnan(p):
+                    theta[at], se[at], statistic[at] = _from_sums(beyond, index, p, variance)
+    return theta, se, statistic, n_positive
+
+
+@compiled
+def _power_sums(times: Integers, short: Integers, beyond: Floats) -> None:
+    """Fill `beyond[K, j]` with the sum of T^j over the times T > K."""
+    short[:] = 0
+    s0, s1, s2, s3, s4 = float(len(times)), 0.0, 0.0, 0.0, 0.0
+    for time in times:
+        short[np.uint64(min(time, len(short) - 1))] += 1
+        t = float(time)
+        s1, s2, s3, s4 = s1 + t, s2 + t * t, s3 + t * t * t, s4 + (t * t) * (t * t)
+    for run in range(len(beyond)):
+        n, t = float(short[run]), float(run)
+        s0, s1, s2, s3, s4 = s0 - n, s1 - n * t, s2 - n * t**2, s3 - n * t**3, s4 - n * t**4
+        beyond[run, 0], beyond[run, 1], beyond[run, 2] = s0, s1, s2
+        beyond[run, 3], beyond[run, 4] = s3, s4
+
+
+@compiled
+def _from_sums(beyond: Floats, run: int, p: float, variance: int) -> tuple[float, float, float]:
+    m, total, squares = beyond[0, 0], beyond[0, 1], beyond[0, 2]
+    n1, t1, t2 = beyond[run, 0], beyond[run, 1], beyond[run, 2]
+    t3, t4, k = beyond[run, 3], beyond[run, 4], float(run)
+    if n1 == 0:
+        return 0.0, 1 / math.sqrt(m), np.nan
+    n0 = m - n1
+    c1 = p * (t1 - k * n1)
+    c2 = p**2 * (t2 - k * (2 * t1 - k * n1))
+    c3 = p**3 * (t3 - k * (3 * t2 - k * (3 * t1 - k * n1)))
+    c4 = p**4 * (t4 - k * (4 * t3 - k * (6 * t2 - k * (4 * t1 - k * n1))))
+
+    theta = _maximum_likelihood(n0, n1, c1)
+    a, z = 1 / theta, 1 / (1 - theta) if n0 else 0.0
+    information = 2 * n1 * a**2 + n0 * z**2
+    d = 2 * n1 * a**2 + c2 - 4 * c1 * a
+    ratio = 4 * a**2 * (c1 - n1 * a) / information
+    # A positive gap adds (c² + βc + γ)² to V.
+    beta, gamma = ratio - 4 * a, 2 * a * (a - ratio)
+    v = c4 + 2 * beta * c3 + (beta**2 + 2 * gamma) * c2 + 2 * beta * gamma * c1 + gamma**2 * n1
+    v += n0 * (ratio * z) ** 2
+
+    spread = information if variance == _INFORMATION else information + d
+    if variance == _ADJUSTED:
+        score = 2 * n1 * a - c1 - n0 * z
+        score_by_time = 2 * a * t1 - p * (t2 - k * t1) - z * (total - t1)
+        slope, mean = c1 / total, total / m
+        spread += 2 * slope * (score_by_time - mean * score) + slope**2 * (squares - mean * total)
+    return theta, math.sqrt(max(spread, 0.0)) / information, d * d / v if v > 0 else np.nan
+
+
+@compiled
+def estimates(gaps: Gaps, k: Floats) -> Floats:
+    """The weighted θ̂ for each set and each K."""
+    theta = np.full((len(gaps.rate), k.shape[1]), np.nan)
+    for row, p in enumerate(gaps.rate):
+        for column, run in enumerate(k[row * len(k) // len(gaps.rate)]):
+            if np.isnan(p + run):
+                continue
+            n0 = n1 = excess = 0.0
+            for gap in range(gaps.start[row], gaps.stop[row]):
+                weight = gaps.weights[gap] if len(gaps.weights) else 1.0
+                positive = weight * (gaps.times[gap] > run)
+                n0, n1 = n0 + (weight - positive), n1 + positive
+                excess += positive * (gaps.times[gap] - run)
+            theta[row, column] = _maximum_likelihood(n0, n1, p * excess)
+    return theta
+
+
+@compiled
+def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> tuple[Floats, Integers]:
+    """The standard error of the weighted θ̂, and the plain number of positive gaps."""
+    se, n_positive = np.empty_like(theta), np.zeros(theta.shape, np.int32)
+    for row, p in enumerate(gaps.rate):
+        first, stop = gaps.start[row], gaps.stop[row]
+        times = gaps.times[first:stop]
+        weights = gaps.weights[first:stop] if len(gaps.weights) else np.ones(len(times))
+        for column, run in enumerate(k[row * len(k) // len(gaps.rate)]):
+            at = (row, column)
+            se[at], n_positive[at] = _standard_error(times, weights, p, run, theta[at], variance)
+    return se, n_positive
+
+
+@compiled
+def _standard_error(
+    times: Integers, weights: Floats, p: float, k: float, theta: float, variance: int
+) -> tuple[float, int]:
+    weight = total = excess = 0.0
+    n_positive = 0
+    for gap, time in enumerate(times):
+        weight += weights[gap]
+        total += weights[gap] * time
+        excess += weights[gap] * max(time - k, 0.0)
+        n_positive += int(time > k)
+    information = spread = 0.0
+    for gap, time in enumerate(times):
+        if time > k:
+            score, own = 2 / theta - p * (time - k), 2 / theta**2
+        else:
+            score, own = -1 / (1 - theta), 1 / (1 - theta) ** 2
+        if variance == _ADJUSTED:
+            score += p * excess * (time / total - 1 / weight)
+        information += weights[gap] * own
+        spread += weights[gap] ** 2 * (own if variance == _INFORMATION else score**2)
+    return math.sqrt(spread) / information, n_positive
+
+
+@compiled
+def _maximum_likelihood(n0: float, n1: float, sum_c: float) -> float:
+    """The smaller root of the score equation, in a form that does not cancel."""
+    if n0 == 0:
+        return 1.0
+    b = n0 + 2 * n1 + sum_c
+    return 4 * n1 / (b + math.sqrt(b * b - 8 * n1 * sum_c))

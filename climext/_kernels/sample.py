@@ -1,0 +1,69 @@
+"""Join each cell's values into one series, and place windows of years on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._kernels.jit import Floats, Integers, compiled
+
+
+class Sample(NamedTuple):
+    """Each cell's values without the holes. A *position* is an index into these rows."""
+
+    values: Floats  # (cells, time), padded at the end with -inf
+    steps: Integers  # where in the block each value stood
+    order: Integers  # positions by rising value, the padding first
+    year_start: Integers  # (cells, years + 1): the first position of each year
+
+    @property
+    def size(self) -> Integers:
+        return self.year_start[:, -1]
+
+
+class Windows(NamedTuple):
+    """Ranges of positions, each of shape (cells, windows)."""
+
+    start: Integers
+    stop: Integers
+
+
+def join(values: Floats, year: Integers) -> Sample:
+    """`year` numbers the season-years of the block from 0."""
+    year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
+    joined, steps, year_start = _drop_missing(values, year_edges)
+    return Sample(joined, steps, np.argsort(joined), year_start)
+
+
+def whole_record(sample: Sample) -> Windows:
+    return Windows(sample.year_start[:, :1].copy(), sample.year_start[:, -1:].copy())
+
+
+def sliding_windows(sample: Sample, first_year: Integers, length: int) -> Windows:
+    return Windows(*_at_window_ends(sample.year_start, first_year, length))
+
+
+def years_with_data(sample: Sample, first_year: Integers, length: int) -> Integers:
+    so_far = np.cumsum(np.diff(sample.year_start, prepend=0) > 0, axis=1)
+    before, after = _at_window_ends(so_far, first_year, length)
+    return after - before
+
+
+def _at_window_ends(table: Integers, first_year: Integers, length: int) -> list[Integers]:
+    return [table.take(year, axis=1, mode="clip") for year in (first_year, first_year + length)]
+
+
+@compiled
+def _drop_missing(values: Floats, year_edges: Integers) -> tuple[Floats, Integers, Integers]:
+    joined = np.empty_like(values)
+    steps = np.zeros(values.shape, np.int32)
+    year_start = np.zeros((len(values), len(year_edges)), np.int64)
+    for cell, series in enumerate(values):
+        size = 0
+        for year in range(1, len(year_edges)):
+            for step in range(year_edges[year - 1], year_edges[year]):
+                if not np.isnan(series[step]):
+                    joined[cell, size], steps[cell, size] = series[step], step
+                    size += 1
+            year_start[cell, year] = size
+        joined[cell, size:] = -np.inf
+    return joined, steps, year_start

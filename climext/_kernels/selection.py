@@ -1,0 +1,66 @@
+"""Choose a threshold and K from the test, and adjust p-values for false discoveries."""
+
+import numpy as np
+
+from climext._kernels.jit import Arrays, Floats, Integers, compiled
+
+CRITICAL_VALUE = 3.841458820694124  # the 5 % point of χ²₁
+RULES = ("clusters", "closest", "fukutome")
+
+
+def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule: str) -> Arrays:
+    """The best pair of each cell, from arrays of shape (cells, windows, levels, K).
+
+    Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
+    """
+    shape = (*statistic.shape[:2], -1)
+    cubes = [np.ascontiguousarray(cube).reshape(shape) for cube in (statistic, theta, n_clusters)]
+    mean, worst, mean_theta, clusters = _over_windows(*cubes)
+    closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
+    if rule == "closest":
+        qualifies, pair = mean <= CRITICAL_VALUE, closest
+    else:
+        qualifies = (mean <= 1) & (worst <= CRITICAL_VALUE) if rule == "clusters" else mean < 0.05
+        richest = np.argmax(np.where(qualifies, clusters, -1), axis=1)
+        pair = np.where(qualifies.any(axis=1), richest, closest)
+    at = (np.arange(len(pair)), pair)
+    return {
+        "pair": np.where(np.isnan(mean[at]), -1, pair),
+        "theta": mean_theta[at],
+        "statistic": mean[at],
+        "n_clusters": clusters[at],
+        "well_specified": qualifies[at],
+    }
+
+
+@compiled
+def _over_windows(
+    statistic: Floats, theta: Floats, n_clusters: Integers
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The mean and the largest T, the mean θ̂ and the mean count, over the windows with a T."""
+    n_cells, n_windows, n_pairs = statistic.shape
+    count, total, worst, thetas, clusters = np.zeros((5, n_cells, n_pairs))
+    for cell in range(n_cells):
+        for window in range(n_windows):
+            for pair in range(n_pairs):
+                value = statistic[cell, window, pair]
+                if not np.isnan(value):
+                    count[cell, pair] += 1
+                    total[cell, pair] += value
+                    worst[cell, pair] = max(worst[cell, pair], value)
+                    thetas[cell, pair] += theta[cell, window, pair]
+                    clusters[cell, pair] += n_clusters[cell, window, pair]
+    return total / count, worst, thetas / count, clusters / count
+
+
+def adjust_p_values(p_value: Floats, *, dependent: bool) -> Arrays:
+    """Benjamini–Hochberg in each cell, or Benjamini–Yekutieli if `dependent`. NaN is left out."""
+    families = p_value.reshape(len(p_value), -1)
+    order = np.argsort(families)
+    rank = np.arange(1, families.shape[1] + 1)
+    size = np.count_nonzero(~np.isnan(families), axis=1)[:, None]
+    factor = size * np.cumsum(1 / rank)[size - 1] if dependent else size
+    scaled = np.take_along_axis(families, order, axis=1) * factor / rank
+    adjusted = np.empty(families.shape)
+    np.put_along_axis(adjusted, order, np.fmin.accumulate(scaled[:, ::-1], axis=1)[:, ::-1], axis=1)
+    return {"p_adjusted": np.minimum(adjusted, 1)}

@@ -1,0 +1,106 @@
+"""From a block of values to its thresholds, gaps and faults: the start of every estimate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._kernels import sample as samples
+from climext._kernels.faults import Fault
+from climext._kernels.gaps import Exceedances, Gaps, find_exceedances, weigh
+from climext._kernels.jit import Flags, Floats, Integers
+from climext._kernels.screening import screen
+from climext._kernels.thresholds import Mask, common_value, crowded, quantiles
+
+MIN_EXCEEDANCES = 5
+
+SMOOTHING_KERNELS: dict[str, Callable[[Floats], Floats]] = {
+    "epanechnikov": lambda x: 1 - x**2,
+    "tricube": lambda x: (1 - np.abs(x) ** 3) ** 3,
+    "uniform": np.ones_like,
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to read a block; the same for every cell."""
+
+    year: Integers  # the season-year of each step, counted from `first_year`
+    first_year: int
+    month: Integers | None  # given where extremes should spread over all twelve
+    sign: float  # -1 for the lower tail
+    by_quantile: bool  # else the levels are thresholds, in the data's units
+    window: int | None = None  # in years; None for the whole record
+    local_thresholds: bool = True
+    smoothing: str | None = None
+
+
+class Survey(NamedTuple):
+    """What `survey` found. The last two are of shape (cells, windows, levels)."""
+
+    sample: samples.Sample
+    exceedances: Exceedances
+    gaps: Gaps
+    threshold: Floats  # in the data's own sign
+    status: Flags
+
+
+def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Survey:
+    """Find the gaps at `levels` (cells, n) in the windows of `years`. Overwrites `values`."""
+    faults = screen(values)
+    if plan.sign < 0:
+        np.negative(values, out=values)
+    sample = samples.join(values, plan.year)
+    if plan.window is None:
+        windows = samples.whole_record(sample)
+        sparse = np.zeros(windows.start.shape, bool)
+    else:
+        first = years - plan.first_year - plan.window // 2
+        windows = samples.sliding_windows(sample, first, plan.window)
+        sparse = 2 * samples.years_with_data(sample, first, plan.window) < plan.window
+
+    thresholds, tied = _thresholds(sample, windows, plan, levels)
+    thresholds[faults & Fault.CONSTANT != 0] = np.nan
+    exceedances = find_exceedances(sample, windows, thresholds)
+    if plan.window is not None and plan.smoothing is not None:
+        year_weights = _year_weights(plan.smoothing, first, plan.window, plan.year[-1] + 1)
+        rate, weights = weigh(sample, exceedances, plan.year, year_weights)
+    else:
+        rate = exceedances.count / np.maximum(windows.stop - windows.start, 1)[..., None]
+        weights = np.empty(0)
+
+    too_few = exceedances.count < MIN_EXCEEDANCES
+    rate[too_few | sparse[..., None]] = np.nan
+    common = common_value(sample.values, sample.order, sample.size)[:, None, None]
+    status = np.zeros(thresholds.shape, np.int16)
+    status[tied] |= Fault.TIES_AT_THRESHOLD
+    status[thresholds <= common] |= Fault.THRESHOLD_AT_COMMON_VALUE
+    status[too_few] |= Fault.TOO_FEW_EXCEEDANCES
+    if plan.month is not None:
+        seasonal = crowded(sample.steps, sample.order, sample.size, plan.month)
+        status[seasonal] |= Fault.SEASONAL_CROWDING
+    # Where there is nothing to analyse, that one cause is the whole story.
+    status[sparse] = Fault.SPARSE_WINDOW
+    status = np.where(np.isnan(levels)[:, None], np.int16(Fault.NO_PARAMETERS), status)
+    status[faults & (Fault.NO_DATA | Fault.CONSTANT) != 0] = 0
+    status |= faults[:, None, None]
+    gaps = exceedances.gaps(rate.ravel(), weights)
+    return Survey(sample, exceedances, gaps, plan.sign * thresholds, status)
+
+
+def _thresholds(
+    sample: samples.Sample, windows: samples.Windows, plan: Plan, levels: Floats
+) -> tuple[Floats, Mask]:
+    shape = (*windows.start.shape, levels.shape[1])
+    if plan.by_quantile:
+        within = windows if plan.local_thresholds else samples.whole_record(sample)
+        thresholds, tied = quantiles(sample.values, sample.order, *within, levels)
+    else:
+        thresholds, tied = plan.sign * levels[:, None], np.zeros((1, 1, 1), bool)
+    return np.broadcast_to(thresholds, shape).copy(), np.broadcast_to(tied, shape)
+
+
+def _year_weights(kernel: str, first: Integers, window: int, n_years: int) -> Floats:
+    distance = (np.arange(n_years) - first[:, None] - (window - 1) / 2) / ((window + 1) / 2)
+    return np.where(np.abs(distance) < 1, SMOOTHING_KERNELS[kernel](distance), 0.0)

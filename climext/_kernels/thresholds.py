@@ -1,0 +1,81 @@
+"""Thresholds at sample quantiles, and the signs that a threshold is not what it seems."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from climext._kernels.jit import Floats, Integers, compiled
+
+Mask = NDArray[np.bool_]
+
+
+@compiled
+def quantiles(
+    values: Floats, order: Integers, start: Integers, stop: Integers, q: Floats
+) -> tuple[Floats, Mask]:
+    """The quantiles `q` (cells, n) in each window, and whether ties distort their rates."""
+    shape = (start.shape[0], start.shape[1], q.shape[1])
+    thresholds, tied = np.full(shape, np.nan), np.zeros(shape, np.bool_)
+    largest = np.empty(values.shape[1] + 1)
+    for cell in range(len(values)):
+        lowest = np.nanmin(q[cell])
+        falling = order[cell, ::-1].copy()
+        falling_values = values[cell][falling]
+        for window in range(shape[1]):
+            first, size = start[cell, window], stop[cell, window] - start[cell, window]
+            if size == 0 or np.isnan(lowest):
+                continue
+            # Only the window's few largest values matter.
+            needed, found, rank = size - int((size - 1) * lowest), 0, 0
+            while found < needed:
+                largest[found] = falling_values[rank]
+                found += np.uint64(falling[rank] - first) < np.uint64(size)
+                rank += 1
+            for column, level in enumerate(q[cell]):
+                if not np.isnan(level):
+                    at = (cell, window, column)
+                    thresholds[at], tied[at] = _quantile(largest, size, level)
+    return thresholds, tied
+
+
+@compiled
+def _quantile(largest: Floats, size: int, q: float) -> tuple[float, bool]:
+    """NumPy's default quantile, rounded as NumPy rounds it, from the values in falling order."""
+    index = (size - 1) * q
+    fraction, nominal = index - int(index), size - 1 - int(index)
+    below, above = largest[nominal], largest[max(nominal - 1, 0)]
+    step = above - below
+    threshold = below + step * fraction if fraction < 0.5 else above - step * (1 - fraction)
+    # Ties matter once they cost more than a quarter of the exceedances, and more than a few.
+    lost = max(nominal // 4, 4) + 1
+    return threshold, lost <= nominal and largest[nominal - lost] <= threshold
+
+
+@compiled
+def common_value(values: Floats, order: Integers, size: Integers) -> Floats:
+    """The highest value that a quarter of a sample share, as dry days do; else NaN."""
+    common = np.full(len(values), np.nan)
+    for cell in range(len(values)):
+        rising = order[cell, values.shape[1] - size[cell] :]
+        share = max(size[cell] // 4, 10)
+        for rank in range(size[cell] - share):
+            if values[cell, rising[rank]] == values[cell, rising[rank + share]]:
+                common[cell] = values[cell, rising[rank]]
+    return common
+
+
+@compiled
+def crowded(steps: Integers, order: Integers, size: Integers, month: Integers) -> Mask:
+    """Whether half of the year holds almost none of the top tenth, as in raw temperatures."""
+    found = np.zeros(len(steps), np.bool_)
+    for cell in range(len(steps)):
+        observed, extreme = np.zeros(12), np.zeros(12)
+        for step in steps[cell, : size[cell]]:
+            observed[month[step] - 1] += 1
+        for position in order[cell, ::-1][: size[cell] // 10]:
+            extreme[month[steps[cell, position]] - 1] += 1
+        if observed.min() > 0 and extreme.sum() >= 100:
+            quiet = 0.0
+            for rate in extreme / observed:
+                quiet += rate * (np.sum(extreme / observed < rate) < 6)
+            found[cell] = quiet < 0.03 * np.sum(extreme / observed)
+    return found

@@ -1,0 +1,95 @@
+"""The names, units and attributes of results."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError
+from climext._kernels.faults import Fault
+from climext._version import __version__
+
+FORMAT_VERSION = 1
+UNKNOWN_UNITS = "unknown"
+
+# What the input says about its origin stays with every result.
+PROVENANCE = ("station", "source", "credit", "license", "simulated")
+
+_DATA_UNITS = None
+_VARIABLES: dict[Hashable, tuple[str, str | None]] = {
+    "calendar_day": ("day of the year, without 29 February", "1"),
+    "center": ("median", _DATA_UNITS),
+    "day": ("day of the month", "1"),
+    "k": ("run length K, in time steps", "1"),
+    "lower": ("lower confidence limit", "1"),
+    "month": ("month", "1"),
+    "n_clusters": ("number of clusters", "1"),
+    "n_exceedances": ("number of exceedances", "1"),
+    "p_adjusted": ("p-value adjusted for the false discovery rate", "1"),
+    "p_value": ("p-value of the information matrix test", "1"),
+    "q": ("quantile of the threshold", "1"),
+    "rejected": ("model rejected at the false discovery rate", "1"),
+    "scale": ("median absolute deviation, scaled to the normal", _DATA_UNITS),
+    "se": ("standard error of the extremal index", "1"),
+    "statistic": ("information matrix test statistic T", "1"),
+    "status": ("faults found in the values", "1"),
+    "theta": ("extremal index", "1"),
+    "threshold": ("threshold", _DATA_UNITS),
+    "upper": ("upper confidence limit", "1"),
+    "well_specified": ("the chosen threshold and K pass the rule", "1"),
+    "year": ("season-year at the middle of the window", "1"),
+}
+
+
+def bare(variable: xr.Variable) -> xr.Variable:
+    return xr.Variable(variable.dims, variable.data)
+
+
+def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
+    long_name, units = _VARIABLES[name]
+    attrs: dict[str, Any] = {"long_name": long_name, "units": units or data_units}
+    if name == "status":
+        attrs["flag_masks"] = np.array(list(Fault), np.int16)
+        attrs["flag_meanings"] = " ".join(str(fault.name).lower() for fault in Fault)
+    return attrs
+
+
+def units_of(da: xr.DataArray) -> str:
+    return str(da.attrs.get("units") or UNKNOWN_UNITS)
+
+
+def provenance(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    return {key: attrs[key] for key in PROVENANCE if attrs.get(key) is not None}
+
+
+def stamp(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings as attributes that NetCDF and Zarr can hold, with the versions."""
+    return {
+        **{key: value for key, value in settings.items() if value is not None},
+        "climext_version": __version__,
+        "climext_format_version": FORMAT_VERSION,
+    }
+
+
+def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> xr.Dataset:
+    """Describe the variables that climext made from `da`, and record the settings."""
+    for name, variable in result.variables.items():
+        if name in result.data_vars or (name in _VARIABLES and not variable.attrs):
+            variable.attrs = describe(name, units_of(da))
+    about = {"variable": da.attrs.get("long_name") or da.name}
+    about = {key: str(value) for key, value in about.items() if value is not None}
+    result.attrs = provenance(da.attrs) | about | stamp(settings)
+    return result
+
+
+def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
+    """Check that `result` came from the right function, and from a release that this one reads."""
+    if not isinstance(result, xr.Dataset) or not all(name in result.variables for name in names):
+        held = list(result.data_vars) if isinstance(result, xr.Dataset) else type(result).__name__
+        raise InputError(f"Got {held}, but the result of {made_by} is needed, with {list(names)}.")
+    if result.attrs.get("climext_format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError(
+            f"This result has format {result.attrs['climext_format_version']}, and climext "
+            f"{__version__} reads up to format {FORMAT_VERSION}. Upgrade climext."
+        )

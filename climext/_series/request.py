@@ -1,0 +1,181 @@
+"""The options that every analysis of exceedances shares, checked and ready to run."""
+
+import math
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Integers
+from climext._kernels.survey import Plan
+from climext._series import cells, labels, options, status
+from climext._series.parameters import Parameter, Values, exceedance_level, run_length
+from climext._series.seasons import Season, season_name
+from climext._series.timeaxis import TimeAxis, time_axis
+
+Years = int | Sequence[int] | Integers | xr.DataArray
+
+_WITHOUT_K = ("threshold", "n_exceedances")
+_TYPES = {"n_exceedances": np.int32, "n_clusters": np.int32, "status": np.int16}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which values count as exceedances, in which windows, and at which run lengths."""
+
+    da: xr.DataArray
+    axis: TimeAxis
+    plan: Plan
+    level: Parameter
+    settings: Mapping[str, Any]
+    k: Parameter | None = None
+    years: Integers | None = None
+    window_chunks: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        da: xr.DataArray,
+        q: Values | None,
+        threshold: Values | None,
+        season: Season | None,
+        tail: str,
+        dim: Hashable | None,
+    ) -> Self:
+        options.one_of("tail", tail, ("upper", "lower"))
+        axis = time_axis(da, dim)
+        level = exceedance_level(da, axis.dim, q, threshold, tail)
+        months: tuple[int, ...] = ()
+        year = np.zeros(len(axis.step), np.int64)
+        if axis.dates is not None or season is not None:
+            axis, months, year = axis.in_season(season)
+        plan = Plan(
+            year=year - year[0],
+            first_year=int(year[0]),
+            month=axis.require_dates("A season")[1].copy() if len(months) == 12 else None,
+            sign=-1.0 if tail == "lower" else 1.0,
+            by_quantile=level.name == "q",
+        )
+        return cls(da, axis, plan, level, {"season": months and season_name(months), "tail": tail})
+
+    def with_run_length(self, k: Values | None) -> Self:
+        return replace(self, k=run_length(self.da, self.axis.dim, k))
+
+    def in_windows(
+        self,
+        window: int,
+        years: Years | None,
+        thresholds: str,
+        window_chunks: int | None,
+        smoothing: str | None = None,
+    ) -> Self:
+        options.one_of("thresholds", thresholds, ("window", "record"))
+        window = options.whole_number("window", window)
+        self.axis.require_dates("A window of years")
+        first, last = self.plan.first_year, self.plan.first_year + int(self.plan.year[-1])
+        n_years = np.count_nonzero(np.bincount(self.plan.year))
+        if 2 * n_years < window:
+            raise _too_short(f"The record holds {n_years} season-years", window, n_years)
+        if window_chunks is not None:
+            window_chunks = options.whole_number("window_chunks", window_chunks)
+        plan = replace(
+            self.plan, window=window, local_thresholds=thresholds == "window", smoothing=smoothing
+        )
+        return replace(
+            self,
+            plan=plan,
+            years=_checked_years(years, first, last),
+            window_chunks=window_chunks,
+            settings={**self.settings, "window": window, "thresholds": thresholds},
+        )
+
+    def run(
+        self,
+        kernel: Callable[..., Arrays],
+        names: Sequence[str],
+        settings: Mapping[str, Any],
+        **arguments: Any,
+    ) -> xr.Dataset:
+        """The variables `names` that `kernel` makes of the gaps, labelled and checked."""
+        level, k = self.level, self.k
+        parameters = {"levels": level} | ({"k": k} if k else {})
+        years = np.zeros(1, np.int64) if self.years is None else self.years.ravel()
+        sizes = {"year": len(years)} | {own.name: own.size for own in parameters.values()}
+        names = [*names, "threshold", "n_exceedances", "status"]
+        job = cells.Job(
+            kernel=partial(kernel, plan=self.plan, **arguments),
+            outputs={
+                name: (tuple(sizes)[: 2 if name in _WITHOUT_K else 3], _TYPES.get(name, np.float64))
+                for name in names
+                if name != level.name
+            },
+            sizes=sizes,
+            per_cell={name: own.coordinate for name, own in parameters.items()},
+            years=years,
+            years_per_task=self._years_per_task(is_slow=arguments.get("bootstrap") is not None),
+        )
+        result = cells.along_time(job, self.da, self.axis)
+        coords = {own.name: own.coordinate for own in parameters.values()}
+        if self.years is not None:
+            coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))
+        scalars = [dim for dim in sizes if dim not in coords or coords[dim].dims != (dim,)]
+        result = result.squeeze(scalars).assign_coords(coords)
+        self._speak(result)
+        shared = {key: value for key, value in self.settings.items() if value}
+        return labels.label(result, self.da, {**settings, **shared})
+
+    def _years_per_task(self, is_slow: bool) -> int | None:
+        """Split the windows only where they are costly and the cells alone leave cores idle."""
+        if self.window_chunks is not None or self.years is None or not is_slow:
+            return self.window_chunks
+        chunks = [own for dim, own in self.da.chunksizes.items() if dim != self.axis.dim]
+        wanted = math.ceil(4 * (os.cpu_count() or 1) / math.prod(map(len, chunks)))
+        return math.ceil(self.years.size / wanted)
+
+    def _speak(self, result: xr.Dataset) -> None:
+        flags = result["status"]
+        if not status.should_speak(flags):
+            return
+        others = cells.cell_dims(self.da, self.axis.dim)
+        window = self.plan.window
+        if not others and window and np.all(flags.to_numpy() & Fault.SPARSE_WINDOW):
+            raise _too_short("No window has data in enough years", window, None)
+        excuses = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS
+        if not (others or status.faults_in(flags) & excuses or result["n_exceedances"].any()):
+            raise self._no_exceedance(result["threshold"])
+        status.speak(flags, others)
+
+    def _no_exceedance(self, threshold: xr.DataArray) -> InputError:
+        values = self.da.isel({self.axis.dim: self.axis.positions})
+        mildest = self.plan.sign * float((self.plan.sign * threshold).min())
+        return InputError(
+            f"No value is {'above' if self.plan.sign > 0 else 'below'} the threshold {mildest:g}: "
+            f"the values run from {float(values.min()):g} to {float(values.max()):g}. Choose a "
+            "milder threshold or q, or the other tail."
+        )
+
+
+def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
+    shorter = "a shorter window=" if n_years is None else f"window={n_years} or less"
+    return InputError(
+        f"{finding}, and window={window} needs data in at least {math.ceil(window / 2)}. "
+        f"Use {shorter}, or test the whole record with kgaps.test."
+    )
+
+
+def _checked_years(years: Years | None, first: int, last: int) -> Integers:
+    if years is None:
+        return np.arange(first, last + 1)
+    named = options.numbers("years", years)
+    if np.any(named % 1) or not np.any((named >= first) & (named <= last)):
+        raise InputError(
+            f"years={years!r} must be whole season-years of the record, which runs from {first} "
+            f"to {last}."
+        )
+    return named.astype(np.int64)

@@ -1,0 +1,82 @@
+"""Put the faults of a result into words."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError, warn
+from climext._kernels.faults import Fault
+from climext._kernels.survey import MIN_EXCEEDANCES
+
+EXPLANATIONS = {
+    Fault.NO_DATA: "every value is missing (check the variable, period and season)",
+    Fault.CONSTANT: "the values are constant, so their scale is zero and none is extreme",
+    Fault.INFINITE_VALUES: "infinite values were treated as missing",
+    Fault.MISSING_CODES: "missing codes (-9999, -999 or -99.9) were treated as missing",
+    Fault.SPARSE_WINDOW: "a window has data in fewer than half of its years and gives NaN",
+    Fault.TOO_FEW_EXCEEDANCES: (
+        f"fewer than {MIN_EXCEEDANCES} exceedances give NaN (lower q or the threshold)"
+    ),
+    Fault.SINGLE_CLUSTER: "all exceedances form one cluster, so θ is 0 and there is no test",
+    Fault.TIES_AT_THRESHOLD: (
+        "ties at the threshold, as in rounded values, leave far fewer exceedances than q implies "
+        "(the realised rate is used)"
+    ),
+    Fault.THRESHOLD_AT_COMMON_VALUE: (
+        "the threshold is not beyond a value that a quarter of the data share, such as that of "
+        "dry days (raise q or the threshold)"
+    ),
+    Fault.SEASONAL_CROWDING: (
+        "exceedances crowd into a few months, so the seasons pass for clusters "
+        "(use da.robust.anomalies() or season=)"
+    ),
+    Fault.NO_CONVERGENCE: "the iteration cycles or did not converge",
+    Fault.NO_PARAMETERS: "q, the threshold or k is NaN",
+}
+
+_silenced = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Leave faults to `status` alone, as for lazy input: for work inside a task."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+def should_speak(status: xr.DataArray) -> bool:
+    return status.chunks is None and not _silenced.get()
+
+
+def faults_in(status: xr.DataArray) -> Fault:
+    return Fault(int(np.bitwise_or.reduce(status.to_numpy(), axis=None)))
+
+
+def explain(status: xr.DataArray, cells: Sequence[str]) -> list[str]:
+    """One phrase for each kind of fault, with the number of cells or results that have it."""
+    # The caller passed those NaN, and has been told of them where they arose.
+    faults = faults_in(status) & ~Fault.NO_PARAMETERS
+    phrases = []
+    for fault in faults:
+        found = (status & int(fault)) != 0
+        if cells:
+            found = found.any([dim for dim in status.dims if dim not in cells])
+        share = f"in {int(found.sum())} of {found.size} {'series' if cells else 'results'}, "
+        phrases.append((share if cells or not found.all() else "") + EXPLANATIONS[fault])
+    return phrases
+
+
+def speak(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) -> None:
+    """Raise if a single series is empty or constant; give one warning for anything else."""
+    fatal = faults_in(status) & (Fault.NO_DATA | Fault.CONSTANT)
+    if fatal and not cells:
+        raise InputError(f"Cannot analyse this series: {EXPLANATIONS[fatal]}.")
+    if phrases := [*explain(status, cells), *more]:
+        text = "; ".join(phrases)
+        warn(f"{text[0].upper()}{text[1:]}.")

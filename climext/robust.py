@@ -1,0 +1,159 @@
+"""Anomalies from the median and the median absolute deviation (MAD).
+
+Both are exact, and the MAD is scaled so that it estimates the standard deviation of a normal
+sample. All functions need daily values, in any CF calendar.
+"""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError
+from climext._kernels.anomalies import Cycle, Trend, center_and_scale, standardize
+from climext._kernels.faults import Fault
+from climext._kernels.moving import MIN_VALUES
+from climext._series import cells, labels, options, status
+from climext._series.timeaxis import TimeAxis, time_axis
+
+__all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "trend"]
+
+_LOSSES = {
+    "n_zero_scale": (
+        "the scale (MAD) is zero, as it is where most days are dry "
+        "(such data can go to kgaps as they are, with season=)"
+    ),
+    "n_too_few": f"their window holds fewer than {MIN_VALUES} values (raise years=)",
+}
+
+
+def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) -> xr.Dataset:
+    """The annual cycle: `center` and `scale` on `calendar_day`, in the data's units.
+
+    `center` is the median of each calendar day and `scale` the MAD about it, each smoothed by a
+    circular running mean of `smooth` days. 29 February counts as the 28th.
+    """
+    axis = time_axis(da, dim)
+    month, day = axis.calendar_days()[1].astype(np.int32)
+    result = _center_and_scale(da, axis, _cycle(axis, smooth), "calendar_day", len(day))
+    result = result.assign_coords(
+        calendar_day=np.arange(1, len(day) + 1, dtype=np.int32),
+        month=("calendar_day", month),
+        day=("calendar_day", day),
+    )
+    return labels.label(result, da, {"analysis": "cycle", "smooth": smooth})
+
+
+def trend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.Dataset:
+    """The moving median `center` and MAD `scale`, in a window of `years` centred on each day.
+
+    The window is cut short at the ends of the record. With fewer than 30 values it gives NaN.
+    """
+    axis = time_axis(da, dim)
+    result = _center_and_scale(da, axis, _trend(axis, years), axis.dim, len(axis.step))
+    result = result.assign_coords(_coords_in_time_order(da, axis))
+    return labels.label(result, da, {"analysis": "trend", "years": years})
+
+
+def deseasonalize(
+    da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None
+) -> xr.DataArray:
+    """(x − center) / scale, with the annual `cycle`. The result has no unit."""
+    axis = time_axis(da, dim)
+    return _standardize(da, axis, (_cycle(axis, smooth),), "deseasonalized", smooth=smooth)
+
+
+def detrend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.DataArray:
+    """(x − center) / scale, with the moving `trend`. The result has no unit."""
+    axis = time_axis(da, dim)
+    return _standardize(da, axis, (_trend(axis, years),), "detrended", years=years)
+
+
+def anomalies(
+    da: xr.DataArray, *, smooth: int = 31, years: float = 10, dim: Hashable | None = None
+) -> xr.DataArray:
+    """`deseasonalize`, then `detrend`: a series that can be taken as stationary.
+
+    Pass the whole year, and choose the season afterwards.
+
+    >>> import climext
+    >>> z = climext.simulate.station(seed=1).robust.anomalies()
+    >>> bool(abs(z.median()) < 0.02), z.attrs["units"]
+    (True, '1')
+    """
+    axis = time_axis(da, dim)
+    baselines = (_cycle(axis, smooth), _trend(axis, years))
+    return _standardize(da, axis, baselines, "anomaly of", smooth=smooth, years=years)
+
+
+def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
+    calendar_day, names = axis.calendar_days()
+    n_days, smooth = names.shape[1], options.whole_number("smooth", smooth)
+    if smooth % 2 == 0 or smooth > n_days:
+        raise InputError(
+            f"smooth={smooth} must be an odd number of days, so that the mean is centred, and at "
+            f"most a year. Try smooth={smooth + 1 if smooth < n_days else 31}."
+        )
+    return Cycle(calendar_day, n_days, smooth)
+
+
+def _trend(axis: TimeAxis, years: float) -> Trend:
+    axis.require_daily("The moving median")
+    if not isinstance(years, Real) or not MIN_VALUES / axis.year_length <= years < 1e6:
+        raise InputError(
+            f"years={years!r} must be the length of the window in years, such as years=10, "
+            f"and hold at least {MIN_VALUES} days."
+        )
+    return Trend(axis.step, math.floor(years * axis.year_length / 2))
+
+
+def _center_and_scale(
+    da: xr.DataArray, axis: TimeAxis, baseline: Cycle | Trend, dim: str, size: int
+) -> xr.Dataset:
+    outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int16)}
+    job = cells.Job(partial(center_and_scale, baseline=baseline), outputs, {dim: size})
+    result = cells.along_time(job, da, axis)
+    if status.should_speak(result["status"]):
+        status.speak(result["status"], cells.cell_dims(da, axis.dim))
+    return result.drop_vars("status")
+
+
+def _standardize(
+    da: xr.DataArray,
+    axis: TimeAxis,
+    baselines: tuple[Cycle | Trend, ...],
+    what: str,
+    **settings: float,
+) -> xr.DataArray:
+    outputs = {"values": ((axis.dim,), float), "status": ((), np.int16)}
+    outputs |= dict.fromkeys(["n_kept", *_LOSSES], ((), np.int64))
+    job = cells.Job(partial(standardize, baselines=baselines), outputs, {axis.dim: len(axis.step)})
+    result = cells.along_time(job, da, axis)
+    if status.should_speak(result["status"]):
+        _speak(result, cells.cell_dims(da, axis.dim))
+    subject = da.attrs.get("long_name") or da.name or "values"
+    attrs = {"long_name": f"{what} {subject}", "units": "1"}
+    attrs |= labels.provenance(da.attrs) | labels.stamp(settings)
+    values = result["values"].assign_coords(_coords_in_time_order(da, axis))
+    values.name, values.attrs = da.name, attrs
+    return values
+
+
+def _coords_in_time_order(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
+    coords = cells.coords_without(da, []).to_dataset()
+    if not np.array_equal(axis.positions, np.arange(da.sizes[axis.dim])):
+        coords = coords.isel({axis.dim: axis.positions})
+    return coords.coords
+
+
+def _speak(result: xr.Dataset, others: list[str]) -> None:
+    # A constant cell is explained already.
+    counted = result[list(_LOSSES)].where(result["status"] & int(Fault.CONSTANT) == 0, 0)
+    lost = {name: int(counted[name].sum()) for name in _LOSSES}
+    phrases = [f"{lost[name]} values give NaN: {_LOSSES[name]}" for name in lost if lost[name]]
+    if not others and sum(lost.values()) > result["n_kept"]:
+        raise InputError(f"Cannot standardise this series. {'; '.join(phrases)}.")
+    status.speak(result["status"], others, phrases)
