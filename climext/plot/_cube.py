@@ -1,0 +1,147 @@
+"""The result of a test over (year, threshold, K): what its plots share."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from climext._errors import InputError
+from climext._kernels.selection import CRITICAL_VALUE
+from climext._series import labels, options
+from climext._series.request import Years
+from climext.plot import _canvas, _inputs, _style, _text
+
+Variable = Literal["statistic", "theta"]
+
+_SCALES = {"statistic": _style.statistic_scale, "theta": _style.theta_scale}
+_MOST_PANELS = 12
+
+
+def scale_of(variable: str) -> _style.Scale:
+    options.one_of("variable", variable, _SCALES)
+    return _SCALES[variable]()
+
+
+def level_of(cube: xr.Dataset) -> str:
+    return "q" if "q" in cube.coords else "threshold"
+
+
+def checked(result: xr.Dataset, variable: str) -> xr.Dataset:
+    """What is drawn of `result`, still lazy, on rising coordinates with K before the level."""
+    needed = tuple(dict.fromkeys([variable, "statistic", "k"]))
+    labels.require(result, needed, "kgaps.test or kgaps.sliding_test")
+    level = level_of(result)
+    if not {level, "k"} <= set(result.coords):
+        raise InputError(
+            "This result has no grid of thresholds and K. Plot the result of kgaps.test or "
+            "kgaps.sliding_test, from before select()."
+        )
+    names = [name for name in ("statistic", "theta", "n_clusters", "rejected") if name in result]
+    dims = [dim for dim in ("year", "k", level) if dim in result.coords]
+    cube = _inputs.one_series(result[names], dims)
+    cube = cube.expand_dims([dim for dim in dims if dim not in cube.dims])
+    if not all(cube.sizes.values()):
+        raise InputError(f"This result is empty: its sizes are {dict(cube.sizes)}.")
+    for dim in dims:
+        cube[dim].attrs = result[dim].attrs
+    return cube.drop_duplicates(dims).sortby(dims).transpose(*dims)
+
+
+def panels(cube: xr.Dataset, years: Years | None, axes: list[Axes] | None) -> list[xr.Dataset]:
+    """One (K, level) slice for each panel."""
+    if "year" not in cube.dims:
+        if years is not None:
+            raise InputError("years= needs the result of kgaps.sliding_test; this has no years.")
+        slices = [cube]
+    elif years is None:
+        slices = [cube.isel(year=at) for at in _spread(cube, axes)]
+    else:
+        named = options.numbers("years", years).ravel()
+        slices = [cube.isel(year=_inputs.position(cube["year"], one, "years")) for one in named]
+    if axes is not None and len(axes) < len(slices):
+        raise InputError(
+            f"ax= holds {len(axes)} axes for {len(slices)} years. Pass one for each year, or "
+            f"fewer years, such as years={int(slices[len(slices) // 2]['year'])}."
+        )
+    return slices
+
+
+def _spread(cube: xr.Dataset, axes: list[Axes] | None) -> list[int]:
+    has_result = cube["statistic"].notnull().any(["k", level_of(cube)]).to_numpy()
+    usable = np.flatnonzero(has_result) if has_result.any() else np.arange(len(has_result))
+    # A lone axes is refused for many years: any one of them would be an arbitrary pick.
+    count = min(len(usable), len(axes) if axes and len(axes) > 1 else _MOST_PANELS)
+    return [int(usable[round(at)]) for at in np.linspace(0, len(usable) - 1, count)]
+
+
+def in_use(axes: list[Axes], count: int) -> list[Axes]:
+    for spare in axes[count:]:
+        spare.set_axis_off()
+    return axes[:count]
+
+
+def set_ticks(axis: Axis, coordinate: xr.DataArray, most: int) -> None:
+    """Ticks at the coordinate's own values, thinned so that the labels cannot collide."""
+    values = coordinate.to_numpy()
+    room, kept = 0.999 * np.ptp(values) / (most - 1), [values[0]]
+    for value in values[1:]:
+        if value - kept[-1] >= room:
+            kept.append(value)
+    axis.set_ticks(kept, labels=[f"{value:g}" for value in kept])
+
+
+def mark(ax: Axes, panel: xr.Dataset, places: Sequence[xr.DataArray], size: float) -> None:
+    """A dot where T is above the critical value, or a cross if that survives the FDR."""
+    statistic = panel["statistic"]
+    rejected = panel["rejected"] == 1 if "rejected" in panel else xr.zeros_like(statistic, bool)
+    marks = {"exceeds": (statistic > CRITICAL_VALUE) & ~rejected, "rejected": rejected}
+    spread = [place.variable.set_dims(statistic.sizes).to_numpy() for place in places]
+    for kind, where in marks.items():
+        points = [place[where.to_numpy()] for place in spread]
+        ax.plot(*points, gid=kind, zorder=4, **_marker(kind, size))
+
+
+def key(slices: Sequence[xr.Dataset], variable: str) -> list[Artist]:
+    """The legend entries of the marks, and of missing results if there are any."""
+    label = f"T > {_style.CRITICAL_LABEL}"
+    handles: list[Artist] = [Line2D([], [], label=label, **_marker("exceeds", 6))]
+    if "rejected" in slices[0]:
+        level = slices[0].attrs.get("fdr_level")
+        label = f"rejected at FDR {100 * level:g} %" if level else "rejected at the FDR"
+        label += "" if any((one["rejected"] == 1).any() for one in slices) else " (none)"
+        handles.append(Line2D([], [], label=label, **_marker("rejected", 5)))
+    if any(one[variable].isnull().any() for one in slices):
+        handles.append(Patch(color=_style.MISSING, label="no result"))
+    return handles
+
+
+def _marker(kind: str, size: float) -> dict[str, Any]:
+    # Each has a light and a dark part, so that it shows on any colour.
+    if kind == "exceeds":
+        look = {"marker": "o", "mfc": _style.INK, "mec": "white", "ms": size, "mew": size / 10}
+    else:
+        look = {"marker": "X", "mfc": "white", "mec": "black", "ms": 1.6 * size, "mew": size / 8}
+    return look | {"linestyle": "none"}
+
+
+def caption(
+    axes: list[Axes], slices: list[xr.Dataset], handles: list[Artist], *, owns_figure: bool
+) -> None:
+    """Titles and the legend, for one panel or for many."""
+    attrs = slices[0].attrs
+    if len(axes) == 1:
+        year = f"window around {int(slices[0]['year'])}" if "year" in slices[0].coords else ""
+        _canvas.head(axes[0], _text.title(attrs, year), handles)
+        return
+    for ax, panel in zip(axes, slices, strict=True):
+        ax.set_title(str(int(panel["year"])), fontsize="medium", pad=4)
+    _canvas.shared_legend(axes, handles)
+    if owns_figure:
+        windows = f"{_text.one_line(attrs['window'])}-year windows" if "window" in attrs else ""
+        axes[0].figure.suptitle(_text.title(attrs, windows), **_text.LITERAL)

@@ -1,0 +1,144 @@
+"""θ̂ over the years, beside other estimates of it."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from climext._errors import InputError
+from climext._series import labels
+from climext.plot import _canvas, _inputs, _style, _text
+
+_NAMES = ("theta", "lower", "upper")
+_MADE_BY = "kgaps.smooth or pot.extremal_index"
+_METHODS = {"kgaps": "K-gaps", "iwls": "iterated least squares"}
+# Dashes as well as colours tell the estimators apart, in print too.
+_LOOKS = (
+    (_style.VERMILION, (0, (4, 1.5))),
+    (_style.GREEN, (0, (1, 1))),
+    (_style.PURPLE, (0, (4, 1, 1, 1))),
+    (_style.ORANGE, (0, (8, 2))),
+)
+
+
+def curve(
+    result: xr.Dataset,
+    *,
+    compare: xr.Dataset | Sequence[xr.Dataset] = (),
+    truth: xr.DataArray | None = None,
+    ax: Axes | None = None,
+) -> list[Line2D]:
+    """θ̂ over the years with its pointwise band, as in Fig. 7 of Süveges and Davison (2010).
+
+    `result` comes from `kgaps.smooth`, from `pot.extremal_index` with a `window`, or from a study.
+    `compare` takes further results of `pot.extremal_index`, drawn with thin lines for their limits;
+    one for the whole record is a level line. `truth` is the known θ on `year`.
+
+    Returns the line of each estimate in order, then that of the truth.
+    """
+    main = _estimate(result, "result")
+    if "year" not in main.dims:
+        raise InputError(
+            "This result has no years. Plot that of kgaps.smooth, or pass window= to "
+            "pot.extremal_index."
+        )
+    listed = compare if isinstance(compare, Sequence) else [compare]
+    others = [_estimate(other, "compare") for other in listed]
+    main, others, truth = _inputs.load(main, others, _checked_truth(truth))
+
+    ax = _canvas.one_axes(ax, (8, 4))
+    lines, band = _draw_main(ax, main)
+    for other, look in zip(others, itertools.cycle(_LOOKS)):
+        lines.append(_draw_other(ax, other, main, look))
+    if truth is not None:
+        lines += ax.plot(truth["year"], truth, color=_style.INK, linewidth=1.4, label="true θ")
+    _frame(ax, main)
+    title = _text.title(main.attrs, *_settings(main).values())
+    _canvas.head(ax, title, [lines[0], *band, *lines[1:]])
+    return lines
+
+
+def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
+    if isinstance(result, xr.Dataset) and "smooth_theta" in result:
+        result = _from_study(result)
+    labels.require(result, _NAMES, _MADE_BY)
+    estimate = _inputs.one_series(result[list(_NAMES)], ["year"], name)
+    return estimate.sortby("year") if "year" in estimate.dims else estimate
+
+
+def _from_study(study: xr.Dataset) -> xr.Dataset:
+    names = {f"smooth_{name}": name for name in _NAMES}
+    labels.require(study, tuple(names), "climext.study")
+    # A q or K picked from the study's cube says nothing about its curve.
+    estimate = study[list(names)].drop_vars(["q", "k"], errors="ignore").rename(names)
+    pair = {name: study.attrs[name] for name in ("q", "k") if name in study.attrs}
+    return estimate.assign_coords(pair).assign_attrs(analysis="smooth")
+
+
+def _checked_truth(truth: xr.DataArray | None) -> xr.DataArray | None:
+    if truth is None:
+        return None
+    if not isinstance(truth, xr.DataArray) or "year" not in truth.indexes:
+        raise InputError(
+            "truth= must be a DataArray on year, such as "
+            'station.true_theta.groupby("time.year").mean().'
+        )
+    return _inputs.one_series(truth, ["year"], "truth").sortby("year")
+
+
+def _draw_main(ax: Axes, estimate: xr.Dataset) -> tuple[list[Line2D], list[Artist]]:
+    year, theta, lower, upper = (estimate[name].to_numpy() for name in ("year", *_NAMES))
+    lines = ax.plot(year, theta, color=_style.BLUE, lw=2.4, zorder=3, label=_name(estimate))
+    known = np.pad(np.isfinite(theta), 1)
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    if alone.any():  # a line and a band need two years to show
+        ax.plot(year[alone], theta[alone], "o", color=_style.BLUE, markersize=4, gid="alone")
+        ax.vlines(year[alone], lower[alone], upper[alone], color=_style.BLUE, alpha=0.3)
+    if not known.any():
+        ax.text(0.5, 0.5, "no result", ha="center", color="0.4", transform=ax.transAxes)
+    if np.isnan(lower).all():
+        return lines, []
+    level = estimate.attrs.get("level")
+    label = f"{100 * level:g} % interval" if level else "confidence interval"
+    band = ax.fill_between(year, lower, upper, color=_style.BLUE, alpha=0.18, lw=0, label=label)
+    return lines, [band]
+
+
+def _draw_other(
+    ax: Axes, other: xr.Dataset, main: xr.Dataset, look: tuple[str, tuple[int, tuple[int, ...]]]
+) -> Line2D:
+    shared = _settings(main)
+    differing = [text for name, text in _settings(other).items() if shared.get(name) != text]
+    label = ", ".join([_name(other), *differing])
+    if "year" not in other.dims:
+        other = other.drop_vars("year", errors="ignore").expand_dims(year=main["year"].to_numpy())
+    (line,) = ax.plot(other["year"], other["theta"], color=look[0], ls=look[1], lw=1.7, label=label)
+    for limit in ("lower", "upper"):
+        ax.plot(other["year"], other[limit], color=look[0], ls=look[1], lw=0.6, gid=limit)
+    return line
+
+
+def _name(estimate: xr.Dataset) -> str:
+    if estimate.attrs.get("analysis") == "smooth":
+        return "K-gaps, smoothed"
+    method = _text.one_line(estimate.attrs.get("method", "kgaps"), 40)
+    return _METHODS.get(method, method)
+
+
+def _settings(estimate: xr.Dataset) -> dict[str, str]:
+    symbols = {"q": "q", "threshold": "threshold", "k": "K"}
+    known = [name for name in symbols if name in estimate.coords and estimate[name].notnull()]
+    return {name: f"{symbols[name]} = {float(estimate[name]):g}" for name in known}
+
+
+def _frame(ax: Axes, estimate: xr.Dataset) -> None:
+    years = estimate["year"].to_numpy()
+    ax.set(xlim=(years[0] - 0.5, years[-1] + 0.5), ylim=(0, 1.02), ylabel=_style.THETA_LABEL)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.set_xlabel(_text.year_label(estimate.attrs), **_text.LITERAL)
+    _style.open_frame(ax)

@@ -1,0 +1,62 @@
+"""Colours and scales that all plots share. All are safe for colour-blind readers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, ListedColormap, Normalize, TwoSlopeNorm
+
+from climext._kernels.selection import CRITICAL_VALUE
+
+# From the palette of Okabe and Ito.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+INK, GREY, FAINT, MISSING = "#1A1A1A", "#A6A6A6", "#E8E8E8", "#BDBDBD"
+
+THETA_LABEL = "extremal index θ"
+CRITICAL_LABEL = f"{CRITICAL_VALUE:.2f}"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The colours of one variable. They never depend on the data, so any two plots compare."""
+
+    label: str
+    cmap: Colormap
+    norm: Normalize
+    ticks: tuple[float, ...]
+    extend: str = "neither"
+
+    def add_colorbar(self, axes: Sequence[Axes], shrink: float = 1.0) -> None:
+        bar = axes[0].figure.colorbar(
+            ScalarMappable(self.norm, self.cmap),
+            ax=list(axes),
+            label=self.label,
+            extend=self.extend,
+            shrink=shrink,
+            pad=0.02,
+        )
+        bar.set_ticks(self.ticks, labels=[f"{tick:.3g}" for tick in self.ticks])
+
+
+def statistic_scale() -> Scale:
+    """Pale blues while the model holds, then a jump to oranges and browns."""
+    holds = mpl.colormaps["Blues"](np.linspace(0.03, 0.55, 128))
+    fails = mpl.colormaps["YlOrBr"](np.linspace(0.5, 1, 128))
+    cmap = ListedColormap(np.vstack([holds, fails])).with_extremes(bad=MISSING)
+    norm = TwoSlopeNorm(CRITICAL_VALUE, vmin=0, vmax=12)
+    return Scale("test statistic T", cmap, norm, (0, 1, 2, 3, CRITICAL_VALUE, 6, 8, 10, 12), "max")
+
+
+def theta_scale() -> Scale:
+    cmap = mpl.colormaps["viridis"].with_extremes(bad=MISSING)
+    return Scale(THETA_LABEL, cmap, Normalize(0, 1), (0, 0.2, 0.4, 0.6, 0.8, 1))
+
+
+def open_frame(ax: Axes) -> None:
+    """The frame of a line plot."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(axis="y", color=FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
