@@ -6,6 +6,7 @@ Importing climext adds the accessors `robust`, `kgaps` and `pot` to xarray's obj
 from climext import _accessors, kgaps, pot, robust, simulate  # noqa: F401
 from climext._errors import DataWarning, InputError
 from climext._readers import open_dataarray
+from climext._study import study
 from climext._version import __version__
 
 __all__ = [
@@ -17,4 +18,5 @@ __all__ = [
     "pot",
     "robust",
     "simulate",
+    "study",
 ]

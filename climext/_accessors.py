@@ -33,7 +33,7 @@ def forward(
     return method
 
 
-@xr.register_dataarray_accessor("robust")  # type: ignore[no-untyped-call]
+@xr.register_dataarray_accessor("robust")
 class Robust(Accessor[xr.DataArray]):
     """Median and MAD anomalies: see `climext.robust`."""
 
@@ -50,7 +50,7 @@ class Robust(Accessor[xr.DataArray]):
         return RobustPlots(self._data)
 
 
-@xr.register_dataarray_accessor("kgaps")  # type: ignore[no-untyped-call]
+@xr.register_dataarray_accessor("kgaps")
 class KGaps(Accessor[xr.DataArray]):
     """The K-gaps test and estimate of θ: see `climext.kgaps`."""
 
@@ -60,7 +60,7 @@ class KGaps(Accessor[xr.DataArray]):
     smooth = forward(kgaps.smooth)
 
 
-@xr.register_dataset_accessor("kgaps")  # type: ignore[no-untyped-call]
+@xr.register_dataset_accessor("kgaps")
 class KGapsResult(Accessor[xr.Dataset]):
     """Decisions and plots from a result of `climext.kgaps`."""
 
@@ -74,7 +74,7 @@ class KGapsResult(Accessor[xr.Dataset]):
         return KGapsPlots(self._data)
 
 
-@xr.register_dataarray_accessor("pot")  # type: ignore[no-untyped-call]
+@xr.register_dataarray_accessor("pot")
 class Pot(Accessor[xr.DataArray]):
     """Peaks over threshold: see `climext.pot`."""
 

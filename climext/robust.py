@@ -97,7 +97,7 @@ def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
             f"smooth={smooth} must be an odd number of days, so that the mean is centred, and at "
             f"most a year. Try smooth={smooth + 1 if smooth < n_days else 31}."
         )
-    return Cycle(calendar_day, n_days, smooth)
+    return Cycle(calendar_day, n_days, int(np.bincount(calendar_day).max()), smooth)
 
 
 def _trend(axis: TimeAxis, years: float) -> Trend:

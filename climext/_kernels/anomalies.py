@@ -18,6 +18,7 @@ _NEGLIGIBLE = 1e-12
 class Cycle(NamedTuple):
     calendar_day: Integers
     n_days: int
+    depth: int
     smooth: int
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
@@ -34,8 +35,8 @@ class Trend(NamedTuple):
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         return moving_median_mad(values, *self)
 
-    def columns(self) -> Integers:
-        return np.arange(len(self.day))
+    def columns(self) -> None:
+        return None
 
 
 def center_and_scale(values: Floats, *, baseline: Cycle | Trend) -> Arrays:
@@ -63,18 +64,20 @@ def standardize(values: Floats, *, baselines: tuple[Cycle | Trend, ...]) -> Arra
 
 @compiled
 def _remove(
-    values: Floats, center: Floats, mad: Floats, columns: Integers, counts: Integers
+    values: Floats, center: Floats, mad: Floats, columns: Integers | None, counts: Integers
 ) -> None:
+    """`columns` says which of `center` and `mad` each step takes, if not its own."""
     for cell, series in enumerate(values):
-        kept = 0
-        for step, column in enumerate(columns):
-            if np.isnan(series[step]):
-                continue
-            middle, spread = center[cell, column], mad[cell, column]
-            if spread > _NEGLIGIBLE * abs(middle):
-                series[step] = (series[step] - middle) / (spread / _MAD_OF_NORMAL)
-                kept += 1
-            else:
-                series[step] = np.nan
-                counts[cell, 2 if np.isnan(spread) else 1] += 1
+        middle, spread = center[cell], mad[cell]
+        present = kept = too_few = 0
+        for step in range(len(series)):
+            at = np.uint64(step if columns is None else columns[step])
+            is_present = not np.isnan(series[step])
+            is_usable = spread[at] > _NEGLIGIBLE * abs(middle[at])
+            standardized = (series[step] - middle[at]) * _MAD_OF_NORMAL / spread[at]
+            series[step] = standardized if is_usable else np.nan
+            present, kept = present + is_present, kept + (is_present & is_usable)
+            too_few += is_present & np.isnan(spread[at])
         counts[cell, 0] = kept
+        counts[cell, 1] += present - kept - too_few
+        counts[cell, 2] += too_few

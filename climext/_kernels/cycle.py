@@ -6,10 +6,12 @@ from climext._kernels.jit import Floats, Integers, compiled
 
 
 def annual_cycle(
-    values: Floats, calendar_day: Integers, n_days: int, smooth: int
+    values: Floats, calendar_day: Integers, n_days: int, depth: int, smooth: int
 ) -> tuple[Floats, Floats]:
-    """The smoothed median of each calendar day, and the smoothed, unscaled MAD about it."""
-    depth = np.bincount(calendar_day).max()
+    """The smoothed median of each calendar day, and the smoothed, unscaled MAD about it.
+
+    `depth` is the most steps that share a calendar day.
+    """
     table, counts = _by_calendar_day(values, calendar_day, n_days, depth)
     center = _circular_mean(_medians(table, counts), smooth)
     table -= np.nan_to_num(center)[..., None]
@@ -30,9 +32,10 @@ def _by_calendar_day(
     table = np.full((len(values), n_days, depth), np.inf)
     counts = np.zeros((len(values), n_days), np.int64)
     for cell in range(len(values)):
-        for step, day in enumerate(calendar_day):
+        for step in range(values.shape[1]):
             if not np.isnan(values[cell, step]):
-                table[cell, day, counts[cell, day]] = values[cell, step]
+                day = np.uint64(calendar_day[step])
+                table[cell, day, np.uint64(counts[cell, day])] = values[cell, step]
                 counts[cell, day] += 1
     return table, counts
 

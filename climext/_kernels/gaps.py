@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, compiled, inlined
 from climext._kernels.sample import Sample, Windows
 
 
@@ -34,16 +34,12 @@ class Exceedances(NamedTuple):
 def find_exceedances(sample: Sample, windows: Windows, thresholds: Floats) -> Exceedances:
     """Where the values exceed `thresholds` (cells, windows, n), window by window."""
     lowest = np.fmin.reduce(thresholds, axis=(1, 2))
-    candidates = [np.flatnonzero(row > low) for row, low in zip(sample.values, lowest, strict=True)]
-    count = np.zeros(thresholds.shape, np.int32)
-    positions = []
-    for cell, found in enumerate(candidates):
-        first = np.searchsorted(found, windows.start[cell])
-        stop = np.searchsorted(found, windows.stop[cell])
-        positions.append(
-            _filter(sample.values[cell], found, first, stop, thresholds[cell], count[cell])
-        )
-    return Exceedances(np.concatenate(positions), count)
+    # Few values exceed any threshold. They are numbered through the whole block.
+    candidates = np.flatnonzero(sample.values > lowest[:, None])
+    offset = np.arange(len(lowest))[:, None] * sample.values.shape[1]
+    first, stop = np.searchsorted(candidates, np.array(windows) + offset)
+    candidates = (candidates % sample.values.shape[1]).astype(np.int32)
+    return Exceedances(*_filter(sample.values, candidates, first, stop, thresholds))
 
 
 def weigh(
@@ -65,26 +61,35 @@ def weigh(
 
 @compiled
 def _filter(
+    values: Floats, candidates: Integers, first: Integers, stop: Integers, thresholds: Floats
+) -> tuple[Integers, Integers]:
+    positions = np.empty((stop - first).sum() * thresholds.shape[2] + 1, np.int32)
+    count, used = np.empty(thresholds.shape, np.int32), 0
+    for cell, window in np.ndindex(first.shape):
+        previous, begin = np.inf, used
+        for column in range(thresholds.shape[2]):
+            threshold = thresholds[cell, window, column]
+            if threshold >= previous:  # then only thin out the exceedances of the last
+                end = _keep_above(values[cell], threshold, positions, begin, used, positions, used)
+            else:
+                start, end = first[cell, window], stop[cell, window]
+                end = _keep_above(values[cell], threshold, candidates, start, end, positions, used)
+            count[cell, window, column] = end - used
+            previous, begin, used = threshold, used, end
+    return positions[:used], count
+
+
+@inlined
+def _keep_above(
     values: Floats,
-    candidates: Integers,
-    first: Integers,
-    stop: Integers,
-    thresholds: Floats,
-    count: Integers,
-) -> Integers:
-    positions = np.empty((stop - first).sum() * thresholds.shape[1] + 1, np.int32)
-    narrow = candidates.astype(np.int32)
-    used = 0
-    for window in range(len(first)):
-        previous, source = np.inf, narrow[:0]
-        for column, threshold in enumerate(thresholds[window]):
-            # A higher threshold need only thin out the exceedances of the last.
-            if not threshold >= previous:
-                source = narrow[first[window] : stop[window]]
-            begin = used
-            for position in source:
-                positions[np.uint64(used)] = position
-                used += values[np.uint64(position)] > threshold
-            count[window, column] = used - begin
-            previous, source = threshold, positions[begin:used]
-    return positions[:used]
+    threshold: float,
+    source: Integers,
+    start: int,
+    stop: int,
+    kept: Integers,
+    used: int,
+) -> int:
+    for index in range(start, stop):
+        position = kept[np.uint64(used)] = source[np.uint64(index)]
+        used += values[np.uint64(position)] > threshold
+    return used

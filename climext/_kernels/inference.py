@@ -3,7 +3,7 @@
 Results are of shape (cells, windows, levels, K), less the axes that they do not depend on.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import NormalDist
 
@@ -91,7 +91,7 @@ def other_estimate(
 
 
 def _bootstrap(
-    per_cell: list[Callable[[Gaps], Floats]] | list[partial[Floats]],
+    per_cell: Sequence[Callable[[Gaps], Floats]],
     found: Survey,
     shape: tuple[int, ...],
     years: Integers,
@@ -102,7 +102,7 @@ def _bootstrap(
     for row in np.flatnonzero(~np.isnan(found.gaps.rate)):
         cell, window, _ = np.unravel_index(row, found.status.shape)
         limits[:, row] = percentile_limits(
-            per_cell[cell], found.gaps, row, int(years[window]), level, bootstrap
+            per_cell[cell], found.gaps, int(row), int(years[window]), level, bootstrap
         )
     return limits
 

@@ -21,7 +21,16 @@ def compiled(function: Function) -> Function:
     A compiled function may call only compiled functions of its own file, because numba's cache
     does not notice edits elsewhere.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    return _njit(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a helper of an inner loop. It may not make arrays, and so need not count them."""
+    return _njit(function, forceinline=True, _nrt=False)
+
+
+def _njit(function: Function, **more: bool) -> Function:
+    options = {"nogil": True, "error_model": "numpy", **more}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder to write the cache to

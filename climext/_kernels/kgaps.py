@@ -9,44 +9,55 @@ import math
 import numpy as np
 
 from climext._kernels.gaps import Gaps
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, compiled, inlined
 
 VARIANCES = ("adjusted", "sandwich", "information")
+_TABLE_LENGTH = 256
 _ADJUSTED, _INFORMATION = VARIANCES.index("adjusted"), VARIANCES.index("information")
 
 
 @compiled
 def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floats, Integers]:
-    """θ̂, its standard error, T and the number of positive gaps, for each set and each K.
+    """θ̂, its standard error, T and the number of positive gaps, for each set and each K in turn.
 
     One pass takes the power sums of a set's times. Every K then follows by taking out the times
     up to K and shifting the sums.
     """
-    shape = (len(gaps.rate), k.shape[1])
-    theta, se, statistic = np.empty(shape), np.empty(shape), np.empty(shape)
-    n_positive = np.zeros(shape, np.int32)
+    n_sets, n_k = len(gaps.rate), k.shape[1]
+    theta, se, statistic = np.empty((3, n_sets * n_k))
+    n_positive = np.empty(n_sets * n_k, np.int32)
     longest = int(min(np.nan_to_num(k).max(), gaps.times.max() if len(gaps.times) else 0))
-    short = np.zeros(longest + 2, np.int64)
-    beyond = np.empty((longest + 1, 5))
-    for row, p in enumerate(gaps.rate):
-        _power_sums(gaps.times[gaps.start[row] : gaps.stop[row]], short, beyond)
-        for column, run in enumerate(k[row * len(k) // len(gaps.rate)]):
-            at = (row, column)
-            theta[at] = se[at] = statistic[at] = np.nan
-            if not np.isnan(run):
-                index = int(min(run, longest))
-                n_positive[at] = beyond[index, 0]
-                if not np.isnan(p):
-                    theta[at], se[at], statistic[at] = _from_sums(beyond, index, p, variance)
+    short, beyond = np.empty(longest + 2, np.int64), np.empty((longest + 1, 5))
+    # The sums wait in a table, so that the formulas run over many at once, as vectors.
+    table, waiting = np.empty((10, _TABLE_LENGTH + n_k)), 0
+    for row in range(n_sets):
+        _power_sums(gaps.times, gaps.start[row], gaps.stop[row], short, beyond)
+        cell = row * len(k) // n_sets
+        for column in range(n_k):
+            known = not np.isnan(k[cell, column])
+            run = np.uint64(min(k[cell, column], longest) if known else 0)
+            at = np.uint64(waiting + column)
+            for power in range(5):
+                table[power, at] = beyond[run, power]
+            table[5, at], table[6, at], table[7, at] = beyond[0, 0], beyond[0, 1], beyond[0, 2]
+            table[8, at], table[9, at] = run, gaps.rate[row] if known else np.nan
+            n_positive[row * n_k + column] = beyond[run, 0] * known
+        waiting += n_k
+        if waiting >= _TABLE_LENGTH or row == n_sets - 1:
+            done = slice((row + 1) * n_k - waiting, (row + 1) * n_k)
+            _evaluate(table, variance, theta[done], se[done], statistic[done])
+            waiting = 0
     return theta, se, statistic, n_positive
 
 
-@compiled
-def _power_sums(times: Integers, short: Integers, beyond: Floats) -> None:
+@inlined
+def _power_sums(times: Integers, start: int, stop: int, short: Integers, beyond: Floats) -> None:
     """Fill `beyond[K, j]` with the sum of T^j over the times T > K."""
-    short[:] = 0
-    s0, s1, s2, s3, s4 = float(len(times)), 0.0, 0.0, 0.0, 0.0
-    for time in times:
+    for run in range(len(short)):
+        short[run] = 0
+    s0, s1, s2, s3, s4 = float(stop - start), 0.0, 0.0, 0.0, 0.0
+    for gap in range(start, stop):
+        time = times[np.uint64(gap)]
         short[np.uint64(min(time, len(short) - 1))] += 1
         t = float(time)
         s1, s2, s3, s4 = s1 + t, s2 + t * t, s3 + t * t * t, s4 + (t * t) * (t * t)
@@ -58,12 +69,15 @@ def _power_sums(times: Integers, short: Integers, beyond: Floats) -> None:
 
 
 @compiled
-def _from_sums(beyond: Floats, run: int, p: float, variance: int) -> tuple[float, float, float]:
-    m, total, squares = beyond[0, 0], beyond[0, 1], beyond[0, 2]
-    n1, t1, t2 = beyond[run, 0], beyond[run, 1], beyond[run, 2]
-    t3, t4, k = beyond[run, 3], beyond[run, 4], float(run)
-    if n1 == 0:
-        return 0.0, 1 / math.sqrt(m), np.nan
+def _evaluate(table: Floats, variance: int, theta: Floats, se: Floats, statistic: Floats) -> None:
+    for at in range(len(theta)):
+        theta[at], se[at], statistic[at] = _from_sums(table, at, variance)
+
+
+@inlined
+def _from_sums(table: Floats, at: int, variance: int) -> tuple[float, float, float]:
+    n1, t1, t2, t3, t4 = table[0, at], table[1, at], table[2, at], table[3, at], table[4, at]
+    m, total, squares, k, p = table[5, at], table[6, at], table[7, at], table[8, at], table[9, at]
     n0 = m - n1
     c1 = p * (t1 - k * n1)
     c2 = p**2 * (t2 - k * (2 * t1 - k * n1))
@@ -71,7 +85,7 @@ def _from_sums(beyond: Floats, run: int, p: float, variance: int) -> tuple[float
     c4 = p**4 * (t4 - k * (4 * t3 - k * (6 * t2 - k * (4 * t1 - k * n1))))
 
     theta = _maximum_likelihood(n0, n1, c1)
-    a, z = 1 / theta, 1 / (1 - theta) if n0 else 0.0
+    a, z = 1 / theta if n1 else 0.0, 1 / (1 - theta) if n0 else 0.0
     information = 2 * n1 * a**2 + n0 * z**2
     d = 2 * n1 * a**2 + c2 - 4 * c1 * a
     ratio = 4 * a**2 * (c1 - n1 * a) / information
@@ -86,7 +100,8 @@ def _from_sums(beyond: Floats, run: int, p: float, variance: int) -> tuple[float
         score_by_time = 2 * a * t1 - p * (t2 - k * t1) - z * (total - t1)
         slope, mean = c1 / total, total / m
         spread += 2 * slope * (score_by_time - mean * score) + slope**2 * (squares - mean * total)
-    return theta, math.sqrt(max(spread, 0.0)) / information, d * d / v if v > 0 else np.nan
+    se, statistic = math.sqrt(max(spread, 0.0)) / information, d * d / v if v > 0 else np.nan
+    return (np.nan, np.nan, np.nan) if np.isnan(p) else (theta, se, statistic)
 
 
 @compiled
@@ -121,7 +136,7 @@ def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> tupl
     return se, n_positive
 
 
-@compiled
+@inlined
 def _standard_error(
     times: Integers, weights: Floats, p: float, k: float, theta: float, variance: int
 ) -> tuple[float, int]:
@@ -145,7 +160,7 @@ def _standard_error(
     return math.sqrt(spread) / information, n_positive
 
 
-@compiled
+@inlined
 def _maximum_likelihood(n0: float, n1: float, sum_c: float) -> float:
     """The smaller root of the score equation, in a form that does not cancel."""
     if n0 == 0:

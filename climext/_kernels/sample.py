@@ -43,7 +43,7 @@ def sliding_windows(sample: Sample, first_year: Integers, length: int) -> Window
 
 
 def years_with_data(sample: Sample, first_year: Integers, length: int) -> Integers:
-    so_far = np.cumsum(np.diff(sample.year_start, prepend=0) > 0, axis=1)
+    so_far = np.cumsum(np.diff(sample.year_start, prepend=0) > 0, axis=1, dtype=np.int64)
     before, after = _at_window_ends(so_far, first_year, length)
     return after - before
 

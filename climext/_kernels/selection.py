@@ -1,5 +1,7 @@
 """Choose a threshold and K from the test, and adjust p-values for false discoveries."""
 
+from typing import Any
+
 import numpy as np
 
 from climext._kernels.jit import Arrays, Floats, Integers, compiled
@@ -14,7 +16,9 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
     Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
     """
     shape = (*statistic.shape[:2], -1)
-    cubes = [np.ascontiguousarray(cube).reshape(shape) for cube in (statistic, theta, n_clusters)]
+    cubes: list[Any] = [
+        np.ascontiguousarray(cube).reshape(shape) for cube in (statistic, theta, n_clusters)
+    ]
     mean, worst, mean_theta, clusters = _over_windows(*cubes)
     closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
     if rule == "closest":

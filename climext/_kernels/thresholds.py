@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, compiled, inlined
 
 Mask = NDArray[np.bool_]
 
@@ -28,7 +28,7 @@ def quantiles(
             needed, found, rank = size - int((size - 1) * lowest), 0, 0
             while found < needed:
                 largest[found] = falling_values[rank]
-                found += np.uint64(falling[rank] - first) < np.uint64(size)
+                found += int(np.uint64(falling[rank] - first) < np.uint64(size))
                 rank += 1
             for column, level in enumerate(q[cell]):
                 if not np.isnan(level):
@@ -37,7 +37,7 @@ def quantiles(
     return thresholds, tied
 
 
-@compiled
+@inlined
 def _quantile(largest: Floats, size: int, q: float) -> tuple[float, bool]:
     """NumPy's default quantile, rounded as NumPy rounds it, from the values in falling order."""
     index = (size - 1) * q

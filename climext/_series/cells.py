@@ -223,7 +223,7 @@ def _whole_series(series: xr.Variable, bytes_per_cell: int) -> Any:
     """A dask array with time in one chunk, and few enough cells in a chunk for one task."""
     data = series.data if series.chunks is not None else series.chunk(-1).data
     most = max(_TASK_BYTES // bytes_per_cell, 1)
-    chunks = []
+    chunks: list[tuple[int, ...]] = []
     # Split the given chunks, never merge them, and the leading dimensions first.
     for given in reversed(data.chunks[:-1]):
         pieces = [piece for size in given for piece in _split(size, most)]

@@ -21,8 +21,10 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "calendar_day": ("day of the year, without 29 February", "1"),
     "center": ("median", _DATA_UNITS),
     "day": ("day of the month", "1"),
+    "fewest_exceedances": ("fewest exceedances in a tested window", "1"),
     "k": ("run length K, in time steps", "1"),
     "lower": ("lower confidence limit", "1"),
+    "mean_statistic": ("mean T over the windows", "1"),
     "month": ("month", "1"),
     "n_clusters": ("number of clusters", "1"),
     "n_exceedances": ("number of exceedances", "1"),
@@ -32,12 +34,17 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "rejected": ("model rejected at the false discovery rate", "1"),
     "scale": ("median absolute deviation, scaled to the normal", _DATA_UNITS),
     "se": ("standard error of the extremal index", "1"),
+    "share_above_critical": ("share of the windows with T above 3.84", "1"),
+    "share_rejected": ("share of the windows rejected at the false discovery rate", "1"),
     "statistic": ("information matrix test statistic T", "1"),
     "status": ("faults found in the values", "1"),
     "theta": ("extremal index", "1"),
+    "theta_change": ("smoothed extremal index in the last year less that in the first", "1"),
     "threshold": ("threshold", _DATA_UNITS),
     "upper": ("upper confidence limit", "1"),
     "well_specified": ("the chosen threshold and K pass the rule", "1"),
+    "worst_statistic": ("largest T over the windows", "1"),
+    "worst_year": ("season-year of the window with the largest T", "1"),
     "year": ("season-year at the middle of the window", "1"),
 }
 
@@ -63,6 +70,12 @@ def provenance(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {key: attrs[key] for key in PROVENANCE if attrs.get(key) is not None}
 
 
+def subject(da: xr.DataArray) -> dict[str, Any]:
+    """What was analysed, and whose it is."""
+    name = da.attrs.get("long_name") or da.name
+    return provenance(da.attrs) | ({} if name is None else {"variable": str(name)})
+
+
 def stamp(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings as attributes that NetCDF and Zarr can hold, with the versions."""
     return {
@@ -77,9 +90,7 @@ def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> 
     for name, variable in result.variables.items():
         if name in result.data_vars or (name in _VARIABLES and not variable.attrs):
             variable.attrs = describe(name, units_of(da))
-    about = {"variable": da.attrs.get("long_name") or da.name}
-    about = {key: str(value) for key, value in about.items() if value is not None}
-    result.attrs = provenance(da.attrs) | about | stamp(settings)
+    result.attrs = subject(da) | stamp(settings)
     return result
 
 

@@ -1,6 +1,5 @@
 """Checks on the options that several functions share."""
 
-import math
 import secrets
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -27,7 +26,7 @@ def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < minimum:
         raise InputError(f"{name}={value!r} must be a whole number of at least {minimum}.")
-    return math.floor(value)
+    return int(np.asarray(value).item())
 
 
 def probability(name: str, value: Any) -> float:

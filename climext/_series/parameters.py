@@ -41,7 +41,7 @@ def exceedance_level(
         )
     if q is None:
         return _parameter("threshold", threshold, da, dim, lambda values: values)
-    return _parameter("q", q, da, dim, lambda values: _checked_quantiles(values, tail))
+    return _parameter("q", q, da, dim, lambda values: checked_quantiles(values, tail))
 
 
 def run_length(da: xr.DataArray, dim: str, k: Values | None) -> Parameter:
@@ -89,7 +89,7 @@ def _check_cells(name: str, value: xr.DataArray, da: xr.DataArray, dim: str) -> 
         ) from None
 
 
-def _checked_quantiles(q: Floats, tail: str) -> Floats:
+def checked_quantiles(q: Floats, tail: str) -> Floats:
     for value in np.unique(q[~np.isnan(q)]).tolist():
         if options.probability("q", value if value % 1 else int(value)) < 0.5:
             side = "lowest" if tail == "lower" else "highest"

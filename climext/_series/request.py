@@ -79,7 +79,7 @@ class Request:
         window = options.whole_number("window", window)
         self.axis.require_dates("A window of years")
         first, last = self.plan.first_year, self.plan.first_year + int(self.plan.year[-1])
-        n_years = np.count_nonzero(np.bincount(self.plan.year))
+        n_years = int(np.count_nonzero(np.bincount(self.plan.year)))
         if 2 * n_years < window:
             raise _too_short(f"The record holds {n_years} season-years", window, n_years)
         if window_chunks is not None:

@@ -114,7 +114,7 @@ def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
 
 
 def _date_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
-    along = [coordinate for coordinate in da.coords.values() if coordinate.dims == (dim,)]
+    along: list[xr.DataArray] = [c for c in da.coords.values() if c.dims == (dim,)]
     # Dates that merely describe stations, such as when each opened, do not make a time axis.
     along = [c for c in along if c.name == dim or _is_marked_as_time(c) or da.ndim == 1]
     for coordinate in sorted(along, key=lambda coordinate: coordinate.name != dim):
@@ -134,7 +134,7 @@ def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
     index = coordinate.to_index()
     if index.hasnans:
         raise InputError(
-            f"{index.isna().sum()} of the time stamps are missing (NaT). Mend them, or drop those "
+            f"{np.count_nonzero(index.isna())} of the time stamps are missing (NaT). Mend them, or drop those "
             f"rows with da.isel({dim}=da[{coordinate.name!r}].notnull())."
         )
     return index if isinstance(index, xr.CFTimeIndex) else pd.DatetimeIndex(index)

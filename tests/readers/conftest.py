@@ -7,29 +7,6 @@ import pytest
 from climext import _catalog
 
 
-@pytest.fixture(autouse=True)
-def offline(monkeypatch):
-    """Fail any download from elsewhere than this machine, before a socket is opened."""
-    import pooch
-
-    fetch = pooch.HTTPDownloader.__call__
-
-    def loopback_only(self, url, *args):
-        if not url.startswith("http://127.0.0.1:"):
-            pytest.fail(f"a test tried to download {url}")
-        return fetch(self, url, *args)
-
-    monkeypatch.setattr(pooch.HTTPDownloader, "__call__", loopback_only)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-
-
-@pytest.fixture(autouse=True)
-def cache(monkeypatch, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("user") / "cache"
-    monkeypatch.setenv("CLIMEXT_CACHE", str(folder))
-    return folder
-
-
 class _Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         server = self.server

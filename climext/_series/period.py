@@ -1,0 +1,50 @@
+"""Cut a record to a period, in any calendar."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError
+from climext._kernels.jit import Integers
+from climext._series.timeaxis import TimeAxis
+
+Date = str | int
+
+
+def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | None) -> xr.DataArray:
+    """The steps from `start` to `end`, both included, in time order."""
+    year, month, day = axis.require_dates("A period")
+    dates = (year * 100 + month) * 100 + day
+    keep = np.ones(len(dates), bool)
+    if start is not None:
+        keep &= dates >= _as_number("start", start, fill=1)
+    if end is not None:
+        keep &= dates <= _as_number("end", end, fill=31)
+    if not keep.any():
+        first, last = extent(axis)
+        raise InputError(
+            f"No data lie between {start or 'the start'} and {end or 'the end'}: the record runs "
+            f"from {first} to {last}. Choose a period within it."
+        )
+    return da.isel({axis.dim: _as_slice(axis.positions[keep])})
+
+
+def extent(axis: TimeAxis) -> tuple[str, str]:
+    dates = axis.require_dates("A period")
+    first, last = ("{:04}-{:02}-{:02}".format(*dates[:, at]) for at in (0, -1))
+    return first, last
+
+
+def _as_number(name: str, date: Date, fill: int) -> int:
+    match = re.fullmatch(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01]))?)?", str(date))
+    if match is None:
+        raise InputError(f"{name}={date!r} is not a date. Write 1901, 1901-06 or 1901-06-15.")
+    year, month, day = (int(part or fill) for part in match.groups())
+    return (year * 100 + month) * 100 + day
+
+
+def _as_slice(positions: Integers) -> slice | Integers:
+    """A slice where one will do: it costs lazy data no tasks."""
+    is_run = np.all(np.diff(positions) == 1)
+    return slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions

@@ -1,0 +1,68 @@
+"""The parts that every study has, under the names that its flat result gives them."""
+
+from typing import Any
+
+import xarray as xr
+
+from climext import kgaps
+from climext._kernels.selection import CRITICAL_VALUE
+from climext._series import labels
+from climext._study.settings import Settings
+
+_PREFIXES = {
+    "chosen": "chosen by the rule",
+    "smooth": "smoothed",
+    "record": "whole record",
+    "intervals": "intervals estimator",
+    "iwls": "iterated least squares estimator",
+}
+
+
+def prefixed(prefix: str, result: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """The variables `names` as `prefix_name`, without the pair as coordinates."""
+    part = result[names].drop_vars({"q", "k"} & set(result.coords))
+    for name in names:
+        long_name = f"{part[name].attrs['long_name']} ({_PREFIXES[prefix]})"
+        part[name] = part[name].assign_attrs(long_name=long_name)
+    return part.rename({name: f"{prefix}_{name}" for name in names})
+
+
+def own_choice(cube: xr.Dataset) -> xr.Dataset:
+    choice = kgaps.select(cube)
+    return prefixed("chosen", choice, ["q", "k"]).assign(well_specified=choice["well_specified"])
+
+
+def at_pair(
+    anomalies: xr.DataArray, cube: xr.Dataset, settings: Settings, pair: dict[str, Any]
+) -> xr.Dataset:
+    """θ̂ over the years, the whole-record test, and the windows' tests in sum, at one pair."""
+    smooth = kgaps.smooth(anomalies, window=settings.window, **pair, **settings.sample)
+    record = kgaps.test(anomalies, **pair, **settings.sample)
+    counts = ["threshold", "n_exceedances", "n_clusters", "status"]
+    return merge(
+        prefixed("smooth", smooth, ["theta", "se", "lower", "upper"]),
+        prefixed("record", record, ["theta", "se", "statistic", "p_value", *counts]),
+        _over_windows(kgaps.fdr(cube.sel(pair, drop=True)), smooth["theta"]),
+    )
+
+
+def merge(*parts: xr.Dataset) -> xr.Dataset:
+    return xr.merge(parts, compat="override", join="exact", combine_attrs="override")
+
+
+def _over_windows(windows: xr.Dataset, theta: xr.DataArray) -> xr.Dataset:
+    statistic = windows["statistic"]
+    tested = statistic.notnull()
+    summary = {
+        "mean_statistic": statistic.mean("year"),
+        "worst_statistic": statistic.max("year"),
+        "worst_year": statistic.idxmax("year").astype(float),
+        "share_above_critical": (statistic > CRITICAL_VALUE).where(tested).mean("year"),
+        "share_rejected": windows["rejected"].where(tested).mean("year"),
+        "fewest_exceedances": windows["n_exceedances"].where(tested).min("year"),
+        # The ends of the record, not of each cell's data, so that cells compare.
+        "theta_change": theta.isel(year=-1, drop=True) - theta.isel(year=0, drop=True),
+    }
+    return xr.Dataset(
+        {name: (own.dims, own.data, labels.describe(name)) for name, own in summary.items()}
+    )

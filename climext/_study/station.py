@@ -1,0 +1,61 @@
+"""The study of one series."""
+
+import numpy as np
+import xarray as xr
+
+from climext import kgaps, pot, robust
+from climext._errors import InputError
+from climext._kernels.survey import MIN_EXCEEDANCES
+from climext._series import status
+from climext._study import parts
+from climext._study.settings import Settings
+
+
+def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset:
+    deseasonalized = robust.deseasonalize(da, dim=settings.dim)
+    anomalies = robust.detrend(deseasonalized, dim=settings.dim)
+    cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
+    pair = _pair(cube, settings)
+    with status.silenced():  # the test has named the faults
+        result = parts.merge(
+            kgaps.fdr(cube),
+            parts.own_choice(cube),
+            parts.at_pair(anomalies, cube, settings, pair),
+            *_other_estimators(anomalies, settings, pair["q"], seed),
+        )
+    result["deseasonalized"] = deseasonalized.drop_attrs(deep=False).assign_attrs(
+        long_name=deseasonalized.attrs["long_name"], units="1"
+    )
+    result["anomaly"] = anomalies.drop_attrs(deep=False).assign_attrs(
+        long_name="anomaly", units="1"
+    )
+    return result.assign_attrs(pair, seed=seed)
+
+
+def without_empty_ends(da: xr.DataArray) -> xr.DataArray:
+    """Providers start every column at the station's first date, whenever its values begin."""
+    present = np.flatnonzero(da.notnull().to_numpy())
+    return da[present[0] : present[-1] + 1] if present.size else da
+
+
+def _pair(cube: xr.Dataset, settings: Settings) -> dict[str, float]:
+    """What was asked for, and the rule's choice of the rest."""
+    given = {"q": settings.q, "k": settings.k}
+    choice = kgaps.select(cube.sel({name: own for name, own in given.items() if own is not None}))
+    if choice["q"].isnull():
+        raise InputError(
+            f"No window can be tested: that takes {MIN_EXCEEDANCES} exceedances in two or more "
+            "clusters. Try a lower q=, a smaller k=, a longer season= or a longer window=."
+        )
+    return {"q": float(choice["q"]), "k": int(choice["k"])}
+
+
+def _other_estimators(
+    anomalies: xr.DataArray, settings: Settings, q: float, seed: int
+) -> list[xr.Dataset]:
+    shared = {"q": q, "window": settings.window, "seed": seed, **settings.sample}
+    names = ["theta", "lower", "upper", "status"]
+    return [
+        parts.prefixed(method, pot.extremal_index(anomalies, method, **shared), names)
+        for method in ("intervals", "iwls")
+    ]
