@@ -242,7 +242,7 @@ def select(result, q, k, rule="clusters"):
     qualified = {
         "clusters": [pair for pair in pairs if pair["statistic"] <= 1 and pair["worst"] <= 3.84],
         "fukutome": [pair for pair in pairs if pair["statistic"] < 0.05],
-        "closest": [closest],
+        "closest": [closest] if closest["statistic"] <= 3.84 else [],
     }[rule]
     best = max(qualified, key=lambda pair: pair["n_clusters"], default=closest)
     return {**best, "well_specified": bool(qualified)}
@@ -260,19 +260,24 @@ def intervals_theta(times):
 
 
 def iwls_theta(times, p):
-    """Süveges (2007): θ and whether it converged. NaN if the points left define no rising line."""
+    """Süveges (2007): θ and whether it converged.
+
+    The paper leaves three cases open, and these are climext's conventions. A cycle, or an r too
+    small for a line, stops at the last θ. A flat line gives 1, or 0 if there is no gap at all.
+    """
     n = len(times) + 1
     y = np.sort(p * (times - 1))[::-1]
     i = np.arange(1, n)
     x = -np.log(i / n)
-    w = 1 / np.array([np.sum(1 / np.arange(start, n + 1) ** 2) for start in i])
+    w = 1 / np.cumsum(1 / np.arange(n, 0, -1) ** 2)[::-1][:-1]  # the sums from j = i to n
     r, seen = n - 1, set()
-    while r not in seen:
+    while r not in seen and r >= 2:
         seen.add(r)
-        if r < 2 or y[0] == y[r - 1]:
-            return np.nan, False
-        slope, intercept = np.polyfit(x[:r], y[:r], 1, w=np.sqrt(w[:r]))
-        theta = math.exp(min(intercept / slope, 0))
+        if y[0] == y[r - 1]:
+            theta = float(y[0] > 0)
+        else:
+            slope, intercept = np.polyfit(x[:r], y[:r], 1, w=np.sqrt(w[:r]))
+            theta = math.exp(min(intercept / slope, 0))
         previous, r = r, math.floor(theta * (n - 1))
     return theta, r == previous
 
