@@ -86,12 +86,12 @@ def in_use(axes: list[Axes], count: int) -> list[Axes]:
     return axes[:count]
 
 
-def set_ticks(axis: Axis, coordinate: xr.DataArray, most: int) -> None:
-    """Ticks at the coordinate's own values, thinned so that the labels cannot collide."""
+def set_ticks(axis: Axis, coordinate: xr.DataArray, room: float) -> None:
+    """Ticks at the coordinate's own values, at least the share `room` of its range apart."""
     values = coordinate.to_numpy()
-    room, kept = 0.999 * np.ptp(values) / (most - 1), [values[0]]
+    kept = [values[0]]
     for value in values[1:]:
-        if value - kept[-1] >= room:
+        if value - kept[-1] >= room * np.ptp(values):
             kept.append(value)
     axis.set_ticks(kept, labels=[f"{value:g}" for value in kept])
 
@@ -140,7 +140,9 @@ def caption(
         _canvas.head(axes[0], _text.title(attrs, year), handles)
         return
     for ax, panel in zip(axes, slices, strict=True):
-        ax.set_title(str(int(panel["year"])), fontsize="medium", pad=4)
+        # The top of a 3-D axes is empty, and a title there would seem to belong to the row above.
+        height = 0.96 if ax.name == "3d" else None
+        ax.set_title(str(int(panel["year"])), fontsize="medium", pad=4, y=height)
     _canvas.shared_legend(axes, handles)
     if owns_figure:
         windows = f"{_text.one_line(attrs['window'])}-year windows" if "window" in attrs else ""

@@ -16,7 +16,7 @@ from climext.plot import _canvas, _inputs, _style, _text
 
 _NAMES = ("theta", "lower", "upper")
 _MADE_BY = "kgaps.smooth or pot.extremal_index"
-_METHODS = {"kgaps": "K-gaps", "iwls": "iterated least squares"}
+_METHODS = {"kgaps": "K-gaps", "intervals": "intervals estimator", "iwls": "iterated least squares"}
 # Dashes as well as colours tell the estimators apart, in print too.
 _LOOKS = (
     (_style.VERMILION, (0, (4, 1.5))),
@@ -42,7 +42,7 @@ def curve(
     Returns the line of each estimate in order, then that of the truth.
     """
     main = _estimate(result, "result")
-    if "year" not in main.dims:
+    if not main.sizes.get("year"):
         raise InputError(
             "This result has no years. Plot that of kgaps.smooth, or pass window= to "
             "pot.extremal_index."
@@ -104,13 +104,13 @@ def _draw_main(ax: Axes, estimate: xr.Dataset) -> tuple[list[Line2D], list[Artis
     if np.isnan(lower).all():
         return lines, []
     level = estimate.attrs.get("level")
-    label = f"{100 * level:g} % interval" if level else "confidence interval"
+    label = f"{100 * level:g} % confidence interval" if level else "confidence interval"
     band = ax.fill_between(year, lower, upper, color=_style.BLUE, alpha=0.18, lw=0, label=label)
     return lines, [band]
 
 
 def _draw_other(
-    ax: Axes, other: xr.Dataset, main: xr.Dataset, look: tuple[str, tuple[int, tuple[int, ...]]]
+    ax: Axes, other: xr.Dataset, main: xr.Dataset, look: tuple[str, tuple[int, tuple[float, ...]]]
 ) -> Line2D:
     shared = _settings(main)
     differing = [text for name, text in _settings(other).items() if shared.get(name) != text]

@@ -79,7 +79,7 @@ def history(result: xr.Dataset, *, k: Number | None = None, ax: Axes | None = No
     size = float(np.clip(360 / panel.sizes["year"], 2, 6))
     _cube.mark(ax, panel, [panel["year"], panel[level]], size)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    _cube.set_ticks(ax.yaxis, panel[level], most=10)
+    _cube.set_ticks(ax.yaxis, panel[level], room=0.09)
     ax.set_xlabel(_text.year_label(cube.attrs), **_text.LITERAL)
     ax.set_ylabel(_text.parameter_label(panel[level]), **_text.LITERAL)
     scale.add_colorbar([ax])
@@ -112,10 +112,8 @@ def _cell(cube: xr.Dataset, pair: tuple[Any, Any] | None) -> tuple[int, int] | N
     """The column and row of the chosen pair. `select` gives NaN if it has nothing to pick from."""
     if pair is None or any(np.all(value != value) for value in pair):
         return None
-    level = cube[_cube.level_of(cube)]
-    return _inputs.position(level, pair[0], "choice"), _inputs.position(
-        cube["k"], pair[1], "choice"
-    )
+    column = _inputs.position(cube[_cube.level_of(cube)], pair[0], "choice")
+    return column, _inputs.position(cube["k"], pair[1], "choice")
 
 
 def _mesh(ax: Axes, values: xr.DataArray, x: str, y: str, scale: _style.Scale) -> QuadMesh:
@@ -127,9 +125,10 @@ def _mesh(ax: Axes, values: xr.DataArray, x: str, y: str, scale: _style.Scale) -
 
 def _edges(coordinate: xr.DataArray) -> Floats:
     """Cell borders halfway between the values, however they are spaced."""
-    values = coordinate.to_numpy().astype(float)
+    values: Floats = coordinate.to_numpy().astype(float)
     if len(values) == 1:
-        return values + np.array([-0.5, 0.5]) * (0.005 if coordinate.name == "q" else 1)
+        half = 0.0025 if coordinate.name == "q" else 0.5
+        return np.array([values[0] - half, values[0] + half])
     middles = (values[1:] + values[:-1]) / 2
     return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
 
@@ -143,8 +142,8 @@ def _outline(ax: Axes, x: xr.DataArray, y: xr.DataArray, cell: tuple[int, int]) 
 
 def _label(ax: Axes, axes: list[Axes], panel: xr.Dataset) -> None:
     level, is_alone = panel[_cube.level_of(panel)], len(axes) == 1
-    _cube.set_ticks(ax.xaxis, level, most=8 if is_alone else 4)
-    _cube.set_ticks(ax.yaxis, panel["k"], most=12 if is_alone else 7)
+    _cube.set_ticks(ax.xaxis, level, room=0.14 if is_alone else 0.35)
+    _cube.set_ticks(ax.yaxis, panel["k"], room=0.08 if is_alone else 0.16)
     is_bottom, is_left = _canvas.is_on_rim(ax, axes)
     ax.tick_params(labelbottom=is_bottom, labelleft=is_left)
     if is_bottom:

@@ -29,14 +29,14 @@ class Scale:
     ticks: tuple[float, ...]
     extend: str = "neither"
 
-    def add_colorbar(self, axes: Sequence[Axes], shrink: float = 1.0) -> None:
+    def add_colorbar(self, axes: Sequence[Axes], shrink: float = 1.0, pad: float = 0.02) -> None:
         bar = axes[0].figure.colorbar(
             ScalarMappable(self.norm, self.cmap),
             ax=list(axes),
             label=self.label,
             extend=self.extend,
             shrink=shrink,
-            pad=0.02,
+            pad=pad,
         )
         bar.set_ticks(self.ticks, labels=[f"{tick:.3g}" for tick in self.ticks])
 

@@ -41,7 +41,7 @@ def surface(
     if variable == "statistic":
         fences = [_fence(one, cube) for one in axes]
         handles.insert(0, fences[0])
-    scale.add_colorbar(axes, shrink=0.5 if len(axes) > 4 else 0.75)
+    scale.add_colorbar(axes, shrink=0.5 if len(axes) > 4 else 0.75, pad=0.05)
     _cube.caption(axes, slices, handles, owns_figure=given is None)
     return surfaces
 
@@ -83,18 +83,17 @@ def _fence(ax: Axes3D, cube: xr.Dataset) -> Line2D:
 
 def _frame(ax: Axes3D, panel: xr.Dataset, top: float, symbol: str, *, is_alone: bool) -> None:
     level, k = panel[_cube.level_of(panel)], panel["k"]
-    _cube.set_ticks(ax.xaxis, level, most=6 if is_alone else 4)
-    _cube.set_ticks(ax.yaxis, k, most=7 if is_alone else 5)
+    _cube.set_ticks(ax.xaxis, level, room=0.2 if is_alone else 0.35)
+    _cube.set_ticks(ax.yaxis, k, room=0.16 if is_alone else 0.25)
     ax.zaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     # The smallest K, where T is mostly highest, goes to the back so that it hides nothing.
     ax.set(xlim=level.to_numpy()[[0, -1]], ylim=k.to_numpy()[[-1, 0]], zlim=(0, top))
     ax.view_init(elev=26, azim=-62)
-    ax.set_box_aspect((4, 4, 2.8), zoom=0.95 if is_alone else 0.9)
+    ax.set_box_aspect((4, 4, 3), zoom=0.95 if is_alone else 0.9)
     size, pad = ("medium", 4) if is_alone else ("small", -5)
     ax.tick_params(labelsize="small" if is_alone else "x-small", pad=0 if is_alone else -3)
     texts = (_text.parameter_label(level), _text.parameter_label(k), symbol)
     for axis, text in zip((ax.xaxis, ax.yaxis, ax.zaxis), texts, strict=True):
         axis.set_label_text(text, fontsize=size, **_text.LITERAL)
-        axis.labelpad = pad - 3 * (axis is ax.zaxis)
+        axis.labelpad = pad - 4 * (axis is ax.zaxis)
         axis.set_pane_color("none")
-    ax.tick_params(grid_color=_style.FAINT)
