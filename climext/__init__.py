@@ -3,6 +3,9 @@
 Importing climext adds the accessors `robust`, `kgaps` and `pot` to xarray's objects.
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from climext import _accessors, kgaps, pot, robust, simulate  # noqa: F401
 from climext._errors import DataWarning, InputError
 from climext._readers import open_dataarray
@@ -20,3 +23,9 @@ __all__ = [
     "simulate",
     "study",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plot":  # on first use, because matplotlib is slow to load
+        return import_module("climext.plot")
+    raise AttributeError(f"module 'climext' has no attribute {name!r}")

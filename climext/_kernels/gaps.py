@@ -72,8 +72,8 @@ def _filter(
             if threshold >= previous:  # then only thin out the exceedances of the last
                 end = _keep_above(values[cell], threshold, positions, begin, used, positions, used)
             else:
-                start, end = first[cell, window], stop[cell, window]
-                end = _keep_above(values[cell], threshold, candidates, start, end, positions, used)
+                low, high = int(first[cell, window]), int(stop[cell, window])
+                end = _keep_above(values[cell], threshold, candidates, low, high, positions, used)
             count[cell, window, column] = end - used
             previous, begin, used = threshold, used, end
     return positions[:used], count

@@ -27,9 +27,7 @@ def misspecification_test(
     )
     result = {"theta": theta, "se": se, "statistic": statistic}
     result["p_value"] = erfc(np.sqrt(statistic / 2))  # the χ²₁ tail
-    result |= _counts(found, k, n_positive)
-    result["status"][theta.reshape(result["status"].shape) == 0] |= Fault.SINGLE_CLUSTER
-    return result
+    return result | _counts(found, k, theta, n_positive)
 
 
 def kgaps_estimate(
@@ -54,7 +52,7 @@ def kgaps_estimate(
         per_cell = [partial(kgaps.estimates, k=own[None]) for own in k]
         limits = _bootstrap(per_cell, found, theta.shape, years, level, bootstrap)
     result = {"theta": theta, "se": se, "lower": limits[0], "upper": limits[1]}
-    return result | _counts(found, k, n_positive)
+    return result | _counts(found, k, theta, n_positive)
 
 
 def other_estimate(
@@ -102,19 +100,24 @@ def _bootstrap(
     for row in np.flatnonzero(~np.isnan(found.gaps.rate)):
         cell, window, _ = np.unravel_index(row, found.status.shape)
         limits[:, row] = percentile_limits(
-            per_cell[cell], found.gaps, int(row), int(years[window]), level, bootstrap
+            per_cell[int(cell)], found.gaps, int(row), int(years[window]), level, bootstrap
         )
     return limits
 
 
-def _counts(found: Survey, k: Floats, n_positive: Integers) -> Arrays:
+def _counts(found: Survey, k: Floats, theta: Floats, n_positive: Integers) -> Arrays:
     count = found.exceedances.count
     no_k = np.isnan(k)[:, None, None, :]
     n_clusters = n_positive.reshape(*count.shape, -1)
-    n_clusters += (count > 0)[..., None] & ~no_k
+    n_clusters += (count > 0)[..., None]
+    status = np.repeat(found.status[..., None], k.shape[1], axis=-1)
+    status[theta.reshape(status.shape) == 0] |= Fault.SINGLE_CLUSTER
+    if no_k.any():
+        n_clusters *= ~no_k
+        status |= no_k * np.int16(Fault.NO_PARAMETERS)
     return {
         "n_clusters": n_clusters,
         "threshold": found.threshold,
         "n_exceedances": count,
-        "status": found.status[..., None] | no_k * np.int16(Fault.NO_PARAMETERS),
+        "status": status,
     }

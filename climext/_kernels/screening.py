@@ -36,6 +36,6 @@ def _blank_codes(series: Floats) -> int:
     others = series[~coded & ~np.isnan(series)]
     if others.size:
         # A heat flux may really be -99.9; a code lies far below every other value.
-        coded &= series < others.min() - 0.1 * np.ptp(others)
+        coded &= series < others.min() - (np.median(others) - others.min()) / 4
     series[coded] = np.nan
     return Fault.MISSING_CODES if coded.any() else 0

@@ -39,7 +39,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "statistic": ("information matrix test statistic T", "1"),
     "status": ("faults found in the values", "1"),
     "theta": ("extremal index", "1"),
-    "theta_change": ("smoothed extremal index in the last year less that in the first", "1"),
+    "theta_change": ("change in the smoothed extremal index, first to last third", "1"),
     "threshold": ("threshold", _DATA_UNITS),
     "upper": ("upper confidence limit", "1"),
     "well_specified": ("the chosen threshold and K pass the rule", "1"),

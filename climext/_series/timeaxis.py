@@ -134,8 +134,8 @@ def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
     index = coordinate.to_index()
     if index.hasnans:
         raise InputError(
-            f"{np.count_nonzero(index.isna())} of the time stamps are missing (NaT). Mend them, or drop those "
-            f"rows with da.isel({dim}=da[{coordinate.name!r}].notnull())."
+            f"{np.count_nonzero(index.isna())} time stamps are missing (NaT). Mend them, or drop "
+            f"those rows with da.isel({dim}=da[{coordinate.name!r}].notnull())."
         )
     return index if isinstance(index, xr.CFTimeIndex) else pd.DatetimeIndex(index)
 

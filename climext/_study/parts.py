@@ -53,6 +53,9 @@ def merge(*parts: xr.Dataset) -> xr.Dataset:
 def _over_windows(windows: xr.Dataset, theta: xr.DataArray) -> xr.Dataset:
     statistic = windows["statistic"]
     tested = statistic.notnull()
+    # Thirds of the record, not of each cell's data, so that cells compare.
+    third = max(theta.sizes["year"] // 3, 1)
+    early, late = theta.head(year=third), theta.tail(year=third)
     summary = {
         "mean_statistic": statistic.mean("year"),
         "worst_statistic": statistic.max("year"),
@@ -60,8 +63,7 @@ def _over_windows(windows: xr.Dataset, theta: xr.DataArray) -> xr.Dataset:
         "share_above_critical": (statistic > CRITICAL_VALUE).where(tested).mean("year"),
         "share_rejected": windows["rejected"].where(tested).mean("year"),
         "fewest_exceedances": windows["n_exceedances"].where(tested).min("year"),
-        # The ends of the record, not of each cell's data, so that cells compare.
-        "theta_change": theta.isel(year=-1, drop=True) - theta.isel(year=0, drop=True),
+        "theta_change": late.mean("year") - early.mean("year"),
     }
     return xr.Dataset(
         {name: (own.dims, own.data, labels.describe(name)) for name, own in summary.items()}

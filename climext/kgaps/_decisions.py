@@ -46,7 +46,7 @@ def fdr(
         [p_value],
         dims,
         {"p_adjusted": (tuple(dims), float)},
-        p_value.sizes,
+        {name: p_value.sizes[name] for name in dims},
     )["p_adjusted"].variable.transpose(*p_value.dims)
     added = {"p_adjusted": adjusted, "rejected": adjusted <= level}
     return result.assign(

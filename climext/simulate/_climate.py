@@ -43,7 +43,7 @@ def _days(start: int, years: int) -> pd.DatetimeIndex:
 
 def _temperatures(random: np.random.Generator, time: pd.DatetimeIndex, theta: Floats) -> Floats:
     weather = ndtri_exp(-1 / frechet_chains(random, theta, (len(theta), len(time))))
-    summer = np.cos(2 * np.pi * (time.dayofyear.to_numpy() - 200) / 365.25)
+    summer = np.cos(2 * np.pi * (time.day_of_year.to_numpy() - 200) / 365.25)
     warming = 2 * np.linspace(0, 1, len(time)) ** 2
     return np.asarray(10 + 9 * summer + warming + (3.5 - 0.5 * summer) * weather)
 

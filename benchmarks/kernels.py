@@ -1,0 +1,76 @@
+"""Anomalies and the sliding test, on one thread, against bottleneck's moving median.
+
+Run with `python -m benchmarks.kernels`. It exits with an error if a target is missed.
+"""
+
+import sys
+
+import bottleneck
+import xarray as xr
+from scipy.stats import norm
+
+import climext  # noqa: F401
+from benchmarks.timing import fastest, machine, temperatures
+from tests import literal
+
+CELLS, YEARS, WINDOW = 64, 106, 3653
+TARGETS = {"anomalies": 2.0, "sliding_test": 0.8}
+
+
+def with_xarray(da: xr.DataArray) -> xr.DataArray:
+    """The usual recipe. It is not exact: each deviation is from its own day's moving median."""
+
+    def smoothed(cycle: xr.DataArray) -> xr.DataArray:
+        wrapped = cycle.pad(dayofyear=15, mode="wrap").rolling(dayofyear=31, center=True).mean()
+        return wrapped.isel(dayofyear=slice(15, -15))
+
+    def moving(values: xr.DataArray) -> xr.DataArray:
+        with xr.set_options(use_bottleneck=True):  # without it, this takes seconds a cell
+            return values.rolling(time=WINDOW, center=True, min_periods=30).median()
+
+    days = "time.dayofyear"
+    centred = da.groupby(days) - smoothed(da.groupby(days).median())
+    scaled = centred.groupby(days) / smoothed(abs(centred).groupby(days).median())
+    deviation = scaled - moving(scaled)
+    return norm.ppf(0.75) * deviation / moving(abs(deviation))
+
+
+def per_cell_times() -> dict[str, float]:
+    raw = temperatures(CELLS, YEARS)
+    anomalies = raw.robust.anomalies()
+    block = {
+        "move_median of the temperatures": lambda: bottleneck.move_median(raw.values, WINDOW),
+        "move_median of the anomalies": lambda: bottleneck.move_median(anomalies.values, WINDOW),
+        "anomalies": raw.robust.anomalies,
+        "sliding_test": lambda: anomalies.kgaps.sliding_test(season="JJA"),
+    }
+    times = {name: seconds / CELLS for name, seconds in fastest(block, rounds=15).items()}
+
+    year, month, day = (getattr(raw.time.dt, part).values for part in ("year", "month", "day"))
+    number = (raw.time - raw.time[0]).dt.days.values
+    one_cell = {
+        "anomalies, plain NumPy": lambda: literal.anomalies(raw.values[0], month, day, number),
+        "sliding_test, plain NumPy": lambda: literal.sliding_test(
+            anomalies.values[0], year, month, season=(6, 7, 8)
+        ),
+    }
+    usual = {"anomalies, xarray groupby and rolling": lambda: with_xarray(raw)}
+    usual_times = {name: seconds / CELLS for name, seconds in fastest(usual, rounds=1).items()}
+    return times | fastest(one_cell, rounds=1) | usual_times
+
+
+def main() -> int:
+    times = per_cell_times()
+    times["both"] = times["anomalies"] + times["sliding_test"]
+    # The yardstick is quicker on seasonal data, which makes it the harder one to beat.
+    hard, easy = times["move_median of the temperatures"], times["move_median of the anomalies"]
+    print(f"{machine()}; {CELLS} cells of {YEARS} years\n")
+    print(f"{'':40}{'ms a cell':>10}{'÷ temperatures':>16}{'÷ anomalies':>13}{'target':>8}")
+    for name, seconds in times.items():
+        ratios = f"{seconds / hard:16.2f}{seconds / easy:13.2f}"
+        print(f"{name:40}{1e3 * seconds:10.2f}{ratios}{TARGETS.get(name, ''):>8}")
+    return any(times[name] / hard > target for name, target in TARGETS.items())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,38 @@
+"""What the benchmarks share."""
+
+import platform
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.signal import lfilter
+
+
+def fastest(tasks: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """The best time of each task in seconds. They take turns, so that noise hits all alike."""
+    best = dict.fromkeys(tasks, np.inf)
+    for _ in range(rounds):
+        for name, task in tasks.items():
+            start = time.perf_counter()
+            task()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return best
+
+
+def temperatures(cells: int, years: int) -> xr.DataArray:
+    """Mid-latitude daily temperatures: a cycle of ±9 °C and AR(1) weather of about 3 °C."""
+    days = xr.date_range("1901-01-01", f"{1900 + years}-12-31")
+    noise = np.random.default_rng(0).normal(scale=2.2, size=(cells, len(days)))
+    cycle = 9 * np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 200) / 365.25)
+    values = 10 + cycle + lfilter([1], [1, -0.7], noise)
+    return xr.DataArray(values, dims=("cell", "time"), coords={"time": days})
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    processor = names[0] if names else platform.machine()
+    return f"{processor}, Python {platform.python_version()}, NumPy {np.__version__}"

@@ -1,0 +1,1 @@
+"""A result in plain sentences and as a self-contained web page."""

@@ -1,0 +1,55 @@
+"""The web page: one file, with its figures inside."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from climext._version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    caption: str
+    figure: "Figure"
+
+    @property
+    def png(self) -> str:
+        image = io.BytesIO()
+        self.figure.savefig(image, format="png", dpi=130)
+        return base64.b64encode(image.getvalue()).decode()
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    findings: Sequence[str]
+    cautions: Sequence[str]
+    sections: Sequence[Section]
+    settings: Mapping[str, str]
+    credit: str
+    is_simulated: bool = False
+    warnings: Sequence[str] = field(default_factory=tuple)
+
+    def html(self) -> str:
+        import jinja2
+
+        pages = jinja2.Environment(
+            loader=jinja2.PackageLoader("climext._report", "."),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+        )
+        return pages.get_template("page.html").render(report=self, version=__version__)
+
+
+def blank_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
