@@ -67,8 +67,8 @@ def _remove(
     values: Floats, center: Floats, mad: Floats, columns: Integers | None, counts: Integers
 ) -> None:
     """`columns` says which of `center` and `mad` each step takes, if not its own."""
-    for cell, series in enumerate(values):
-        middle, spread = center[cell], mad[cell]
+    for cell in range(len(values)):
+        series, middle, spread = values[cell], center[cell], mad[cell]
         present = kept = too_few = 0
         for step in range(len(series)):
             at = np.uint64(step if columns is None else columns[step])

@@ -19,7 +19,8 @@ def compiled(function: Function) -> Function:
     """Compile on first use: serial, and without the GIL, so that dask supplies the parallelism.
 
     A compiled function may call only compiled functions of its own file, because numba's cache
-    does not notice edits elsewhere.
+    does not notice edits elsewhere. Take rows by index: iterating or unpacking an array makes
+    numba forget that they are contiguous, and loops over them are then not vectorised.
     """
     return _njit(function)
 

@@ -24,15 +24,18 @@ def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floa
     up to K and shifting the sums.
     """
     n_sets, n_k = len(gaps.rate), k.shape[1]
-    theta, se, statistic = np.empty((3, n_sets * n_k))
-    n_positive = np.empty(n_sets * n_k, np.int32)
-    longest = int(min(np.nan_to_num(k).max(), gaps.times.max() if len(gaps.times) else 0))
+    size = n_sets * n_k
+    theta, se, statistic = np.empty(size), np.empty(size), np.empty(size)
+    n_positive = np.empty(size, np.int32)
+    longest = int(np.nan_to_num(k).max())
+    if longest > _TABLE_LENGTH:  # a huge K must not cost more than the longest time does
+        longest = min(longest, gaps.times.max() if len(gaps.times) else 0)
     short, beyond = np.empty(longest + 2, np.int64), np.empty((longest + 1, 5))
     # The sums wait in a table, so that the formulas run over many at once, as vectors.
     table, waiting = np.empty((10, _TABLE_LENGTH + n_k)), 0
     for row in range(n_sets):
         _power_sums(gaps.times, gaps.start[row], gaps.stop[row], short, beyond)
-        cell = row * len(k) // n_sets
+        cell, p = row * len(k) // n_sets, gaps.rate[row]
         for column in range(n_k):
             known = not np.isnan(k[cell, column])
             run = np.uint64(min(k[cell, column], longest) if known else 0)
@@ -40,7 +43,7 @@ def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floa
             for power in range(5):
                 table[power, at] = beyond[run, power]
             table[5, at], table[6, at], table[7, at] = beyond[0, 0], beyond[0, 1], beyond[0, 2]
-            table[8, at], table[9, at] = run, gaps.rate[row] if known else np.nan
+            table[8, at], table[9, at] = run, p if known else np.nan
             n_positive[row * n_k + column] = beyond[run, 0] * known
         waiting += n_k
         if waiting >= _TABLE_LENGTH or row == n_sets - 1:
@@ -57,9 +60,8 @@ def _power_sums(times: Integers, start: int, stop: int, short: Integers, beyond:
         short[run] = 0
     s0, s1, s2, s3, s4 = float(stop - start), 0.0, 0.0, 0.0, 0.0
     for gap in range(start, stop):
-        time = times[np.uint64(gap)]
-        short[np.uint64(min(time, len(short) - 1))] += 1
-        t = float(time)
+        t = float(times[np.uint64(gap)])
+        short[np.uint64(min(times[np.uint64(gap)], len(beyond)))] += 1
         s1, s2, s3, s4 = s1 + t, s2 + t * t, s3 + t * t * t, s4 + (t * t) * (t * t)
     for run in range(len(beyond)):
         n, t = float(short[run]), float(run)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.sorting import sort_with_order
 
 
 class Sample(NamedTuple):
@@ -13,6 +14,7 @@ class Sample(NamedTuple):
     values: Floats  # (cells, time), padded at the end with -inf
     steps: Integers  # where in the block each value stood
     order: Integers  # positions by rising value, the padding first
+    rising: Floats  # the values in that order
     year_start: Integers  # (cells, years + 1): the first position of each year
 
     @property
@@ -31,7 +33,10 @@ def join(values: Floats, year: Integers) -> Sample:
     """`year` numbers the season-years of the block from 0."""
     year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
     joined, steps, year_start = _drop_missing(values, year_edges)
-    return Sample(joined, steps, np.argsort(joined), year_start)
+    rising, order = np.empty_like(joined), np.empty(joined.shape, np.int32)
+    for cell, series in enumerate(joined):
+        rising[cell], order[cell] = sort_with_order(series)
+    return Sample(joined, steps, order, rising, year_start)
 
 
 def whole_record(sample: Sample) -> Windows:
@@ -61,8 +66,9 @@ def _drop_missing(values: Floats, year_edges: Integers) -> tuple[Floats, Integer
         size = 0
         for year in range(1, len(year_edges)):
             for step in range(year_edges[year - 1], year_edges[year]):
-                if not np.isnan(series[step]):
-                    joined[cell, size], steps[cell, size] = series[step], step
+                value = series[np.uint64(step)]
+                if not np.isnan(value):
+                    joined[cell, np.uint64(size)], steps[cell, np.uint64(size)] = value, step
                     size += 1
             year_start[cell, year] = size
         joined[cell, size:] = -np.inf

@@ -72,7 +72,7 @@ def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Surve
 
     too_few = exceedances.count < MIN_EXCEEDANCES
     rate[too_few | sparse[..., None]] = np.nan
-    common = common_value(sample.values, sample.order, sample.size)[:, None, None]
+    common = common_value(sample.rising, sample.size)[:, None, None]
     status = np.zeros(thresholds.shape, np.int16)
     status[tied] |= Fault.TIES_AT_THRESHOLD
     status[thresholds <= common] |= Fault.THRESHOLD_AT_COMMON_VALUE
@@ -95,7 +95,7 @@ def _thresholds(
     shape = (*windows.start.shape, levels.shape[1])
     if plan.by_quantile:
         within = windows if plan.local_thresholds else samples.whole_record(sample)
-        thresholds, tied = quantiles(sample.values, sample.order, *within, levels)
+        thresholds, tied = quantiles(sample.rising, sample.order, *within, levels)
     else:
         thresholds, tied = plan.sign * levels[:, None], np.zeros((1, 1, 1), bool)
     return np.broadcast_to(thresholds, shape).copy(), np.broadcast_to(tied, shape)

@@ -10,26 +10,24 @@ Mask = NDArray[np.bool_]
 
 @compiled
 def quantiles(
-    values: Floats, order: Integers, start: Integers, stop: Integers, q: Floats
+    rising: Floats, order: Integers, start: Integers, stop: Integers, q: Floats
 ) -> tuple[Floats, Mask]:
     """The quantiles `q` (cells, n) in each window, and whether ties distort their rates."""
     shape = (start.shape[0], start.shape[1], q.shape[1])
     thresholds, tied = np.full(shape, np.nan), np.zeros(shape, np.bool_)
-    largest = np.empty(values.shape[1] + 1)
-    for cell in range(len(values)):
+    largest = np.empty(rising.shape[1] + 1)
+    for cell in range(len(rising)):
         lowest = np.nanmin(q[cell])
-        falling = order[cell, ::-1].copy()
-        falling_values = values[cell][falling]
         for window in range(shape[1]):
             first, size = start[cell, window], stop[cell, window] - start[cell, window]
             if size == 0 or np.isnan(lowest):
                 continue
             # Only the window's few largest values matter.
-            needed, found, rank = size - int((size - 1) * lowest), 0, 0
+            needed, found, rank = size - int((size - 1) * lowest), 0, rising.shape[1]
             while found < needed:
-                largest[found] = falling_values[rank]
-                found += int(np.uint64(falling[rank] - first) < np.uint64(size))
-                rank += 1
+                rank -= 1
+                largest[np.uint64(found)] = rising[cell, np.uint64(rank)]
+                found += int(np.uint64(order[cell, np.uint64(rank)] - first) < np.uint64(size))
             for column, level in enumerate(q[cell]):
                 if not np.isnan(level):
                     at = (cell, window, column)
@@ -51,15 +49,14 @@ def _quantile(largest: Floats, size: int, q: float) -> tuple[float, bool]:
 
 
 @compiled
-def common_value(values: Floats, order: Integers, size: Integers) -> Floats:
+def common_value(rising: Floats, size: Integers) -> Floats:
     """The highest value that a quarter of a sample share, as dry days do; else NaN."""
-    common = np.full(len(values), np.nan)
-    for cell in range(len(values)):
-        rising = order[cell, values.shape[1] - size[cell] :]
-        share = max(size[cell] // 4, 10)
+    common = np.full(len(rising), np.nan)
+    for cell, padded in enumerate(rising):
+        values, share = padded[len(padded) - size[cell] :], max(size[cell] // 4, 10)
         for rank in range(size[cell] - share):
-            if values[cell, rising[rank]] == values[cell, rising[rank + share]]:
-                common[cell] = values[cell, rising[rank]]
+            if values[rank] == values[np.uint64(rank + share)]:
+                common[cell] = values[rank]
     return common
 
 

@@ -15,7 +15,7 @@ from climext._errors import InputError, warn
 from climext._kernels.jit import Arrays, Integers
 from climext._series.timeaxis import TimeAxis
 
-_BATCH_VALUES = 2**17  # a kernel's working arrays then stay in the processor's cache
+_BATCH_VALUES = 2**16  # a kernel's working arrays then stay in the processor's cache
 _TASK_BYTES = 96 * 2**20
 
 

@@ -1,0 +1,29 @@
+from types import SimpleNamespace
+
+import pytest
+
+import climext
+from climext._cli import main
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the program in this process. Its output comes back with the line breaks undone."""
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=code, out=" ".join(printed.out.split()), err=printed.err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def station():
+    return climext.simulate.station(years=30, seed=3).drop_vars("true_theta")
+
+
+@pytest.fixture
+def station_file(station, tmp_path):
+    station.to_netcdf(tmp_path / "station.nc")
+    return tmp_path / "station.nc"

@@ -1,0 +1,129 @@
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import climext
+from climext._report.page import Report
+
+QUICK = ("--window", 21, "--season", "JJA")
+
+
+def test_demo_is_labelled_simulated_and_holds_the_truth(run, tmp_path):
+    done = run("demo", "-o", tmp_path)
+    result = xr.load_dataset(tmp_path / "results.nc")
+    assert done.code == 0
+    assert "These data are simulated" in done.out
+    assert "Simulated data." in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert abs(result.smooth_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()
+
+
+def test_neuchatel_from_the_catalog(run, real_file, tmp_path):
+    real_file("nbcn-daily_NEU_previous.csv")
+    period = ("--start", 1901, "--end", "2006-05-31")
+    done = run("study", "neuchatel", "--season", "JJA", "--tail", "lower", *period, "-o", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "well specified at the 0.95 quantile with K = 3" in done.out
+    assert "MeteoSwiss" in page
+    assert "CC BY 4.0" in page
+    result = xr.load_dataset(tmp_path / "results.nc")
+    assert result.statistic.sel(year=1950, q=0.975, k=4) == pytest.approx(7.85528738796)
+
+
+def test_the_file_holds_what_the_library_returns(run, station, station_file, tmp_path):
+    run("study", station_file, *QUICK, "-o", tmp_path / "out")
+    saved = xr.load_dataset(tmp_path / "out" / "results.nc")
+    xr.testing.assert_equal(saved, climext.study(station, window=21, season="JJA"))
+    assert saved.attrs["climext_format_version"] == 1
+    assert saved.kgaps.select().q == saved.attrs["q"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "report.html",
+        "results.nc",
+    ]
+
+
+def test_the_page_is_self_contained_and_text_stays_text(run, station, tmp_path):
+    hostile = "<script>alert(1)</script> $\\bad{$"
+    station.assign_attrs(station=hostile, long_name=hostile).to_netcdf(tmp_path / "in.nc")
+    assert run("study", tmp_path / "in.nc", *QUICK, "-o", tmp_path).code == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)" in page
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 4
+
+
+def test_few_exceedances_are_pointed_out(run, station_file, tmp_path):
+    done = run("study", station_file, *QUICK, "--quantile", 0.985, "--k", 13, "-o", tmp_path)
+    assert "At the 0.985 quantile with K = 13, as asked" in done.out
+    assert "30 of the 30 windows hold under 80 exceedances" in done.out
+    assert "too few for the test" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_record_that_no_pair_fits(run, station, tmp_path):
+    # Multiples of the golden ratio come back at nearly even times, whatever the threshold.
+    day = np.arange(station.size)
+    clockwork = station + (day % 17 == 0) * 5000 * (day * 0.6180339887 % 1)
+    clockwork.rename("t").to_netcdf(tmp_path / "in.nc")
+    done = run("study", tmp_path / "in.nc", "--window", 31, "-o", tmp_path)
+    assert "No pair of threshold and K is well specified" in done.out
+    assert "No pair of threshold" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_warnings_reach_the_reader(run, station, tmp_path):
+    station.where(np.arange(station.size) != 200, -999).to_netcdf(tmp_path / "in.nc")
+    done = run("study", tmp_path / "in.nc", *QUICK, "-o", tmp_path)
+    assert "code for missing data" in done.out
+    assert "code for missing data" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--quantile", 99], "Did you mean --quantile 0.99?"),
+        (["--quantile", 0.01, "--tail", "lower"], "write --quantile 0.99, --tail lower"),
+        (["--k", -1], "--k -1"),
+        (["--season", "JAJ"], "Did you mean --season JJA?"),
+        (["--window", 99], "holds 30 season-years, and --window 99"),
+        (["--start", "1.1.1901"], "not a date"),
+        (["--start", 1990], "runs from 1901-01-01 to 1930-12-31"),
+        (["--tail", "left"], "'upper', 'lower'"),
+        (["--variable", "rain"], "temperature"),
+    ],
+)
+def test_bad_input_gets_one_line_and_spares_old_output(
+    run, station_file, tmp_path, arguments, message
+):
+    (tmp_path / "results.nc").write_text("earlier")
+    done = run("study", station_file, *arguments, "-o", tmp_path)
+    assert done.code != 0
+    assert message in done.err
+    assert done.err.count("\n") == 1
+    assert (tmp_path / "results.nc").read_text() == "earlier"
+
+
+def test_a_failure_while_writing_spares_old_output(run, station_file, tmp_path, monkeypatch):
+    def full_disk(self, path, *args, **kwargs):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    folder = tmp_path / "out"
+    folder.mkdir()
+    (folder / "results.nc").write_text("earlier")
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
+    monkeypatch.setattr(Report, "html", lambda self: "page")
+    done = run("study", station_file, *QUICK, "-o", folder)
+    assert (done.code, done.err) == (1, "climext: No space left on device.\n")
+    assert {path.name: path.read_text() for path in folder.iterdir()} == {"results.nc": "earlier"}
+
+
+def test_output_must_be_a_folder(run, station_file):
+    assert "is a file" in run("study", station_file, "-o", station_file).err
+
+
+def test_catalog_says_what_is_at_hand(run, tmp_path, monkeypatch):
+    (tmp_path / "nbcn-daily_NEU_previous.csv").touch()
+    monkeypatch.setenv("CLIMEXT_DATA", str(tmp_path))
+    listing = run("catalog").out
+    assert "neuchatel: at hand" in listing
+    assert "neuchatel_homogenised: downloads on first use" in listing
