@@ -61,10 +61,10 @@ def test_few_exceedances_are_pointed_out(run, station_file, tmp_path):
 
 
 def test_a_record_that_no_pair_fits(run, station, tmp_path):
-    # Multiples of the golden ratio come back at nearly even times, whatever the threshold.
-    day = np.arange(station.size)
-    clockwork = station + (day % 17 == 0) * 5000 * (day * 0.6180339887 % 1)
-    clockwork.rename("t").to_netcdf(tmp_path / "in.nc")
+    # Extremes come only in wild spells, which last far longer than any K.
+    is_wild = np.arange(station.size) % 700 < 250
+    spells = station + 100 * is_wild * np.random.default_rng(0).normal(size=station.size)
+    spells.rename("t").to_netcdf(tmp_path / "in.nc")
     done = run("study", tmp_path / "in.nc", "--window", 31, "-o", tmp_path)
     assert "No pair of threshold and K is well specified" in done.out
     assert "No pair of threshold" in (tmp_path / "report.html").read_text(encoding="utf-8")
