@@ -17,6 +17,7 @@ from climext._kernels.anomalies import Cycle, Trend, center_and_scale, standardi
 from climext._kernels.faults import Fault
 from climext._kernels.moving import MIN_VALUES
 from climext._series import cells, labels, options, status
+from climext._series.batches import Job
 from climext._series.timeaxis import TimeAxis, time_axis
 
 __all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "trend"]
@@ -114,7 +115,9 @@ def _center_and_scale(
     da: xr.DataArray, axis: TimeAxis, baseline: Cycle | Trend, dim: str, size: int
 ) -> xr.Dataset:
     outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int16)}
-    job = cells.Job(partial(center_and_scale, baseline=baseline), outputs, {dim: size})
+    job = Job(
+        partial(center_and_scale, baseline=baseline), outputs, {dim: size}, constants_agree=False
+    )
     result = cells.along_time(job, da, axis)
     if status.should_speak(result["status"]):
         status.speak(result["status"], cells.cell_dims(da, axis.dim))
@@ -130,7 +133,7 @@ def _standardize(
 ) -> xr.DataArray:
     outputs = {"values": ((axis.dim,), float), "status": ((), np.int16)}
     outputs |= dict.fromkeys(["n_kept", *_LOSSES], ((), np.int64))
-    job = cells.Job(partial(standardize, baselines=baselines), outputs, {axis.dim: len(axis.step)})
+    job = Job(partial(standardize, baselines=baselines), outputs, {axis.dim: len(axis.step)})
     result = cells.along_time(job, da, axis)
     if status.should_speak(result["status"]):
         _speak(result, cells.cell_dims(da, axis.dim))

@@ -114,7 +114,7 @@ def _counts(found: Survey, k: Floats, theta: Floats, n_positive: Integers) -> Ar
     status[theta.reshape(status.shape) == 0] |= Fault.SINGLE_CLUSTER
     if no_k.any():
         n_clusters *= ~no_k
-        status |= no_k * np.int16(Fault.NO_PARAMETERS)
+        status[no_k & (status & (Fault.NO_DATA | Fault.CONSTANT) == 0)] |= Fault.NO_PARAMETERS
     return {
         "n_clusters": n_clusters,
         "threshold": found.threshold,

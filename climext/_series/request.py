@@ -15,6 +15,7 @@ from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Integers
 from climext._kernels.survey import Plan
 from climext._series import cells, labels, options, status
+from climext._series.batches import Job
 from climext._series.parameters import Parameter, Values, exceedance_level, run_length
 from climext._series.seasons import Season, season_name
 from climext._series.timeaxis import TimeAxis, time_axis
@@ -108,7 +109,7 @@ class Request:
         years = np.zeros(1, np.int64) if self.years is None else self.years.ravel()
         sizes = {"year": len(years)} | {own.name: own.size for own in parameters.values()}
         names = [*names, "threshold", "n_exceedances", "status"]
-        job = cells.Job(
+        job = Job(
             kernel=partial(kernel, plan=self.plan, **arguments),
             outputs={
                 name: (tuple(sizes)[: 2 if name in _WITHOUT_K else 3], _TYPES.get(name, np.float64))
@@ -116,11 +117,10 @@ class Request:
                 if name != level.name
             },
             sizes=sizes,
-            per_cell={name: own.coordinate for name, own in parameters.items()},
-            years=years,
-            years_per_task=self._years_per_task(is_slow=arguments.get("bootstrap") is not None),
         )
-        result = cells.along_time(job, self.da, self.axis)
+        per_cell = {name: own.coordinate for name, own in parameters.items()}
+        per_task = self._years_per_task(is_slow=arguments.get("bootstrap") is not None)
+        result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
         coords = {own.name: own.coordinate for own in parameters.values()}
         if self.years is not None:
             coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))

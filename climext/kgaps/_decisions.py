@@ -27,15 +27,18 @@ def fdr(
     ``"by"`` (Benjamini–Yekutieli) holds under any dependence, and suits overlapping windows.
     ``"bh"`` (Benjamini–Hochberg) suits a map: ``dim=["lat", "lon"]``, on the whole-record test at
     a pair fixed in advance. Missing p-values are not counted, and not rejected.
+
+    Across the cells of a study, this adjusts `record_p_value`, and the new names start likewise.
     """
-    labels.require(result, ("p_value",), _TESTS)
+    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
+    prefix = "record_" if "record_p_value" in result and "year" not in dims else ""
+    labels.require(result, (f"{prefix}p_value",), _TESTS)
     options.one_of("method", method, ("by", "bh"))
     if options.probability("level", level) > 0.5:
         raise InputError(
             f"level={level!r} is the false discovery rate. Did you mean level={1 - level:g}?"
         )
-    p_value = result["p_value"]
-    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
+    p_value = result[f"{prefix}p_value"]
     if not dims or not set(dims) <= set(p_value.dims):
         raise InputError(
             f"dim={dim!r} is not among the dimensions {list(p_value.dims)} of the p-values. "
@@ -49,9 +52,10 @@ def fdr(
         {name: p_value.sizes[name] for name in dims},
     )["p_adjusted"].variable.transpose(*p_value.dims)
     added = {"p_adjusted": adjusted, "rejected": adjusted <= level}
+    settings = {"fdr_method": method, "fdr_level": level, "fdr_dim": " ".join(map(str, dims))}
     return result.assign(
-        {name: (new.dims, new.data, labels.describe(name)) for name, new in added.items()}
-    ).assign_attrs(fdr_method=method, fdr_level=level, fdr_dim=" ".join(map(str, dims)))
+        {prefix + name: (new.dims, new.data, labels.describe(name)) for name, new in added.items()}
+    ).assign_attrs({prefix + name: value for name, value in settings.items()})
 
 
 def select(

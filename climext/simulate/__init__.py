@@ -5,7 +5,7 @@ A constant θ stands in the attribute `true_theta`, a varying one in the coordin
 It is the extremal index of the upper tail.
 """
 
-from climext.simulate._climate import station
+from climext.simulate._climate import grid, station
 from climext.simulate._processes import max_ar
 
-__all__ = ["max_ar", "station"]
+__all__ = ["grid", "max_ar", "station"]

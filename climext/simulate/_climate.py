@@ -35,6 +35,34 @@ def station(
     )
 
 
+def grid(
+    *,
+    shape: tuple[int, int] = (12, 16),
+    years: int = 60,
+    start: int = 1951,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """The same as `station` on `shape` latitudes and longitudes over Europe, in single precision.
+
+    θ is constant in time. It rises from 0.35 in the south-east to 0.85 in the north-west. The
+    cells are independent of each other.
+    """
+    time, seed = _days(start, years), options.seed_or_fresh(seed)
+    north, east = (np.linspace(0, 1, options.whole_number("shape", size)) for size in shape)
+    truth = 0.6 + 0.25 * (north[:, None] - east)
+    random = np.random.default_rng(seed)
+    values = np.empty((len(time), *truth.shape), np.float32)
+    for row, theta in enumerate(truth):
+        values[:, row] = _temperatures(random, time, theta[:, None]).T
+    coords = {
+        "time": time,
+        "lat": ("lat", 38 + 22 * north, {"standard_name": "latitude", "units": "degrees_north"}),
+        "lon": ("lon", 40 * east - 10, {"standard_name": "longitude", "units": "degrees_east"}),
+        "true_theta": (("lat", "lon"), truth, TRUE_THETA),
+    }
+    return xr.DataArray(values, coords, ("time", "lat", "lon"), "temperature", _attrs(seed))
+
+
 def _days(start: int, years: int) -> pd.DatetimeIndex:
     first = np.datetime64(f"{options.whole_number('start', start):04}")
     span = np.array([first, first + options.whole_number("years", years)], "M8[D]")

@@ -1,0 +1,39 @@
+"""The study of many series: a grid, a network of stations, an ensemble."""
+
+from dataclasses import replace
+from functools import partial
+
+import xarray as xr
+
+from climext import kgaps, robust
+from climext._series.cellwise import Cellwise
+from climext._series.timeaxis import TimeAxis
+from climext._study import parts
+from climext._study.settings import Settings
+
+# One pair serves all cells, so that maps compare like with like. In 41 summers this one leaves
+# 113 exceedances, enough for the test to have power.
+COMMON_QUANTILE, COMMON_RUN_LENGTH = 0.97, 4
+
+
+def plan_field(da: xr.DataArray, axis: TimeAxis, settings: Settings, full: bool) -> Cellwise:
+    k = COMMON_RUN_LENGTH if settings.k is None else settings.k
+    settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=k)
+    return Cellwise.of(partial(_study_cells, settings=settings, full=full), da, axis)
+
+
+def across_cells(result: xr.Dataset) -> xr.Dataset:
+    """The one step that needs every cell: the false discovery rate of the map."""
+    return kgaps.fdr(result, dim=list(result["record_p_value"].dims), method="bh")
+
+
+def _study_cells(da: xr.DataArray, settings: Settings, full: bool) -> xr.Dataset:
+    anomalies = robust.anomalies(da, dim=settings.dim)
+    cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
+    pair = {"q": settings.q, "k": settings.k}
+    result = parts.merge(
+        kgaps.fdr(cube) if full else xr.Dataset(attrs=cube.attrs),
+        parts.own_choice(cube),
+        parts.at_pair(anomalies, cube, settings, pair),
+    )
+    return result.assign_attrs(pair)
