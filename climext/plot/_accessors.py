@@ -19,3 +19,4 @@ class KGapsPlots(Accessor[xr.Dataset]):
     surface = forward(plot.surface)
     history = forward(plot.history)
     curve = forward(plot.curve)
+    map = forward(plot.map)

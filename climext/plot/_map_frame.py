@@ -1,0 +1,121 @@
+"""What surrounds the data on a map: limits, ticks, coastlines and the names of stations."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+
+from climext.plot import _coastlines, _style, _text
+from climext.plot._coastlines import Span
+from climext.plot._places import Places
+
+_MOST_NAMES = 20
+_FLATTEST, _TALLEST = 0.4, 1.2  # height over width: the colour bar and the title need room
+
+
+def placing(ax: Axes) -> dict[str, Any]:
+    """The keywords that tell cartopy's axes that x and y are degrees. Others need none."""
+    if not hasattr(ax, "projection"):
+        return {}
+    from cartopy.crs import PlateCarree
+
+    return {"transform": PlateCarree()}
+
+
+def shape(places: Places) -> float:
+    """The height of the map over its width."""
+    if places.kind == "plain":
+        return float(np.clip(places.x.shape[0] / places.x.shape[1], _FLATTEST, _TALLEST))
+    x, y, stretch = _limits(places)
+    return stretch * (y[1] - y[0]) / (x[1] - x[0])
+
+
+def geographic(ax: Axes, places: Places) -> None:
+    x, y, stretch = _limits(places)
+    if placing(ax):  # the projection decides what is in view
+        x, y = (-179.999, 179.999), (-90, 90)
+    else:
+        ax.set(xlim=x, ylim=y, aspect=stretch)
+        _degree_ticks(ax.xaxis, x, "WE", 6 if shape(places) < 0.9 else 4)
+        _degree_ticks(ax.yaxis, y, "SN", 6)
+    if lines := _coastlines.within(x, y):
+        coast = LineCollection(lines, colors=_style.INK, linewidths=0.6, **placing(ax))
+        coast.set(gid="coastlines", zorder=1.5)
+        ax.add_collection(coast, autolim=False)
+
+
+def plain(ax: Axes, places: Places, da: xr.DataArray) -> None:
+    ax.set_box_aspect(shape(places))
+    ax.set_yticks([])
+    for axis, dim in zip((ax.xaxis, ax.yaxis), reversed(da.dims), strict=False):
+        _label_dimension(axis, da, dim)
+    if max(len(label.get_text()) for label in ax.get_xticklabels()) > 6:
+        for label in ax.get_xticklabels():
+            label.set(rotation=30, ha="right")
+
+
+def name_points(ax: Axes, places: Places, da: xr.DataArray) -> None:
+    names = _names(da) if places.x.size <= _MOST_NAMES else None
+    if names is None:
+        return
+    degrees = placing(ax).get("transform", ax.transData)
+    for x, y, name in zip(places.x, places.y, names[places.cell], strict=True):
+        text = ax.annotate(
+            _label(name), (x, y), (0, 9), xycoords=degrees, textcoords="offset points"
+        )
+        text.set(ha="center", va="bottom", fontsize="small", **_text.LITERAL)
+        text.set_path_effects([withStroke(linewidth=2, foreground="white")])
+
+
+def _names(da: xr.DataArray) -> Any:
+    """Names in words if the stations have them, or else their numbers."""
+    own = [one for one in da.coords.values() if one.dims == da.dims]
+    words = [one for one in own if one.dtype.kind in "USOT"]
+    numbers = [one for one in own if one.name in da.dims and one.dtype.kind in "iu"]
+    return next((one.to_numpy().ravel() for one in words + numbers), None)
+
+
+def _limits(places: Places) -> tuple[Span, Span, float]:
+    """The longitudes and latitudes in view, and how much longer a degree north is drawn."""
+    x, y = (places.x, places.y) if places.kind == "points" else places.corners()
+    width, height = float(np.ptp(x)), float(np.ptp(y))
+    if places.kind == "points":
+        margin = 0.3 * max(width, height) or 2
+        width, height = min(width + margin, 370), height + margin
+    east, north = (float(own.min() + own.max()) / 2 for own in (x, y))
+    stretch = 1 / max(float(np.cos(np.radians(north))), 0.3)
+    width = max(width, stretch * height / _TALLEST)
+    height = min(max(height, _FLATTEST * width / stretch), 180)
+    north = float(np.clip(north, height / 2 - 90, 90 - height / 2))
+    return (east - width / 2, east + width / 2), (north - height / 2, north + height / 2), stretch
+
+
+def _degree_ticks(axis: Axis, span: Span, sides: str, count: int) -> None:
+    steps = [1, 1.5, 3, 6, 9, 10] if span[1] - span[0] > 80 else [1, 2, 2.5, 5, 10]
+    axis.set_major_locator(MaxNLocator(count + 1, steps=steps))
+    axis.set_major_formatter(lambda value, _: _degrees(value, sides))
+
+
+def _degrees(value: float, sides: str) -> str:
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°{'' if value in (0, -180) else sides[int(value > 0)]}"
+
+
+def _label_dimension(axis: Axis, da: xr.DataArray, dim: Hashable) -> None:
+    values = da[dim].to_numpy()
+    most = _MOST_NAMES if values.dtype.kind in "USOT" else 8
+    ticks = range(0, len(values), -(-len(values) // most))
+    axis.set_ticks(ticks, labels=[_label(values[at]) for at in ticks], **_text.LITERAL)
+    axis.set_label_text(_text.axis_label(da[dim]), **_text.LITERAL)
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return f"{value:g}" if isinstance(value, np.floating) else _text.one_line(value, 24)

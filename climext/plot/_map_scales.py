@@ -1,0 +1,115 @@
+"""The colours that fit each variable of a map."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from climext._kernels.jit import Floats
+from climext._series.parameters import QUANTILES, RUN_LENGTHS
+from climext.plot import _style, _text
+from climext.plot._style import Scale
+
+_MOST_CLASSES = 20
+_PREFIXES = ("record_", "smooth_", "chosen_", "true_", "mean_", "worst_")
+
+
+@dataclass(frozen=True)
+class Classes(Scale):
+    """A colour for each of a few values, which are the `ticks`."""
+
+    names: Sequence[str] = ()
+
+
+def quantity(name: str) -> str:
+    """What a variable measures, whichever part of a study it is from."""
+    return next((name.removeprefix(one) for one in _PREFIXES if name.startswith(one)), name)
+
+
+def scale_for(da: xr.DataArray) -> Scale:
+    name, label = quantity(str(da.name)), _text.axis_label(da)
+    values = da.to_numpy().astype(float)
+    values = values[np.isfinite(values)]
+    if name in ("theta", "lower", "upper"):
+        return (
+            _style.theta_scale() if name == "theta" else replace(_style.theta_scale(), label=label)
+        )
+    if name == "statistic":
+        is_plain = da.name == name
+        return (
+            _style.statistic_scale() if is_plain else replace(_style.statistic_scale(), label=label)
+        )
+    if da.dtype == bool:
+        return _yes_or_no(label, is_good=name != "rejected")
+    if name in ("q", "k"):
+        usual = QUANTILES if name == "q" else RUN_LENGTHS
+        return _classes(_text.parameter_label(da.rename(name)), np.union1d(usual, values.round(6)))
+    if name == "status":
+        return _classes(label, np.union1d([0], values))
+    if name.endswith(("change", "slope")):
+        return _about_zero("change in θ" if name == "theta_change" else label, values)
+    if name.startswith("share_") or name in ("p_value", "p_adjusted"):
+        colours = "YlOrBr" if name.startswith("share_") else "YlOrBr_r"
+        return Scale(label, _colours(colours), Normalize(0, 1), (0, 0.2, 0.4, 0.6, 0.8, 1))
+    return _spanning(label, values)
+
+
+def add_colorbar(ax: Axes, scale: Scale) -> None:
+    """A bar as tall as the map itself, whose fixed aspect may leave it shorter than its slot."""
+    bar = ax.figure.colorbar(
+        ScalarMappable(scale.norm, scale.cmap),
+        cax=ax.inset_axes((1.025, 0, 0.03, 1)),
+        extend=scale.extend,
+    )
+    bar.set_label(textwrap.fill(scale.label, 36), **_text.LITERAL)
+    if isinstance(scale, Classes) and isinstance(scale.norm, BoundaryNorm):
+        borders = scale.norm.boundaries
+        bar.set_ticks(list((borders[1:] + borders[:-1]) / 2), labels=scale.names)
+        bar.ax.tick_params(which="both", length=0)
+    elif scale.ticks:
+        bar.set_ticks(scale.ticks, labels=[f"{tick:.3g}" for tick in scale.ticks])
+    else:
+        bar.ax.ticklabel_format(useOffset=False)
+
+
+def _colours(name: str) -> Colormap:
+    return mpl.colormaps[name].with_extremes(bad=_style.MISSING)
+
+
+def _yes_or_no(label: str, *, is_good: bool) -> Scale:
+    colours = [_style.VERMILION, "#C6DBEF"][:: 1 if is_good else -1]
+    cmap = ListedColormap(colours).with_extremes(bad=_style.MISSING)
+    return Classes(label, cmap, BoundaryNorm([-0.5, 0.5, 1.5], 2), (0, 1), names=("no", "yes"))
+
+
+def _classes(label: str, levels: Floats) -> Scale:
+    if len(levels) > _MOST_CLASSES:
+        return _spanning(label, levels)
+    borders = [levels[0] - 1, *(levels[1:] + levels[:-1]) / 2, levels[-1] + 1]
+    colours = mpl.colormaps["YlGnBu"](np.linspace(0.06, 1, len(levels)))
+    cmap = ListedColormap(colours).with_extremes(bad=_style.MISSING)
+    names = [f"{level:g}" for level in levels]
+    return Classes(label, cmap, BoundaryNorm(borders, len(levels)), tuple(levels), names=names)
+
+
+def _about_zero(label: str, values: Floats) -> Scale:
+    """Red where θ falls, so that extremes cluster more. A few wild cells do not set the range."""
+    size = abs(values) if values.any() else np.array([0.1])
+    usual = np.quantile(size, 0.99, method="higher") or size.max()
+    limit = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, usual)[-1]
+    extend = "both" if size.max() > limit else "neither"
+    ticks = tuple(np.linspace(-limit, limit, 5))
+    return Scale(label, _colours("RdBu"), Normalize(-limit, limit), ticks, extend)
+
+
+def _spanning(label: str, values: Floats) -> Scale:
+    low, high = (values.min(), values.max()) if values.size else (0, 1)
+    margin = 0.5 * (low == high)
+    return Scale(label, _colours("plasma"), Normalize(low - margin, high + margin), ())
