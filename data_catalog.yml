@@ -1,6 +1,7 @@
 # The records that climext.open_dataarray knows by name. This is climext's own schema, not Intake's.
 #
 #   description  what the series is
+#   station      the name of the place
 #   variable     the column that is read unless the caller names another
 #   units        of that variable, CF style
 #   license      the provider's terms
@@ -12,6 +13,7 @@
 sources:
   neuchatel:
     description: Neuchâtel, Switzerland, daily minimum air temperature as measured
+    station: Neuchâtel
     variable: tre200dn
     units: degC
     license: CC BY 4.0
@@ -21,6 +23,7 @@ sources:
 
   neuchatel_homogenised:
     description: Neuchâtel, Switzerland, daily minimum air temperature, homogenised
+    station: Neuchâtel
     variable: ths200dn
     units: degC
     license: CC BY 4.0

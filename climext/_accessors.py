@@ -67,6 +67,10 @@ class KGapsResult(Accessor[xr.Dataset]):
     fdr = forward(kgaps.fdr)
     select = forward(kgaps.select)
 
+    def __getattr__(self, name: str) -> Any:
+        hint = f" Take one variable first: ds[name].kgaps.{name}(...)." * (name in kgaps.__all__)
+        raise AttributeError(f"A Dataset's kgaps accessor has no {name!r}.{hint}")
+
     @property
     def plot(self) -> "KGapsPlots":
         from climext.plot._accessors import KGapsPlots  # loads matplotlib

@@ -23,6 +23,7 @@ class Entry:
     license: str
     credit: str
     url: str
+    station: str
     other_files: tuple[str, ...] = ()
 
     @property

@@ -24,8 +24,8 @@ __all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "trend"]
 
 _LOSSES = {
     "n_zero_scale": (
-        "the scale (MAD) is zero, as it is where most days are dry "
-        "(such data can go to kgaps as they are, with season=)"
+        "the scale (MAD) is zero, as it is where many days are dry "
+        "(analyse such data as they are, in one season: a study takes anomalies=False)"
     ),
     "n_too_few": f"their window holds fewer than {MIN_VALUES} values (raise years=)",
 }

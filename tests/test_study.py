@@ -1,3 +1,5 @@
+import datetime
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -41,3 +43,29 @@ def test_empty_years_at_the_ends_are_no_part_of_the_record(station):
     result = climext.study(station.where(station.time.dt.year > 1910), window=21, season="JJA")
     assert result.attrs["start"] == "1911-01-01"
     assert result.year[0] == 1911
+
+
+def test_an_unknown_missing_code_is_pointed_out(station):
+    coded = station.where(station.time != np.datetime64("1910-07-04"), 9999)
+    with pytest.warns(climext.DataWarning, match="the farthest 9999 at 1910-07-04"):
+        climext.study(coded, window=21, season="JJA")
+
+
+def test_dates_time_zones_and_a_choice_are_accepted(station, result, tmp_path):
+    zoned = station.assign_coords(time=station.indexes["time"].tz_localize("Asia/Tokyo"))
+    period = {"start": datetime.date(1902, 1, 1), "end": np.datetime64("1931-11-30T00")}
+    pair = result.sel(k=2).kgaps.select()
+    again = climext.study(zoned, window=21, q=pair.q, k=pair.k, **period, **SAMPLE)
+    again.to_netcdf(tmp_path / "study.nc")
+    xr.testing.assert_equal(again.smooth_theta, result.smooth_theta)
+
+
+def test_a_threshold_of_the_wrong_sign_is_flagged(result):
+    with pytest.warns(climext.DataWarning, match="Most values lie beyond the threshold"):
+        result.anomaly.kgaps.fit(threshold=1, k=1, tail="lower")
+
+
+def test_a_masked_winter_is_flagged(result):
+    winter = result.anomaly.where(result.time.dt.season == "DJF")
+    with pytest.warns(climext.DataWarning, match="name it with season="):
+        winter.kgaps.smooth(q=0.95, k=1, window=21)

@@ -43,7 +43,7 @@ def as_flags(message: str) -> str:
         value = (match[2] or "").strip("[]'").replace(", ", ",")
         return f"--{_FLAGS[match[1]]} {value}".strip()
 
-    return _KEYWORD.sub(flag, message)
+    return _KEYWORD.sub(flag, message).replace("anomalies=False", "--no-anomalies")
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from climext._cli import console, output
 @click.option("--window", default=41, show_default=True, help="Years in a window.")
 @click.option("--quantile", "q", type=float, help="Fix the threshold, such as 0.97.")
 @click.option("--k", type=int, help="Fix the run length, in days.")
+@click.option("--anomalies/--no-anomalies", default=True, help="Rain needs --no-anomalies.")
 @click.option("-o", "--output", "folder", type=Path, required=True, metavar="DIR", help="Folder.")
 def study(source: str, variable: str | None, folder: Path, **options: Any) -> None:
     """Test the model and follow θ over the years.
@@ -48,9 +49,10 @@ def demo(folder: Path) -> None:
     result = climext.study(station, season="JJA")
     truth = station["true_theta"].groupby("time.year").mean().sel(year=result["year"])
     covered = (result["smooth_lower"] <= truth) & (truth <= result["smooth_upper"])
+    first, last = truth["year"].to_numpy()[[0, -1]]
     verdict = (
-        f"These data are simulated. The true θ falls from {float(truth[0]):.2f} to "
-        f"{float(truth[-1]):.2f}, and lies within the 95 % interval in {int(covered.sum())} of "
+        f"These data are simulated. The true θ falls from {float(truth[0]):.2f} in {first} to "
+        f"{float(truth[-1]):.2f} in {last}, and lies within the 95 % interval in {int(covered.sum())} of "
         f"the {covered.size} years."
     )
     result["true_theta"] = truth.variable

@@ -50,6 +50,7 @@ def standardize(values: Floats, *, baselines: tuple[Cycle | Trend, ...]) -> Arra
     """Remove each baseline in turn, and count the values that this costs, by cause."""
     faults = screen(values)
     counts = np.zeros((len(values), 3), np.int64)
+    _blank_dry_records(values, counts)
     for baseline in baselines:
         _remove(values, *baseline.estimate(values), baseline.columns(), counts)
     kept, zero_scale, too_few = counts.T
@@ -60,6 +61,18 @@ def standardize(values: Floats, *, baselines: tuple[Cycle | Trend, ...]) -> Arra
         "n_zero_scale": zero_scale,
         "n_too_few": too_few,
     }
+
+
+def _blank_dry_records(values: Floats, counts: Integers) -> None:
+    """Where a quarter of the days are dry, the scale is zero in all but name.
+
+    Smoothing would turn it into a tiny number, and drizzle into the extremes.
+    """
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    for cell in np.flatnonzero(np.abs(low) < 0.01 * high):
+        present = np.count_nonzero(~np.isnan(values[cell]))
+        if 4 * np.count_nonzero(np.abs(values[cell]) <= 1e-6 * high[cell]) >= present:
+            values[cell], counts[cell, 1] = np.nan, present
 
 
 @compiled

@@ -5,7 +5,7 @@ import numpy as np
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats
 
-MISSING_CODES = (-9999.0, -999.0, -99.9)
+MISSING_CODES = (-9999.0, -999.9, -999.0, -99.9)
 
 
 def screen(values: Floats) -> Flags:
@@ -31,8 +31,8 @@ def _blank_infinities(series: Floats) -> int:
 
 
 def _blank_codes(series: Floats) -> int:
-    # The tolerance admits -99.9 stored as float32.
-    coded = np.any([np.abs(series - code) < 1e-5 for code in MISSING_CODES], axis=0)
+    # The tolerance admits codes stored as float32.
+    coded = np.any([np.abs(series - code) < 1e-7 * -code for code in MISSING_CODES], axis=0)
     others = series[~coded & ~np.isnan(series)]
     if others.size:
         # A heat flux may really be -99.9; a code lies far below every other value.

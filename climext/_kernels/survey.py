@@ -11,7 +11,7 @@ from climext._kernels.faults import Fault
 from climext._kernels.gaps import Exceedances, Gaps, find_exceedances, weigh
 from climext._kernels.jit import Flags, Floats, Integers
 from climext._kernels.screening import screen
-from climext._kernels.thresholds import Mask, common_value, crowded, quantiles
+from climext._kernels.thresholds import Mask, by_month, common_value, is_crowded, quantiles
 
 MIN_EXCEEDANCES = 5
 
@@ -77,9 +77,13 @@ def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Surve
     status[tied] |= Fault.TIES_AT_THRESHOLD
     status[thresholds <= common] |= Fault.THRESHOLD_AT_COMMON_VALUE
     status[too_few] |= Fault.TOO_FEW_EXCEEDANCES
+    if not plan.by_quantile:
+        status[rate > 0.5] |= Fault.MOST_VALUES_EXCEED
     if plan.month is not None:
-        seasonal = crowded(sample.steps, sample.order, sample.size, plan.month)
-        status[seasonal] |= Fault.SEASONAL_CROWDING
+        observed, extreme = by_month(sample.steps, sample.order, sample.size, plan.month)
+        status[is_crowded(observed, extreme)] |= Fault.SEASONAL_CROWDING
+        is_winter = observed[:, [0, 11]].all(axis=1) & ~observed.all(axis=1)
+        status[is_winter & (plan.window is not None)] |= Fault.WINTER_SPLIT
     # Where there is nothing to analyse, that one cause is the whole story.
     status[sparse] = Fault.SPARSE_WINDOW
     status = np.where(np.isnan(levels)[:, None], np.int16(Fault.NO_PARAMETERS), status)

@@ -61,18 +61,21 @@ def common_value(rising: Floats, size: Integers) -> Floats:
 
 
 @compiled
-def crowded(steps: Integers, order: Integers, size: Integers, month: Integers) -> Mask:
-    """Whether half of the year holds almost none of the top tenth, as in raw temperatures."""
-    found = np.zeros(len(steps), np.bool_)
+def by_month(
+    steps: Integers, order: Integers, size: Integers, month: Integers
+) -> tuple[Floats, Floats]:
+    """How many values each month has, and how many of the top tenth."""
+    observed, extreme = np.zeros((len(steps), 12)), np.zeros((len(steps), 12))
     for cell in range(len(steps)):
-        observed, extreme = np.zeros(12), np.zeros(12)
         for step in steps[cell, : size[cell]]:
-            observed[month[step] - 1] += 1
+            observed[cell, month[step] - 1] += 1
         for position in order[cell, ::-1][: size[cell] // 10]:
-            extreme[month[steps[cell, position]] - 1] += 1
-        if observed.min() > 0 and extreme.sum() >= 100:
-            quiet = 0.0
-            for rate in extreme / observed:
-                quiet += rate * (np.sum(extreme / observed < rate) < 6)
-            found[cell] = quiet < 0.03 * np.sum(extreme / observed)
-    return found
+            extreme[cell, month[steps[cell, position]] - 1] += 1
+    return observed, extreme
+
+
+def is_crowded(observed: Floats, extreme: Floats) -> Mask:
+    """Whether half of the year holds almost no extremes, as in raw temperatures."""
+    rates = np.sort(extreme / np.maximum(observed, 1))
+    can_tell = observed.all(axis=1) & (extreme.sum(axis=1) >= 100)
+    return np.asarray(can_tell & (rates[:, :6].sum(axis=1) < 0.03 * rates.sum(axis=1)))

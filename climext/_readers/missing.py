@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from climext._errors import warn
+from climext._kernels.screening import MISSING_CODES
 
 # The last is what NetCDF leaves in cells never written; xarray masks it only where it is declared.
 # Compared in single precision, where -99.9 is the same number however the file stored it.
-_CODES = np.array([-9999, -999, -99.9, 9.969209968386869e36], dtype=np.float32)
+_CODES = np.array([*MISSING_CODES, 9.969209968386869e36], dtype=np.float32)
 
 
 def mask_missing_codes(data: xr.DataArray) -> xr.DataArray:

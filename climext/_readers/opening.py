@@ -17,7 +17,7 @@ def open_dataarray(source: str | os.PathLike[str], variable: str | None = None) 
     """Read one variable from a catalog name, a file, a glob, a folder or a Zarr store.
 
     NetCDF and MeteoSwiss's station files are recognised by content. Several files are joined
-    along time, in time order. The codes -9999, -999 and -99.9 become NaN.
+    along time, in time order. Missing codes such as -999 become NaN.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def _open_entry(entry: _catalog.Entry, variable: str | None) -> xr.DataArray:
         entry, check=lambda part: formats.read(part, entry.variable)
     )
     data = _open_paths([path], variable or entry.variable, entry.name)
-    data.attrs.update(license=entry.license, credit=entry.credit)
+    data.attrs.update(license=entry.license, credit=entry.credit, station=entry.station)
     if data.name == entry.variable:  # these two would be false of the file's other columns
         data.attrs.update(description=entry.description, units=entry.units)
     return data

@@ -2,9 +2,10 @@
 
 import xarray as xr
 
-from climext._kernels.faults import Fault
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import wording
+
+_NEAR_ONE = 0.95
 
 
 def findings(study: xr.Dataset) -> list[str]:
@@ -12,26 +13,15 @@ def findings(study: xr.Dataset) -> list[str]:
 
 
 def cautions(study: xr.Dataset) -> list[str]:
-    windows = study.sel(q=study.attrs["q"], k=study.attrs["k"])
-    counts = windows["n_exceedances"].where(windows["statistic"].notnull(), drop=True)
-    found = []
-    if weak := int((counts < wording.ENOUGH_EXCEEDANCES).sum()):
-        found.append(
-            f"{weak} of the {counts.size} windows hold under {wording.ENOUGH_EXCEEDANCES} "
-            f"exceedances (the fewest: {int(counts.min())}), too few for the test to have power. "
-            "Passing it there says little."
-        )
-    if stuck := int((study["iwls_status"] & int(Fault.NO_CONVERGENCE) != 0).sum()):
-        found.append(
-            f"The least squares estimator, shown only for comparison, cycles in "
-            f"{wording.count(stuck, 'window')}."
-        )
-    return found
+    found = [_little_power(study), _failure_higher_up(study), _sensitivity(study)]
+    if (study["smooth_theta"] > _NEAR_ONE).any():
+        found.append(f"Where θ is above {_NEAR_ONE}, its interval may be far too narrow.")
+    return [sentence for sentence in found if sentence]
 
 
 def _validity(study: xr.Dataset) -> str:
-    used = (study.attrs["q"], study.attrs["k"])
-    chosen = (float(study["chosen_q"]), float(study["chosen_k"]))
+    used = wording.pair(study.attrs["q"], study.attrs["k"])
+    chosen = wording.pair(float(study["chosen_q"]), float(study["chosen_k"]))
     evidence = (
         f"T averages {float(study['mean_statistic']):.2f} over the windows and is at most "
         f"{float(study['worst_statistic']):.2f}, in {int(study['worst_year'])} "
@@ -41,46 +31,102 @@ def _validity(study: xr.Dataset) -> str:
         role = "the closest pair" if used == chosen else "the pair used"
         return (
             "No pair of threshold and K is well specified throughout, so read θ with care. "
-            f"At {role}, {wording.pair(*used)}, {evidence}."
+            f"At {role}, {used}, {evidence}."
         )
-    if used == chosen:
-        return (
-            f"The peaks-over-threshold model is well specified at {wording.pair(*used)}: "
-            f"{evidence}."
-        )
-    verdict = "rejected in some" if study["worst_statistic"] > CRITICAL_VALUE else "rejected in no"
-    plural = "s" if verdict.endswith("some") else ""
-    return (
-        f"At {wording.pair(*used)}, as asked, the model is {verdict} window{plural}: {evidence}. "
-        f"Left free, the choice is {wording.pair(*chosen)}."
-    )
+    windows = "some windows" if study["worst_statistic"] > CRITICAL_VALUE else "no window"
+    verdict = f"The peaks-over-threshold model is rejected in {windows} at {used}"
+    if study.attrs["fixed"] == "none":
+        return f"{verdict}, the well-specified pair with most clusters: {evidence}."
+    return f"{verdict}: {evidence}. Left free, the choice is {chosen}."
 
 
 def _other_pairs(study: xr.Dataset) -> str:
-    tested = study["statistic"].notnull().any("year")
-    doubtful = (study["statistic"] > CRITICAL_VALUE).any("year")
-    rejected = study["rejected"].any("year")
+    statistic = study["statistic"]
+    doubtful = int((statistic > CRITICAL_VALUE).any("year").sum())
+    opening = f"Of the {int(statistic.notnull().any('year').sum())} pairs tested,"
+    if not doubtful:
+        return f"{opening} none has T above 3.84 in any window."
+    by_quantile = (statistic > CRITICAL_VALUE).sum("k")
+    q = float(by_quantile.sum("year").idxmax())
+    years = study["year"][by_quantile.sel(q=q) > 0].to_numpy()
+    when = f"in {years[0]}" if len(years) == 1 else f"between {years[0]} and {years[-1]}"
     return (
-        f"Of the {int(tested.sum())} pairs tested, {int(doubtful.sum())} had T above 3.84 in some "
-        f"window; with false discoveries controlled, {int(rejected.sum()) or 'none'} had a window "
-        "rejected."
+        f"{opening} {doubtful} had T above 3.84 in some window, most often at the {q:g} quantile, "
+        f"{when}. With false discoveries controlled, "
+        f"{int(study['rejected'].any('year').sum()) or 'none'} had a window rejected."
     )
 
 
 def _clustering(study: xr.Dataset) -> str:
-    curve = study[["smooth_theta", "smooth_lower", "smooth_upper"]].dropna("year")
-    if not curve.sizes["year"]:
-        return "There are too few exceedances to follow θ over the years."
-    theta = curve["smooth_theta"]
-    first, last = (_estimate(curve.isel(year=at)) for at in (0, -1))
-    sizes = f", or about {1 / float(theta.mean()):.1f} days a cluster" if theta.any() else ""
+    theta = study["smooth_theta"].dropna("year")
+    if not theta.any():
+        return "There are too few clusters to follow θ over the years."
+    sentence = (
+        f"The extremal index θ averages {float(theta.mean()):.2f}, or about "
+        f"{1 / float(theta.mean()):.1f} days a cluster."
+    )
+    if float(theta.max() - theta.min()) < 0.01:
+        return f"{sentence} It does not change over the years."
+    early, late = (_estimate(study, year) for year in _early_and_late(study))
     return (
-        f"The extremal index θ goes from {first} to {last}. It is lowest, with extremes most "
-        f"clustered, in {int(theta.idxmin())} ({float(theta.min()):.2f}), and averages "
-        f"{float(theta.mean()):.2f}{sizes}."
+        f"{sentence} It is {early} and {late}, and lowest, with extremes most clustered, in "
+        f"{int(theta.idxmin())} ({float(theta.min()):.2f})."
     )
 
 
-def _estimate(point: xr.Dataset) -> str:
-    theta, lower, upper = (float(point[f"smooth_{name}"]) for name in ("theta", "lower", "upper"))
-    return f"{theta:.2f} in {int(point['year'])} (95 % interval {lower:.2f}–{upper:.2f})"
+def _early_and_late(study: xr.Dataset) -> tuple[int, int]:
+    """The first and last full windows, if the record is long enough for those to be far apart."""
+    years = study["smooth_theta"].dropna("year")["year"].to_numpy()
+    inset = min(study.attrs["window"] // 2, len(years) // 5)
+    return int(years[inset]), int(years[-1 - inset])
+
+
+def _estimate(study: xr.Dataset, year: int) -> str:
+    theta, lower, upper = (
+        float(study[f"smooth_{name}"].sel(year=year)) for name in ("theta", "lower", "upper")
+    )
+    return f"{theta:.2f} around {year} (95 % interval {lower:.2f}–{upper:.2f})"
+
+
+def _little_power(study: xr.Dataset) -> str | None:
+    windows = study.sel(q=study.attrs["q"], k=study.attrs["k"])
+    counts = windows["n_exceedances"].where(windows["statistic"].notnull(), drop=True)
+    if not (weak := int((counts < wording.ENOUGH_EXCEEDANCES).sum())):
+        return None
+    return (
+        f"{weak} of the {counts.size} windows hold under {wording.ENOUGH_EXCEEDANCES} "
+        f"exceedances (the fewest: {int(counts.min())}), too few for the test to have power. "
+        "Passing it there says little."
+    )
+
+
+def _at_higher_thresholds(study: xr.Dataset) -> xr.Dataset:
+    return study.sel(k=study.attrs["k"], q=study["q"] > study.attrs["q"])
+
+
+def _failure_higher_up(study: xr.Dataset) -> str | None:
+    """A model that holds at one threshold should hold above it."""
+    share = (_at_higher_thresholds(study)["statistic"] > CRITICAL_VALUE).mean("year")
+    if not (share > 0.2).any():
+        return None
+    return (
+        f"At the higher quantile {float(share.idxmax()):g} the model fails in "
+        f"{float(share.max()):.0%} of the windows, although a sound model improves as the "
+        "threshold rises."
+    )
+
+
+def _sensitivity(study: xr.Dataset) -> str | None:
+    """Whether another threshold would tell another story."""
+    if not study["smooth_theta"].any():
+        return None
+    higher = _at_higher_thresholds(study)
+    own = study["theta"].sel(q=study.attrs["q"], k=study.attrs["k"])
+    distance = (abs(higher["theta"] - own) / higher["se"]).mean("year")
+    if not (distance > 2).any():
+        return None
+    other = higher["theta"].sel(q=distance.idxmax())
+    return (
+        f"θ depends on the threshold: at the {float(other['q']):g} quantile it averages "
+        f"{float(other.mean()):.2f}, and its course over the years may differ too."
+    )

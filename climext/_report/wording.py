@@ -11,6 +11,18 @@ Attrs = Mapping[Any, Any]
 # Süveges and Davison (2010, section 2.3): with fewer, the test has little power.
 ENOUGH_EXCEEDANCES = 80
 
+_ANOMALIES = {
+    "yes": "median and MAD: annual cycle smoothed over 31 days, then a 10-year window",
+    "no": "none: the values as they are",
+}
+_RULE = "most clusters, with mean T ≤ 1 and no window above 3.84"
+_CHOICES = {
+    "none": _RULE,
+    "q": f"threshold fixed; K for {_RULE}",
+    "k": f"K fixed; threshold for {_RULE}",
+    "q k": "fixed beforehand",
+}
+
 
 def pair(q: float, k: float) -> str:
     return f"the {q:g} quantile with K = {k:g}"
@@ -56,10 +68,10 @@ def shared_settings(attrs: Attrs) -> dict[str, str]:
 
 def study_settings(attrs: Attrs) -> dict[str, str]:
     return shared_settings(attrs) | {
-        "Anomalies": "median and MAD: annual cycle smoothed over 31 days, then a 10-year window",
+        "Anomalies": _ANOMALIES[attrs["anomalies"]],
         "Window": f"{attrs['window']} years",
         "Threshold and run length": pair(attrs["q"], attrs["k"]),
-        "Choice of pair": "most clusters, with mean T ≤ 1 and no window above 3.84",
+        "Choice of pair": _CHOICES[attrs["fixed"]],
         "Smoother": "Epanechnikov kernel; 95 % normal intervals with the adjusted variance",
         "False discovery rate over years": "Benjamini–Yekutieli at 5 %, for each pair",
     }

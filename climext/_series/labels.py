@@ -23,6 +23,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "day": ("day of the month", "1"),
     "fewest_exceedances": ("fewest exceedances in a tested window", "1"),
     "k": ("run length K, in time steps", "1"),
+    "largest_anomaly": ("largest absolute anomaly", "1"),
     "lower": ("lower confidence limit", "1"),
     "mean_statistic": ("mean T over the windows", "1"),
     "month": ("month", "1"),

@@ -1,5 +1,6 @@
 """Cut a record to a period, in any calendar."""
 
+import datetime
 import re
 
 import numpy as np
@@ -9,7 +10,9 @@ from climext._errors import InputError
 from climext._kernels.jit import Integers
 from climext._series.timeaxis import TimeAxis
 
-Date = str | int
+Date = str | int | datetime.date | np.datetime64
+
+_DATE = re.compile(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01])(?:[ T].*)?)?)?")
 
 
 def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | None) -> xr.DataArray:
@@ -37,7 +40,7 @@ def extent(axis: TimeAxis) -> tuple[str, str]:
 
 
 def _as_number(name: str, date: Date, fill: int) -> int:
-    match = re.fullmatch(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01]))?)?", str(date))
+    match = _DATE.fullmatch(str(date))
     if match is None:
         raise InputError(f"{name}={date!r} is not a date. Write 1901, 1901-06 or 1901-06-15.")
     year, month, day = (int(part or fill) for part in match.groups())

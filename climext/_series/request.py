@@ -76,6 +76,11 @@ class Request:
         window_chunks: int | None,
         smoothing: str | None = None,
     ) -> Self:
+        if isinstance(thresholds, int | float | list):
+            raise InputError(
+                f"thresholds={thresholds!r} says where quantiles are taken: 'window' or 'record'. "
+                f"Did you mean threshold={thresholds!r}?"
+            )
         options.one_of("thresholds", thresholds, ("window", "record"))
         window = options.whole_number("window", window)
         self.axis.require_dates("A window of years")
@@ -165,7 +170,7 @@ def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
     shorter = "a shorter window=" if n_years is None else f"window={n_years} or less"
     return InputError(
         f"{finding}, and window={window} needs data in at least {math.ceil(window / 2)}. "
-        f"Use {shorter}, or test the whole record with kgaps.test."
+        f"Use {shorter}."
     )
 
 

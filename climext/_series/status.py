@@ -15,7 +15,7 @@ EXPLANATIONS = {
     Fault.NO_DATA: "every value is missing (check the variable, period and season)",
     Fault.CONSTANT: "the values are constant, so their scale is zero and none is extreme",
     Fault.INFINITE_VALUES: "infinite values were treated as missing",
-    Fault.MISSING_CODES: "missing codes (-9999, -999 or -99.9) were treated as missing",
+    Fault.MISSING_CODES: "missing codes such as -999 were treated as missing",
     Fault.SPARSE_WINDOW: "a window has data in fewer than half of its years and gives NaN",
     Fault.TOO_FEW_EXCEEDANCES: (
         f"fewer than {MIN_EXCEEDANCES} exceedances give NaN (lower q or the threshold)"
@@ -35,6 +35,14 @@ EXPLANATIONS = {
     ),
     Fault.NO_CONVERGENCE: "the iteration cycles or did not converge",
     Fault.NO_PARAMETERS: "q, the threshold or k is NaN",
+    Fault.MOST_VALUES_EXCEED: (
+        "most values lie beyond the threshold, so they are no extremes (it is in the data's own "
+        "sign and units, whichever the tail)"
+    ),
+    Fault.WINTER_SPLIT: (
+        "only some months have data, December and January among them, and calendar years cut that "
+        "season in two (name it with season=)"
+    ),
 }
 
 _silenced = ContextVar("silenced", default=False)
@@ -59,7 +67,7 @@ def faults_in(status: xr.DataArray) -> Fault:
 
 
 def explain(status: xr.DataArray, cells: Sequence[str]) -> list[str]:
-    """One phrase for each kind of fault, with the number of cells or results that have it."""
+    """One phrase for each kind of fault, with the number of cells that have it."""
     # The caller passed those NaN, and has been told of them where they arose.
     faults = faults_in(status) & ~Fault.NO_PARAMETERS
     phrases = []
@@ -67,7 +75,7 @@ def explain(status: xr.DataArray, cells: Sequence[str]) -> list[str]:
         found = (status & int(fault)) != 0
         if cells:
             found = found.any([dim for dim in status.dims if dim not in cells])
-        share = f"in {int(found.sum())} of {found.size} {'series' if cells else 'results'}, "
+        share = f"in {int(found.sum())} of {found.size} series, " if cells else "in some results, "
         phrases.append((share if cells or not found.all() else "") + EXPLANATIONS[fault])
     return phrases
 

@@ -20,11 +20,12 @@ def study(
     *,
     season: Season | None = None,
     tail: Tail = "upper",
-    start: str | int | None = None,
-    end: str | int | None = None,
+    start: period.Date | None = None,
+    end: period.Date | None = None,
     window: int = 41,
     q: float | None = None,
     k: int | None = None,
+    anomalies: bool = True,
     full: bool = False,
     seed: int = 0,
     dim: Hashable | None = None,
@@ -34,7 +35,7 @@ def study(
     This takes anomalies of the period from `start` to `end`, runs the sliding test on the paper's
     grid, controls the false discovery rate, chooses a threshold and a run length, and smooths θ̂
     there. `q` and `k` fix the pair, or a part of it. `seed` serves the bootstrap of the two other
-    estimators.
+    estimators. ``anomalies=False`` takes the values as they are, which suits rain.
 
     With several series, as on a grid, one pair serves all cells: by default `q` is 0.97 and `k` is
     4. Each task keeps only the summaries, unless `full` asks for the whole cube of tests too. Lazy
@@ -49,7 +50,7 @@ def study(
     True
     """
     da, axis = daily_period(da, start, end, dim)
-    settings = Settings(season, tail, window, q, k, axis.dim)
+    settings = Settings(season, tail, window, q, k, axis.dim, anomalies)
     if is_field(da, axis):
         plan = field.plan_field(da, axis, settings, full)
         result = finish_field(plan.run(), plan)
@@ -62,11 +63,16 @@ def study(
 
 
 def daily_period(
-    da: xr.DataArray, start: str | int | None, end: str | int | None, dim: Hashable | None = None
+    da: xr.DataArray,
+    start: period.Date | None,
+    end: period.Date | None,
+    dim: Hashable | None = None,
 ) -> tuple[xr.DataArray, TimeAxis]:
     axis = time_axis(da, dim)
     axis.require_daily("A study")
     da = period.within(da, axis, start, end)
+    if getattr(da.indexes.get(axis.dim), "tz", None):  # files cannot hold a time zone
+        da = da.assign_coords({axis.dim: da.indexes[axis.dim].tz_localize(None)})
     return da, time_axis(da, axis.dim)
 
 

@@ -17,8 +17,7 @@ COMMON_QUANTILE, COMMON_RUN_LENGTH = 0.97, 4
 
 
 def plan_field(da: xr.DataArray, axis: TimeAxis, settings: Settings, full: bool) -> Cellwise:
-    k = COMMON_RUN_LENGTH if settings.k is None else settings.k
-    settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=k)
+    settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=settings.k or COMMON_RUN_LENGTH)
     return Cellwise.of(partial(_study_cells, settings=settings, full=full), da, axis)
 
 
@@ -28,7 +27,7 @@ def across_cells(result: xr.Dataset) -> xr.Dataset:
 
 
 def _study_cells(da: xr.DataArray, settings: Settings, full: bool) -> xr.Dataset:
-    anomalies = robust.anomalies(da, dim=settings.dim)
+    anomalies = robust.anomalies(da, dim=settings.dim) if settings.anomalies else da
     cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
     pair = {"q": settings.q, "k": settings.k}
     result = parts.merge(
@@ -36,4 +35,4 @@ def _study_cells(da: xr.DataArray, settings: Settings, full: bool) -> xr.Dataset
         parts.own_choice(cube),
         parts.at_pair(anomalies, cube, settings, pair),
     )
-    return result.assign_attrs(pair)
+    return result.assign_attrs(pair, anomalies=settings.anomalies_flag, fixed="q k")

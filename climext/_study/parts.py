@@ -9,6 +9,9 @@ from climext._kernels.selection import CRITICAL_VALUE
 from climext._series import labels
 from climext._study.settings import Settings
 
+# No weather is this many scales from its median. An undeclared missing code is.
+IMPLAUSIBLE_ANOMALY = 15
+
 _PREFIXES = {
     "chosen": "chosen by the rule",
     "smooth": "smoothed",
@@ -39,11 +42,15 @@ def at_pair(
     smooth = kgaps.smooth(anomalies, window=settings.window, **pair, **settings.sample)
     record = kgaps.test(anomalies, **pair, **settings.sample)
     counts = ["threshold", "n_exceedances", "n_clusters", "status"]
-    return merge(
+    result = merge(
         prefixed("smooth", smooth, ["theta", "se", "lower", "upper"]),
         prefixed("record", record, ["theta", "se", "statistic", "p_value", *counts]),
         _over_windows(kgaps.fdr(cube.sel(pair, drop=True)), smooth["theta"]),
     )
+    if settings.anomalies:
+        largest = abs(anomalies).max(settings.dim).variable
+        result["largest_anomaly"] = (largest.dims, largest.data, labels.describe("largest_anomaly"))
+    return result
 
 
 def merge(*parts: xr.Dataset) -> xr.Dataset:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from climext._series import options
 from climext._series.options import Tail
 from climext._series.parameters import QUANTILES, RUN_LENGTHS, checked_quantiles
@@ -17,13 +19,14 @@ class Settings:
     q: float | None
     k: int | None
     dim: str
+    anomalies: bool
 
     def __post_init__(self) -> None:
         if self.q is not None:
-            q = options.numbers("q", options.probability("q", self.q))
+            q = options.numbers("q", options.probability("q", _plain(self.q)))
             object.__setattr__(self, "q", float(checked_quantiles(q, self.tail)))
         if self.k is not None:
-            object.__setattr__(self, "k", options.whole_number("k", self.k, minimum=0))
+            object.__setattr__(self, "k", options.whole_number("k", _plain(self.k)))
 
     @property
     def sample(self) -> dict[str, Any]:
@@ -31,9 +34,21 @@ class Settings:
         return {"season": self.season, "tail": self.tail, "dim": self.dim}
 
     @property
+    def anomalies_flag(self) -> str:
+        """NetCDF has no boolean attributes."""
+        return "yes" if self.anomalies else "no"
+
+    @property
     def grid(self) -> dict[str, Any]:
         """The paper's grid, with the pair that was asked for."""
         return {
             "q": sorted({*QUANTILES, self.q or QUANTILES[0]}),
-            "k": sorted({*RUN_LENGTHS, RUN_LENGTHS[0] if self.k is None else self.k}),
+            "k": sorted({*RUN_LENGTHS, self.k or RUN_LENGTHS[0]}),
         }
+
+
+def _plain(value: Any) -> Any:
+    """What `select` chose for one series is a number too."""
+    if isinstance(value, xr.DataArray):
+        return value.item() if value.size == 1 else f"an array over {list(value.dims)}"
+    return value

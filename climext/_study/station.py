@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from climext import kgaps, pot, robust
-from climext._errors import InputError
+from climext._errors import InputError, warn
 from climext._kernels.survey import MIN_EXCEEDANCES
 from climext._series import status
 from climext._study import parts
@@ -12,8 +12,8 @@ from climext._study.settings import Settings
 
 
 def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset:
-    deseasonalized = robust.deseasonalize(da, dim=settings.dim)
-    anomalies = robust.detrend(deseasonalized, dim=settings.dim)
+    series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
+    anomalies = series.get("anomaly", da)
     cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
     pair = _pair(cube, settings)
     with status.silenced():  # the test has named the faults
@@ -23,13 +23,25 @@ def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset
             parts.at_pair(anomalies, cube, settings, pair),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
-    result["deseasonalized"] = deseasonalized.drop_attrs(deep=False).assign_attrs(
-        long_name=deseasonalized.attrs["long_name"], units="1"
+    fixed = " ".join(name for name in pair if getattr(settings, name) is not None)
+    return result.assign(series.data_vars).assign_attrs(
+        pair, anomalies=settings.anomalies_flag, fixed=fixed or "none", seed=seed
     )
-    result["anomaly"] = anomalies.drop_attrs(deep=False).assign_attrs(
-        long_name="anomaly", units="1"
-    )
-    return result.assign_attrs(pair, seed=seed)
+
+
+def _standardized(da: xr.DataArray, dim: str) -> xr.Dataset:
+    deseasonalized = robust.deseasonalize(da, dim=dim)
+    anomalies = robust.detrend(deseasonalized, dim=dim)
+    if wild := int((abs(anomalies) > parts.IMPLAUSIBLE_ANOMALY).sum()):
+        worst = da[int(np.nanargmax(abs(anomalies)))]
+        warn(
+            f"{wild} values lie over {parts.IMPLAUSIBLE_ANOMALY} scales from their median, the "
+            f"farthest {float(worst):g} at {str(worst[dim].values)[:10]}. If they are codes for "
+            "missing data, make them NaN; if the data are rain, pass anomalies=False."
+        )
+    deseasonalized.attrs = {"long_name": deseasonalized.attrs["long_name"], "units": "1"}
+    anomalies.attrs = {"long_name": "anomaly", "units": "1"}
+    return xr.Dataset({"deseasonalized": deseasonalized, "anomaly": anomalies})
 
 
 def without_empty_ends(da: xr.DataArray) -> xr.DataArray:

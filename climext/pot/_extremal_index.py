@@ -37,7 +37,8 @@ def extremal_index(
     """Estimate θ on the whole record, or in sliding windows of `window` season-years.
 
     ``"kgaps"``
-        Maximum likelihood (Süveges and Davison 2010). The only one that needs `k`.
+        Maximum likelihood (Süveges and Davison 2010). It alone uses `k`, and adds `se` and
+        `n_clusters`.
     ``"intervals"``
         Moments of the times between exceedances (Ferro and Segers 2003).
     ``"iwls"``
@@ -71,6 +72,8 @@ def extremal_index(
             del result.attrs["interval"]
         return result
 
+    if k is not None:
+        request.with_run_length(k)  # not used, but a wrong one is a sign of a slip
     level = options.confidence_level(level)
     bootstrap = options.bootstrap_for(interval, n_resamples, seed)
     recorded = {"interval": interval, "level": level, **bootstrap._asdict()} if bootstrap else {}

@@ -24,11 +24,22 @@ def test_neuchatel_from_the_catalog(run, real_file, tmp_path):
     period = ("--start", 1901, "--end", "2006-05-31")
     done = run("study", "neuchatel", "--season", "JJA", "--tail", "lower", *period, "-o", tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "well specified at the 0.95 quantile with K = 3" in done.out
+    assert "rejected in no window at the 0.95 quantile with K = 3" in done.out
+    assert "At the higher quantile" in done.out
+    assert "θ depends on the threshold" in done.out
     assert "MeteoSwiss" in page
     assert "CC BY 4.0" in page
     result = xr.load_dataset(tmp_path / "results.nc")
     assert result.statistic.sel(year=1950, q=0.975, k=4) == pytest.approx(7.85528738796)
+
+
+def test_real_rain_is_refused_until_taken_as_it_is(run, real_file, tmp_path):
+    rain = (real_file("nbcn-daily_NEU_previous.csv"), "--variable", "rre150d0", "--start", 1961)
+    refused = run("study", *rain, "-o", tmp_path)
+    assert "scale (MAD) is zero" in refused.err
+    assert "--no-anomalies" in refused.err
+    assert run("study", *rain, "--no-anomalies", "--season", "SON", "-o", tmp_path).code == 0
+    assert xr.load_dataset(tmp_path / "results.nc").record_threshold.units == "mm"
 
 
 def test_the_file_holds_what_the_library_returns(run, station, station_file, tmp_path):
@@ -50,12 +61,12 @@ def test_the_page_is_self_contained_and_text_stays_text(run, station, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 4
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 5
 
 
 def test_few_exceedances_are_pointed_out(run, station_file, tmp_path):
     done = run("study", station_file, *QUICK, "--quantile", 0.985, "--k", 13, "-o", tmp_path)
-    assert "At the 0.985 quantile with K = 13, as asked" in done.out
+    assert "at the 0.985 quantile with K = 13: T averages" in done.out
     assert "30 of the 30 windows hold under 80 exceedances" in done.out
     assert "too few for the test" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
