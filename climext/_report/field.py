@@ -98,7 +98,7 @@ def _windows(maps: xr.Dataset) -> Section:
         "share_above_critical",
         "Where the model fails for a time",
         f"The share of the {maps.attrs['window']}-year windows in which T is above 3.84, which "
-        "rejects the model at the 5 % level. A sound model averages about 0.05 over the field. "
+        "rejects the model at the 5 % level. A sound model averages up to about 0.05. "
         "Windows overlap, so chance alone gives some places a far larger share.",
     )
 
@@ -122,7 +122,7 @@ def _choices(maps: xr.Dataset) -> list[Section]:
 
 def _curve(study: xr.Dataset, maps: xr.Dataset) -> Section:
     theta, weights = study["smooth_theta"], _areas(maps["record_theta"])
-    lazy = theta if theta.chunks else theta.chunk(dict.fromkeys(theta.dims, -1) | {"year": "auto"})
+    lazy = theta if theta.chunks else theta.chunk(dict.fromkeys(theta.dims, -1) | {"year": "16MB"})
     equal = xr.ones_like(maps["record_theta"])
     mean = lazy.weighted(equal if weights is None else weights).mean(equal.dims).compute()
     label = f"mean over the {field_findings.noun(maps)}"
@@ -132,8 +132,8 @@ def _curve(study: xr.Dataset, maps: xr.Dataset) -> Section:
     plot.curve(curve.assign_attrs(study.attrs, method=label), ax=figure.subplots())
     return Section(
         "The whole field over the years",
-        f"The {label} of the smoothed θ{'' if weights is None else ', weighted by area'}. Each "
-        "year counts those that have a result then. There is no band, since they are not "
+        f"The {label} of the smoothed θ{'' if weights is None else ', weighted by area'}. A year "
+        "counts those with a result then. There is no band, since neighbours are not "
         "independent. Towards the ends the windows are one-sided, which flattens a trend.",
         figure,
     )

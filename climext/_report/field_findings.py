@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from climext._kernels.jit import Floats
 from climext._report import wording
 from climext._series import status
 from climext._study.parts import IMPLAUSIBLE_ANOMALY
@@ -73,8 +74,8 @@ def _count(maps: xr.Dataset, number: int) -> str:
     return f"{number:,} {noun(maps, number)}"
 
 
-def _values(da: xr.DataArray) -> np.ndarray:
-    return da.to_numpy()[da.notnull().to_numpy()]
+def _values(da: xr.DataArray) -> Floats:
+    return np.asarray(da.to_numpy()[da.notnull().to_numpy()], float)
 
 
 def _spread(maps: xr.Dataset, name: str, form: str) -> str:
@@ -88,7 +89,7 @@ def _spread(maps: xr.Dataset, name: str, form: str) -> str:
 def _validity(maps: xr.Dataset) -> str:
     total, analysed = maps["record_theta"].size, int(maps["record_theta"].count())
     tested, rejected = int(maps["record_p_value"].count()), int(maps["record_rejected"].sum())
-    which = f"All {total:,}" if analysed == total else f"{analysed:,} of the {total:,}"
+    which = f"{total:,}" if analysed == total else f"{analysed:,} of the {total:,}"
     opening = (
         f"{which} {noun(maps, total)} {'was' if analysed == 1 else 'were'} analysed, at "
         f"{wording.pair(maps.attrs['q'], maps.attrs['k'])}."
@@ -109,10 +110,11 @@ def _validity(maps: xr.Dataset) -> str:
 def _clustering(maps: xr.Dataset) -> str:
     theta = float(maps["record_theta"].median())
     size = f", or about {1 / theta:.1f} days a cluster" if theta else ""
+    se = float(maps["record_se"].median()) if maps["record_se"].count() else 0
+    error = f", with a typical standard error of {se:.2f}" if se else ""
     return (
         f"The median extremal index θ is {theta:.2f}{size}. The estimates run "
-        f"{_spread(maps, 'record_theta', '.2f')}, with a typical standard error of "
-        f"{float(maps['record_se'].median()):.2f}."
+        f"{_spread(maps, 'record_theta', '.2f')}{error}."
     )
 
 

@@ -88,9 +88,9 @@ def _paint(ax: Axes, places: Places, da: xr.DataArray, scale: _style.Scale) -> C
     if places.kind != "points":
         mesh = ax.pcolormesh(*places.corners(), values, rasterized=values.size > 10_000, **look)
         if (outside := places.cell < 0).any():  # beyond the grid is blank, not "no result"
-            mesh.set_alpha(np.where(outside, 0.0, 1.0))
+            mesh.update({"alpha": np.where(outside, 0.0, 1.0)})
         return mesh
-    size = _stipple.point_size(places)
+    size = _stipple.point_size(ax, places)
     points = ax.scatter(places.x, places.y, size**2, values, plotnonfinite=True, **look)
     points.set(edgecolor=_style.INK, linewidth=0.5 * (size > 4), zorder=2)
     points.set_rasterized(values.size > 10_000)
@@ -102,9 +102,9 @@ def _mark_rejections(ax: Axes, places: Places, drawn: xr.Dataset, name: str) -> 
     if flag not in drawn:
         return []
     rejected = drawn[flag] == 1
-    _stipple.draw(ax, places, np.nan_to_num(places.arrange(rejected)), _map_frame.placing(ax))
+    _stipple.draw(ax, places, np.nan_to_num(places.arrange(rejected)))
     level = drawn.attrs.get(flag.replace("rejected", "fdr_level"))
-    return [_stipple.handle(places, int(rejected.sum()), level)]
+    return [_stipple.handle(places, int(rejected.sum()), int(drawn[name].count()), level)]
 
 
 def _frame(ax: Axes, places: Places, da: xr.DataArray) -> None:

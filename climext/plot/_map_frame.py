@@ -16,7 +16,7 @@ from climext.plot._coastlines import Span
 from climext.plot._places import Places
 
 _MOST_NAMES = 20
-_FLATTEST, _TALLEST = 0.4, 1.2  # height over width: the colour bar and the title need room
+_FLATTEST, _TALLEST = 0.4, 1.6  # height over width: the colour bar and the title need room
 
 
 def placing(ax: Axes) -> dict[str, Any]:
@@ -36,13 +36,21 @@ def shape(places: Places) -> float:
     return stretch * (y[1] - y[0]) / (x[1] - x[0])
 
 
+def drawn_width(ax: Axes, places: Places) -> float:
+    """Roughly how many points wide the map will be, once the figure is laid out."""
+    slot = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    return float(min(slot.width, slot.height / shape(places)) * 72 / ax.figure.dpi)
+
+
 def geographic(ax: Axes, places: Places) -> None:
     x, y, stretch = _limits(places)
     if placing(ax):  # the projection decides what is in view
         x, y = (-179.999, 179.999), (-90, 90)
+        if places.kind == "points" and ax.get_autoscale_on():
+            ax.margins(0.15)
     else:
         ax.set(xlim=x, ylim=y, aspect=stretch)
-        _degree_ticks(ax.xaxis, x, "WE", 6 if shape(places) < 0.9 else 4)
+        _degree_ticks(ax.xaxis, x, "WE", int(np.clip(drawn_width(ax, places) / 55, 2, 6)))
         _degree_ticks(ax.yaxis, y, "SN", 6)
     if lines := _coastlines.within(x, y):
         coast = LineCollection(lines, colors=_style.INK, linewidths=0.6, **placing(ax))

@@ -68,7 +68,7 @@ def add_colorbar(ax: Axes, scale: Scale) -> None:
         cax=ax.inset_axes((1.025, 0, 0.03, 1)),
         extend=scale.extend,
     )
-    bar.set_label(textwrap.fill(scale.label, 36), **_text.LITERAL)
+    bar.set_label(_balanced(scale.label), **_text.LITERAL)
     if isinstance(scale, Classes) and isinstance(scale.norm, BoundaryNorm):
         borders = scale.norm.boundaries
         bar.set_ticks(list((borders[1:] + borders[:-1]) / 2), labels=scale.names)
@@ -77,6 +77,11 @@ def add_colorbar(ax: Axes, scale: Scale) -> None:
         bar.set_ticks(scale.ticks, labels=[f"{tick:.3g}" for tick in scale.ticks])
     else:
         bar.ax.ticklabel_format(useOffset=False)
+
+
+def _balanced(label: str) -> str:
+    """A long label in two lines of like length."""
+    return label if "\n" not in label else textwrap.fill(label, len(label) // 2 + 8)
 
 
 def _colours(name: str) -> Colormap:

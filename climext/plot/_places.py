@@ -16,6 +16,7 @@ Kind = Literal["regular", "curved", "points", "plain"]
 
 _OWN_DIMS = ("year", "q", "threshold", "k")
 _RASTER_SHAPE = (360, 720)
+_NARROW_GAP = 20  # degrees: longitudes with no wider gap go round the globe
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _in_one_piece(longitude: Floats) -> Floats:
     """Longitudes with the seam in their widest gap. A whole globe keeps the seam that it has."""
     ordered = np.unique(longitude)
     gaps = np.diff(ordered, append=ordered[0] + 360)
-    if gaps.max() <= 1.5 * gaps[-1] or gaps.max() <= 1.5 * np.median(gaps):
+    if gaps.max() <= max(1.5 * gaps[-1], _NARROW_GAP):
         return longitude
     return np.where(longitude > ordered[gaps.argmax()], longitude - 360, longitude)
 

@@ -1,0 +1,120 @@
+# %% [markdown]
+# # Where do warm summer nights come in spells?
+#
+# This maps the extremal index θ over a grid, with the places where the peaks-over-threshold model
+# fails. It is the notebook way to what `climext study` does in one command.
+#
+# It uses E-OBS daily minimum temperature if `eobs_tn_0.25deg_reg_1950-2016.nc` is in the folder
+# named by `CLIMEXT_DATA`, or below it. Otherwise it uses a simulated grid, whose θ is known.
+#
+# Run it with `python recipes/reanalysis.py`, or open it as a notebook. Figures go to the folder
+# named by `CLIMEXT_OUTPUT`, by default `output/reanalysis`. For coastlines, install
+# `climext[maps]` and run `cartopy_feature_download physical` once.
+
+# %%
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+
+import climext
+
+OUTPUT = Path(os.environ.get("CLIMEXT_OUTPUT") or "output/reanalysis")
+EOBS = "eobs_tn_0.25deg_reg_1950-2016.nc"
+
+folder = os.environ.get("CLIMEXT_DATA")
+path = next(Path(folder).expanduser().rglob(EOBS), None) if folder else None
+if path:
+    temperature, credit = climext.open_dataarray(path), "E-OBS, ECA&D project"
+else:
+    temperature, credit = climext.simulate.grid(seed=1), "simulated by climext"
+
+
+def save(figure, name):
+    # Just under the figure, where it covers nothing; the tight box takes it in.
+    figure.text(1, 0, f"Data: {credit}", ha="right", va="top", fontsize="small", color="0.35")
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    figure.savefig(OUTPUT / f"{name}.png", dpi=100, bbox_inches="tight")
+
+
+# %% [markdown]
+# ## Chunk in space
+#
+# Each cell is analysed on its own and needs its whole series, so a chunk holds all the days of a
+# few cells. From here on nothing is computed until we ask. Dask then uses this computer's cores,
+# or a cluster if a `dask.distributed.Client` is open. (Many compressed yearly files are slow to
+# read this way. The command stages those to Zarr first.)
+
+# %%
+space = [dim for dim in temperature.dims if dim != "time"]
+temperature = temperature.chunk({"time": -1} | dict.fromkeys(space, 12))
+print(f"{credit}: {dict(temperature.sizes)}")
+
+# %% [markdown]
+# ## One test in every cell
+#
+# Maps must compare like with like, so one threshold and one run length K serve all cells, and they
+# are fixed before looking. Among many tests some fail by chance. The procedure of Benjamini and
+# Hochberg holds the false discovery rate across the map at 5 %, and dots mark what it rejects.
+
+# %%
+anomalies = temperature.robust.anomalies()
+lazy_test = anomalies.kgaps.test(q=0.97, k=4, season="JJA").kgaps.fdr(dim=space, method="bh")
+test = lazy_test.compute()
+
+theta_map = test.kgaps.plot.map()
+save(theta_map.figure, "theta")
+print(f"The model is rejected in {int(test.rejected.sum())} of {int(test.p_value.count())} cells.")
+print(f"Median θ: {float(test.theta.median()):.2f}")
+
+# %% [markdown]
+# ## The whole study
+#
+# `climext.study` adds the tests in sliding windows and θ over the years. It keeps only summaries
+# of each cell, and we write those to a file as they come, so neither the input nor the result
+# needs to fit in memory. Each map then reads just its own variable.
+#
+# The change in θ is a description, not a test: chance alone gives patches of either sign. And the
+# rule that chooses a cell's own threshold and K favours the lowest that pass, so only a region of
+# choices above the common pair speaks against that pair.
+
+# %%
+lazy_study = climext.study(temperature, season="JJA")
+lazy_study.to_netcdf(OUTPUT / "study.nc")
+
+PANELS = {
+    "theta_change": "Change in θ, first to last third of the years",
+    "share_above_critical": "Where the model fails for a time",
+    "chosen_q": "Each cell's own threshold",
+    "chosen_k": "Each cell's own K",
+}
+figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
+with xr.open_dataset(OUTPUT / "study.nc", chunks={}) as study:
+    for ax, (variable, title) in zip(axes.flat, PANELS.items(), strict=True):
+        study.kgaps.plot.map(variable=variable, ax=ax)
+        ax.title.set_text(title)
+save(figure, "study")
+
+# %% [markdown]
+# ## Does the map find the truth?
+#
+# The simulated grid carries its true θ, which rises from the south-east to the north-west. It is
+# constant in time, so there the map of change above shows what chance alone gives.
+
+# %%
+if "true_theta" in test.coords:
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
+    for ax, variable, title in zip(
+        axes, ["true_theta", "theta"], ["True", "Estimated"], strict=True
+    ):
+        test.drop_vars("rejected").kgaps.plot.map(variable=variable, ax=ax)
+        ax.title.set_text(f"{title} θ")
+    save(figure, "truth")
+    error = test.theta - test.true_theta
+    print(
+        f"Against the true θ: correlation {float(xr.corr(test.theta, test.true_theta)):.2f}, "
+        f"bias {float(error.mean()):+.3f}, RMSE {float(np.sqrt((error**2).mean())):.3f}"
+    )
+print(f"Figures are in {OUTPUT}")
