@@ -6,17 +6,21 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import click
 
 from climext._errors import DataWarning
 
+Item = TypeVar("Item")
+
 _FLAGS = {"q": "quantile"} | {
     name: name for name in ("k", "window", "season", "tail", "start", "end", "variable")
 }
 _KEYWORD = re.compile(rf"(?<![\w(/.-])({'|'.join(_FLAGS)})=(\[[\d, ]*\]|'[^']*'|[\w-]+(?:\.\d+)?)?")
+_RESAMPLE = re.compile(r"da\.resample\(.*min_count=1\)\)")
 
 
 def tolerate_narrow_encodings() -> None:
@@ -43,7 +47,25 @@ def as_flags(message: str) -> str:
         value = (match[2] or "").strip("[]'").replace(", ", ",")
         return f"--{_FLAGS[match[1]]} {value}".strip()
 
+    message = _RESAMPLE.sub("--daily max (or min, mean, sum)", message)
     return _KEYWORD.sub(flag, message).replace("anomalies=False", "--no-anomalies")
+
+
+def progress(items: Iterable[Item], label: str, done: int, total: int) -> Iterator[Item]:
+    """A bar in a terminal; in a log, a line for every tenth."""
+    from rich.console import Console
+    from rich.progress import track
+
+    terminal = Console(stderr=True)
+    if done:
+        click.echo(f"{label}: resuming, with {done} of {total} parts done", err=True)
+    if terminal.is_terminal:
+        yield from track(items, label, total, completed=done, console=terminal)
+        return
+    for count, item in enumerate(items, start=done + 1):
+        yield item
+        if 10 * count // total > 10 * (count - 1) // total:
+            click.echo(f"{label}: {count} of {total} parts", err=True)
 
 
 @contextmanager

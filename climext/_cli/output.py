@@ -1,8 +1,13 @@
 """Write results and reports so that a failure leaves earlier ones whole."""
 
 import os
+import shutil
 import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import click
 import xarray as xr
@@ -11,33 +16,75 @@ from climext._cli import console
 from climext._errors import InputError
 from climext._report.page import Report
 
-RESULTS, REPORT = "results.nc", "report.html"
+FORMATS = {"netcdf": "results.nc", "zarr": "results.zarr"}
+REPORT = "report.html"
+
+_ASIDE = ".writing-"
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse now what would fail only after the analysis."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError(f"{existing} is a file, and -o needs a folder. Choose another.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"The folder {existing} is read-only. Choose another with -o.")
-    for name in (RESULTS, REPORT):
-        if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder. Move it, or choose another -o.")
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    results: str
+
+    @classmethod
+    def checked(cls, folder: Path, file_format: str = "netcdf") -> Self:
+        """Refuse now what would fail only after the analysis."""
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(f"{existing} is a file, and -o needs a folder. Choose another.")
+        if not os.access(existing, os.W_OK):
+            raise InputError(f"The folder {existing} is read-only. Choose another with -o.")
+        for name in (FORMATS["netcdf"], REPORT):
+            if (folder / name).is_dir():
+                raise InputError(f"{folder / name} is a folder. Move it, or choose another -o.")
+        return cls(folder, FORMATS[file_format])
+
+    def publish(
+        self,
+        result: xr.Dataset,
+        report_on: Callable[[xr.Dataset], Report],
+        data_warnings: Sequence[str] = (),
+    ) -> None:
+        """Write all files aside, move them into place, and print the findings."""
+        import dask
+
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with (
+            tempfile.TemporaryDirectory(prefix=_ASIDE, dir=self.folder) as scratch,
+            dask.config.set(scheduler="synchronous"),  # a block at a time, however large the result
+        ):
+            aside = Path(scratch, "new")
+            aside.mkdir()
+            with _saved(result, aside / self.results) as saved:
+                report = replace(report_on(saved), warnings=data_warnings)
+                (aside / REPORT).write_text(report.html(), encoding="utf-8", errors="replace")
+            for name, table in report.tables.items():
+                (aside / name).write_text(table, encoding="utf-8")
+            names = [*report.tables, REPORT, self.results]
+            for name in names:
+                if (self.folder / name).is_dir():  # a store cannot be replaced in one step
+                    shutil.move(self.folder / name, scratch)
+                (aside / name).replace(self.folder / name)
+        _print(report)
+        click.echo(f"\nWrote {', '.join(str(self.folder / name) for name in reversed(names))}")
 
 
-def publish(result: xr.Dataset, report: Report, folder: Path) -> None:
-    """Write both files aside, move them into `folder`, and print the findings."""
-    page = report.html()
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-        result.to_netcdf(Path(scratch, RESULTS))
-        Path(scratch, REPORT).write_text(page, encoding="utf-8", errors="replace")
-        for name in (RESULTS, REPORT):
-            Path(scratch, name).replace(folder / name)
+def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
+    """Save `result` and open it again, so that the report shows what the file holds."""
+    if path.suffix == ".nc":
+        result.to_netcdf(path)
+        return xr.open_dataset(path, chunks="auto" if result.chunks else None)
+    regular = {dim: max(sizes) for dim, sizes in result.chunksizes.items()}
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # on names of stations
+        (result.chunk(regular) if regular else result).to_zarr(path, consolidated=False)
+    saved: xr.Dataset = xr.open_zarr(path, consolidated=False)
+    return saved if regular else saved.load()
+
+
+def _print(report: Report) -> None:
     console.paragraph(f"{report.title}. {report.subtitle}.")
     notes = [f"Caution: {text}" for text in (*report.cautions, *report.warnings)]
     for text in (*report.findings, *notes):
         click.echo()
         console.paragraph(text)
-    click.echo(f"\nWrote {folder / RESULTS} and {folder / REPORT}")

@@ -5,57 +5,73 @@ from pathlib import Path
 from typing import Any
 
 import click
+import xarray as xr
 
 import climext
-from climext._cli import console, output
+from climext._cli import console
+from climext._cli.invocation import Invocation
+from climext._cli.output import Output
+from climext._cli.source import analysis_options
+from climext._report.page import Report
+from climext._series.cells import is_field
+from climext._study import field
+from climext._study.settings import Settings
 
 
 @click.command()
-@click.argument("source")
-@click.option("--variable", help="The variable or column, where there are several.")
-@click.option("--season", help="Months, as JJA or 6,7,8.  [default: all]")
-@click.option("--tail", type=click.Choice(["upper", "lower"]), default="upper", show_default=True)
-@click.option("--start", metavar="DATE", help="The first year, month or day: 1901, 1901-06-15.")
-@click.option("--end", metavar="DATE", help="The last year, month or day.")
+@analysis_options
 @click.option("--window", default=41, show_default=True, help="Years in a window.")
-@click.option("--quantile", "q", type=float, help="Fix the threshold, such as 0.97.")
-@click.option("--k", type=int, help="Fix the run length, in days.")
 @click.option("--anomalies/--no-anomalies", default=True, help="Rain needs --no-anomalies.")
-@click.option("-o", "--output", "folder", type=Path, required=True, metavar="DIR", help="Folder.")
-def study(source: str, variable: str | None, folder: Path, **options: Any) -> None:
-    """Test the model and follow θ over the years.
+@click.option("--full", is_flag=True, help="On a grid, keep every window's test of every pair.")
+def study(**given: Any) -> None:
+    """Test the model and follow θ over the years, at a station or on a grid.
 
-    SOURCE is a name from the catalog or a file of daily values. Writes results.nc and report.html.
+    SOURCE is a name from the catalog, a file, a glob, a folder or a Zarr store. On a grid the pair
+    is by default --quantile 0.97 --k 4, and a run that was stopped resumes when called again.
     """
-    from climext._report.station import station_report  # loads matplotlib
-
-    output.check_folder(folder)
+    call = Invocation.of(**given)
     with console.data_warnings() as warnings:
-        result = climext.study(climext.open_dataarray(source, variable), **options)
-        report = station_report(result)
-    output.publish(result, replace(report, warnings=warnings), folder)
+        da, axis = call.selection.open()
+        if not is_field(da, axis.dim):
+            call.output.publish(climext.study(da, **call.options), _station_report, warnings)
+            return
+        plan = field.plan(da, axis, Settings(dim=axis.dim, **call.options))
+        with call.in_blocks("study", plan) as result:
+            call.output.publish(field.finish(result, plan), _field_report, warnings)
 
 
 @click.command()
-@click.option(
-    "-o", "--output", "folder", type=Path, default="climext-demo", show_default=True, metavar="DIR"
-)
-def demo(folder: Path) -> None:
+@click.option("-o", "--output", type=Path, default="climext-demo", show_default=True, metavar="DIR")
+def demo(output: Path) -> None:
     """Study a simulated station whose θ is known. Needs no data and no network."""
-    from climext._report.station import station_report
-
-    output.check_folder(folder)
+    destination = Output.checked(output)
     station = climext.simulate.station(seed=0)
     result = climext.study(station, season="JJA")
-    truth = station["true_theta"].groupby("time.year").mean().sel(year=result["year"])
+    truth = station["true_theta"].groupby("time.year").mean().to_numpy()
+    result = result.assign(true_theta=("year", truth, station["true_theta"].attrs))
+    destination.publish(result, _demo_report)
+
+
+# The reports load matplotlib, which other commands and --help should not wait for.
+def _station_report(result: xr.Dataset, truth: xr.DataArray | None = None) -> Report:
+    from climext._report.station import station_report
+
+    return station_report(result, truth)
+
+
+def _field_report(result: xr.Dataset) -> Report:
+    from climext._report.field import field_report
+
+    return field_report(result)
+
+
+def _demo_report(result: xr.Dataset) -> Report:
+    truth = result["true_theta"]
     covered = (result["smooth_lower"] <= truth) & (truth <= result["smooth_upper"])
-    first, last = truth["year"].to_numpy()[[0, -1]]
+    first, last = (f"{float(end):.2f} in {int(end['year'])}" for end in truth[[0, -1]])
     verdict = (
-        f"These data are simulated. The true θ falls from {float(truth[0]):.2f} in {first} to "
-        f"{float(truth[-1]):.2f} in {last}, and lies within the 95 % interval in {int(covered.sum())} of "
-        f"the {covered.size} years."
+        f"These data are simulated. The true θ falls from {first} to {last}, and lies within the "
+        f"95 % interval in {int(covered.sum())} of the {covered.size} years."
     )
-    result["true_theta"] = truth.variable
-    result["true_theta"].attrs = station["true_theta"].attrs
-    report = station_report(result, truth)
-    output.publish(result, replace(report, findings=[*report.findings, verdict]), folder)
+    report = _station_report(result, truth)
+    return replace(report, findings=[*report.findings, verdict])

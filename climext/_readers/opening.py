@@ -50,6 +50,13 @@ def open_dataarray(source: str | os.PathLike[str], variable: str | None = None) 
     return _open_paths(find_paths(location), variable, Path(location).absolute().name)
 
 
+def files_of(source: str) -> list[Path]:
+    """The files and stores behind a source that has been opened."""
+    if entry := _catalog.entries().get(source):
+        return list(filter(None, [_catalog.local_file(entry)]))
+    return find_paths(os.path.expanduser(source))  # noqa: PTH111
+
+
 def _check_arguments(source: object, variable: object) -> None:
     if not isinstance(source, str | os.PathLike) or source == "":
         given = "an empty string" if isinstance(source, str) else type(source).__name__

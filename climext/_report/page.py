@@ -35,7 +35,8 @@ class Report:
     settings: Mapping[str, str]
     credit: str
     is_simulated: bool = False
-    warnings: Sequence[str] = field(default_factory=tuple)
+    warnings: Sequence[str] = ()
+    tables: Mapping[str, str] = field(default_factory=dict)  # CSV files, by name
 
     def html(self) -> str:
         import jinja2

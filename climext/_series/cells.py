@@ -22,6 +22,10 @@ def cell_dims(da: xr.DataArray, dim: str) -> list[str]:
     return [str(name) for name in da.dims if name != dim]
 
 
+def is_field(da: xr.DataArray, dim: str) -> bool:
+    return da.size != da.sizes[dim]
+
+
 def along_time(
     job: Job,
     da: xr.DataArray,
@@ -152,7 +156,7 @@ def _as_graph(
     sizes = {"year": min(years_per_task, job.sizes["year"])} if years_per_task else {}
     cost = max(job.result_bytes(**sizes), series.shape[-1] * series.dtype.itemsize)
     data = series.data if series.chunks is not None else dask.array.from_array(series.data, -1)
-    chunks = chunking.split(data.chunks[:-1], max(_TASK_BYTES // cost, 1))
+    chunks = chunking.split_evenly(data.chunks[:-1], max(_TASK_BYTES // cost, 1))
 
     cells = [f"cell {dim}" for dim in series.dims[:-1]]
     split = () if years is None else ("year",)

@@ -19,6 +19,19 @@ def split(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
     return tuple(result)
 
 
+def split_evenly(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
+    """As `split`, but into chunks of one size, as Zarr needs for saving a result."""
+    result = []
+    for given, pieces in zip(chunks, split(chunks, most), strict=True):
+        longest, total = max(pieces), sum(given)
+        # A size that divides the given chunks makes each task depend on one of them alone.
+        divisors = (size for size in range(longest, longest // 2, -1) if max(given) % size == 0)
+        size = next(divisors, longest)
+        even = tuple(min(size, total - start) for start in range(0, total, size))
+        result.append(pieces if pieces == tuple(given) else even)
+    return tuple(result)
+
+
 def merge(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
     """Join neighbouring chunks, the trailing dimensions first, while none has over `most` cells."""
     result = [tuple(sizes) for sizes in chunks]

@@ -13,9 +13,9 @@ _STALE = ("bounds", "climatology", "actual_range", "valid_range", "valid_min", "
 
 def follow_cf(result: xr.Dataset, title: str) -> xr.Dataset:
     result = result.copy()
-    for name, units in _POSITIONS.items():
-        if (position := geography.find(result, name)) is not None:
-            result[position.name].attrs |= {"standard_name": name, "units": units}
+    for what, units in _POSITIONS.items():
+        if (position := geography.find(result, what)) is not None:
+            result[position.name].attrs |= {"standard_name": what, "units": units}
     for name in result.coords:
         _describe_coordinate(result.variables[name], str(name))
     history = f"made by climext {__version__}"

@@ -87,7 +87,7 @@ class Request:
         first, last = self.plan.first_year, self.plan.first_year + int(self.plan.year[-1])
         n_years = int(np.count_nonzero(np.bincount(self.plan.year)))
         if 2 * n_years < window:
-            raise _too_short(f"The record holds {n_years} season-years", window, n_years)
+            raise _too_short(f"The record holds {n_years} season-year(s)", window, n_years)
         if window_chunks is not None:
             window_chunks = options.whole_number("window_chunks", window_chunks)
         plan = replace(
@@ -167,10 +167,12 @@ class Request:
 
 
 def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
-    shorter = "a shorter window=" if n_years is None else f"window={n_years} or less"
+    remedy = "Use a shorter window=" if n_years is None else f"Use window={n_years} or less"
+    if n_years is not None and n_years < 5:
+        remedy = "A shorter window= would leave too few exceedances: get a longer record"
     return InputError(
         f"{finding}, and window={window} needs data in at least {math.ceil(window / 2)}. "
-        f"Use {shorter}."
+        f"{remedy}."
     )
 
 

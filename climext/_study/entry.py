@@ -4,15 +4,12 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from climext._series import cells, labels, options, period, status
-from climext._series.cellwise import Cellwise
-from climext._series.conventions import follow_cf
+from climext._series import cells, options, period, status
 from climext._series.options import Tail
 from climext._series.seasons import Season
-from climext._series.timeaxis import TimeAxis, time_axis
 from climext._study import field
 from climext._study.settings import Settings
-from climext._study.station import study_station, without_empty_ends
+from climext._study.station import study_station
 
 
 def study(
@@ -49,42 +46,13 @@ def study(
     >>> bool(result.theta_change < 0)
     True
     """
-    da, axis = daily_period(da, start, end, dim)
-    settings = Settings(season, tail, window, q, k, axis.dim, anomalies)
-    if is_field(da, axis):
-        plan = field.plan_field(da, axis, settings, full)
-        result = finish_field(plan.run(), plan)
-        if status.should_speak(result["record_status"]):
-            status.speak(result["record_status"], cells.cell_dims(da, axis.dim))
-        return result
-    da = without_empty_ends(da.squeeze(cells.cell_dims(da, axis.dim)).compute())
-    result = study_station(da, settings, options.whole_number("seed", seed, minimum=0))
-    return _described(result, da, time_axis(da, axis.dim))
-
-
-def daily_period(
-    da: xr.DataArray,
-    start: period.Date | None,
-    end: period.Date | None,
-    dim: Hashable | None = None,
-) -> tuple[xr.DataArray, TimeAxis]:
-    axis = time_axis(da, dim)
-    axis.require_daily("A study")
-    da = period.within(da, axis, start, end)
-    if getattr(da.indexes.get(axis.dim), "tz", None):  # files cannot hold a time zone
-        da = da.assign_coords({axis.dim: da.indexes[axis.dim].tz_localize(None)})
-    return da, time_axis(da, axis.dim)
-
-
-def is_field(da: xr.DataArray, axis: TimeAxis) -> bool:
-    return da.size != da.sizes[axis.dim]
-
-
-def finish_field(result: xr.Dataset, plan: Cellwise) -> xr.Dataset:
-    return _described(field.across_cells(result), plan.da, plan.axis)
-
-
-def _described(result: xr.Dataset, da: xr.DataArray, axis: TimeAxis) -> xr.Dataset:
-    first, last = period.extent(axis)
-    about = {"analysis": "study", "start": first, "end": last, "level": 0.95}
-    return follow_cf(result.assign_attrs(labels.subject(da) | about), "Clustering of extremes")
+    da, axis = period.daily_record(da, start, end, dim)
+    settings = Settings(season, tail, window, q, k, axis.dim, anomalies, full)
+    if not cells.is_field(da, axis.dim):
+        series = da.squeeze(cells.cell_dims(da, axis.dim)).compute()
+        return study_station(series, settings, options.whole_number("seed", seed, minimum=0))
+    plan = field.plan(da, axis, settings)
+    result = field.finish(plan.run(), plan)
+    if status.should_speak(result["record_status"]):
+        status.speak(result["record_status"], cells.cell_dims(da, axis.dim))
+    return result

@@ -16,22 +16,23 @@ from climext._study.settings import Settings
 COMMON_QUANTILE, COMMON_RUN_LENGTH = 0.97, 4
 
 
-def plan_field(da: xr.DataArray, axis: TimeAxis, settings: Settings, full: bool) -> Cellwise:
+def plan(da: xr.DataArray, axis: TimeAxis, settings: Settings) -> Cellwise:
     settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=settings.k or COMMON_RUN_LENGTH)
-    return Cellwise.of(partial(_study_cells, settings=settings, full=full), da, axis)
+    return Cellwise.of(partial(_study_cells, settings=settings), da, axis)
 
 
-def across_cells(result: xr.Dataset) -> xr.Dataset:
+def finish(result: xr.Dataset, plan: Cellwise) -> xr.Dataset:
     """The one step that needs every cell: the false discovery rate of the map."""
-    return kgaps.fdr(result, dim=list(result["record_p_value"].dims), method="bh")
+    result = kgaps.fdr(result, dim=list(result["record_p_value"].dims), method="bh")
+    return parts.described(result, plan.da, plan.axis)
 
 
-def _study_cells(da: xr.DataArray, settings: Settings, full: bool) -> xr.Dataset:
+def _study_cells(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     anomalies = robust.anomalies(da, dim=settings.dim) if settings.anomalies else da
     cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
     pair = {"q": settings.q, "k": settings.k}
     result = parts.merge(
-        kgaps.fdr(cube) if full else xr.Dataset(attrs=cube.attrs),
+        kgaps.fdr(cube) if settings.full else xr.Dataset(attrs=cube.attrs),
         parts.own_choice(cube),
         parts.at_pair(anomalies, cube, settings, pair),
     )

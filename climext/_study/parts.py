@@ -6,7 +6,9 @@ import xarray as xr
 
 from climext import kgaps
 from climext._kernels.selection import CRITICAL_VALUE
-from climext._series import labels
+from climext._series import labels, period
+from climext._series.conventions import follow_cf
+from climext._series.timeaxis import TimeAxis
 from climext._study.settings import Settings
 
 # No weather is this many scales from its median. An undeclared missing code is.
@@ -51,6 +53,11 @@ def at_pair(
         largest = abs(anomalies).max(settings.dim).variable
         result["largest_anomaly"] = (largest.dims, largest.data, labels.describe("largest_anomaly"))
     return result
+
+
+def described(result: xr.Dataset, da: xr.DataArray, axis: TimeAxis) -> xr.Dataset:
+    about = {"analysis": "study", **period.extent(axis), "level": 0.95}
+    return follow_cf(result.assign_attrs(labels.subject(da) | about), "Clustering of extremes")
 
 
 def merge(*parts: xr.Dataset) -> xr.Dataset:

@@ -20,6 +20,7 @@ class Settings:
     k: int | None
     dim: str
     anomalies: bool
+    full: bool
 
     def __post_init__(self) -> None:
         if self.q is not None:

@@ -7,11 +7,13 @@ from climext import kgaps, pot, robust
 from climext._errors import InputError, warn
 from climext._kernels.survey import MIN_EXCEEDANCES
 from climext._series import status
+from climext._series.timeaxis import time_axis
 from climext._study import parts
 from climext._study.settings import Settings
 
 
 def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset:
+    da = _without_empty_ends(da)
     series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
     anomalies = series.get("anomaly", da)
     cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
@@ -24,7 +26,8 @@ def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
     fixed = " ".join(name for name in pair if getattr(settings, name) is not None)
-    return result.assign(series.data_vars).assign_attrs(
+    result = parts.described(result.assign(series.data_vars), da, time_axis(da, settings.dim))
+    return result.assign_attrs(
         pair, anomalies=settings.anomalies_flag, fixed=fixed or "none", seed=seed
     )
 
@@ -44,7 +47,7 @@ def _standardized(da: xr.DataArray, dim: str) -> xr.Dataset:
     return xr.Dataset({"deseasonalized": deseasonalized, "anomaly": anomalies})
 
 
-def without_empty_ends(da: xr.DataArray) -> xr.DataArray:
+def _without_empty_ends(da: xr.DataArray) -> xr.DataArray:
     """Providers start every column at the station's first date, whenever its values begin."""
     present = np.flatnonzero(da.notnull().to_numpy())
     return da[present[0] : present[-1] + 1] if present.size else da

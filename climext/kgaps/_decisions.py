@@ -51,6 +51,8 @@ def fdr(
         {"p_adjusted": (tuple(dims), float)},
         {name: p_value.sizes[name] for name in dims},
     )["p_adjusted"].variable.transpose(*p_value.dims)
+    if p_value.chunks is not None:
+        adjusted = adjusted.chunk(p_value.chunksizes)
     added = {"p_adjusted": adjusted, "rejected": adjusted <= level}
     settings = {"fdr_method": method, "fdr_level": level, "fdr_dim": " ".join(map(str, dims))}
     return result.assign(

@@ -27,3 +27,16 @@ def station():
 def station_file(station, tmp_path):
     station.to_netcdf(tmp_path / "station.nc")
     return tmp_path / "station.nc"
+
+
+@pytest.fixture(scope="session")
+def grid():
+    return climext.simulate.grid(shape=(4, 6), years=12, seed=2).drop_vars("true_theta")
+
+
+@pytest.fixture
+def yearly_files(grid, tmp_path):
+    (folder := tmp_path / "input").mkdir()
+    for year, part in grid.groupby("time.year"):
+        part.to_netcdf(folder / f"{year}.nc", encoding={"temperature": {"zlib": True}})
+    return folder

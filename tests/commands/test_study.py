@@ -95,7 +95,7 @@ def test_warnings_reach_the_reader(run, station, tmp_path):
         (["--quantile", 0.01, "--tail", "lower"], "write --quantile 0.99, --tail lower"),
         (["--k", -1], "--k -1"),
         (["--season", "JAJ"], "Did you mean --season JJA?"),
-        (["--window", 99], "holds 30 season-years, and --window 99"),
+        (["--window", 99], "holds 30 season-year(s), and --window 99"),
         (["--start", "1.1.1901"], "not a date"),
         (["--start", 1990], "runs from 1901-01-01 to 1930-12-31"),
         (["--tail", "left"], "'upper', 'lower'"),

@@ -1,0 +1,128 @@
+"""The order of a run: check, stage, analyse, and hand over the result."""
+
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError
+from climext._runs.folder import RunFolder, fingerprint
+from climext._runs.layout import Index, Layout, size
+from climext._runs.tasks import Analyse, Stage
+from climext._runs.workers import Resources, pool_for
+from climext._series.cellwise import Cellwise
+
+UNFINISHED = "unfinished"
+
+Item = TypeVar("Item")
+
+
+class Progress(Protocol):
+    def __call__(self, items: Iterable[Item], label: str, done: int, total: int) -> Iterable[Item]:
+        """Pass `items` on, and show how far they have come."""
+
+
+@contextmanager
+def run_in_blocks(
+    plan: Cellwise,
+    files: Sequence[Path],
+    settings: Mapping[str, Any],
+    output: Path,
+    resources: Resources,
+    progress: Progress,
+) -> Iterator[xr.Dataset]:
+    """Give the lazy result of `plan`. The run's files go once the caller has saved it."""
+    folder, before = RunFolder(output.absolute() / UNFINISHED), fingerprint(files)
+    source = plan.da.variable.transpose(..., plan.axis.dim).chunk({}).data
+    budget = (plan.job.result_bytes(), resources.tile_bytes, resources.block_bytes)
+    with _alone_in(output):
+        layout = folder.begin(settings, before, Layout.of(source.chunks, source.itemsize, *budget))
+        _compute(plan, source, files, layout, folder, resources, progress)
+        if fingerprint(files) != before:
+            raise InputError(
+                f"The input changed during the run. Delete {folder.path}, and run this again."
+            )
+        folder.discard("staged")
+        yield plan.label(_stored(plan, layout, folder))
+        folder.discard()
+
+
+def _compute(
+    plan: Cellwise,
+    source: Any,
+    files: Sequence[Path],
+    layout: Layout,
+    folder: RunFolder,
+    resources: Resources,
+    progress: Progress,
+) -> None:
+    all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
+    blocks = [block for block in all_blocks if not folder.block(block).exists()]
+    tiles = [tile for tile in all_tiles if blocks and not folder.tile(tile).exists()]
+    staging = sum(size(layout.tile_slices(tile)) for tile in tiles) * source.itemsize
+    results = sum(size(layout.block_slices(block)) for block in blocks) * plan.job.result_bytes()
+    _check_disk(folder.path, staging, results)
+    with pool_for(resources, len(blocks)) as pool:
+        pool.check_can_see([*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)])
+        if tiles:
+            staged = pool.run(Stage(source, layout, folder), tiles)
+            list(progress(staged, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
+        task = Analyse(plan.job, plan.axis.positions, None if all_tiles else source, layout, folder)
+        done = len(all_blocks) - len(blocks)
+        for block, arrays in progress(pool.run(task, blocks), "Analysing", done, len(all_blocks)):
+            folder.save_block(block, arrays)
+
+
+def _check_disk(path: Path, staging: int, results: int) -> None:
+    from dask.utils import format_bytes
+
+    # The staged copy is gone before the blocks are joined into the final file.
+    needed, free = round(1.05 * (results + max(staging, results))), shutil.disk_usage(path).free
+    if needed > free:
+        raise InputError(
+            f"This run needs {format_bytes(needed)} of disk, {format_bytes(staging)} of it to "
+            f"stage the input, and {path.parent} has {format_bytes(free)} free. Choose -o on a "
+            "larger disk, or a smaller --bbox."
+        )
+
+
+def _stored(plan: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, Any]:
+    import dask.array
+
+    return {
+        name: dask.array.map_blocks(
+            partial(_load, partial(folder.load, name), len(layout.blocks)),
+            chunks=(*map(tuple, layout.blocks), *((plan.job.sizes[dim],) for dim in dims)),
+            meta=np.empty((0,) * (len(layout.blocks) + len(dims)), dtype),
+        )
+        for name, (dims, dtype) in plan.job.outputs.items()
+    }
+
+
+def _load(load: Callable[[Index], Any], n_cell_dims: int, block_id: Index = ()) -> Any:
+    return load(block_id[:n_cell_dims])
+
+
+@contextmanager
+def _alone_in(output: Path) -> Iterator[None]:
+    """The system releases the lock however the process ends."""
+    from filelock import FileLock, Timeout
+
+    output.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(output / ".climext.lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {output}. Wait, or choose another -o."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        Path(lock.lock_file).unlink(missing_ok=True)

@@ -1,0 +1,90 @@
+"""What a worker does: stage a tile, or analyse a block. Either may safely be done twice."""
+
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from climext._errors import InputError
+from climext._kernels.jit import Arrays, Integers
+from climext._runs.folder import RunFolder
+from climext._runs.layout import Index, Layout, Slices
+from climext._series.batches import Job, run_block
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Copy a tile to Zarr, with a chunk for each block, so that the input is read only once."""
+
+    source: Any  # a dask array, time last
+    layout: Layout
+    folder: RunFolder
+
+    def __call__(self, tile: Index) -> None:
+        import zarr
+
+        values = _read(self.source, self.layout.tile_slices(tile))
+        chunks = (*self.layout.block_shape_in(tile), values.shape[-1])
+        partial = self.folder.scratch / uuid.uuid4().hex
+        zarr.create_array(
+            partial,
+            shape=values.shape,
+            dtype=values.dtype,
+            chunks=chunks,
+            # One file a tile, not one a chunk: a global run would make millions.
+            shards=tuple(
+                -(-n // size) * size for n, size in zip(values.shape, chunks, strict=True)
+            ),
+            compressors=None,
+            chunk_key_encoding={"name": "default", "separator": "."},
+            config={"write_empty_chunks": True},
+        )[...] = values
+        if not self.folder.tile(tile).exists():
+            partial.rename(self.folder.tile(tile))
+
+
+@dataclass(frozen=True)
+class Analyse:
+    job: Job
+    positions: Integers
+    source: Any  # a dask array, time last; None where it has been staged
+    layout: Layout
+    folder: RunFolder
+
+    def __call__(self, block: Index) -> Arrays:
+        if self.source is None:
+            series = read_staged(self.layout, self.folder, block)
+        else:
+            series = _read(self.source, self.layout.block_slices(block))
+        return run_block(self.job, self.positions, [], series)
+
+
+def read_staged(layout: Layout, folder: RunFolder, block: Index) -> NDArray[Any]:
+    import zarr
+
+    tiles, within = layout.tiles_of(block)
+    parts = []
+    for path in map(folder.tile, tiles):
+        # Zarr would read a lost file as zeros.
+        if not (path / ("c" + ".0" * len(tiles[0]))).exists():
+            raise InputError(f"{path} has lost its data. Delete it, and run this again.")
+        parts.append(np.asarray(zarr.open_array(path, mode="r")[within]))
+    return np.concatenate(parts, axis=-1)
+
+
+def _read(source: Any, slices: Slices) -> NDArray[Any]:
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(1)  # else each open file holds on to up to 64 MiB, never read again
+    try:
+        return np.asarray(source[slices].compute(scheduler="synchronous"))
+    except (OSError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot read the input ({error}). Check that its files are whole, and that every "
+            "worker sees them at the same path."
+        ) from None
+    finally:
+        netCDF4.set_chunk_cache(*usual)

@@ -1,0 +1,161 @@
+"""Who runs the tasks: this process, a local cluster, or the user's own."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from climext._errors import InputError
+from climext._runs.layout import Index
+from climext._version import __version__
+
+Result = TypeVar("Result")
+
+MIB = 2**20
+_IDLE_WORKER = 400 * MIB  # Python, the libraries and the compiled kernels
+_USUAL_WORKER, _LEAST_WORKER = 784 * MIB, 600 * MIB
+_COPIES = 6  # of a tile, at the worst moment of reading and writing it
+
+
+@dataclass(frozen=True)
+class Resources:
+    workers: int
+    memory: int | None  # in bytes, for all workers together
+    scheduler: str | None
+
+    @classmethod
+    def of(cls, workers: int | None, memory: str | None, scheduler: str | None) -> Self:
+        import dask.system
+        import psutil
+
+        if scheduler and (workers or memory):
+            raise InputError(
+                "--workers and --memory size a local cluster, and --scheduler names another. "
+                "Give one or the other."
+            )
+        total = None if memory is None else _parse_bytes(memory)
+        room = (total or psutil.virtual_memory().available) // _USUAL_WORKER
+        workers = workers or max(min(dask.system.CPU_COUNT, room), 1)
+        if total is not None and total < workers * _LEAST_WORKER:
+            raise InputError(
+                f"--memory {memory} is too little for {workers} worker(s): each needs "
+                f"{_LEAST_WORKER // MIB} MiB. Give more, as in --memory 4GB, or fewer --workers."
+            )
+        return cls(workers, total, scheduler)
+
+    @property
+    def tile_bytes(self) -> int:
+        each = _USUAL_WORKER if self.memory is None else self.memory // self.workers
+        return min((each - _IDLE_WORKER) // _COPIES, 1024 * MIB)
+
+    @property
+    def block_bytes(self) -> int:
+        """Larger blocks are no faster, and more is lost with one."""
+        return min(self.tile_bytes, 128 * MIB)
+
+
+@dataclass(frozen=True)
+class Pool:
+    client: Any = None  # None to work in this process
+
+    def run(
+        self, task: Callable[[Index], Result], indices: Sequence[Index]
+    ) -> Iterator[tuple[Index, Result]]:
+        """Results as they come. Few tasks are out at a time, so that results cannot pile up."""
+        if self.client is None:
+            yield from ((index, task(index)) for index in indices)
+            return
+        from distributed import KilledWorker, as_completed
+
+        waiting, running = iter(indices), as_completed(loop=self.client.loop)
+        try:
+            while True:
+                room = 2 * max(sum(self.client.nthreads().values()), 1) - running.count()
+                for index in itertools.islice(waiting, max(room, 0)):
+                    running.add(self.client.submit(_keyed, task, index, pure=False))
+                if running.is_empty():
+                    return
+                yield next(running).result()
+        except KilledWorker:
+            raise InputError(
+                "Workers keep dying on one task, most likely for want of memory. Run this again "
+                "with more --memory or fewer --workers: finished blocks are kept."
+            ) from None
+
+    def check_can_see(self, paths: Sequence[Path]) -> None:
+        if self.client is not None:
+            for missing in self.client.run(_missing, paths).values():
+                if missing:
+                    raise InputError(
+                        f"The cluster's workers cannot see {missing}. Keep the input and -o on a "
+                        "file system that they share."
+                    )
+
+
+@contextmanager
+def pool_for(resources: Resources, n_blocks: int) -> Iterator[Pool]:
+    if resources.scheduler is None and n_blocks <= 1:  # not worth starting processes for
+        yield Pool()
+        return
+    with ExitStack() as stack:
+        address = resources.scheduler or stack.enter_context(_local_cluster(resources, n_blocks))
+        client = stack.enter_context(_connect(address))
+        if resources.scheduler:
+            _check_versions(client)
+        yield Pool(client)
+
+
+def _local_cluster(resources: Resources, n_blocks: int) -> Any:
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=min(resources.workers, n_blocks),
+        threads_per_worker=1,
+        memory_limit=resources.memory // resources.workers if resources.memory else None,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _connect(address: Any) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address} ({str(error).splitlines()[0]}). Give the "
+            "address that it printed, such as tcp://node1:8786."
+        ) from None
+
+
+def _check_versions(client: Any) -> None:
+    workers = client.get_versions(packages=["climext"])["workers"].values()
+    found = {worker["packages"]["climext"] or "missing" for worker in workers}
+    if other := found - {__version__}:
+        raise InputError(
+            f"On the cluster's workers, climext is {' or '.join(sorted(other))}. "
+            f"Install {__version__} there, as here."
+        )
+
+
+def _keyed(task: Callable[[Index], Result], index: Index) -> tuple[Index, Result]:
+    return index, task(index)
+
+
+def _missing(paths: Sequence[Path]) -> Path | None:
+    return next((path for path in paths if not path.exists()), None)
+
+
+def _parse_bytes(text: str) -> int:
+    from dask.utils import parse_bytes
+
+    try:
+        return parse_bytes(text)
+    except ValueError:
+        raise InputError(f"--memory {text} is not a size. Write, for example, 8GB.") from None
