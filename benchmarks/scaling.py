@@ -27,7 +27,7 @@ from climext._cli.source import Selection
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Layout
 from climext._runs.tasks import Stage, read_staged
-from climext._runs.workers import Resources
+from climext._runs.workers import KEEP_FREED_MEMORY, Resources
 
 SHAPES = {"small": (50, 60), "large": (150, 200)}
 YEARS, WORKERS, GIB = range(1961, 2021), 2, 2**30
@@ -99,9 +99,14 @@ def kernel_seconds_per_cell(grid: xr.DataArray) -> float:
 def speed_up(grid: xr.DataArray) -> float:
     """Of two worker processes over one, with the data in their memory."""
     with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(KEEP_FREED_MEMORY))
         tasks = {}
         for workers in (1, WORKERS):
-            options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+            options = {
+                "threads_per_worker": 1,
+                "host": "127.0.0.1",
+                "dashboard_address": "127.0.0.1:0",
+            }
             cluster = stack.enter_context(LocalCluster(n_workers=workers, **options))
             client = stack.enter_context(Client(cluster, set_as_default=False))
             with client.as_current():
@@ -109,7 +114,7 @@ def speed_up(grid: xr.DataArray) -> float:
                 wait(held)
             study = climext.study(held, season="JJA")
             tasks[str(workers)] = lambda study=study, client=client: client.compute(study).result()
-        times = fastest(tasks, rounds=4)
+        times = fastest(tasks, rounds=3)
     return times["1"] / times[str(WORKERS)]
 
 

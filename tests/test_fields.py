@@ -55,7 +55,7 @@ def test_on_worker_processes_with_windows_split(grid):
             q=0.95, k=1, interval="bootstrap", n_resamples=99, seed=1, **OPTIONS, **split
         )
 
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     lazy = analyse(grid.chunk(time=2000, lon=2), window_chunks=5)
     assert lazy.chunksizes["year"] == (5, 5, 2)
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):

@@ -73,7 +73,10 @@ class Output:
 def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
     """Save `result` and open it again, so that the report shows what the file holds."""
     if path.suffix == ".nc":
-        result.to_netcdf(path)
+        # CF has no coordinates of strings, only labels of characters. xarray reads both alike.
+        labels = [name for name, own in result.coords.items() if own.dtype.kind in "UT"]
+        labels += [n for n, index in result.indexes.items() if index.inferred_type == "string"]
+        result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in labels})
         return xr.open_dataset(path, chunks="auto" if result.chunks else None)
     regular = {dim: max(sizes) for dim, sizes in result.chunksizes.items()}
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # on names of stations

@@ -19,6 +19,13 @@ _IDLE_WORKER = 400 * MIB  # Python, the libraries and the compiled kernels
 _USUAL_WORKER, _LEAST_WORKER = 784 * MIB, 600 * MIB
 _COPIES = 6  # of a tile, at the worst moment of reading and writing it
 
+# By default dask has glibc return freed memory at once. The kernels make and free arrays for every
+# cell, and would spend most of their time having pages mapped again.
+KEEP_FREED_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 96 * MIB,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * MIB,
+}
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -54,7 +61,7 @@ class Resources:
     @property
     def block_bytes(self) -> int:
         """Larger blocks are no faster, and more is lost with one."""
-        return min(self.tile_bytes, 128 * MIB)
+        return min(3 * self.tile_bytes // 4, 128 * MIB)
 
 
 @dataclass(frozen=True)
@@ -109,17 +116,19 @@ def pool_for(resources: Resources, n_blocks: int) -> Iterator[Pool]:
 
 
 def _local_cluster(resources: Resources, n_blocks: int) -> Any:
+    import dask
     from distributed import LocalCluster
 
-    return LocalCluster(
-        n_workers=min(resources.workers, n_blocks),
-        threads_per_worker=1,
-        memory_limit=resources.memory // resources.workers if resources.memory else None,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
+    with dask.config.set(KEEP_FREED_MEMORY):
+        return LocalCluster(
+            n_workers=min(resources.workers, n_blocks),
+            threads_per_worker=1,
+            memory_limit=resources.memory // resources.workers if resources.memory else None,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
 
 
 def _connect(address: Any) -> Any:

@@ -60,9 +60,11 @@ def run_block(
     n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
     in_order = np.array_equal(positions, np.arange(rows.shape[1]))
     for some in np.array_split(np.flatnonzero(is_own), n_batches):
-        values = rows[some] if in_order else rows[some].take(positions, axis=1)
+        # One copy, which the kernel may overwrite: a run of rows is a view.
+        picked = rows[some[0] : some[-1] + 1] if np.ptp(some) < len(some) else rows[some]
+        values = picked if in_order else picked.take(positions, axis=1)
         own = {name: array[some] for name, array in per_cell.items()}
-        found = job.kernel(np.ascontiguousarray(values, np.float64), **own, **shared)
+        found = job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
         for name, result in results.items():
             result[some] = found[name].reshape(len(some), *result.shape[1:])
     for row in np.unique(model[~is_own]):

@@ -171,8 +171,7 @@ def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
     if n_years is not None and n_years < 5:
         remedy = "A shorter window= would leave too few exceedances: get a longer record"
     return InputError(
-        f"{finding}, and window={window} needs data in at least {math.ceil(window / 2)}. "
-        f"{remedy}."
+        f"{finding}, and window={window} needs data in at least {math.ceil(window / 2)}. {remedy}."
     )
 
 

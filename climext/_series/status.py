@@ -75,7 +75,9 @@ def explain(status: xr.DataArray, cells: Sequence[str]) -> list[str]:
         found = (status & int(fault)) != 0
         if cells:
             found = found.any([dim for dim in status.dims if dim not in cells])
-        share = f"in {int(found.sum())} of {found.size} series, " if cells else "in some results, "
+        share = (
+            f"in {int(found.sum()):,} of {found.size:,} series, " if cells else "in some results, "
+        )
         phrases.append((share if cells or not found.all() else "") + EXPLANATIONS[fault])
     return phrases
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from climext import kgaps
@@ -50,7 +51,7 @@ def at_pair(
         _over_windows(kgaps.fdr(cube.sel(pair, drop=True)), smooth["theta"]),
     )
     if settings.anomalies:
-        largest = abs(anomalies).max(settings.dim).variable
+        largest: Any = np.maximum(anomalies.max(settings.dim), -anomalies.min(settings.dim))
         result["largest_anomaly"] = (largest.dims, largest.data, labels.describe("largest_anomaly"))
     return result
 

@@ -20,7 +20,7 @@ from climext._runs import tasks, workers
 from climext._runs.folder import RunFolder
 
 QUICK = ("--window", 11, "--season", "JJA")
-TINY = 40_000  # bytes: one year of the grid, or the series of two cells
+TINY = 50_000  # bytes: one year of the grid, or the series of two cells
 N_TILES = N_BLOCKS = 12
 
 
@@ -113,7 +113,7 @@ def test_whole_series_are_not_staged(run, grid, in_process, expected, tmp_path):
 
 
 def test_an_existing_cluster_that_loses_a_worker(study, expected, tmp_path, monkeypatch):
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, **options) as cluster:
         victim, save = psutil.Process(cluster.workers[0].pid), RunFolder.save_block
 
