@@ -112,6 +112,7 @@ def speed_up(grid: xr.DataArray) -> float:
             with client.as_current():
                 held = client.persist(grid)
                 wait(held)
+                client.rebalance()
             study = climext.study(held, season="JJA")
             tasks[str(workers)] = lambda study=study, client=client: client.compute(study).result()
         times = fastest(tasks, rounds=3)

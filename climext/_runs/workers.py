@@ -16,13 +16,13 @@ Result = TypeVar("Result")
 
 MIB = 2**20
 _IDLE_WORKER = 400 * MIB  # Python, the libraries and the compiled kernels
-_USUAL_WORKER, _LEAST_WORKER = 784 * MIB, 600 * MIB
+_USUAL_WORKER, _LEAST_WORKER = 688 * MIB, 600 * MIB
 _COPIES = 6  # of a tile, at the worst moment of reading and writing it
 
 # By default dask has glibc return freed memory at once. The kernels make and free arrays for every
 # cell, and would spend most of their time having pages mapped again.
 KEEP_FREED_MEMORY = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 96 * MIB,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 * MIB,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * MIB,
 }
 
@@ -61,7 +61,7 @@ class Resources:
     @property
     def block_bytes(self) -> int:
         """Larger blocks are no faster, and more is lost with one."""
-        return min(3 * self.tile_bytes // 4, 128 * MIB)
+        return min(self.tile_bytes, 128 * MIB)
 
 
 @dataclass(frozen=True)

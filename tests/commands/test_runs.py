@@ -20,7 +20,7 @@ from climext._runs import tasks, workers
 from climext._runs.folder import RunFolder
 
 QUICK = ("--window", 11, "--season", "JJA")
-TINY = 50_000  # bytes: one year of the grid, or the series of two cells
+TINY = 40_000  # bytes: one year of the grid, or the series of two cells
 N_TILES = N_BLOCKS = 12
 
 
