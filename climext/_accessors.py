@@ -9,7 +9,7 @@ import xarray as xr
 from climext import kgaps, pot, robust
 
 if TYPE_CHECKING:
-    from climext.plot._accessors import KGapsPlots, RobustPlots
+    from climext.plot._accessors import KGapsPlots, PotPlots, RobustPlots
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 Options = ParamSpec("Options")
@@ -83,3 +83,20 @@ class Pot(Accessor[xr.DataArray]):
     """Peaks over threshold: see `climext.pot`."""
 
     extremal_index = forward(pot.extremal_index)
+    decluster = forward(pot.decluster)
+    stability = forward(pot.stability)
+    fit = forward(pot.fit)
+
+
+@xr.register_dataset_accessor("pot")
+class PotResult(Accessor[xr.Dataset]):
+    """Return levels, return periods and plots from a result of `climext.pot`."""
+
+    return_level = forward(pot.return_level)
+    return_period = forward(pot.return_period)
+
+    @property
+    def plot(self) -> "PotPlots":
+        from climext.plot._accessors import PotPlots  # loads matplotlib
+
+        return PotPlots(self._data)

@@ -114,7 +114,7 @@ def _trend(axis: TimeAxis, years: float) -> Trend:
 def _center_and_scale(
     da: xr.DataArray, axis: TimeAxis, baseline: Cycle | Trend, dim: str, size: int
 ) -> xr.Dataset:
-    outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int16)}
+    outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int32)}
     job = Job(
         partial(center_and_scale, baseline=baseline), outputs, {dim: size}, constants_agree=False
     )
@@ -131,7 +131,7 @@ def _standardize(
     what: str,
     **settings: float,
 ) -> xr.DataArray:
-    outputs = {"values": ((axis.dim,), float), "status": ((), np.int16)}
+    outputs = {"values": ((axis.dim,), float), "status": ((), np.int32)}
     outputs |= dict.fromkeys(["n_kept", *_LOSSES], ((), np.int64))
     job = Job(partial(standardize, baselines=baselines), outputs, {axis.dim: len(axis.step)})
     result = cells.along_time(job, da, axis)

@@ -17,7 +17,8 @@ from climext._errors import DataWarning
 Item = TypeVar("Item")
 
 _FLAGS = {"q": "quantile"} | {
-    name: name for name in ("k", "window", "season", "tail", "start", "end", "variable")
+    name: name
+    for name in ("k", "window", "season", "tail", "start", "end", "variable", "period", "value")
 }
 _KEYWORD = re.compile(rf"(?<![\w(/.-])({'|'.join(_FLAGS)})=(\[[\d, ]*\]|'[^']*'|[\w-]+(?:\.\d+)?)?")
 _RESAMPLE = re.compile(r"da\.resample\(.*min_count=1\)\)")

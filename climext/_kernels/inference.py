@@ -107,14 +107,11 @@ def _bootstrap(
 
 def _counts(found: Survey, k: Floats, theta: Floats, n_positive: Integers) -> Arrays:
     count = found.exceedances.count
-    no_k = np.isnan(k)[:, None, None, :]
     n_clusters = n_positive.reshape(*count.shape, -1)
     n_clusters += (count > 0)[..., None]
-    status = np.repeat(found.status[..., None], k.shape[1], axis=-1)
+    n_clusters[np.broadcast_to(np.isnan(k)[:, None, None], n_clusters.shape)] = 0
+    status = found.status_for(k)
     status[theta.reshape(status.shape) == 0] |= Fault.SINGLE_CLUSTER
-    if no_k.any():
-        n_clusters *= ~no_k
-        status[no_k & (status & (Fault.NO_DATA | Fault.CONSTANT) == 0)] |= Fault.NO_PARAMETERS
     return {
         "n_clusters": n_clusters,
         "threshold": found.threshold,

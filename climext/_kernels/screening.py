@@ -11,7 +11,7 @@ MISSING_CODES = (-9999.0, -999.9, -999.0, -99.9)
 def screen(values: Floats) -> Flags:
     """Set infinities and stray missing codes to NaN, in place, and return each cell's faults."""
     low, high = _extent(values)
-    faults = np.zeros(len(values), np.int16)
+    faults = np.zeros(len(values), np.int32)
     for cell in np.flatnonzero((low < max(MISSING_CODES) + 0.01) | np.isinf(high)):
         faults[cell] = _blank_infinities(values[cell]) | _blank_codes(values[cell])
         low[cell], high[cell] = _extent(values[cell])

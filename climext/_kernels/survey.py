@@ -40,10 +40,19 @@ class Survey(NamedTuple):
     """What `survey` found. The last two are of shape (cells, windows, levels)."""
 
     sample: samples.Sample
+    windows: samples.Windows
     exceedances: Exceedances
     gaps: Gaps
     threshold: Floats  # in the data's own sign
     status: Flags
+
+    def status_for(self, k: Floats) -> Flags:
+        """With a last axis for the run lengths `k` (cells, n)."""
+        status = np.repeat(self.status[..., None], k.shape[1], axis=-1)
+        if np.isnan(k).any():
+            is_alive = status & (Fault.NO_DATA | Fault.CONSTANT) == 0
+            status[np.isnan(k)[:, None, None] & is_alive] |= Fault.NO_PARAMETERS
+        return status
 
 
 def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Survey:
@@ -73,7 +82,7 @@ def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Surve
     too_few = exceedances.count < MIN_EXCEEDANCES
     rate[too_few | sparse[..., None]] = np.nan
     common = common_value(sample.rising, sample.size)[:, None, None]
-    status = np.zeros(thresholds.shape, np.int16)
+    status = np.zeros(thresholds.shape, np.int32)
     status[tied] |= Fault.TIES_AT_THRESHOLD
     status[thresholds <= common] |= Fault.THRESHOLD_AT_COMMON_VALUE
     status[too_few] |= Fault.TOO_FEW_EXCEEDANCES
@@ -86,11 +95,11 @@ def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Surve
         status[is_winter & (plan.window is not None)] |= Fault.WINTER_SPLIT
     # Where there is nothing to analyse, that one cause is the whole story.
     status[sparse] = Fault.SPARSE_WINDOW
-    status = np.where(np.isnan(levels)[:, None], np.int16(Fault.NO_PARAMETERS), status)
+    status = np.where(np.isnan(levels)[:, None], np.int32(Fault.NO_PARAMETERS), status)
     status[faults & (Fault.NO_DATA | Fault.CONSTANT) != 0] = 0
     status |= faults[:, None, None]
     gaps = exceedances.gaps(rate.ravel(), weights)
-    return Survey(sample, exceedances, gaps, plan.sign * thresholds, status)
+    return Survey(sample, windows, exceedances, gaps, plan.sign * thresholds, status)
 
 
 def _thresholds(

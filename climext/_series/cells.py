@@ -26,6 +26,11 @@ def is_field(da: xr.DataArray, dim: str) -> bool:
     return da.size != da.sizes[dim]
 
 
+def only_series(da: xr.DataArray, dim: str) -> xr.DataArray:
+    """The one series of what is no field, in memory."""
+    return da.squeeze(cell_dims(da, dim)).compute()
+
+
 def along_time(
     job: Job,
     da: xr.DataArray,

@@ -20,29 +20,48 @@ _DATA_UNITS = None
 _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "calendar_day": ("day of the year, without 29 February", "1"),
     "center": ("median", _DATA_UNITS),
+    "covariance": ("covariance of the scale and the shape", _DATA_UNITS),
     "day": ("day of the month", "1"),
+    "end": ("time of the last exceedance", "1"),
     "fewest_exceedances": ("fewest exceedances in a tested window", "1"),
     "k": ("run length K, in time steps", "1"),
     "largest_anomaly": ("largest absolute anomaly", "1"),
     "lower": ("lower confidence limit", "1"),
+    "mean_excess": ("mean excess over the threshold", _DATA_UNITS),
     "mean_statistic": ("mean T over the windows", "1"),
+    "modified_scale": ("generalized Pareto scale less shape × threshold", _DATA_UNITS),
     "month": ("month", "1"),
     "n_clusters": ("number of clusters", "1"),
     "n_exceedances": ("number of exceedances", "1"),
     "p_adjusted": ("p-value adjusted for the false discovery rate", "1"),
     "p_value": ("p-value of the information matrix test", "1"),
+    "pareto_scale": ("generalized Pareto scale", _DATA_UNITS),
+    "peak": ("most extreme value of the cluster", _DATA_UNITS),
+    "peak_time": ("time of the peak", "1"),
+    "period": ("return period", None),
     "q": ("quantile of the threshold", "1"),
+    "rate": ("events for each observed year", "year-1"),
     "rejected": ("model rejected at the false discovery rate", "1"),
+    "return_level": ("return level", _DATA_UNITS),
+    "return_level_max": ("highest return level among the pairs not rejected", _DATA_UNITS),
+    "return_level_min": ("lowest return level among the pairs not rejected", _DATA_UNITS),
+    "return_period": ("return period", "year"),
     "scale": ("median absolute deviation, scaled to the normal", _DATA_UNITS),
+    "scale_se": ("standard error of the scale", _DATA_UNITS),
     "se": ("standard error of the extremal index", "1"),
+    "shape": ("generalized Pareto shape", "1"),
+    "shape_se": ("standard error of the shape", "1"),
     "share_above_critical": ("share of the windows with T above 3.84", "1"),
     "share_rejected": ("share of the windows rejected at the false discovery rate", "1"),
+    "size": ("number of exceedances in the cluster", "1"),
+    "start": ("time of the first exceedance", "1"),
     "statistic": ("information matrix test statistic T", "1"),
     "status": ("faults found in the values", "1"),
     "theta": ("extremal index", "1"),
     "theta_change": ("change in the smoothed extremal index, first to last third", "1"),
     "threshold": ("threshold", _DATA_UNITS),
     "upper": ("upper confidence limit", "1"),
+    "value": ("value whose return period is given", _DATA_UNITS),
     "well_specified": ("the chosen threshold and K pass the rule", "1"),
     "worst_statistic": ("largest T over the windows", "1"),
     "worst_year": ("season-year of the window with the largest T", "1"),
@@ -55,10 +74,14 @@ def bare(variable: xr.Variable) -> xr.Variable:
 
 
 def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
+    stem, _, side = str(name).rpartition("_")
+    if name not in _VARIABLES and side in ("lower", "upper"):
+        attrs = describe(stem, data_units)
+        return attrs | {"long_name": f"{side} confidence limit of the {attrs['long_name']}"}
     long_name, units = _VARIABLES[name]
-    attrs: dict[str, Any] = {"long_name": long_name, "units": units or data_units}
+    attrs = {"long_name": long_name, "units": units or data_units}
     if name == "status":
-        attrs["flag_masks"] = np.array(list(Fault), np.int16)
+        attrs["flag_masks"] = np.array(list(Fault), np.int32)
         attrs["flag_meanings"] = " ".join(str(fault.name).lower() for fault in Fault)
     return attrs
 

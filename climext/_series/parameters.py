@@ -22,6 +22,7 @@ RUN_LENGTHS = tuple(range(1, 13))
 class Parameter:
     name: str
     coordinate: xr.Variable  # along `name`, or over some of the cells, or a scalar
+    lowest: float | None  # None where that cannot be known without computing
 
     @property
     def is_list(self) -> bool:
@@ -59,18 +60,22 @@ def _parameter(
 ) -> Parameter:
     if not isinstance(value, xr.DataArray) or value.dims == (name,):
         array = options.numbers(name, value)
-        return Parameter(name, xr.Variable([name] * array.ndim, check(array)))
+        return Parameter(name, xr.Variable([name] * array.ndim, check(array)), _lowest(array))
     _check_cells(name, value, da, dim)
     variable = bare(value.variable.astype(float))
     if variable.chunks is None:
-        variable = variable.copy(data=check(variable.to_numpy()))
-    else:  # lazy values cannot be checked, so impossible ones give NaN
-        possible = {
-            "q": (variable >= 0.5) & (variable < 1),
-            "k": (variable >= 0) & (variable % 1 == 0),
-        }
-        variable = variable.where(possible.get(name, True))
-    return Parameter(name, variable)
+        values = variable.to_numpy()
+        return Parameter(name, variable.copy(data=check(values)), _lowest(values))
+    # Lazy values cannot be checked, so impossible ones give NaN.
+    possible = {
+        "q": (variable >= 0.5) & (variable < 1),
+        "k": (variable >= 0) & (variable % 1 == 0),
+    }
+    return Parameter(name, variable.where(possible.get(name, True)), value.attrs.get("valid_min"))
+
+
+def _lowest(values: Floats) -> float:
+    return 1.0 if np.isnan(values).all() else float(np.nanmin(values))
 
 
 def _check_cells(name: str, value: xr.DataArray, da: xr.DataArray, dim: str) -> None:

@@ -5,10 +5,11 @@ import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from climext._errors import InputError
 from climext._kernels.faults import Fault
@@ -23,7 +24,15 @@ from climext._series.timeaxis import TimeAxis, time_axis
 Years = int | Sequence[int] | Integers | xr.DataArray
 
 _WITHOUT_K = ("threshold", "n_exceedances")
-_TYPES = {"n_exceedances": np.int32, "n_clusters": np.int32, "status": np.int16}
+_TYPES = {"n_exceedances": np.int32, "n_clusters": np.int32, "status": np.int32}
+
+
+class Table(NamedTuple):
+    """Variables of a result that have one more dimension."""
+
+    dim: str
+    size: int
+    columns: Mapping[str, DTypeLike]
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Request:
     k: Parameter | None = None
     years: Integers | None = None
     window_chunks: int | None = None
+    table: Table | None = None
 
     @classmethod
     def of(
@@ -101,6 +111,15 @@ class Request:
             settings={**self.settings, "window": window, "thresholds": thresholds},
         )
 
+    def maybe_in_windows(
+        self, window: int | None, years: Years | None, thresholds: str, window_chunks: int | None
+    ) -> Self:
+        if window is not None:
+            return self.in_windows(window, years, thresholds, window_chunks)
+        if years is not None:
+            raise InputError("years= names windows, so it needs their length: window=41, say.")
+        return self
+
     def run(
         self,
         kernel: Callable[..., Arrays],
@@ -113,16 +132,7 @@ class Request:
         parameters = {"levels": level} | ({"k": k} if k else {})
         years = np.zeros(1, np.int64) if self.years is None else self.years.ravel()
         sizes = {"year": len(years)} | {own.name: own.size for own in parameters.values()}
-        names = [*names, "threshold", "n_exceedances", "status"]
-        job = Job(
-            kernel=partial(kernel, plan=self.plan, **arguments),
-            outputs={
-                name: (tuple(sizes)[: 2 if name in _WITHOUT_K else 3], _TYPES.get(name, np.float64))
-                for name in names
-                if name != level.name
-            },
-            sizes=sizes,
-        )
+        job = self._job(partial(kernel, plan=self.plan, **arguments), names, sizes)
         per_cell = {name: own.coordinate for name, own in parameters.items()}
         per_task = self._years_per_task(is_slow=arguments.get("bootstrap") is not None)
         result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
@@ -134,6 +144,20 @@ class Request:
         self._speak(result)
         shared = {key: value for key, value in self.settings.items() if value}
         return labels.label(result, self.da, {**settings, **shared})
+
+    def _job(
+        self, kernel: Callable[..., Arrays], names: Sequence[str], sizes: dict[str, int]
+    ) -> Job:
+        dims = tuple(sizes)
+        outputs: dict[str, tuple[tuple[str, ...], DTypeLike]] = {
+            name: (dims[:2] if name in _WITHOUT_K else dims, _TYPES.get(name, np.float64))
+            for name in (*names, "threshold", "n_exceedances", "status")
+            if name != self.level.name
+        }
+        if table := self.table:
+            outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
+            sizes = sizes | {table.dim: table.size}
+        return Job(kernel, outputs, sizes)
 
     def _years_per_task(self, is_slow: bool) -> int | None:
         """Split the windows only where they are costly and the cells alone leave cores idle."""

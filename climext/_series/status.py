@@ -9,6 +9,7 @@ import xarray as xr
 
 from climext._errors import InputError, warn
 from climext._kernels.faults import Fault
+from climext._kernels.gpd import MIN_PEAKS
 from climext._kernels.survey import MIN_EXCEEDANCES
 
 EXPLANATIONS = {
@@ -43,6 +44,14 @@ EXPLANATIONS = {
         "only some months have data, December and January among them, and calendar years cut that "
         "season in two (name it with season=)"
     ),
+    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower q or the threshold)",
+    Fault.BOUNDARY_ESTIMATE: (
+        "the likelihood is highest at the edge, a shape of −1, so the fit ends at the largest peak "
+        "and has no standard errors"
+    ),
+    Fault.IRREGULAR_SHAPE: "the shape is −0.5 or less, where standard errors do not hold",
+    Fault.TOO_MANY_CLUSTERS: "only the first peaks were kept (raise max_clusters=)",
+    Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }
 
 _silenced = ContextVar("silenced", default=False)

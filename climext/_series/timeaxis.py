@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from climext._errors import InputError
-from climext._kernels.jit import Integers
+from climext._kernels.jit import Floats, Integers
 from climext._series import spacing
 from climext._series.seasons import Season, months_of, season_name, spanning
 
@@ -32,6 +32,12 @@ class TimeAxis:
     @property
     def year_length(self) -> float:
         return _YEAR_LENGTH.get(self.calendar, 365.25)
+
+    def month_lengths(self) -> Floats:
+        """The mean number of steps in each month."""
+        days = np.full(12, 30.0) if self.calendar == "360_day" else _MONTH_LENGTHS.astype(float)
+        days[1] += self.year_length - days.sum()
+        return np.asarray(days * spacing.DAY / (self.interval or spacing.DAY))
 
     def require_dates(self, purpose: str) -> Integers:
         if self.dates is None:

@@ -47,9 +47,9 @@ def study(
     True
     """
     da, axis = period.daily_record(da, start, end, dim)
-    settings = Settings(season, tail, window, q, k, axis.dim, anomalies, full)
+    settings = Settings(season, tail, axis.dim, q, k, full, window, anomalies)
     if not cells.is_field(da, axis.dim):
-        series = da.squeeze(cells.cell_dims(da, axis.dim)).compute()
+        series = cells.only_series(da, axis.dim)
         return study_station(series, settings, options.whole_number("seed", seed, minimum=0))
     plan = field.plan(da, axis, settings)
     result = field.finish(plan.run(), plan)

@@ -36,4 +36,4 @@ def _study_cells(da: xr.DataArray, settings: Settings) -> xr.Dataset:
         parts.own_choice(cube),
         parts.at_pair(anomalies, cube, settings, pair),
     )
-    return result.assign_attrs(pair, anomalies=settings.anomalies_flag, fixed="q k")
+    return result.assign_attrs(pair | settings.recorded)

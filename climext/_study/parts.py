@@ -56,9 +56,21 @@ def at_pair(
     return result
 
 
-def described(result: xr.Dataset, da: xr.DataArray, axis: TimeAxis) -> xr.Dataset:
-    about = {"analysis": "study", **period.extent(axis), "level": 0.95}
-    return follow_cf(result.assign_attrs(labels.subject(da) | about), "Clustering of extremes")
+def without_empty_ends(da: xr.DataArray) -> xr.DataArray:
+    """Providers start every column at the station's first date, whenever its values begin."""
+    present = np.flatnonzero(da.notnull().to_numpy())
+    return da[present[0] : present[-1] + 1] if present.size else da
+
+
+def described(
+    result: xr.Dataset,
+    da: xr.DataArray,
+    axis: TimeAxis,
+    analysis: str = "study",
+    title: str = "Clustering of extremes",
+) -> xr.Dataset:
+    about = {"analysis": analysis, **period.extent(axis), "level": 0.95}
+    return follow_cf(result.assign_attrs(labels.subject(da) | about), title)
 
 
 def merge(*parts: xr.Dataset) -> xr.Dataset:

@@ -12,14 +12,14 @@ from climext._series.seasons import Season
 
 
 @dataclass(frozen=True)
-class Settings:
+class PairSettings:
+    """Which values are analysed, and how much of the pair of threshold and K is given."""
+
     season: Season | None
     tail: Tail
-    window: int
+    dim: str
     q: float | None
     k: int | None
-    dim: str
-    anomalies: bool
     full: bool
 
     def __post_init__(self) -> None:
@@ -31,13 +31,15 @@ class Settings:
 
     @property
     def sample(self) -> dict[str, Any]:
-        """The options that say which values are analysed."""
         return {"season": self.season, "tail": self.tail, "dim": self.dim}
 
     @property
-    def anomalies_flag(self) -> str:
-        """NetCDF has no boolean attributes."""
-        return "yes" if self.anomalies else "no"
+    def fixed(self) -> dict[str, Any]:
+        return {name: own for name, own in (("q", self.q), ("k", self.k)) if own is not None}
+
+    @property
+    def fixed_names(self) -> str:
+        return " ".join(self.fixed) or "none"
 
     @property
     def grid(self) -> dict[str, Any]:
@@ -46,6 +48,16 @@ class Settings:
             "q": sorted({*QUANTILES, self.q or QUANTILES[0]}),
             "k": sorted({*RUN_LENGTHS, self.k or RUN_LENGTHS[0]}),
         }
+
+
+@dataclass(frozen=True)
+class Settings(PairSettings):
+    window: int
+    anomalies: bool
+
+    @property
+    def recorded(self) -> dict[str, str]:
+        return {"anomalies": "yes" if self.anomalies else "no", "fixed": self.fixed_names}
 
 
 def _plain(value: Any) -> Any:

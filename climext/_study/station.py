@@ -13,7 +13,7 @@ from climext._study.settings import Settings
 
 
 def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset:
-    da = _without_empty_ends(da)
+    da = parts.without_empty_ends(da)
     series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
     anomalies = series.get("anomaly", da)
     cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
@@ -25,11 +25,8 @@ def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset
             parts.at_pair(anomalies, cube, settings, pair),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
-    fixed = " ".join(name for name in pair if getattr(settings, name) is not None)
     result = parts.described(result.assign(series.data_vars), da, time_axis(da, settings.dim))
-    return result.assign_attrs(
-        pair, anomalies=settings.anomalies_flag, fixed=fixed or "none", seed=seed
-    )
+    return result.assign_attrs(pair | settings.recorded, seed=seed)
 
 
 def _standardized(da: xr.DataArray, dim: str) -> xr.Dataset:
@@ -47,16 +44,9 @@ def _standardized(da: xr.DataArray, dim: str) -> xr.Dataset:
     return xr.Dataset({"deseasonalized": deseasonalized, "anomaly": anomalies})
 
 
-def _without_empty_ends(da: xr.DataArray) -> xr.DataArray:
-    """Providers start every column at the station's first date, whenever its values begin."""
-    present = np.flatnonzero(da.notnull().to_numpy())
-    return da[present[0] : present[-1] + 1] if present.size else da
-
-
 def _pair(cube: xr.Dataset, settings: Settings) -> dict[str, float]:
     """What was asked for, and the rule's choice of the rest."""
-    given = {"q": settings.q, "k": settings.k}
-    choice = kgaps.select(cube.sel({name: own for name, own in given.items() if own is not None}))
+    choice = kgaps.select(cube.sel(settings.fixed))
     if choice["q"].isnull():
         raise InputError(
             f"No window can be tested: that takes {MIN_EXCEEDANCES} exceedances in two or more "

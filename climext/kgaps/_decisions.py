@@ -100,6 +100,8 @@ def select(
     units = labels.units_of(result[level])
     for name, variable in choice.data_vars.items():
         variable.attrs = labels.describe(name, units)
+    if level == "q" and "q" in result.dims:  # bounds the clusters of a lazy choice
+        choice["q"].attrs["valid_min"] = float(result["q"].min())
     return choice.assign_attrs(result.attrs | labels.stamp({"analysis": "select", "rule": rule}))
 
 

@@ -5,7 +5,6 @@ from typing import Literal
 
 import xarray as xr
 
-from climext._errors import InputError
 from climext._kernels.inference import other_estimate
 from climext._series import options
 from climext._series.options import Tail, Thresholds
@@ -57,10 +56,7 @@ def extremal_index(
     options.one_of("method", method, ("kgaps", "intervals", "iwls"))
     options.one_of("interval", interval, ("bootstrap", None))
     request = Request.of(da, q, threshold, season, tail, dim)
-    if window is not None:
-        request = request.in_windows(window, years, thresholds, window_chunks)
-    elif years is not None:
-        raise InputError("years= names windows, so it needs their length too, such as window=41.")
+    request = request.maybe_in_windows(window, years, thresholds, window_chunks)
     settings = {"analysis": "extremal_index", "method": method}
 
     if method == "kgaps":

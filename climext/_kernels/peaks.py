@@ -1,0 +1,142 @@
+"""Whole peaks-over-threshold analyses of a block: the events, the fit, and its stability.
+
+Results have a row for each cell, window, threshold and K.
+"""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from climext._kernels import gpd
+from climext._kernels.clusters import Clusters, find_clusters
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Flags, Floats, Integers
+from climext._kernels.survey import Plan, Survey, survey
+from climext._kernels.thresholds import by_month
+
+# These concern estimates of θ, and not the sizes of peaks.
+_NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
+_NOTHING_TO_FIT = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS | Fault.SPARSE_WINDOW
+
+
+class Clock(NamedTuple):
+    step: Integers  # the time of each column
+    month: Integers | None  # None without dates, when rates are per step
+    steps_in_month: Floats
+
+
+def events(
+    values: Floats, *, plan: Plan, levels: Floats, years: Integers, k: Floats, clock: Clock, n: int
+) -> Arrays:
+    """The first `n` events. Times are columns of the block."""
+    found = survey(values, plan, levels, years)
+    clusters = find_clusters(found, clock.step, k)
+    times = dict(zip(("peak_time", "start", "end"), _padded(clusters.steps, n, -1), strict=True))
+    size = _padded(np.where(clusters.size > 0, clusters.size, np.nan), n, np.nan)
+    return _shared(found, clusters, plan, k, n) | times | {"size": size}
+
+
+def pareto_fit(
+    values: Floats,
+    *,
+    plan: Plan,
+    levels: Floats,
+    years: Integers,
+    k: Floats,
+    clock: Clock,
+    n: int,
+    rate: str,
+) -> Arrays:
+    """The fit uses every peak, of which the first `n` are returned."""
+    found = survey(values, plan, levels, years)
+    clusters = find_clusters(found, clock.step, k)
+    result = _shared(found, clusters, plan, k, n)
+    fits = _fit(_excesses(found, clusters, plan, k), result["status"])
+    counts = found.exceedances.count[..., None]
+    if rate == "clusters":
+        counts = clusters.count.reshape(*counts.shape[:3], -1)
+    observed = _observed_years(found, clock)[..., None, None]
+    per_year = np.broadcast_to(counts / observed, (*counts.shape[:3], k.shape[1])).ravel()
+    return (
+        result
+        | fits._asdict()
+        | {"rate": np.where(fits.status & _NOTHING_TO_FIT, np.nan, per_year)}
+    )
+
+
+def stability(
+    values: Floats,
+    *,
+    plan: Plan,
+    levels: Floats,
+    years: Integers,
+    k: Floats,
+    clock: Clock,
+    level: float,
+) -> Arrays:
+    found = survey(values, plan, levels, years)
+    clusters = find_clusters(found, clock.step, k)
+    result = _shared(found, clusters, plan, k, clusters.peak.shape[1])
+    excesses = _excesses(found, clusters, plan, k)
+    fits, u = _fit(excesses, result["status"]), _thresholds(found, plan, k)
+    count = np.where(fits.status & (_NOTHING_TO_FIT | Fault.TOO_FEW_PEAKS), np.nan, clusters.count)
+    # Summed in order, so that the padding, and with it the block, cannot change the rounding.
+    mean = np.nancumsum(excesses, axis=1)[:, -1] / count
+    squares = np.nancumsum((excesses - mean[:, None]) ** 2, axis=1)[:, -1]
+    estimates = {
+        "mean_excess": (mean, squares / (count - 1) / count),
+        "modified_scale": (
+            fits.scale - fits.shape * u,
+            fits.scale_se**2 - 2 * u * fits.covariance + (u * fits.shape_se) ** 2,
+        ),
+        "shape": (fits.shape, fits.shape_se**2),
+    }
+    for name, (estimate, variance) in estimates.items():
+        margin = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
+        result |= {name: estimate, f"{name}_lower": estimate - margin}
+        result[f"{name}_upper"] = estimate + margin
+    return result | {"status": fits.status}
+
+
+def _shared(found: Survey, clusters: Clusters, plan: Plan, k: Floats, n: int) -> Arrays:
+    status = found.status_for(k).ravel() & ~np.int32(_NOT_OURS)
+    status[clusters.count > n] |= Fault.TOO_MANY_CLUSTERS
+    return {
+        "peak": plan.sign * _padded(clusters.peak, n, np.nan),
+        "n_clusters": clusters.count,
+        "n_exceedances": found.exceedances.count,
+        "threshold": found.threshold,
+        "status": status,
+    }
+
+
+def _thresholds(found: Survey, plan: Plan, k: Floats) -> Floats:
+    return np.repeat(plan.sign * found.threshold.ravel(), k.shape[1])
+
+
+def _excesses(found: Survey, clusters: Clusters, plan: Plan, k: Floats) -> Floats:
+    return clusters.peak - _thresholds(found, plan, k)[:, None]
+
+
+def _fit(excesses: Floats, status: Flags) -> gpd.Fits:
+    is_void = status & _NOTHING_TO_FIT != 0
+    fits = gpd.fit(np.where(is_void[:, None], np.nan, excesses))
+    return fits._replace(status=np.where(is_void, status, status | fits.status))
+
+
+def _observed_years(found: Survey, clock: Clock) -> Floats:
+    """For each window. A month in which a series never has data is outside its season."""
+    sample, size = found.sample, found.windows.stop - found.windows.start
+    n_values = np.where(size > 0, size, np.nan)
+    if clock.month is None:
+        return n_values
+    observed, _ = by_month(sample.steps, sample.order, sample.size, clock.month)
+    return np.asarray(n_values / ((observed > 0) * clock.steps_in_month).sum(axis=1, keepdims=True))
+
+
+def _padded(rows: NDArray[Any], n: int, fill: float) -> NDArray[Any]:
+    result = np.full((*rows.shape[:-1], n), fill, rows.dtype)
+    result[..., : rows.shape[-1]] = rows[..., :n]
+    return result

@@ -1,0 +1,146 @@
+"""Return levels and return periods from a fit."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError, warn
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Floats
+from climext._kernels.returns import Models, returns
+from climext._series import cells, labels, options, status
+
+Interval = Literal["profile", "delta", "bootstrap"] | None
+Numbers = float | Sequence[float] | Floats | xr.DataArray
+
+
+def return_level(
+    fit: xr.Dataset,
+    period: Numbers,
+    *,
+    interval: Interval = "profile",
+    level: float = 0.95,
+    n_resamples: int = 999,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """The value that is passed once in `period` years on average, in the data's sign and units.
+
+    The interval is by ``"profile"`` likelihood, by the ``"delta"`` method, or by a parametric
+    ``"bootstrap"``; all allow for the rate being estimated. A period too short to reach the
+    threshold gives NaN, and `status` says so. Without dates, periods are in time steps.
+
+    Returns `return_level`, `lower`, `upper` and `status`, on `period` if that is a list.
+
+    >>> import climext
+    >>> fit = climext.simulate.station(seed=1).pot.fit(q=0.97, k=2, season="JJA")
+    >>> levels = fit.pot.return_level([10, 100])
+    >>> bool((levels.lower < levels.return_level).all()), levels.upper.attrs["units"]
+    (True, 'degC')
+    """
+    periods = options.numbers("period", period)
+    if not np.all(periods > 0):
+        raise InputError(f"period={period!r} must be positive: a number of years, such as 100.")
+    return _returns(fit, "period", periods, interval, level, n_resamples, seed)
+
+
+def return_period(
+    fit: xr.Dataset,
+    value: Numbers,
+    *,
+    interval: Interval = "profile",
+    level: float = 0.95,
+    n_resamples: int = 999,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """The mean time in years between events beyond `value`: the inverse of `return_level`.
+
+    A value beyond the endpoint of a short tail has an infinite period. One that does not reach the
+    threshold gives NaN, and `status` says so.
+
+    Returns `return_period`, `lower`, `upper` and `status`, on `value` if that is a list.
+    """
+    return _returns(
+        fit, "value", options.numbers("value", value), interval, level, n_resamples, seed
+    )
+
+
+def _returns(
+    fit: xr.Dataset,
+    given: str,
+    wanted: Floats,
+    interval: Interval,
+    level: float,
+    n_resamples: int,
+    seed: int | None,
+) -> xr.Dataset:
+    options.one_of("interval", interval, ("profile", "delta", "bootstrap", None))
+    level = options.confidence_level(level)
+    bootstrap = options.bootstrap_for(interval, n_resamples, seed)
+    name = "return_level" if given == "period" else "return_period"
+    kernel = partial(
+        returns,
+        of_level=given == "period",
+        sign=-1.0 if fit.attrs.get("tail") == "lower" else 1.0,
+        interval=interval,
+        level=level,
+        bootstrap=bootstrap,
+    )
+    outputs = dict.fromkeys(["estimate", "lower", "upper"], ((given,), float))
+    result = cells.over_dims(
+        kernel,
+        [
+            xr.DataArray(wanted.ravel(), dims=given),
+            *_fields(fit, needs_peaks=interval == "profile"),
+        ],
+        [given, "cluster"],
+        outputs | {"status": ((given,), np.int32)},
+        {given: wanted.size},
+    ).rename(estimate=name)
+    result = result.transpose(given, ...).assign_coords({given: wanted.ravel()})
+    _describe(result, fit, given, name)
+    _speak(result, fit, given)
+    settings = {"analysis": name, "interval": interval or "none", "level": level}
+    result.attrs = fit.attrs | labels.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
+    return result if wanted.ndim else result.squeeze(given)
+
+
+def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
+    names = ("status", *Models._fields[:-1])
+    labels.require(fit, names + ("peak",) * needs_peaks, "pot.fit")
+    if "tail" not in fit.attrs:
+        raise InputError(
+            "This fit has lost its attributes, and with them its tail. Restore that with "
+            "fit.assign_attrs(tail='upper') or 'lower'."
+        )
+    fit = fit.drop_vars(["period", "value"], errors="ignore")
+    return [fit[name] for name in (*names, "peak" if needs_peaks else "threshold")]
+
+
+def _describe(result: xr.Dataset, fit: xr.Dataset, given: str, name: str) -> None:
+    data_units = labels.units_of(fit["threshold"])
+    time_units = "1" if labels.units_of(fit["rate"]) == "1" else "year"
+    units = (time_units, data_units) if given == "period" else (data_units, time_units)
+    result[given].attrs = labels.describe(given, units[0])
+    for own in (name, "lower", "upper"):
+        result[own].attrs = labels.describe(own) | {"units": units[1]}
+    result["status"].attrs = labels.describe("status")
+
+
+def _speak(result: xr.Dataset, fit: xr.Dataset, given: str) -> None:
+    """Only of what is new: the fit has named its own faults."""
+    if not status.should_speak(result["status"]):
+        return
+    if short := int((result["status"] & int(Fault.BELOW_THRESHOLD) != 0).sum()):
+        reason = (
+            f"the period is shorter than the mean time between events, which is up to "
+            f"{float(1 / fit['rate'].where(fit['rate'] > 0).min()):.3g}"
+            if given == "period"
+            else "the value is no extreme"
+        )
+        warn(
+            f"{short} of {result['status'].size} results are NaN, as they do not reach the "
+            f"threshold: {reason}. Ask for a rarer {given}, or fit with a milder threshold."
+        )
