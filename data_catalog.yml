@@ -8,8 +8,10 @@
 #   credit       whom to name beside any result
 #   url          where the file is downloaded from; its last part names the file on disk
 #   other_files  optional: further file names that serve the entry, in order of preference
+#   sha256       optional: of a file that never changes; checked whenever it is read
+#   start        optional: the first day of a bare daily vector in an R data file; needs sha256
 #
-# Providers extend these files every year, so they have no checksum.
+# MeteoSwiss extends its files every year, so they have no checksum.
 sources:
   neuchatel:
     description: Neuchâtel, Switzerland, daily minimum air temperature as measured
@@ -29,3 +31,14 @@ sources:
     license: CC BY 4.0
     credit: MeteoSwiss
     url: https://data.geo.admin.ch/ch.meteoschweiz.ogd-nbcn/neu/ogd-nbcn_neu_d_historical.csv
+
+  maiquetia:
+    description: Maiquetia airport, Venezuela, daily rainfall
+    station: Maiquetia
+    variable: maiquetia
+    units: mm
+    license: distributed with mev, under that package's terms
+    credit: J. R. Cordova and M. González, through the R package mev
+    url: https://raw.githubusercontent.com/lbelzile/mev/f29c4450a5a6a013836c08e4ec47afd6c34c7cc4/data/maiquetia.rda
+    sha256: bd8db8d57235e3dc81ebac5d1f66d3e36f773478e027bc766c8b2e0258e33c5d
+    start: 1961-01-01

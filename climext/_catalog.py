@@ -1,6 +1,8 @@
 """The named records of data_catalog.yml, and where their files are."""
 
+import datetime
 import glob
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable
@@ -25,6 +27,8 @@ class Entry:
     url: str
     station: str
     other_files: tuple[str, ...] = ()
+    sha256: str | None = None
+    start: datetime.date | None = None
 
     @property
     def file_names(self) -> tuple[str, ...]:
@@ -47,6 +51,21 @@ def local_file(entry: Entry) -> Path | None:
     """The entry's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
     data = _folder_named_by("CLIMEXT_DATA")
     return (_find(entry, data) if data else None) or _find(entry, _cache_folder())
+
+
+def verify(entry: Entry, path: Path) -> None:
+    """Refuse any file but the one that the entry pins, if it pins one."""
+    if entry.sha256 is None:
+        return
+    try:
+        found = hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
+    if found != entry.sha256:
+        raise InputError(
+            f"{path} is damaged or not the file of {entry.name!r}: its sha256 is {found}, not "
+            f"{entry.sha256}. Delete it, or replace it with {entry.url}."
+        )
 
 
 def download(entry: Entry, check: Callable[[Path], object]) -> Path:

@@ -14,6 +14,7 @@ NAMES = ", ".join(["NetCDF", "Zarr", *(provider.NAME for provider in PROVIDERS)]
 _HEAD_BYTES = 65536
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+_R_SUFFIXES = (".rda", ".rdata")
 _UNREAD_SIGNATURES = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
@@ -50,6 +51,11 @@ def _read(path: Path, variable: str | None) -> xr.DataArray:
     head = _head(path)
     if head.startswith(_NETCDF_SIGNATURES):
         return gridded.read_netcdf(path, variable)
+    if path.suffix.lower() in _R_SUFFIXES:  # compressed in any of three ways, so told by name
+        raise InputError(
+            "an R data file is read only through its name in the catalog, such as 'maiquetia'. "
+            "Read others with rdata.read_rda, and add their dates."
+        )
     for signature, advice in _UNREAD_SIGNATURES.items():
         if head.startswith(signature):
             raise InputError(f"this is {advice}.")

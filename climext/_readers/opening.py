@@ -7,7 +7,7 @@ import xarray as xr
 
 from climext import _catalog
 from climext._errors import InputError
-from climext._readers import formats
+from climext._readers import formats, rvector
 from climext._readers.joining import join_along_time
 from climext._readers.missing import mask_missing_codes
 from climext._readers.paths import find_paths
@@ -70,13 +70,24 @@ def _check_arguments(source: object, variable: object) -> None:
 
 def _open_entry(entry: _catalog.Entry, variable: str | None) -> xr.DataArray:
     path = _catalog.local_file(entry) or _catalog.download(
-        entry, check=lambda part: formats.read(part, entry.variable)
+        entry, check=lambda part: _read_entry(entry, part, entry.variable)
     )
-    data = _open_paths([path], variable or entry.variable, entry.name)
+    data = _read_entry(entry, path, variable or entry.variable)
+    data = mask_missing_codes(data.assign_attrs(source=entry.name))
     data.attrs.update(license=entry.license, credit=entry.credit, station=entry.station)
     if data.name == entry.variable:  # these two would be false of the file's other columns
         data.attrs.update(description=entry.description, units=entry.units)
     return data
+
+
+def _read_entry(entry: _catalog.Entry, path: Path, variable: str) -> xr.DataArray:
+    _catalog.verify(entry, path)
+    if entry.start is None:
+        return formats.read(path, variable)
+    try:
+        return rvector.read(path, variable, entry.start)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _open_paths(paths: list[Path], variable: str | None, source: str) -> xr.DataArray:
