@@ -14,6 +14,7 @@ from benchmarks.timing import fastest, machine, temperatures
 from tests import literal
 
 CELLS, YEARS, WINDOW = 64, 106, 3653
+SIMULATED = "sliding_test, simulated null"
 TARGETS = {"anomalies": 2.0, "sliding_test": 0.8}
 
 
@@ -43,6 +44,7 @@ def per_cell_times() -> dict[str, float]:
         "move_median of the anomalies": lambda: bottleneck.move_median(anomalies.values, WINDOW),
         "anomalies": raw.robust.anomalies,
         "sliding_test": lambda: anomalies.kgaps.sliding_test(season="JJA"),
+        SIMULATED: lambda: anomalies.kgaps.sliding_test(season="JJA", null="simulated"),
     }
     times = {name: seconds / CELLS for name, seconds in fastest(block, rounds=15).items()}
 
@@ -69,7 +71,9 @@ def main() -> int:
     for name, seconds in times.items():
         ratios = f"{seconds / hard:16.2f}{seconds / easy:13.2f}"
         print(f"{name:40}{1e3 * seconds:10.2f}{ratios}{TARGETS.get(name, ''):>8}")
-    return any(times[name] / hard > target for name, target in TARGETS.items())
+    surcharge = times[SIMULATED] / times["sliding_test"] - 1
+    print(f"\nThe simulated null adds {surcharge:.0%} (at most 30%).")
+    return surcharge > 0.3 or any(times[name] / hard > target for name, target in TARGETS.items())
 
 
 if __name__ == "__main__":

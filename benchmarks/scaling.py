@@ -31,7 +31,7 @@ from climext._runs.workers import KEEP_FREED_MEMORY, Resources
 
 SHAPES = {"small": (50, 60), "large": (150, 200)}
 YEARS, WORKERS, GIB = range(1961, 2021), 2, 2**30
-KERNELS = ("standardize", "misspecification_test", "kgaps_estimate", "choose_pair")
+KERNELS = ("standardize", "misspecification_test", "kgaps_estimate", "trend_test", "choose_pair")
 
 
 def write_files(folder: Path, shape: tuple[int, int]) -> None:
@@ -92,8 +92,9 @@ def reading_and_staging(files: Path) -> None:
 def kernel_seconds_per_cell(grid: xr.DataArray) -> float:
     profile = cProfile.Profile()
     profile.runcall(climext.study, grid, season="JJA")
-    functions = pstats.Stats(profile).get_stats_profile().func_profiles
-    return sum(functions[name].cumtime for name in KERNELS) / grid[0].size
+    functions = pstats.Stats(profile).stats.items()
+    own = [row[3] for (file, _, name), row in functions if "_kernels" in file and name in KERNELS]
+    return sum(own) / grid[0].size
 
 
 def speed_up(grid: xr.DataArray) -> float:

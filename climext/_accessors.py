@@ -58,6 +58,7 @@ class KGaps(Accessor[xr.DataArray]):
     sliding_test = forward(kgaps.sliding_test)
     fit = forward(kgaps.fit)
     smooth = forward(kgaps.smooth)
+    trend_test = forward(kgaps.trend_test)
 
 
 @xr.register_dataset_accessor("kgaps")

@@ -36,7 +36,7 @@ def test_the_page_of_a_reopened_study(study, tmp_path):
         report = field_report(reopened)
         assert not reopened.smooth_theta.variable._in_memory
     page = report.html()
-    assert page.count("data:image/png") == 6
+    assert page.count("data:image/png") == 7
     assert "&lt;b&gt;$x_$" in page
     assert "Simulated data" in page
     assert "20 cells were analysed, at the 0.97 quantile with K = 4" in page
@@ -61,7 +61,7 @@ def test_of_an_ensemble_the_first_member_is_shown(study):
     other = study.assign(record_theta=study.record_theta / 2, smooth_theta=study.smooth_theta / 2)
     members = xr.concat([study, other], xr.Variable("member", ["r1", "r2"]), data_vars="all")
     report = field_report(members)
-    assert "only the first of 2 along member (r1)" in report.findings[0]
+    assert "only one of 2 along member (r1)" in report.findings[0]
     assert report.findings[1:] == field_findings.findings(study)
     assert curve(report).mean() == pytest.approx(float(study.smooth_theta.mean()), abs=0.02)
 
@@ -78,7 +78,7 @@ def test_a_sound_pair_is_left_alone(study):
     assert (study.chosen_k > 4).any() or (study.chosen_q < 0.97).any()
     assert "is not rejected in any" in said(study)
     assert "--quantile" not in said(study)
-    assert "a full one typically holds 113" in said(study)
+    assert "A full one holds 113" in said(study)
 
 
 def test_the_suggested_pair_cures_a_failing_one(grid):
@@ -100,7 +100,6 @@ def test_a_lone_rejection_suggests_nothing(study):
     p_value = xr.where(corner, 1e-6, 0.5)
     text = said(study.assign(record_p_value=p_value, record_rejected=corner))
     assert "is rejected in 1 (5%)" in text
-    assert "may be false" in text
     assert "--quantile" not in text
 
 
@@ -110,7 +109,7 @@ def test_faults_become_cautions(grid):
     spoilt[200, 1, 1] = 9999
     text = said(climext.study(spoilt.chunk(), season="JJA", window=11).compute())
     assert "18 of the 20 cells were analysed" in text
-    assert "In 2 of 20 series, every value is missing" in text
+    assert "In 2 of 20 cells, every value is missing" in text
     assert "In 1 cell, a value lies over 15 scales" in text
     assert "Even a full window typically holds only 30" in text
     assert "nan" not in text.split()
@@ -121,3 +120,10 @@ def test_a_field_without_data_still_gets_a_report(grid):
     assert report.findings == ["None of the 20 cells could be analysed."]
     assert len(report.cautions) == 1
     assert np.isnan(curve(report)).all()
+
+
+def test_trends_are_counted_after_controlling_false_discoveries():
+    thetas = [(0.9, 0.2), (0.9, 0.2), (0.2, 0.9)]
+    stations = [climext.simulate.station(years=50, theta=t, seed=i) for i, t in enumerate(thetas)]
+    network = xr.concat([own.drop_vars("true_theta") for own in stations], "station")
+    assert "clusters growing in 2 and shrinking in 1" in said(climext.study(network, k=1))

@@ -29,7 +29,12 @@ def huge(chunks):
 def test_each_cell_gets_its_own_study(grid):
     field = climext.study(grid, full=True, **OPTIONS).isel(lat=1, lon=2)
     station = climext.study(grid[:, 1, 2], q=0.97, k=4, **OPTIONS)
-    shared = set(field) - {"record_p_adjusted", "record_rejected"}
+    shared = set(field) - {
+        "record_p_adjusted",
+        "record_rejected",
+        "trend_p_adjusted",
+        "trend_rejected",
+    }
     xr.testing.assert_equal(field[list(shared)], station[list(shared)])
 
 
@@ -40,6 +45,20 @@ def test_the_field_is_adjusted_over_the_cells_with_data(grid):
     np.testing.assert_allclose(result.record_p_adjusted[1:].values.ravel(), expected)
     assert result.record_p_adjusted[0].isnull().all()
     xr.testing.assert_identical(result.kgaps.fdr(dim=["lat", "lon"], method="bh"), result)
+
+
+def test_a_short_cell_has_no_place_on_the_map(grid):
+    with pytest.warns(climext.DataWarning, match="In 4 of 12 series, a window has data in fewer"):
+        result = climext.study(grid.where((grid.lat > 40) | (grid.time.dt.year > 1958)), **OPTIONS)
+    estimates = result[["record_theta", "record_p_value", "trend_slope", "theta_change"]]
+    assert estimates.isel(lat=0).to_array().isnull().all()
+    assert result.record_theta[1:].notnull().all()
+
+
+def test_uneven_chunks_give_a_result_that_zarr_takes(grid, tmp_path):
+    lazy = grid.chunk(lat=(1, 2), lon=(1, 2, 1)).kgaps.test(q=0.97, k=4, season="JJA")
+    lazy.to_zarr(tmp_path / "test.zarr", consolidated=False)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "test.zarr", consolidated=False), lazy)
 
 
 def test_a_lazy_study_computes_nothing_whatever_the_layout(grid):

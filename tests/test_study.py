@@ -21,7 +21,7 @@ def result(station):
 
 def test_a_study_is_its_steps(station, result):
     anomalies = station.sel(time=slice("1902", "1931-11")).robust.anomalies()
-    cube = anomalies.kgaps.sliding_test(window=21, **SAMPLE).kgaps.fdr()
+    cube = anomalies.kgaps.sliding_test(window=21, null="simulated", **SAMPLE).kgaps.fdr()
     pair = {"q": float(cube.sel(k=2).kgaps.select().q), "k": 2}
     theta = anomalies.kgaps.smooth(window=21, **pair, **SAMPLE).theta
     assert {name: result.attrs[name] for name in pair} == pair
@@ -32,7 +32,11 @@ def test_a_study_is_its_steps(station, result):
     assert result.record_statistic == anomalies.kgaps.test(**pair, **SAMPLE).statistic
     assert result.worst_statistic == cube.statistic.sel(year=int(result.worst_year), **pair)
     assert result.worst_statistic == cube.statistic.sel(pair).max()
-    assert result.theta_change == pytest.approx(theta[-10:].mean() - theta[:10].mean())
+    assert result.trend_slope == anomalies.kgaps.trend_test(**pair, **SAMPLE).slope
+    given = {"threshold": float(result.record_threshold), "k": 2, **SAMPLE}
+    thirds = (slice("1911-03"), slice("1921-12", None))
+    early, late = (anomalies.sel(time=third).kgaps.fit(**given).theta for third in thirds)
+    assert result.theta_change == pytest.approx(float(late - early))
 
 
 def test_every_variable_is_described(result):

@@ -33,8 +33,9 @@ class Invocation:
     @contextmanager
     def in_blocks(self, command: str, plan: Cellwise) -> Iterator[xr.Dataset]:
         settings = {"command": command, **self.selection.recorded(), **self.options}
+        self.output.mention_earlier()
         files, folder = self.selection.files(), self.output.folder
         with run_in_blocks(
             plan, files, settings, folder, self.resources, console.progress
         ) as result:
-            yield result
+            yield result.assign_attrs(self.selection.attrs())

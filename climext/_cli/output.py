@@ -19,7 +19,7 @@ from climext._report.page import Report
 FORMATS = {"netcdf": "results.nc", "zarr": "results.zarr"}
 REPORT = "report.html"
 
-_ASIDE = ".writing-"
+_ASIDE = ".climext-writing-"
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Output:
         import dask
 
         self.folder.mkdir(parents=True, exist_ok=True)
+        for left in self.folder.glob(f"{_ASIDE}*"):  # by a run that was killed just here
+            shutil.rmtree(left, ignore_errors=True)
         with (
             tempfile.TemporaryDirectory(prefix=_ASIDE, dir=self.folder) as scratch,
             dask.config.set(scheduler="synchronous"),  # a block at a time, however large the result
@@ -68,6 +70,12 @@ class Output:
                 (aside / name).replace(self.folder / name)
         _print(report)
         click.echo(f"\nWrote {', '.join(str(self.folder / name) for name in reversed(names))}")
+        self.mention_earlier(but=self.results)
+
+    def mention_earlier(self, but: str = "") -> None:
+        for name in FORMATS.values():
+            if name != but and (self.folder / name).exists():
+                click.echo(f"Note: {self.folder / name} is from an earlier run.", err=True)
 
 
 def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:

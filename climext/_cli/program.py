@@ -36,6 +36,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         console.fail(f"{place}{error.strerror or error}.")
     except click.Abort:
-        console.fail("Interrupted.")
+        console.fail("Interrupted. On a grid, repeat the command to resume.")
         return 130
     return 1

@@ -31,7 +31,7 @@ _OPTIONS = [
     click.option("--k", type=int, help="Fix the run length, in days."),
     click.option("--format", type=click.Choice(FORMATS), default="netcdf", show_default=True),
     click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one a core]"),
-    click.option("--memory", metavar="SIZE", help="For all workers together, such as 8GB."),
+    click.option("--memory", metavar="SIZE", help="For all local workers together, as 8GB."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster."),
 ]
 
@@ -67,6 +67,9 @@ class Selection:
 
     def files(self) -> list[Path]:
         return files_of(self.source)
+
+    def attrs(self) -> dict[str, str]:
+        return {name: value for name in ("bbox", "daily") if (value := getattr(self, name))}
 
     def recorded(self) -> dict[str, Any]:
         """What tells one run on these files from another."""

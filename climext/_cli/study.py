@@ -33,7 +33,11 @@ def study(**given: Any) -> None:
     with console.data_warnings() as warnings:
         da, axis = call.selection.open()
         if not is_field(da, axis.dim):
-            call.output.publish(climext.study(da, **call.options), _station_report, warnings)
+            call.output.publish(
+                climext.study(da, **call.options).assign_attrs(call.selection.attrs()),
+                _station_report,
+                warnings,
+            )
             return
         plan = field.plan(da, axis, Settings(dim=axis.dim, **call.options))
         with call.in_blocks("study", plan) as result:

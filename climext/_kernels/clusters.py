@@ -19,9 +19,8 @@ class Clusters(NamedTuple):
 
 def find_clusters(found: Survey, step: Integers, k: Floats) -> Clusters:
     """`step` is the time of each column of the block, so that holes and off-seasons count."""
-    sample, (positions, counts) = found.sample, found.exceedances
-    cell = np.repeat(np.arange(len(counts)), counts.sum(axis=(1, 2)))
-    values, columns = sample.values[cell, positions], sample.steps[cell, positions]
+    (positions, counts), (cell, columns) = found.exceedances, found.exceedance_steps()
+    values = found.sample.values[cell, positions]
     return Clusters(*_group(values, columns, step, counts.ravel(), k))
 
 

@@ -8,26 +8,33 @@ from functools import partial
 from statistics import NormalDist
 
 import numpy as np
-from scipy.special import erfc
 
-from climext._kernels import estimators, kgaps
+from climext._kernels import estimators, kgaps, nulls
 from climext._kernels.bootstrap import Bootstrap, percentile_limits
 from climext._kernels.faults import Fault
 from climext._kernels.gaps import Gaps
 from climext._kernels.jit import Arrays, Floats, Integers
 from climext._kernels.survey import Plan, Survey, survey
+from climext._kernels.thresholds import Mask
 
 
 def misspecification_test(
-    values: Floats, *, plan: Plan, levels: Floats, years: Integers, k: Floats, variance: str
+    values: Floats,
+    *,
+    plan: Plan,
+    levels: Floats,
+    years: Integers,
+    k: Floats,
+    variance: str,
+    null: str,
 ) -> Arrays:
     found = survey(values, plan, levels, years)
     theta, se, statistic, n_positive = kgaps.surfaces(
         found.gaps, k, kgaps.VARIANCES.index(variance)
     )
     result = {"theta": theta, "se": se, "statistic": statistic}
-    result["p_value"] = erfc(np.sqrt(statistic / 2))  # the χ²₁ tail
-    return result | _counts(found, k, theta, n_positive)
+    result["p_value"] = nulls.p_values(statistic, n_positive, null)
+    return result | counts(found, k, n_positive, theta == 0)
 
 
 def kgaps_estimate(
@@ -52,7 +59,7 @@ def kgaps_estimate(
         per_cell = [partial(kgaps.estimates, k=own[None]) for own in k]
         limits = _bootstrap(per_cell, found, theta.shape, years, level, bootstrap)
     result = {"theta": theta, "se": se, "lower": limits[0], "upper": limits[1]}
-    return result | _counts(found, k, theta, n_positive)
+    return result | counts(found, k, n_positive, theta == 0)
 
 
 def other_estimate(
@@ -105,13 +112,15 @@ def _bootstrap(
     return limits
 
 
-def _counts(found: Survey, k: Floats, theta: Floats, n_positive: Integers) -> Arrays:
+def counts(found: Survey, k: Floats, n_positive: Integers, is_single: Mask | None = None) -> Arrays:
+    """The counts, thresholds and status that go with every estimate. Overwrites `n_positive`."""
     count = found.exceedances.count
     n_clusters = n_positive.reshape(*count.shape, -1)
     n_clusters += (count > 0)[..., None]
     n_clusters[np.broadcast_to(np.isnan(k)[:, None, None], n_clusters.shape)] = 0
     status = found.status_for(k)
-    status[theta.reshape(status.shape) == 0] |= Fault.SINGLE_CLUSTER
+    if is_single is not None:
+        status[is_single.reshape(status.shape)] |= Fault.SINGLE_CLUSTER
     return {
         "n_clusters": n_clusters,
         "threshold": found.threshold,

@@ -46,6 +46,12 @@ class Survey(NamedTuple):
     threshold: Floats  # in the data's own sign
     status: Flags
 
+    def exceedance_steps(self) -> tuple[Integers, Integers]:
+        """The cell and the column of the block in which each exceedance stands."""
+        positions, count = self.exceedances
+        cell = np.repeat(np.arange(len(count)), count.sum(axis=(1, 2)))
+        return cell, self.sample.steps[cell, positions]
+
     def status_for(self, k: Floats) -> Flags:
         """With a last axis for the run lengths `k` (cells, n)."""
         status = np.repeat(self.status[..., None], k.shape[1], axis=-1)

@@ -28,7 +28,7 @@ def find_paths(location: str) -> list[Path]:
 
 def _data_in_folder(folder: Path) -> list[Path]:
     """The folder's NetCDF files and stores, or else its station files. Notes are left out."""
-    paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    paths = sorted(path for path in folder.iterdir() if not _is_aside(path))
     for recognises in (formats.is_gridded, formats.is_station_file):
         if known := {path for path in paths if recognises(path)}:
             # A damaged file among its like must raise: left out, it would be a silent hole.
@@ -43,9 +43,16 @@ def _data_in_folder(folder: Path) -> list[Path]:
 def _matches(pattern: str) -> list[Path]:
     found = {Path(match) for match in glob.glob(pattern, recursive=True)}  # noqa: PTH207
     paths = sorted(path for path in found if not path.is_dir() or formats.is_zarr(path))
+    paths = [path for path in paths if not _is_aside(path)]
     if not paths:
         raise InputError(f"No file matches {pattern!r}. Check the folder and the pattern.")
     return paths
+
+
+def _is_aside(path: Path) -> bool:
+    """Hidden, or what a command wrote beside its own input."""
+    is_ours = path.stem == "results" and path.with_name("report.html").exists()
+    return is_ours or path.name.startswith(".")
 
 
 def _not_found(location: str) -> str:

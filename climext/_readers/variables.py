@@ -22,4 +22,4 @@ def choose_variable(names: Sequence[str], variable: str | None) -> str:
 
 
 def _choices(names: Sequence[str]) -> str:
-    return f"Choose with variable= (or --variable) from: {', '.join(map(repr, names))}."
+    return f"Choose with variable= from: {', '.join(map(repr, names))}."

@@ -15,6 +15,7 @@ _MAPS = (
     *(f"record_{name}" for name in ("theta", "se", "p_value", "rejected", "n_exceedances")),
     *("record_status", "theta_change", "chosen_q", "chosen_k", "well_specified"),
     *("share_above_critical", "fewest_exceedances", "largest_anomaly"),
+    *("trend_slope", "trend_p_value", "trend_rejected"),
 )
 
 
@@ -22,7 +23,7 @@ def field_report(study: xr.Dataset) -> Report:
     """`study` may be larger than memory: only its maps are loaded."""
     theta = study["record_theta"]
     layers = {dim: size for dim, size in theta.sizes.items() if dim not in _places.map_dims(theta)}
-    first = study.isel(dict.fromkeys(layers, 0))
+    first = study.isel(_first_with_results(theta, layers))
     maps = first[[name for name in _MAPS if name in first]].compute()
     cautions = field_findings.cautions(maps, study.sizes["year"])
     return Report(
@@ -33,6 +34,7 @@ def field_report(study: xr.Dataset) -> Report:
         sections=[
             _theta(maps),
             _change(maps),
+            _trend(maps),
             _curve(first, maps),
             _windows(maps),
             *_choices(maps),
@@ -43,9 +45,16 @@ def field_report(study: xr.Dataset) -> Report:
     )
 
 
+def _first_with_results(theta: xr.DataArray, layers: dict[Hashable, int]) -> dict[Hashable, int]:
+    has_any = theta.notnull().any([dim for dim in theta.dims if dim not in layers]).to_numpy()
+    return dict(
+        zip(layers, map(int, np.unravel_index(has_any.argmax(), has_any.shape)), strict=True)
+    )
+
+
 def _layer_note(first: xr.Dataset, layers: dict[Hashable, int]) -> list[str]:
     shown = [
-        f"the first of {size} along {dim}" + (f" ({first[dim].values})" if dim in first else "")
+        f"one of {size} along {dim}" + (f" ({first[dim].values})" if dim in first else "")
         for dim, size in layers.items()
         if size > 1
     ]
@@ -86,9 +95,19 @@ def _change(maps: xr.Dataset) -> Section:
         maps,
         "theta_change",
         "Where the clustering has changed",
-        "The smoothed θ over the last third of the years, less that over the first third. In red, "
+        "θ over the last third of the years, less that over the first third. In red, "
         "extremes have come to cluster more. This is no test: neighbours share their weather, so "
         "whole patches of one colour arise by chance too.",
+    )
+
+
+def _trend(maps: xr.Dataset) -> Section:
+    return _section(
+        maps,
+        "trend_slope",
+        "Where the change is more than chance",
+        "The linear trend in θ, per decade. Dots mark where it is significant, with false "
+        "discoveries controlled across the field. The test is climext's own, not the paper's.",
     )
 
 

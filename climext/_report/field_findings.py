@@ -34,7 +34,6 @@ def cautions(maps: xr.Dataset, years: int) -> list[str]:
         _wild_values(maps),
         _little_power(maps, years),
         _no_pair_fits(maps),
-        _rough_p_values(maps),
         *_faults(maps),
     ]
     return [sentence for sentence in found if sentence]
@@ -125,10 +124,23 @@ def _change(maps: xr.Dataset) -> str:
     sentence = (
         "From the first third of the years to the last, the median change in θ is "
         f"{float(change.median()):+z.2f}, and the changes run "
-        f"{_spread(maps, 'theta_change', '+z.2f')}. They are not tested for significance, and "
-        "chance alone gives changes of either sign."
+        f"{_spread(maps, 'theta_change', '+z.2f')}."
     )
-    return sentence.replace("-0.", "−0.").replace("+0.00", "0.00")
+    return sentence.replace("-0.", "−0.").replace("+0.00", "0.00") + _trends(maps)
+
+
+def _trends(maps: xr.Dataset) -> str:
+    if not (tested := int(maps["trend_p_value"].count())):
+        return ""
+    slopes = maps["trend_slope"].where(maps["trend_rejected"] != 0)
+    falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
+    opening = " With false discoveries controlled, the test for a trend finds"
+    if not falls + rises:
+        return f"{opening} none in the {_count(maps, tested)} that it could test."
+    return (
+        f"{opening} clusters growing in {falls:,} and shrinking in {rises:,} of the "
+        f"{_count(maps, tested)} that it could test."
+    )
 
 
 def _other_pair(maps: xr.Dataset) -> str | None:
@@ -160,8 +172,8 @@ def _little_power(maps: xr.Dataset, years: int) -> str | None:
     )
     if full >= enough:
         return (
-            f"{opening} Windows are cut short near the ends of the record; a full one typically "
-            f"holds {full:.0f}."
+            f"Near the ends of the record, windows hold under {enough} exceedances (the fewest: "
+            f"{int(fewest.min())}) and the test has little power. A full one holds {full:.0f}."
         )
     sample, size = ("the whole record", record) if record < enough else ("a full window", full)
     return f"{opening} Even {sample} typically holds only {size:.0f}, so passing says little."
@@ -174,15 +186,6 @@ def _no_pair_fits(maps: xr.Dataset) -> str | None:
     return (
         f"In {_count(maps, unfit)}, no pair of threshold and K is well specified throughout, so "
         "read θ there with care. The maps of the choices show the closest pair."
-    )
-
-
-def _rough_p_values(maps: xr.Dataset) -> str | None:
-    if not maps["record_rejected"].any() or _fails_widely(maps):
-        return None
-    return (
-        "The p-values rest on the χ² approximation, which makes the smallest of them too small. "
-        "A few scattered rejections may be false."
     )
 
 
@@ -202,4 +205,5 @@ def _wild_values(maps: xr.Dataset) -> str | None:
 def _faults(maps: xr.Dataset) -> list[str]:
     flags = maps["record_status"].fillna(0).astype(int)
     phrases = status.explain(flags, [str(dim) for dim in flags.dims])
+    phrases = [phrase.replace(" series, ", f" {noun(maps)}, ", 1) for phrase in phrases]
     return [f"{phrase[0].upper()}{phrase[1:]}." for phrase in phrases]

@@ -1,5 +1,7 @@
 """What the study of a station found, in sentences."""
 
+import math
+
 import xarray as xr
 
 from climext._kernels.selection import CRITICAL_VALUE
@@ -9,7 +11,7 @@ _NEAR_ONE = 0.95
 
 
 def findings(study: xr.Dataset) -> list[str]:
-    return [_validity(study), _other_pairs(study), _clustering(study)]
+    return [_validity(study), _other_pairs(study), _clustering(study), _trend(study)]
 
 
 def cautions(study: xr.Dataset) -> list[str]:
@@ -52,7 +54,7 @@ def _other_pairs(study: xr.Dataset) -> str:
     when = f"in {years[0]}" if len(years) == 1 else f"between {years[0]} and {years[-1]}"
     return (
         f"{opening} {doubtful} had T above 3.84 in some window, most often at the {q:g} quantile, "
-        f"{when}. With false discoveries controlled, "
+        f"{when}. With false discoveries controlled, on simulated p-values, "
         f"{int(study['rejected'].any('year').sum()) or 'none'} had a window rejected."
     )
 
@@ -71,6 +73,22 @@ def _clustering(study: xr.Dataset) -> str:
     return (
         f"{sentence} It is {early} and {late}, and lowest, with extremes most clustered, in "
         f"{int(theta.idxmin())} ({float(theta.min()):.2f})."
+    )
+
+
+def _trend(study: xr.Dataset) -> str:
+    slope, se, p = (float(study[f"trend_{name}"]) for name in ("slope", "se", "p_value"))
+    if math.isnan(p):
+        return "There are too few gaps within or between clusters to test for a trend."
+    chance = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+    evidence = f"{slope:+.3f} a decade (standard error {se:.3f}, {chance})".replace("-", "−")
+    if p >= 0.05:
+        return (
+            f"The test for a trend finds no clear change in the clustering: θ moves by {evidence}."
+        )
+    way = "more" if slope < 0 else "less"
+    return (
+        f"The test for a trend finds that extremes cluster {way} and {way}: θ moves by {evidence}."
     )
 
 

@@ -73,5 +73,6 @@ def study_settings(attrs: Attrs) -> dict[str, str]:
         "Threshold and run length": pair(attrs["q"], attrs["k"]),
         "Choice of pair": _CHOICES[attrs["fixed"]],
         "Smoother": "Epanechnikov kernel; 95 % normal intervals with the adjusted variance",
+        "P-values": "from the simulated distribution of T, which is more accurate than χ²",
         "False discovery rate over years": "Benjamini–Yekutieli at 5 %, for each pair",
     }

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -37,7 +38,9 @@ class RunFolder:
         """Start a run, or take up the one that is here, with the layout that it began with."""
         manifest = self.path / "run.json"
         ours = {"format_version": FORMAT_VERSION, "settings": dict(settings), "input": source}
-        if any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/*.zarr")):
+        if not manifest.exists() and set(self.path.glob("*")) - {manifest.with_suffix(".partial")}:
+            raise InputError(f"{self.path} is in the way, and is no run of climext. Move it.")
+        if self.holds_work():
             layout = self._resumed(manifest, json.loads(json.dumps(ours)))
         else:
             self.path.mkdir(parents=True, exist_ok=True)
@@ -47,6 +50,13 @@ class RunFolder:
         for name in ("staged", "blocks", "scratch"):
             (self.path / name).mkdir(exist_ok=True)
         return layout
+
+    def holds_work(self) -> bool:
+        return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/*.zarr"))
+
+    def has_block(self, index: Index) -> bool:
+        """One that was cut short since, as by a failed copy of the folder, is made again."""
+        return zipfile.is_zipfile(self.block(index))
 
     def save_block(self, index: Index, arrays: Arrays) -> None:
         with _whole_or_absent(self.block(index)) as file:

@@ -17,7 +17,7 @@ from climext._runs.tasks import Analyse, Stage
 from climext._runs.workers import Resources, pool_for
 from climext._series.cellwise import Cellwise
 
-UNFINISHED = "unfinished"
+UNFINISHED = "climext-unfinished"
 
 Item = TypeVar("Item")
 
@@ -40,9 +40,18 @@ def run_in_blocks(
     folder, before = RunFolder(output.absolute() / UNFINISHED), fingerprint(files)
     source = plan.da.variable.transpose(..., plan.axis.dim).chunk({}).data
     budget = (plan.job.result_bytes(), resources.tile_bytes, resources.block_bytes)
+    _check_apart(files, folder.path)
+    # The pair, the season and so on as they were understood, however they were spelled.
+    understood = {name: own for name, own in plan.template.attrs.items() if name in settings}
+    settings = {**settings, **understood, "variables": list(plan.job.outputs)}
     with _alone_in(output):
         layout = folder.begin(settings, before, Layout.of(source.chunks, source.itemsize, *budget))
-        _compute(plan, source, files, layout, folder, resources, progress)
+        try:
+            _compute(plan, source, files, layout, folder, resources, progress)
+        except BaseException:
+            if not folder.holds_work():
+                folder.discard()
+            raise
         if fingerprint(files) != before:
             raise InputError(
                 f"The input changed during the run. Delete {folder.path}, and run this again."
@@ -62,7 +71,7 @@ def _compute(
     progress: Progress,
 ) -> None:
     all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
-    blocks = [block for block in all_blocks if not folder.block(block).exists()]
+    blocks = [block for block in all_blocks if not folder.has_block(block)]
     tiles = [tile for tile in all_tiles if blocks and not folder.tile(tile).exists()]
     staging = sum(size(layout.tile_slices(tile)) for tile in tiles) * source.itemsize
     results = sum(size(layout.block_slices(block)) for block in blocks) * plan.job.result_bytes()
@@ -76,6 +85,15 @@ def _compute(
         done = len(all_blocks) - len(blocks)
         for block, arrays in progress(pool.run(task, blocks), "Analysing", done, len(all_blocks)):
             folder.save_block(block, arrays)
+
+
+def _check_apart(files: Sequence[Path], folder: Path) -> None:
+    for file in files:
+        ours, theirs = folder.resolve(), file.resolve()
+        if ours.is_relative_to(theirs) or theirs.is_relative_to(ours):
+            raise InputError(
+                f"The input {file} and {folder} lie one in the other. Choose another -o."
+            )
 
 
 def _check_disk(path: Path, staging: int, results: int) -> None:

@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -30,7 +32,7 @@ KEEP_FREED_MEMORY = {
 @dataclass(frozen=True)
 class Resources:
     workers: int
-    memory: int | None  # in bytes, for all workers together
+    memory: int | None  # in bytes, for all local workers together, or for each of a cluster's
     scheduler: str | None
 
     @classmethod
@@ -38,14 +40,14 @@ class Resources:
         import dask.system
         import psutil
 
-        if scheduler and (workers or memory):
+        if scheduler and workers:
             raise InputError(
-                "--workers and --memory size a local cluster, and --scheduler names another. "
+                "--workers sizes a local cluster, and --scheduler names another. "
                 "Give one or the other."
             )
         total = None if memory is None else _parse_bytes(memory)
         room = (total or psutil.virtual_memory().available) // _USUAL_WORKER
-        workers = workers or max(min(dask.system.CPU_COUNT, room), 1)
+        workers = 1 if scheduler else workers or max(min(dask.system.CPU_COUNT, room), 1)
         if total is not None and total < workers * _LEAST_WORKER:
             raise InputError(
                 f"--memory {memory} is too little for {workers} worker(s): each needs "
@@ -88,8 +90,8 @@ class Pool:
                 yield next(running).result()
         except KilledWorker:
             raise InputError(
-                "Workers keep dying on one task, most likely for want of memory. Run this again "
-                "with more --memory or fewer --workers: finished blocks are kept."
+                "Workers keep dying on one task, most likely for want of memory. Give each worker "
+                "more, and run this again: finished blocks are kept."
             ) from None
 
     def check_can_see(self, paths: Sequence[Path]) -> None:
@@ -111,6 +113,9 @@ def pool_for(resources: Resources, n_blocks: int) -> Iterator[Pool]:
         address = resources.scheduler or stack.enter_context(_local_cluster(resources, n_blocks))
         client = stack.enter_context(_connect(address))
         if resources.scheduler:
+            if not client.nthreads():
+                print(f"Waiting for workers at {address}", file=sys.stderr, flush=True)
+                client.wait_for_workers(1)
             _check_versions(client)
         yield Pool(client)
 
@@ -119,7 +124,7 @@ def _local_cluster(resources: Resources, n_blocks: int) -> Any:
     import dask
     from distributed import LocalCluster
 
-    with dask.config.set(KEEP_FREED_MEMORY):
+    with dask.config.set(KEEP_FREED_MEMORY), _deaf_children():
         return LocalCluster(
             n_workers=min(resources.workers, n_blocks),
             threads_per_worker=1,
@@ -131,11 +136,21 @@ def _local_cluster(resources: Resources, n_blocks: int) -> Any:
         )
 
 
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes started in here ignore Ctrl-C, and are closed in good order by this one."""
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 def _connect(address: Any) -> Any:
     from distributed import Client
 
     try:
-        return Client(address, set_as_default=False)
+        return Client(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No dask scheduler answers at {address} ({str(error).splitlines()[0]}). Give the "

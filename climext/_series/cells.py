@@ -69,7 +69,16 @@ def as_dataset(arrays: Mapping[str, Any], job: Job, da: xr.DataArray, dim: str) 
         )
         for name, (dims, _) in job.outputs.items()
     }
-    return xr.Dataset(variables, coords_without(da, [dim]))
+    return with_coords(xr.Dataset(variables), coords_without(da, [dim]))
+
+
+def with_coords(result: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
+    """Lazy coordinates take the chunks of the result, so that it can be saved as it is."""
+    chunks, result = result.chunksizes, result.assign_coords(coords)
+    lazy = {name: own.variable for name, own in result.coords.items() if own.chunks is not None}
+    return result.assign_coords(
+        {name: own.chunk({d: chunks.get(d, -1) for d in own.dims}) for name, own in lazy.items()}
+    )
 
 
 def over_dims(

@@ -28,7 +28,7 @@ def split_evenly(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
         divisors = (size for size in range(longest, longest // 2, -1) if max(given) % size == 0)
         size = next(divisors, longest)
         even = tuple(min(size, total - start) for start in range(0, total, size))
-        result.append(pieces if pieces == tuple(given) else even)
+        result.append(even)
     return tuple(result)
 
 

@@ -140,7 +140,7 @@ class Request:
         if self.years is not None:
             coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))
         scalars = [dim for dim in sizes if dim not in coords or coords[dim].dims != (dim,)]
-        result = result.squeeze(scalars).assign_coords(coords)
+        result = cells.with_coords(result.squeeze(scalars), coords)
         self._speak(result)
         shared = {key: value for key, value in self.settings.items() if value}
         return labels.label(result, self.da, {**settings, **shared})

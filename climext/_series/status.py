@@ -11,6 +11,7 @@ from climext._errors import InputError, warn
 from climext._kernels.faults import Fault
 from climext._kernels.gpd import MIN_PEAKS
 from climext._kernels.survey import MIN_EXCEEDANCES
+from climext._kernels.trend import MIN_GAPS
 
 EXPLANATIONS = {
     Fault.NO_DATA: "every value is missing (check the variable, period and season)",
@@ -51,6 +52,9 @@ EXPLANATIONS = {
     ),
     Fault.IRREGULAR_SHAPE: "the shape is −0.5 or less, where standard errors do not hold",
     Fault.TOO_MANY_CLUSTERS: "only the first peaks were kept (raise max_clusters=)",
+    Fault.TOO_FEW_GAPS: (
+        f"a trend needs {MIN_GAPS} gaps within clusters and {MIN_GAPS} between them (lower q)"
+    ),
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }
 

@@ -39,6 +39,10 @@ class TimeAxis:
         days[1] += self.year_length - days.sum()
         return np.asarray(days * spacing.DAY / (self.interval or spacing.DAY))
 
+    def elapsed_years(self, purpose: str) -> Floats:
+        self.require_dates(purpose)
+        return np.asarray((self.step - self.step[0]) / self.month_lengths().sum())
+
     def require_dates(self, purpose: str) -> Integers:
         if self.dates is None:
             raise InputError(

@@ -1,12 +1,12 @@
 """The options of a study."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import xarray as xr
 
 from climext._series import options
-from climext._series.options import Tail
+from climext._series.options import Null, Tail
 from climext._series.parameters import QUANTILES, RUN_LENGTHS, checked_quantiles
 from climext._series.seasons import Season
 
@@ -54,6 +54,11 @@ class PairSettings:
 class Settings(PairSettings):
     window: int
     anomalies: bool
+    null: ClassVar[Null] = "simulated"  # false discoveries hang on small p-values being right
+
+    @property
+    def sliding(self) -> dict[str, Any]:
+        return {"window": self.window, "null": self.null, **self.grid, **self.sample}
 
     @property
     def recorded(self) -> dict[str, str]:

@@ -9,6 +9,7 @@ from climext._kernels.survey import MIN_EXCEEDANCES
 from climext._series import status
 from climext._series.timeaxis import time_axis
 from climext._study import parts
+from climext._study.at_pair import at_pair
 from climext._study.settings import Settings
 
 
@@ -16,13 +17,13 @@ def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset
     da = parts.without_empty_ends(da)
     series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
     anomalies = series.get("anomaly", da)
-    cube = kgaps.sliding_test(anomalies, window=settings.window, **settings.grid, **settings.sample)
+    cube = kgaps.sliding_test(anomalies, **settings.sliding)
     pair = _pair(cube, settings)
     with status.silenced():  # the test has named the faults
         result = parts.merge(
             kgaps.fdr(cube),
             parts.own_choice(cube),
-            parts.at_pair(anomalies, cube, settings, pair),
+            at_pair(anomalies, cube, settings, pair),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
     result = parts.described(result.assign(series.data_vars), da, time_axis(da, settings.dim))

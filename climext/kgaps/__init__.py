@@ -26,5 +26,6 @@ value for each cell.
 from climext.kgaps._decisions import fdr, select
 from climext.kgaps._estimates import fit, smooth
 from climext.kgaps._tests import sliding_test, test
+from climext.kgaps._trend import trend_test
 
-__all__ = ["fdr", "fit", "select", "sliding_test", "smooth", "test"]
+__all__ = ["fdr", "fit", "select", "sliding_test", "smooth", "test", "trend_test"]

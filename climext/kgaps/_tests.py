@@ -6,8 +6,9 @@ import xarray as xr
 
 from climext._kernels.inference import misspecification_test
 from climext._kernels.kgaps import VARIANCES
+from climext._kernels.nulls import NULLS
 from climext._series import options
-from climext._series.options import Tail, Thresholds, Variance
+from climext._series.options import Null, Tail, Thresholds, Variance
 from climext._series.parameters import QUANTILES, RUN_LENGTHS, Values
 from climext._series.request import Request, Years
 from climext._series.seasons import Season
@@ -22,6 +23,7 @@ def test(
     season: Season | None = None,
     tail: Tail = "upper",
     variance: Variance = "adjusted",
+    null: Null = "chi2",
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Test the K-gaps model on the whole record, for each threshold and run length.
@@ -32,6 +34,9 @@ def test(
     Returns `theta`, `se`, `statistic` (T), `p_value`, `n_clusters` and `status` on (`q`, `k`), and
     `threshold` and `n_exceedances` on `q`. A T above 3.84 rejects the model at the 5 % level.
 
+    `p_value` comes from ``null="chi2"``, as in the paper, or from the ``"simulated"`` distribution
+    of T for that many clusters, which is more accurate, above all for small p.
+
     >>> import climext
     >>> result = climext.simulate.max_ar(30_000, theta=0.5, seed=1).kgaps.test()
     >>> dict(result.sizes)
@@ -40,7 +45,7 @@ def test(
     0.5
     """
     request = Request.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
-    return _run(request.with_run_length(k), "test", variance)
+    return _run(request.with_run_length(k), "test", variance, null)
 
 
 def sliding_test(
@@ -55,6 +60,7 @@ def sliding_test(
     season: Season | None = None,
     tail: Tail = "upper",
     variance: Variance = "adjusted",
+    null: Null = "chi2",
     window_chunks: int | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
@@ -72,15 +78,16 @@ def sliding_test(
     """
     request = Request.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
     request = request.in_windows(window, years, thresholds, window_chunks)
-    return _run(request.with_run_length(k), "sliding_test", variance)
+    return _run(request.with_run_length(k), "sliding_test", variance, null)
 
 
 def _or_grid(q: Values | None, threshold: Values | None) -> Values | None:
     return QUANTILES if q is None and threshold is None else q
 
 
-def _run(request: Request, analysis: str, variance: str) -> xr.Dataset:
+def _run(request: Request, analysis: str, variance: str, null: str) -> xr.Dataset:
     options.one_of("variance", variance, VARIANCES)
+    options.one_of("null", null, NULLS)
     names = ["theta", "se", "statistic", "p_value", "n_clusters"]
-    settings = {"analysis": analysis, "variance": variance}
-    return request.run(misspecification_test, names, settings, variance=variance)
+    settings = {"analysis": analysis, "variance": variance, "null": null}
+    return request.run(misspecification_test, names, settings, variance=variance, null=null)

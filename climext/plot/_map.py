@@ -17,6 +17,8 @@ _MADE_BY = "kgaps.test, kgaps.fit, kgaps.select or climext.study"
 _REJECTIONS = {
     "theta": "rejected",
     "statistic": "rejected",
+    "slope": "rejected",
+    "trend_slope": "trend_rejected",
     "record_theta": "record_rejected",
     "record_statistic": "record_rejected",
 }
@@ -61,6 +63,7 @@ def _chosen(result: xr.Dataset, variable: str | None) -> str:
     labels.require(result, (), _MADE_BY)
     if variable is None:
         variable = "record_theta" if "record_theta" in result else "theta"
+        variable = "slope" if "slope" in result else variable
         labels.require(result, (variable,), _MADE_BY)
     if not isinstance(variable, str) or variable not in result.variables:
         raise InputError(f"variable={variable!r} is not among {list(result.data_vars)}.")
@@ -104,7 +107,8 @@ def _mark_rejections(ax: Axes, places: Places, drawn: xr.Dataset, name: str) -> 
     rejected = drawn[flag] == 1
     _stipple.draw(ax, places, np.nan_to_num(places.arrange(rejected)))
     level = drawn.attrs.get(flag.replace("rejected", "fdr_level"))
-    return [_stipple.handle(places, int(rejected.sum()), int(drawn[name].count()), level)]
+    verdict = "significant" if name.endswith("slope") else "rejected"
+    return [_stipple.handle(places, int(rejected.sum()), int(drawn[name].count()), level, verdict)]
 
 
 def _frame(ax: Axes, places: Places, da: xr.DataArray) -> None:

@@ -30,10 +30,10 @@ def draw(ax: Axes, places: Places, rejected: Floats) -> None:
     dots.set(edgecolor="white", linewidth=np.sqrt(area) / 8, gid="rejected", zorder=4)
 
 
-def handle(places: Places, count: int, total: int, level: float | None) -> Line2D:
+def handle(places: Places, count: int, total: int, level: float | None, verdict: str) -> Line2D:
     rate = f"FDR {100 * level:g} %" if level else "the FDR"
     note = "; larger dot, larger share" if count and block_size(places) > 1 else ""
-    label = f"rejected at {rate} ({f'{count:,} of {total:,}' if count else 'none'}{note})"
+    label = f"{verdict} at {rate} ({f'{count:,} of {total:,}' if count else 'none'}{note})"
     return Line2D([], [], label=label, marker="o", ls="none", mfc=_style.INK, mec="white", mew=0.6)
 
 

@@ -65,9 +65,9 @@ def assert_finished(folder, expected):
 def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, tmp_path, stop_at):
     in_process.stop_at = stop_at
     assert study().code == 130
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["unfinished"]
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["climext-unfinished"]
     in_process.stop_at = None
-    assert "resuming" in study("--memory", "4GB").err
+    assert "resuming" in study("--memory", "4GB", "--k", 4).err
     assert len(in_process.done) == len(set(in_process.done)) == N_TILES + N_BLOCKS
     assert_finished(tmp_path / "out", expected)
 
@@ -85,8 +85,8 @@ def test_a_run_stopped_while_saving_resumes(study, in_process, expected, tmp_pat
 def test_what_cannot_be_resumed_is_refused_and_kept(study, in_process, yearly_files, tmp_path):
     in_process.stop_at = N_TILES + 1
     study()
-    in_process.stop_at, folder = None, tmp_path / "out" / "unfinished"
-    assert "k was None, and is now 2" in study("--k", 2).err
+    in_process.stop_at, folder = None, tmp_path / "out" / "climext-unfinished"
+    assert "k was 4, and is now 2" in study("--k", 2).err
     with FileLock(tmp_path / "out" / ".climext.lock"):
         assert "Another run is writing" in study().err
     next(folder.glob("staged/*/c.*")).unlink()
@@ -97,6 +97,32 @@ def test_what_cannot_be_resumed_is_refused_and_kept(study, in_process, yearly_fi
     (folder / "run.json").write_text(json.dumps(manifest | {"format_version": 2}))
     assert "a newer climext" in study().err
     assert len(list(folder.glob("blocks/*.npz"))) == 1
+
+
+def test_a_damaged_block_is_made_again(study, in_process, expected, tmp_path):
+    in_process.stop_at = N_TILES + 1
+    study()
+    (block,) = tmp_path.glob("out/climext-unfinished/blocks/*.npz")
+    block.write_bytes(block.read_bytes()[:500])
+    (tmp_path / "out" / ".climext-writing-left").mkdir()
+    in_process.stop_at = None
+    assert study().code == 0
+    assert_finished(tmp_path / "out", expected)
+
+
+def test_a_folder_that_is_not_ours_is_left_alone(study, tmp_path):
+    thesis = tmp_path / "out" / "climext-unfinished" / "thesis.txt"
+    thesis.parent.mkdir(parents=True)
+    thesis.write_text("years of work")
+    assert "is in the way" in study().err
+    assert thesis.read_text() == "years of work"
+
+
+def test_output_beside_the_input_is_not_read_as_input(run, in_process, yearly_files):
+    assert run("study", yearly_files, *QUICK, "-o", yearly_files).code == 0
+    again = run("study", yearly_files, *QUICK, "-o", yearly_files)
+    assert again.code == 0
+    assert "is from an earlier run" in again.err
 
 
 def test_the_disk_is_checked_before_staging(study, in_process, monkeypatch):
@@ -139,13 +165,13 @@ def test_a_killed_program_resumes(study, in_process, yearly_files, expected, tmp
     program = psutil.Popen(
         [sys.executable, "-c", code, *map(str, arguments)], stderr=subprocess.DEVNULL
     )
-    while not any(tmp_path.glob("out/unfinished/blocks/*.npz")):
+    while not any(tmp_path.glob("out/climext-unfinished/blocks/*.npz")):
         assert program.poll() is None
         time.sleep(0.01)
     children = program.children(recursive=True)
     program.kill()
     program.wait()
-    kept = len(list(tmp_path.glob("out/unfinished/blocks/*.npz")))
+    kept = len(list(tmp_path.glob("out/climext-unfinished/blocks/*.npz")))
     assert len(children) >= 2
     assert not (tmp_path / "out" / "results.nc").exists()
     assert study().code == 0

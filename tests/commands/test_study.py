@@ -15,6 +15,8 @@ def test_demo_is_labelled_simulated_and_holds_the_truth(run, tmp_path):
     result = xr.load_dataset(tmp_path / "results.nc")
     assert done.code == 0
     assert "These data are simulated" in done.out
+    assert "The test for a trend finds" in done.out
+    assert result.attrs["null"] == "simulated"
     assert "Simulated data." in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert abs(result.smooth_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()
 

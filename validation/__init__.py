@@ -1,0 +1,1 @@
+"""Simulations that check what climext claims. See docs/validation.md."""
