@@ -1,16 +1,30 @@
-"""Figures of anomalies, of the K-gaps test and of θ: for one series, and as maps of many.
+"""Figures of anomalies, the K-gaps test, θ and peaks over threshold: for one series, and as maps.
 
 Every plot takes `ax` and returns the artists that matplotlib made; each artist has an `axes` and
 a `figure`. Without `ax`, a plot opens a new pyplot figure. With it, pyplot is left alone, so a bare
 `matplotlib.figure.Figure` will do; ``layout="constrained"`` makes room for the keys.
 
-The same plots are methods of ``da.robust.plot`` and ``result.kgaps.plot``.
+The same plots are methods of ``da.robust.plot``, ``result.kgaps.plot`` and ``result.pot.plot``.
 """
 
 from climext.plot._curve import curve
+from climext.plot._events import events
+from climext.plot._fit import qq, return_levels
 from climext.plot._heatmaps import heatmap, history
 from climext.plot._map import map
+from climext.plot._stability import stability
 from climext.plot._surface import surface
 from climext.plot._trend import trend
 
-__all__ = ["curve", "heatmap", "history", "map", "surface", "trend"]
+__all__ = [
+    "curve",
+    "events",
+    "heatmap",
+    "history",
+    "map",
+    "qq",
+    "return_levels",
+    "stability",
+    "surface",
+    "trend",
+]
