@@ -43,20 +43,29 @@ def find_exceedances(sample: Sample, windows: Windows, thresholds: Floats) -> Ex
 
 
 def weigh(
-    sample: Sample, exceedances: Exceedances, year: Integers, year_weights: Floats
+    sample: Sample, exceedances: Exceedances, first_year: Integers, kernel: Floats
 ) -> tuple[Floats, Floats]:
     """The weighted rate of each set and the weight of each exceedance.
 
-    `year_weights` is of shape (windows, years).
+    `kernel` holds the weight of each year of a window, from the window's `first_year`.
     """
-    shape = exceedances.count.shape
-    owner = np.repeat(np.arange(exceedances.count.size), exceedances.count.ravel())
-    cell, window = owner // (shape[1] * shape[2]), owner // shape[2] % shape[1]
-    weights = year_weights[window, year[sample.steps[cell, exceedances.positions]]]
-    total = np.bincount(owner, weights, exceedances.count.size).reshape(shape)
-    # Not a matrix product, whose rounding would depend on the number of cells.
-    days = (np.diff(sample.year_start)[:, None, :] * year_weights).sum(axis=-1)
-    return total / np.where(days > 0, days, np.nan)[..., None], weights
+    return _weigh(sample.year_start, *exceedances, first_year, kernel)
+
+
+@compiled
+def _weigh(
+    year_start: Integers, positions: Integers, count: Integers, first_year: Integers, kernel: Floats
+) -> tuple[Floats, Floats]:
+    rate, weights, at = np.empty(count.shape), np.empty(len(positions)), 0
+    for cell, window, column in np.ndindex(count.shape):
+        first, stop, total, days = first_year[window], at + count[cell, window, column], 0.0, 0.0
+        for year in range(max(first, 0), min(first + len(kernel), year_start.shape[1] - 1)):
+            weight, end = kernel[year - first], year_start[cell, year + 1]
+            days += weight * (end - year_start[cell, year])
+            while at < stop and positions[at] < end:
+                weights[at], total, at = weight, total + weight, at + 1
+        rate[cell, window, column] = total / days
+    return rate, weights
 
 
 @compiled

@@ -79,8 +79,9 @@ def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Surve
     thresholds[faults & Fault.CONSTANT != 0] = np.nan
     exceedances = find_exceedances(sample, windows, thresholds)
     if plan.window is not None and plan.smoothing is not None:
-        year_weights = _year_weights(plan.smoothing, first, plan.window, plan.year[-1] + 1)
-        rate, weights = weigh(sample, exceedances, plan.year, year_weights)
+        rate, weights = weigh(
+            sample, exceedances, first, _year_weights(plan.smoothing, plan.window)
+        )
     else:
         rate = exceedances.count / np.maximum(windows.stop - windows.start, 1)[..., None]
         weights = np.empty(0)
@@ -120,6 +121,5 @@ def _thresholds(
     return np.broadcast_to(thresholds, shape).copy(), np.broadcast_to(tied, shape)
 
 
-def _year_weights(kernel: str, first: Integers, window: int, n_years: int) -> Floats:
-    distance = (np.arange(n_years) - first[:, None] - (window - 1) / 2) / ((window + 1) / 2)
-    return np.where(np.abs(distance) < 1, SMOOTHING_KERNELS[kernel](distance), 0.0)
+def _year_weights(kernel: str, window: int) -> Floats:
+    return SMOOTHING_KERNELS[kernel]((np.arange(window) - (window - 1) / 2) / ((window + 1) / 2))

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from climext._errors import InputError
 from climext._kernels.jit import Arrays, Integers
-from climext._series import chunking
+from climext._series import chunking, limits
 from climext._series.batches import Job, run_block
 from climext._series.timeaxis import TimeAxis
 
@@ -54,6 +54,7 @@ def along_time(
         chunking.warn_if_joining_is_costly(da, axis.dim)
         arrays = _as_graph(task, job, series, arguments, years, years_per_task)
     else:
+        limits.check_fits_in_memory(job.result_bytes() * (da.size // da.sizes[axis.dim]))
         arrays = task(series.to_numpy(), years, *arguments)
     result = as_dataset(arrays, job, da, axis.dim)
     return result if is_lazy else result.compute()

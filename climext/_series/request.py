@@ -15,7 +15,7 @@ from climext._errors import InputError
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Integers
 from climext._kernels.survey import Plan
-from climext._series import cells, labels, options, status
+from climext._series import cells, labels, limits, options, status
 from climext._series.batches import Job
 from climext._series.parameters import Parameter, Values, exceedance_level, run_length
 from climext._series.seasons import Season, season_name
@@ -133,6 +133,7 @@ class Request:
         years = np.zeros(1, np.int64) if self.years is None else self.years.ravel()
         sizes = {"year": len(years)} | {own.name: own.size for own in parameters.values()}
         job = self._job(partial(kernel, plan=self.plan, **arguments), names, sizes)
+        limits.check_request(sizes, job.result_bytes(), len(years) * self._exceedances())
         per_cell = {name: own.coordinate for name, own in parameters.items()}
         per_task = self._years_per_task(is_slow=arguments.get("bootstrap") is not None)
         result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
@@ -158,6 +159,17 @@ class Request:
             outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
             sizes = sizes | {table.dim: table.size}
         return Job(kernel, outputs, sizes)
+
+    def values_in_window(self) -> int:
+        """At most."""
+        n, window = len(self.plan.year), self.plan.window
+        return n if window is None else min(n, window * int(np.bincount(self.plan.year).max()))
+
+    def _exceedances(self) -> float:
+        """About how many one window has, over all its thresholds."""
+        is_known = self.level.name == "q" and self.level.is_list
+        shares = 1 - self.level.coordinate.to_numpy() if is_known else [0.05] * self.level.size
+        return float(np.sum(shares) * self.values_in_window())
 
     def _years_per_task(self, is_slow: bool) -> int | None:
         """Split the windows only where they are costly and the cells alone leave cores idle."""

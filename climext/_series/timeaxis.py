@@ -11,7 +11,7 @@ import xarray as xr
 
 from climext._errors import InputError
 from climext._kernels.jit import Floats, Integers
-from climext._series import spacing
+from climext._series import limits, spacing
 from climext._series.seasons import Season, months_of, season_name, spanning
 
 _YEAR_LENGTH = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
@@ -160,7 +160,9 @@ def _dated_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
     step = spacing.step_numbers(seconds, interval, dim, lambda at: str(stamps[order[at]]))
     days = step if interval == spacing.DAY else on_the_clock[order] // spacing.DAY
     calendar = stamps[0].calendar if isinstance(stamps, xr.CFTimeIndex) else "standard"
-    return TimeAxis(dim, order, step, _dates(stamps, order, days), interval, calendar)
+    dates = _dates(stamps, order, days)
+    limits.check_span(dates)
+    return TimeAxis(dim, order, step, dates, interval, calendar)
 
 
 def _seconds(stamps: "pd.Index[Any]") -> tuple[Integers, Integers]:

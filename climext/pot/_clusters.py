@@ -65,7 +65,5 @@ def _bound(request: Request) -> int:
             "On lazy data, the number of clusters must be bounded beforehand, and only a known q "
             "does that. Pass max_clusters=, such as max_clusters=1000."
         )
-    n = len(plan.year)
-    if plan.window is not None and plan.local_thresholds:
-        n = min(n, plan.window * int(np.bincount(plan.year).max()))
+    n = request.values_in_window() if plan.local_thresholds else len(plan.year)
     return int((n - 1) * (1 - request.level.lowest)) + 2
