@@ -31,12 +31,13 @@ def at_station(da: xr.DataArray, settings: PotSettings) -> xr.Dataset:
             "No pair can be tested: that takes 5 exceedances in two or more clusters. Try a lower "
             "q=, a smaller k= or a longer season=."
         )
-    pair = {"q": float(choice["q"]), "k": int(choice["k"])}
-    fit = pot.fit(da, **pair, **settings.sample)
+    pair: dict[str, Any] = {"q": float(choice["q"]), "k": int(choice["k"])}
+    with status.silenced():  # the report puts its faults into words
+        fit = pot.fit(da, **pair, **settings.sample)
     if fit["scale"].isnull():
         raise InputError(f"No fit at q={pair['q']:g}: {status.explain(fit['status'], [])[-1]}.")
-    returns = _returns(fit, settings)
-    with status.silenced():  # these only show how the chosen pair compares
+    with status.silenced():
+        returns = _returns(fit, settings)
         events = pot.decluster(da, **pair, **settings.sample)[["peak_time", "start", "end", "size"]]
         fits = pot.fit(da, **settings.grid, **settings.sample)
         stability = pot.stability(da, q=cube["q"], k=pair["k"], **settings.sample)

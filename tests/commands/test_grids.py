@@ -1,7 +1,5 @@
 """`climext study` on grids: selection, formats and real files."""
 
-import json
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -9,20 +7,6 @@ import xarray as xr
 import climext
 
 QUICK = ("--window", 11, "--season", "JJA")
-
-
-def cf_problems(path, tmp_path):
-    from compliance_checker.runner import CheckSuite, ComplianceChecker
-
-    CheckSuite.load_all_available_checkers()
-    report = tmp_path / "cf.json"
-    passed, crashed = ComplianceChecker.run_checker(
-        str(path), ["cf:1.11"], 0, "normal", output_filename=str(report), output_format="json"
-    )
-    found = json.loads(report.read_text())["cf:1.11"]
-    checks = found["high_priorities"] + found["medium_priorities"]
-    messages = [message for check in checks for message in check["msgs"]]
-    return messages + ["failed"] * (not passed) + ["crashed"] * crashed
 
 
 @pytest.mark.parametrize(
@@ -35,17 +19,19 @@ def cf_problems(path, tmp_path):
         ("nbcn-daily_NEU_previous.csv", ["--variable", "tre200dn", "--start", 1980]),
     ],
 )
-def test_real_files_give_results_that_follow_cf(run, real_file, tmp_path, name, options):
+def test_real_files_give_results_that_follow_cf(
+    run, real_file, cf_problems, tmp_path, name, options
+):
     done = run("study", real_file(name), *options, "-o", tmp_path)
     assert done.code == 0, done.err
     theta = xr.load_dataset(tmp_path / "results.nc").record_theta
     assert ((theta > 0.1) & (theta < 0.9)).all()
-    assert cf_problems(tmp_path / "results.nc", tmp_path) == []
+    assert cf_problems(tmp_path / "results.nc") == []
 
 
-def test_the_cf_check_can_fail(grid, tmp_path):
+def test_the_cf_check_can_fail(grid, cf_problems, tmp_path):
     grid.assign_attrs(units="furlongs of joy").to_netcdf(tmp_path / "bad.nc")
-    assert "failed" in cf_problems(tmp_path / "bad.nc", tmp_path)
+    assert "failed" in cf_problems(tmp_path / "bad.nc")
 
 
 @pytest.mark.parametrize(
