@@ -1,7 +1,10 @@
 """Delimited text to a table of cells that remember their lines."""
 
+from __future__ import annotations
+
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +15,7 @@ from climext._readers.text import excerpt
 
 _DELIMITERS = ";\t,|"
 _LINES_SEARCHED = 100
-_COMMENT = re.compile(r"#( |$|[A-Za-z][a-z])")  # not a spreadsheet's #N/A or ####
+COMMENT = re.compile(r"#( |$|[A-Za-z][a-z])")  # not a spreadsheet's #N/A or ####
 _WORD = re.compile(r"[^\W\d_]{4}")
 
 _Cells = tuple[str, ...]  # unlike lists, these cost the garbage collector nothing
@@ -38,11 +41,11 @@ def find_header(text: str, accepts: Callable[[Sequence[str]], object]) -> Header
     return None
 
 
-def read_table(text: str, header: Header) -> pd.DataFrame:
+def read_table(text: str, header: Header, *, notes_below: bool = True) -> pd.DataFrame:
     """The cells under the header, as trimmed text, indexed by line number."""
     _check_names(header)
     rows = [row for row in _rows(text, header) if not _is_filler(row[1], header)]
-    while rows and _is_note(rows[-1][1]):
+    while notes_below and rows and _is_note(rows[-1][1]):
         rows.pop()
     if not rows:
         raise InputError("there is a header but no data under it. Download or export it again.")
@@ -56,6 +59,16 @@ def read_table(text: str, header: Header) -> pd.DataFrame:
         dtype=object,
     )
     return table.drop(columns="", errors="ignore")
+
+
+def refuse(cells: pd.Series[str], faulty: pd.Series[bool], complaint: str) -> None:
+    """Raise on the first faulty cell, if there is one."""
+    lines = faulty.index[faulty.to_numpy(dtype=bool)]
+    if len(lines):
+        raise InputError(
+            f"line {lines[0]}, column {excerpt(str(cells.name))}: "
+            f"{excerpt(cells.loc[lines[0]])} {complaint}."
+        )
 
 
 def _column_name(cell: str) -> str:
@@ -80,8 +93,8 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, _Cells]]:
 
 
 def _check_names(header: Header) -> None:
-    for name in header.names:
-        if name and header.names.count(name) > 1:
+    for name, count in Counter(header.names).items():
+        if name and count > 1:
             raise InputError(
                 f"line {header.line} names the column {excerpt(name)} twice. Remove or rename one."
             )
@@ -89,7 +102,7 @@ def _check_names(header: Header) -> None:
 
 def _is_filler(cells: _Cells, header: Header) -> bool:
     """An empty row, a comment, or the header again where files were pasted together."""
-    if not any(cells) or _COMMENT.match(cells[0]):
+    if not any(cells) or COMMENT.match(cells[0]):
         return True
     names = header.names
     return cells[0].lower() == names[0] and [cell.lower() for cell in cells[: len(names)]] == names

@@ -1,0 +1,216 @@
+"""Find the table in a text of unknown layout: its header, its rows, and what surrounds them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from climext._errors import InputError
+from climext._readers.cells import Kind, kind_of
+from climext._readers.delimiters import DATA, ONE_COLUMN, SPACES, Split, best_split, split_line
+from climext._readers.headings import CALENDAR, role_of, units_of
+from climext._readers.table import COMMENT, Header, read_table
+from climext._readers.text import excerpt
+
+_LINES_SAMPLED = 300
+_CHARACTERS_SAMPLED = 100_000
+_RULE = re.compile(r"[\s,;|+]*[-=_]{4}[-=_\s,;|+]*")
+_WORD = re.compile(r"[^\W\d_]{3}")
+_SUMMARY = re.compile(r"(total|sum|mean|average|mittel|moyenne|min|max|count)|.*:", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    cells: pd.DataFrame  # trimmed text, indexed by line number
+    unnamed: frozenset[str]  # the columns that had no heading, and are called column_1 and so on
+
+
+def find_table(text: str) -> Table:
+    lines = text.split("\n")
+    split = best_split(_sample(lines))
+    if not split.usual:
+        raise _no_table(lines)
+    top, headings = _header(lines, split)
+    start = _skip_units(split, top + 1, headings) if headings else top + 1
+    body = lines[start : _end_of_rows(lines, split)]
+    if headings:  # files pasted together repeat it
+        body = ["" if line == lines[top] else line for line in body]
+    headings = _fit_to_rows(headings, split, lines[split.usual[0]])
+    names = _distinct_names(headings)
+    delimiter = split.delimiter
+    if delimiter == SPACES:
+        body, delimiter = _with_tabs(body, len(names)), "\t"
+    elif delimiter == ONE_COLUMN:  # pandas writes a lone missing value so
+        body = ["NA" if line == '""' else line for line in body]
+    body = ["" if _RULE.fullmatch(line[:200]) else line for line in body]
+    text = "\n" * start + "\n".join(body)
+    cells = read_table(text, Header(start, delimiter, names), notes_below=False)
+    return Table(cells, frozenset(n for n, h in zip(names, headings, strict=True) if not h))
+
+
+def _sample(lines: Sequence[str]) -> list[str]:
+    sample, size = [], 0
+    for line in lines[:_LINES_SAMPLED]:
+        if size > _CHARACTERS_SAMPLED:
+            break
+        sample.append(line[:_CHARACTERS_SAMPLED])
+        size += len(line)
+    return sample
+
+
+def _no_table(lines: Sequence[str]) -> InputError:
+    first = next((line.strip() for line in lines if line.strip()), None)
+    if first is None:
+        return InputError("the file is empty. Download or export it again.")
+    return InputError(
+        f"unknown format, starting with {excerpt(first)}: there is no data in rows of dates or "
+        f"numbers in its first {_LINES_SAMPLED} lines. Check that this is the right file."
+    )
+
+
+def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
+    """The header's place and cells; without one, the place just above the rows, and no cells.
+
+    Only lines above the header are passed over unread, so it is sought above every row with data.
+    """
+    first = next((at for at in range(split.usual[0]) if _is_like_data(at, split)), split.usual[0])
+    above = {at: _headings(lines[at], split) for at in reversed(range(first))}
+    above = {at: row for at, row in above.items() if _is_wordy(row)}
+    width = len(split.shape)
+    for at, row in above.items():
+        fits = len(row) == width if _is_comment(lines[at]) else len(row) >= width
+        if fits and _names_dates(row) and not any(map(_is_datum, row[:2] if width == 2 else [])):
+            return at, row
+    for at, row in above.items():
+        if _is_comment(lines[at]) or (_is_units(row) and at - 1 in above):
+            continue
+        if len(row) == 1 < width and Kind.DATE in split.shape:  # a title
+            return at, []
+        if not any(map(_is_datum, row)) or _names_dates(row) or split.delimiter == SPACES:
+            return at, row
+    for at, row in list(above.items())[:1]:
+        if _is_comment(lines[at]) and len(row) == width:  # as numpy writes it
+            return at, row
+    return -1, []
+
+
+def _is_like_data(at: int, split: Split) -> bool:
+    """A row with a date where the others have theirs, though its value is missing or damaged."""
+    row = split.rows[at]
+    if Kind.DATE not in split.shape or len(row) < len(split.shape):
+        return False
+    place = split.shape.index(Kind.DATE)
+    is_detail = place > 0 and not any(row[place + 1 :])  # such as "Exported;2024-01-05;"
+    is_title = split.delimiter == SPACES and len(row) != len(split.shape)
+    return kind_of(row[place]) is Kind.DATE and not (is_detail or is_title or _is_comment(row[0]))
+
+
+def _headings(line: str, split: Split) -> list[str]:
+    line = line.lstrip("# ") if _is_comment(line) else line
+    row = split_line(line, split.delimiter)
+    if split.delimiter == SPACES and len(row) != len(split.shape):
+        aligned = re.split(r"\s{2,}", line.strip())  # headings of several words
+        row = aligned if len(aligned) == len(split.shape) else row
+    return [" ".join(cell.split()) for cell in row]
+
+
+def _is_comment(line: str) -> bool:
+    return COMMENT.match(line) is not None
+
+
+def _is_datum(cell: str) -> bool:
+    return kind_of(cell) in DATA
+
+
+def _is_wordy(row: Sequence[str]) -> bool:
+    """With a cell that starts like a name. '1.5x' and '<0.1' are damaged values."""
+    return any(re.match(r"[(\[°]?[^\W\d]|\d+ ?\w+ \w", c) and kind_of(c) is Kind.TEXT for c in row)
+
+
+def _names_dates(row: Sequence[str]) -> bool:
+    return any(role_of(cell) in CALENDAR and not units_of(cell) for cell in row)
+
+
+def _is_units(row: Sequence[str]) -> bool:
+    return any(map(units_of, row)) and not any(map(_is_datum, row))
+
+
+def _skip_units(split: Split, at: int, headings: list[str]) -> int:
+    """Move a row of units into the headings, and give the place of the next row."""
+    row = split.rows[at]
+    if not _is_units(row):
+        return at
+    if len(row) == len(headings):
+        for place, unit in enumerate(row):
+            if unit and headings[place] and role_of(headings[place]) is None:
+                headings[place] += f" ({unit.strip('()[]')})"
+    return at + 1
+
+
+def _fit_to_rows(headings: list[str], split: Split, first_row: str) -> list[str]:
+    if not headings:
+        widths = Counter(len(split.rows[at]) for at in split.usual)
+        return [""] * widths.most_common(1)[0][0]
+    if len(headings) == len(split.shape) - 1 and first_row.startswith('"1"'):
+        return ["row", *headings]  # R gives its row names no heading
+    while len(headings) > len(split.shape) and not headings[-1]:
+        headings = headings[:-1]
+    return headings
+
+
+def _distinct_names(headings: Sequence[str]) -> list[str]:
+    names: dict[str, None] = {}
+    for place, heading in enumerate(headings, 1):
+        name = heading or f"column_{place}"
+        while name in names:
+            name += f"_{place}"
+        names[name] = None
+    return list(names)
+
+
+def _end_of_rows(lines: Sequence[str], split: Split) -> int:
+    end = len(lines)
+    while end - 1 > split.usual[-1] and _is_note(lines[end - 1], lines[end - 2], split):
+        end -= 1
+    return end
+
+
+def _is_note(line: str, before: str, split: Split) -> bool:
+    """Whether a line at the end is no part of the table. A damaged last row is part of it."""
+    row = split_line(line, split.delimiter)
+    if line == '""' or not any(row):
+        return line != '""'
+    if _is_comment(line) or _RULE.fullmatch(line[:200]):
+        return True
+    first = next(cell for cell in row if cell)
+    key = next(place for place, kind in enumerate(split.shape) if kind in DATA)
+    if kind_of(first) is not Kind.TEXT or not _WORD.search(line):
+        return False
+    is_apart = not any(split_line(before, split.delimiter))
+    if len(split.shape) == 1:  # one word may be meant as a value
+        return is_apart or (len(line.split()) > 1 and not first[0].isdigit())
+    if not any(map(_is_datum, row)):
+        return is_apart or not first[0].isdigit()
+    is_prose = len(row) != len(split.shape) and len(line.split()) > 2 and not first[0].isdigit()
+    if key and len(row) >= len(split.shape) and kind_of(row[key]) is split.shape[key]:
+        return is_prose and split.delimiter == SPACES and is_apart
+    return is_prose or len(first.split()) > 3 or _SUMMARY.match(first) is not None
+
+
+def _with_tabs(lines: Sequence[str], width: int) -> list[str]:
+    """Spaces show an empty cell only if there is exactly one between all cells of all rows."""
+    rows = [line for line in lines if line.strip() and not _is_comment(line)]
+    if all(line.count(" ") == width - 1 and '"' not in line for line in rows):
+        return ["" if _is_comment(line) else line.replace(" ", "\t") for line in lines]
+    return ["\t".join(_spaced_cells(line, width)) for line in lines]
+
+
+def _spaced_cells(line: str, width: int) -> list[str]:
+    cells = line.split()
+    if len(cells) != width or '"' in line or ":" in line or _WORD.search(line):
+        cells = split_line(line, SPACES)
+    if len(cells) == 1 and kind_of(cells[0]) is Kind.DATE:  # a day with no value at all
+        cells += [""] * (width - 1)
+    return cells
