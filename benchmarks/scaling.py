@@ -77,7 +77,7 @@ def reading(files: Path) -> None:
 
 
 def reading_and_staging(files: Path) -> None:
-    da, _ = Selection(str(files), None, None, None, None, None).open()
+    da, _ = Selection(str(files)).open()
     source, resources = da.transpose(..., "time").data, Resources.of(WORKERS, None, None)
     layout = Layout.of(source.chunks, 4, 0, resources.tile_bytes, resources.block_bytes)
     with tempfile.TemporaryDirectory(dir=files.parent) as scratch:

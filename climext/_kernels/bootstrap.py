@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.gaps import Gaps
+from climext._kernels.gaps import CENSORED, Gaps
 from climext._kernels.jit import Floats, Integers, compiled
 
 _TIMES_AT_ONCE = 2**18
@@ -17,9 +17,10 @@ class Bootstrap(NamedTuple):
 
 
 def percentile_limits(
-    estimator: Callable[[Gaps], Floats],
+    estimator: Callable[[Gaps, Floats], Floats],
     gaps: Gaps,
     row: int,
+    k: Floats,
     stream: int,
     level: float,
     bootstrap: Bootstrap,
@@ -31,8 +32,11 @@ def percentile_limits(
     """
     random = np.random.default_rng([bootstrap.seed, stream % 2**32])
     resamples = _resamples(gaps, row, bootstrap.n_resamples, random)
-    theta = np.concatenate([estimator(batch) for batch in resamples])
-    return np.quantile(theta, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    theta = np.concatenate([estimator(batch, k) for batch in resamples])
+    # A resample of broken gaps alone has no estimate, and is left out.
+    columns = [column[~np.isnan(column)] for column in theta.T]
+    tails = [(1 - level) / 2, (1 + level) / 2]
+    return np.transpose([np.quantile(own, tails) if own.size else [np.nan] * 2 for own in columns])
 
 
 def _resamples(gaps: Gaps, row: int, count: int, random: np.random.Generator) -> Iterator[Gaps]:
@@ -41,28 +45,26 @@ def _resamples(gaps: Gaps, row: int, count: int, random: np.random.Generator) ->
     batch = max(_TIMES_AT_ONCE // size, 1)
     for done in range(0, count, batch):
         picks = random.integers(size, size=(min(batch, count - done), size), dtype=np.int32)
-        times, weights, rate = _draw(gaps.times[own], gaps.weights[own], gaps.rate[row], picks)
+        drawn = _draw(gaps.times[own], gaps.weights[own], gaps.kinds[own], picks)
+        times, weights, kinds, ratio = drawn
         start = np.arange(len(picks)) * size
-        yield Gaps(times, weights, start, start + size, rate)
+        yield Gaps(times, weights, kinds, start, start + size, gaps.rate[row] * ratio)
 
 
 @compiled
 def _draw(
-    times: Integers, weights: Floats, rate: float, picks: Integers
-) -> tuple[Integers, Floats, Floats]:
-    """The resampled times and weights, and the rate rescaled by mean(T) / mean(T*)."""
-    weighted = len(weights) > 0
-    drawn_times = np.empty(picks.size, times.dtype)
-    drawn_weights = np.empty(picks.size if weighted else 0)
-    rates = np.empty(len(picks))
-    mean = np.sum(times * weights) / weights.sum() if weighted else times.mean()
+    times: Integers, weights: Floats, kinds: Integers, picks: Integers
+) -> tuple[Integers, Floats, Integers, Floats]:
+    """The resampled times, weights and kinds, and mean(T) / mean(T*), which rescales the rate."""
+    counted = weights.copy() if len(weights) else np.ones(len(times))
+    if len(kinds):
+        counted *= kinds != CENSORED
+    ratios, mean = np.empty(len(picks)), np.sum(times * counted) / counted.sum()
     for row in range(len(picks)):
         weight = total = 0.0
-        for column, pick in enumerate(picks[row]):
-            at, own = row * len(times) + column, weights[pick] if weighted else 1.0
-            drawn_times[at] = times[pick]
-            if weighted:
-                drawn_weights[at] = own
-            weight, total = weight + own, total + own * times[pick]
-        rates[row] = rate * mean * weight / total
-    return drawn_times, drawn_weights, rates
+        for pick in picks[row]:
+            weight, total = weight + counted[pick], total + counted[pick] * times[pick]
+        ratios[row] = mean * weight / total
+    chosen = picks.ravel()
+    own_weights = weights[chosen] if len(weights) else weights
+    return times[chosen], own_weights, kinds[chosen] if len(kinds) else kinds, ratios

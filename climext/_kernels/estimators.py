@@ -1,17 +1,70 @@
-"""Estimators of θ that need no run length. Each gives one value for each set of gaps."""
+"""Estimators of θ. Each gives a row for each set of gaps, and a column for each K."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from climext._kernels.gaps import Gaps
-from climext._kernels.jit import Floats, compiled
+from climext._kernels import likelihood
+from climext._kernels.gaps import CENSORED, Gaps
+from climext._kernels.jit import Floats, Mask, compiled
+from climext._kernels.roots import last_true
+
+Estimator = Callable[[Gaps, Floats], Floats]
+
+
+def k_gaps(gaps: Gaps, k: Floats) -> Floats:
+    return likelihood.sums(gaps, k).theta()
+
+
+def d_gaps(gaps: Gaps, k: Floats) -> Floats:
+    """Holešovský and Fusek (2020): times up to D = K are censored, and the others not shortened."""
+    found = likelihood.sums(gaps, k)
+    short = gaps.rate[:, None] * _for_each_set(gaps, k)
+    power = 2 * found.positive + found.censored
+    total = found.c + short * (found.positive + found.censored)
+
+    def is_rising(theta: Floats) -> Mask:
+        survives = np.exp(-theta * short)
+        of_short = found.zero * survives * (1 - theta * short) / (1 - theta * survives)
+        return np.asarray(power / theta - total > of_short)
+
+    return np.where(power == 0, 0.0, last_true(is_rising, 0 * total, 1.0))
+
+
+def runs(gaps: Gaps, k: Floats) -> Floats:
+    """Clusters for each exceedance."""
+    ends = np.append(0, np.cumsum(gaps.kinds == CENSORED))
+    n_ends = ends[gaps.stop] - ends[gaps.start] if gaps.kinds.size else 0
+    n_exceedances = (gaps.stop - gaps.start - n_ends + 1)[:, None]
+    theta = 1 - likelihood.count_gaps(gaps, k)[0] / n_exceedances
+    return np.where(np.isnan(gaps.rate[:, None] + _for_each_set(gaps, k)), np.nan, theta)
+
+
+def intervals(gaps: Gaps, k: Floats) -> Floats:
+    """Ferro and Segers (2003). It has no use for K."""
+    return _intervals(gaps)[:, None]
+
+
+def least_squares(gaps: Gaps, k: Floats) -> Floats:
+    """Süveges (2007). It has no use for K."""
+    return least_squares_and_stuck(gaps)[0][:, None]
+
+
+ESTIMATORS: dict[str, Estimator] = {
+    "intervals": intervals,
+    "iwls": least_squares,
+    "runs": runs,
+    "dgaps": d_gaps,
+}
+
+
+def _for_each_set(gaps: Gaps, k: Floats) -> Floats:
+    return np.repeat(k, len(gaps.rate) // len(k), axis=0)
 
 
 @compiled
-def intervals(gaps: Gaps) -> Floats:
-    """The intervals estimator of Ferro and Segers (2003)."""
+def _intervals(gaps: Gaps) -> Floats:
     theta = np.full(len(gaps.rate), np.nan)
     for row in np.flatnonzero(~np.isnan(gaps.rate)):
         times = gaps.times[gaps.start[row] : gaps.stop[row]]
@@ -24,8 +77,7 @@ def intervals(gaps: Gaps) -> Floats:
     return theta
 
 
-def least_squares(gaps: Gaps) -> tuple[Floats, NDArray[np.bool_]]:
-    """The iterated weighted least squares estimator of Süveges (2007), and where it is stuck."""
+def least_squares_and_stuck(gaps: Gaps) -> tuple[Floats, Mask]:
     theta, stuck = np.full(len(gaps.rate), np.nan), np.zeros(len(gaps.rate), bool)
     sizes = np.where(np.isnan(gaps.rate), 0, gaps.stop - gaps.start)
     # Sets of one size share their regressors, and sort as one array.
@@ -41,7 +93,7 @@ def least_squares(gaps: Gaps) -> tuple[Floats, NDArray[np.bool_]]:
 
 
 @compiled
-def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, Mask]:
     theta, stuck = np.empty(len(samples)), np.zeros(len(samples), np.bool_)
     size = samples.shape[1]
     for row, y in enumerate(samples):

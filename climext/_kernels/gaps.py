@@ -7,12 +7,16 @@ import numpy as np
 from climext._kernels.jit import Floats, Integers, compiled, inlined
 from climext._kernels.sample import Sample, Windows
 
+# A gap lies within a run of data, or crosses a break; or it is the stretch to the end of a run.
+WHOLE, BROKEN, CENSORED = range(3)
+
 
 class Gaps(NamedTuple):
     """Many sets of gaps, end to end: set `i` is `times[start[i]:stop[i]]`."""
 
     times: Integers
     weights: Floats  # one for each time, or empty for equal weights
+    kinds: Integers  # one for each time, or empty if all are whole
     start: Integers
     stop: Integers
     rate: Floats  # the tail probability of each set; NaN where it gets no estimate
@@ -28,7 +32,8 @@ class Exceedances(NamedTuple):
         """Each gap takes the weight of the exceedance that opens it."""
         end = np.cumsum(self.count)
         start = end - self.count.ravel()
-        return Gaps(np.diff(self.positions), weights, start, np.maximum(end - 1, start), rate)
+        times, kinds = np.diff(self.positions), np.empty(0, np.int8)
+        return Gaps(times, weights, kinds, start, np.maximum(end - 1, start), rate)
 
 
 def find_exceedances(sample: Sample, windows: Windows, thresholds: Floats) -> Exceedances:

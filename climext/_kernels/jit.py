@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.int32]
+Mask = NDArray[np.bool_]
 Arrays = dict[str, NDArray[Any]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -1,4 +1,4 @@
-"""The K-gaps estimate of θ, its standard error, and the information matrix test.
+"""The K-gaps estimate of θ, its standard error and the test, on a joined series: the fast path.
 
 Symbols are those of docs/method.md. `k` has a row for each cell, and the sets of gaps are shared
 equally among the rows.
@@ -13,7 +13,7 @@ from climext._kernels.jit import Floats, Integers, compiled, inlined
 
 VARIANCES = ("adjusted", "sandwich", "information")
 _TABLE_LENGTH = 256
-_ADJUSTED, _INFORMATION = VARIANCES.index("adjusted"), VARIANCES.index("information")
+ADJUSTED, INFORMATION = VARIANCES.index("adjusted"), VARIANCES.index("information")
 
 
 @compiled
@@ -96,8 +96,8 @@ def _from_sums(table: Floats, at: int, variance: int) -> tuple[float, float, flo
     v = c4 + 2 * beta * c3 + (beta**2 + 2 * gamma) * c2 + 2 * beta * gamma * c1 + gamma**2 * n1
     v += n0 * (ratio * z) ** 2
 
-    spread = information if variance == _INFORMATION else information + d
-    if variance == _ADJUSTED:
+    spread = information if variance == INFORMATION else information + d
+    if variance == ADJUSTED:
         score = 2 * n1 * a - c1 - n0 * z
         score_by_time = 2 * a * t1 - p * (t2 - k * t1) - z * (total - t1)
         slope, mean = c1 / total, total / m
@@ -107,59 +107,11 @@ def _from_sums(table: Floats, at: int, variance: int) -> tuple[float, float, flo
 
 
 @compiled
-def estimates(gaps: Gaps, k: Floats) -> Floats:
-    """The weighted θ̂ for each set and each K."""
-    theta = np.full((len(gaps.rate), k.shape[1]), np.nan)
-    for row, p in enumerate(gaps.rate):
-        for column, run in enumerate(k[row * len(k) // len(gaps.rate)]):
-            if np.isnan(p + run):
-                continue
-            n0 = n1 = excess = 0.0
-            for gap in range(gaps.start[row], gaps.stop[row]):
-                weight = gaps.weights[gap] if len(gaps.weights) else 1.0
-                positive = weight * (gaps.times[gap] > run)
-                n0, n1 = n0 + (weight - positive), n1 + positive
-                excess += positive * (gaps.times[gap] - run)
-            theta[row, column] = _maximum_likelihood(n0, n1, p * excess)
+def maximum_likelihood(n0: Floats, n1: Floats, sum_c: Floats) -> Floats:
+    theta = np.empty(n0.shape)
+    for at in np.ndindex(n0.shape):
+        theta[at] = _maximum_likelihood(n0[at], n1[at], sum_c[at])
     return theta
-
-
-@compiled
-def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> tuple[Floats, Integers]:
-    """The standard error of the weighted θ̂, and the plain number of positive gaps."""
-    se, n_positive = np.empty_like(theta), np.zeros(theta.shape, np.int32)
-    for row, p in enumerate(gaps.rate):
-        first, stop = gaps.start[row], gaps.stop[row]
-        times = gaps.times[first:stop]
-        weights = gaps.weights[first:stop] if len(gaps.weights) else np.ones(len(times))
-        for column, run in enumerate(k[row * len(k) // len(gaps.rate)]):
-            at = (row, column)
-            se[at], n_positive[at] = _standard_error(times, weights, p, run, theta[at], variance)
-    return se, n_positive
-
-
-@inlined
-def _standard_error(
-    times: Integers, weights: Floats, p: float, k: float, theta: float, variance: int
-) -> tuple[float, int]:
-    weight = total = excess = 0.0
-    n_positive = 0
-    for gap, time in enumerate(times):
-        weight += weights[gap]
-        total += weights[gap] * time
-        excess += weights[gap] * max(time - k, 0.0)
-        n_positive += int(time > k)
-    information = spread = 0.0
-    for gap, time in enumerate(times):
-        if time > k:
-            score, own = 2 / theta - p * (time - k), 2 / theta**2
-        else:
-            score, own = -1 / (1 - theta), 1 / (1 - theta) ** 2
-        if variance == _ADJUSTED:
-            score += p * excess * (time / total - 1 / weight)
-        information += weights[gap] * own
-        spread += weights[gap] ** 2 * (own if variance == _INFORMATION else score**2)
-    return math.sqrt(spread) / information, n_positive
 
 
 @inlined

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from climext._kernels import sample as samples
+from climext._kernels.breaks import split_at_breaks
 from climext._kernels.faults import Fault
 from climext._kernels.gaps import Exceedances, Gaps, find_exceedances, weigh
-from climext._kernels.jit import Flags, Floats, Integers
+from climext._kernels.jit import Flags, Floats, Integers, Mask
 from climext._kernels.screening import screen
-from climext._kernels.thresholds import Mask, by_month, common_value, is_crowded, quantiles
+from climext._kernels.thresholds import by_month, common_value, is_crowded, quantiles
 
 MIN_EXCEEDANCES = 5
 
@@ -28,12 +29,14 @@ class Plan:
 
     year: Integers  # the season-year of each step, counted from `first_year`
     first_year: int
+    step: Integers  # the time of each step, which shows the breaks
     month: Integers | None  # given where extremes should spread over all twelve
     sign: float  # -1 for the lower tail
     by_quantile: bool  # else the levels are thresholds, in the data's units
     window: int | None = None  # in years; None for the whole record
     local_thresholds: bool = True
     smoothing: str | None = None
+    gaps: str = "joined"
 
 
 class Survey(NamedTuple):
@@ -106,6 +109,10 @@ def survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Surve
     status[faults & (Fault.NO_DATA | Fault.CONSTANT) != 0] = 0
     status |= faults[:, None, None]
     gaps = exceedances.gaps(rate.ravel(), weights)
+    if plan.gaps != "joined":
+        gaps = split_at_breaks(
+            gaps, exceedances, sample, windows, plan.step, plan.gaps == "censored"
+        )
     return Survey(sample, windows, exceedances, gaps, plan.sign * thresholds, status)
 
 

@@ -1,11 +1,8 @@
 """Thresholds at sample quantiles, and the signs that a threshold is not what it seems."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from climext._kernels.jit import Floats, Integers, compiled, inlined
-
-Mask = NDArray[np.bool_]
+from climext._kernels.jit import Floats, Integers, Mask, compiled, inlined
 
 
 @compiled

@@ -24,7 +24,7 @@ def trend_test(
     found = survey(values, plan, levels, years)
     slope, se, n_positive = _trends(found.gaps, time[found.exceedance_steps()[1]], k)
     n_gaps = (found.gaps.stop - found.gaps.start)[:, None]
-    result = counts(found, k, n_positive.copy())
+    result = counts(found, k, n_gaps - n_positive)
     status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(found.gaps.rate[:, None])
     too_few = np.minimum(n_positive, n_gaps - n_positive) < MIN_GAPS
     failed = has_gaps & np.isnan(slope) & (status & Fault.NO_PARAMETERS == 0)

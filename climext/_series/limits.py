@@ -35,8 +35,8 @@ def check_request(sizes: dict[str, int], result_bytes: int, exceedances: float) 
         asked = " × ".join(f"{size:,} {name}" for name, size in sizes.items() if size > 1)
         raise InputError(
             f"{asked} is too much for one call: each series would need "
-            f"{result_bytes / 2**20:,.0f} MiB of results (the limit is {MOST_RESULT_BYTES // 2**20}) "
-            f"and {exceedances:,.0f} exceedances ({MOST_EXCEEDANCES:,}). Ask for fewer, or in parts."
+            f"{result_bytes >> 20:,} MiB of results (the limit is {MOST_RESULT_BYTES >> 20}) and "
+            f"{exceedances:,.0f} exceedances ({MOST_EXCEEDANCES:,}). Ask for fewer, or in parts."
         )
 
 

@@ -13,6 +13,7 @@ from climext._kernels.bootstrap import Bootstrap
 
 Tail = Literal["upper", "lower"]
 Variance = Literal["adjusted", "sandwich", "information"]
+Gaps = Literal["joined", "within", "censored"]
 Null = Literal["chi2", "simulated"]
 Thresholds = Literal["window", "record"]
 

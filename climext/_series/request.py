@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from climext._errors import InputError
+from climext._kernels.breaks import GAPS
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Integers
 from climext._kernels.survey import Plan
@@ -69,6 +70,7 @@ class Request:
         plan = Plan(
             year=year - year[0],
             first_year=int(year[0]),
+            step=axis.step,
             month=axis.require_dates("A season")[1].copy() if len(months) == 12 else None,
             sign=-1.0 if tail == "lower" else 1.0,
             by_quantile=level.name == "q",
@@ -77,6 +79,11 @@ class Request:
 
     def with_run_length(self, k: Values | None) -> Self:
         return replace(self, k=run_length(self.da, self.axis.dim, k))
+
+    def with_gaps(self, gaps: str) -> Self:
+        options.one_of("gaps", gaps, GAPS)
+        plan, settings = replace(self.plan, gaps=gaps), {**self.settings, "gaps": gaps}
+        return replace(self, plan=plan, settings=settings)
 
     def in_windows(
         self,

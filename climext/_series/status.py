@@ -55,6 +55,7 @@ EXPLANATIONS = {
     Fault.TOO_FEW_GAPS: (
         f"a trend needs {MIN_GAPS} gaps within clusters and {MIN_GAPS} between them (lower q)"
     ),
+    Fault.NO_WHOLE_GAP: "every gap crosses a break, which gives NaN (use gaps='joined')",
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }
 

@@ -13,6 +13,9 @@ season
     Consecutive months, as initials (``"JJA"``) or numbers. By default, the months on the axis.
 tail
     ``"upper"`` or ``"lower"``.
+gaps
+    ``"joined"`` closes up off-seasons and holes. ``"within"`` uses only the gaps inside unbroken
+    runs of data, and ``"censored"`` adds the ends of the runs, as exdex does by default.
 variance
     ``"adjusted"`` allows for the estimated rate of exceedance; ``"sandwich"`` is the paper's;
     ``"information"`` is that of the R package exdex.

@@ -9,12 +9,12 @@ from climext._kernels.inference import kgaps_estimate
 from climext._kernels.kgaps import VARIANCES
 from climext._kernels.survey import SMOOTHING_KERNELS
 from climext._series import options
-from climext._series.options import Tail, Thresholds, Variance
+from climext._series.options import Gaps, Tail, Thresholds, Variance
 from climext._series.parameters import Values
 from climext._series.request import Request, Years
 from climext._series.seasons import Season
 
-Interval = Literal["normal", "bootstrap"]
+Interval = Literal["normal", "likelihood", "bootstrap"]
 
 
 def fit(
@@ -25,6 +25,7 @@ def fit(
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
+    gaps: Gaps = "joined",
     variance: Variance = "adjusted",
     interval: Interval = "normal",
     level: float = 0.95,
@@ -34,9 +35,9 @@ def fit(
 ) -> xr.Dataset:
     """Estimate the extremal index θ on the whole record, at the given `q` and `k`.
 
-    The interval covers θ with probability `level`. It is θ̂ ± z · se within [0, 1], or the
-    percentiles of `n_resamples` resamples of the times between exceedances. See `climext.kgaps`
-    for the other options.
+    The interval covers θ with probability `level`. It is θ̂ ± z · se within [0, 1]; or the values
+    whose ``"likelihood"`` is near enough to the best, scaled to `variance`; or the percentiles of
+    `n_resamples` resamples of the times between exceedances. See `climext.kgaps` for the rest.
 
     Returns `theta`, `se`, `lower`, `upper`, `threshold`, the counts and `status`.
 
@@ -45,7 +46,7 @@ def fit(
     >>> bool(fit.lower < 0.5 < fit.upper)
     True
     """
-    request = Request.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    request = Request.of(da, q, threshold, season, tail, dim).with_run_length(k).with_gaps(gaps)
     return estimate(request, {"analysis": "fit"}, variance, interval, level, n_resamples, seed)
 
 
@@ -61,6 +62,7 @@ def smooth(
     thresholds: Thresholds = "record",
     season: Season | None = None,
     tail: Tail = "upper",
+    gaps: Gaps = "joined",
     variance: Variance = "adjusted",
     interval: Interval = "normal",
     level: float = 0.95,
@@ -81,7 +83,7 @@ def smooth(
     ('year',)
     """
     options.one_of("kernel", kernel, SMOOTHING_KERNELS)
-    request = Request.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    request = Request.of(da, q, threshold, season, tail, dim).with_run_length(k).with_gaps(gaps)
     request = request.in_windows(window, years, thresholds, window_chunks, smoothing=kernel)
     settings = {"analysis": "smooth", "kernel": kernel}
     return estimate(request, settings, variance, interval, level, n_resamples, seed)
@@ -91,13 +93,13 @@ def estimate(
     request: Request,
     settings: dict[str, Any],
     variance: str,
-    interval: str,
+    interval: str | None,
     level: float,
     n_resamples: int,
     seed: int | None,
 ) -> xr.Dataset:
     options.one_of("variance", variance, VARIANCES)
-    options.one_of("interval", interval, ("normal", "bootstrap"))
+    options.one_of("interval", interval, ("normal", "likelihood", "bootstrap", None))
     level = options.confidence_level(level)
     bootstrap = options.bootstrap_for(interval, n_resamples, seed)
     settings = settings | {"variance": variance, "interval": interval, "level": level}
@@ -106,6 +108,7 @@ def estimate(
         ["theta", "se", "lower", "upper", "n_clusters"],
         settings | (bootstrap._asdict() if bootstrap else {}),
         variance=variance,
+        interval=interval,
         level=level,
         bootstrap=bootstrap,
     )

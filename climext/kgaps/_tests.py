@@ -8,7 +8,7 @@ from climext._kernels.inference import misspecification_test
 from climext._kernels.kgaps import VARIANCES
 from climext._kernels.nulls import NULLS
 from climext._series import options
-from climext._series.options import Null, Tail, Thresholds, Variance
+from climext._series.options import Gaps, Null, Tail, Thresholds, Variance
 from climext._series.parameters import QUANTILES, RUN_LENGTHS, Values
 from climext._series.request import Request, Years
 from climext._series.seasons import Season
@@ -22,6 +22,7 @@ def test(
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
+    gaps: Gaps = "joined",
     variance: Variance = "adjusted",
     null: Null = "chi2",
     dim: Hashable | None = None,
@@ -45,7 +46,7 @@ def test(
     0.5
     """
     request = Request.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
-    return _run(request.with_run_length(k), "test", variance, null)
+    return _run(request.with_run_length(k).with_gaps(gaps), "test", variance, null)
 
 
 def sliding_test(
@@ -59,6 +60,7 @@ def sliding_test(
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
+    gaps: Gaps = "joined",
     variance: Variance = "adjusted",
     null: Null = "chi2",
     window_chunks: int | None = None,
@@ -78,7 +80,7 @@ def sliding_test(
     """
     request = Request.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
     request = request.in_windows(window, years, thresholds, window_chunks)
-    return _run(request.with_run_length(k), "sliding_test", variance, null)
+    return _run(request.with_run_length(k).with_gaps(gaps), "sliding_test", variance, null)
 
 
 def _or_grid(q: Values | None, threshold: Values | None) -> Values | None:

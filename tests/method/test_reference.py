@@ -58,6 +58,23 @@ def test_other_estimators(reference_series, method):
     assert_matches(result["theta"], expected[method])
 
 
+@ignore_data_warnings
+def test_censored_ends_d_gaps_and_runs(reference_series):
+    name, da, season = reference_series
+    expected = table("kgaps", name)
+    if season:  # R was given the seasons as one unbroken series
+        da = xr.DataArray(da.values[da[da.dims[0]].dt.month.isin(MONTHS[season]).values])
+    censored = by_row(da.kgaps.test(**grid_of(expected), gaps="censored"), expected)
+    assert_matches(censored["theta"], expected["theta_censored"])
+    assert_matches(censored["statistic"], expected["statistic_censored"])
+    runs, d_gaps = (
+        by_row(da.pot.extremal_index(method, **grid_of(expected), interval=None), expected)
+        for method in ("runs", "dgaps")
+    )
+    assert_matches(runs["theta"], expected["theta_runs"])
+    assert d_gaps["theta"].values == pytest.approx(expected["theta_dgaps"], abs=1e-6)
+
+
 def test_anomalies(neuchatel, anomalies):
     expected = table("neuchatel_anomalies")
     dates = expected["date"].to_numpy("datetime64[s]")
