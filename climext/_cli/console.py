@@ -6,7 +6,7 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -16,7 +16,8 @@ from climext._errors import DataWarning
 
 Item = TypeVar("Item")
 
-_FLAGS = {"q": "quantile"} | {
+_LABEL_WIDTH = 14
+_FLAGS = {"q": "quantile", "date_format": "date-format"} | {
     name: name
     for name in ("k", "window", "season", "tail", "start", "end", "variable", "period", "value")
 }
@@ -37,6 +38,13 @@ def paragraph(text: str, indent: str = "") -> None:
     click.echo(textwrap.indent("\n".join(lines), indent))
 
 
+def table(lines: Mapping[str, str]) -> None:
+    width = max(min(shutil.get_terminal_size().columns, 100) - _LABEL_WIDTH, 20)
+    for label, text in lines.items():
+        wrapped = textwrap.wrap(_printable(text), width, break_long_words=False)
+        click.echo(f"{label:{_LABEL_WIDTH}}" + f"\n{'':{_LABEL_WIDTH}}".join(wrapped))
+
+
 def fail(message: str) -> None:
     click.echo(f"climext: {_printable(message)}", err=True)
 
@@ -48,8 +56,10 @@ def as_flags(message: str) -> str:
         value = (match[2] or "").strip("[]'").replace(", ", ",")
         return f"--{_FLAGS[match[1]]} {value}".strip()
 
+    message = message.replace("anomalies=False", "--no-anomalies")
+    message = message.replace("keep_flagged=True", "--keep-flagged")
     message = _RESAMPLE.sub("--daily max (or min, mean, sum)", message)
-    return _KEYWORD.sub(flag, message).replace("anomalies=False", "--no-anomalies")
+    return _KEYWORD.sub(flag, message)
 
 
 def progress(items: Iterable[Item], label: str, done: int, total: int) -> Iterator[Item]:

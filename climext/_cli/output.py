@@ -70,11 +70,11 @@ class Output:
                 (aside / name).replace(self.folder / name)
         _print(report)
         click.echo(f"\nWrote {', '.join(str(self.folder / name) for name in reversed(names))}")
-        self.mention_earlier(but=self.results)
+        self.mention_earlier(but=names)
 
-    def mention_earlier(self, but: str = "") -> None:
-        for name in FORMATS.values():
-            if name != but and (self.folder / name).exists():
+    def mention_earlier(self, but: Sequence[str] = ()) -> None:
+        for name in (*FORMATS.values(), "events.csv"):
+            if name not in but and (self.folder / name).exists():
                 click.echo(f"Note: {self.folder / name} is from an earlier run.", err=True)
 
 

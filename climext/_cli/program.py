@@ -6,6 +6,7 @@ import click
 
 from climext._cli import console
 from climext._cli.catalog import catalog
+from climext._cli.info import info
 from climext._cli.pot import pot
 from climext._cli.study import demo, study
 from climext._errors import InputError
@@ -13,7 +14,8 @@ from climext._version import __version__
 
 
 @click.group(
-    commands=[study, pot, demo, catalog], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[study, pot, info, demo, catalog],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="climext")
 def program() -> None:

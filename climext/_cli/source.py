@@ -1,5 +1,6 @@
 """The options that name the data and the machine, which the analysis commands share."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,14 @@ from climext._series.timeaxis import TimeAxis
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-_OPTIONS = [
+_READING = [
     click.argument("source"),
+    click.option("--variable", help="The variable or column, or tmin, tmax, tmean or precip."),
+    click.option("--date-format", metavar="FORMAT", help="For ambiguous dates, as %d/%m/%Y."),
+    click.option("--keep-flagged", is_flag=True, help="Keep values that the provider doubts."),
+]
+_ANALYSIS = [
     click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder."),
-    click.option("--variable", help="The variable or column, where there are several."),
     click.option("--start", metavar="DATE", help="The first year, month or day: 1901, 1901-06-15."),
     click.option("--end", metavar="DATE", help="The last year, month or day."),
     click.option("--bbox", metavar="W,S,E,N", help="Only the cells in this box, in degrees."),
@@ -36,10 +41,14 @@ _OPTIONS = [
 ]
 
 
+def reading_options(command: Command) -> Command:
+    return functools.reduce(lambda own, option: option(own), reversed(_READING), command)
+
+
 def analysis_options(command: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
+    return functools.reduce(
+        lambda own, option: option(own), reversed(_READING + _ANALYSIS), command
+    )
 
 
 @dataclass(frozen=True)
@@ -47,18 +56,25 @@ class Selection:
     """Which values the user means."""
 
     source: str
-    variable: str | None
-    start: str | None
-    end: str | None
-    bbox: str | None
-    daily: str | None
+    variable: str | None = None
+    date_format: str | None = None
+    keep_flagged: bool = False
+    start: str | None = None
+    end: str | None = None
+    bbox: str | None = None
+    daily: str | None = None
 
     def open(self) -> tuple[xr.DataArray, TimeAxis]:
         import dask
 
         box = None if self.bbox is None else geography.parse_box(self.bbox)
         with dask.config.set({"array.chunk-size": "16MiB"}):  # several are alive in one task
-            da = open_dataarray(self.source, self.variable)
+            da = open_dataarray(
+                self.source,
+                self.variable,
+                date_format=self.date_format,
+                keep_flagged=self.keep_flagged,
+            )
         if box:
             da = geography.within_box(da, box)
         if self.daily:

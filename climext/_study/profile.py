@@ -1,0 +1,126 @@
+"""What a record looks like, before any analysis."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from climext._kernels.jit import Floats, Integers
+from climext._series import cells
+from climext._series.timeaxis import TimeAxis
+
+_MOST_VALUES = 2**24  # of a grid, only this many are read
+_STEPS = (10, 5, 1, 0.5, 0.254, 0.25, 0.2, 0.1, 0.05, 0.01, 0.001)
+_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Hole:
+    length: int  # in steps
+    after: int  # the index on the axis of the last value before it
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Of the steps from the first value to the last."""
+
+    n_series: int
+    n_read: int
+    n_empty: int
+    first: int
+    last: int
+    missing_share: float
+    hole: Hole | None
+    low: float
+    high: float
+    rounding: float | None
+    outliers: list[tuple[int, float]]  # the index on the axis, and the value
+    n_outliers: int
+    longest_repeat: tuple[int, int, float]  # its length, where it starts, and the value
+    years_with_data: int
+
+    @classmethod
+    def of(cls, da: xr.DataArray, axis: TimeAxis) -> Self | None:
+        """None if there is no value at all."""
+        rows = _some_series(da, axis)
+        known = np.isfinite(rows)
+        live = known.any(axis=1)
+        if not live.any():
+            return None
+        present = np.flatnonzero(known.any(axis=0))
+        span = axis.step[present[-1]] - axis.step[present[0]] + 1
+        values, far = rows[known], _far_out(rows[live])
+        return cls(
+            n_series=da.size // da.sizes[axis.dim],
+            n_read=len(rows),
+            n_empty=int((~live).sum()),
+            first=int(present[0]),
+            last=int(present[-1]),
+            missing_share=float(1 - values.size / (span * live.sum())),
+            hole=max(
+                filter(None, (_hole(row, axis.step) for row in known)), key=_length, default=None
+            ),
+            low=float(values.min()),
+            high=float(values.max()),
+            rounding=_rounding(values),
+            outliers=[(int(at), float(rows[live][row, at])) for row, at in far[:_SHOWN]],
+            n_outliers=len(far),
+            longest_repeat=max(map(_longest_repeat, rows[live])),
+            years_with_data=0 if axis.dates is None else len(np.unique(axis.dates[0, present])),
+        )
+
+
+def _some_series(da: xr.DataArray, axis: TimeAxis) -> Floats:
+    """All cells of a small field, and the middle of a large one."""
+    dims = cells.cell_dims(da, axis.dim)
+    while da.size > _MOST_VALUES and cells.is_field(da, axis.dim):
+        longest = max(dims, key=da.sizes.__getitem__)
+        size = da.sizes[longest]
+        da = da.isel({longest: slice(size // 4, size // 4 + size // 2)})
+    rows = da.transpose(*dims, axis.dim).to_numpy().reshape(-1, da.sizes[axis.dim])
+    return rows[:, axis.positions].astype(float)
+
+
+def _length(hole: Hole) -> int:
+    return hole.length
+
+
+def _hole(known: np.ndarray, step: Integers) -> Hole | None:
+    present = np.flatnonzero(known)
+    lengths = np.diff(step[present]) - 1
+    return Hole(int(lengths.max()), int(present[lengths.argmax()])) if lengths.any() else None
+
+
+def _rounding(values: Floats) -> float | None:
+    """The coarsest usual step of which nearly all values are multiples."""
+    values = values[values != 0][:: max(values.size // 100_000, 1)]
+    for step in _STEPS:
+        multiples = values / step
+        is_whole = (np.abs(multiples - np.round(multiples)) < 0.02) & (np.abs(multiples) > 0.5)
+        if values.size and is_whole.mean() > 0.99:
+            return step
+    return None
+
+
+def _far_out(rows: Floats) -> Integers:
+    """The (row, step) of values far outside the bulk of their series, the farthest first.
+
+    Far is twice the width of the bulk, and ten times above it if it is as skewed as rain.
+    """
+    finite = np.where(np.isfinite(rows), rows, np.nan)
+    low, middle, high = np.nanquantile(finite, [0.01, 0.5, 0.99], axis=1, keepdims=True)
+    is_skewed = high - middle > 5 * (middle - low)
+    width = np.where(high > low, high - low, np.nan)
+    below = (low - rows) / np.where(is_skewed, 0.1 * width, 2 * width)
+    distance = np.fmax(below, (rows - high) / np.where(is_skewed, 10 * width, 2 * width))
+    far = np.argwhere(distance > 1)
+    return far[np.argsort(-distance[distance > 1], kind="stable")]
+
+
+def _longest_repeat(row: Floats) -> tuple[int, int, float]:
+    """Of a value other than zero: dry spells are no fault."""
+    starts = np.flatnonzero(np.append(True, row[1:] != row[:-1]))
+    lengths = np.diff(starts, append=len(row)) * (row[starts] != 0)
+    at = starts[lengths.argmax()]
+    return int(lengths.max()), int(at), float(row[at])

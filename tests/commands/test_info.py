@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+
+def test_a_flawed_station(run, station, tmp_path):
+    flawed = (station * 2).round() / 2
+    flawed[100:130], flawed[4000], flawed[5000], flawed[6000:6009] = np.nan, 888, -999, 3.5
+    flawed.assign_attrs(units="degC").drop_isel(time=range(130, 140)).to_netcdf(tmp_path / "in.nc")
+    done = run("info", tmp_path / "in.nc")
+    for line in (
+        "format NetCDF",
+        "units degC",
+        "period 1901-01-01 to 1930-12-31, daily calendar standard",
+        "missing 0.37 % (in the whole file: 1 codes for missing data)",
+        "longest hole 40 days, after 1901-04-10",
+        "rounding to 0.5",
+        "1 value far from the rest: 888 (1911-12-15); 3.5 stands for 9 days from 1917-06-06",
+        "long enough yes: 30 calendar years",
+    ):
+        assert line in done.out
+
+
+def test_a_sound_but_short_grid(run, yearly_files):
+    done = run("info", yearly_files)
+    assert "cells 4 lat × 6 lon" in done.out
+    assert "missing none longest hole none rounding none found suspicious nothing" in done.out
+    assert "long enough no: 12 calendar years" in done.out
+
+
+def test_an_ambiguous_table_names_the_flag(run, tmp_path):
+    (tmp_path / "in.csv").write_text(
+        "date,x\n01/02/2000,1\n02/02/2000,2\n03/03/2000,4\n02/01/2000,3\n"
+    )
+    assert "--date-format" in run("info", tmp_path / "in.csv").err
+    assert (
+        "2000-01-02 to 2000-03-03" in run("info", tmp_path / "in.csv", "--date-format=%d/%m/%Y").out
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("USW00094728.dly", "variable TMIN"),
+        ("uccle.csv", "period 1833-01-02 to 2011-01-23"),
+        ("newlyn.csv", "without dates"),
+        ("ahccd_1950-2013.nc", "calendar noleap"),
+        ("era5_cds_one_step_per_month_expver.nc", "unusable The data are monthly"),
+    ],
+)
+def test_real_files(run, real_file, name, line):
+    assert line in run("info", real_file(name)).out
