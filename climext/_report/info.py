@@ -8,7 +8,7 @@ from climext._errors import InputError
 from climext._report import wording
 from climext._series import cells, spacing
 from climext._series.timeaxis import TimeAxis, time_axis
-from climext._study.profile import Profile
+from climext._study.overview import Overview
 
 _WINDOW, _STUCK = 41, 7
 _ENOUGH_FOR_FIT = 10  # years
@@ -21,19 +21,19 @@ def describe(da: xr.DataArray) -> dict[str, str]:
         axis = time_axis(da)
     except InputError as error:
         return lines | {"unusable": str(error)}
-    if (profile := Profile.of(da, axis)) is None:
+    if (overview := Overview.of(da, axis)) is None:
         return lines | {"unusable": "No value was found" + " in the cells read" * (da.ndim > 1)}
     if cells.is_field(da, axis.dim):
-        lines["cells"] = _cells(da, axis, profile)
+        lines["cells"] = _cells(da, axis, overview)
     return lines | {
-        "period": f"{_when(axis, profile.first)} to {_when(axis, profile.last)}, {_spacing(axis)}",
+        "period": f"{_when(axis, overview.first)} to {_when(axis, overview.last)}, {_spacing(axis)}",
         "calendar": axis.calendar if axis.dates is not None else "none",
-        "range": f"{profile.low:g} to {profile.high:g}",
-        "missing": _missing(da, profile),
-        "longest hole": _hole(axis, profile),
-        "rounding": f"to {profile.rounding:g}" if profile.rounding else "none found",
-        "suspicious": "; ".join(_suspicions(axis, profile)) or "nothing",
-        "long enough": _length(axis, profile),
+        "range": f"{overview.low:g} to {overview.high:g}",
+        "missing": _missing(da, overview),
+        "longest hole": _hole(axis, overview),
+        "rounding": f"to {overview.rounding:g}" if overview.rounding else "none found",
+        "suspicious": "; ".join(_suspicions(axis, overview)) or "nothing",
+        "long enough": _length(axis, overview),
     }
 
 
@@ -51,41 +51,41 @@ def _steps(axis: TimeAxis, count: int) -> str:
     return wording.count(count, "day" if axis.interval == spacing.DAY else "step")
 
 
-def _cells(da: xr.DataArray, axis: TimeAxis, profile: Profile) -> str:
+def _cells(da: xr.DataArray, axis: TimeAxis, overview: Overview) -> str:
     shape = " × ".join(f"{da.sizes[dim]:,} {dim}" for dim in cells.cell_dims(da, axis.dim))
-    if profile.n_read < profile.n_series:
-        shape += f"; what follows is of the {profile.n_read:,} in the middle"
-    return shape + f", {profile.n_empty:,} empty" * bool(profile.n_empty)
+    if overview.n_read < overview.n_series:
+        shape += f"; what follows is of the {overview.n_read:,} in the middle"
+    return shape + f", {overview.n_empty:,} empty" * bool(overview.n_empty)
 
 
-def _missing(da: xr.DataArray, profile: Profile) -> str:
+def _missing(da: xr.DataArray, overview: Overview) -> str:
     causes = {"n_missing_codes": "codes for missing data", "n_flagged": "flagged by the provider"}
     counted = [f"{da.attrs[key]:,} {cause}" for key, cause in causes.items() if da.attrs.get(key)]
-    share = "none" if profile.missing_share == 0 else f"{100 * profile.missing_share:.2g} %"
+    share = "none" if overview.missing_share == 0 else f"{100 * overview.missing_share:.2g} %"
     return share + f" (in the whole file: {', '.join(counted)})" * bool(counted)
 
 
-def _hole(axis: TimeAxis, profile: Profile) -> str:
-    if (hole := profile.hole) is None:
+def _hole(axis: TimeAxis, overview: Overview) -> str:
+    if (hole := overview.hole) is None:
         return "none"
     return f"{_steps(axis, hole.length)}, after {_when(axis, hole.after)}"
 
 
-def _suspicions(axis: TimeAxis, profile: Profile) -> list[str]:
+def _suspicions(axis: TimeAxis, overview: Overview) -> list[str]:
     found = []
-    if profile.outliers:
-        worst = ", ".join(f"{value:g} ({_when(axis, at)})" for at, value in profile.outliers)
-        found.append(f"{wording.count(profile.n_outliers, 'value')} far from the rest: {worst}")
-    length, start, value = profile.longest_repeat
+    if overview.outliers:
+        worst = ", ".join(f"{value:g} ({_when(axis, at)})" for at, value in overview.outliers)
+        found.append(f"{wording.count(overview.n_outliers, 'value')} far from the rest: {worst}")
+    length, start, value = overview.longest_repeat
     if length >= _STUCK:
         found.append(f"{value:g} stands for {_steps(axis, length)} from {_when(axis, start)}")
     return found
 
 
-def _length(axis: TimeAxis, profile: Profile) -> str:
+def _length(axis: TimeAxis, overview: Overview) -> str:
     if axis.dates is None:
         return "the commands need dates; in Python, kgaps.test and pot.fit do not"
-    years, needed = profile.years_with_data, math.ceil(_WINDOW / 2)
+    years, needed = overview.years_with_data, math.ceil(_WINDOW / 2)
     held = f"{wording.count(years, 'calendar year')} with data"
     daily = "" if axis.interval == spacing.DAY else "; the commands need daily values (--daily)"
     if years >= needed:

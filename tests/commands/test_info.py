@@ -29,11 +29,11 @@ def test_a_sound_but_short_grid(run, yearly_files):
 
 def test_an_ambiguous_table_names_the_flag(run, tmp_path):
     (tmp_path / "in.csv").write_text(
-        "date,x\n01/02/2000,1\n02/02/2000,2\n03/03/2000,4\n02/01/2000,3\n"
+        "date,x\n01/02/2000,1\n02/02/2000,2\n01/01/2000,4\n02/01/2000,3\n"
     )
     assert "--date-format" in run("info", tmp_path / "in.csv").err
     assert (
-        "2000-01-02 to 2000-03-03" in run("info", tmp_path / "in.csv", "--date-format=%d/%m/%Y").out
+        "2000-01-01 to 2000-02-02" in run("info", tmp_path / "in.csv", "--date-format=%d/%m/%Y").out
     )
 
 

@@ -22,7 +22,7 @@ class Hole:
 
 
 @dataclass(frozen=True)
-class Profile:
+class Overview:
     """Of the steps from the first value to the last."""
 
     n_series: int
