@@ -1,36 +1,72 @@
 """Tell formats apart by content, and hand each file to its reader."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import xarray as xr
-
 from climext._errors import InputError
-from climext._readers import gridded
-from climext._readers.providers import PROVIDERS, Provider
-from climext._readers.text import decode, excerpt
+from climext._readers import any_table, archives, gridded, providers, workbook
+from climext._readers.archives import File
+from climext._readers.parts import COUNTS, Part, Request, Station
+from climext._readers.text import decode
+from climext._readers.variables import VariableAbsent
 
-NAMES = ", ".join(["NetCDF", "Zarr", *(provider.NAME for provider in PROVIDERS)])
+NAMES = f"NetCDF, Zarr, tables, and the station files of {providers.NAMES}"
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
-_HEAD_BYTES = 65536
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _R_SUFFIXES = (".rda", ".rdata")
 _UNREAD_SIGNATURES = {
-    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"GRIB": "a GRIB file. Convert it to NetCDF, for instance with `cdo -f nc copy`",
+    (b"PK\x03\x04", b"\x1f\x8b"): "an archive inside an archive. Unpack the outer one",
+    _NETCDF_SIGNATURES: "a NetCDF file inside an archive. Unpack it first",
+    (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"): "neither .zip nor .gz. Unpack it first",
+    (b"\xd0\xcf\x11\xe0",): "an old Excel workbook. Save it as .xlsx or CSV",
+    (b"GRIB",): "a GRIB file. Convert it to NetCDF, for instance with `cdo -f nc copy`",
+    (b"%PDF",): "a PDF document, not data. Download the data file itself",
 }
 
 
-def read(path: Path, variable: str | None) -> xr.DataArray:
-    """One variable of one file or store. Readers say what is wrong; the file is named here."""
+@dataclass
+class Contents:
+    """What the files of a source held."""
+
+    parts: list[Part] = field(default_factory=list)
+    stations: list[Station] = field(default_factory=list)  # from lists beside the data
+    lacking: dict[str, VariableAbsent] = field(default_factory=dict)  # by station file
+
+
+def read(paths: Sequence[Path], request: Request) -> Contents:
+    """One variable of each file or store. Readers say what is wrong; the file is named here."""
+    contents = Contents()
+    for path in paths:
+        with naming(str(path)):
+            is_grid = is_gridded(path)
+        if is_grid:
+            contents.parts.append(_read_gridded(path, request, is_first=not contents.parts))
+        else:
+            _read_files(path, request, contents, is_alone=len(paths) == 1)
+    if not contents.parts:
+        raise next(iter(contents.lacking.values()), None) or InputError(
+            f"{paths[0]}: this describes stations but holds no values. Give the data files."
+        )
+    return contents
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Start the message with the file, once. The error keeps its class and its attributes."""
     try:
-        return _read(path, variable)
+        yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        if not hasattr(error, "file"):
+            error.args, vars(error)["file"] = (f"{label}: {error}",), label
+        raise
     except OSError as error:
-        raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
+        reason = InputError(f"{label}: cannot be opened: {error.strerror or error}.")
+        vars(reason)["file"] = label
+        raise reason from error
 
 
 def is_zarr(path: Path) -> bool:
@@ -38,53 +74,126 @@ def is_zarr(path: Path) -> bool:
 
 
 def is_gridded(path: Path) -> bool:
-    return is_zarr(path) or (path.is_file() and _head(path).startswith(_NETCDF_SIGNATURES))
+    return is_zarr(path) or (
+        path.is_file() and archives.plain(path).head.startswith(_NETCDF_SIGNATURES)
+    )
 
 
 def is_station_file(path: Path) -> bool:
-    return path.is_file() and _provider(decode(_head(path))) is not None
+    if path.is_file() and not providers.SIDE_FILE.fullmatch(path.name):
+        with suppress(InputError), archives.unpacked(path) as files:
+            return any(_provider(decode(file.head)) for file in files)
+    return False
 
 
-def _read(path: Path, variable: str | None) -> xr.DataArray:
-    if is_zarr(path):
-        return gridded.read_zarr(path, variable)
-    head = _head(path)
-    if head.startswith(_NETCDF_SIGNATURES):
-        return gridded.read_netcdf(path, variable)
-    if path.suffix.lower() in _R_SUFFIXES:  # compressed in any of three ways, so told by name
-        raise InputError(
-            "an R data file is read only through its name in the catalog, such as 'maiquetia'. "
-            "Read others with rdata.read_rda, and add their dates."
-        )
-    for signature, advice in _UNREAD_SIGNATURES.items():
-        if head.startswith(signature):
-            raise InputError(f"this is {advice}.")
+def _read_gridded(path: Path, request: Request, *, is_first: bool) -> Part:
+    kind, reader = ("Zarr", gridded.read_zarr) if is_zarr(path) else ("NetCDF", gridded.read_netcdf)
+    with naming(str(path)):
+        data = reader(path, request.variable)
+        names = [str(data.name)]
+        try:
+            if is_first:  # the refusal of no name lists them all, and reads no values
+                reader(path, "")
+        except VariableAbsent as error:
+            names = error.names
+    # A series that was read and saved holds the counts of that reading.
+    data.attrs = {key: value for key, value in data.attrs.items() if key not in COUNTS}
+    return Part(data.assign_attrs(format=kind, variables=", ".join(names)), label=str(path))
+
+
+def _read_files(path: Path, request: Request, contents: Contents, *, is_alone: bool) -> None:
+    with naming(str(path)):
+        if path.suffix.lower() in _R_SUFFIXES:  # compressed in any of three ways, so told by name
+            raise InputError(
+                "an R data file is read only through its name in the catalog, such as "
+                "'maiquetia'. Read others with rdata.read_rda, and add their dates."
+            )
+        with archives.unpacked(path) as files:
+            has_company = len(files) > 1 or not is_alone
+            side = [file for file in files if has_company and _is_side_file(file)]
+            contents.stations += [station for file in side for station in _stations(file)]
+            for file in _data_among([file for file in files if file not in side]):
+                _read_file(file, request, contents)
+
+
+def _is_side_file(file: File) -> bool:
+    # Someone may well call their own data stations.txt.
+    return bool(providers.SIDE_FILE.fullmatch(file.name.name)) and (
+        file.name.stem.lower() != "stations" or not _provider(decode(file.head))
+    )
+
+
+def _stations(file: File) -> list[Station]:
+    for start, stations in providers.STATION_LISTS.items():
+        if file.name.name.lower().startswith(start):
+            return stations(decode(file.content()))
+    return []
+
+
+def _data_among(files: list[File]) -> list[File]:
+    """An archive's station files or else its tables, and what has their suffix but is damaged."""
+    if len(files) <= 1:
+        return files
+    known = {file for file in files if _provider(decode(file.head))}
+    suffixes = {file.name.suffix.lower() for file in known} or set(TABLE_SUFFIXES)
+    suffixes = suffixes - {""} | {".zip", ".gz", ".nc"}  # these are refused, not passed over
+    data = [file for file in files if file in known or file.name.suffix.lower() in suffixes]
+    data = data or [file for file in files if file.name.suffix.lower() == ".txt"]
+    if not data:
+        raise InputError(f"the archive holds no station file or table. climext reads {NAMES}.")
+    return data
+
+
+def _read_file(file: File, request: Request, contents: Contents) -> None:
+    provider = None
+    try:
+        with naming(file.label):
+            text = _text(file)
+            if provider := _provider(text[:65536]):
+                parts = provider.read(text, request)
+            else:
+                parts = [_read_table(text, request)]
+    except VariableAbsent as error:
+        if provider is None:
+            raise
+        # Not every station measures everything. The traceback would keep the whole table alive.
+        contents.lacking[file.label] = error.with_traceback(None)
+    else:
+        contents.parts += [replace(part, label=file.label) for part in parts]
+
+
+def _read_table(text: str, request: Request) -> Part:
+    data = any_table.read(text, request.variable, request.date_format)
+    is_placed = "station" in data.attrs and data["time"].dtype.kind == "M"
+    return Part(data, Station(any_table.NAME, data.attrs["station"]) if is_placed else None)
+
+
+def _text(file: File) -> str:
+    if archives.is_workbook(file):
+        return workbook.to_text(file.content())
     # Judged on the head alone, so that a huge file of another kind is refused at once.
-    if provider := _provider(decode(head)):
-        return provider.read(decode(path.read_bytes()), variable)
-    raise InputError(_why_unread(head))
+    if reason := _why_unread(file.head):
+        raise InputError(reason)
+    return decode(file.content())
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_HEAD_BYTES)
-
-
-def _provider(head: str) -> Provider | None:
+def _provider(head: str) -> providers.Provider | None:
     if "\0" in head:  # binary, whatever text it holds
         return None
-    return next((provider for provider in PROVIDERS if provider.recognises(head)), None)
+    return next((provider for provider in providers.PROVIDERS if provider.recognises(head)), None)
 
 
-def _why_unread(head: bytes) -> str:
+def _why_unread(head: bytes) -> str | None:
+    for signatures, advice in _UNREAD_SIGNATURES.items():
+        if head.startswith(signatures):
+            return f"this is {advice}."
+    if head[257:262] == b"ustar":
+        return "this is a tar archive. Unpack it first."
     text = decode(head).strip()
     if not text:
         return "the file is empty. Download or export it again."
-    if "\0" in text or not "".join(text[:200].split()).isprintable():
+    if "\0" in text or any(sign < " " for sign in "".join(text[:200].split())):
         return f"this is binary data of an unknown kind. climext reads {NAMES}."
     if text.lower().startswith(("<!doctype html", "<html", "<?xml")):
         return "this is a web page, not data. Download the data file itself."
-    return (
-        f"unknown format, starting with {excerpt(text.splitlines()[0])}. climext reads {NAMES}. "
-        "Read other tables with pandas and use the column's .to_xarray()."
-    )
+    return None

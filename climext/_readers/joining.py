@@ -1,7 +1,6 @@
 """Join the parts of one record along time."""
 
-from collections.abc import Hashable, Mapping
-from pathlib import Path
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,13 @@ def date_dims(data: xr.DataArray) -> list[Hashable]:
     return [dim for dim in data.dims if isinstance(data.indexes.get(dim), kinds)]
 
 
-def join_along_time(parts: Mapping[Path, xr.DataArray]) -> xr.DataArray:
+def join_along_time(parts: Sequence[tuple[str, xr.DataArray]]) -> xr.DataArray:
     """One array in time order. Repeated stamps and holes are left for the analysis to judge."""
     if len(parts) == 1:
-        return next(iter(parts.values()))
-    parts = {path: _with_time_dim(part, path) for path, part in parts.items()}
+        return parts[0][1]
+    parts = [(path, _with_time_dim(part, path)) for path, part in parts]
     _check_alike(parts)
-    arrays = list(parts.values())
+    arrays = [part for _, part in parts]
     (dim,) = date_dims(arrays[0])
     arrays = sorted(_with_one_date_type(arrays, dim), key=lambda part: part.indexes[dim].min())
     joined = xr.concat(
@@ -33,7 +32,7 @@ def join_along_time(parts: Mapping[Path, xr.DataArray]) -> xr.DataArray:
     return joined.isel({dim: np.argsort(joined[dim].to_numpy(), kind="stable")})
 
 
-def _with_time_dim(part: xr.DataArray, path: Path) -> xr.DataArray:
+def _with_time_dim(part: xr.DataArray, path: str) -> xr.DataArray:
     if not date_dims(part):  # a file of one step may hold its date as a scalar
         scalars = [name for name in ("time", "valid_time") if name in part.coords]
         if scalars and part[scalars[0]].ndim == 0:
@@ -46,8 +45,8 @@ def _with_time_dim(part: xr.DataArray, path: Path) -> xr.DataArray:
     return part
 
 
-def _check_alike(parts: Mapping[Path, xr.DataArray]) -> None:
-    (first_path, first), *others = parts.items()
+def _check_alike(parts: Sequence[tuple[str, xr.DataArray]]) -> None:
+    (first_path, first), *others = parts
     for path, part in others:
         if difference := _difference(first, part):
             raise InputError(

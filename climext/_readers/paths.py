@@ -6,7 +6,7 @@ from pathlib import Path
 
 from climext import _catalog
 from climext._errors import InputError
-from climext._readers import formats
+from climext._readers import formats, providers
 
 
 def find_paths(location: str) -> list[Path]:
@@ -27,9 +27,9 @@ def find_paths(location: str) -> list[Path]:
 
 
 def _data_in_folder(folder: Path) -> list[Path]:
-    """The folder's NetCDF files and stores, or else its station files. Notes are left out."""
+    """The folder's grids, or else its station files, or else its tables. Notes are left out."""
     paths = sorted(path for path in folder.iterdir() if not _is_aside(path))
-    for recognises in (formats.is_gridded, formats.is_station_file):
+    for recognises in (formats.is_gridded, formats.is_station_file, _is_table):
         if known := {path for path in paths if recognises(path)}:
             # A damaged file among its like must raise: left out, it would be a silent hole.
             suffixes = {path.suffix for path in known} - {""}
@@ -38,6 +38,11 @@ def _data_in_folder(folder: Path) -> list[Path]:
         f"The folder {str(folder)!r} holds no file that climext reads ({formats.NAMES}). "
         f"To search its subfolders, give a pattern such as {str(folder / '**' / '*.nc')!r}."
     )
+
+
+def _is_table(path: Path) -> bool:
+    is_named_so = path.suffix.lower() in formats.TABLE_SUFFIXES
+    return is_named_so and path.is_file() and not providers.SIDE_FILE.fullmatch(path.name)
 
 
 def _matches(pattern: str) -> list[Path]:
@@ -52,7 +57,7 @@ def _matches(pattern: str) -> list[Path]:
 def _is_aside(path: Path) -> bool:
     """Hidden, or what a command wrote beside its own input."""
     is_ours = path.stem == "results" and path.with_name("report.html").exists()
-    return is_ours or path.name.startswith(".")
+    return is_ours or path.name.startswith((".", "~$"))  # Excel's mark of an open file
 
 
 def _not_found(location: str) -> str:

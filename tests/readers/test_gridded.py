@@ -32,7 +32,12 @@ def test_a_grid_is_lazy_and_a_series_is_not(tmp_path, file_format):
     grid()[:, 0, 0].to_netcdf(tmp_path / "series.dat", format=file_format)
     data = open_without_reading_values(tmp_path / "grid.dat")
     assert data.chunks is not None
-    assert data.attrs == {"units": "K", "source": "grid.dat"}
+    assert data.attrs == {
+        "units": "K",
+        "source": "grid.dat",
+        "format": "NetCDF",
+        "variables": "tas",
+    }
     assert_array_equal(pickle.loads(pickle.dumps(data)), grid())
     series = open_dataarray(tmp_path / "series.dat")
     (tmp_path / "series.dat").unlink()

@@ -49,6 +49,8 @@ def test_layouts_are_told_apart_by_content(tmp_path, text):
         "credit": "MeteoSwiss",
         "license": "CC BY 4.0",
         "source": "misnamed.nc",
+        "format": "MeteoSwiss",
+        "variables": "tre200dn, tre200dx",
     }
     expected = xr.DataArray(MINIMA, {"time": DATES}, "time", "tre200dn", attrs)
     xr.testing.assert_identical(data, expected)
@@ -120,11 +122,10 @@ def test_a_comma_that_may_mark_thousands_is_refused(tmp_path):
         (OLDER + "NEU,19000114,1,2\n", "line 6 has 1 cells"),
         (OLDER.replace("0.25", "0;25"), "line 4 has 5 cells"),
         (OLDER.replace(";2.5", ';"2.5'), "line 3 has an unclosed quotation mark"),
-        (OLDER.replace("NEU;19000113", "BAS;19000113"), "line 5 is for the station 'BAS'"),
         (OLDER.replace("tre200dx", "tre200dn"), "'tre200dn' twice"),
         (OLDER.splitlines()[0], "no data"),
         ("date;tre200dn\n20000101;1\n########;2\n", "line 3, column 'date'"),
-        ("date;tre200dn\n20000101;1\n2000-Sept-02;\n20000103;1\n", "line 3, column 'date'"),
+        ("date;tre200dn\n20000101;1\n2000-Sxpt-02;\n20000103;1\n", "line 3, column 'date'"),
     ],
 )
 def test_a_damaged_table_is_refused(tmp_path, text, expected):
@@ -160,7 +161,7 @@ def test_files_of_one_station_join(tmp_path):
     write(tmp_path / "README.txt", "Notes")
     assert_array_equal(open_dataarray(tmp_path, "tre200dn"), [*MINIMA, 1])
     write(tmp_path / "c.csv", OLDER.replace("NEU", "BAS"))
-    assert "station ('NEU' and 'BAS')" in refusal(tmp_path, "tre200dn")
+    assert_array_equal(open_dataarray(tmp_path, "tre200dn").station, ["NEU", "BAS"])
 
 
 @settings(max_examples=40)

@@ -1,4 +1,3 @@
-import gzip
 from pathlib import Path
 
 import pytest
@@ -14,11 +13,9 @@ from tests.readers.samples import MINIMA, OLDER, refusal, write
         (b"", "empty"),
         (b"\xef\xbb\xbf\r\n", "empty"),
         (bytes(range(256)), "binary"),
-        (gzip.compress(OLDER.encode(), mtime=0), "gzip"),
-        (b"PK\x03\x04" + OLDER.encode(), "zip archive"),
+        (b"PK\x03\x04" + OLDER.encode(), "truncated or damaged"),
         (b"GRIB\0\0", "GRIB"),
         (b"<!DOCTYPE html>\n<html>", "web page"),
-        (b"day,value\n1,2\n", "unknown format, starting with 'day,value'"),
         (b"\x89HDF\r\n\x1a\n", "truncated"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

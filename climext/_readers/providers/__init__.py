@@ -1,22 +1,33 @@
-"""Station files, one module for each provider. To add one, write the module and list it here."""
+"""Station files, one module for each format. To add one, write the module and list it here."""
 
+import re
+from collections.abc import Callable
 from typing import Protocol
 
-import xarray as xr
-
-from climext._readers.providers import meteoswiss
+from climext._readers.parts import Part, Request, Station
+from climext._readers.providers import dwd, ecad, ghcn_dly, ghcn_long, knmi, meteoswiss, noaa_csv
 
 
 class Provider(Protocol):
     """What a provider's module defines. It sees text only, so the bytes may come from anywhere."""
 
-    NAME: str
-
     def recognises(self, head: str) -> bool:
         """Whether a file that starts like this is the provider's."""
 
-    def read(self, text: str, variable: str | None) -> xr.DataArray:
-        """A float64 series on `time`. Errors need not name the file."""
+    def read(self, text: str, request: Request) -> list[Part]:
+        """A float64 series on `time` for each station. Errors need not name the file."""
 
 
-PROVIDERS: tuple[Provider, ...] = (meteoswiss,)
+PROVIDERS: tuple[Provider, ...] = (ghcn_dly, ghcn_long, meteoswiss, ecad, dwd, knmi, noaa_csv)
+NAMES = "MeteoSwiss, ECA&D, NOAA, DWD and KNMI"
+
+# What providers deliver beside their data. Some of it says where the stations are.
+SIDE_FILE = re.compile(
+    r"metadaten_.*|(stations|sources|elements|metadata|ghcnd-\w+)\.txt|ogd-.*_meta_.*"
+    r"|(readme|licen[cs]e).*",
+    re.IGNORECASE,
+)
+STATION_LISTS: dict[str, Callable[[str], list[Station]]] = {
+    "metadaten_geographie": dwd.stations,
+    "stations.txt": ecad.stations,
+}

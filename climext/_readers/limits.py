@@ -1,0 +1,38 @@
+"""How much is read. Each limit is far above real use, and is checked before memory is taken."""
+
+from climext._errors import InputError
+
+TEXT_BYTES = 200_000_000
+ARCHIVE_BYTES = 2_000_000_000
+ARCHIVE_MEMBERS = 10_000
+NETWORK_YEARS = 500
+NETWORK_VALUES = 100_000_000
+
+
+def check_text(size: int) -> None:
+    if size > TEXT_BYTES:
+        raise InputError(
+            f"the file holds more than {TEXT_BYTES / 1e6:g} MB of text, which is the limit. "
+            "Split it by station, or convert it to NetCDF."
+        )
+
+
+def check_archive(sizes: list[int]) -> None:
+    if len(sizes) > ARCHIVE_MEMBERS:
+        raise InputError(
+            f"the archive holds {len(sizes):,} files, and the limit is {ARCHIVE_MEMBERS:,}. "
+            "Unpack the ones you need."
+        )
+    if sum(sizes) > ARCHIVE_BYTES:
+        raise InputError(
+            f"the archive unpacks to {sum(sizes) / 1e6:,.0f} MB, and the limit is "
+            f"{ARCHIVE_BYTES / 1e6:,.0f} MB. Unpack the files you need."
+        )
+
+
+def check_network(stations: int, days: int) -> None:
+    if stations * days > NETWORK_VALUES:
+        raise InputError(
+            f"{stations:,} stations over {days:,} days make more than {NETWORK_VALUES:,} values, "
+            "which is the limit. Read fewer stations at a time."
+        )

@@ -1,0 +1,43 @@
+"""What a reader is asked for, and what it hands back."""
+
+from dataclasses import dataclass
+
+import xarray as xr
+
+COUNTS = ("n_flagged", "n_missing_codes")  # attributes, absent where zero
+
+
+@dataclass(frozen=True)
+class Request:
+    variable: str | None = None
+    date_format: str | None = None
+    keep_flagged: bool = False
+
+
+@dataclass(frozen=True)
+class Station:
+    network: str  # ECA&D and KNMI both number their stations from 1
+    id: str
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+    elevation: float | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.network, self.id
+
+    def updated(self, other: "Station") -> "Station":
+        """With the details that the other has."""
+        known = {name: value for name, value in vars(other).items() if value is not None}
+        return Station(**(vars(self) | known))
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file's values for one station, or for a whole grid."""
+
+    data: xr.DataArray
+    station: Station | None = None
+    usual: tuple[str, ...] = ()  # the short names that the file offers
+    label: str = ""  # the file, for messages
