@@ -91,7 +91,7 @@ def parse_dates(cells: pd.Series[str], date_format: str | None = None) -> Stamps
         days = _days_in_format(dates, date_format)
         complaint = f"is not a date in date_format={date_format!r}. Correct the one or the other"
     stamps = days + _times_of_day(cells, days) if has_clock else days
-    refuse(cells, pd.Series(np.isnat(stamps), index=cells.index), complaint)
+    refuse(cells, pd.Series(stamps, index=cells.index).isna(), complaint)
     return stamps
 
 
@@ -199,7 +199,8 @@ def _times_of_day(cells: pd.Series[str], days: Stamps) -> NDArray[np.timedelta64
     if parts[1].nunique() < 2 or len(np.unique(days)) > len(days) / 2:
         return times
     hours, minutes = (parts[n].fillna("0").map(int).to_numpy(dtype=np.int64) for n in (1, 2))
-    return times - (hours * 60 + np.where(hours < 0, -minutes, minutes)).astype("timedelta64[m]")
+    times -= (hours * 60 + np.where(hours < 0, -minutes, minutes)).astype("timedelta64[m]")
+    return times
 
 
 def _to_datetime(dates: pd.Series[str], date_format: str) -> Stamps:

@@ -37,7 +37,8 @@ class Split:
     usual: list[int]  # the rows of that shape
 
     def digits_read(self) -> int:
-        cells = (cell for at in self.usual for cell in self.rows[at] if kind_of(cell) in DATA)
+        rows = self.rows[self.usual[0] :] if self.usual else []
+        cells = (cell for row in rows for cell in row if kind_of(cell) in DATA)
         return sum(character.isdigit() for cell in cells for character in cell)
 
 
@@ -54,7 +55,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def best_split(lines: Sequence[str]) -> Split:
     """Rare marks come first: a comma may be a decimal mark, and a space part of a cell."""
     spaced = _split(lines, SPACES)
-    least = spaced.digits_read()
+    least = spaced.digits_read() if len(spaced.shape) > 1 else 0
     for delimiter in ";\t|,":
         if not any(delimiter in line for line in lines):
             continue
@@ -63,6 +64,8 @@ def best_split(lines: Sequence[str]) -> Split:
             continue
         if delimiter == "," and _has_decimal_commas(lines, split):
             return _split(lines, ONE_COLUMN)
+        if len(split.usual) < sum(delimiter not in lines[at] for at in spaced.usual) / 2:
+            continue  # only titles or notes have this mark
         if split.digits_read() >= (0.9 if delimiter == "," else 0.5) * least:
             return split
     return spaced if len(spaced.shape) > 1 else _split(lines, ONE_COLUMN)

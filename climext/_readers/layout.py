@@ -16,8 +16,10 @@ from climext._readers.text import excerpt
 
 _LINES_SAMPLED = 300
 _CHARACTERS_SAMPLED = 100_000
-_RULE = re.compile(r"[\s,;|+]*[-=_]{4}[-=_\s,;|+]*")
+_RULE = re.compile(r"[\s,;|+]*[-=_]{4}[-=_\s,;|+]*|```\w*")
 _WORD = re.compile(r"[^\W\d_]{3}")
+_FAILED_VALUE = re.compile(r"inf(inity)?|missing|error|none|trace|\w+ -?\d+[.,]\d+", re.IGNORECASE)
+_IN_BRACKETS = re.compile(r"[(\[](?![\d.,]+[)\]]).*[)\]]")
 _SUMMARY = re.compile(r"(total|sum|mean|average|mittel|moyenne|min|max|count)|.*:", re.IGNORECASE)
 
 
@@ -78,33 +80,48 @@ def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
     first = next((at for at in range(split.usual[0]) if _is_like_data(at, split)), split.usual[0])
     above = {at: _headings(lines[at], split) for at in reversed(range(first))}
     above = {at: row for at, row in above.items() if _is_wordy(row)}
+    above = {at: row for at, row in above.items() if not (_is_units(row) and at - 1 in above)}
+    plain = {at: row for at, row in above.items() if not _is_comment(lines[at])}
     width = len(split.shape)
     for at, row in above.items():
-        fits = len(row) == width if _is_comment(lines[at]) else len(row) >= width
-        if fits and _names_dates(row) and not any(map(_is_datum, row[:2] if width == 2 else [])):
+        fits = len(row) >= width if at in plain else len(row) == width
+        if fits and _names_dates(row) and not (width == 2 and any(map(_is_datum, row))):
             return at, row
-    for at, row in above.items():
-        if _is_comment(lines[at]) or (_is_units(row) and at - 1 in above):
-            continue
-        if len(row) == 1 < width and Kind.DATE in split.shape:  # a title
+    for at, row in plain.items():
+        if _is_title(row, split):
             return at, []
         if not any(map(_is_datum, row)) or _names_dates(row) or split.delimiter == SPACES:
             return at, row
     for at, row in list(above.items())[:1]:
-        if _is_comment(lines[at]) and len(row) == width:  # as numpy writes it
+        if at not in plain and len(row) == width:  # as numpy writes it
             return at, row
     return -1, []
 
 
-def _is_like_data(at: int, split: Split) -> bool:
-    """A row with a date where the others have theirs, though its value is missing or damaged."""
-    row = split.rows[at]
-    if Kind.DATE not in split.shape or len(row) < len(split.shape):
+def _is_title(row: Sequence[str], split: Split) -> bool:
+    """Words that cannot be the header of these dated rows."""
+    if Kind.DATE not in split.shape or len(row) == len(split.shape):
         return False
+    return len(row) == 1 or (split.delimiter == SPACES and not _names_dates(row))
+
+
+def _is_like_data(at: int, split: Split) -> bool:
+    """A row with a date or a label like the others, though its value is missing or damaged."""
+    row = split.rows[at]
+    if len(row) < len(split.shape):
+        return False
+    if Kind.DATE not in split.shape:
+        return _shares_a_label(row, split)
     place = split.shape.index(Kind.DATE)
     is_detail = place > 0 and not any(row[place + 1 :])  # such as "Exported;2024-01-05;"
     is_title = split.delimiter == SPACES and len(row) != len(split.shape)
     return kind_of(row[place]) is Kind.DATE and not (is_detail or is_title or _is_comment(row[0]))
+
+
+def _shares_a_label(row: Sequence[str], split: Split) -> bool:
+    usual = split.rows[split.usual[0]]
+    pairs = zip(row, usual, split.shape, strict=False)
+    return len(row) == len(usual) and any(a == b for a, b, kind in pairs if kind is Kind.TEXT)
 
 
 def _headings(line: str, split: Split) -> list[str]:
@@ -126,6 +143,8 @@ def _is_datum(cell: str) -> bool:
 
 def _is_wordy(row: Sequence[str]) -> bool:
     """With a cell that starts like a name. '1.5x' and '<0.1' are damaged values."""
+    if len(row) == 1 and _FAILED_VALUE.fullmatch(row[0]):
+        return False
     return any(re.match(r"[(\[°]?[^\W\d]|\d+ ?\w+ \w", c) and kind_of(c) is Kind.TEXT for c in row)
 
 
@@ -134,17 +153,24 @@ def _names_dates(row: Sequence[str]) -> bool:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    return any(map(units_of, row)) and not any(map(_is_datum, row))
+    """A row of units has none of the headings that a header has, but may say 'yyyy-mm-dd'."""
+    is_header = any(role_of(cell) and not re.match("(?i)yy|mm|dd", cell) for cell in row)
+    has_units = any(units_of(cell) or _IN_BRACKETS.fullmatch(cell) for cell in row)
+    return has_units and not (is_header or any(map(_is_datum, row)))
 
 
 def _skip_units(split: Split, at: int, headings: list[str]) -> int:
     """Move a row of units into the headings, and give the place of the next row."""
     row = split.rows[at]
-    if not _is_units(row):
+    is_undated = any(
+        kind in DATA and role_of(heading) in CALENDAR and not cell
+        for kind, heading, cell in zip(split.shape, headings, row, strict=False)
+    )
+    if not (_is_units(row) or (is_undated and not any(map(_is_datum, row)))):
         return at
     if len(row) == len(headings):
         for place, unit in enumerate(row):
-            if unit and headings[place] and role_of(headings[place]) is None:
+            if kind_of(unit) is Kind.TEXT and headings[place] and role_of(headings[place]) is None:
                 headings[place] += f" ({unit.strip('()[]')})"
     return at + 1
 
@@ -186,7 +212,7 @@ def _is_note(line: str, before: str, split: Split) -> bool:
         return True
     first = next(cell for cell in row if cell)
     key = next(place for place, kind in enumerate(split.shape) if kind in DATA)
-    if kind_of(first) is not Kind.TEXT or not _WORD.search(line):
+    if kind_of(first) is not Kind.TEXT or not _WORD.search(line) or _shares_a_label(row, split):
         return False
     is_apart = not any(split_line(before, split.delimiter))
     if len(split.shape) == 1:  # one word may be meant as a value

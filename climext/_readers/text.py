@@ -19,6 +19,11 @@ def excerpt(text: str) -> str:
 def _decode(content: bytes) -> str:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
+    head = content[:200]
+    for zeros, others, order in ((head[1::2], head[::2], "le"), (head[::2], head[1::2], "be")):
+        # UTF-16 without a mark: in Latin script, nearly every other byte is zero.
+        if zeros.count(0) > 0.8 * len(zeros) > 0 and 0 not in others:
+            return content.decode(f"utf-16-{order}", errors="replace")
     try:
         # Incremental, because a head may end inside a character.
         return codecs.getincrementaldecoder("utf-8")().decode(content)

@@ -84,7 +84,7 @@ def _spread(cells: pd.Series[str]) -> pd.Series[str]:
 
 
 def _mostly(cells: pd.Series[str], kind: Kind) -> bool:
-    kinds = [found for found in map(kind_of, _spread(cells)) if found is not Kind.BLANK]
+    kinds: list[Kind] = [found for found in map(kind_of, _spread(cells)) if found is not Kind.BLANK]
     return 0 < len(kinds) <= 2 * kinds.count(kind)
 
 
@@ -122,7 +122,7 @@ def _whole_numbers(cells: pd.Series[str], role: Role) -> NDArray[np.int64]:
         ~numbers.between(low, high) | (numbers != numbers.round()),
         f"is no {what}. Write a whole number from {low} to {high}",
     )
-    return numbers.to_numpy(dtype=np.int64)
+    return np.array(numbers, dtype=np.int64)
 
 
 def _from_parts(parts: _Parts, cells: pd.DataFrame) -> Stamps:

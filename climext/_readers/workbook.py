@@ -98,7 +98,9 @@ def _text(cell: Any) -> str:
         return " " if cell.data_type == "str" else ""
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return " ".join(str(value).split())  # str gives a float's every digit
+    if isinstance(value, float):  # every digit, and a fourth so that 1.004 is no thousand
+        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
+    return " ".join(str(value).split())
 
 
 def _quoted(cell: str) -> str:

@@ -1,0 +1,114 @@
+"""Fuzz the text readers through `climext.open_dataarray`. Not part of the test suite.
+
+    pip install atheris
+    python tests/fuzz_readers.py -max_total_time=90 -timeout=10 [CORPUS_FOLDER]
+
+Any exception but a one-line InputError is a fault, and so is a result that is not a float64 array
+on `time`. Inputs that show a fault are kept in a temporary folder, one for each place in the code.
+"""
+
+import sys
+import tempfile
+import traceback
+import warnings
+from pathlib import Path
+
+import atheris
+import numpy as np
+import xarray  # noqa: F401 (imported first so that it is not instrumented)
+
+with atheris.instrument_imports(include=["climext"], enable_loader_override=False):
+    import climext._readers
+
+import climext
+
+# Invented files, one for each reader, with the variable to ask for.
+SEEDS = [
+    ("Title\n\ndate,Tmin (°C)\n1950-01-01,-1.5\n1950-01-02,\n1950-01-03,2\n\nSource: us\n", None),
+    ("Datum;x;flag\n;mm;\n13.01.1950 06:00;1,5;0\n14.01.1950 06:00;1.002,5;1\n", "x"),
+    ('site date x\nA "Jan 5, 1950" 1\nA 6-Jan-1950 NA\nA 13/01/1950 3\n', None),
+    ("year\tmonth\tday\thour\tx\n1950\t1\t31\t0\t1\n1950\tJan\t31\t1\t2\n", None),
+    ("time,x\n2000-01-02T01:00+02:00,1\n2000-01-02T01:00+01:00,2\n", None),
+    ("date,x\n01/02/50,1\n02/02/50,2\n", None),
+    ("1950 1 1 0.5\n1950 1 2 0.7\n", None),
+    ("surge\n0,5\n-1\n1e-3\n", None),
+    ("station/location;date;tre200dn\nNEU;18991231;-7.5\nNEU;19000101;-\n", "tmin"),
+    (
+        "EUROPEAN CLIMATE ASSESSMENT & DATASET (ECA&D)\n"
+        "24-28 TN   : minimum temperature in 0.1 &#176;C\n"
+        "This is the blended series of station TOWN, LAND (STAID: 1).\n"
+        "STAID, SOUID,    DATE,   TN, Q_TN\n1,2,19500101,  -15,    0\n1,2,19500102,-9999,    9\n",
+        "tmin",
+    ),
+    ("XX000000001195001TMIN" + "  -15  6" * 29 + "   20 I6-9999   \n", "tmin"),
+    ("XX000000001,19500101,TMIN,-15,,,6,\nXX000000001,19500102,TMIN,20,,I,6,0700\n", "tmin"),
+    (
+        "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TMIN,TMIN_ATTRIBUTES\n"
+        'XX000000001,1950-01-01,40.1,-7.2,42.7,"TOWN, XX","  -15",",,6"\n'
+        'XX000000001,1950-01-02,40.1,-7.2,42.7,"TOWN, XX","   20",",I,6"\n',
+        "tmin",
+    ),
+    (
+        "STATIONS_ID;MESS_DATUM;QN_3;FX;QN_4;RSK;TMK;TXK;TNK;eor\n"
+        "1;19500101;-999;-999;5;0.1;1.0;2.0;-1.5;eor\n1;19500102;1;3;5;0.0;1.0;2.0;-999;eor\n",
+        "tmin",
+    ),
+    (
+        "SOURCE: ROYAL NETHERLANDS METEOROLOGICAL INSTITUTE (KNMI)\n"
+        "TN        = Minimum temperature (in 0.1 degrees Celsius)\n"
+        "# STN,YYYYMMDD,   TG,   TN,   RH\n\n1,19500101,  10,  -15,  -1\n1,19500102,  10,,   3\n",
+        "tmin",
+    ),
+]
+VARIABLES = [None, "tmin", "x", "precip"]
+DATE_FORMATS = [None, None, None, "%d/%m/%y"]
+
+FOLDER = Path(tempfile.mkdtemp(prefix="climext-fuzz-"))
+
+
+def check(data):
+    """The first byte chooses the options, and the others are the file."""
+    choice = data[0] if data else 0
+    path = FOLDER / "input.csv"
+    path.write_bytes(data[1:])
+    try:
+        series = climext.open_dataarray(
+            path, VARIABLES[choice % 4], date_format=DATE_FORMATS[choice // 4 % 4]
+        )
+    except climext.InputError as error:
+        lines = str(error).splitlines()
+    else:
+        assert series.dtype == np.float64
+        assert series.sizes["time"] > 0
+        assert not np.isinf(series).any()
+        assert not series["time"].isnull().any()
+        return
+    assert len(lines) == 1
+
+
+def check_and_go_on(data):
+    try:
+        check(data)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        ours = [frame for frame in frames if "site-packages" not in frame.filename][-1]
+        kept = FOLDER / f"{Path(ours.filename).stem}-{ours.lineno}-{type(error).__name__}"
+        if not kept.exists():
+            kept.write_bytes(data)
+            print(f"FAULT {kept}: {error!r}", flush=True)
+
+
+def main():
+    warnings.simplefilter("error")
+    warnings.simplefilter("ignore", climext.DataWarning)
+    seeds = FOLDER / "seeds"
+    seeds.mkdir()
+    for number, (text, variable) in enumerate(SEEDS):
+        choice = VARIABLES.index(variable) + 12 * ("/50," in text)
+        (seeds / str(number)).write_bytes(bytes([choice]) + text.encode())
+    atheris.Setup([*sys.argv, f"-artifact_prefix={FOLDER}/", str(seeds)], check_and_go_on)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()
