@@ -16,6 +16,7 @@ from climext._kernels.jit import Flags, Floats, compiled, inlined
 MIN_PEAKS = 10
 _MAX_SHAPE = 5.0
 _SCAN_STEP = 0.25
+_SMALL_TAU = 0.05  # below this, 1 + τy loses digits that the slope needs
 _EDGE = 1e-9  # how far inside ξ = −1 a boundary estimate is put
 
 
@@ -89,11 +90,16 @@ def _climb(y: Floats, low: float, high: float) -> tuple[float, float]:
 def _at(y: Floats, s: float) -> tuple[float, float, bool]:
     """The best scale and shape at `s`, and whether the likelihood rises there."""
     tau = math.expm1(s) or 1e-9
-    shape = pull = 0.0
+    shape, pull, product = 0.0, 0.0, 1.0
     for value in y:
-        shape += math.log1p(tau * value)
+        if abs(tau) < _SMALL_TAU:
+            shape += math.log1p(tau * value)
+        else:  # one logarithm for many terms, since it is most of the cost
+            product *= 1 + tau * value
+            if not 1e-100 < product < 1e100:
+                shape, product = shape + math.log(product), 1.0
         pull += tau * value / (1 + tau * value)
-    shape, pull = shape / len(y), pull / len(y)
+    shape, pull = (shape + math.log(product)) / len(y), pull / len(y)
     return shape / tau, shape, shape - pull > shape * pull
 
 

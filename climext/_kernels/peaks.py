@@ -3,6 +3,7 @@
 Results have a row for each cell, window, threshold and K.
 """
 
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -12,9 +13,8 @@ from numpy.typing import NDArray
 from climext._kernels import gpd
 from climext._kernels.clusters import Clusters, find_clusters
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Flags, Floats, Integers
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
 from climext._kernels.survey import Plan, Survey, survey
-from climext._kernels.thresholds import by_month
 
 # These concern estimates of θ, and not the sizes of peaks.
 _NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
@@ -31,7 +31,7 @@ def events(
     values: Floats, *, plan: Plan, levels: Floats, years: Integers, k: Floats, clock: Clock, n: int
 ) -> Arrays:
     """The first `n` events. Times are columns of the block."""
-    found = survey(values, plan, levels, years)
+    found = _survey(values, plan, levels, years)
     clusters = find_clusters(found, clock.step, k)
     times = dict(zip(("peak_time", "start", "end"), _padded(clusters.steps, n, -1), strict=True))
     size = _padded(np.where(clusters.size > 0, clusters.size, np.nan), n, np.nan)
@@ -50,7 +50,7 @@ def pareto_fit(
     rate: str,
 ) -> Arrays:
     """The fit uses every peak, of which the first `n` are returned."""
-    found = survey(values, plan, levels, years)
+    found = _survey(values, plan, levels, years)
     clusters = find_clusters(found, clock.step, k)
     result = _shared(found, clusters, plan, k, n)
     fits = _fit(_excesses(found, clusters, plan, k), result["status"])
@@ -76,7 +76,7 @@ def stability(
     clock: Clock,
     level: float,
 ) -> Arrays:
-    found = survey(values, plan, levels, years)
+    found = _survey(values, plan, levels, years)
     clusters = find_clusters(found, clock.step, k)
     result = _shared(found, clusters, plan, k, clusters.peak.shape[1])
     excesses = _excesses(found, clusters, plan, k)
@@ -98,6 +98,11 @@ def stability(
         result |= {name: estimate, f"{name}_lower": estimate - margin}
         result[f"{name}_upper"] = estimate + margin
     return result | {"status": fits.status}
+
+
+def _survey(values: Floats, plan: Plan, levels: Floats, years: Integers) -> Survey:
+    """Of the checks by month, only that of a split winter concerns us, and only in windows."""
+    return survey(values, plan if plan.window else replace(plan, month=None), levels, years)
 
 
 def _shared(found: Survey, clusters: Clusters, plan: Plan, k: Floats, n: int) -> Arrays:
@@ -132,8 +137,17 @@ def _observed_years(found: Survey, clock: Clock) -> Floats:
     n_values = np.where(size > 0, size, np.nan)
     if clock.month is None:
         return n_values
-    observed, _ = by_month(sample.steps, sample.order, sample.size, clock.month)
-    return np.asarray(n_values / ((observed > 0) * clock.steps_in_month).sum(axis=1, keepdims=True))
+    observed = _months_with_data(sample.steps, sample.size.copy(), clock.month)
+    return np.asarray(n_values / (observed * clock.steps_in_month).sum(axis=1, keepdims=True))
+
+
+@compiled
+def _months_with_data(steps: Integers, size: Integers, month: Integers) -> Floats:
+    observed = np.zeros((len(steps), 12))
+    for cell in range(len(steps)):
+        for step in steps[cell, : size[cell]]:
+            observed[cell, np.uint64(month[np.uint64(step)] - 1)] = 1
+    return observed
 
 
 def _padded(rows: NDArray[Any], n: int, fill: float) -> NDArray[Any]:

@@ -56,6 +56,8 @@ def returns(
 ) -> Arrays:
     """The levels of the periods `wanted`, or else the periods of those values."""
     models = Models(*(np.asarray(field, float).reshape(len(status), -1) for field in fields))
+    # A cell without a fit has its own fault, and perhaps a rate of zero.
+    wanted = np.where(np.isnan(models.scale), np.nan, wanted)
     targets = np.log(models.rate * wanted) if of_level else sign * (wanted - models.threshold)
     status = status[:, None] | (targets < 0) * np.int32(Fault.BELOW_THRESHOLD)
     targets = np.where(targets < 0, np.nan, targets)

@@ -32,7 +32,8 @@ def return_level(
     ``"bootstrap"``; all allow for the rate being estimated. A period too short to reach the
     threshold gives NaN, and `status` says so. Without dates, periods are in time steps.
 
-    Returns `return_level`, `lower`, `upper` and `status`, on `period` if that is a list.
+    Returns `return_level`, `lower`, `upper` and `status`, on `period` if that is a list. A
+    DataArray over the cells gives each cell its own period.
 
     >>> import climext
     >>> fit = climext.simulate.station(seed=1).pot.fit(q=0.97, k=2, season="JJA")
@@ -40,10 +41,7 @@ def return_level(
     >>> bool((levels.lower < levels.return_level).all()), levels.upper.attrs["units"]
     (True, 'degC')
     """
-    periods = options.numbers("period", period)
-    if not np.all(periods > 0):
-        raise InputError(f"period={period!r} must be positive: a number of years, such as 100.")
-    return _returns(fit, "period", periods, interval, level, n_resamples, seed)
+    return _returns(fit, "period", period, interval, level, n_resamples, seed)
 
 
 def return_period(
@@ -60,17 +58,16 @@ def return_period(
     A value beyond the endpoint of a short tail has an infinite period. One that does not reach the
     threshold gives NaN, and `status` says so.
 
-    Returns `return_period`, `lower`, `upper` and `status`, on `value` if that is a list.
+    Returns `return_period`, `lower`, `upper` and `status`, on `value` if that is a list. A
+    DataArray over the cells, such as ``da.max("time")``, gives each cell its own value.
     """
-    return _returns(
-        fit, "value", options.numbers("value", value), interval, level, n_resamples, seed
-    )
+    return _returns(fit, "value", value, interval, level, n_resamples, seed)
 
 
 def _returns(
     fit: xr.Dataset,
     given: str,
-    wanted: Floats,
+    numbers: Numbers,
     interval: Interval,
     level: float,
     n_resamples: int,
@@ -79,6 +76,9 @@ def _returns(
     options.one_of("interval", interval, ("profile", "delta", "bootstrap", None))
     level = options.confidence_level(level)
     bootstrap = options.bootstrap_for(interval, n_resamples, seed)
+    fields = _fields(fit, needs_peaks=interval == "profile")
+    wanted = _wanted(given, numbers, fields[0])
+    is_list = given in wanted.dims
     name = "return_level" if given == "period" else "return_period"
     kernel = partial(
         returns,
@@ -91,20 +91,46 @@ def _returns(
     outputs = dict.fromkeys(["estimate", "lower", "upper"], ((given,), float))
     result = cells.over_dims(
         kernel,
-        [
-            xr.DataArray(wanted.ravel(), dims=given),
-            *_fields(fit, needs_peaks=interval == "profile"),
-        ],
+        [xr.DataArray(wanted if is_list else wanted.set_dims([*wanted.dims, given])), *fields],
         [given, "cluster"],
         outputs | {"status": ((given,), np.int32)},
-        {given: wanted.size},
+        {given: wanted.sizes.get(given, 1)},
     ).rename(estimate=name)
-    result = result.transpose(given, ...).assign_coords({given: wanted.ravel()})
+    result = result.transpose(given, *fields[0].dims)
+    result = (result if is_list else result.squeeze(given)).assign_coords({given: wanted})
     _describe(result, fit, given, name)
     _speak(result, fit, given)
     settings = {"analysis": name, "interval": interval or "none", "level": level}
     result.attrs = fit.attrs | labels.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
-    return result if wanted.ndim else result.squeeze(given)
+    return result
+
+
+def _wanted(given: str, numbers: Numbers, cell: xr.DataArray) -> xr.Variable:
+    """One number, a list on the dimension `given`, or a number for each cell."""
+    if isinstance(numbers, xr.DataArray) and set(numbers.dims) <= set(cell.dims):
+        try:
+            xr.align(cell, numbers, join="exact", copy=False)
+        except ValueError:
+            raise InputError(
+                f"{given} is given on other cells than the fit. Match them first, for example "
+                f"with {given}.reindex_like(fit)."
+            ) from None
+        wanted = xr.Variable(numbers.dims, numbers.astype(float).data)
+    elif isinstance(numbers, xr.DataArray) and numbers.ndim > 1:
+        raise InputError(
+            f"{given} has the dimensions {list(numbers.dims)}, but may vary only over the cells "
+            f"{list(cell.dims)}. To try several, give a list."
+        )
+    else:
+        array = options.numbers(given, numbers)
+        wanted = xr.Variable([given] * array.ndim, array)
+    if given == "period" and wanted.chunks is None and (wanted <= 0).any():
+        raise InputError(
+            f"period={float(wanted.min()):g} must be positive: a number of years, such as 100."
+        )
+    # Lazy numbers cannot be checked, so impossible ones give NaN.
+    is_possible = (wanted > (0 if given == "period" else -np.inf)) & (wanted < np.inf)
+    return wanted.copy(data=wanted.where(is_possible).data)
 
 
 def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
@@ -136,7 +162,7 @@ def _speak(result: xr.Dataset, fit: xr.Dataset, given: str) -> None:
     if short := int((result["status"] & int(Fault.BELOW_THRESHOLD) != 0).sum()):
         reason = (
             f"the period is shorter than the mean time between events, which is up to "
-            f"{float(1 / fit['rate'].where(fit['rate'] > 0).min()):.3g}"
+            f"{float(1 / fit['rate'].where(fit['scale'].notnull()).min()):.3g}"
             if given == "period"
             else "the value is no extreme"
         )
