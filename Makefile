@@ -15,8 +15,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-benchmark: .venv/dev
+benchmark: .venv/benchmark
 	$(BIN)/python -m benchmarks.kernels
+	$(BIN)/python -m benchmarks.pot
 
 .venv/runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -25,4 +26,8 @@ benchmark: .venv/dev
 
 .venv/dev: .venv/runtime
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv/benchmark: .venv/runtime
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
 	touch $@
