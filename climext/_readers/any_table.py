@@ -42,11 +42,17 @@ def read(text: str, variable: str | None = None, date_format: str | None = None)
 
 
 def _value_columns(table: Table, headings: list[str]) -> list[str]:
-    # A heading such as 'mm' or 'dd' that gave no part of the date stands over values.
-    labels = (Role.SERIES, Role.PLACE, Role.ID, Role.REMARK, Role.DATE, Role.TIME)
-    unlabelled = [heading for heading in headings if role_of(heading) not in labels]
+    unlabelled = [heading for heading in headings if not _is_label(table.cells[heading])]
     found = [heading for heading in unlabelled if _may_hold_values(table, heading)]
     return found or [heading for heading in unlabelled if heading not in table.unnamed]
+
+
+def _is_label(cells: pd.Series[str]) -> bool:
+    """'mm' and 'dd' that gave no part of the date are values, and so is a lake's 'elevation'."""
+    role = role_of(str(cells.name))
+    if role is Role.PLACE:
+        return cells.nunique() <= 2
+    return role in (Role.SERIES, Role.ID, Role.REMARK, Role.DATE, Role.TIME)
 
 
 def _may_hold_values(table: Table, heading: str) -> bool:

@@ -186,6 +186,11 @@ def test_a_second_column_must_be_chosen_even_if_it_is_empty_or_damaged(cells):
     assert read(text, "TMIN").attrs["variables"] == "tmax, tmin"
 
 
+def test_an_elevation_that_changes_is_a_value():
+    assert read(with_column("elevation", "7777")).name == "tmin"
+    assert refusal(with_column("elevation", "7896")).endswith("from: 'elevation', 'tmin'.")
+
+
 def test_a_flag_is_read_only_by_name():
     text = "date,quality\n2000-01-01,1\n2000-01-02,9\n"
     assert "no column seems to hold values" in refusal(text)
