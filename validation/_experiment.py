@@ -1,0 +1,88 @@
+"""What the simulations share: one seed, replications in batches, and Markdown tables."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import climext
+from climext import simulate
+
+SEED = 2010
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Process(NamedTuple):
+    simulate: Callable[..., xr.DataArray]
+    k: int  # the run length that suits it
+
+
+PROCESSES = {
+    "max-AR, θ = 0.3": Process(partial(simulate.max_ar, theta=0.3), 1),
+    "max-AR, θ = 0.5": Process(partial(simulate.max_ar, theta=0.5), 1),
+    "max-AR, θ = 0.8": Process(partial(simulate.max_ar, theta=0.8), 1),
+    "Cauchy AR(1)": Process(simulate.ar1, 1),
+    "Pareto AR(2)": Process(simulate.ar2, 6),
+    "logistic chain": Process(simulate.logistic_chain, 5),
+}
+
+
+class Estimate(NamedTuple):
+    """A figure and its Monte Carlo standard error."""
+
+    value: float
+    error: float
+    digits: int
+
+    def __str__(self) -> str:
+        return f"{self.value:z.{self.digits}f} ({self.error:.{self.digits}f})".replace("-", "−")
+
+
+def mean(values: xr.DataArray | np.ndarray, digits: int = 3) -> Estimate:
+    values = np.asarray(values, float)
+    return Estimate(values.mean(), values.std() / np.sqrt(values.size), digits)
+
+
+def percent(happened: xr.DataArray | np.ndarray, digits: int = 1) -> Estimate:
+    return mean(100.0 * happened, digits)
+
+
+def covers(fit: xr.Dataset, theta: float) -> xr.DataArray:
+    return (fit["lower"] <= theta) & (theta <= fit["upper"])
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def column(self, name: str) -> list:
+        return [row[self.header.index(name)] for row in self.rows]
+
+    def __str__(self) -> str:
+        lines = ["| " + " | ".join(map(str, row)) + " |" for row in (self.header, *self.rows)]
+        return "\n".join([self.title, "", lines[0], "|---" * len(self.header) + "|", *lines[1:]])
+
+
+def show(tables: Iterable[Table]) -> None:
+    print(*tables, sep="\n\n")
+
+
+def replicate(
+    process: Callable[..., xr.DataArray],
+    n: int,
+    analyse: Callable[[xr.DataArray], xr.Dataset],
+    replications: int,
+    random: np.random.Generator,
+) -> xr.Dataset:
+    """Analyse `replications` series of length `n`, in batches that keep the memory small."""
+    batch, results = max(_VALUES_AT_ONCE // n, 1), []
+    for done in range(0, replications, batch):
+        size, seed = min(batch, replications - done), int(random.integers(2**31))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", climext.DataWarning)  # small samples are meant
+            results.append(analyse(process(n, replications=size, seed=seed)))
+    return xr.concat(results, "replication")

@@ -1,0 +1,34 @@
+"""What a needlessly large K costs, on max-autoregressive series that need K = 1."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from climext import simulate
+from validation._experiment import SEED, Table, covers, mean, percent, replicate, show
+
+THETAS, RUN_LENGTHS, EXCEEDANCES, QUANTILES = (0.5, 0.8), (1, 4, 8, 12), 300, (0.99, 0.95)
+
+
+def cost(replications: int = 2000) -> Table:
+    def analyse(series: xr.DataArray, q: float) -> xr.Dataset:
+        return series.kgaps.fit(q=q, k=RUN_LENGTHS)[["theta", "lower", "upper"]]
+
+    random, rows = np.random.default_rng(SEED), []
+    for q in QUANTILES:
+        for theta in THETAS:
+            process, n = partial(simulate.max_ar, theta=theta), round(EXCEEDANCES / (1 - q))
+            found = replicate(process, n, partial(analyse, q=q), replications, random)
+            fits = [found.sel(k=k) for k in RUN_LENGTHS]
+            rows.append([q, theta, "bias", *(mean(fit["theta"] - theta) for fit in fits)])
+            rows.append([q, theta, "coverage", *(percent(covers(fit, theta)) for fit in fits)])
+    title = (
+        f"Bias of θ̂, and coverage in % of the default interval; {EXCEEDANCES} exceedances, "
+        f"{replications:,} replications."
+    )
+    return Table(title, ["quantile", "θ", "", *(f"K = {k}" for k in RUN_LENGTHS)], rows)
+
+
+if __name__ == "__main__":
+    show([cost()])

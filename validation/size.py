@@ -1,0 +1,65 @@
+"""How often the information matrix test rejects a model that holds."""
+
+import numpy as np
+import xarray as xr
+
+from climext._kernels import kgaps, nulls
+from climext._kernels.gaps import Exceedances
+from validation._experiment import PROCESSES, SEED, Estimate, Table, percent, replicate, show
+
+COUNTS = (10, 20, 40, 80, 160, 400, 1000)
+QUANTILES, LENGTH = (0.95, 0.99), 8000
+COLUMNS = ("χ², 5 %", "χ², 1 %", "simulated, 5 %", "simulated, 1 %")
+_MEAN_WAIT, _BATCH = 100_000, 2000
+
+
+def limit_statistics(
+    n_positive: int, theta: float, replications: int, random: np.random.Generator
+) -> np.ndarray:
+    """T for records of `n_positive` + 1 clusters of geometric size, at exponential distances.
+
+    This runs the library's own statistic, and not the formula behind its table. As in a real
+    record, the stretches before the first cluster and after the last count towards the rate.
+    """
+    waits = 1 + random.geometric(1 / _MEAN_WAIT, (replications, n_positive + 2))
+    n_zero = random.negative_binomial(n_positive + 1, theta, replications)
+    steps = np.ones((replications, n_positive + 1 + n_zero.max()), np.int64)
+    steps[:, : n_positive + 1] = waits[:, 1:]  # T ignores the order, so the zero gaps come last
+    count = n_positive + 1 + n_zero
+    positions = steps.cumsum(axis=1)[np.arange(steps.shape[1]) < count[:, None]]
+    gaps = Exceedances(positions, count).gaps(count / (waits.sum(axis=1) + n_zero), np.empty(0))
+    return kgaps.surfaces(gaps, np.ones((1, 1)), 0)[2]
+
+
+def limit_model(replications: int = 100_000) -> Table:
+    random, rows = np.random.default_rng(SEED), []
+    batches = np.diff([*range(0, replications, _BATCH), replications])
+    for count in COUNTS:
+        statistic = np.concatenate([limit_statistics(count, 0.5, size, random) for size in batches])
+        n_positive = np.full(replications, count, np.int32)
+        p_values = [nulls.p_values(statistic, n_positive, null) for null in nulls.NULLS]
+        rows.append([f"{count:,}", *_rejections(p_values, digits=2)])
+    title = f"Rejections in %, under the limit model with θ = 0.5; {replications:,} replications."
+    return Table(title, ["positive gaps", *COLUMNS], rows)
+
+
+def finite_thresholds(replications: int = 5000) -> Table:
+    random, rows = np.random.default_rng(SEED), []
+    for name, (process, k) in PROCESSES.items():
+
+        def analyse(series: xr.DataArray, k: int = k) -> xr.Dataset:
+            tests = {null: series.kgaps.test(q=QUANTILES, k=k, null=null) for null in nulls.NULLS}
+            return xr.Dataset({null: test["p_value"] for null, test in tests.items()})
+
+        found = replicate(process, LENGTH, analyse, replications, random)
+        rows += [[name, k, q, *_rejections(list(found.sel(q=q).values()))] for q in QUANTILES]
+    title = f"Rejections in %, on series of {LENGTH:,} values; {replications:,} replications."
+    return Table(title, ["process", "K", "quantile", *COLUMNS], rows)
+
+
+def _rejections(p_values: list, digits: int = 1) -> list[Estimate]:
+    return [percent(p < level, digits) for p in p_values for level in (0.05, 0.01)]
+
+
+if __name__ == "__main__":
+    show([limit_model(), finite_thresholds()])

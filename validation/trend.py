@@ -1,0 +1,104 @@
+"""Size and power of the trend test on 105 summers, beside a regression with no correction."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from climext import simulate
+from validation._experiment import SEED, Table, percent, replicate, show
+
+_DAYS = xr.date_range("1901", "2005-12-31")
+SUMMERS = _DAYS[_DAYS.month.isin([6, 7, 8])]
+QUANTILE, RUN_LENGTHS, PHI = 0.97, (1, 4), 0.7
+
+_ELAPSED = np.linspace(0, 1, len(SUMMERS))
+RATES = {  # of exceedance, relative to that at the start
+    "constant": np.ones(len(SUMMERS)),
+    "triples": 1 + 2 * _ELAPSED,
+    "triples in the last third": 1 + 6 * np.maximum(_ELAPSED - 2 / 3, 0),
+}
+
+
+def max_ar(n: int, *, theta: float | np.ndarray, rate: np.ndarray, **options: int) -> xr.DataArray:
+    """A Fréchet variable exceeds a high threshold in proportion to its scale."""
+    return simulate.max_ar(n, theta=theta, **options) * rate
+
+
+def gaussian(n: int, *, rate: np.ndarray, **options: int) -> xr.DataArray:
+    """AR(1) of unit variance, with the drift in the mean that gives the rate."""
+    series = simulate.arfima(n, d=0, phi=PHI, **options) * np.sqrt(1 - PHI**2)
+    return series + stats.norm.ppf((1 - QUANTILE) * rate / rate.mean())
+
+
+def _scenarios() -> list[tuple[str, str, Callable[..., xr.DataArray]]]:
+    steady = [
+        (f"max-AR, θ = {theta}", rate, partial(max_ar, theta=theta))
+        for theta in (0.6, 0.75, 0.9)
+        for rate in ("constant", "triples")
+    ]
+    falling = partial(max_ar, theta=0.75 - 0.3 * _ELAPSED)
+    return [
+        *steady,
+        ("max-AR, θ = 0.75", "triples in the last third", partial(max_ar, theta=0.75)),
+        ("max-AR, θ from 0.75 to 0.45", "constant", falling),
+        *((f"Gaussian AR(1), φ = {PHI}", rate, gaussian) for rate in ("constant", "triples")),
+    ]
+
+
+def plain_p_values(values: np.ndarray, k: int) -> np.ndarray:
+    """Of the least squares line through "this gap is positive". Rows are series without ties."""
+    exceeds = values > np.quantile(values, QUANTILE, axis=1, keepdims=True)
+    at = np.nonzero(exceeds)[1].reshape(len(values), -1)
+    opened = (SUMMERS - SUMMERS[0]).days.to_numpy(float)[at[:, :-1]]
+    r = np.mean(stats.zscore(opened, axis=1) * stats.zscore(1.0 * (np.diff(at) > k), axis=1), 1)
+    freedom = opened.shape[1] - 2
+    return 2 * stats.t.sf(np.abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
+
+
+def _analyse(series: xr.DataArray) -> xr.Dataset:
+    test = series.assign_coords(time=SUMMERS).kgaps.trend_test(q=QUANTILE, k=RUN_LENGTHS)
+    plain = [plain_p_values(series.to_numpy(), k) for k in RUN_LENGTHS]
+    return xr.Dataset({"corrected": test["p_value"], "plain": (("k", "replication"), plain)})
+
+
+def rejections(replications: int = 4000) -> Table:
+    random, rows = np.random.default_rng(SEED), []
+    columns = [(k, name) for k in RUN_LENGTHS for name in ("corrected", "plain")]
+    for label, rate, process in _scenarios():
+        drifting = partial(process, rate=RATES[rate])
+        rejected = replicate(drifting, len(SUMMERS), _analyse, replications, random) < 0.05
+        rows.append([label, rate, *(percent(rejected[name].sel(k=k)) for k, name in columns)])
+    title = (
+        f"Rejections in % at the 5 % level, on 105 summers at the {QUANTILE} quantile; "
+        f"{replications:,} replications."
+    )
+    names = [f"K = {k}" + (", plain" if name == "plain" else "") for k, name in columns]
+    return Table(title, ["process", "rate of exceedance", *names], rows)
+
+
+def short_records(replications: int = 10_000) -> Table:
+    """The small p-values, on which the false discovery rate of a map depends."""
+    days, levels = SUMMERS[SUMMERS.year <= 1940], (5, 1, 0.1)
+
+    def analyse(series: xr.DataArray) -> xr.Dataset:
+        test = series.assign_coords(time=days).kgaps.trend_test(q=[QUANTILE, 0.99], k=1)
+        return test[["p_value", "n_exceedances"]]
+
+    process, random = partial(simulate.max_ar, theta=0.5), np.random.default_rng(SEED)
+    found, rows = replicate(process, len(days), analyse, replications, random), []
+    for q in found["q"].to_numpy():
+        own = found.sel(q=q)
+        shares = [percent(own["p_value"] < level / 100, digits=2) for level in levels]
+        rows.append([q, int(own["n_exceedances"][0]), *shares])
+    title = (
+        "Rejections in %, on 40 max-AR summers with θ = 0.5 and K = 1; "
+        f"{replications:,} replications."
+    )
+    return Table(title, ["quantile", "exceedances", *(f"{level} % test" for level in levels)], rows)
+
+
+if __name__ == "__main__":
+    show([rejections(), short_records()])
