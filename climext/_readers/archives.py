@@ -26,7 +26,6 @@ class File:
     name: PurePath
     size: int  # unpacked; 0 where gzip does not tell
     opener: Callable[[], IO[bytes] | BufferedIOBase]
-    is_packed: bool = False
 
     @cached_property
     def head(self) -> bytes:
@@ -68,9 +67,7 @@ def unpacked(path: Path) -> Iterator[list[File]]:
     """The files in an archive, or else the file itself."""
     file = plain(path)
     if is_gzip(file):
-        yield [
-            File(str(path), PurePath(path.stem), 0, partial(gzip.GzipFile, path), is_packed=True)
-        ]
+        yield [File(str(path), PurePath(path.stem), 0, partial(gzip.GzipFile, path))]
     elif is_zip(file) and not is_workbook(file):
         with zipfile.ZipFile(path) as archive:
             yield _members(archive, path)
@@ -88,7 +85,7 @@ def _members(archive: zipfile.ZipFile, path: Path) -> list[File]:
             raise InputError("this archive needs a password. Unpack it first.")
         label = f"{path}, {member.filename!r}"
         opener = partial(archive.open, member)
-        files.append(File(label, name, member.file_size, opener, is_packed=True))
+        files.append(File(label, name, member.file_size, opener))
     if not files:
         raise InputError("the archive is empty. Download it again.")
     return files

@@ -44,7 +44,7 @@ def read(paths: Sequence[Path], request: Request) -> Contents:
         with naming(str(path)):
             is_grid = is_gridded(path)
         if is_grid:
-            contents.parts.append(_read_gridded(path, request, is_first=not contents.parts))
+            contents.parts.append(_read_gridded(path, request))
         else:
             _read_files(path, request, contents, is_alone=len(paths) == 1)
     if not contents.parts:
@@ -86,19 +86,13 @@ def is_station_file(path: Path) -> bool:
     return False
 
 
-def _read_gridded(path: Path, request: Request, *, is_first: bool) -> Part:
+def _read_gridded(path: Path, request: Request) -> Part:
     kind, reader = ("Zarr", gridded.read_zarr) if is_zarr(path) else ("NetCDF", gridded.read_netcdf)
     with naming(str(path)):
         data = reader(path, request.variable)
-        names = [str(data.name)]
-        try:
-            if is_first:  # the refusal of no name lists them all, and reads no values
-                reader(path, "")
-        except VariableAbsent as error:
-            names = error.names
     # A series that was read and saved holds the counts of that reading.
     data.attrs = {key: value for key, value in data.attrs.items() if key not in COUNTS}
-    return Part(data.assign_attrs(format=kind, variables=", ".join(names)), label=str(path))
+    return Part(data.assign_attrs(format=kind), label=str(path))
 
 
 def _read_files(path: Path, request: Request, contents: Contents, *, is_alone: bool) -> None:

@@ -64,13 +64,14 @@ def _check_not_truncated(raw: xr.Dataset, path: Path) -> None:
 def _select(raw: xr.Dataset, variable: str | None) -> xr.DataArray:
     dataset = _decode(raw)
     names = _data_names(dataset)
+    listed = {"variables": ", ".join(names)}
     if variable is None:  # a land mask or a height beside the record is not meant
         names = [name for name in names if date_dims(dataset[name])] or names
     data = dataset[choose_variable(names, variable)]
     if data.size == 0:
         raise InputError(f"{data.name!r} holds no values. Download or write the file again.")
     terms = {"license": dataset.attrs["license"]} if "license" in dataset.attrs else {}
-    return data.assign_attrs(terms | data.attrs)
+    return data.assign_attrs(terms | data.attrs | listed)
 
 
 def _decode(raw: xr.Dataset) -> xr.Dataset:

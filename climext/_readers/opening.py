@@ -98,6 +98,7 @@ def _open_entry(entry: _catalog.Entry, request: Request) -> xr.DataArray:
     data.attrs.update(license=entry.license, credit=entry.credit, station=entry.station)
     if data.name == entry.variable:  # these two would be false of the file's other columns
         data.attrs.update(description=entry.description, units=entry.units)
+        data.attrs.setdefault("long_name", entry.description.rpartition(", ")[2])
     return data
 
 

@@ -165,7 +165,8 @@ class Request:
         if table := self.table:
             outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
             sizes = sizes | {table.dim: table.size}
-        return Job(kernel, outputs, sizes)
+        # Without windows a cell's working arrays are small, and the cost of a call counts more.
+        return Job(kernel, outputs, sizes, 2**18 if self.years is None else Job.batch_values)
 
     def values_in_window(self) -> int:
         """At most."""

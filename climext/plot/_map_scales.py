@@ -37,7 +37,8 @@ def scale_for(da: xr.DataArray) -> Scale:
     name, label = quantity(str(da.name)), _text.axis_label(da)
     values = da.to_numpy().astype(float)
     values = values[np.isfinite(values)]
-    if name in ("theta", "lower", "upper"):
+    is_share = da.attrs.get("units") == "1" and np.all((values >= 0) & (values <= 1))
+    if name == "theta" or (name in ("lower", "upper") and is_share):
         return (
             _style.theta_scale() if name == "theta" else replace(_style.theta_scale(), label=label)
         )
