@@ -2,32 +2,38 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint docs notebooks benchmark
 
-demo: .venv/runtime
+demo: .venv/plain
 	$(BIN)/climext demo
 
-test: .venv/dev
+test: .venv/with-dev
 	$(BIN)/pytest -n auto
 
-lint: .venv/dev
+lint: .venv/with-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-benchmark: .venv/benchmark
+docs: .venv/with-dev
+	$(BIN)/sphinx-build -W --keep-going -q docs build/docs
+
+notebooks: .venv/with-notebooks
+	$(BIN)/python -m tests.notebooks
+
+benchmark: .venv/with-benchmark
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.pot
 
-.venv/runtime: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+.venv/plain: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/dev: .venv/runtime
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
-
-.venv/benchmark: .venv/runtime
-	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
+# climext, with one of the extras of pyproject.toml.
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -28,7 +28,13 @@ LENGTHS = (2000, 30_000)
 QUANTILES = (0.95, 0.96, 0.97, 0.98, 0.99)
 
 # The methods of `pot.extremal_index` to compare. The tables and figures follow this list.
-ESTIMATORS = {"kgaps": "K-gaps", "intervals": "intervals", "iwls": "least squares"}
+ESTIMATORS = {
+    "kgaps": "K-gaps",
+    "intervals": "intervals",
+    "iwls": "least squares",
+    "dgaps": "D-gaps",
+    "runs": "runs",
+}
 
 # Each process with the K that the paper chose for it.
 PROCESSES = {
@@ -138,7 +144,7 @@ def kgaps_wins(errors, variable, rival, n):
 
 
 papers_errors = errors_about(truth.where(truth.process != "AR(2)", 0.25))
-rivals = [method for method in ESTIMATORS if method != "kgaps"]
+rivals = ["intervals", "iwls"]  # the paper's
 findings = {}
 for variable, word in {"rmse": "error", "bias": "bias"}.items():
     print(f"\nThe paper: K-gaps generally has the lower {word}")

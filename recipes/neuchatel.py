@@ -68,14 +68,22 @@ anomalies = tmin.robust.anomalies()
 # (FDR) across them is held by the procedure of Benjamini and Yekutieli.
 #
 # The surfaces are the paper's Fig. 6, and the heat maps show the same numbers with the pair that
-# `select` picks. Look for a ridge along K in the middle of the century. (The paper's Fig. 5, of
-# generalized Pareto fits against the threshold, is not redone here.)
+# `select` picks. Look for a ridge along K in the middle of the century.
 
 # %%
 tests = {tail: anomalies.kgaps.sliding_test(season="JJA", tail=tail).kgaps.fdr() for tail in TAILS}
 for tail, test in tests.items():
     save(test.kgaps.plot.surface()[0].figure, f"surfaces_{tail}")
     save(test.kgaps.plot.heatmap(choice=test.kgaps.select())[0].figure, f"heatmaps_{tail}")
+
+# %% [markdown]
+# The classical way to choose a threshold is to look for stable generalized Pareto fits. These are
+# the three windows of the paper's Fig. 5, for the cold nights.
+
+# %%
+windows = {"window": 41, "years": [1925, 1955, 1985]}
+stability = anomalies.pot.stability(season="JJA", tail="lower", q=tests["lower"].q[:-1], **windows)
+save(stability.pot.plot.stability()[0].figure, "stability_lower")
 
 # %% [markdown]
 # ## Has the clustering changed?

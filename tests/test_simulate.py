@@ -64,6 +64,9 @@ def test_a_varying_theta_is_a_coordinate():
         lambda: simulate.logistic_chain(r=0.5),
         lambda: simulate.max_ar(theta=0),
         lambda: simulate.max_ar(0),
+        lambda: simulate.max_ar(theta="a"),
+        lambda: simulate.ar2(phi=0.5),
+        lambda: simulate.grid(shape=3),
         lambda: simulate.station(theta=(0.5, 2)),
     ],
 )

@@ -36,11 +36,28 @@ def limit_model(replications: int = 100_000) -> Table:
     batches = np.diff([*range(0, replications, _BATCH), replications])
     for count in COUNTS:
         statistic = np.concatenate([limit_statistics(count, 0.5, size, random) for size in batches])
-        n_positive = np.full(replications, count, np.int32)
-        p_values = [nulls.p_values(statistic, n_positive, null) for null in nulls.NULLS]
-        rows.append([f"{count:,}", *_rejections(p_values, digits=2)])
-    title = f"Rejections in %, under the limit model with θ = 0.5; {replications:,} replications."
+        rows.append(_row(count, statistic))
+    title = f"Rejections in %, on limit-model records with ends, θ = 0.5; {replications:,} replications."
     return Table(title, ["positive gaps", *COLUMNS], rows)
+
+
+def tabulated_law(replications: int = 100_000) -> Table:
+    """Fresh draws of the formula behind the table: the limit model without the ends."""
+    random, rows = np.random.default_rng(SEED), []
+    batches = np.diff([*range(0, replications, _BATCH), replications])
+    for count in COUNTS:
+        draws = (random.standard_exponential((size, count)) for size in batches)
+        g = ((e / e.mean(axis=1, keepdims=True) - 2) ** 2 - 2 for e in draws)
+        statistic = np.concatenate([own.sum(axis=1) ** 2 / (own**2).sum(axis=1) for own in g])
+        rows.append(_row(count, statistic))
+    title = f"Rejections in %, under the limit law of T; {replications:,} replications."
+    return Table(title, ["positive gaps", *COLUMNS], rows)
+
+
+def _row(count: int, statistic: np.ndarray) -> list:
+    n_positive = np.full(len(statistic), count, np.int32)
+    p_values = [nulls.p_values(statistic, n_positive, null) for null in nulls.NULLS]
+    return [f"{count:,}", *_rejections(p_values, digits=2)]
 
 
 def finite_thresholds(replications: int = 5000) -> Table:
@@ -62,4 +79,4 @@ def _rejections(p_values: list, digits: int = 1) -> list[Estimate]:
 
 
 if __name__ == "__main__":
-    show([limit_model(), finite_thresholds()])
+    show([tabulated_law(), limit_model(), finite_thresholds()])

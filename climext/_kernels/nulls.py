@@ -11,6 +11,7 @@ from climext._kernels.jit import Floats, Integers, compiled
 NULLS = ("chi2", "simulated")
 
 _NODES_PER_UNIT, _LARGEST_ROOT = 50, 8
+_FEWEST = 10  # positive gaps: with fewer the limit model is no guide, and χ² is the safer one
 
 
 def p_values(statistic: Floats, n_positive: Integers, null: str) -> Floats:
@@ -25,18 +26,16 @@ def p_values(statistic: Floats, n_positive: Integers, null: str) -> Floats:
 def _table() -> tuple[Floats, Floats]:
     """The normal score at evenly spaced √T for each count, and the row of each possible count.
 
-    Beyond the table, scores grow in proportion to √T, which is a tail of χ²'s form. Past the largest
-    count they tend to χ²'s own as 1/√n. Below the smallest they are those of the smallest, which is
-    on the safe side.
+    Beyond the table, scores go on in a straight line, no steeper than χ²'s. Past the largest count
+    they tend to χ²'s own as 1/√n.
     """
     stored = np.loadtxt(Path(__file__).with_name("null_table.csv"), delimiter=",", encoding="utf-8")
     counts, roots = stored[:, 0], stored[:, 1:]
     scores = np.arange(1, roots.shape[1] + 1) / 10
     nodes = np.arange(_NODES_PER_UNIT * _LARGEST_ROOT + 1) / _NODES_PER_UNIT
     rows = [
-        np.where(
-            nodes < own[-1], np.interp(nodes, [0, *own], [0, *scores]), nodes * scores[-1] / own[-1]
-        )
+        np.interp(nodes, [0, *own], [0, *scores])
+        + np.maximum(nodes - own[-1], 0) * min(scores[-1] / own[-1], 1)
         for own in roots
     ]
     places = -1 / np.sqrt(np.append(counts, np.inf))
@@ -49,7 +48,7 @@ def _calibrate(roots: Floats, n_positive: Integers, table: Floats, row_of: Float
     """Turn each √T into its score, in place."""
     largest = len(row_of) - 1
     for at in range(len(roots)):
-        if np.isnan(roots[at]):
+        if np.isnan(roots[at]) or n_positive[at] < _FEWEST:
             continue
         n = n_positive[at]
         place = row_of[np.uint64(n)] if n <= largest else len(table) - 1 - np.sqrt(largest / n)

@@ -26,11 +26,13 @@ def trend_test(
     n_gaps = (found.gaps.stop - found.gaps.start)[:, None]
     result = counts(found, k, n_gaps - n_positive)
     status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(found.gaps.rate[:, None])
-    too_few = np.minimum(n_positive, n_gaps - n_positive) < MIN_GAPS
+    rarer = np.minimum(n_positive, n_gaps - n_positive)
+    too_few = rarer < MIN_GAPS
     failed = has_gaps & np.isnan(slope) & (status & Fault.NO_PARAMETERS == 0)
     status[failed & too_few] |= Fault.TOO_FEW_GAPS
     status[failed & ~too_few] |= Fault.NO_CONVERGENCE
-    p_value = 2 * stdtr(np.maximum(n_gaps - 2, 1), -np.abs(slope / se))
+    # The standard error is only as good as the count of the rarer kind of gap.
+    p_value = 2 * stdtr(np.maximum(rarer - 1, 1), -np.abs(slope / se))
     return result | {"slope": slope, "se": se, "p_value": p_value}
 
 

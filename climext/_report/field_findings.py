@@ -34,6 +34,7 @@ def cautions(maps: xr.Dataset, years: int) -> list[str]:
         _wild_values(maps),
         _little_power(maps, years),
         _no_pair_fits(maps),
+        wording.raw_trend(maps.attrs),
         *_faults(maps),
     ]
     return [sentence for sentence in found if sentence]

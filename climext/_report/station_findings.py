@@ -6,6 +6,7 @@ import xarray as xr
 
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import wording
+from climext._series import status
 
 _NEAR_ONE = 0.95
 
@@ -18,6 +19,12 @@ def cautions(study: xr.Dataset) -> list[str]:
     found = [_little_power(study), _failure_higher_up(study), _sensitivity(study)]
     if (study["smooth_theta"] > _NEAR_ONE).any():
         found.append(f"Where θ is above {_NEAR_ONE}, its interval may be far too narrow.")
+    if study.attrs["fixed"] != "q k":
+        found.append(
+            "The intervals do not allow for the pair being chosen from these data, nor for the "
+            "bias of a low threshold, so they are too narrow."
+        )
+    found.append(wording.raw_trend(study.attrs))
     return [sentence for sentence in found if sentence]
 
 
@@ -70,26 +77,26 @@ def _clustering(study: xr.Dataset) -> str:
     if float(theta.max() - theta.min()) < 0.01:
         return f"{sentence} It does not change over the years."
     early, late = (_estimate(study, year) for year in _early_and_late(study))
-    return (
-        f"{sentence} It is {early} and {late}, and lowest, with extremes most clustered, in "
-        f"{int(theta.idxmin())} ({float(theta.min()):.2f})."
-    )
+    return f"{sentence} It is {early}, and {late}."
 
 
 def _trend(study: xr.Dataset) -> str:
     slope, se, p = (float(study[f"trend_{name}"]) for name in ("slope", "se", "p_value"))
     if math.isnan(p):
-        return "There are too few gaps within or between clusters to test for a trend."
-    chance = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-    evidence = f"{slope:+.3f} a decade (standard error {se:.3f}, {chance})".replace("-", "−")
-    if p >= 0.05:
-        return (
-            f"The test for a trend finds no clear change in the clustering: θ moves by {evidence}."
-        )
-    way = "more" if slope < 0 else "less"
-    return (
-        f"The test for a trend finds that extremes cluster {way} and {way}: θ moves by {evidence}."
-    )
+        causes = status.explain(study["trend_status"], [])
+        return f"There is no test for a trend: {'; '.join(causes)}."
+    way = "growing" if slope < 0 else "shrinking"
+    if p < 0.1:
+        strength = "strong" if p < 0.01 else "some" if p < 0.05 else "only weak"
+        verdict = f"{strength} evidence that clusters are {way}"
+    else:
+        verdict = "no clear change in the clustering"
+    change = (
+        f"θ moves by {slope:+.3f} ± {1.96 * se:.3f} a decade, or by "
+        f"{slope * study.sizes['year'] / 10:+.2f} over the record"
+    ).replace("-", "−")
+    chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+    return f"The test for a trend finds {verdict} ({chance}): {change}."
 
 
 def _early_and_late(study: xr.Dataset) -> tuple[int, int]:

@@ -56,6 +56,12 @@ def credit(attrs: Attrs) -> str:
     return ". ".join(parts or ["the input names no credit or licence"]) + "."
 
 
+def raw_trend(attrs: Attrs) -> str | None:
+    if attrs["anomalies"] == "yes":
+        return None
+    return "Without anomalies, a drift in the mean can show as a trend in the clustering."
+
+
 def shared_settings(attrs: Attrs) -> dict[str, str]:
     return {
         "Source": str(attrs.get("source", "simulated" if attrs.get("simulated") else "not named")),
@@ -73,6 +79,6 @@ def study_settings(attrs: Attrs) -> dict[str, str]:
         "Threshold and run length": pair(attrs["q"], attrs["k"]),
         "Choice of pair": _CHOICES[attrs["fixed"]],
         "Smoother": "Epanechnikov kernel; 95 % normal intervals with the adjusted variance",
-        "P-values": "from the simulated distribution of T, which is more accurate than χ²",
+        "P-values": "from the simulated distribution of T",
         "False discovery rate over years": "Benjamini–Yekutieli at 5 %, for each pair",
     }

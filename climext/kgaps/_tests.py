@@ -36,7 +36,7 @@ def test(
     `threshold` and `n_exceedances` on `q`. A T above 3.84 rejects the model at the 5 % level.
 
     `p_value` comes from ``null="chi2"``, as in the paper, or from the ``"simulated"`` distribution
-    of T for that many clusters, which is more accurate, above all for small p.
+    of T for that many clusters, which does not overstate small p-values as χ² does.
 
     >>> import climext
     >>> result = climext.simulate.max_ar(30_000, theta=0.5, seed=1).kgaps.test()

@@ -12,6 +12,7 @@ from climext.plot._events import events
 from climext.plot._fit import qq, return_levels
 from climext.plot._heatmaps import heatmap, history
 from climext.plot._map import map
+from climext.plot._return_map import return_map
 from climext.plot._stability import stability
 from climext.plot._surface import surface
 from climext.plot._trend import trend
@@ -24,6 +25,7 @@ __all__ = [
     "map",
     "qq",
     "return_levels",
+    "return_map",
     "stability",
     "surface",
     "trend",

@@ -9,7 +9,7 @@ from climext._errors import InputError
 from climext._kernels.estimators import ESTIMATORS
 from climext._kernels.inference import other_estimate
 from climext._series import options
-from climext._series.options import Gaps, Tail, Thresholds
+from climext._series.options import Gaps, Tail, Thresholds, Variance
 from climext._series.parameters import Values
 from climext._series.request import Request, Years
 from climext._series.seasons import Season
@@ -29,6 +29,7 @@ def extremal_index(
     season: Season | None = None,
     tail: Tail = "upper",
     gaps: Gaps = "joined",
+    variance: Variance = "adjusted",
     interval: Interval | None = "bootstrap",
     level: float = 0.95,
     n_resamples: int = 999,
@@ -39,7 +40,7 @@ def extremal_index(
     """Estimate θ on the whole record, or in sliding windows of `window` season-years.
 
     ``"kgaps"``
-        Maximum likelihood (Süveges and Davison 2010). It adds `se`, and takes the other intervals
+        Maximum likelihood (Süveges and Davison 2010). It adds `se`, and takes the `variance` and the other intervals
         of `kgaps.fit` too.
     ``"intervals"``
         Moments of the times between exceedances (Ferro and Segers 2003).
@@ -66,7 +67,7 @@ def extremal_index(
     settings = {"analysis": "extremal_index", "method": method}
     if method == "kgaps":
         request = request.with_run_length(k)
-        return estimate(request, settings, "adjusted", interval, level, n_resamples, seed)
+        return estimate(request, settings, variance, interval, level, n_resamples, seed)
 
     options.one_of("interval", interval, ("bootstrap", None))
     names = ["theta", "lower", "upper"]

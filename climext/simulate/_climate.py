@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri_exp
 
+from climext._errors import InputError
 from climext._kernels.jit import Floats
 from climext._series import options
 from climext.simulate._processes import TRUE_THETA, checked_theta, frechet_chains
@@ -48,6 +49,8 @@ def grid(
     cells are independent of each other.
     """
     time, seed = _days(start, years), options.seed_or_fresh(seed)
+    if np.shape(shape) != (2,):
+        raise InputError(f"shape={shape!r} must be two counts, such as (12, 16).")
     north, east = (np.linspace(0, 1, options.whole_number("shape", size)) for size in shape)
     truth = 0.6 + 0.25 * (north[:, None] - east)
     random = np.random.default_rng(seed)

@@ -40,10 +40,12 @@ def ar2(
 ) -> xr.DataArray:
     """Y[t] = φ₁ Y[t − 1] + φ₂ Y[t − 2] + Z[t], with Pareto Z of tail index 2.
 
-    A large Z echoes in the impulse response ψ, so θ is max ψ² / Σψ² over the positive ψ: about 0.25
-    by default, with echoes up to six steps apart.
+    A large Z echoes in the impulse response ψ, so θ is max ψ² / Σψ² over the positive ψ: 0.265 by
+    default (the paper has 0.25), with echoes up to six steps apart.
     """
     (rows, n), seed = _shape(n, replications), options.seed_or_fresh(seed)
+    if np.shape(phi) != (2,):
+        raise InputError(f"phi={phi!r} must be two numbers, such as (0.95, -0.89).")
     lead = _run_in(phi)
     noise = 1 + np.random.default_rng(seed).pareto(2, (rows, lead + n))
     echoes = np.maximum(_autoregress(phi, np.eye(1, lead + 2)), 0) ** 2
@@ -114,7 +116,8 @@ def frechet_chains(random: np.random.Generator, theta: Floats, shape: tuple[int,
 
 
 def checked_theta(theta: Any, length: int) -> Floats:
-    array = np.asarray(theta, dtype=float)
+    array = np.asarray(theta)
+    array = array.astype(float) if array.dtype.kind in "iuf" else np.array(np.nan)
     if array.shape not in ((), (length,)) or not np.all((array > 0) & (array <= 1)):
         raise InputError(f"theta must be one number in (0, 1], or {length} of them; got {theta!r}.")
     return array
