@@ -37,7 +37,7 @@ def limit_model(replications: int = 100_000) -> Table:
     for count in COUNTS:
         statistic = np.concatenate([limit_statistics(count, 0.5, size, random) for size in batches])
         rows.append(_row(count, statistic))
-    title = f"Rejections in %, on limit-model records with ends, θ = 0.5; {replications:,} replications."
+    title = f"Rejections in %, with the two ends, at θ = 0.5; {replications:,} replications."
     return Table(title, ["positive gaps", *COLUMNS], rows)
 
 

@@ -2,8 +2,8 @@
 
 The limits are the extremes of the quantity over all scales, shapes and rates whose log-likelihood
 lies within `drop` of the best. Excesses are divided by their largest. At a fixed s = log(1 + ξ/σ),
-a scale of best/r costs n (r − 1 − log r), and a rate of ρ times the estimate costs the same in ρ. So
-the data enter only through the best scale at each s.
+a scale of best/r costs n (r − 1 − log r), and a rate of ρ times the estimate costs the same in ρ.
+So the data enter only through the best scale at each s.
 """
 
 import math

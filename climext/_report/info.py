@@ -25,8 +25,9 @@ def describe(da: xr.DataArray) -> dict[str, str]:
         return lines | {"unusable": "No value was found" + " in the cells read" * (da.ndim > 1)}
     if cells.is_field(da, axis.dim):
         lines["cells"] = _cells(da, axis, overview)
+    first, last = _when(axis, overview.first), _when(axis, overview.last)
     return lines | {
-        "period": f"{_when(axis, overview.first)} to {_when(axis, overview.last)}, {_spacing(axis)}",
+        "period": f"{first} to {last}, {_spacing(axis)}",
         "calendar": axis.calendar if axis.dates is not None else "none",
         "range": f"{overview.low:g} to {overview.high:g}",
         "missing": _missing(da, overview),

@@ -40,8 +40,8 @@ def extremal_index(
     """Estimate θ on the whole record, or in sliding windows of `window` season-years.
 
     ``"kgaps"``
-        Maximum likelihood (Süveges and Davison 2010). It adds `se`, and takes the `variance` and the other intervals
-        of `kgaps.fit` too.
+        Maximum likelihood (Süveges and Davison 2010). It adds `se`, and takes the `variance` and
+        the other intervals of `kgaps.fit` too.
     ``"intervals"``
         Moments of the times between exceedances (Ferro and Segers 2003).
     ``"iwls"``

@@ -48,7 +48,8 @@ def test_recipe_finds_prints_and_saves(recipe):
 
     kinds, tails = ("surfaces", "heatmaps", "theta"), ("lower", "upper")
     sizes = {path.stem: path.stat().st_size for path in recipe.folder.glob("*.png")}
-    assert set(sizes) == {"neuchatel", "trend"} | {f"{k}_{tail}" for k in kinds for tail in tails}
+    singles = {"neuchatel", "trend", "stability_lower"}
+    assert set(sizes) == singles | {f"{k}_{tail}" for k in kinds for tail in tails}
     assert min(sizes.values()) > 10_000
     credits = [text.get_text() for text in recipe.names["figure"].texts]
     assert "Data: MeteoSwiss (CC BY 4.0)" in credits
