@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 
 from climext._errors import InputError, warn
 from climext._readers.cells import Kind, check_points, kind_of, parse_numbers
-from climext._readers.headings import Role, name_and_units, role_of
+from climext._readers.declared import declared_codes
+from climext._readers.headings import Role, name_and_units, role_of, units_of
 from climext._readers.layout import Table, find_table
+from climext._readers.missing import mask_missing_codes
+from climext._readers.table import refuse
 from climext._readers.text import excerpt
 from climext._readers.timing import Timing, find_timing
 from climext._readers.variables import choose_variable
@@ -23,6 +26,7 @@ NAME = "table"
 
 # Damaged values count, or their column would drop out and leave another to be read in its place.
 _LIKE_A_VALUE = re.compile(r"[-+−–<>~$'.,( ]{0,3}\d|=|#")
+_UNIT_HEADING = re.compile(r"(?:(.+)[_ ])?(?:units?|einheit|unité)(?:_\d+)?", re.IGNORECASE)
 _ROWS_SAMPLED = 200
 
 
@@ -34,11 +38,14 @@ def read(text: str, variable: str | None = None, date_format: str | None = None)
     columns = _by_name(_value_columns(table, others))
     name, heading = _choose(columns, others, variable)
     _check_one_series(table.cells[[other for other in others if other != heading]], timing.time)
+    _check_one_unit(table.cells[others], {other.lower() for other in columns if other != name})
     attrs = {"format": NAME, "variables": ", ".join(columns)} | _station(table.cells[others])
     if units := name_and_units(heading)[1]:
         attrs["units"] = units
     data = xr.DataArray(_values(table.cells, heading), dims="time", name=name, attrs=attrs)
-    return _in_order(data, timing, table)
+    data = _in_order(data, timing, table)
+    codes = declared_codes(table.above)
+    return mask_missing_codes(data, codes) if codes else data
 
 
 def _value_columns(table: Table, headings: list[str]) -> list[str]:
@@ -117,6 +124,20 @@ def _check_one_series(labels: pd.DataFrame, time: NDArray[Any] | None) -> None:
                 f"and earlier lines for {excerpt(names.iloc[0])}. Keep one station and one "
                 "series in a file, or give each a column."
             )
+
+
+def _check_one_unit(cells: pd.DataFrame, unread: set[str]) -> None:
+    """'rain_unit' may change as it likes, if the rain is not being read."""
+    for heading in map(str, cells):
+        parts = _UNIT_HEADING.fullmatch(heading)
+        if parts is None or (parts[1] or "").lower() in unread:
+            continue
+        stated = cells[heading].drop_duplicates()
+        stated = stated[[kind_of(cell) is Kind.TEXT for cell in stated]]
+        if len(stated) > 1:
+            units = stated.map(lambda cell: (units_of(cell) or cell).lower())
+            complaint = f"follows rows in {excerpt(stated.iloc[0])}. Convert all values to one unit"
+            refuse(stated, units != units.iloc[0], complaint)
 
 
 def _tells_apart(cells: pd.Series[str], time: NDArray[Any] | None) -> bool:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from climext._errors import InputError, warn
+from climext._readers.swapped import check_not_swapped
 from climext._readers.table import refuse
 
 Stamps = NDArray[np.datetime64]
@@ -71,6 +72,10 @@ _FORMATS = {
 _YEAR_AND_MONTH = r"\d{4}-\d\d"
 _DOTTED = r"\d\d?\.\d\d?\.\d{4}"
 _EITHER_ORDER = r"\d\d?[/-]\d\d?[/-]\d{4}"
+_END_OF_FEBRUARY = (
+    r"\d{4}[-/.]?0?2[-/.]?(?:29|30)|(?:(?:29|30)[-/.]0?2|0?2[-/.](?:29|30))[-/.]\d{4}"
+)
+OTHER_CALENDARS = "Data in other calendars, such as a model's 360 days, need NetCDF"
 _HALF_A_CENTURY = np.timedelta64(50 * 365, "D")
 
 
@@ -81,18 +86,40 @@ def parse_dates(cells: pd.Series[str], date_format: str | None = None) -> Stamps
     """
     has_clock = ":" in "".join(cells.tolist())
     dates = cells.str.replace(_CLOCK, "", regex=True) if has_clock else cells
-    if date_format is None:
-        days = _days(dates)
-        complaint = (
-            "is not a date. Write it like 1950-12-31, 31.12.1950 or 19501231, with the year in "
-            "full, or give date_format="
-        )
-    else:
-        days = _days_in_format(dates, date_format)
-        complaint = f"is not a date in date_format={date_format!r}. Correct the one or the other"
+    days = _days(dates) if date_format is None else _days_in_format(dates, date_format)
     stamps = days + _times_of_day(cells, days) if has_clock else days
-    refuse(cells, pd.Series(stamps, index=cells.index).isna(), complaint)
+    if (unread := np.isnat(stamps)).any():
+        complaint = _complaint(dates, dates[unread].iloc[0], date_format)
+        refuse(cells, pd.Series(stamps, index=cells.index).isna(), complaint)
+    check_not_swapped(cells, days)
     return stamps
+
+
+def _complaint(dates: pd.Series[str], faulty: str, date_format: str | None) -> str:
+    if re.fullmatch(_END_OF_FEBRUARY, faulty) and np.isnat(_days(pd.Series([faulty]))).all():
+        return f"is not a date in the standard calendar. Correct it. {OTHER_CALENDARS}"
+    if date_format is not None:
+        return f"is not a date in date_format={date_format!r}. Correct the one or the other"
+    if formats := _short_year_formats(dates, faulty):
+        options = " or ".join(map(repr, formats))
+        return f"is not a date with the year in full. Give date_format={options}"
+    return (
+        "is not a date. Write it like 1950-12-31, 31.12.1950 or 19501231, with the year in "
+        "full, or give date_format="
+    )
+
+
+def _short_year_formats(dates: pd.Series[str], example: str) -> list[str]:
+    """The formats with a two-digit year that read the whole column."""
+    marks = re.fullmatch(r"\w+([-/., ]{1,2})\w+([-/., ]{1,2})\w+|\d{6}", example)
+    if marks is None:
+        return []
+    first, second = marks.groups("")
+    month = "%B" if re.search("[A-Za-z]{4}", "".join(dates.tolist())) else "%b"
+    month = month if re.search("[A-Za-z]", example) else "%m"
+    orders = (("%d", month, "%y"), (month, "%d", "%y"), ("%y", month, "%d"))
+    formats = [f"{a}{first}{b}{second}{c}" for a, b, c in orders]
+    return [form for form in formats if not np.isnat(_to_datetime(dates, form)).any()]
 
 
 def _days(dates: pd.Series[str]) -> Stamps:

@@ -9,7 +9,7 @@ class Role(Enum):
 
     DATE = r"(\w+_)?(date|datum|datetime|timestamp|fecha)(_\w+)?|dates|yyyy_?mm_?dd"
     TIME = r"(valid_)?time(_\w+)?|zeit|step"  # dates, times of day, or step numbers
-    YEAR = r"year|yr|yyyy|yy|jahr|ann[ée]e|anno|año"
+    YEAR = r"year|yr|yyyy|yy|jahr|an|ann[ée]e|anno|año"
     MONTH = r"month|mon|mo|mm|monat|mois|mese|mes"
     DAY = r"day|dy|dd|tag|jour|giorno|d[ií]a"
     DAY_OF_YEAR = r"doy|yday|day_?of_?(the_)?year|julian_day"

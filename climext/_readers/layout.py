@@ -10,7 +10,7 @@ import pandas as pd
 from climext._errors import InputError
 from climext._readers.cells import Kind, kind_of
 from climext._readers.delimiters import DATA, ONE_COLUMN, SPACES, Split, best_split, split_line
-from climext._readers.headings import CALENDAR, role_of, units_of
+from climext._readers.headings import CALENDAR, Role, role_of, units_of
 from climext._readers.table import COMMENT, Header, read_table
 from climext._readers.text import excerpt
 
@@ -27,6 +27,7 @@ _SUMMARY = re.compile(r"(total|sum|mean|average|mittel|moyenne|min|max|count)|.*
 class Table:
     cells: pd.DataFrame  # trimmed text, indexed by line number
     unnamed: frozenset[str]  # the columns that had no heading, and are called column_1 and so on
+    above: Sequence[str]  # the lines before the first row
 
 
 def find_table(text: str) -> Table:
@@ -40,6 +41,7 @@ def find_table(text: str) -> Table:
     if headings:  # files pasted together repeat it
         body = ["" if line == lines[top] else line for line in body]
     headings = _fit_to_rows(headings, split, lines[split.usual[0]])
+    _check_repeats(headings, top + 1)
     names = _distinct_names(headings)
     delimiter = split.delimiter
     if delimiter == SPACES:
@@ -49,7 +51,8 @@ def find_table(text: str) -> Table:
     body = ["" if _RULE.fullmatch(line[:200]) else line for line in body]
     text = "\n" * start + "\n".join(body)
     cells = read_table(text, Header(start, delimiter, names), notes_below=False)
-    return Table(cells, frozenset(n for n, h in zip(names, headings, strict=True) if not h))
+    unnamed = frozenset(n for n, h in zip(names, headings, strict=True) if not h)
+    return Table(cells, unnamed, lines[: cells.index[0] - 1])
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
@@ -184,6 +187,16 @@ def _fit_to_rows(headings: list[str], split: Split, first_row: str) -> list[str]
     while len(headings) > len(split.shape) and not headings[-1]:
         headings = headings[:-1]
     return headings
+
+
+def _check_repeats(headings: Sequence[str], line: int) -> None:
+    """Of blocks side by side only one would be read. A 'flag' after each column does no harm."""
+    for heading, count in Counter(headings).items():
+        if heading and count > 1 and role_of(heading) is not Role.REMARK:
+            raise InputError(
+                f"line {line} repeats the heading {excerpt(heading)}. Put blocks that stand side "
+                "by side under one another, or give each column its own name."
+            )
 
 
 def _distinct_names(headings: Sequence[str]) -> list[str]:

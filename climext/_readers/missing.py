@@ -1,26 +1,50 @@
 """Turn the usual codes for a missing value into NaN, and say what became missing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from climext._errors import warn
 from climext._kernels.screening import MISSING_CODES
+from climext._readers.joining import date_dims
 
 # The last is what NetCDF leaves in cells never written; xarray masks it only where it is declared.
 # Compared in single precision, where -99.9 is the same number however the file stored it.
 _CODES = np.array([*MISSING_CODES, 9.969209968386869e36], dtype=np.float32)
 
 
-def mask_missing_codes(data: xr.DataArray) -> xr.DataArray:
+def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
     """NaN for each code, counted for data in memory. A count would compute lazy data."""
     is_code = data.astype(np.float32).isin(_CODES)
+    if declared:
+        is_code = is_code | data.isin(declared)
     if data.chunks is not None:
         return data.where(~is_code)
-    count = int(is_code.sum())
-    if not count:
+    if not is_code.any():
         return data
-    total = data.attrs.get("n_missing_codes", 0) + count
-    return data.where(~is_code).assign_attrs(n_missing_codes=total)
+    masked = data.where(~is_code)
+    total = data.attrs.get("n_missing_codes", 0) + _count_along_time(is_code, masked)
+    return masked.assign_attrs(data.attrs | ({"n_missing_codes": total} if total else {}))
+
+
+def _count_along_time(is_code: xr.DataArray, masked: xr.DataArray) -> int:
+    dims = [dim for dim in masked.dims if dim == "time"] or date_dims(masked)
+    if not dims:
+        return int(is_code.sum())
+    codes, values = (a.transpose(dims[0], ...).to_numpy() for a in (is_code, masked.notnull()))
+    return count_in_record(codes, values)
+
+
+def count_in_record(is_code: NDArray[np.bool_], is_value: NDArray[np.bool_]) -> int:
+    """Codes between the first and last value along the first axis. The others are only padding.
+
+    In a series without any value all count, since they explain why it is empty.
+    """
+    begun = np.logical_or.accumulate(is_value)
+    unfinished = np.logical_or.accumulate(is_value[::-1])[::-1]
+    return int((is_code & ((begun & unfinished) | ~is_value.any(axis=0))).sum())
 
 
 def warn_of_losses(data: xr.DataArray, *, keep_flagged: bool) -> None:

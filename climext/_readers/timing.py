@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from climext._errors import InputError
 from climext._readers.cells import Kind, kind_of, parse_numbers
-from climext._readers.dates import MONTHS, Stamps, parse_dates, read_format
+from climext._readers.dates import MONTHS, OTHER_CALENDARS, Stamps, parse_dates, read_format
 from climext._readers.headings import Role, role_of
 from climext._readers.layout import Table
 from climext._readers.table import refuse
@@ -139,7 +139,8 @@ def _from_parts(parts: _Parts, cells: pd.DataFrame) -> Stamps:
         return start.astype("datetime64[s]")
     days = start + (_whole_numbers(day, role) - 1).astype("timedelta64[D]")
     overruns = pd.Series(days.astype(start.dtype) != start, index=day.index)
-    refuse(day, overruns, "is a day that its month or year does not have. Remove the row")
+    complaint = f"is a day that its month or year does not have. Remove the row. {OTHER_CALENDARS}"
+    refuse(day, overruns, complaint)
     return np.array(days, dtype="datetime64[s]")
 
 

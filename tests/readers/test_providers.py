@@ -52,8 +52,9 @@ def test_flagged_values_are_dropped_and_counted(read, sample):
     [
         (made.ECAD, 1),
         (made.DWD, 1),
-        (made.DLY, 26),  # not 30 and 31 February
-        (made.CDO.replace("-7.5", "9999"), 1),
+        (made.DLY, 1),  # not the padding before the first value
+        (made.DLY.replace("   -1H 7", "-9999   "), 1),  # nor that after the last
+        (made.CDO.replace("31.2", "9999"), 1),
         (made.KNMI, None),
     ],
 )
@@ -187,7 +188,8 @@ def test_real_files_match_pandas(real_file, name, variable, options, date, colum
 
 def test_real_flags_and_names(real_file):
     attrs = open_dataarray(real_file("TN_STAID000241.txt")).attrs
-    assert (attrs["n_flagged"], attrs["n_missing_codes"]) == (44, 29)
+    assert attrs["n_flagged"] == 44
+    assert "n_missing_codes" not in attrs  # all 29 lie outside the record
     assert attrs["station"] == "SWITZERLAND, GENEVE OBSERVATOIRE"
     assert "monthly" in refusal(real_file("gsom_MONTHLY_USW00094728.csv"), "tmin")
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from climext._errors import InputError
 from climext._kernels.screening import MISSING_CODES
 from climext._readers.cells import parse_numbers
+from climext._readers.missing import count_in_record
 from climext._readers.parts import Part, Request, Station
 from climext._readers.table import find_header, read_table, refuse
 from climext._readers.variables import choose_variable
@@ -63,7 +64,8 @@ class Product:
         quantity = self.quantities.get(name, Quantity(name))
         values, coded = _in_units(rows.values, quantity)
         flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged
-        flagged = flagged & ~np.isnan(values) & ~np.isin(values, MISSING_CODES)
+        is_value = ~np.isnan(values)
+        flagged = flagged & is_value
         if not request.keep_flagged:
             values[flagged] = np.nan
         attrs = {"long_name": quantity.long_name, "units": quantity.units, **self.terms}
@@ -71,9 +73,10 @@ class Product:
         stations = {station.id: station for station in known}
         parts = []
         for label, own in _rows_by_station(rows).items():
+            order = rows.time[own].argsort(kind="stable")
             counts = {
                 "n_flagged": int(flagged[own].sum()),
-                "n_missing_codes": int(coded[own].sum()),
+                "n_missing_codes": count_in_record(coded[own][order], is_value[own][order]),
             }
             filled = {key: value for key, value in (attrs | counts).items() if value}
             data = xr.DataArray(values[own], {"time": rows.time[own]}, "time", name, filled)
@@ -114,7 +117,7 @@ def number(cell: str) -> float | None:
 def _in_units(
     cells: pd.Series[str], quantity: Quantity
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The values, and where the provider's own codes were. Common codes stay, to be counted."""
+    """The values, and where codes were: to be counted while flagged values still mark the ends."""
     values = parse_numbers(cells)
     common, own = np.isin(values, MISSING_CODES), np.isin(values, quantity.codes)
     if quantity.per_unit != 1:  # someone may have converted the column and kept its header
@@ -123,8 +126,8 @@ def _in_units(
         refuse(cells, faulty, f"{complaint}. Use the provider's own file")
     if quantity.trace is not None:
         values[values == quantity.trace] = 0
-    values[own] = np.nan
-    return np.where(common, values, values / quantity.per_unit), own
+    values[common | own] = np.nan
+    return values / quantity.per_unit, common | own
 
 
 def _rows_by_station(rows: Rows) -> dict[str, NDArray[np.intp]]:
