@@ -85,7 +85,10 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
         labels = [name for name, own in result.coords.items() if own.dtype.kind in "UT"]
         labels += [n for n, index in result.indexes.items() if index.inferred_type == "string"]
         result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in labels})
-        return xr.open_dataset(path, chunks="auto" if result.chunks else None)
+        stored = xr.open_dataset(path)
+        if result.chunks:  # the coordinates stay as they are: dask cannot size chunks of names
+            stored.update({name: stored.variables[name].chunk("auto") for name in stored.data_vars})
+        return stored
     regular = {dim: max(sizes) for dim, sizes in result.chunksizes.items()}
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # on names of stations
         (result.chunk(regular) if regular else result).to_zarr(path, consolidated=False)

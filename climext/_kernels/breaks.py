@@ -57,7 +57,7 @@ def _split(
     owners, ends = np.empty(room, np.int64), np.zeros(count.size + 1, np.int64)
     used = first = 0
     for row, (cell, window, column) in enumerate(np.ndindex(count.shape)):
-        last = first + count[cell, window, column] - 1
+        last = first + int(count[cell, window, column]) - 1
         for at in range(first, last + 1):
             here = positions[at]
             start = max(run_start[cell, here], window_start[cell, window])

@@ -63,7 +63,8 @@ def _weigh(
 ) -> tuple[Floats, Floats]:
     rate, weights, at = np.empty(count.shape), np.empty(len(positions)), 0
     for cell, window, column in np.ndindex(count.shape):
-        first, stop, total, days = first_year[window], at + count[cell, window, column], 0.0, 0.0
+        first, stop = int(first_year[window]), at + count[cell, window, column]
+        total = days = 0.0
         for year in range(max(first, 0), min(first + len(kernel), year_start.shape[1] - 1)):
             weight, end = kernel[year - first], year_start[cell, year + 1]
             days += weight * (end - year_start[cell, year])

@@ -109,8 +109,9 @@ def _from_sums(table: Floats, at: int, variance: int) -> tuple[float, float, flo
 @compiled
 def maximum_likelihood(n0: Floats, n1: Floats, sum_c: Floats) -> Floats:
     theta = np.empty(n0.shape)
-    for at in np.ndindex(n0.shape):
-        theta[at] = _maximum_likelihood(n0[at], n1[at], sum_c[at])
+    for row in range(n0.shape[0]):
+        for at in range(n0.shape[1]):
+            theta[row, at] = _maximum_likelihood(n0[row, at], n1[row, at], sum_c[row, at])
     return theta
 
 

@@ -102,7 +102,7 @@ def _terms(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> Floats:
         if not np.isnan(theta[row, column]):
             own, run = slice(gaps.start[row], gaps.stop[row]), k[row * len(k) // len(theta), column]
             one_set = (gaps.times[own], gaps.weights[own], gaps.kinds[own])
-            at = (gaps.rate[row], run, theta[row, column])
+            at = (float(gaps.rate[row]), run, float(theta[row, column]))
             result[:, row, column] = _terms_of_set(*one_set, *at, variance)
     return result
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from climext._kernels import gpd
 from climext._kernels.clusters import Clusters, find_clusters
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
 from climext._kernels.survey import Plan, Survey, survey
 
 # These concern estimates of θ, and not the sizes of peaks.
@@ -128,7 +128,18 @@ def _excesses(found: Survey, clusters: Clusters, plan: Plan, k: Floats) -> Float
 def _fit(excesses: Floats, status: Flags) -> gpd.Fits:
     is_void = status & _NOTHING_TO_FIT != 0
     fits = gpd.fit(np.where(is_void[:, None], np.nan, excesses))
+    fits.status[_is_coarse(excesses) & ~np.isnan(fits.scale)] |= Fault.COARSE_ROUNDING
     return fits._replace(status=np.where(is_void, status, status | fits.status))
+
+
+def _is_coarse(excesses: Floats) -> Mask:
+    """Rounded excesses are unbiased only if the threshold lies midway between two steps."""
+    rising = np.sort(excesses, axis=1)
+    rises, count = np.diff(rising, axis=1), np.count_nonzero(~np.isnan(rising), axis=1)
+    step = np.min(rises, axis=1, where=rises > 0, initial=np.inf)
+    is_rounded = 2 * np.count_nonzero(rises == 0, axis=1) > count
+    bias = np.abs(rising[:, 0] - step / 2)
+    return np.asarray(is_rounded & (bias * np.maximum(count, 1) > 0.1 * np.nansum(rising, axis=1)))
 
 
 def _observed_years(found: Survey, clock: Clock) -> Floats:

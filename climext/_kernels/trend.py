@@ -58,7 +58,7 @@ def _trends(gaps: Gaps, opened: Floats, k: Floats) -> tuple[Floats, Floats, Inte
 @compiled
 def _regress(excess: Floats, t: Floats, k: float) -> tuple[float, float]:
     """The slope, and a sandwich standard error that allows for the hazard being estimated."""
-    positive = (excess > 0) * 1.0
+    positive = (excess > 0).astype(np.float64)
     hazard = _hazard(positive, excess, t)
     if not hazard.max() < 1:
         return np.nan, np.nan

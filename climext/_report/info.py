@@ -33,7 +33,7 @@ def describe(da: xr.DataArray) -> dict[str, str]:
         "missing": _missing(da, overview),
         "longest hole": _hole(axis, overview),
         "rounding": f"to {overview.rounding:g}" if overview.rounding else "none found",
-        "suspicious": "; ".join(_suspicions(axis, overview)) or "nothing",
+        "suspicious": "; ".join(suspicions(axis, overview)) or "nothing",
         "long enough": _length(axis, overview),
     }
 
@@ -53,7 +53,7 @@ def _steps(axis: TimeAxis, count: int) -> str:
 
 
 def _cells(da: xr.DataArray, axis: TimeAxis, overview: Overview) -> str:
-    shape = " × ".join(f"{da.sizes[dim]:,} {dim}" for dim in cells.cell_dims(da, axis.dim))
+    shape = " × ".join(f"{dim} {da.sizes[dim]:,}" for dim in cells.cell_dims(da, axis.dim))
     if overview.n_read < overview.n_series:
         shape += f"; what follows is of the {overview.n_read:,} in the middle"
     return shape + f", {overview.n_empty:,} empty" * bool(overview.n_empty)
@@ -72,7 +72,7 @@ def _hole(axis: TimeAxis, overview: Overview) -> str:
     return f"{_steps(axis, hole.length)}, after {_when(axis, hole.after)}"
 
 
-def _suspicions(axis: TimeAxis, overview: Overview) -> list[str]:
+def suspicions(axis: TimeAxis, overview: Overview) -> list[str]:
     found = []
     if overview.outliers:
         worst = ", ".join(f"{value:g} ({_when(axis, at)})" for at, value in overview.outliers)
@@ -86,10 +86,12 @@ def _suspicions(axis: TimeAxis, overview: Overview) -> list[str]:
 def _length(axis: TimeAxis, overview: Overview) -> str:
     if axis.dates is None:
         return "the commands need dates; in Python, kgaps.test and pot.fit do not"
-    years, needed = overview.years_with_data, math.ceil(_WINDOW / 2)
-    held = f"{wording.count(years, 'calendar year')} with data"
+    (years, most), needed = overview.years_with_data, math.ceil(_WINDOW / 2)
+    held = f"{years} to " * (years < most) + f"{wording.count(most, 'calendar year')} with data"
     daily = "" if axis.interval == spacing.DAY else "; the commands need daily values (--daily)"
     if years >= needed:
         return f"yes: {held}, and {_WINDOW}-year windows need {needed}{daily}"
+    if most >= needed:
+        return f"in part: {held}, and {_WINDOW}-year windows need {needed}{daily}"
     rest = "pot, or a shorter --window, will work" if years >= _ENOUGH_FOR_FIT else "few extremes"
     return f"no: {held}, and {_WINDOW}-year windows need {needed}; {rest}{daily}"

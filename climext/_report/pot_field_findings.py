@@ -45,11 +45,11 @@ def _count(maps: xr.Dataset, number: int | xr.DataArray) -> str:
 
 
 def _median(da: xr.DataArray) -> float:
-    """One of the values themselves, since some may be infinite."""
-    return _quantiles(da, [0.5])[0]
+    return float(np.nanmedian(da.to_numpy()))
 
 
 def _quantiles(da: xr.DataArray, shares: list[float]) -> list[float]:
+    """Among the values themselves, since some may be infinite."""
     return [float(one) for one in np.nanquantile(da.to_numpy(), shares, method="nearest")]
 
 

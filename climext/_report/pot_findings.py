@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from climext._kernels.selection import CRITICAL_VALUE
+from climext._report import info, wording
 from climext._report import pot_wording as words
-from climext._report import wording
 from climext._series import status
+from climext._series.timeaxis import time_axis
+from climext._study.overview import Overview
 
 
 def findings(result: xr.Dataset) -> list[str]:
@@ -23,6 +25,7 @@ def findings(result: xr.Dataset) -> list[str]:
 def cautions(result: xr.Dataset) -> list[str]:
     periods = [result["period"], result.get("return_period", np.nan)]
     found = [
+        _suspicious_values(result["series"]),
         _doubtful_pair(result),
         _little_power(result),
         *map(words.sentence, status.explain(result["status"], [])),
@@ -30,6 +33,14 @@ def cautions(result: xr.Dataset) -> list[str]:
         words.NO_TREND,
     ]
     return [sentence for sentence in found if sentence]
+
+
+def _suspicious_values(series: xr.DataArray) -> str | None:
+    """One undeclared code for missing data would set the whole tail."""
+    axis = time_axis(series)
+    overview = Overview.of(series, axis)
+    found = info.suspicions(axis, overview) if overview else []
+    return f"Check the record before you trust the fit: {'; '.join(found)}." if found else None
 
 
 def _pair(result: xr.Dataset) -> str:

@@ -33,7 +33,7 @@ EXPLANATIONS = {
     ),
     Fault.SEASONAL_CROWDING: (
         "exceedances crowd into a few months, so the seasons pass for clusters "
-        "(use da.robust.anomalies() or season=)"
+        "(choose a season=, or take anomalies)"
     ),
     Fault.NO_CONVERGENCE: "the iteration cycles or did not converge",
     Fault.NO_PARAMETERS: "q, the threshold or k is NaN",
@@ -56,6 +56,10 @@ EXPLANATIONS = {
         f"a trend needs {MIN_GAPS} gaps within clusters and {MIN_GAPS} between them (lower q)"
     ),
     Fault.NO_WHOLE_GAP: "every gap crosses a break, which gives NaN (use gaps='joined')",
+    Fault.COARSE_ROUNDING: (
+        "the values are rounded so coarsely that the fit is biased and its intervals are far too "
+        "narrow (in Python, set the threshold midway between two recorded values)"
+    ),
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }
 

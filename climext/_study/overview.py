@@ -23,7 +23,7 @@ class Hole:
 
 @dataclass(frozen=True)
 class Overview:
-    """Of the steps from the first value to the last."""
+    """Of the steps from each series' first value to its last."""
 
     n_series: int
     n_read: int
@@ -38,7 +38,7 @@ class Overview:
     outliers: list[tuple[int, float]]  # the index on the axis, and the value
     n_outliers: int
     longest_repeat: tuple[int, int, float]  # its length, where it starts, and the value
-    years_with_data: int
+    years_with_data: tuple[int, int]  # the fewest and the most of any series
 
     @classmethod
     def of(cls, da: xr.DataArray, axis: TimeAxis) -> Self | None:
@@ -49,7 +49,9 @@ class Overview:
         if not live.any():
             return None
         present = np.flatnonzero(known.any(axis=0))
-        span = axis.step[present[-1]] - axis.step[present[0]] + 1
+        spans = [np.ptp(axis.step[row]) + 1 for row in known[live]]
+        year = np.zeros_like(axis.step) if axis.dates is None else axis.dates[0]
+        years = [len(np.unique(year[row])) for row in known[live]]
         values, far = rows[known], _far_out(rows[live])
         return cls(
             n_series=da.size // da.sizes[axis.dim],
@@ -57,7 +59,7 @@ class Overview:
             n_empty=int((~live).sum()),
             first=int(present[0]),
             last=int(present[-1]),
-            missing_share=float(1 - values.size / (span * live.sum())),
+            missing_share=float(1 - values.size / sum(spans)),
             hole=max(
                 filter(None, (_hole(row, axis.step) for row in known)), key=_length, default=None
             ),
@@ -67,7 +69,7 @@ class Overview:
             outliers=[(int(at), float(rows[live][row, at])) for row, at in far[:_SHOWN]],
             n_outliers=len(far),
             longest_repeat=max(map(_longest_repeat, rows[live])),
-            years_with_data=0 if axis.dates is None else len(np.unique(axis.dates[0, present])),
+            years_with_data=(min(years), max(years)),
         )
 
 
@@ -114,13 +116,27 @@ def _far_out(rows: Floats) -> Integers:
     width = np.where(high > low, high - low, np.nan)
     below = (low - rows) / np.where(is_skewed, 0.1 * width, 2 * width)
     distance = np.fmax(below, (rows - high) / np.where(is_skewed, 10 * width, 2 * width))
+    for row, own in zip(finite, distance, strict=True):
+        own[np.isin(row, _detached(row))] = np.inf
     far = np.argwhere(distance > 1)
     return far[np.argsort(-distance[distance > 1], kind="stable")]
 
 
+def _detached(row: Floats) -> list[float]:
+    """An end of the range that is repeated and stands apart, as a code does however common."""
+    values, counts = np.unique(row[~np.isnan(row)], return_counts=True)
+    if len(values) < 20:
+        return []
+    apart = (values[-2] - values[1]) / 4
+    below_dry = values[1] == 0 and counts[1] > counts.sum() / 4
+    is_odd = (values[1] - values[0] > apart or below_dry, values[-1] - values[-2] > apart)
+    return [values[end] for end in (0, -1) if is_odd[end] and counts[end] >= 3]
+
+
 def _longest_repeat(row: Floats) -> tuple[int, int, float]:
-    """Of a value other than zero: dry spells are no fault."""
+    """Dry spells are no fault."""
+    is_amount = np.count_nonzero(row < 0) < 0.02 * np.count_nonzero(~np.isnan(row))
     starts = np.flatnonzero(np.append(True, row[1:] != row[:-1]))
-    lengths = np.diff(starts, append=len(row)) * (row[starts] != 0)
+    lengths = np.diff(starts, append=len(row)) * ~(is_amount & (row[starts] == 0))
     at = starts[lengths.argmax()]
     return int(lengths.max()), int(at), float(row[at])

@@ -131,7 +131,7 @@ def _autoregress(phi: Sequence[float], noise: Floats) -> Floats:
 
 def _run_in(phi: Sequence[float]) -> int:
     """The steps after which the start is forgotten, to the last digit."""
-    decay = np.abs(np.roots([1, *(-options.numbers("phi", own) for own in phi)])).max()
+    decay = np.abs(np.roots([1.0, *(-float(options.numbers("phi", own)) for own in phi)])).max()
     if not decay < 0.999:
         raise InputError(f"phi={phi!r} gives no stationary process, or nearly none. Reduce it.")
     return math.ceil(math.log(1e-16) / math.log(max(decay, 0.1)))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 
 def test_a_flawed_station(run, station, tmp_path):
@@ -20,9 +21,31 @@ def test_a_flawed_station(run, station, tmp_path):
         assert line in done.out
 
 
+@pytest.mark.parametrize(
+    ("days", "value"), [(slice(0, None, 20), 9999), (slice(0, None, 4), -99), (slice(500, 900), 0)]
+)
+def test_common_bad_values_are_suspicious_to_info_and_pot(run, station, tmp_path, days, value):
+    spoilt = station.copy()
+    spoilt[days] = value
+    spoilt.to_netcdf(tmp_path / "in.nc")
+    assert f"{value} " in run("info", tmp_path / "in.nc").out.partition("suspicious")[2]
+    tail = "lower" if value > 0 else "upper"
+    assert "Check the record" in run("pot", tmp_path / "in.nc", "--tail", tail, "-o", tmp_path).out
+
+
+def test_named_stations_of_unequal_length(run, real_file, tmp_path):
+    (folder := tmp_path / "two").mkdir()
+    for name in ("TN_STAID000241.txt", "etmgeg_348.txt"):
+        (folder / name).symlink_to(real_file(name).resolve())
+    assert "to 121 calendar years" in run("info", folder, "--variable", "tmin").out
+    done = run("pot", folder, "--variable", "tmin", "--season", "JJA", "-o", tmp_path)
+    assert done.code == 0, done.err
+    assert xr.load_dataset(tmp_path / "results.nc").return_level.count() == 2 * 3
+
+
 def test_a_sound_but_short_grid(run, yearly_files):
     done = run("info", yearly_files)
-    assert "cells 4 lat × 6 lon" in done.out
+    assert "cells lat 4 × lon 6" in done.out
     assert "missing none longest hole none rounding none found suspicious nothing" in done.out
     assert "long enough no: 12 calendar years" in done.out
 
