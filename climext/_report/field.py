@@ -105,7 +105,7 @@ def _trend(maps: xr.Dataset) -> Section:
     return _section(
         maps,
         "trend_slope",
-        "Where the change is more than chance",
+        "Whether the change is more than chance",
         "The linear trend in θ, per decade. Dots mark where it is significant, with false "
         "discoveries controlled across the field. The test is climext's own, not the paper's.",
     )

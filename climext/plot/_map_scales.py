@@ -18,6 +18,9 @@ from climext.plot import _style, _text
 from climext.plot._style import Scale
 
 _MOST_CLASSES = 20
+_CHANGES = {"theta_change": "change in θ"} | dict.fromkeys(
+    ["slope", "trend_slope"], "change in θ per decade"
+)
 _PREFIXES = ("record_", "smooth_", "chosen_", "true_", "mean_", "worst_")
 
 
@@ -55,7 +58,7 @@ def scale_for(da: xr.DataArray) -> Scale:
     if name == "status":
         return _classes(label, np.union1d([0], values))
     if name.endswith(("change", "slope")):
-        return _about_zero("change in θ" if name == "theta_change" else label, values)
+        return _about_zero(_CHANGES.get(name, label), values)
     if name.startswith("share_") or name in ("p_value", "p_adjusted"):
         colours = "YlOrBr" if name.startswith("share_") else "YlOrBr_r"
         return Scale(label, _colours(colours), Normalize(0, 1), (0, 0.2, 0.4, 0.6, 0.8, 1))
