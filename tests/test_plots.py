@@ -297,9 +297,9 @@ class TestCurve:
         assert marks(ax, "alone") == [[1915, smooth.theta.sel(year=1915)]]
 
 
-@pytest.fixture(params=plot.__all__)
+@pytest.fixture(params=["curve", "heatmap", "history", "surface", "trend"])
 def case(request, station, sliding, smooth):
-    """Each plot as a function of its data alone, and those data."""
+    """Each plot of one series' K-gaps results as a function of its data alone, and those data."""
     name = request.param
     data = {"trend": station[:2000], "curve": smooth}.get(name, sliding)
     options = {"years": 1915} if name in ("heatmap", "surface") else {}

@@ -60,11 +60,14 @@ def _draw(
     if len(kinds):
         counted *= kinds != CENSORED
     ratios, mean = np.empty(len(picks)), np.sum(times * counted) / counted.sum()
+    drawn = np.empty(picks.shape, times.dtype)
     for row in range(len(picks)):
         weight = total = 0.0
-        for pick in picks[row]:
+        for column in range(len(times)):
+            pick = np.uint32(picks[row, column])
+            drawn[row, column] = times[pick]
             weight, total = weight + counted[pick], total + counted[pick] * times[pick]
         ratios[row] = mean * weight / total
     chosen = picks.ravel()
     own_weights = weights[chosen] if len(weights) else weights
-    return times[chosen], own_weights, kinds[chosen] if len(kinds) else kinds, ratios
+    return drawn.ravel(), own_weights, kinds[chosen] if len(kinds) else kinds, ratios

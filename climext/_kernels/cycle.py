@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, compiled, inlined
 
 
 def annual_cycle(
@@ -13,15 +13,31 @@ def annual_cycle(
     `depth` is the most steps that share a calendar day.
     """
     table, counts = _by_calendar_day(values, calendar_day, n_days, depth)
-    center = _circular_mean(_medians(table, counts), smooth)
-    table -= np.nan_to_num(center)[..., None]
-    return center, _circular_mean(_medians(np.abs(table, out=table), counts), smooth)
-
-
-def _medians(table: Floats, counts: Integers) -> Floats:
     table.sort()  # NumPy's vectorised sort beats any selection written for numba
-    middle = np.stack([(counts - 1) // 2, counts // 2], axis=-1)
-    return np.where(counts > 0, np.take_along_axis(table, middle, -1).mean(axis=-1), np.nan)
+    middle = np.take_along_axis(table, np.stack([(counts - 1) // 2, counts // 2], axis=-1), -1)
+    center = _circular_mean(np.where(counts > 0, middle.mean(axis=-1), np.nan), smooth)
+    return center, _circular_mean(_deviations(table, counts, center), smooth)
+
+
+@compiled
+def _deviations(table: Floats, counts: Integers, center: Floats) -> Floats:
+    """The median distance of each sorted row from its centre."""
+    mad = np.full(center.shape, np.nan)
+    for cell, day in np.ndindex(center.shape):
+        row, middle = table[cell, day, : counts[cell, day]], float(center[cell, day])
+        if len(row):
+            lower, upper = (len(row) + 1) // 2, len(row) // 2 + 1
+            mad[cell, day] = (_reach(row, middle, lower) + _reach(row, middle, upper)) / 2
+    return mad
+
+
+@inlined
+def _reach(rising: Floats, center: float, count: int) -> float:
+    """How far from `center` its `count` nearest values reach. They are neighbours in `rising`."""
+    first = 0
+    for at in range(len(rising) - count):
+        first += center - rising[at] > rising[np.uint64(at + count)] - center
+    return float(max(center - rising[first], rising[first + count - 1] - center))
 
 
 @compiled

@@ -96,30 +96,27 @@ def least_squares_and_stuck(gaps: Gaps) -> tuple[Floats, Mask]:
 def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, Mask]:
     theta, stuck = np.empty(len(samples)), np.zeros(len(samples), np.bool_)
     size = samples.shape[1]
-    for row, y in enumerate(samples):
-        tried = np.zeros(size + 1, np.bool_)
-        tried[:2] = True  # a line needs two points
+    # The regressors' sums are the same for every sample, and each sample's serve all its steps.
+    total, sum_x = np.cumsum(weights), np.cumsum(weights * x)
+    sum_xx, tried = np.cumsum(weights * x * x), np.empty(size + 1, np.bool_)
+    sum_y, sum_xy = np.empty(size), np.empty(size)
+    for row in range(len(samples)):
+        so_far = so_far_x = 0.0
+        for i in range(size):
+            term = weights[i] * samples[row, i]
+            so_far, so_far_x = so_far + term, so_far_x + term * x[i]
+            sum_y[i], sum_xy[i] = so_far, so_far_x
+        tried[2:], tried[:2] = False, True  # a line needs two points
         used = following = size
         while not tried[following]:
             used, tried[following] = following, True
-            theta[row] = _regress(y[:used], x, weights)
+            last = used - 1
+            if samples[row, 0] == samples[row, last]:  # flat: the slope is only rounding error
+                theta[row] = samples[row, 0] > 0
+            else:
+                slope = total[last] * sum_xy[last] - sum_x[last] * sum_y[last]
+                intercept = sum_xx[last] * sum_y[last] - sum_x[last] * sum_xy[last]
+                theta[row] = math.exp(min(intercept / slope, 0.0))
             following = int(theta[row] * size)
         stuck[row] = following != used
     return theta, stuck
-
-
-@compiled
-def _regress(y: Floats, x: Floats, weights: Floats) -> float:
-    if y[0] == y[-1]:  # a flat line, where rounding would decide the sign of the slope
-        return 1.0 if y[0] > 0 else 0.0
-    total = mean_x = mean_y = 0.0
-    for i in range(len(y)):
-        total += weights[i]
-        mean_x += weights[i] * x[i]
-        mean_y += weights[i] * y[i]
-    mean_x, mean_y = mean_x / total, mean_y / total
-    covariance = variance = 0.0
-    for i in range(len(y)):
-        covariance += weights[i] * (x[i] - mean_x) * (y[i] - mean_y)
-        variance += weights[i] * (x[i] - mean_x) ** 2
-    return math.exp(min(mean_y * variance / covariance - mean_x, 0.0))

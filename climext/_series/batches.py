@@ -75,9 +75,12 @@ def run_block(
 
 def _models(rows: NDArray[Any], constants_agree: bool) -> Integers:
     """The row whose result each row takes: one empty cell stands for a whole sea."""
-    low, high = np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+    # Two different values show that a row is neither, without reading the rest.
+    doubtful = np.flatnonzero(~((rows[:, 0] < rows[:, -1]) | (rows[:, 0] > rows[:, -1])))
+    some = rows if len(doubtful) == len(rows) else rows[doubtful]
+    low, high = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
     is_plain = np.isfinite(low) & (low > max(MISSING_CODES) + 1)
     model = np.arange(len(rows))
     for alike in (np.isnan(low), (low == high) & is_plain & constants_agree):
-        model[alike] = np.argmax(alike)
+        model[doubtful[alike]] = doubtful[alike][:1]
     return model

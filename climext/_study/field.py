@@ -34,6 +34,7 @@ def finish(result: xr.Dataset, plan: Cellwise) -> xr.Dataset:
 
 def _study_cells(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     anomalies = robust.anomalies(da, dim=settings.dim) if settings.anomalies else da
+    anomalies = parts.in_season(anomalies, settings.season, settings.dim)
     cube = kgaps.sliding_test(anomalies, **settings.sliding)
     pair = {"q": settings.q, "k": settings.k}
     result = parts.merge(

@@ -6,7 +6,8 @@ import xarray as xr
 from climext import kgaps
 from climext._series import labels, period
 from climext._series.conventions import follow_cf
-from climext._series.timeaxis import TimeAxis
+from climext._series.seasons import Season
+from climext._series.timeaxis import TimeAxis, time_axis
 
 # No weather is this many scales from its median. An undeclared missing code is.
 IMPLAUSIBLE_ANOMALY = 15
@@ -33,6 +34,13 @@ def prefixed(prefix: str, result: xr.Dataset, names: list[str]) -> xr.Dataset:
 def own_choice(cube: xr.Dataset) -> xr.Dataset:
     choice = kgaps.select(cube)
     return prefixed("chosen", choice, ["q", "k"]).assign(well_specified=choice["well_specified"])
+
+
+def in_season(da: xr.DataArray, season: Season | None, dim: str) -> xr.DataArray:
+    """Cut out once, which spares each later step reading the whole year."""
+    return (
+        da if season is None else da.isel({dim: time_axis(da, dim).in_season(season)[0].positions})
+    )
 
 
 def without_empty_ends(da: xr.DataArray) -> xr.DataArray:

@@ -16,7 +16,7 @@ from climext._study.settings import Settings
 def study_station(da: xr.DataArray, settings: Settings, seed: int) -> xr.Dataset:
     da = parts.without_empty_ends(da)
     series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
-    anomalies = series.get("anomaly", da)
+    anomalies = parts.in_season(series.get("anomaly", da), settings.season, settings.dim)
     cube = kgaps.sliding_test(anomalies, **settings.sliding)
     pair = _pair(cube, settings)
     with status.silenced():  # the test has named the faults
