@@ -137,7 +137,7 @@ def _is_coarse(excesses: Floats) -> Mask:
     rising = np.sort(excesses, axis=1)
     rises, count = np.diff(rising, axis=1), np.count_nonzero(~np.isnan(rising), axis=1)
     step = np.min(rises, axis=1, where=rises > 0, initial=np.inf)
-    is_rounded = 2 * np.count_nonzero(rises == 0, axis=1) > count
+    is_rounded = (2 * np.count_nonzero(rises == 0, axis=1) > count) & np.isfinite(step)
     bias = np.abs(rising[:, 0] - step / 2)
     return np.asarray(is_rounded & (bias * np.maximum(count, 1) > 0.1 * np.nansum(rising, axis=1)))
 

@@ -1,6 +1,7 @@
 """Turn the usual codes for a missing value into NaN, and say what became missing."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,16 +18,23 @@ _CODES = np.array([*MISSING_CODES, 9.969209968386869e36], dtype=np.float32)
 
 def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
     """NaN for each code, counted for data in memory. A count would compute lazy data."""
-    is_code = data.astype(np.float32).isin(_CODES)
-    if declared:
-        is_code = is_code | data.isin(declared)
-    if data.chunks is not None:
-        return data.where(~is_code)
+    if data.chunks is not None:  # in one step, since a run sends this graph with every task
+        meta = _masked(np.empty((0,) * data.ndim, data.dtype), declared)
+        return data.copy(deep=False, data=data.data.map_blocks(_masked, tuple(declared), meta=meta))
+    is_code = data.copy(deep=False, data=_is_code(data.to_numpy(), declared))
     if not is_code.any():
         return data
     masked = data.where(~is_code)
     total = data.attrs.get("n_missing_codes", 0) + _count_along_time(is_code, masked)
     return masked.assign_attrs(data.attrs | ({"n_missing_codes": total} if total else {}))
+
+
+def _is_code(values: NDArray[Any], declared: Sequence[float]) -> NDArray[np.bool_]:
+    return np.isin(values.astype(np.float32, copy=False), _CODES) | np.isin(values, declared)
+
+
+def _masked(values: NDArray[Any], declared: Sequence[float]) -> NDArray[Any]:
+    return np.where(_is_code(values, declared), np.nan, values)
 
 
 def _count_along_time(is_code: xr.DataArray, masked: xr.DataArray) -> int:

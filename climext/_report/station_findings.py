@@ -143,9 +143,9 @@ def _failure_higher_up(study: xr.Dataset) -> str | None:
 
 def _sensitivity(study: xr.Dataset) -> str | None:
     """Whether another threshold would tell another story."""
-    if not study["smooth_theta"].any():
-        return None
     higher = _at_higher_thresholds(study)
+    if not (higher.sizes["q"] and study["smooth_theta"].any()):
+        return None
     own = study["theta"].sel(q=study.attrs["q"], k=study.attrs["k"])
     distance = (abs(higher["theta"] - own) / higher["se"]).mean("year")
     if not (distance > 2).any():

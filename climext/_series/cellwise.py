@@ -16,7 +16,7 @@ from climext._series.timeaxis import TimeAxis
 Analysis = Callable[[xr.DataArray], xr.Dataset]
 
 _CELL = "cell"
-_BATCH_VALUES = 3 * 2**20  # enough that labelling costs little beside the kernels
+_BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
 
 
 @dataclass(frozen=True)
