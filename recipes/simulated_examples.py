@@ -101,7 +101,7 @@ def draw_series(ax, example, steps):
 def draw_surface(ax, name, variable, *, with_colorbar):
     tests[name].isel(replication=0).kgaps.plot.surface(variable=variable, ax=ax)
     if not with_colorbar:
-        ax.figure.axes[-1].remove()
+        ax.figure.axes[-1].set_visible(False)
     handles = ax.get_legend().legend_handles
     if variable == "theta":
         q, k = tests[name].q[[0, -1, -1, 0, 0]], tests[name].k[[0, 0, -1, -1, 0]]

@@ -25,7 +25,8 @@ def assert_literal(result, expected, names):
 
 
 def assert_same(actual, expected):
-    xr.testing.assert_allclose(actual, expected, rtol=1e-12, atol=1e-12, check_dim_order=False)
+    actual, expected = (own.transpose(*sorted(own.dims)) for own in (actual, expected))
+    xr.testing.assert_allclose(actual, expected, rtol=1e-12, atol=1e-12)
 
 
 def flagged(result, meaning):
