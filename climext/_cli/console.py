@@ -13,6 +13,7 @@ from typing import TypeVar
 import click
 
 from climext._errors import DataWarning
+from climext._series.text import printable
 
 Item = TypeVar("Item")
 
@@ -34,19 +35,19 @@ def tolerate_narrow_encodings() -> None:
 
 def paragraph(text: str, indent: str = "") -> None:
     width = min(shutil.get_terminal_size().columns, 100)
-    lines = textwrap.wrap(_printable(text), width - len(indent), break_long_words=False)
+    lines = textwrap.wrap(printable(text), width - len(indent), break_long_words=False)
     click.echo(textwrap.indent("\n".join(lines), indent))
 
 
 def table(lines: Mapping[str, str]) -> None:
     width = max(min(shutil.get_terminal_size().columns, 100) - _LABEL_WIDTH, 20)
     for label, text in lines.items():
-        wrapped = textwrap.wrap(_printable(text), width, break_long_words=False)
+        wrapped = textwrap.wrap(printable(text), width, break_long_words=False)
         click.echo(f"{label:{_LABEL_WIDTH}}" + f"\n{'':{_LABEL_WIDTH}}".join(wrapped))
 
 
 def fail(message: str) -> None:
-    click.echo(f"climext: {_printable(message)}", err=True)
+    click.echo(f"climext: {printable(message)}", err=True)
 
 
 def as_flags(message: str) -> str:
@@ -94,8 +95,3 @@ def data_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings(action="always", category=DataWarning):
         warnings.showwarning = collect
         yield messages
-
-
-def _printable(text: str) -> str:
-    """One line, without the control characters that a file might hold."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

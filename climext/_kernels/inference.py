@@ -3,12 +3,11 @@
 Results are of shape (cells, windows, levels, K), less the axes that they do not depend on.
 """
 
-from statistics import NormalDist
-
 import numpy as np
 
 from climext._kernels import estimators, kgaps, likelihood, nulls
 from climext._kernels.bootstrap import Bootstrap, percentile_limits
+from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
 from climext._kernels.survey import Plan, Survey, survey
@@ -54,7 +53,7 @@ def kgaps_estimate(
     theta = sums.theta()
     terms = likelihood.terms(found.gaps, k, theta, kgaps.VARIANCES.index(variance))
     if interval == "normal":
-        margin = NormalDist().inv_cdf((1 + level) / 2) * terms.se
+        margin = normal_quantile(level) * terms.se
         limits = np.clip([theta - margin, theta + margin], 0, 1)
     elif interval == "likelihood":
         limits = likelihood.likelihood_limits(sums, theta, terms, level)

@@ -5,12 +5,12 @@ K. `k` has a row for each cell, and the sets are shared equally among those.
 """
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlog1py, xlogy
 
+from climext._kernels.confidence import normal_quantile
 from climext._kernels.gaps import CENSORED, WHOLE, Gaps
 from climext._kernels.jit import Floats, Integers, compiled, inlined
 from climext._kernels.kgaps import ADJUSTED, INFORMATION, maximum_likelihood
@@ -50,7 +50,7 @@ def terms(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> Terms:
 
 def likelihood_limits(found: Sums, theta: Floats, own: Terms, level: float) -> Floats:
     """Where the log-likelihood has fallen by χ²/2, scaled to the chosen variance."""
-    drop = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2 * own.se**2 * own.information
+    drop = normal_quantile(level) ** 2 / 2 * own.se**2 * own.information
     floor = found.log_likelihood(theta) - drop
     return np.array(
         [last_true(lambda x: found.log_likelihood(x) >= floor, theta, end) for end in (0.0, 1.0)]

@@ -4,7 +4,6 @@ Results have a row for each cell, window, threshold and K.
 """
 
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from climext._kernels import gpd
 from climext._kernels.clusters import Clusters, find_clusters
+from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
 from climext._kernels.survey import Plan, Survey, survey
@@ -22,17 +22,16 @@ _NOTHING_TO_FIT = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS | Fault.S
 
 
 class Clock(NamedTuple):
-    step: Integers  # the time of each column
     month: Integers | None  # None without dates, when rates are per step
     steps_in_month: Floats
 
 
 def events(
-    values: Floats, *, plan: Plan, levels: Floats, years: Integers, k: Floats, clock: Clock, n: int
+    values: Floats, *, plan: Plan, levels: Floats, years: Integers, k: Floats, n: int
 ) -> Arrays:
     """The first `n` events. Times are columns of the block."""
     found = _survey(values, plan, levels, years)
-    clusters = find_clusters(found, clock.step, k)
+    clusters = find_clusters(found, plan.step, k)
     times = dict(zip(("peak_time", "start", "end"), _padded(clusters.steps, n, -1), strict=True))
     size = _padded(np.where(clusters.size > 0, clusters.size, np.nan), n, np.nan)
     return _shared(found, clusters, plan, k, n) | times | {"size": size}
@@ -51,7 +50,7 @@ def pareto_fit(
 ) -> Arrays:
     """The fit uses every peak, of which the first `n` are returned."""
     found = _survey(values, plan, levels, years)
-    clusters = find_clusters(found, clock.step, k)
+    clusters = find_clusters(found, plan.step, k)
     result = _shared(found, clusters, plan, k, n)
     fits = _fit(_excesses(found, clusters, plan, k), result["status"])
     counts = found.exceedances.count[..., None]
@@ -73,11 +72,10 @@ def stability(
     levels: Floats,
     years: Integers,
     k: Floats,
-    clock: Clock,
     level: float,
 ) -> Arrays:
     found = _survey(values, plan, levels, years)
-    clusters = find_clusters(found, clock.step, k)
+    clusters = find_clusters(found, plan.step, k)
     result = _shared(found, clusters, plan, k, clusters.peak.shape[1])
     excesses = _excesses(found, clusters, plan, k)
     fits, u = _fit(excesses, result["status"]), _thresholds(found, plan, k)
@@ -94,7 +92,7 @@ def stability(
         "shape": (fits.shape, fits.shape_se**2),
     }
     for name, (estimate, variance) in estimates.items():
-        margin = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
+        margin = normal_quantile(level) * np.sqrt(variance)
         result |= {name: estimate, f"{name}_lower": estimate - margin}
         result[f"{name}_upper"] = estimate + margin
     return result | {"status": fits.status}

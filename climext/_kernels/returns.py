@@ -4,7 +4,6 @@ Both directions go between an excess over the threshold and `log_events`, the lo
 number of events expected in the period.
 """
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.special import exprel
 
 from climext._kernels import gpd
 from climext._kernels.bootstrap import Bootstrap
+from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats
 from climext._kernels.profile import profile_limits
@@ -89,7 +89,7 @@ def _delta(
     by_shape = models.scale * log_events**2 * slope
     variance = (by_scale * models.scale_se) ** 2 + (by_shape * models.shape_se) ** 2
     variance += 2 * by_scale * by_shape * models.covariance + by_log_events**2 / models.n_clusters
-    margin = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
+    margin = normal_quantile(level) * np.sqrt(variance)
     margin = margin if of_level else margin / by_log_events
     return np.array([estimate - margin, estimate + margin])
 
@@ -98,7 +98,7 @@ def _profile(models: Models, sign: float, targets: Floats, of_level: bool, level
     excesses = sign * (models.peak - models.threshold)
     has_all = np.count_nonzero(~np.isnan(excesses), axis=1) == models.n_clusters[:, 0]
     scale, shape = np.where(has_all, models.scale[:, 0], np.nan), models.shape[:, 0].copy()
-    drop = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+    drop = normal_quantile(level) ** 2 / 2
     contiguous = np.ascontiguousarray
     return profile_limits(contiguous(excesses), scale, shape, contiguous(targets), of_level, drop)
 

@@ -7,6 +7,7 @@ import xarray as xr
 from climext._errors import InputError
 from climext._report import wording
 from climext._series import cells, spacing
+from climext._series.text import iso_date
 from climext._series.timeaxis import TimeAxis, time_axis
 from climext._study.overview import Overview
 
@@ -41,7 +42,7 @@ def describe(da: xr.DataArray) -> dict[str, str]:
 def _when(axis: TimeAxis, at: int) -> str:
     if axis.dates is None:
         return f"step {axis.step[at] + 1:,}"
-    return "{:04}-{:02}-{:02}".format(*axis.dates[:, at])
+    return iso_date(axis.dates, at)
 
 
 def _spacing(axis: TimeAxis) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from climext._errors import InputError
 from climext._kernels.jit import Integers
+from climext._series.text import iso_date
 
 MOST_YEARS = 12_000
 MOST_RESULT_BYTES = 2**29  # for one cell: the usual sliding test takes a thousandth of this
@@ -18,7 +19,7 @@ def check_span(dates: Integers) -> None:
     for at in np.flatnonzero(np.diff(year) > _STRAY_YEARS):
         before, after = at + 1, len(year) - at - 1
         if min(before, after) <= _STRAY_STAMPS < max(before, after):
-            stray = "{:04}-{:02}-{:02}".format(*dates[:, at if before < after else at + 1])
+            stray = iso_date(dates, int(at if before < after else at + 1))
             raise InputError(
                 f"The date {stray} lies {year[at + 1] - year[at]} years from the rest of the "
                 "record. If its year is mistyped, correct it; otherwise leave it out."

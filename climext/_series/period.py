@@ -9,6 +9,7 @@ import xarray as xr
 
 from climext._errors import InputError
 from climext._kernels.jit import Integers
+from climext._series.text import iso_date
 from climext._series.timeaxis import TimeAxis, time_axis
 
 Date = str | int | datetime.date | np.datetime64
@@ -48,7 +49,7 @@ def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | Non
 
 def extent(axis: TimeAxis) -> dict[str, str]:
     dates = axis.require_dates("A period")
-    first, last = ("{:04}-{:02}-{:02}".format(*dates[:, at]) for at in (0, -1))
+    first, last = (iso_date(dates, at) for at in (0, -1))
     return {"start": first, "end": last}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from climext._series import labels
+from climext._series.text import printable
 
 # A "$" or "_" in a station's name is not markup.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -17,7 +18,7 @@ _AXES = {"q": "threshold quantile q", "k": "run length K", "threshold": "thresho
 
 
 def one_line(text: object, width: int = 80) -> str:
-    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    line = printable(str(text))
     return line if len(line) <= width else f"{line[: width - 1]}…"
 
 

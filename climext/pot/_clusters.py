@@ -9,16 +9,8 @@ from numpy.typing import DTypeLike
 
 from climext._errors import InputError
 from climext._kernels.jit import Arrays
-from climext._kernels.peaks import Clock
 from climext._series import options
 from climext._series.request import Request, Table
-
-
-def clock_of(request: Request) -> Clock:
-    axis = request.axis
-    return Clock(
-        axis.step, None if axis.dates is None else axis.dates[1].copy(), axis.month_lengths()
-    )
 
 
 def run(
@@ -36,9 +28,7 @@ def run(
         else options.whole_number("max_clusters", max_clusters)
     )
     request = replace(request, table=Table("cluster", n, table))
-    result = request.run(
-        kernel, [*names, "n_clusters"], settings, clock=clock_of(request), n=n, **arguments
-    )
+    result = request.run(kernel, [*names, "n_clusters"], settings, n=n, **arguments)
     # A grid keeps the length that it would have if it were lazy.
     is_loose = request.level.name == "threshold" or request.da.ndim == 1
     if is_loose and max_clusters is None and result["peak"].chunks is None:

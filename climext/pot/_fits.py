@@ -53,9 +53,11 @@ def fit(
     request = request.maybe_in_windows(window, years, thresholds, window_chunks)
     names = ["scale", "shape", "scale_se", "shape_se", "covariance", "rate"]
     settings = {"analysis": "pot.fit", "rate": rate}
+    axis = request.axis
+    clock = peaks.Clock(None if axis.dates is None else axis.dates[1].copy(), axis.month_lengths())
     table = {"peak": np.float64}
     result = _clusters.run(
-        request, peaks.pareto_fit, table, max_clusters, names, settings, rate=rate
+        request, peaks.pareto_fit, table, max_clusters, names, settings, rate=rate, clock=clock
     )
     result["scale"].attrs = labels.describe("pareto_scale", labels.units_of(da))
     if request.axis.dates is None:
@@ -99,6 +101,5 @@ def stability(
         peaks.stability,
         [*names, "n_clusters"],
         {"analysis": "stability", "level": level},
-        clock=_clusters.clock_of(request),
         level=level,
     )
