@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import climext  # noqa: F401
 from benchmarks.timing import fastest, machine, temperatures
-from tests import literal
+from tests.support import literal
 
 CELLS, YEARS, WINDOW = 64, 106, 3653
 SIMULATED = "sliding_test, simulated null"

@@ -23,7 +23,7 @@ from scipy.signal import lfilter
 
 import climext
 from benchmarks.timing import fastest, machine
-from climext._cli.source import Selection
+from climext._cli.options import Selection
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Layout
 from climext._runs.tasks import Stage, read_staged
@@ -31,7 +31,7 @@ from climext._runs.workers import KEEP_FREED_MEMORY, Resources
 
 SHAPES = {"small": (50, 60), "large": (150, 200)}
 YEARS, WORKERS, GIB = range(1961, 2021), 2, 2**30
-KERNELS = ("standardize", "misspecification_test", "kgaps_estimate", "trend_test", "choose_pair")
+KERNELS = ("standardize", "analyse", "choose_pair")
 
 
 def write_files(folder: Path, shape: tuple[int, int]) -> None:

@@ -7,9 +7,9 @@ from importlib import import_module
 from types import ModuleType
 
 from climext import _accessors, kgaps, pot, robust, simulate  # noqa: F401
+from climext._analyses.study import study
 from climext._errors import DataWarning, InputError
 from climext._readers import open_dataarray
-from climext._study import study
 from climext._version import __version__
 
 __all__ = [

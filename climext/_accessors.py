@@ -2,14 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import xarray as xr
 
 from climext import kgaps, pot, robust
-
-if TYPE_CHECKING:
-    from climext.plot._accessors import KGapsPlots, PotPlots, RobustPlots
+from climext._errors import InPython
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 Options = ParamSpec("Options")
@@ -33,6 +31,44 @@ def forward(
     return method
 
 
+class Plot:
+    """A function of `climext.plot` as a method. matplotlib is loaded only on first use."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, accessor: Any, owner: type) -> Any:
+        from climext import plot
+
+        return forward(getattr(plot, self._name)).__get__(accessor, owner)
+
+
+class RobustPlots(Accessor[xr.DataArray]):
+    """Plots of a daily series: see `climext.plot`."""
+
+    trend = Plot("trend")
+
+
+class KGapsPlots(Accessor[xr.Dataset]):
+    """Plots of a result of `climext.kgaps`: see `climext.plot`."""
+
+    heatmap = Plot("heatmap")
+    surface = Plot("surface")
+    history = Plot("history")
+    curve = Plot("curve")
+    map = Plot("map")
+
+
+class PotPlots(Accessor[xr.Dataset]):
+    """Plots of a result of `climext.pot`: see `climext.plot`."""
+
+    stability = Plot("stability")
+    qq = Plot("qq")
+    return_levels = Plot("return_levels")
+    events = Plot("events")
+    map = Plot("return_map")
+
+
 @xr.register_dataarray_accessor("robust")
 class Robust(Accessor[xr.DataArray]):
     """Median and MAD anomalies: see `climext.robust`."""
@@ -44,9 +80,7 @@ class Robust(Accessor[xr.DataArray]):
     anomalies = forward(robust.anomalies)
 
     @property
-    def plot(self) -> "RobustPlots":
-        from climext.plot._accessors import RobustPlots  # loads matplotlib
-
+    def plot(self) -> RobustPlots:
         return RobustPlots(self._data)
 
 
@@ -69,13 +103,13 @@ class KGapsResult(Accessor[xr.Dataset]):
     select = forward(kgaps.select)
 
     def __getattr__(self, name: str) -> Any:
-        hint = f" Take one variable first: ds[name].kgaps.{name}(...)." * (name in kgaps.__all__)
+        hint = InPython(f" Take one variable first: ds[name].kgaps.{name}(...).") * (
+            name in kgaps.__all__
+        )
         raise AttributeError(f"A Dataset's kgaps accessor has no {name!r}.{hint}")
 
     @property
-    def plot(self) -> "KGapsPlots":
-        from climext.plot._accessors import KGapsPlots  # loads matplotlib
-
+    def plot(self) -> KGapsPlots:
         return KGapsPlots(self._data)
 
 
@@ -97,7 +131,5 @@ class PotResult(Accessor[xr.Dataset]):
     return_period = forward(pot.return_period)
 
     @property
-    def plot(self) -> "PotPlots":
-        from climext.plot._accessors import PotPlots  # loads matplotlib
-
+    def plot(self) -> PotPlots:
         return PotPlots(self._data)

@@ -12,30 +12,54 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from climext._errors import InputError
+from climext import _inputs, _results, _status
+from climext._apply import cells
+from climext._apply.batches import Job
+from climext._docstrings import documented
+from climext._errors import InputError, InPython, Option, joined
 from climext._kernels.anomalies import Cycle, Trend, center_and_scale, standardize
 from climext._kernels.faults import Fault
-from climext._kernels.moving import MIN_VALUES
-from climext._series import cells, labels, options, status
-from climext._series.batches import Job
-from climext._series.timeaxis import TimeAxis, time_axis
+from climext._kernels.moving_median import MIN_VALUES
+from climext._time.axis import TimeAxis, time_axis
 
 __all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "trend"]
 
 _LOSSES = {
     "n_zero_scale": (
         "the scale (MAD) is zero, as it is where many days are dry "
-        "(analyse such data as they are, in one season: a study takes anomalies=False)"
+        "(analyse such data as they are, in one season: a study takes "
+        + Option("anomalies", False)
+        + ")"
     ),
-    "n_too_few": f"their window holds fewer than {MIN_VALUES} values (raise years=)",
+    "n_too_few": f"their window holds fewer than {MIN_VALUES} values" + InPython(" (raise years=)"),
 }
 
 
+@documented
 def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) -> xr.Dataset:
-    """The annual cycle: `center` and `scale` on `calendar_day`, in the data's units.
+    """The annual cycle of the median and the MAD.
 
-    `center` is the median of each calendar day and `scale` the MAD about it, each smoothed by a
-    circular running mean of `smooth` days. 29 February counts as the 28th.
+    Parameters
+    ----------
+    smooth : int
+        The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
+        of the medians breaks clusters up.
+
+    Returns
+    -------
+    xarray.Dataset
+        `center` and `scale` on `calendar_day`, in the data's units.
+
+    Notes
+    -----
+    `center` is the median of each calendar day, and `scale` the MAD about it. Each is smoothed by a
+    circular running mean. 29 February counts as the 28th.
+
+    Examples
+    --------
+    >>> import climext
+    >>> climext.simulate.station(seed=1).robust.cycle().center.sizes
+    Frozen({'calendar_day': 365})
     """
     axis = time_axis(da, dim)
     month, day = axis.calendar_days()[1].astype(np.int32)
@@ -45,41 +69,125 @@ def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) ->
         month=("calendar_day", month),
         day=("calendar_day", day),
     )
-    return labels.label(result, da, {"analysis": "cycle", "smooth": smooth})
+    return _results.label(result, da, {"analysis": "cycle", "smooth": smooth})
 
 
+@documented
 def trend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.Dataset:
-    """The moving median `center` and MAD `scale`, in a window of `years` centred on each day.
+    """The moving median and MAD, in a window centred on each day.
 
-    The window is cut short at the ends of the record. With fewer than 30 values it gives NaN.
+    Parameters
+    ----------
+    years : float
+        The length of the moving window. Changes slower than this are taken out, so shorten it where
+        the climate or the instrument changes quickly.
+
+    Returns
+    -------
+    xarray.Dataset
+        `center` and `scale` on the time axis, in the data's units. The window is cut short at the
+        ends of the record, and gives NaN with fewer than 30 values.
+
+    Examples
+    --------
+    >>> import climext
+    >>> center = climext.simulate.station(seed=1).robust.trend().center
+    >>> bool(center[-1] > center[0])
+    True
     """
     axis = time_axis(da, dim)
     result = _center_and_scale(da, axis, _trend(axis, years), axis.dim, len(axis.step))
     result = result.assign_coords(_coords_in_time_order(da, axis))
-    return labels.label(result, da, {"analysis": "trend", "years": years})
+    return _results.label(result, da, {"analysis": "trend", "years": years})
 
 
+@documented
 def deseasonalize(
     da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None
 ) -> xr.DataArray:
-    """(x − center) / scale, with the annual `cycle`. The result has no unit."""
+    """Take out the annual `cycle`: the first step of `anomalies`.
+
+    Parameters
+    ----------
+    smooth : int
+        The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
+        of the medians breaks clusters up.
+
+    Returns
+    -------
+    xarray.DataArray
+        (x − center) / scale, which has no unit.
+
+    Examples
+    --------
+    >>> import climext
+    >>> z = climext.simulate.station(seed=1).robust.deseasonalize()
+    >>> bool(abs(z.groupby("time.month").median()).max() < 0.1)
+    True
+    """
     axis = time_axis(da, dim)
     return _standardize(da, axis, (_cycle(axis, smooth),), "deseasonalized", smooth=smooth)
 
 
+@documented
 def detrend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.DataArray:
-    """(x − center) / scale, with the moving `trend`. The result has no unit."""
+    """Take out the moving `trend`: the second step of `anomalies`.
+
+    Parameters
+    ----------
+    years : float
+        The length of the moving window. Changes slower than this are taken out, so shorten it where
+        the climate or the instrument changes quickly.
+
+    Returns
+    -------
+    xarray.DataArray
+        (x − center) / scale, which has no unit.
+
+    Examples
+    --------
+    >>> import climext
+    >>> z = climext.simulate.station(seed=1).robust.deseasonalize().robust.detrend()
+    >>> bool(abs(z.sel(time=slice("1997", None)).median()) < 0.1)
+    True
+    """
     axis = time_axis(da, dim)
     return _standardize(da, axis, (_trend(axis, years),), "detrended", years=years)
 
 
+@documented
 def anomalies(
     da: xr.DataArray, *, smooth: int = 31, years: float = 10, dim: Hashable | None = None
 ) -> xr.DataArray:
-    """`deseasonalize`, then `detrend`: a series that can be taken as stationary.
+    """Take out the seasons and the slow changes, which leaves a series that is about stationary.
 
-    Pass the whole year, and choose the season afterwards.
+    Pass daily values of the whole year, and choose the season afterwards. Rain has no anomalies:
+    its dry days make the MAD zero, so analyse it as it is.
 
+    Parameters
+    ----------
+    smooth : int
+        The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
+        of the medians breaks clusters up.
+    years : float
+        The length of the moving window. Changes slower than this are taken out, so shorten it where
+        the climate or the instrument changes quickly.
+
+    Returns
+    -------
+    xarray.DataArray
+        `deseasonalize`, then `detrend`. It has no unit.
+
+    Notes
+    -----
+    Each step gives (x − median) / (MAD / Φ⁻¹(0.75)). Medians and MADs are exact.
+
+    References
+    ----------
+    Süveges and Davison (2010), section 4.1.
+
+    Examples
+    --------
     >>> import climext
     >>> z = climext.simulate.station(seed=1).robust.anomalies()
     >>> bool(abs(z.median()) < 0.02), z.attrs["units"]
@@ -92,11 +200,12 @@ def anomalies(
 
 def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
     calendar_day, names = axis.calendar_days()
-    n_days, smooth = names.shape[1], options.whole_number("smooth", smooth)
+    n_days, smooth = names.shape[1], _inputs.whole_number("smooth", smooth)
     if smooth % 2 == 0 or smooth > n_days:
         raise InputError(
-            f"smooth={smooth} must be an odd number of days, so that the mean is centred, and at "
-            f"most a year. Try smooth={smooth + 1 if smooth < n_days else 31}."
+            Option("smooth", smooth)
+            + " must be an odd number of days, so that the mean is centred, and at "
+            "most a year. Try " + Option("smooth", smooth + 1 if smooth < n_days else 31) + "."
         )
     return Cycle(calendar_day, n_days, int(np.bincount(calendar_day).max()), smooth)
 
@@ -105,8 +214,10 @@ def _trend(axis: TimeAxis, years: float) -> Trend:
     axis.require_daily("The moving median")
     if not isinstance(years, Real) or not MIN_VALUES / axis.year_length <= years < 1e6:
         raise InputError(
-            f"years={years!r} must be the length of the window in years, such as years=10, "
-            f"and hold at least {MIN_VALUES} days."
+            Option("years", years)
+            + " must be the length of the window in years, such as "
+            + Option("years", 10)
+            + f", and hold at least {MIN_VALUES} days."
         )
     return Trend(axis.step, math.floor(years * axis.year_length / 2))
 
@@ -119,8 +230,8 @@ def _center_and_scale(
         partial(center_and_scale, baseline=baseline), outputs, {dim: size}, constants_agree=False
     )
     result = cells.along_time(job, da, axis)
-    if status.should_speak(result["status"]):
-        status.speak(result["status"], cells.cell_dims(da, axis.dim))
+    if _status.should_speak(result["status"]):
+        _status.speak(result["status"], cells.cell_dims(da, axis.dim))
     return result.drop_vars("status")
 
 
@@ -135,11 +246,11 @@ def _standardize(
     outputs |= dict.fromkeys(["n_kept", *_LOSSES], ((), np.int64))
     job = Job(partial(standardize, baselines=baselines), outputs, {axis.dim: len(axis.step)})
     result = cells.along_time(job, da, axis)
-    if status.should_speak(result["status"]):
+    if _status.should_speak(result["status"]):
         _speak(result, cells.cell_dims(da, axis.dim))
     subject = da.attrs.get("long_name") or da.name or "values"
     attrs = {"long_name": f"{what} {subject}", "units": "1"}
-    attrs |= labels.provenance(da.attrs) | labels.stamp(settings)
+    attrs |= _results.provenance(da.attrs) | _results.stamp(settings)
     values = result["values"].assign_coords(_coords_in_time_order(da, axis))
     values.name, values.attrs = da.name, attrs
     return values
@@ -156,7 +267,7 @@ def _speak(result: xr.Dataset, others: list[str]) -> None:
     # A constant cell is explained already.
     counted = result[list(_LOSSES)].where(result["status"] & int(Fault.CONSTANT) == 0, 0)
     lost = {name: int(counted[name].sum()) for name in _LOSSES}
-    phrases = [f"{lost[name]} values give NaN: {_LOSSES[name]}" for name in lost if lost[name]]
+    phrases = [f"{lost[name]} values give NaN: " + _LOSSES[name] for name in lost if lost[name]]
     if not others and sum(lost.values()) > result["n_kept"]:
-        raise InputError(f"Cannot standardise this series. {'; '.join(phrases)}.")
-    status.speak(result["status"], others, phrases)
+        raise InputError("Cannot standardise this series. " + joined("; ", phrases) + ".")
+    _status.speak(result["status"], others, phrases)

@@ -14,10 +14,8 @@ smartquotes = False
 toc_object_entries = False
 
 default_role = "literal"
-autodoc_preserve_defaults = True
-maximum_signature_line_length = 90
-python_display_short_literal_types = True
-python_use_unqualified_type_names = True
+autodoc_typehints = "none"  # the docstrings give the types
+napoleon_use_rtype = False
 
 html_theme_options = {
     "description": "Clustering of climate extremes, in xarray",

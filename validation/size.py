@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from climext._kernels import kgaps, nulls
-from climext._kernels.gaps import Exceedances
+from climext._kernels import misspecification
+from climext._kernels.gaps import joined_gaps
 from validation._experiment import PROCESSES, SEED, Estimate, Table, percent, replicate, show
 
 COUNTS = (10, 20, 40, 80, 160, 400, 1000)
@@ -27,8 +27,8 @@ def limit_statistics(
     steps[:, : n_positive + 1] = waits[:, 1:]  # T ignores the order, so the zero gaps come last
     count = n_positive + 1 + n_zero
     positions = steps.cumsum(axis=1)[np.arange(steps.shape[1]) < count[:, None]]
-    gaps = Exceedances(positions, count).gaps(count / (waits.sum(axis=1) + n_zero), np.empty(0))
-    return kgaps.surfaces(gaps, np.ones((1, 1)), 0)[2]
+    gaps = joined_gaps(positions, count, count / (waits.sum(axis=1) + n_zero), np.empty(0))
+    return misspecification.surfaces(gaps, np.ones((1, 1)), 0)[2]
 
 
 def limit_model(replications: int = 100_000) -> Table:
@@ -56,7 +56,9 @@ def tabulated_law(replications: int = 100_000) -> Table:
 
 def _row(count: int, statistic: np.ndarray) -> list:
     n_positive = np.full(len(statistic), count, np.int32)
-    p_values = [nulls.p_values(statistic, n_positive, null) for null in nulls.NULLS]
+    p_values = [
+        misspecification.p_values(statistic, n_positive, null) for null in misspecification.NULLS
+    ]
     return [f"{count:,}", *_rejections(p_values, digits=2)]
 
 
@@ -65,7 +67,10 @@ def finite_thresholds(replications: int = 5000) -> Table:
     for name, (process, k) in PROCESSES.items():
 
         def analyse(series: xr.DataArray, k: int = k) -> xr.Dataset:
-            tests = {null: series.kgaps.test(q=QUANTILES, k=k, null=null) for null in nulls.NULLS}
+            tests = {
+                null: series.kgaps.test(q=QUANTILES, k=k, null=null)
+                for null in misspecification.NULLS
+            }
             return xr.Dataset({null: test["p_value"] for null, test in tests.items()})
 
         found = replicate(process, LENGTH, analyse, replications, random)

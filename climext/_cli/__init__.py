@@ -1,5 +1,40 @@
-"""The command line."""
+"""The program `climext`: its commands, and one line for each failure."""
 
-from climext._cli.program import main
+from collections.abc import Sequence
 
-__all__ = ["main"]
+import click
+
+from climext._cli import console
+from climext._cli.commands import catalog, demo, info, pot, study
+from climext._errors import InputError, in_shell, message_of
+from climext._version import __version__
+
+
+@click.group(
+    commands=[study, pot, info, demo, catalog],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="climext")
+def program() -> None:
+    """Is the peaks-over-threshold model valid, and how do the extremes cluster?"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    console.tolerate_narrow_encodings()
+    try:
+        return program.main(arguments, prog_name="climext", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        console.fail(f"{error.format_message()} See --help.")
+        return 2
+    except InputError as error:
+        console.fail(in_shell(message_of(error), console.flags_of(program)))
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        console.fail(f"{place}{error.strerror or error}.")
+    except click.Abort:
+        console.fail("Interrupted. On a grid, repeat the command to resume.")
+        return 130
+    return 1

@@ -1,7 +1,6 @@
 """What the commands print."""
 
 import io
-import re
 import shutil
 import sys
 import textwrap
@@ -12,18 +11,12 @@ from typing import TypeVar
 
 import click
 
-from climext._errors import DataWarning
-from climext._series.text import printable
+from climext._errors import DataWarning, in_shell, message_of
+from climext._results import printable
 
 Item = TypeVar("Item")
 
 _LABEL_WIDTH = 14
-_FLAGS = {"q": "quantile", "date_format": "date-format"} | {
-    name: name
-    for name in ("k", "window", "season", "tail", "start", "end", "variable", "period", "value")
-}
-_KEYWORD = re.compile(rf"(?<![\w(/.-])({'|'.join(_FLAGS)})=(\[[\d, ]*\]|'[^']*'|[\w-]+(?:\.\d+)?)?")
-_RESAMPLE = re.compile(r"da\.resample\(.*min_count=1\)\)")
 
 
 def tolerate_narrow_encodings() -> None:
@@ -42,7 +35,7 @@ def paragraph(text: str, indent: str = "") -> None:
 def table(lines: Mapping[str, str]) -> None:
     width = max(min(shutil.get_terminal_size().columns, 100) - _LABEL_WIDTH, 20)
     for label, text in lines.items():
-        wrapped = textwrap.wrap(printable(text), width, break_long_words=False)
+        wrapped = textwrap.wrap(printable(worded(text)), width, break_long_words=False)
         click.echo(f"{label:{_LABEL_WIDTH}}" + f"\n{'':{_LABEL_WIDTH}}".join(wrapped))
 
 
@@ -50,17 +43,17 @@ def fail(message: str) -> None:
     click.echo(f"climext: {printable(message)}", err=True)
 
 
-def as_flags(message: str) -> str:
-    """The library's `q=0.97` as the command line's `--quantile 0.97`."""
+def worded(message: str) -> str:
+    """With the flags of the program that is running in place of Python's keywords."""
+    program = click.get_current_context().find_root().command
+    return in_shell(message, flags_of(program))
 
-    def flag(match: re.Match[str]) -> str:
-        value = (match[2] or "").strip("[]'").replace(", ", ",")
-        return f"--{_FLAGS[match[1]]} {value}".strip()
 
-    message = message.replace("anomalies=False", "--no-anomalies")
-    message = message.replace("keep_flagged=True", "--keep-flagged")
-    message = _RESAMPLE.sub("--daily max (or min, mean, sum)", message)
-    return _KEYWORD.sub(flag, message)
+def flags_of(program: click.Command) -> dict[str, str]:
+    """Each option goes by its keyword in Python, and by its flag less the dashes."""
+    commands = getattr(program, "commands", {}).values()
+    options = [own for command in commands for own in command.params if own.opts[-1][0] == "-"]
+    return {name: own.opts[-1] for own in options for name in (own.name, own.opts[-1].lstrip("-"))}
 
 
 def progress(items: Iterable[Item], label: str, done: int, total: int) -> Iterator[Item]:
@@ -89,7 +82,7 @@ def data_warnings() -> Iterator[list[str]]:
     def collect(message: Warning | str, *details: object, **more: object) -> None:
         if not isinstance(message, DataWarning):
             show_other(message, *details, **more)  # type: ignore[arg-type]
-        elif (text := as_flags(str(message))) not in messages:
+        elif (text := worded(message_of(message))) not in messages:
             messages.append(text)
 
     with warnings.catch_warnings(action="always", category=DataWarning):

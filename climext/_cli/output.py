@@ -59,7 +59,12 @@ class Output:
             aside = Path(scratch, "new")
             aside.mkdir()
             with _saved(result, aside / self.results) as saved:
-                report = replace(report_on(saved), warnings=data_warnings)
+                report = report_on(saved)
+                report = replace(
+                    report,
+                    findings=list(map(console.worded, report.findings)),
+                    cautions=[*map(console.worded, report.cautions), *data_warnings],
+                )
                 (aside / REPORT).write_text(report.html(), encoding="utf-8", errors="replace")
             for name, table in report.tables.items():
                 (aside / name).write_text(table, encoding="utf-8")
@@ -98,7 +103,7 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
 
 def _print(report: Report) -> None:
     console.paragraph(f"{report.title}. {report.subtitle}.")
-    notes = [f"Caution: {text}" for text in (*report.cautions, *report.warnings)]
+    notes = [f"Caution: {text}" for text in report.cautions]
     for text in (*report.findings, *notes):
         click.echo()
         console.paragraph(text)

@@ -1,12 +1,15 @@
-"""Percentile intervals from resampling the times between exceedances."""
+"""Percentile intervals from resampling the times between exceedances. See "Intervals"."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from climext._kernels.exceedances import Exceedances
 from climext._kernels.gaps import CENSORED, Gaps
 from climext._kernels.jit import Floats, Integers, compiled
+
+Estimator = Callable[[Gaps, Floats], Floats]
 
 _TIMES_AT_ONCE = 2**18
 
@@ -17,7 +20,26 @@ class Bootstrap(NamedTuple):
 
 
 def percentile_limits(
-    estimator: Callable[[Gaps, Floats], Floats],
+    estimator: Estimator,
+    found: Exceedances,
+    gaps: Gaps,
+    k: Floats,
+    level: float,
+    bootstrap: Bootstrap | None,
+) -> Floats:
+    """The lower and upper limits of every set. NaN if no bootstrap is asked for."""
+    limits = np.full((2, len(gaps.rate), k.shape[1]), np.nan)
+    if bootstrap is not None:
+        for row in np.flatnonzero(~np.isnan(gaps.rate)).tolist():
+            cell, window, _ = np.unravel_index(row, found.count.shape)
+            limits[:, row] = _limits_of_set(
+                estimator, gaps, row, k[cell][None], int(found.years[window]), level, bootstrap
+            )
+    return limits
+
+
+def _limits_of_set(
+    estimator: Estimator,
     gaps: Gaps,
     row: int,
     k: Floats,

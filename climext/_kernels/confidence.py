@@ -1,8 +1,25 @@
-"""From a confidence level to the width of an interval."""
+"""What confidence limits share: the normal quantile, and a search by bisection."""
 
+from collections.abc import Callable
 from statistics import NormalDist
+
+import numpy as np
+
+from climext._kernels.jit import Floats, Mask
 
 
 def normal_quantile(level: float) -> float:
     """The z of estimate ± z · se. A likelihood interval falls by z²/2."""
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def last_true(holds: Callable[[Floats], Mask], start: Floats, end: float) -> Floats:
+    """How far from `start` towards `end` a condition holds, to the last digit."""
+    inside, outside = start, np.full_like(start, end)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for _ in range(53):
+            middle = (inside + outside) / 2
+            is_inside = holds(middle)
+            inside = np.where(is_inside, middle, inside)
+            outside = np.where(is_inside, outside, middle)
+    return np.where((outside == end) & ~np.isnan(start), end, inside)

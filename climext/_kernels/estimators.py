@@ -1,26 +1,57 @@
-"""Estimators of θ. Each gives a row for each set of gaps, and a column for each K."""
+"""The other estimators of θ. See "Other estimators".
+
+To add one, write a function of `Gaps` and `k`, and list it in `ESTIMATORS`. It then has windows,
+grids and the bootstrap.
+"""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from climext._kernels import likelihood
-from climext._kernels.gaps import CENSORED, Gaps
-from climext._kernels.jit import Floats, Mask, compiled
-from climext._kernels.roots import last_true
+from climext._kernels.bootstrap import Bootstrap, Estimator, percentile_limits
+from climext._kernels.confidence import last_true
+from climext._kernels.exceedances import Exceedances
+from climext._kernels.faults import Fault
+from climext._kernels.gaps import (
+    CENSORED,
+    Gaps,
+    clusters_and_status,
+    count_gaps,
+    for_each_set,
+    gaps_between,
+)
+from climext._kernels.jit import Arrays, Floats, Mask, compiled
+from climext._kernels.kgaps import Likelihood
 
-Estimator = Callable[[Gaps, Floats], Floats]
 
-
-def k_gaps(gaps: Gaps, k: Floats) -> Floats:
-    return likelihood.sums(gaps, k).theta()
+def estimate(
+    found: Exceedances,
+    *,
+    method: str,
+    treatment: str,
+    level: float,
+    bootstrap: Bootstrap | None,
+    k: Floats | None = None,
+) -> Arrays:
+    gaps, estimator = gaps_between(found, treatment), ESTIMATORS[method]
+    k = np.zeros((len(found.count), 1)) if k is None else k
+    result = clusters_and_status(found, k, count_gaps(gaps, k)[0])
+    if method == "iwls":
+        theta, is_stuck = _least_squares(gaps)
+        result["status"][is_stuck.reshape(result["status"].shape)] |= Fault.NO_CONVERGENCE
+    else:
+        theta = estimator(gaps, k)
+    lower, upper = percentile_limits(estimator, found, gaps, k, level, bootstrap)
+    return result | {"theta": theta, "lower": lower, "upper": upper}
 
 
 def d_gaps(gaps: Gaps, k: Floats) -> Floats:
-    """Holešovský and Fusek (2020): times up to D = K are censored, and the others not shortened."""
-    found = likelihood.sums(gaps, k)
-    short = gaps.rate[:, None] * _for_each_set(gaps, k)
+    """Holešovský and Fusek (2020): times up to D = K are censored, and the others not shortened.
+
+    θ maximises n₀ log(1 − θ exp(−θpD)) + 2 n₁ log θ − θp ΣT, summed over the T > D.
+    """
+    found = Likelihood.of(gaps, k)
+    short = gaps.rate[:, None] * for_each_set(gaps, k)
     power = 2 * found.positive + found.censored
     total = found.c + short * (found.positive + found.censored)
 
@@ -33,22 +64,22 @@ def d_gaps(gaps: Gaps, k: Floats) -> Floats:
 
 
 def runs(gaps: Gaps, k: Floats) -> Floats:
-    """Clusters for each exceedance."""
+    """θ = clusters / N."""
     ends = np.append(0, np.cumsum(gaps.kinds == CENSORED))
     n_ends = ends[gaps.stop] - ends[gaps.start] if gaps.kinds.size else 0
     n_exceedances = (gaps.stop - gaps.start - n_ends + 1)[:, None]
-    theta = 1 - likelihood.count_gaps(gaps, k)[0] / n_exceedances
-    return np.where(np.isnan(gaps.rate[:, None] + _for_each_set(gaps, k)), np.nan, theta)
+    theta = 1 - count_gaps(gaps, k)[0] / n_exceedances
+    return np.where(np.isnan(gaps.rate[:, None] + for_each_set(gaps, k)), np.nan, theta)
 
 
 def intervals(gaps: Gaps, k: Floats) -> Floats:
-    """Ferro and Segers (2003). It has no use for K."""
+    """Ferro and Segers (2003): θ = 2 (Σ(T − 1))² / (m Σ(T − 1)(T − 2)). It has no use for K."""
     return _intervals(gaps)[:, None]
 
 
 def least_squares(gaps: Gaps, k: Floats) -> Floats:
-    """Süveges (2007). It has no use for K."""
-    return least_squares_and_stuck(gaps)[0][:, None]
+    """Süveges (2007): θ = exp(intercept / slope), of p(T − 1) on exponential quantiles."""
+    return _least_squares(gaps)[0][:, None]
 
 
 ESTIMATORS: dict[str, Estimator] = {
@@ -57,10 +88,6 @@ ESTIMATORS: dict[str, Estimator] = {
     "runs": runs,
     "dgaps": d_gaps,
 }
-
-
-def _for_each_set(gaps: Gaps, k: Floats) -> Floats:
-    return np.repeat(k, len(gaps.rate) // len(k), axis=0)
 
 
 @compiled
@@ -77,7 +104,7 @@ def _intervals(gaps: Gaps) -> Floats:
     return theta
 
 
-def least_squares_and_stuck(gaps: Gaps) -> tuple[Floats, Mask]:
+def _least_squares(gaps: Gaps) -> tuple[Floats, Mask]:
     theta, stuck = np.full(len(gaps.rate), np.nan), np.zeros(len(gaps.rate), bool)
     sizes = np.where(np.isnan(gaps.rate), 0, gaps.stop - gaps.start)
     # Sets of one size share their regressors, and sort as one array.

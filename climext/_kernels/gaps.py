@@ -1,11 +1,18 @@
-"""The times between exceedances, for every cell, window and threshold."""
+"""The times T between exceedances, in a joined series or in one that breaks split into runs.
+
+The paper's K-gaps are max(T − K, 0). Models of gaps give a row for each set and a column for each
+K. Their `k` has a row for each cell, and the sets are shared equally among those.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled, inlined
-from climext._kernels.sample import Sample, Windows
+from climext._kernels.exceedances import Exceedances
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Floats, Integers, compiled
+
+TREATMENTS = ("joined", "within", "censored")
 
 # A gap lies within a run of data, or crosses a break; or it is the stretch to the end of a run.
 WHOLE, BROKEN, CENSORED = range(3)
@@ -22,89 +29,106 @@ class Gaps(NamedTuple):
     rate: Floats  # the tail probability of each set; NaN where it gets no estimate
 
 
-class Exceedances(NamedTuple):
-    """Their positions, set after set in the order (cell, window, threshold)."""
+def gaps_between(found: Exceedances, treatment: str = "joined") -> Gaps:
+    """Each gap takes the weight of the exceedance that opens it. See "The sample".
 
-    positions: Integers
-    count: Integers  # type: ignore[assignment]  # (cells, windows, thresholds)
-
-    def gaps(self, rate: Floats, weights: Floats) -> Gaps:
-        """Each gap takes the weight of the exceedance that opens it."""
-        end = np.cumsum(self.count)
-        start = end - self.count.ravel()
-        times, kinds = np.diff(self.positions), np.empty(0, np.int8)
-        return Gaps(times, weights, kinds, start, np.maximum(end - 1, start), rate)
-
-
-def find_exceedances(sample: Sample, windows: Windows, thresholds: Floats) -> Exceedances:
-    """Where the values exceed `thresholds` (cells, windows, n), window by window."""
-    lowest = np.fmin.reduce(thresholds, axis=(1, 2))
-    # Few values exceed any threshold. They are numbered through the whole block.
-    candidates = np.flatnonzero(sample.values > lowest[:, None])
-    offset = np.arange(len(lowest))[:, None] * sample.values.shape[1]
-    first, stop = np.searchsorted(candidates, np.array(windows) + offset)
-    candidates = (candidates % sample.values.shape[1]).astype(np.int32)
-    return Exceedances(*_filter(sample.values, candidates, first, stop, thresholds))
-
-
-def weigh(
-    sample: Sample, exceedances: Exceedances, first_year: Integers, kernel: Floats
-) -> tuple[Floats, Floats]:
-    """The weighted rate of each set and the weight of each exceedance.
-
-    `kernel` holds the weight of each year of a window, from the window's `first_year`.
+    Unless they are "joined", the gaps that cross a break are marked, and "censored" adds the ends
+    of each run. A run without an exceedance has no ends.
     """
-    return _weigh(sample.year_start, *exceedances, first_year, kernel)
+    if treatment == "joined":
+        return joined_gaps(found.positions, found.count, found.rate.ravel(), found.weights)
+    runs = _runs(found.sampling.step[found.sample.steps], found.sample.size.copy())
+    own = (found.positions, found.count, found.weights)
+    return Gaps(*_split(*own, *runs, *found.windows, treatment == "censored"), found.rate.ravel())
+
+
+def joined_gaps(positions: Integers, count: Integers, rate: Floats, weights: Floats) -> Gaps:
+    end = np.cumsum(count)
+    start = end - count.ravel()
+    times, kinds = np.diff(positions), np.empty(0, np.int8)
+    return Gaps(times, weights, kinds, start, np.maximum(end - 1, start), rate)
+
+
+def for_each_set(gaps: Gaps, k: Floats) -> Floats:
+    return np.repeat(k, len(gaps.rate) // len(k), axis=0)
+
+
+def clusters_and_status(
+    found: Exceedances, k: Floats, n_zero: Integers, theta: Floats | None = None
+) -> Arrays:
+    """What goes with every estimate from gaps. Each zero gap joins two exceedances in a cluster."""
+    status = found.status_for(k)
+    n_clusters = found.count[..., None] - n_zero.reshape(status.shape)
+    if np.isnan(k).any():
+        n_clusters *= ~np.isnan(k)[:, None, None]
+    if theta is not None:
+        theta = theta.reshape(status.shape)
+        status[theta == 0] |= Fault.SINGLE_CLUSTER
+        if (is_void := np.isnan(theta)).any():
+            is_usable = ~np.isnan(found.rate[..., None] + k[:, None, None])
+            status[is_void & is_usable] |= Fault.NO_WHOLE_GAP
+    return {"n_clusters": n_clusters, "status": status}
 
 
 @compiled
-def _weigh(
-    year_start: Integers, positions: Integers, count: Integers, first_year: Integers, kernel: Floats
-) -> tuple[Floats, Floats]:
-    rate, weights, at = np.empty(count.shape), np.empty(len(positions)), 0
-    for cell, window, column in np.ndindex(count.shape):
-        first, stop = int(first_year[window]), at + count[cell, window, column]
-        total = days = 0.0
-        for year in range(max(first, 0), min(first + len(kernel), year_start.shape[1] - 1)):
-            weight, end = kernel[year - first], year_start[cell, year + 1]
-            days += weight * (end - year_start[cell, year])
-            while at < stop and positions[at] < end:
-                weights[at], total, at = weight, total + weight, at + 1
-        rate[cell, window, column] = total / days
-    return rate, weights
+def count_gaps(gaps: Gaps, k: Floats) -> tuple[Integers, Integers]:
+    """The plain numbers of whole gaps that are zero, and positive."""
+    zero = np.zeros((len(gaps.rate), k.shape[1]), np.int32)
+    positive, times, kinds = zero.copy(), gaps.times, gaps.kinds
+    for row, column in np.ndindex(zero.shape):
+        run = k[row * len(k) // len(zero), column]
+        for gap in range(gaps.start[row], gaps.stop[row]):
+            if len(kinds) == 0 or kinds[gap] == WHOLE:
+                zero[row, column] += times[gap] <= run
+                positive[row, column] += times[gap] > run
+    return zero, positive
 
 
 @compiled
-def _filter(
-    values: Floats, candidates: Integers, first: Integers, stop: Integers, thresholds: Floats
-) -> tuple[Integers, Integers]:
-    positions = np.empty((stop - first).sum() * thresholds.shape[2] + 1, np.int32)
-    count, used = np.empty(thresholds.shape, np.int32), 0
-    for cell, window in np.ndindex(first.shape):
-        previous, begin = np.inf, used
-        for column in range(thresholds.shape[2]):
-            threshold = thresholds[cell, window, column]
-            if threshold >= previous:  # then only thin out the exceedances of the last
-                end = _keep_above(values[cell], threshold, positions, begin, used, positions, used)
-            else:
-                low, high = int(first[cell, window]), int(stop[cell, window])
-                end = _keep_above(values[cell], threshold, candidates, low, high, positions, used)
-            count[cell, window, column] = end - used
-            previous, begin, used = threshold, used, end
-    return positions[:used], count
+def _runs(time: Integers, size: Integers) -> tuple[Integers, Integers]:
+    """The first position of the unbroken run that each position lies in, and the one after it."""
+    start, stop = np.zeros(time.shape, np.int64), np.zeros(time.shape, np.int64)
+    for cell in range(len(time)):
+        first = 0
+        for position in range(1, size[cell] + 1):
+            if position == size[cell] or time[cell, position] != time[cell, position - 1] + 1:
+                start[cell, first:position], stop[cell, first:position] = first, position
+                first = position
+    return start, stop
 
 
-@inlined
-def _keep_above(
-    values: Floats,
-    threshold: float,
-    source: Integers,
-    start: int,
-    stop: int,
-    kept: Integers,
-    used: int,
-) -> int:
-    for index in range(start, stop):
-        position = kept[np.uint64(used)] = source[np.uint64(index)]
-        used += values[np.uint64(position)] > threshold
-    return used
+@compiled
+def _split(
+    positions: Integers,
+    count: Integers,
+    weights: Floats,
+    run_start: Integers,
+    run_stop: Integers,
+    window_start: Integers,
+    window_stop: Integers,
+    censored: bool,
+) -> tuple[Integers, Floats, Integers, Integers, Integers]:
+    room = 3 * len(positions)
+    times, kinds = np.empty(room, np.int32), np.empty(room, np.int8)
+    owners, ends = np.empty(room, np.int64), np.zeros(count.size + 1, np.int64)
+    used = first = 0
+    for row, (cell, window, column) in enumerate(np.ndindex(count.shape)):
+        last = first + int(count[cell, window, column]) - 1
+        for at in range(first, last + 1):
+            here = positions[at]
+            start = max(run_start[cell, here], window_start[cell, window])
+            stop = min(run_stop[cell, here], window_stop[cell, window])
+            opens_run = at == first or positions[at - 1] < start
+            closes_run = at == last or positions[at + 1] >= stop
+            following = positions[min(at + 1, last)] - here
+            for is_there, time, kind in (
+                (censored and opens_run, here - start, CENSORED),
+                (at < last, following, BROKEN if closes_run else WHOLE),
+                (censored and closes_run, stop - 1 - here, CENSORED),
+            ):
+                if is_there:
+                    times[used], kinds[used], owners[used] = time, kind, at
+                    used += 1
+        first, ends[row + 1] = last + 1, used
+    own_weights = weights[owners[:used]] if len(weights) else weights
+    return times[:used], own_weights, kinds[:used], ends[:-1], ends[1:]

@@ -1,4 +1,7 @@
-"""Choose a threshold and K from the test, and adjust p-values for false discoveries."""
+"""Choose a threshold and K from the test, and adjust p-values for false discoveries.
+
+See "Choosing the threshold and K" and "Many tests".
+"""
 
 from typing import Any
 
@@ -58,7 +61,10 @@ def _over_windows(
 
 
 def adjust_p_values(p_value: Floats, *, dependent: bool) -> Arrays:
-    """Benjamini–Hochberg in each cell, or Benjamini–Yekutieli if `dependent`. NaN is left out."""
+    """Benjamini–Hochberg in each cell, or Benjamini–Yekutieli if `dependent`. NaN is left out.
+
+    The i-th smallest of m becomes the least p₍ⱼ₎ m / j over j ≥ i, times Σ 1/j if dependent.
+    """
     families = p_value.reshape(len(p_value), -1)
     order = np.argsort(families)
     rank = np.arange(1, families.shape[1] + 1)

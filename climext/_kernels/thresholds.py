@@ -1,12 +1,47 @@
-"""Thresholds at sample quantiles, and the signs that a threshold is not what it seems."""
+"""The kinds of threshold, and the signs that a threshold is not what it seems.
+
+A kind turns the `levels` (cells, n) that were asked for into thresholds of the upper tail, of shape
+(cells, windows, n) or broadcast to it, and gives its own faults. Only `exceedances.find` uses them.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, Mask, compiled, inlined
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Flags, Floats, Integers, Mask, compiled, inlined
+from climext._kernels.sample import Sample, Windows, whole_record
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """u is the sample quantile, of each window or of the whole record. See "The sample"."""
+
+    within_windows: bool = True
+
+    def place(
+        self, sample: Sample, windows: Windows, levels: Floats, sign: float
+    ) -> tuple[Floats, Flags]:
+        within = windows if self.within_windows else whole_record(sample)
+        thresholds, tied = _quantiles(sample.rising, sample.order, *within, levels)
+        return thresholds, tied * np.int32(Fault.TIES_AT_THRESHOLD)
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """u is given, in the data's own sign and units."""
+
+    def place(
+        self, sample: Sample, windows: Windows, levels: Floats, sign: float
+    ) -> tuple[Floats, Flags]:
+        return sign * levels[:, None], np.zeros((1, 1, 1), np.int32)
+
+
+Threshold = Quantile | Fixed
 
 
 @compiled
-def quantiles(
+def _quantiles(
     rising: Floats, order: Integers, start: Integers, stop: Integers, q: Floats
 ) -> tuple[Floats, Mask]:
     """The quantiles `q` (cells, n) in each window, and whether ties distort their rates."""

@@ -1,4 +1,4 @@
-"""A test for a linear trend in θ.
+"""A test for a linear trend in θ. See "A trend in θ".
 
 A gap is positive if its cluster ends, with probability θ, and no other begins by chance within K
 steps, with probability (1 − λ)^K. So [T > K] / (1 − λ)^K has mean θ, and is regressed on time. The
@@ -8,24 +8,21 @@ hazard λ of a new cluster is log-linear in time, and fitted to the lengths of t
 import numpy as np
 from scipy.special import stdtr
 
+from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
-from climext._kernels.gaps import Gaps
-from climext._kernels.inference import counts
+from climext._kernels.gaps import Gaps, clusters_and_status, gaps_between
 from climext._kernels.jit import Arrays, Floats, Integers, compiled
-from climext._kernels.survey import Plan, survey
 
 MIN_GAPS = 5  # of each kind
 
 
-def trend_test(
-    values: Floats, *, plan: Plan, levels: Floats, years: Integers, k: Floats, time: Floats
-) -> Arrays:
+def trend_test(found: Exceedances, *, k: Floats, time: Floats) -> Arrays:
     """`time` is that of each column of the block, in the unit of the slope."""
-    found = survey(values, plan, levels, years)
-    slope, se, n_positive = _trends(found.gaps, time[found.exceedance_steps()[1]], k)
-    n_gaps = (found.gaps.stop - found.gaps.start)[:, None]
-    result = counts(found, k, n_gaps - n_positive)
-    status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(found.gaps.rate[:, None])
+    gaps = gaps_between(found)
+    slope, se, n_positive = _trends(gaps, time[found.columns()], k)
+    n_gaps = (gaps.stop - gaps.start)[:, None]
+    result = clusters_and_status(found, k, n_gaps - n_positive)
+    status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(gaps.rate[:, None])
     rarer = np.minimum(n_positive, n_gaps - n_positive)
     too_few = rarer < MIN_GAPS
     failed = has_gaps & np.isnan(slope) & (status & Fault.NO_PARAMETERS == 0)

@@ -5,11 +5,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from climext._errors import InputError
-from climext._readers import any_table, archives, gridded, providers, workbook
-from climext._readers.archives import File
-from climext._readers.parts import COUNTS, Part, Request, Station
-from climext._readers.text import decode
+from climext._errors import InputError, InPython, message_of
+from climext._readers import gridded, providers
+from climext._readers.files import File, decode, is_workbook, plain, unpacked
+from climext._readers.records import COUNTS, ReadOptions, Record, Station
+from climext._readers.tables import columns, workbook
 from climext._readers.variables import VariableAbsent
 
 NAMES = f"NetCDF, Zarr, tables, and the station files of {providers.NAMES}"
@@ -32,22 +32,22 @@ _UNREAD_SIGNATURES = {
 class Contents:
     """What the files of a source held."""
 
-    parts: list[Part] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)  # from lists beside the data
     lacking: dict[str, VariableAbsent] = field(default_factory=dict)  # by station file
 
 
-def read(paths: Sequence[Path], request: Request) -> Contents:
+def read(paths: Sequence[Path], options: ReadOptions) -> Contents:
     """One variable of each file or store. Readers say what is wrong; the file is named here."""
     contents = Contents()
     for path in paths:
         with naming(str(path)):
             is_grid = is_gridded(path)
         if is_grid:
-            contents.parts.append(_read_gridded(path, request))
+            contents.records.append(_read_gridded(path, options))
         else:
-            _read_files(path, request, contents, is_alone=len(paths) == 1)
-    if not contents.parts:
+            _read_files(path, options, contents, is_alone=len(paths) == 1)
+    if not contents.records:
         raise next(iter(contents.lacking.values()), None) or InputError(
             f"{paths[0]}: this describes stations but holds no values. Give the data files."
         )
@@ -61,7 +61,7 @@ def naming(label: str) -> Iterator[None]:
         yield
     except InputError as error:
         if not hasattr(error, "file"):
-            error.args, vars(error)["file"] = (f"{label}: {error}",), label
+            error.args, vars(error)["file"] = (f"{label}: " + message_of(error),), label
         raise
     except OSError as error:
         reason = InputError(f"{label}: cannot be opened: {error.strerror or error}.")
@@ -74,40 +74,42 @@ def is_zarr(path: Path) -> bool:
 
 
 def is_gridded(path: Path) -> bool:
-    return is_zarr(path) or (
-        path.is_file() and archives.plain(path).head.startswith(_NETCDF_SIGNATURES)
-    )
+    return is_zarr(path) or (path.is_file() and plain(path).head.startswith(_NETCDF_SIGNATURES))
 
 
 def is_station_file(path: Path) -> bool:
     if path.is_file() and not providers.SIDE_FILE.fullmatch(path.name):
-        with suppress(InputError), archives.unpacked(path) as files:
+        with suppress(InputError), unpacked(path) as files:
             return any(_provider(decode(file.head)) for file in files)
     return False
 
 
-def _read_gridded(path: Path, request: Request) -> Part:
+def _read_gridded(path: Path, options: ReadOptions) -> Record:
     kind, reader = ("Zarr", gridded.read_zarr) if is_zarr(path) else ("NetCDF", gridded.read_netcdf)
     with naming(str(path)):
-        data = reader(path, request.variable)
+        data = reader(path, options.variable)
     # A series that was read and saved holds the counts of that reading.
     data.attrs = {key: value for key, value in data.attrs.items() if key not in COUNTS}
-    return Part(data.assign_attrs(format=kind), label=str(path))
+    return Record(data.assign_attrs(format=kind), label=str(path))
 
 
-def _read_files(path: Path, request: Request, contents: Contents, *, is_alone: bool) -> None:
+def _read_files(path: Path, options: ReadOptions, contents: Contents, *, is_alone: bool) -> None:
     with naming(str(path)):
         if path.suffix.lower() in _R_SUFFIXES:  # compressed in any of three ways, so told by name
             raise InputError(
                 "an R data file is read only through its name in the catalog, such as "
-                "'maiquetia'. Read others with rdata.read_rda, and add their dates."
+                "'maiquetia'. "
+                + InPython(
+                    "Read others with rdata.read_rda, and add their dates.",
+                    "Save others from R as CSV, with their dates.",
+                )
             )
-        with archives.unpacked(path) as files:
+        with unpacked(path) as files:
             has_company = len(files) > 1 or not is_alone
             side = [file for file in files if has_company and _is_side_file(file)]
             contents.stations += [station for file in side for station in _stations(file)]
             for file in _data_among([file for file in files if file not in side]):
-                _read_file(file, request, contents)
+                _read_file(file, options, contents)
 
 
 def _is_side_file(file: File) -> bool:
@@ -138,32 +140,32 @@ def _data_among(files: list[File]) -> list[File]:
     return data
 
 
-def _read_file(file: File, request: Request, contents: Contents) -> None:
+def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
     provider = None
     try:
         with naming(file.label):
             text = _text(file)
             if provider := _provider(text[:65536]):
-                parts = provider.read(text, request)
+                records = provider.read(text, options)
             else:
-                parts = [_read_table(text, request)]
+                records = [_read_table(text, options)]
     except VariableAbsent as error:
         if provider is None:
             raise
         # Not every station measures everything. The traceback would keep the whole table alive.
         contents.lacking[file.label] = error.with_traceback(None)
     else:
-        contents.parts += [replace(part, label=file.label) for part in parts]
+        contents.records += [replace(record, label=file.label) for record in records]
 
 
-def _read_table(text: str, request: Request) -> Part:
-    data = any_table.read(text, request.variable, request.date_format)
+def _read_table(text: str, options: ReadOptions) -> Record:
+    data = columns.read(text, options.variable, options.date_format)
     is_placed = "station" in data.attrs and data["time"].dtype.kind == "M"
-    return Part(data, Station(any_table.NAME, data.attrs["station"]) if is_placed else None)
+    return Record(data, Station(columns.NAME, data.attrs["station"]) if is_placed else None)
 
 
 def _text(file: File) -> str:
-    if archives.is_workbook(file):
+    if is_workbook(file):
         return workbook.to_text(file.content())
     # Judged on the head alone, so that a huge file of another kind is refused at once.
     if reason := _why_unread(file.head):

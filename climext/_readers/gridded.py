@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from climext._errors import InputError
-from climext._readers.joining import date_dims
+from climext._readers.records import date_dims
 from climext._readers.variables import choose_variable
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")

@@ -7,13 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._errors import warn
-from climext._kernels.screening import MISSING_CODES
-from climext._readers.joining import date_dims
-
-# The last is what NetCDF leaves in cells never written; xarray masks it only where it is declared.
-# Compared in single precision, where -99.9 is the same number however the file stored it.
-_CODES = np.array([*MISSING_CODES, 9.969209968386869e36], dtype=np.float32)
+from climext._errors import Option, warn
+from climext._kernels.screening import is_missing_code
+from climext._readers.records import date_dims
 
 
 def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
@@ -30,7 +26,7 @@ def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr
 
 
 def _is_code(values: NDArray[Any], declared: Sequence[float]) -> NDArray[np.bool_]:
-    return np.isin(values.astype(np.float32, copy=False), _CODES) | np.isin(values, declared)
+    return is_missing_code(values) | np.isin(values, declared)
 
 
 def _masked(values: NDArray[Any], declared: Sequence[float]) -> NDArray[Any]:
@@ -64,5 +60,5 @@ def warn_of_losses(data: xr.DataArray, *, keep_flagged: bool) -> None:
     if (count := data.attrs.get("n_flagged")) and not keep_flagged:
         warn(
             f"{data.attrs['source']}: {count} {values} failed the provider's quality checks and "
-            "became NaN. Pass keep_flagged=True to keep them."
+            "became NaN. Pass " + Option("keep_flagged", True) + " to keep them."
         )

@@ -1,20 +1,22 @@
-"""From what the user names to one DataArray."""
+"""From what the user names (a catalog name, a path, a folder or a pattern) to one DataArray."""
 
+import difflib
+import glob
 import os
 from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
 
-from climext import _catalog
+from climext._docstrings import documented
 from climext._errors import InputError, warn
-from climext._readers import formats, network, rvector
+from climext._readers import catalog, formats, joining, providers
 from climext._readers.missing import mask_missing_codes, warn_of_losses
-from climext._readers.parts import Part, Request
-from climext._readers.paths import find_paths
+from climext._readers.records import ReadOptions, Record
 from climext._readers.variables import USUAL, needed
 
 
+@documented
 def open_dataarray(
     source: str | os.PathLike[str],
     variable: str | None = None,
@@ -30,16 +32,16 @@ def open_dataarray(
 
     Parameters
     ----------
-    source
+    source : str or path
         A name from the catalog, such as ``"neuchatel"``, or a path. A catalog name is looked for
         under the folder ``CLIMEXT_DATA``, then in the cache, and is then downloaded. It comes
         before a file of the same name: write ``"./neuchatel"`` for that.
-    variable
+    variable : str
         The variable or column to read. Needed where a file holds several. In a provider's file,
         ``"tmin"``, ``"tmax"``, ``"tmean"`` and ``"precip"`` stand for its own names.
-    date_format
+    date_format : str
         How a text file writes its dates, such as ``"%d/%m/%Y"``. Needed where they are ambiguous.
-    keep_flagged
+    keep_flagged : bool
         Keep the values that failed the provider's quality checks, which otherwise become NaN.
 
     Returns
@@ -59,12 +61,12 @@ def open_dataarray(
         station files were left out because they lack the variable.
     """
     _check_arguments(source, variable, date_format)
-    request = Request(variable, date_format, keep_flagged)
-    if isinstance(source, str) and (entry := _catalog.entries().get(source)):
-        data = _open_entry(entry, request)
+    options = ReadOptions(variable, date_format, keep_flagged)
+    if isinstance(source, str) and (named := catalog.sources().get(source)):
+        data = _open_named(named, options)
     else:
         location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
-        data = _read_paths(find_paths(location), request)
+        data = _read_paths(_find_paths(location), options)
         data = data.assign_attrs(source=Path(location).absolute().name)
     warn_of_losses(data, keep_flagged=keep_flagged)
     return data
@@ -72,9 +74,9 @@ def open_dataarray(
 
 def files_of(source: str) -> list[Path]:
     """The files and stores behind a source that has been opened."""
-    if entry := _catalog.entries().get(source):
-        return list(filter(None, [_catalog.local_file(entry)]))
-    return find_paths(os.path.expanduser(source))  # noqa: PTH111
+    if named := catalog.sources().get(source):
+        return list(filter(None, [catalog.local_file(named)]))
+    return _find_paths(os.path.expanduser(source))  # noqa: PTH111
 
 
 def _check_arguments(source: object, variable: object, date_format: object) -> None:
@@ -90,52 +92,114 @@ def _check_arguments(source: object, variable: object, date_format: object) -> N
         raise InputError(f"date_format must be written like '%d/%m/%Y', not {date_format!r}.")
 
 
-def _open_entry(entry: _catalog.Entry, request: Request) -> xr.DataArray:
-    path = _catalog.local_file(entry) or _catalog.download(
-        entry, check=lambda part: _read_entry(entry, part, Request())
+def _open_named(named: catalog.Source, options: ReadOptions) -> xr.DataArray:
+    path = catalog.local_file(named) or catalog.download(
+        named, check=lambda partial: _read_named(named, partial, ReadOptions())
     )
-    data = _read_entry(entry, path, request).assign_attrs(source=entry.name)
-    data.attrs.update(license=entry.license, credit=entry.credit, station=entry.station)
-    if data.name == entry.variable:  # these two would be false of the file's other columns
-        data.attrs.update(description=entry.description, units=entry.units)
-        data.attrs.setdefault("long_name", entry.description.rpartition(", ")[2])
+    data = _read_named(named, path, options).assign_attrs(source=named.name)
+    data.attrs.update(license=named.license, credit=named.credit, station=named.station)
+    if data.name == named.variable:  # these two would be false of the file's other columns
+        data.attrs.update(description=named.description, units=named.units)
+        data.attrs.setdefault("long_name", named.description.rpartition(", ")[2])
     return data
 
 
-def _read_entry(entry: _catalog.Entry, path: Path, request: Request) -> xr.DataArray:
-    _catalog.verify(entry, path)
-    variable = request.variable or entry.variable
-    if entry.start is None:
-        return _read_paths([path], replace(request, variable=variable))
+def _read_named(named: catalog.Source, path: Path, options: ReadOptions) -> xr.DataArray:
+    catalog.verify(named, path)
+    variable = options.variable or named.variable
+    if named.start is None:
+        return _read_paths([path], replace(options, variable=variable))
     with formats.naming(str(path)):
-        data = rvector.read(path, variable, entry.start)
+        data = catalog.read_r_vector(path, variable, named.start)
     return mask_missing_codes(data.assign_attrs(format="R data", variables=str(data.name)))
 
 
-def _read_paths(paths: list[Path], request: Request) -> xr.DataArray:
-    contents = formats.read(paths, request)
+def _read_paths(paths: list[Path], options: ReadOptions) -> xr.DataArray:
+    contents = formats.read(paths, options)
     # Masked first, so that a code does not count as a value that clashes with another file's.
-    parts = [replace(part, data=mask_missing_codes(part.data)) for part in contents.parts]
-    with formats.naming(parts[0].label):
-        parts = _under_one_name(parts, request.variable)
-    data = network.combine(parts, contents.stations)
+    records = [replace(record, data=mask_missing_codes(record.data)) for record in contents.records]
+    with formats.naming(records[0].label):
+        records = _under_one_name(records, options.variable)
+    data = joining.combine(records, contents.stations)
     if lacking := list(contents.lacking):
         warn(
-            f"{len(lacking)} of the files lack {request.variable!r} and were left out: "
+            f"{len(lacking)} of the files lack {options.variable!r} and were left out: "
             f"{'; '.join(lacking[:3])}{'; …' if len(lacking) > 3 else '.'}"
         )
     return data
 
 
-def _under_one_name(parts: list[Part], variable: str | None) -> list[Part]:
+def _under_one_name(records: list[Record], variable: str | None) -> list[Record]:
     """Station files may hold a variable each, and each provider has its own name for tmin."""
-    names = list(dict.fromkeys(str(part.data.name) for part in parts))
-    if len(names) == 1 or not all(part.station for part in parts):
-        return parts
+    names = list(dict.fromkeys(str(record.data.name) for record in records))
+    if len(names) == 1 or not all(record.station for record in records):
+        return records
     if variable is None:
-        raise needed(names, [short for short in USUAL if any(short in p.usual for p in parts)])
-    networks = {part.station.network for part in parts if part.station}
-    kinds = {(part.station.network, part.data.name) for part in parts if part.station}
+        raise needed(names, [short for short in USUAL if any(short in p.usual for p in records)])
+    networks = {record.station.network for record in records if record.station}
+    kinds = {(record.station.network, record.data.name) for record in records if record.station}
     if len(kinds) > len(networks):  # measured and homogenised values are not one record
-        return parts
-    return [replace(part, data=part.data.rename(variable.lower())) for part in parts]
+        return records
+    return [replace(record, data=record.data.rename(variable.lower())) for record in records]
+
+
+def _find_paths(location: str) -> list[Path]:
+    """The files and Zarr stores to read: at least one."""
+    if "://" in location:
+        raise InputError(f"{location!r} is an address. Download the file, then give its path.")
+    path = Path(location)
+    try:
+        if path.is_dir() and not formats.is_zarr(path):
+            return _data_in_folder(path)
+        if path.exists():  # before patterns, since a real name may hold brackets
+            return [path]
+    except OSError as error:
+        raise InputError(f"Cannot open {location!r}: {error.strerror}.") from error
+    if any(sign in location for sign in "*?["):
+        return _matches(location)
+    raise InputError(_not_found(location))
+
+
+def _data_in_folder(folder: Path) -> list[Path]:
+    """The folder's grids, or else its station files, or else its tables. Notes are left out."""
+    paths = sorted(path for path in folder.iterdir() if not _is_aside(path))
+    for recognises in (formats.is_gridded, formats.is_station_file, _is_table):
+        if known := {path for path in paths if recognises(path)}:
+            # A damaged file among its like must raise: left out, it would be a silent hole.
+            suffixes = {path.suffix for path in known} - {""}
+            return [path for path in paths if path in known or path.suffix in suffixes]
+    raise InputError(
+        f"The folder {str(folder)!r} holds no file that climext reads ({formats.NAMES}). "
+        f"To search its subfolders, give a pattern such as {str(folder / '**' / '*.nc')!r}."
+    )
+
+
+def _is_table(path: Path) -> bool:
+    is_named_so = path.suffix.lower() in formats.TABLE_SUFFIXES
+    return is_named_so and path.is_file() and not providers.SIDE_FILE.fullmatch(path.name)
+
+
+def _matches(pattern: str) -> list[Path]:
+    found = {Path(match) for match in glob.glob(pattern, recursive=True)}  # noqa: PTH207
+    paths = sorted(path for path in found if not path.is_dir() or formats.is_zarr(path))
+    paths = [path for path in paths if not _is_aside(path)]
+    if not paths:
+        raise InputError(f"No file matches {pattern!r}. Check the folder and the pattern.")
+    return paths
+
+
+def _is_aside(path: Path) -> bool:
+    """Hidden, or what a command wrote beside its own input."""
+    is_ours = path.stem == "results" and path.with_name("report.html").exists()
+    return is_ours or path.name.startswith((".", "~$"))  # Excel's mark of an open file
+
+
+def _not_found(location: str) -> str:
+    names = list(catalog.sources())
+    near = difflib.get_close_matches(location.lower(), names)
+    advice = (
+        f"Did you mean {' or '.join(map(repr, near))}?"
+        if near
+        else f"Check the path, or use one of: {', '.join(names)}."
+    )
+    return f"{location!r} is neither a file nor a name in the catalog. {advice}"

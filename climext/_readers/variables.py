@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from climext._errors import InputError
+from climext._errors import InputError, Option
 
 USUAL = ("tmin", "tmax", "tmean", "precip")
 
@@ -44,14 +44,14 @@ def choose_variable(
         return alike[0]
     if variable.lower() in usual:
         return usual[variable.lower()]
-    message = f"there is no variable {variable!r}. {_choices(names, list(usual))}"
+    message = f"there is no variable {variable!r}. " + _choices(names, list(usual))
     raise VariableAbsent(message, names, list(usual))
 
 
 def needed(names: Sequence[str], usual: Sequence[str]) -> VariableNeeded:
-    return VariableNeeded(f"there are several variables. {_choices(names, usual)}", names, usual)
+    return VariableNeeded("there are several variables. " + _choices(names, usual), names, usual)
 
 
 def _choices(names: Sequence[str], usual: Sequence[str]) -> str:
     short = f"{', '.join(map(repr, usual))}, or " if usual else ""
-    return f"Choose with variable= {short}from: {', '.join(map(repr, names))}."
+    return "Choose with " + Option("variable") + f" {short}from: {', '.join(map(repr, names))}."

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from climext._report import wording
 from climext._version import __version__
 
 if TYPE_CHECKING:
@@ -35,8 +36,20 @@ class Report:
     settings: Mapping[str, str]
     credit: str
     is_simulated: bool = False
-    warnings: Sequence[str] = ()
     tables: Mapping[str, str] = field(default_factory=dict)  # CSV files, by name
+
+    @classmethod
+    def on(
+        cls,
+        attrs: wording.Attrs,
+        findings: Sequence[str],
+        cautions: Sequence[str],
+        sections: Sequence[Section],
+        settings: Mapping[str, str],
+    ) -> "Report":
+        """With the heading and the credit that a result's attributes give."""
+        heading, credit = (wording.title(attrs), wording.subtitle(attrs)), wording.credit(attrs)
+        return cls(*heading, findings, cautions, sections, settings, credit, "simulated" in attrs)
 
     def html(self) -> str:
         import jinja2

@@ -1,10 +1,14 @@
-"""Phrases that several reports share."""
+"""Phrases that several reports share: pairs, seasons, levels and periods in words."""
 
 import calendar
+import math
 from collections.abc import Mapping
 from typing import Any
 
-from climext._series.seasons import months_of
+import xarray as xr
+
+from climext import _results
+from climext._time.seasons import months_of
 
 Attrs = Mapping[Any, Any]
 
@@ -15,13 +19,14 @@ _ANOMALIES = {
     "yes": "median and MAD: annual cycle smoothed over 31 days, then a 10-year window",
     "no": "none: the values as they are",
 }
-_RULE = "most clusters, with mean T ≤ 1 and no window above 3.84"
-_CHOICES = {
-    "none": _RULE,
-    "q": f"threshold fixed; K for {_RULE}",
-    "k": f"K fixed; threshold for {_RULE}",
-    "q k": "fixed beforehand",
-}
+
+# A period of more than this many records rests on the model, and hardly on the data.
+FAR_BEYOND = 2
+
+NO_TREND = (
+    "The fit assumes that extremes have no trend. Where the climate has changed, these levels "
+    "describe the average of the record, and neither today nor the future."
+)
 
 
 def pair(q: float, k: float) -> str:
@@ -62,7 +67,7 @@ def raw_trend(attrs: Attrs) -> str | None:
     return "Without anomalies, a drift in the mean can show as a trend in the clustering."
 
 
-def shared_settings(attrs: Attrs) -> dict[str, str]:
+def _shared_settings(attrs: Attrs) -> dict[str, str]:
     return {
         "Source": str(attrs.get("source", "simulated" if attrs.get("simulated") else "not named")),
         "Variable": str(attrs.get("variable", "not named")),
@@ -73,12 +78,106 @@ def shared_settings(attrs: Attrs) -> dict[str, str]:
 
 
 def study_settings(attrs: Attrs) -> dict[str, str]:
-    return shared_settings(attrs) | {
+    return _shared_settings(attrs) | {
         "Anomalies": _ANOMALIES[attrs["anomalies"]],
         "Window": f"{attrs['window']} years",
         "Threshold and run length": pair(attrs["q"], attrs["k"]),
-        "Choice of pair": _CHOICES[attrs["fixed"]],
+        "Choice of pair": _choice(attrs, "most clusters, with mean T ≤ 1 and no window above 3.84"),
         "Smoother": "Epanechnikov kernel; 95 % normal intervals with the adjusted variance",
         "P-values": "from the simulated distribution of T",
         "False discovery rate over years": "Benjamini–Yekutieli at 5 %, for each pair",
     }
+
+
+def level_settings(attrs: Attrs, pair_used: str) -> dict[str, str]:
+    return _shared_settings(attrs) | {
+        "Threshold and run length": pair_used,
+        "Choice of pair": _choice(attrs, "most clusters, with T ≤ 1 over the whole record"),
+        "Model": "generalized Pareto, by maximum likelihood on the peaks of clusters",
+        "Rate": "clusters for each observed year",
+        "Intervals": "95 %, by profile likelihood",
+    }
+
+
+def _choice(attrs: Attrs, rule: str) -> str:
+    return {
+        "none": rule,
+        "q": f"threshold fixed; K for {rule}",
+        "k": f"K fixed; threshold for {rule}",
+        "q k": "fixed beforehand",
+    }[attrs["fixed"]]
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant figures, and no exponent."""
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "infinity" if value > 0 else "minus infinity"
+    decimals = digits - 1 - math.floor(math.log10(abs(value) or 1))
+    return f"{value:z,.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def signed(value: float) -> str:
+    return f"{value:z.2f}".replace("-", "−")
+
+
+def units(result: xr.Dataset) -> str:
+    """As they follow a number."""
+    own = _results.unit_symbol(result["threshold"])
+    return f" {own}" if own else ""
+
+
+def level(result: xr.Dataset, *values: float | xr.DataArray) -> str:
+    """A level or a range of them. Hundreds get a decimal, which kelvin needs."""
+    shown = [number(one, 3 + (100 <= abs(one) < 1000)) for one in map(float, values)]
+    return " to ".join(dict.fromkeys(shown)) + units(result)
+
+
+def given(result: xr.Dataset) -> str:
+    """The value that was asked about, as it was typed."""
+    return f"{float(result['value']):g}".replace("-", "−") + units(result)
+
+
+def n_year(result: xr.Dataset) -> str:
+    return f"{float(result['period']):,.10g}-year"
+
+
+def years(*periods: float | xr.DataArray) -> str:
+    """A period or a range of them."""
+    shown = list(dict.fromkeys(_years(float(one)) for one in periods))
+    if shown[-1] == "infinity":
+        return f"{shown[0]} years to infinity" if len(shown) > 1 else "infinity"
+    # "80 to 89 billion years" would read as 80 billion.
+    link = " years to " if shown[-1].endswith("illion") else " to "
+    return f"{link.join(shown)} years"
+
+
+def _years(period: float) -> str:
+    if not math.isfinite(period):
+        return number(period)
+    rounded = float(f"{period:.2g}")
+    if rounded >= 1e12:
+        return "over a trillion"
+    for size, word in ((1e9, " billion"), (1e6, " million")):
+        if rounded >= size:
+            return f"{rounded / size:g}{word}"
+    return f"{rounded:,g}"
+
+
+def each(result: xr.Dataset, dim: str) -> list[xr.Dataset]:
+    return [result.isel({dim: at}) for at in range(result.sizes.get(dim, 0))]
+
+
+def record_years(result: xr.Dataset) -> float:
+    """The years observed: of a field, the median."""
+    return float((result["n_clusters"] / result["rate"]).where(result["scale"].notnull()).median())
+
+
+def extrapolation(result: xr.Dataset, longest: float) -> str | None:
+    record = record_years(result)
+    if not longest > FAR_BEYOND * record:
+        return None
+    return (
+        f"The record holds {record:.0f} years of data. Periods beyond about "
+        f"{FAR_BEYOND * round(record)} years are extrapolations: they rest on the model, and their "
+        "intervals do not allow for its being wrong."
+    )

@@ -54,9 +54,13 @@ class RunFolder:
     def holds_work(self) -> bool:
         return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/*.zarr"))
 
-    def has_block(self, index: Index) -> bool:
-        """One that was cut short since, as by a failed copy of the folder, is made again."""
-        return zipfile.is_zipfile(self.block(index))
+    def has_block(self, index: Index, shapes: Mapping[str, Index]) -> bool:
+        """One is made again if it was cut short, or if the version that made it kept less."""
+        try:
+            with zipfile.ZipFile(self.block(index)) as arrays:
+                return all(_shape_in(arrays, name) == shape for name, shape in shapes.items())
+        except (OSError, KeyError, ValueError, zipfile.BadZipFile):
+            return False
 
     def save_block(self, index: Index, arrays: Arrays) -> None:
         with _whole_or_absent(self.block(index)) as file:
@@ -104,7 +108,8 @@ def fingerprint(paths: Sequence[Path]) -> str:
 def _obstacle(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
     if theirs["format_version"] > FORMAT_VERSION:
         return "a newer climext began it"
-    before, now = theirs["settings"], ours["settings"]
+    before, now = dict(theirs["settings"]), ours["settings"]
+    before.pop("variables", None)  # listed by some versions; each block shows which it holds
     if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
         return (
             "it has other settings ("
@@ -124,6 +129,12 @@ def _whole_or_absent(path: Path) -> Iterator[IO[bytes]]:
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
+
+
+def _shape_in(arrays: zipfile.ZipFile, name: str) -> Index:
+    with arrays.open(f"{name}.npy") as file:
+        np.lib.format.read_magic(file)
+        return np.lib.format.read_array_header_1_0(file)[0]
 
 
 def _name(index: Index) -> str:

@@ -13,8 +13,8 @@ from typing import Self
 
 import numpy as np
 
-from climext._series import chunking
-from climext._series.chunking import Chunks
+from climext._apply import chunking
+from climext._apply.chunking import Chunks
 
 Index = tuple[int, ...]
 Slices = tuple[slice, ...]

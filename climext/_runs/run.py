@@ -10,12 +10,13 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import xarray as xr
 
+from climext._apply.batches import Job
+from climext._apply.cellwise import Cellwise
 from climext._errors import InputError
 from climext._runs.folder import RunFolder, fingerprint
 from climext._runs.layout import Index, Layout, size
 from climext._runs.tasks import Analyse, Stage
 from climext._runs.workers import Resources, pool_for
-from climext._series.cellwise import Cellwise
 
 UNFINISHED = "climext-unfinished"
 
@@ -29,25 +30,25 @@ class Progress(Protocol):
 
 @contextmanager
 def run_in_blocks(
-    plan: Cellwise,
+    cellwise: Cellwise,
     files: Sequence[Path],
     settings: Mapping[str, Any],
     output: Path,
     resources: Resources,
     progress: Progress,
 ) -> Iterator[xr.Dataset]:
-    """Give the lazy result of `plan`. The run's files go once the caller has saved it."""
+    """Give the lazy result of `cellwise`. The run's files go once the caller has saved it."""
     folder, before = RunFolder(output.absolute() / UNFINISHED), fingerprint(files)
-    source = plan.da.variable.transpose(..., plan.axis.dim).chunk({}).data
-    budget = (plan.job.result_bytes(), resources.tile_bytes, resources.block_bytes)
+    source = cellwise.da.variable.transpose(..., cellwise.axis.dim).chunk({}).data
+    budget = (cellwise.job.result_bytes(), resources.tile_bytes, resources.block_bytes)
     _check_apart(files, folder.path)
     # The pair, the season and so on as they were understood, however they were spelled.
-    understood = {name: own for name, own in plan.template.attrs.items() if name in settings}
-    settings = {**settings, **understood, "variables": list(plan.job.outputs)}
+    understood = {name: own for name, own in cellwise.template.attrs.items() if name in settings}
+    settings = {**settings, **understood}
     with _alone_in(output):
         layout = folder.begin(settings, before, Layout.of(source.chunks, source.itemsize, *budget))
         try:
-            _compute(plan, source, files, layout, folder, resources, progress)
+            _compute(cellwise, source, files, layout, folder, resources, progress)
         except BaseException:
             if not folder.holds_work():
                 folder.discard()
@@ -57,12 +58,12 @@ def run_in_blocks(
                 f"The input changed during the run. Delete {folder.path}, and run this again."
             )
         folder.discard("staged")
-        yield plan.label(_stored(plan, layout, folder))
+        yield cellwise.label(_stored(cellwise, layout, folder))
         folder.discard()
 
 
 def _compute(
-    plan: Cellwise,
+    cellwise: Cellwise,
     source: Any,
     files: Sequence[Path],
     layout: Layout,
@@ -71,20 +72,35 @@ def _compute(
     progress: Progress,
 ) -> None:
     all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
-    blocks = [block for block in all_blocks if not folder.has_block(block)]
+    blocks = [
+        block
+        for block in all_blocks
+        if not folder.has_block(block, _shapes(cellwise.job, layout, block))
+    ]
     tiles = [tile for tile in all_tiles if blocks and not folder.tile(tile).exists()]
     staging = sum(size(layout.tile_slices(tile)) for tile in tiles) * source.itemsize
-    results = sum(size(layout.block_slices(block)) for block in blocks) * plan.job.result_bytes()
+    results = (
+        sum(size(layout.block_slices(block)) for block in blocks) * cellwise.job.result_bytes()
+    )
     _check_disk(folder.path, staging, results)
     with pool_for(resources, len(blocks)) as pool:
         pool.check_can_see([*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)])
         if tiles:
             staged = pool.run(Stage(source, layout, folder), tiles)
             list(progress(staged, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
-        task = Analyse(plan.job, plan.axis.positions, None if all_tiles else source, layout, folder)
+        task = Analyse(
+            cellwise.job, cellwise.axis.positions, None if all_tiles else source, layout, folder
+        )
         done = len(all_blocks) - len(blocks)
         for block, arrays in progress(pool.run(task, blocks), "Analysing", done, len(all_blocks)):
             folder.save_block(block, arrays)
+
+
+def _shapes(job: Job, layout: Layout, block: Index) -> dict[str, Index]:
+    cells = [part.stop - part.start for part in layout.block_slices(block)]
+    return {
+        name: (*cells, *(job.sizes[dim] for dim in dims)) for name, (dims, _) in job.outputs.items()
+    }
 
 
 def _check_apart(files: Sequence[Path], folder: Path) -> None:
@@ -109,16 +125,16 @@ def _check_disk(path: Path, staging: int, results: int) -> None:
         )
 
 
-def _stored(plan: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, Any]:
+def _stored(cellwise: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, Any]:
     import dask.array
 
     return {
         name: dask.array.map_blocks(
             partial(_load, partial(folder.load, name), len(layout.blocks)),
-            chunks=(*map(tuple, layout.blocks), *((plan.job.sizes[dim],) for dim in dims)),
+            chunks=(*map(tuple, layout.blocks), *((cellwise.job.sizes[dim],) for dim in dims)),
             meta=np.empty((0,) * (len(layout.blocks) + len(dims)), dtype),
         )
-        for name, (dims, dtype) in plan.job.outputs.items()
+        for name, (dims, dtype) in cellwise.job.outputs.items()
     }
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from climext._apply.batches import Job, run_block
 from climext._errors import InputError
 from climext._kernels.jit import Arrays, Integers
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, Slices
-from climext._series.batches import Job, run_block
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,10 @@ The same plots are methods of ``da.robust.plot``, ``result.kgaps.plot`` and ``re
 """
 
 from climext.plot._curve import curve
-from climext.plot._events import events
-from climext.plot._fit import qq, return_levels
-from climext.plot._heatmaps import heatmap, history
-from climext.plot._map import map
-from climext.plot._return_map import return_map
-from climext.plot._stability import stability
-from climext.plot._surface import surface
-from climext.plot._trend import trend
+from climext.plot._map import map, return_map
+from climext.plot._pareto import qq, return_levels, stability
+from climext.plot._records import events, trend
+from climext.plot._statistic import heatmap, history, surface
 
 __all__ = [
     "curve",

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from climext._errors import InputError
-from climext.plot._text import LITERAL
+from climext.plot._labels import LITERAL
 
 AxesLike = Axes | Sequence[Axes] | NDArray[Any]
 Size = tuple[float, float]
@@ -21,7 +21,7 @@ _KEY: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 
 
 def one_axes(ax: Axes | None, size: Size) -> Axes:
     if ax is None:
-        return _new_figure(size).add_subplot()
+        return new_figure(size).add_subplot()
     if not isinstance(ax, Axes):
         raise InputError(f"ax= must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
@@ -41,7 +41,7 @@ def new_panels(count: int, size: Size, projection: str | None = None) -> list[Ax
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
     whole = (columns * size[0] + 1.2, rows * size[1] + 1) if count > 1 else (6.4, 4.8)
-    figure = _new_figure(whole)
+    figure = new_figure(whole)
     return [figure.add_subplot(rows, columns, i + 1, projection=projection) for i in range(count)]
 
 
@@ -84,7 +84,7 @@ def shared_legend(axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
         )
 
 
-def _new_figure(size: Size) -> Figure:
+def new_figure(size: Size) -> Figure:
     from matplotlib import pyplot  # picks a backend, which a caller with `ax` may not want
 
     return pyplot.figure(figsize=size, layout="constrained")

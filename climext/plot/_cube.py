@@ -11,11 +11,11 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from climext import _inputs, _results
+from climext._apply.extremes import Years
 from climext._errors import InputError
 from climext._kernels.selection import CRITICAL_VALUE
-from climext._series import labels, options
-from climext._series.request import Years
-from climext.plot import _canvas, _inputs, _style, _text
+from climext.plot import _canvas, _labels, _picking, _style
 
 Variable = Literal["statistic", "theta"]
 
@@ -24,7 +24,7 @@ _MOST_PANELS = 12
 
 
 def scale_of(variable: str) -> _style.Scale:
-    options.one_of("variable", variable, _SCALES)
+    _inputs.one_of("variable", variable, _SCALES)
     return _SCALES[variable]()
 
 
@@ -35,7 +35,7 @@ def level_of(cube: xr.Dataset) -> str:
 def checked(result: xr.Dataset, variable: str) -> xr.Dataset:
     """What is drawn of `result`, still lazy, on rising coordinates with K before the level."""
     needed = tuple(dict.fromkeys([variable, "statistic", "k"]))
-    labels.require(result, needed, "kgaps.test or kgaps.sliding_test")
+    _results.require(result, needed, "kgaps.test or kgaps.sliding_test")
     level = level_of(result)
     if not {level, "k"} <= set(result.coords):
         raise InputError(
@@ -44,7 +44,7 @@ def checked(result: xr.Dataset, variable: str) -> xr.Dataset:
         )
     names = [name for name in ("statistic", "theta", "n_clusters", "rejected") if name in result]
     dims = [dim for dim in ("year", "k", level) if dim in result.coords]
-    cube = _inputs.one_series(result[names], dims)
+    cube = _picking.one_series(result[names], dims)
     cube = cube.expand_dims([dim for dim in dims if dim not in cube.dims])
     if not all(cube.sizes.values()):
         raise InputError(f"This result is empty: its sizes are {dict(cube.sizes)}.")
@@ -62,8 +62,8 @@ def panels(cube: xr.Dataset, years: Years | None, axes: list[Axes] | None) -> li
     elif years is None:
         slices = [cube.isel(year=at) for at in _spread(cube, axes)]
     else:
-        named = options.numbers("years", years).ravel()
-        slices = [cube.isel(year=_inputs.position(cube["year"], one, "years")) for one in named]
+        named = _inputs.numbers("years", years).ravel()
+        slices = [cube.isel(year=_picking.position(cube["year"], one, "years")) for one in named]
     if axes is not None and len(axes) < len(slices):
         raise InputError(
             f"ax= holds {len(axes)} axes for {len(slices)} years. Pass one for each year, or "
@@ -137,7 +137,7 @@ def caption(
     attrs = slices[0].attrs
     if len(axes) == 1:
         year = f"window around {int(slices[0]['year'])}" if "year" in slices[0].coords else ""
-        _canvas.head(axes[0], _text.title(attrs, year), handles)
+        _canvas.head(axes[0], _labels.title(attrs, year), handles)
         return
     for ax, panel in zip(axes, slices, strict=True):
         # The top of a 3-D axes is empty, and a title there would seem to belong to the row above.
@@ -145,5 +145,5 @@ def caption(
         ax.set_title(str(int(panel["year"])), fontsize="medium", pad=4, y=height)
     _canvas.shared_legend(axes, handles)
     if owns_figure:
-        windows = f"{_text.one_line(attrs['window'])}-year windows" if "window" in attrs else ""
-        axes[0].figure.suptitle(_text.title(attrs, windows), **_text.LITERAL)
+        windows = f"{_results.one_line(attrs['window'])}-year windows" if "window" in attrs else ""
+        axes[0].figure.suptitle(_labels.title(attrs, windows), **_labels.LITERAL)

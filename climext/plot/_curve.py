@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from climext import _results
+from climext._docstrings import documented
 from climext._errors import InputError
-from climext._series import labels
-from climext.plot import _canvas, _inputs, _style, _text
+from climext.plot import _canvas, _labels, _picking, _style
 
 _NAMES = ("theta", "lower", "upper")
 _MADE_BY = "kgaps.smooth or pot.extremal_index"
@@ -26,6 +27,7 @@ _LOOKS = (
 )
 
 
+@documented
 def curve(
     result: xr.Dataset,
     *,
@@ -33,13 +35,34 @@ def curve(
     truth: xr.DataArray | None = None,
     ax: Axes | None = None,
 ) -> list[Line2D]:
-    """θ̂ over the years with its pointwise band, as in Fig. 7 of Süveges and Davison (2010).
+    """θ over the years, with its pointwise band.
 
-    `result` comes from `kgaps.smooth`, from `pot.extremal_index` with a `window`, or from a study.
-    `compare` takes further results of `pot.extremal_index`, drawn with thin lines for their limits;
-    one for the whole record is a level line. `truth` is the known θ on `year`.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `kgaps.smooth`, of `pot.extremal_index` with a `window`, or of a study.
+    compare : xarray.Dataset or sequence of them
+        Further estimates, drawn with thin lines for their limits. One for the whole record is
+        level.
+    truth : xarray.DataArray
+        The known θ on `year`, for simulated data.
 
-    Returns the line of each estimate in order, then that of the truth.
+    Returns
+    -------
+    list of matplotlib.lines.Line2D
+        Each estimate in order, then the truth.
+
+    References
+    ----------
+    Süveges and Davison (2010), Fig. 7.
+
+    Examples
+    --------
+    >>> import climext
+    >>> from matplotlib.figure import Figure
+    >>> da = climext.simulate.station(years=45, seed=1)
+    >>> theta = da.kgaps.smooth(q=0.97, k=1, season="JJA")
+    >>> (line,) = theta.kgaps.plot.curve(ax=Figure().subplots())
     """
     main = _estimate(result, "result")
     if not main.sizes.get("year"):
@@ -49,7 +72,7 @@ def curve(
         )
     listed = compare if isinstance(compare, Sequence) else [compare]
     others = [_estimate(other, "compare") for other in listed]
-    main, others, truth = _inputs.load(main, others, _checked_truth(truth))
+    main, others, truth = _picking.load(main, others, _checked_truth(truth))
 
     ax = _canvas.one_axes(ax, (8, 4))
     lines, band = _draw_main(ax, main)
@@ -58,7 +81,7 @@ def curve(
     if truth is not None:
         lines += ax.plot(truth["year"], truth, color=_style.INK, linewidth=1.4, label="true θ")
     _frame(ax, main)
-    title = _text.title(main.attrs, *_settings(main).values())
+    title = _labels.title(main.attrs, *_settings(main).values())
     _canvas.head(ax, title, [lines[0], *band, *lines[1:]])
     return lines
 
@@ -66,16 +89,14 @@ def curve(
 def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
     if isinstance(result, xr.Dataset) and "smooth_theta" in result:
         result = _from_study(result)
-    labels.require(result, _NAMES, _MADE_BY)
-    estimate = _inputs.one_series(result[list(_NAMES)], ["year"], name)
+    _results.require(result, _NAMES, _MADE_BY)
+    estimate = _picking.one_series(result[list(_NAMES)], ["year"], name)
     return estimate.sortby("year") if "year" in estimate.dims else estimate
 
 
 def _from_study(study: xr.Dataset) -> xr.Dataset:
-    names = {f"smooth_{name}": name for name in _NAMES}
-    labels.require(study, tuple(names), "climext.study")
     # A q or K picked from the study's cube says nothing about its curve.
-    estimate = study[list(names)].drop_vars(["q", "k"], errors="ignore").rename(names)
+    estimate = _results.without_pair(_results.unprefixed("smooth", study, _NAMES))
     pair = {name: study.attrs[name] for name in ("q", "k") if name in study.attrs}
     return estimate.assign_coords(pair).assign_attrs(analysis="smooth")
 
@@ -88,7 +109,7 @@ def _checked_truth(truth: xr.DataArray | None) -> xr.DataArray | None:
             "truth= must be a DataArray on year, such as "
             'station.true_theta.groupby("time.year").mean().'
         )
-    return _inputs.one_series(truth, ["year"], "truth").sortby("year")
+    return _picking.one_series(truth, ["year"], "truth").sortby("year")
 
 
 def _draw_main(ax: Axes, estimate: xr.Dataset) -> tuple[list[Line2D], list[Artist]]:
@@ -126,7 +147,7 @@ def _draw_other(
 def _name(estimate: xr.Dataset) -> str:
     if estimate.attrs.get("analysis") == "smooth":
         return "K-gaps, smoothed"
-    method = _text.one_line(estimate.attrs.get("method", "kgaps"), 40)
+    method = _results.one_line(estimate.attrs.get("method", "kgaps"), 40)
     return _METHODS.get(method, method)
 
 
@@ -140,5 +161,5 @@ def _frame(ax: Axes, estimate: xr.Dataset) -> None:
     years = estimate["year"].to_numpy()
     ax.set(xlim=(years[0] - 0.5, years[-1] + 0.5), ylim=(0, 1.02), ylabel=_style.THETA_LABEL)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.set_xlabel(_text.year_label(estimate.attrs), **_text.LITERAL)
+    ax.set_xlabel(_labels.year_label(estimate.attrs), **_labels.LITERAL)
     _style.open_frame(ax)

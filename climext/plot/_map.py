@@ -1,15 +1,20 @@
-"""One variable of a result, over its cells."""
+"""One variable of a result over its cells, with marks where a test rejects."""
+
+import math
 
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from climext import _results
+from climext._docstrings import documented
 from climext._errors import InputError
-from climext._series import labels
-from climext.plot import _canvas, _inputs, _map_frame, _map_scales, _places, _stipple, _style, _text
+from climext._kernels.jit import Floats
+from climext.plot import _canvas, _labels, _map_frame, _map_scales, _picking, _places, _style
 from climext.plot._places import Places
 
 _MADE_BY = "kgaps.test, kgaps.fit, kgaps.select or climext.study"
@@ -23,22 +28,45 @@ _REJECTIONS = {
     "record_statistic": "record_rejected",
 }
 
+_LONGEST = 1e6
+_ENDS = {"lower": "lower limit", "upper": "upper limit", "min": "lowest", "max": "highest"}
 
+_MOST_DOTS_ACROSS = 72
+
+
+@documented
 def map(result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None) -> Collection:
-    """A map of θ̂, or of any other `variable` that has one value in each cell.
+    """A map of θ, or of any other variable that has one value in each cell.
 
-    `result` comes from `kgaps.test` or `kgaps.fit` at one pair, from `select`, or from a study.
-    After `fdr`, dots on the maps of θ̂ and T mark where the model is rejected. Grey cells have no
-    result. Stations are drawn as points, and cells with no latitude and longitude by dimension.
+    After `fdr`, dots mark where the model is rejected. Grey cells have no result. Stations are
+    drawn as points, and cells with no latitude and longitude by dimension.
 
-    Coastlines need cartopy and its data: ``pip install "climext[maps]"``, then once
-    ``cartopy_feature_download physical``. This function downloads nothing, and without them draws
-    the rest. For a projection, pass one of cartopy's axes as `ax`.
+    Coastlines need the extra ``maps``, and once ``cartopy_feature_download physical``. This
+    function downloads nothing, and without them draws the rest.
 
-    Returns the mesh of a grid, or the points of a network.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `kgaps.test` or `kgaps.fit` at one pair, of `select` or `trend_test`, or of a study.
+    variable : str
+        By default θ, or the slope of a trend.
+    ax : matplotlib.axes.Axes
+        Where to draw. For a projection, pass one of cartopy's axes.
+
+    Returns
+    -------
+    matplotlib.collections.Collection
+        The mesh of a grid, or the points of a network.
+
+    Examples
+    --------
+    >>> import climext
+    >>> from matplotlib.figure import Figure
+    >>> da = climext.simulate.grid(shape=(3, 4), years=30, seed=1)
+    >>> mesh = da.kgaps.fit(q=0.97, k=1, season="JJA").kgaps.plot.map(ax=Figure().subplots())
     """
     name = _chosen(result, variable)
-    (drawn,) = _inputs.load(_one_map(result, name))
+    (drawn,) = _picking.load(_one_map(result, name))
     da = drawn[name]
     places, scale = _places.locate(da), _map_scales.scale_for(da)
     ax = _canvas.one_axes(ax, figure_size(places, 8))
@@ -50,7 +78,7 @@ def map(result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = No
         handles.append(Patch(color=_style.MISSING, label="no result"))
     _frame(ax, places, da)
     _map_scales.add_colorbar(ax, scale)
-    _canvas.head(ax, _text.title(drawn.attrs, *_details(drawn, name)), handles)
+    _canvas.head(ax, _labels.title(drawn.attrs, *_details(drawn, name)), handles)
     return artist
 
 
@@ -60,11 +88,11 @@ def figure_size(places: Places, width: float) -> _canvas.Size:
 
 
 def _chosen(result: xr.Dataset, variable: str | None) -> str:
-    labels.require(result, (), _MADE_BY)
+    _results.require(result, (), _MADE_BY)
     if variable is None:
         variable = "record_theta" if "record_theta" in result else "theta"
         variable = "slope" if "slope" in result else variable
-        labels.require(result, (variable,), _MADE_BY)
+        _results.require(result, (variable,), _MADE_BY)
     if not isinstance(variable, str) or variable not in result.variables:
         raise InputError(f"variable={variable!r} is not among {list(result.data_vars)}.")
     if result[variable].dtype.kind not in "iufb":
@@ -82,7 +110,7 @@ def _one_map(result: xr.Dataset, name: str) -> xr.Dataset:
     if not result[name].size:
         raise InputError(f"This result is empty: its sizes are {dict(result[name].sizes)}.")
     names = [name, *(own for own in [_REJECTIONS.get(name)] if own in result)]
-    return _inputs.one_series(result[names], dims).transpose(*dims)
+    return _picking.one_series(result[names], dims).transpose(*dims)
 
 
 def _paint(ax: Axes, places: Places, da: xr.DataArray, scale: _style.Scale) -> Collection:
@@ -93,7 +121,7 @@ def _paint(ax: Axes, places: Places, da: xr.DataArray, scale: _style.Scale) -> C
         if (outside := places.cell < 0).any():  # beyond the grid is blank, not "no result"
             mesh.update({"alpha": np.where(outside, 0.0, 1.0)})
         return mesh
-    size = _stipple.point_size(ax, places)
+    size = _point_size(ax, places)
     points = ax.scatter(places.x, places.y, size**2, values, plotnonfinite=True, **look)
     points.set(edgecolor=_style.INK, linewidth=0.5 * (size > 4), zorder=2)
     points.set_rasterized(values.size > 10_000)
@@ -105,10 +133,10 @@ def _mark_rejections(ax: Axes, places: Places, drawn: xr.Dataset, name: str) -> 
     if flag not in drawn:
         return []
     rejected = drawn[flag] == 1
-    _stipple.draw(ax, places, np.nan_to_num(places.arrange(rejected)))
+    _stipple(ax, places, np.nan_to_num(places.arrange(rejected)))
     level = drawn.attrs.get(flag.replace("rejected", "fdr_level"))
     verdict = "significant" if name.endswith("slope") else "rejected"
-    return [_stipple.handle(places, int(rejected.sum()), int(drawn[name].count()), level, verdict)]
+    return [_stipple_key(places, int(rejected.sum()), int(drawn[name].count()), level, verdict)]
 
 
 def _frame(ax: Axes, places: Places, da: xr.DataArray) -> None:
@@ -128,3 +156,108 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
     held = {own: drawn.attrs[own] for own in ("q", "k") if own in drawn.attrs}
     held |= {own: drawn[own] for own in symbols if own in drawn.coords}
     return [f"{symbols[own]}{float(value):g}" for own, value in held.items() if not np.ndim(value)]
+
+
+@documented
+def return_map(
+    result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None
+) -> Collection:
+    """A map of return levels, return periods or a fit, drawn as `map` draws it.
+
+    Periods have a logarithmic scale, whose top colour holds all from a million years to infinity.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of `pot.return_level` for one period, of `pot.return_period` for one value, or of `pot.fit`.
+    variable : str
+        By default the level, the period, or a fit's shape.
+    ax : matplotlib.axes.Axes
+        Where to draw. For a projection, pass one of cartopy's axes.
+
+    Returns
+    -------
+    matplotlib.collections.Collection
+        The mesh of a grid, or the points of a network.
+
+    Examples
+    --------
+    >>> import climext
+    >>> from matplotlib.figure import Figure
+    >>> da = climext.simulate.grid(shape=(3, 4), years=30, seed=1)
+    >>> levels = da.pot.fit(q=0.9, k=1, season="JJA").pot.return_level(10)
+    >>> mesh = levels.pot.plot.map(ax=Figure().subplots())
+    """
+    _results.require(result, (), "pot.return_level")
+    main = next((name for name in ("return_level", "return_period") if name in result), None)
+    if variable is None:
+        _results.require(
+            result, (main or "shape",), "pot.return_level, pot.return_period or pot.fit"
+        )
+        variable = main or "shape"
+    if main and variable in ("lower", "upper") and variable in result:  # or they pass for θ's
+        result, variable = result.rename({variable: f"{main}_{variable}"}), f"{main}_{variable}"
+    if isinstance(variable, str) and variable.startswith("return_") and variable in result:
+        result = _described(result[variable]).to_dataset().assign_attrs(result.attrs)
+    return map(result, variable=variable, ax=ax)
+
+
+def _described(da: xr.DataArray) -> xr.DataArray:
+    """One period or value of `da`, which its label names."""
+    da = _picking.one_series(da, set(da.dims) - {"period", "value"})
+    _, kind, *ends = str(da.name).split("_")
+    given = "period" if kind == "level" else "value"
+    if given not in da.coords or not set(ends) <= set(_ENDS):
+        return da
+    number, end = float(da[given]), "".join(f", {_ENDS[one]}" for one in ends)
+    if kind == "level":
+        unit = "step" if _results.units_of(da[given]) == "1" else "year"
+        return da.assign_attrs(long_name=f"{number:,g}-{unit} return level{end}")
+    unit = "steps" if _results.units_of(da) == "1" else "years"
+    name = f"log₁₀ of the {unit} between events beyond {number:g}{end}, capped at 6"
+    logarithm: xr.DataArray = xr.apply_ufunc(np.log10, da.clip(max=_LONGEST), dask="allowed")
+    return logarithm.assign_attrs(long_name=name, units="1")
+
+
+def _stipple(ax: Axes, places: Places, rejected: Floats) -> None:
+    """A dot on each rejected cell. Where cells are finer than dots, a dot stands for a block."""
+    step = _block_size(places)
+    x, y, share = (_block_means(own, step) for own in (places.x, places.y, rejected))
+    if places.kind == "points":
+        diameter = max(0.45 * _point_size(ax, places), 4)
+    else:
+        spacing = _map_frame.drawn_width(ax, places) / share.shape[1]
+        diameter = float(np.clip(0.55 * spacing, 1.5, 7))
+    # The area shows the share, but one rejected cell in hundreds must still be seen.
+    marked = share > 0
+    area = diameter**2 * np.maximum(share[marked], 0.2)
+    dots = ax.scatter(x[marked], y[marked], area, _style.INK, **_map_frame.placing(ax))
+    # A light rim makes them show on dark colours too.
+    dots.set(edgecolor="white", linewidth=np.sqrt(area) / 8, gid="rejected", zorder=4)
+
+
+def _stipple_key(
+    places: Places, count: int, total: int, level: float | None, verdict: str
+) -> Line2D:
+    rate = f"FDR {100 * level:g} %" if level else "the FDR"
+    note = "; larger dot, larger share" if count and _block_size(places) > 1 else ""
+    label = f"{verdict} at {rate} ({f'{count:,} of {total:,}' if count else 'none'}{note})"
+    return Line2D([], [], label=label, marker="o", ls="none", mfc=_style.INK, mec="white", mew=0.6)
+
+
+def _point_size(ax: Axes, places: Places) -> float:
+    """The diameter of a station, in points."""
+    spacing = _map_frame.drawn_width(ax, places) / math.sqrt(places.x.size)
+    return float(np.clip(0.55 * spacing, 1.5, 13))
+
+
+def _block_size(places: Places) -> int:
+    return 1 if places.kind == "points" else math.ceil(max(places.x.shape) / _MOST_DOTS_ACROSS)
+
+
+def _block_means(values: Floats, step: int) -> Floats:
+    for axis, size in enumerate(values.shape):
+        starts = np.arange(0, size, step)
+        sums = np.add.reduceat(values, starts, axis=axis).swapaxes(axis, -1)
+        values = (sums / np.diff(starts, append=size)).swapaxes(axis, -1)
+    return values

@@ -1,6 +1,8 @@
 """What surrounds the data on a map: limits, ticks, coastlines and the names of stations."""
 
+import functools
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from climext.plot import _coastlines, _style, _text
-from climext.plot._coastlines import Span
+from climext import _results
+from climext._errors import warn
+from climext._kernels.jit import Floats
+from climext.plot import _labels, _style
 from climext.plot._places import Places
 
 _MOST_NAMES = 20
 _FLATTEST, _TALLEST = 0.4, 1.6  # height over width: the colour bar and the title need room
+
+Span = tuple[float, float]
 
 
 def placing(ax: Axes) -> dict[str, Any]:
@@ -52,7 +58,7 @@ def geographic(ax: Axes, places: Places) -> None:
         ax.set(xlim=x, ylim=y, aspect=stretch)
         _degree_ticks(ax.xaxis, x, "WE", int(np.clip(drawn_width(ax, places) / 55, 2, 6)))
         _degree_ticks(ax.yaxis, y, "SN", 6)
-    if lines := _coastlines.within(x, y):
+    if lines := _coastlines(x, y):
         coast = LineCollection(lines, colors=_style.INK, linewidths=0.6, **placing(ax))
         coast.set(gid="coastlines", zorder=1.5)
         ax.add_collection(coast, autolim=False)
@@ -77,7 +83,7 @@ def name_points(ax: Axes, places: Places, da: xr.DataArray) -> None:
         text = ax.annotate(
             _label(name), (x, y), (0, 9), xycoords=degrees, textcoords="offset points"
         )
-        text.set(ha="center", va="bottom", fontsize="small", **_text.LITERAL)
+        text.set(ha="center", va="bottom", fontsize="small", **_labels.LITERAL)
         text.set_path_effects([withStroke(linewidth=2, foreground="white")])
 
 
@@ -119,11 +125,55 @@ def _label_dimension(axis: Axis, da: xr.DataArray, dim: Hashable) -> None:
     values = da[dim].to_numpy()
     most = _MOST_NAMES if values.dtype.kind in "USOT" else 8
     ticks = range(0, len(values), -(-len(values) // most))
-    axis.set_ticks(ticks, labels=[_label(values[at]) for at in ticks], **_text.LITERAL)
-    axis.set_label_text(_text.axis_label(da[dim]), **_text.LITERAL)
+    axis.set_ticks(ticks, labels=[_label(values[at]) for at in ticks], **_labels.LITERAL)
+    axis.set_label_text(_labels.axis_label(da[dim]), **_labels.LITERAL)
 
 
 def _label(value: Any) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return f"{value:g}" if isinstance(value, np.floating) else _text.one_line(value, 24)
+    return f"{value:g}" if isinstance(value, np.floating) else _results.one_line(value, 24)
+
+
+def _coastlines(x: Span, y: Span) -> list[Floats]:
+    """The lines that reach into a map, in its own longitudes. There are none without the data."""
+    path = _coastline_file(width=max(x[1] - x[0], y[1] - y[0]))
+    if path is None:
+        return []
+    try:
+        lines = _read_coastlines(path)
+    except Exception as error:  # its readers raise all sorts, and the map is of use without it
+        warn(f"The map has no coastlines, since {path} cannot be read: {error}")
+        return []
+    turns = range(round(x[0] / 360), round(x[1] / 360) + 1)
+    moved = (line + np.array([360 * turn, 0]) for turn in turns for line in lines)
+    low, high = np.transpose([x, y])
+    return [line for line in moved if (line.max(0) >= low).all() and (line.min(0) <= high).all()]
+
+
+def _coastline_file(width: float) -> Path | None:
+    """The file at hand that best suits a map `width` degrees wide."""
+    try:
+        import cartopy
+    except ImportError:
+        return None
+    fine, coarse = ["10m", "50m", "110m"], ["110m", "50m", "10m"]
+    scales = fine if width < 15 else ["50m", "110m", "10m"] if width < 120 else coarse
+    # Not through cartopy's own lookup, which downloads what it does not find.
+    keys = ("pre_existing_data_dir", "data_dir", "repo_data_dir")
+    folders = [Path(cartopy.config[key]) for key in keys if cartopy.config.get(key)]
+    paths = (
+        folder / "shapefiles" / "natural_earth" / "physical" / f"ne_{scale}_coastline.shp"
+        for scale in scales
+        for folder in folders
+    )
+    return next((path.resolve() for path in paths if path.is_file()), None)
+
+
+@functools.lru_cache(maxsize=3)
+def _read_coastlines(path: Path) -> list[Floats]:
+    from cartopy.io.shapereader import Reader
+
+    shapes = list(Reader(str(path)).geometries())
+    parts = [part for shape in shapes for part in getattr(shape, "geoms", [shape])]
+    return [np.asarray(part.coords)[:, :2] for part in parts if not part.is_empty]

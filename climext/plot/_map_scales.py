@@ -12,9 +12,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from climext._inputs import QUANTILES, RUN_LENGTHS
 from climext._kernels.jit import Floats
-from climext._series.parameters import QUANTILES, RUN_LENGTHS
-from climext.plot import _style, _text
+from climext.plot import _labels, _style
 from climext.plot._style import Scale
 
 _MOST_CLASSES = 20
@@ -37,7 +37,7 @@ def quantity(name: str) -> str:
 
 
 def scale_for(da: xr.DataArray) -> Scale:
-    name, label = quantity(str(da.name)), _text.axis_label(da)
+    name, label = quantity(str(da.name)), _labels.axis_label(da)
     values = da.to_numpy().astype(float)
     values = values[np.isfinite(values)]
     is_share = da.attrs.get("units") == "1" and np.all((values >= 0) & (values <= 1))
@@ -54,7 +54,9 @@ def scale_for(da: xr.DataArray) -> Scale:
         return _yes_or_no(label, is_good=name != "rejected")
     if name in ("q", "k"):
         usual = QUANTILES if name == "q" else RUN_LENGTHS
-        return _classes(_text.parameter_label(da.rename(name)), np.union1d(usual, values.round(6)))
+        return _classes(
+            _labels.parameter_label(da.rename(name)), np.union1d(usual, values.round(6))
+        )
     if name == "status":
         return _classes(label, np.union1d([0], values))
     if name.endswith(("change", "slope")):
@@ -72,7 +74,7 @@ def add_colorbar(ax: Axes, scale: Scale) -> None:
         cax=ax.inset_axes((1.025, 0, 0.03, 1)),
         extend=scale.extend,
     )
-    bar.set_label(_balanced(scale.label), **_text.LITERAL)
+    bar.set_label(_balanced(scale.label), **_labels.LITERAL)
     if isinstance(scale, Classes) and isinstance(scale.norm, BoundaryNorm):
         borders = scale.norm.boundaries
         bar.set_ticks(list((borders[1:] + borders[:-1]) / 2), labels=scale.names)

@@ -1,14 +1,16 @@
-"""Colours and scales that all plots share. All are safe for colour-blind readers."""
+"""Colours, scales and bands that all plots share. All are safe for colour-blind readers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize, TwoSlopeNorm
 
+from climext._kernels.jit import Floats
 from climext._kernels.selection import CRITICAL_VALUE
 
 # From the palette of Okabe and Ito.
@@ -17,6 +19,8 @@ INK, GREY, FAINT, MISSING = "#1A1A1A", "#A6A6A6", "#E8E8E8", "#BDBDBD"
 
 THETA_LABEL = "extremal index θ"
 CRITICAL_LABEL = f"{CRITICAL_VALUE:.2f}"
+
+_FAR = 1e3
 
 
 @dataclass(frozen=True)
@@ -60,3 +64,26 @@ def open_frame(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color=FAINT, linewidth=0.6)
     ax.set_axisbelow(True)
+
+
+def band(ax: Axes, x: Floats, limits: Floats, level: float | None, noun: str) -> list[Artist]:
+    """Shade between the two rows of `limits`. Returns the legend's entry, if there is a band."""
+    finite = limits[np.isfinite(limits)]
+    if not finite.size:
+        return []
+    # An infinite limit runs off the axes; matplotlib would leave a hole.
+    far = _FAR * (np.ptp(finite) or 1)
+    lower, upper = np.clip(limits, finite.min() - far, finite.max() + far)
+    name = f"{100 * level:g} % {noun}" if level else noun
+    return [ax.fill_between(x, lower, upper, color=BLUE, alpha=0.18, lw=0, label=name)]
+
+
+def keep_in_view(ax: Axes, shown: Floats, limits: Floats, room: float) -> None:
+    """Show all of `shown`, and the limits up to `room` times its range beyond it."""
+    shown = shown[np.isfinite(shown)]
+    if not shown.size or not (span := np.ptp(shown)):
+        return
+    both = np.append(shown, limits[~np.isnan(limits)])
+    low = max(both.min(), shown.min() - room * span)
+    high = min(both.max(), shown.max() + room * span)
+    ax.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))

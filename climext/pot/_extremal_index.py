@@ -5,17 +5,19 @@ from typing import Literal
 
 import xarray as xr
 
-from climext._errors import InputError
+from climext import _inputs
+from climext._apply.extremes import Extremes, Years
+from climext._docstrings import documented
+from climext._errors import InputError, Option
+from climext._inputs import Gaps, Tail, Thresholds, Values, Variance
+from climext._kernels import estimators
 from climext._kernels.estimators import ESTIMATORS
-from climext._kernels.inference import other_estimate
-from climext._series import options
-from climext._series.options import Gaps, Tail, Thresholds, Variance
-from climext._series.parameters import Values
-from climext._series.request import Request, Years
-from climext._series.seasons import Season
-from climext.kgaps._estimates import Interval, estimate
+from climext._kernels.gaps import TREATMENTS
+from climext._time.seasons import Season
+from climext.kgaps._theta import Interval, estimate
 
 
+@documented
 def extremal_index(
     da: xr.DataArray,
     method: Literal["kgaps", "intervals", "iwls", "runs", "dgaps"],
@@ -37,49 +39,67 @@ def extremal_index(
     window_chunks: int | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """Estimate θ on the whole record, or in sliding windows of `window` season-years.
+    """Estimate θ by any of several estimators, to see whether they agree.
 
-    ``"kgaps"``
-        Maximum likelihood (Süveges and Davison 2010). It adds `se`, and takes the `variance` and
-        the other intervals of `kgaps.fit` too.
-    ``"intervals"``
-        Moments of the times between exceedances (Ferro and Segers 2003).
-    ``"iwls"``
-        Iterated weighted least squares (Süveges 2007). `status` flags an iteration that cycles.
-    ``"runs"``
-        The number of clusters over that of exceedances.
-    ``"dgaps"``
-        Maximum likelihood with the times up to D = `k` censored (Holešovský and Fusek 2020).
+    Parameters
+    ----------
+    method : {"kgaps", "intervals", "iwls", "runs", "dgaps"}
+        ``"kgaps"`` is the likelihood of `kgaps.fit`. ``"intervals"`` takes moments of the times
+        between exceedances, and ``"iwls"`` iterated weighted least squares; neither needs `k`.
+        ``"runs"`` is the number of clusters over that of exceedances. ``"dgaps"`` is a likelihood
+        with the times up to D = `k` censored.
+    interval : {"bootstrap", None}
+        For one `seed`, all methods see the same resamples. None is much faster, and leaves the
+        limits NaN. ``"kgaps"`` takes the other intervals of `kgaps.fit` too.
+    window : int
+        Analyse sliding windows of so many season-years, in place of the whole record.
 
-    The intervals and least squares estimators need no `k`; the others add `n_clusters`. For one
-    `seed`, all see the same resamples. ``interval=None`` leaves `lower` and `upper` NaN.
+    Returns
+    -------
+    xarray.Dataset
+        `theta`, `lower`, `upper`, `threshold`, `n_exceedances` and `status`. The methods with a `k`
+        add `n_clusters`, and ``"kgaps"`` adds `se`.
 
-    Returns `theta`, `lower`, `upper`, `threshold`, `n_exceedances` and `status`.
+    References
+    ----------
+    In that order: Süveges and Davison (2010), Ferro and Segers (2003), Süveges (2007); for
+    ``"dgaps"``, Holešovský and Fusek (2020).
 
+    Examples
+    --------
     >>> import climext
     >>> series = climext.simulate.max_ar(30_000, theta=0.5, seed=1)
     >>> round(float(series.pot.extremal_index("intervals", q=0.95).theta), 1)
     0.5
     """
-    options.one_of("method", method, ("kgaps", *ESTIMATORS))
-    request = Request.of(da, q, threshold, season, tail, dim).with_gaps(gaps)
-    request = request.maybe_in_windows(window, years, thresholds, window_chunks)
-    settings = {"analysis": "extremal_index", "method": method}
+    _inputs.one_of("method", method, ("kgaps", *ESTIMATORS))
+    _inputs.one_of("gaps", gaps, TREATMENTS)
+    extremes = Extremes.of(da, q, threshold, season, tail, dim)
+    extremes = extremes.maybe_in_windows(window, years, thresholds, window_chunks)
+    settings = {"analysis": "extremal_index", "method": method, "gaps": gaps}
     if method == "kgaps":
-        request = request.with_run_length(k)
-        return estimate(request, settings, variance, interval, level, n_resamples, seed)
+        extremes = extremes.with_run_length(k)
+        return estimate(extremes, settings, gaps, variance, interval, level, n_resamples, seed)
 
-    options.one_of("interval", interval, ("bootstrap", None))
+    _inputs.one_of("interval", interval, ("bootstrap", None))
     names = ["theta", "lower", "upper"]
     if method in ("runs", "dgaps"):
-        request, names = request.with_run_length(k), [*names, "n_clusters"]
+        extremes, names = extremes.with_run_length(k), [*names, "n_clusters"]
     elif gaps != "joined":
-        raise InputError(f"The method {method!r} is defined only for gaps='joined'.")
+        raise InputError(
+            f"The method {method!r} is defined only for " + Option("gaps", "joined") + "."
+        )
     elif k is not None:
-        request.with_run_length(k)  # not used, but a wrong one is a sign of a slip
-    level = options.confidence_level(level)
-    bootstrap = options.bootstrap_for(interval, n_resamples, seed)
+        extremes.with_run_length(k)  # not used, but a wrong one is a sign of a slip
+    level = _inputs.confidence_level(level)
+    bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
     recorded = {"interval": interval, "level": level, **bootstrap._asdict()} if bootstrap else {}
-    return request.run(
-        other_estimate, names, settings | recorded, method=method, level=level, bootstrap=bootstrap
+    return extremes.run(
+        estimators.estimate,
+        names,
+        settings | recorded,
+        method=method,
+        treatment=gaps,
+        level=level,
+        bootstrap=bootstrap,
     )

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from tests.method.series import MONTHS, station
-from tests.pot import literal
+from tests.support import literal_peaks as literal
+from tests.support.series import MONTHS, station
 
 
 @pytest.mark.parametrize("k", [0, 1, 5])

@@ -7,11 +7,11 @@ from scipy.optimize import brentq
 from scipy.stats import genpareto, norm
 
 import climext
-from tests.method import reference
-from tests.method.checks import flagged, ignore_data_warnings
-from tests.method.series import station
-from tests.pot import literal
 from tests.pot.samples import excesses, fit_of, rain
+from tests.support import literal_peaks as literal
+from tests.support import reference
+from tests.support.checks import flagged, ignore_data_warnings
+from tests.support.series import station
 
 PARAMETERS = ["scale", "shape", "scale_se", "shape_se"]
 

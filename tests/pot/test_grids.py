@@ -6,8 +6,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import climext
-from tests.method.checks import assert_same, flagged, ignore_data_warnings, no_computing
-from tests.method.series import grid, station
+from tests.support.checks import assert_same, flagged, ignore_data_warnings, no_computing
+from tests.support.series import grid, station
 
 CHUNKS = {"lat": 1, "time": 1000}
 

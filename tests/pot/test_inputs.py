@@ -6,9 +6,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import climext
-from tests.method.checks import assert_same, flagged, ignore_data_warnings
-from tests.method.series import station
 from tests.pot.samples import rain
+from tests.support.checks import assert_same, flagged, ignore_data_warnings
+from tests.support.series import station
 
 LEVELS = ["return_level", "lower", "upper"]
 PERIODS = ["return_period", "lower", "upper"]

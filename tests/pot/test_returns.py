@@ -8,9 +8,9 @@ from scipy.optimize import approx_fprime
 from scipy.stats import chi2, genpareto, norm
 
 import climext
-from tests.method.checks import flagged, ignore_data_warnings
-from tests.pot import literal
 from tests.pot.samples import SPACING, excesses, fit_of, rain
+from tests.support import literal_peaks as literal
+from tests.support.checks import flagged, ignore_data_warnings
 
 INTERVALS = ["profile", "delta", "bootstrap"]
 SAMPLES = [(-0.9, 15), (-0.8, 40), (-0.45, 15), (-0.3, 100), (0, 10), (0, 500), (0.4, 30), (1, 60)]

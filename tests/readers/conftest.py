@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from climext import _catalog
+from climext._readers import catalog
 
 
 class _Handler(http.server.BaseHTTPRequestHandler):
@@ -31,9 +31,9 @@ def server(monkeypatch):
         base = f"http://127.0.0.1:{server.server_port}"
         entries = {
             name: dataclasses.replace(entry, url=f"{base}/{entry.file_names[0]}")
-            for name, entry in _catalog.entries().items()
+            for name, entry in catalog.sources().items()
         }
-        monkeypatch.setattr(_catalog, "entries", lambda: entries)
+        monkeypatch.setattr(catalog, "sources", lambda: entries)
         monkeypatch.delenv("CLIMEXT_DATA", raising=False)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server

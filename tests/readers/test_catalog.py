@@ -1,8 +1,7 @@
 import pytest
 from numpy.testing import assert_array_equal
 
-from climext import _catalog
-from climext._readers import open_dataarray
+from climext._readers import catalog, open_dataarray
 from tests.readers.samples import CURRENT, MINIMA, OLDER, refusal, write
 
 CURRENT_NAME, OLDER_NAME = "ogd-smn_neu_d_historical.csv", "nbcn-daily_NEU_previous.csv"
@@ -15,7 +14,7 @@ def data_folder(server, tmp_path, monkeypatch):
 
 
 def test_entries_are_complete():
-    entries = _catalog.entries()
+    entries = catalog.sources()
     assert entries["neuchatel"].variable == "tre200dn"
     assert entries["neuchatel_homogenised"].variable == "ths200dn"
     for entry in entries.values():
@@ -30,7 +29,7 @@ def test_a_local_file_in_either_layout_comes_first(server, data_folder, cache, n
     data = open_dataarray("neuchatel")
     assert_array_equal(data, MINIMA)
     assert data.attrs["source"] == "neuchatel"
-    assert data.attrs["description"] == _catalog.entries()["neuchatel"].description
+    assert data.attrs["description"] == catalog.sources()["neuchatel"].description
     assert server.requests == []
 
 
@@ -51,13 +50,13 @@ def test_a_name_comes_before_a_file_of_that_name(data_folder, monkeypatch):
 
 def test_a_download_is_kept_and_not_repeated(server, cache):
     server.body = CURRENT.encode()
-    entry = _catalog.entries()["neuchatel"]
-    assert _catalog.local_file(entry) is None
+    entry = catalog.sources()["neuchatel"]
+    assert catalog.local_file(entry) is None
     assert server.requests == []
     for _ in range(2):
         assert_array_equal(open_dataarray("neuchatel"), MINIMA)
     assert server.requests == [f"/{CURRENT_NAME}"]
-    assert list(cache.iterdir()) == [_catalog.local_file(entry)]
+    assert list(cache.iterdir()) == [catalog.local_file(entry)]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +79,7 @@ def test_a_failed_download_leaves_nothing(server, cache, status, body, withheld,
 
 
 def test_a_stalled_download_times_out(server, cache, monkeypatch):
-    monkeypatch.setattr(_catalog, "_TIMEOUT_SECONDS", 0.1)
+    monkeypatch.setattr(catalog, "_TIMEOUT_SECONDS", 0.1)
     server.body, server.bytes_withheld = CURRENT.encode(), 1000
     server.may_close.clear()
     with pytest.raises(ValueError, match="broke off") as caught:
@@ -94,7 +93,7 @@ def test_ctrl_c_leaves_nothing(server, cache):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        _catalog.download(_catalog.entries()["neuchatel"], check=interrupt)
+        catalog.download(catalog.sources()["neuchatel"], check=interrupt)
     assert list(cache.iterdir()) == []
 
 

@@ -1,11 +1,11 @@
-"""Station files, one module for each format. To add one, write the module and list it here."""
+"""Station files, one module for each provider. To add one, write the module and list it here."""
 
 import re
 from collections.abc import Callable
 from typing import Protocol
 
-from climext._readers.parts import Part, Request, Station
-from climext._readers.providers import dwd, ecad, ghcn_dly, ghcn_long, knmi, meteoswiss, noaa_csv
+from climext._readers.providers import dwd, ecad, knmi, meteoswiss, noaa
+from climext._readers.records import ReadOptions, Record, Station
 
 
 class Provider(Protocol):
@@ -14,11 +14,11 @@ class Provider(Protocol):
     def recognises(self, head: str) -> bool:
         """Whether a file that starts like this is the provider's."""
 
-    def read(self, text: str, request: Request) -> list[Part]:
+    def read(self, text: str, options: ReadOptions) -> list[Record]:
         """A float64 series on `time` for each station. Errors need not name the file."""
 
 
-PROVIDERS: tuple[Provider, ...] = (ghcn_dly, ghcn_long, meteoswiss, ecad, dwd, knmi, noaa_csv)
+PROVIDERS: tuple[Provider, ...] = (noaa, meteoswiss, ecad, dwd, knmi)
 NAMES = "MeteoSwiss, ECA&D, NOAA, DWD and KNMI"
 
 # What providers deliver beside their data. Some of it says where the stations are.

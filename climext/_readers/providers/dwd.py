@@ -9,10 +9,10 @@ import re
 from collections.abc import Sequence
 
 from climext._errors import InputError
-from climext._readers.dates import parse_dates
-from climext._readers.parts import Part, Request, Station
-from climext._readers.providers import common
-from climext._readers.providers.common import Product, Quantity, Rows
+from climext._readers.providers import products
+from climext._readers.providers.products import Product, Quantity, Rows
+from climext._readers.records import ReadOptions, Record, Station
+from climext._readers.tables.dates import parse_dates
 
 _PRODUCT = Product(
     name="DWD",
@@ -46,23 +46,25 @@ def recognises(head: str) -> bool:
     return _MARK.search(head) is not None
 
 
-def read(text: str, request: Request) -> list[Part]:
-    table = common.table_of(text, _is_header, "DWD").rename(columns=str.upper)
+def read(text: str, options: ReadOptions) -> list[Record]:
+    table = products.table_of(text, _is_header, "DWD").rename(columns=str.upper)
     if "MESS_DATUM" not in table:
         raise InputError(f"these are DWD's monthly or yearly values. {_DAILY_ONLY}.")
-    if re.fullmatch(r"\d{10}(:?\d\d)?", table["MESS_DATUM"].iloc[0]) and not request.date_format:
+    if re.fullmatch(r"\d{10}(:?\d\d)?", table["MESS_DATUM"].iloc[0]) and not options.date_format:
         raise InputError(f"these are DWD's values by the hour or minute. {_DAILY_ONLY}.")
     names = [name for name in table.columns if not _NO_VALUES.fullmatch(name)]
-    name = _PRODUCT.choose(names, request)
-    time = parse_dates(table["MESS_DATUM"], request.date_format)
-    return _PRODUCT.parts(name, names, Rows(table[name], time, table.get("STATIONS_ID")), request)
+    name = _PRODUCT.choose(names, options)
+    time = parse_dates(table["MESS_DATUM"], options.date_format)
+    return _PRODUCT.records(name, names, Rows(table[name], time, table.get("STATIONS_ID")), options)
 
 
 def stations(text: str) -> list[Station]:
     """From Metadaten_Geographie, which has a row for each site, the present one last."""
     rows = [[cell.strip() for cell in line.split(";")] for line in text.splitlines()]
     return [
-        Station("DWD", common.station_id(row[0]), row[6], *map(common.number, row[2:4] + row[1:2]))
+        Station(
+            "DWD", products.station_id(row[0]), row[6], *map(products.number, row[2:4] + row[1:2])
+        )
         for row in rows
         if len(row) >= 7 and row[0].isdigit()
     ]

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from climext._readers.cells import parse_numbers
-from climext._readers.dates import parse_dates
-from climext._readers.parts import Part, Request, Station
-from climext._readers.providers import common
-from climext._readers.providers.common import Product, Quantity, Rows
-from climext._readers.table import find_header, refuse
+from climext._readers.providers import products
+from climext._readers.providers.products import Product, Quantity, Rows
+from climext._readers.records import ReadOptions, Record, Station
+from climext._readers.tables.cells import parse_numbers
+from climext._readers.tables.dates import parse_dates
+from climext._readers.tables.delimited import find_header, refuse
 
 _PRODUCT = Product(
     name="ECA&D",
@@ -47,10 +47,10 @@ def recognises(head: str) -> bool:
     return bool(_LEGEND.search(head) or find_header(head, _is_own_header))
 
 
-def read(text: str, request: Request) -> list[Part]:
-    table = common.table_of(text, _is_header, "ECA&D").rename(columns=str.upper)
+def read(text: str, options: ReadOptions) -> list[Record]:
+    table = products.table_of(text, _is_header, "ECA&D").rename(columns=str.upper)
     names = [name for name in table.columns if name in _PRODUCT.quantities]
-    name = _PRODUCT.choose(names, request)
+    name = _PRODUCT.choose(names, options)
     flagged = None
     if (quality := table.get(f"Q_{name}")) is not None:
         codes = parse_numbers(quality)
@@ -59,11 +59,11 @@ def read(text: str, request: Request) -> list[Part]:
         refuse(quality, pd.Series(unknown, quality.index), complaint)
         flagged = codes != 0
     rows = Rows(
-        table[name], parse_dates(table["DATE"], request.date_format), table.get("STAID"), flagged
+        table[name], parse_dates(table["DATE"], options.date_format), table.get("STAID"), flagged
     )
     named = _STATION.findall(text[:5000])
-    known = [Station("ECA&D", common.station_id(n), title.strip()) for title, n in named]
-    return _PRODUCT.parts(name, names, rows, request, known)
+    known = [Station("ECA&D", products.station_id(n), title.strip()) for title, n in named]
+    return _PRODUCT.records(name, names, rows, options, known)
 
 
 def stations(text: str) -> list[Station]:
@@ -71,11 +71,11 @@ def stations(text: str) -> list[Station]:
     return [
         Station(
             "ECA&D",
-            common.station_id(row[0]),
+            products.station_id(row[0]),
             row[1].strip(),
             _degrees(*row[2:6]),
             _degrees(*row[6:10]),
-            common.number(row[10]),
+            products.number(row[10]),
         )
         for row in _LISTED.findall(text)
     ]

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from climext._errors import InputError
-from climext._readers.dates import parse_dates
-from climext._readers.parts import Part, Request, Station
-from climext._readers.providers import common
-from climext._readers.providers.common import Product, Quantity, Rows
-from climext._readers.table import find_header, read_table
+from climext._readers.providers import products
+from climext._readers.providers.products import Product, Quantity, Rows
+from climext._readers.records import ReadOptions, Record, Station
+from climext._readers.tables.dates import parse_dates
+from climext._readers.tables.delimited import find_header, read_table
 
 _PRODUCT = Product(
     name="KNMI",
@@ -56,25 +56,27 @@ def recognises(head: str) -> bool:
     return bool(_HEADER.search(head) or ("KNMI" in head and _LEGEND.search(head)))
 
 
-def read(text: str, request: Request) -> list[Part]:
+def read(text: str, options: ReadOptions) -> list[Record]:
     # The legend and the list of stations may be longer than the search for a header reaches.
     found = _HEADER.search(text[:65536])
     start = text.rfind("\n", 0, found.start()) + 1 if found else 0
     if header := find_header(text[start : start + 65536], _is_header):
         table = read_table(text, replace(header, line=header.line + text.count("\n", 0, start)))
     else:
-        table = common.table_of(text, _is_header, "KNMI")
+        table = products.table_of(text, _is_header, "KNMI")
     table = table.rename(columns=lambda name: name.lstrip("#_").upper())
     if "HH" in table or "H" in table:
         raise InputError("these are KNMI's hourly values. Download the daily ones, named etmgeg.")
     names = [name for name in table.columns if name not in ("STN", "YYYYMMDD")]
-    name = _PRODUCT.choose(names, request)
-    rows = Rows(table[name], parse_dates(table["YYYYMMDD"], request.date_format), table.get("STN"))
+    name = _PRODUCT.choose(names, options)
+    rows = Rows(table[name], parse_dates(table["YYYYMMDD"], options.date_format), table.get("STN"))
     known = [
-        Station("KNMI", common.station_id(stn), title.strip(), *map(common.number, (lat, lon, alt)))
+        Station(
+            "KNMI", products.station_id(stn), title.strip(), *map(products.number, (lat, lon, alt))
+        )
         for stn, lon, lat, alt, title in _LISTED.findall(text[:start])
     ]
-    return _PRODUCT.parts(name, names, rows, request, known)
+    return _PRODUCT.records(name, names, rows, options, known)
 
 
 def _is_header(names: Sequence[str]) -> bool:

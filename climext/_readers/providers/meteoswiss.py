@@ -6,11 +6,11 @@ station_abbr;reference_timestamp;tre200dn;...    blank for missing, dates like 0
 
 from collections.abc import Sequence
 
-from climext._readers.dates import parse_dates
-from climext._readers.parts import Part, Request
-from climext._readers.providers import common
-from climext._readers.providers.common import Product, Quantity, Rows
-from climext._readers.table import find_header
+from climext._readers.providers import products
+from climext._readers.providers.products import Product, Quantity, Rows
+from climext._readers.records import ReadOptions, Record
+from climext._readers.tables.dates import parse_dates
+from climext._readers.tables.delimited import find_header
 
 _STATION_COLUMNS = ("station/location", "station_abbr")
 _DATE_COLUMNS = ("date", "reference_timestamp")
@@ -51,15 +51,15 @@ def recognises(head: str) -> bool:
     return find_header(head, _is_header) is not None
 
 
-def read(text: str, request: Request) -> list[Part]:
-    table = common.table_of(text, _is_header, "MeteoSwiss")
+def read(text: str, options: ReadOptions) -> list[Record]:
+    table = products.table_of(text, _is_header, "MeteoSwiss")
     names = [name for name in table.columns if name not in _STATION_COLUMNS + _DATE_COLUMNS]
-    name = _PRODUCT.choose(names, request)
+    name = _PRODUCT.choose(names, options)
     time = parse_dates(
-        next(table[date] for date in _DATE_COLUMNS if date in table), request.date_format
+        next(table[date] for date in _DATE_COLUMNS if date in table), options.date_format
     )
     stations = next((table[column] for column in _STATION_COLUMNS if column in table), None)
-    return _PRODUCT.parts(name, names, Rows(table[name], time, stations), request)
+    return _PRODUCT.records(name, names, Rows(table[name], time, stations), options)
 
 
 def _is_header(names: Sequence[str]) -> bool:

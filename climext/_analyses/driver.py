@@ -1,0 +1,81 @@
+"""Run any analysis on a station or on a field: a grid, a network of stations, an ensemble."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+import xarray as xr
+
+from climext import _results, _status
+from climext._analyses.pairs import PairSettings
+from climext._apply import cells
+from climext._apply.cellwise import Cellwise
+from climext._report.page import Report
+from climext._time import daily
+from climext._time.axis import TimeAxis, time_axis
+
+Settings = TypeVar("Settings", bound=PairSettings)
+# Gives the result of every cell, which may be lazy and lasts as long as the context does.
+Spread = Callable[[Cellwise], AbstractContextManager[xr.Dataset]]
+
+
+class Pages(NamedTuple):
+    station: Callable[[xr.Dataset], Report]
+    field: Callable[[xr.Dataset], Report]
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[Settings]):
+    """All that the driver and the commands need to know of an analysis."""
+
+    name: str
+    title: str
+    settings: type[Settings]
+    at_station: Callable[[xr.DataArray, Settings], xr.Dataset]  # one series, in memory
+    at_cells: Callable[[xr.DataArray, Settings], xr.Dataset]  # a batch, inside a task
+    pages: Callable[[], Pages]  # a function, because they load matplotlib
+    status: str  # the variable with each cell's faults
+    across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # what needs every cell
+
+    def report(self, result: xr.Dataset) -> Report:
+        pages = self.pages()
+        return (pages.field if result[self.status].ndim else pages.station)(result)
+
+
+def _with_dask_or_at_once(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
+    return nullcontext(job.run())
+
+
+@contextmanager
+def run(
+    analysis: Analysis[Settings],
+    da: xr.DataArray,
+    axis: TimeAxis,
+    settings: Settings,
+    spread: Spread = _with_dask_or_at_once,
+) -> Iterator[xr.Dataset]:
+    """Give the result for a daily record. A command passes the `spread` that stages and resumes."""
+    if not cells.is_field(da, axis.dim):
+        series = daily.without_empty_ends(cells.only_series(da, axis.dim))
+        result = analysis.at_station(series, settings)
+        yield _described(result, analysis, series, time_axis(series, axis.dim))
+        return
+    with spread(Cellwise.of(partial(_at_cells, analysis, settings), da, axis)) as result:
+        if analysis.across_field:
+            result = analysis.across_field(result)
+        if _status.should_speak(result[analysis.status]):
+            _status.speak(result[analysis.status], cells.cell_dims(da, axis.dim))
+        yield _described(result, analysis, da, axis)
+
+
+def _at_cells(analysis: Analysis[Settings], settings: Settings, batch: xr.DataArray) -> xr.Dataset:
+    return analysis.at_cells(batch, settings)
+
+
+def _described(
+    result: xr.Dataset, analysis: Analysis[Settings], da: xr.DataArray, axis: TimeAxis
+) -> xr.Dataset:
+    about = {"analysis": analysis.name, **daily.extent(axis), "level": 0.95}
+    return _results.follow_cf(result.assign_attrs(_results.subject(da) | about), analysis.title)

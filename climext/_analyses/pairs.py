@@ -1,0 +1,82 @@
+"""The pair of threshold and K: how much of it the user fixed, and the rule's choice of the rest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from climext import _inputs, _results, kgaps
+from climext._errors import InputError, Option
+from climext._inputs import QUANTILES, RUN_LENGTHS, Tail, checked_quantiles
+from climext._kernels.exceedances import MIN_EXCEEDANCES
+from climext._time.seasons import Season
+
+
+@dataclass(frozen=True)
+class PairSettings:
+    """Which values are analysed, and how much of the pair of threshold and K is given."""
+
+    season: Season | None
+    tail: Tail
+    dim: str
+    q: float | None
+    k: int | None
+    full: bool
+
+    def __post_init__(self) -> None:
+        if self.q is not None:
+            q = _inputs.numbers("q", _inputs.probability("q", _plain(self.q)))
+            object.__setattr__(self, "q", float(checked_quantiles(q, self.tail)))
+        if self.k is not None:
+            object.__setattr__(self, "k", _inputs.whole_number("k", _plain(self.k)))
+
+    @property
+    def sample(self) -> dict[str, Any]:
+        return {"season": self.season, "tail": self.tail, "dim": self.dim}
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        return {name: own for name, own in (("q", self.q), ("k", self.k)) if own is not None}
+
+    @property
+    def fixed_names(self) -> str:
+        return " ".join(self.fixed) or "none"
+
+    @property
+    def grid(self) -> dict[str, Any]:
+        """The paper's grid, with the pair that was asked for."""
+        return {
+            "q": sorted({*QUANTILES, self.q or QUANTILES[0]}),
+            "k": sorted({*RUN_LENGTHS, self.k or RUN_LENGTHS[0]}),
+        }
+
+
+def choose(cube: xr.Dataset, settings: PairSettings) -> xr.Dataset:
+    """What was asked for, and the rule's choice of the rest, for each series of a test."""
+    return kgaps.select(cube.sel(settings.fixed))
+
+
+def at_station(choice: xr.Dataset) -> dict[str, Any]:
+    """The choice for one series, as numbers."""
+    if choice["q"].isnull():
+        has_windows = "window" in choice.attrs
+        raise InputError(
+            f"No {'window' if has_windows else 'pair'} can be tested: that takes {MIN_EXCEEDANCES} "
+            "exceedances in two or more clusters. Try a lower "
+            + (Option("q") + ", a smaller " + Option("k") + " or a longer " + Option("season"))
+            + (" or " + Option("window") + "." if has_windows else ".")
+        )
+    return {"q": float(choice["q"]), "k": int(choice["k"])}
+
+
+def chosen(choice: xr.Dataset, names: list[str]) -> xr.Dataset:
+    return _results.prefixed("chosen", choice, names).assign(
+        well_specified=choice["well_specified"]
+    )
+
+
+def _plain(value: Any) -> Any:
+    """What `select` chose for one series is a number too."""
+    if isinstance(value, xr.DataArray):
+        return value.item() if value.size == 1 else f"an array over {list(value.dims)}"
+    return value

@@ -1,0 +1,238 @@
+"""`study`: from daily values to the validity of the model and the history of θ."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from climext import _inputs, _results, _status, kgaps, pot, robust
+from climext._analyses import driver, pairs
+from climext._analyses.pairs import PairSettings
+from climext._docstrings import documented
+from climext._errors import Option, warn
+from climext._inputs import Null, Tail
+from climext._kernels.anomalies import IMPLAUSIBLE_ANOMALY
+from climext._kernels.faults import Fault
+from climext._kernels.selection import CRITICAL_VALUE
+from climext._time import daily
+from climext._time.seasons import Season
+
+# One pair serves all cells, so that maps compare like with like. In 41 summers this one leaves
+# 113 exceedances, enough for the test to have power.
+COMMON_QUANTILE, COMMON_RUN_LENGTH = 0.97, 4
+
+
+@dataclass(frozen=True)
+class StudySettings(PairSettings):
+    window: int
+    anomalies: bool
+    seed: int = 0
+    null: ClassVar[Null] = "simulated"  # false discoveries hang on small p-values being right
+
+    @property
+    def sliding(self) -> dict[str, Any]:
+        return {"window": self.window, "null": self.null, **self.grid, **self.sample}
+
+    @property
+    def recorded(self) -> dict[str, str]:
+        return {"anomalies": "yes" if self.anomalies else "no", "fixed": self.fixed_names}
+
+
+@documented
+def study(
+    da: xr.DataArray,
+    *,
+    season: Season | None = None,
+    tail: Tail = "upper",
+    start: daily.Date | None = None,
+    end: daily.Date | None = None,
+    window: int = 41,
+    q: float | None = None,
+    k: int | None = None,
+    anomalies: bool = True,
+    full: bool = False,
+    seed: int = 0,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """From daily values to the validity of the model and the history of θ.
+
+    This takes anomalies, runs the sliding test on the paper's grid, controls the false discovery
+    rate, chooses a threshold and a run length, and follows θ there. The command ``climext study``
+    saves the same result.
+
+    Parameters
+    ----------
+    start : str, int or date
+        The first year, month or day to use, such as 1901 or ``"1901-06-15"``.
+    end : str, int or date
+        The last one, included.
+    q : float
+        Fix the threshold's quantile. By default the test chooses; with several series, one pair
+        serves all so that maps compare like with like, and the default is 0.97.
+    k : int
+        Fix the run length, likewise. With several series the default is 4.
+    anomalies : bool
+        False takes the values as they are, which rain needs.
+    full : bool
+        With several series, keep the whole cube of tests too: about 5 kB for each cell and year.
+    seed : int
+        For the bootstrap of the other estimators, at a station.
+
+    Returns
+    -------
+    xarray.Dataset
+        One flat result, with the pair that was used in its attributes `q` and `k`. The manual's
+        page on results lists its variables.
+
+    Examples
+    --------
+    >>> import climext
+    >>> result = climext.study(climext.simulate.station(seed=1), season="JJA")
+    >>> bool(result.theta_change < 0)
+    True
+    """
+    da, axis = daily.daily_record(da, start, end, dim)
+    settings = StudySettings(season, tail, axis.dim, q, k, full, window, anomalies, seed)
+    with driver.run(STUDY, da, axis, settings) as result:
+        return result
+
+
+def _at_station(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
+    seed = _inputs.whole_number("seed", settings.seed, minimum=0)
+    series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
+    anomalies = daily.in_season(series.get("anomaly", da), settings.season, settings.dim)
+    cube = kgaps.sliding_test(anomalies, **settings.sliding)
+    pair = pairs.at_station(pairs.choose(cube, settings))
+    with _status.silenced():  # the test has named the faults
+        result = _results.merge(
+            kgaps.fdr(cube),
+            _at_pair(anomalies, cube, settings, pair),
+            *_other_estimators(anomalies, settings, pair["q"], seed),
+        )
+    return result.assign(series.data_vars).assign_attrs(pair | settings.recorded, seed=seed)
+
+
+def _at_cells(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
+    settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=settings.k or COMMON_RUN_LENGTH)
+    anomalies = robust.anomalies(da, dim=settings.dim) if settings.anomalies else da
+    anomalies = daily.in_season(anomalies, settings.season, settings.dim)
+    cube = kgaps.sliding_test(anomalies, **settings.sliding)
+    result = _results.merge(
+        kgaps.fdr(cube) if settings.full else xr.Dataset(attrs=cube.attrs),
+        _at_pair(anomalies, cube, settings, settings.fixed),
+    )
+    return result.assign_attrs(settings.fixed | settings.recorded)
+
+
+def _across_field(result: xr.Dataset) -> xr.Dataset:
+    """The false discovery rates of the maps."""
+    dims = list(result["record_p_value"].dims)
+    result = kgaps.fdr(result, dim=dims, method="bh")
+    trends = kgaps.fdr(xr.Dataset({"p_value": result["trend_p_value"]}), dim=dims, method="bh")
+    result = _results.merge(result, _results.prefixed("trend", trends, ["p_adjusted", "rejected"]))
+    return result.assign_attrs({f"trend_{name}": value for name, value in trends.attrs.items()})
+
+
+def _pages() -> driver.Pages:
+    from climext._report import study_field, study_station
+
+    return driver.Pages(study_station.report, study_field.report)
+
+
+STUDY = driver.Analysis(
+    name="study",
+    title="Clustering of extremes",
+    settings=StudySettings,
+    at_station=_at_station,
+    at_cells=_at_cells,
+    across_field=_across_field,
+    pages=_pages,
+    status="record_status",
+)
+
+
+def _standardized(da: xr.DataArray, dim: str) -> xr.Dataset:
+    deseasonalized = robust.deseasonalize(da, dim=dim)
+    anomalies = robust.detrend(deseasonalized, dim=dim)
+    if wild := int((abs(anomalies) > IMPLAUSIBLE_ANOMALY).sum()):
+        worst = da[int(np.nanargmax(abs(anomalies)))]
+        warn(
+            f"{wild} values lie over {IMPLAUSIBLE_ANOMALY} scales from their median, the "
+            f"farthest {float(worst):g} at {str(worst[dim].values)[:10]}. If they are codes for "
+            "missing data, make them NaN; if the data are rain, pass "
+            + Option("anomalies", False)
+            + "."
+        )
+    deseasonalized.attrs = {"long_name": deseasonalized.attrs["long_name"], "units": "1"}
+    anomalies.attrs = {"long_name": "anomaly", "units": "1"}
+    return xr.Dataset({"deseasonalized": deseasonalized, "anomaly": anomalies})
+
+
+def _other_estimators(
+    anomalies: xr.DataArray, settings: StudySettings, q: float, seed: int
+) -> list[xr.Dataset]:
+    shared = {"q": q, "window": settings.window, "seed": seed, **settings.sample}
+    names = ["theta", "lower", "upper", "status"]
+    return [
+        _results.prefixed(method, pot.extremal_index(anomalies, method, **shared), names)
+        for method in ("intervals", "iwls")
+    ]
+
+
+def _at_pair(
+    anomalies: xr.DataArray, cube: xr.Dataset, settings: StudySettings, pair: dict[str, Any]
+) -> xr.Dataset:
+    """θ̂ over the years, the whole-record tests, and the windows' tests in sum."""
+    options, windows = pair | settings.sample, kgaps.fdr(cube.sel(pair, drop=True))
+    smooth = kgaps.smooth(anomalies, window=settings.window, **options)
+    # A cell with a few years of data must not stand on the map beside those with decades.
+    is_short = (windows["status"] & int(Fault.SPARSE_WINDOW) != 0).all("year")
+    record = _blanked(kgaps.test(anomalies, null=settings.null, **options), is_short)
+    trend = _blanked(kgaps.trend_test(anomalies, **options), is_short)
+    summary = _over_windows(windows) | _change(anomalies, cube["year"], options)
+    if settings.anomalies:
+        largest: Any = np.maximum(anomalies.max(settings.dim), -anomalies.min(settings.dim))
+        summary["largest_anomaly"] = largest
+    counts = ["threshold", "n_exceedances", "n_clusters", "status"]
+    return _results.merge(
+        pairs.chosen(kgaps.select(cube), ["q", "k"]),
+        _results.prefixed("smooth", smooth, ["theta", "se", "lower", "upper"]),
+        _results.prefixed("record", record, ["theta", "se", "statistic", "p_value", *counts]),
+        _results.prefixed("trend", trend, ["slope", "se", "p_value", "status"]),
+        _results.described(summary),
+    )
+
+
+def _blanked(result: xr.Dataset, is_short: xr.DataArray) -> xr.Dataset:
+    short = is_short.to_numpy()
+    blanked = {name: np.where(short, np.nan, v) for name, v in result.items() if v.dtype == float}
+    blanked["status"] = np.where(short, np.int32(Fault.SPARSE_WINDOW), result["status"])
+    return result.assign({name: result[name].copy(data=data) for name, data in blanked.items()})
+
+
+def _over_windows(windows: xr.Dataset) -> dict[str, xr.DataArray]:
+    statistic = windows["statistic"]
+    tested = statistic.notnull()
+    return {
+        "mean_statistic": statistic.mean("year"),
+        "worst_statistic": statistic.max("year"),
+        "worst_year": statistic.idxmax("year").astype(float),
+        "share_above_critical": (statistic > CRITICAL_VALUE).where(tested).mean("year"),
+        "share_rejected": windows["rejected"].where(tested).mean("year"),
+        "fewest_exceedances": windows["n_exceedances"].where(tested).min("year"),
+    }
+
+
+def _change(
+    anomalies: xr.DataArray, years: xr.DataArray, options: dict[str, Any]
+) -> dict[str, xr.DataArray]:
+    """Between separate fits to the outer thirds: overlapping windows would shrink the change."""
+    third = max(years.size // 3, 1)
+    middles = sorted({int(years[0]) + third // 2, int(years[-third]) + third // 2})
+    fits = kgaps.smooth(anomalies, window=third, years=middles, kernel="uniform", **options)
+    early, late = (fits.isel(year=at, drop=True) for at in (0, -1))
+    change = (late["theta"] - early["theta"]).where(len(middles) > 1)
+    se = (late["se"] ** 2 + early["se"] ** 2) ** 0.5
+    return {"theta_change": change, "theta_change_se": se.where(change.notnull())}

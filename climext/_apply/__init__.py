@@ -1,0 +1,1 @@
+"""The only code that spreads a kernel over cells and chunks."""

@@ -1,0 +1,86 @@
+"""Feed a block of cells to a kernel, a few at a time."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from climext._kernels.jit import Arrays, Integers
+from climext._kernels.screening import needs_screening
+
+
+@dataclass(frozen=True)
+class Job:
+    """A kernel and the layout of what it returns, after the leading axis of cells."""
+
+    kernel: Callable[..., Arrays]
+    outputs: Mapping[str, tuple[tuple[str, ...], DTypeLike]]
+    sizes: Mapping[str, int]
+    batch_values: int = 2**16  # so that the kernel's working arrays stay in the processor's cache
+    constants_agree: bool = True  # whether all constant cells have one and the same result
+
+    def result_bytes(self, **sizes: int) -> int:
+        """Of one cell."""
+        return sum(
+            math.prod({**self.sizes, **sizes}[dim] for dim in dims) * np.dtype(dtype).itemsize
+            for dims, dtype in self.outputs.values()
+        )
+
+
+def run_block(
+    job: Job,
+    positions: Integers,
+    names: list[str],
+    block: NDArray[Any],
+    years: Integers | None = None,
+    *arguments: NDArray[Any],
+) -> Arrays:
+    """Run `job` on the steps `positions` of `block`, whose last axis is time.
+
+    The `arguments` reach the kernel under their `names`, with a row for each cell.
+    """
+    if np.ma.isMaskedArray(block):
+        block = np.ma.filled(block.astype(float), np.nan)
+    cell_shape, rows = block.shape[:-1], block.reshape(-1, block.shape[-1])
+    per_cell = {
+        name: np.broadcast_to(array, (*cell_shape, array.shape[-1])).reshape(len(rows), -1)
+        for name, array in zip(names, arguments, strict=True)
+    }
+    shared = {} if years is None else {"years": years}
+    sizes = {**job.sizes} if years is None else {**job.sizes, "year": len(years)}
+    results = {
+        name: np.empty((len(rows), *(sizes[dim] for dim in dims)), dtype)
+        for name, (dims, dtype) in job.outputs.items()
+    }
+    model = _models(rows, job.constants_agree)
+    is_own = model == np.arange(len(rows))
+    n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
+    in_order = np.array_equal(positions, np.arange(rows.shape[1]))
+    for some in np.array_split(np.flatnonzero(is_own), n_batches):
+        # One copy, which the kernel may overwrite: a run of rows is a view.
+        picked = rows[some[0] : some[-1] + 1] if np.ptp(some) < len(some) else rows[some]
+        values = picked if in_order else picked.take(positions, axis=1)
+        own = {name: array[some] for name, array in per_cell.items()}
+        found = job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
+        for name, result in results.items():
+            result[some] = found[name].reshape(len(some), *result.shape[1:])
+    for row in np.unique(model[~is_own]):
+        for result in results.values():
+            result[(model == row) & ~is_own] = result[row].copy()
+    return {name: array.reshape((*cell_shape, *array.shape[1:])) for name, array in results.items()}
+
+
+def _models(rows: NDArray[Any], constants_agree: bool) -> Integers:
+    """The row whose result each row takes: one empty cell stands for a whole sea."""
+    # Two different values show that a row is neither, without reading the rest.
+    doubtful = np.flatnonzero(~((rows[:, 0] < rows[:, -1]) | (rows[:, 0] > rows[:, -1])))
+    some = rows if len(doubtful) == len(rows) else rows[doubtful]
+    low, high = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
+    is_plain = ~needs_screening(low, high)
+    model = np.arange(len(rows))
+    for alike in (np.isnan(low), (low == high) & is_plain & constants_agree):
+        model[doubtful[alike]] = doubtful[alike][:1]
+    return model

@@ -1,0 +1,69 @@
+"""Run a whole labelled analysis inside each task, so that only its end result is ever held."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from climext import _status
+from climext._apply import cells
+from climext._apply.batches import Job
+from climext._kernels.jit import Arrays, Floats
+from climext._time.axis import TimeAxis
+
+Analysis = Callable[[xr.DataArray], xr.Dataset]
+
+_CELL = "cell"
+_BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
+
+
+@dataclass(frozen=True)
+class Cellwise:
+    """An analysis of independent cells, ready to run on `da`."""
+
+    da: xr.DataArray
+    axis: TimeAxis
+    job: Job
+    template: xr.Dataset  # the result for an empty cell
+
+    @classmethod
+    def of(cls, analysis: Analysis, da: xr.DataArray, axis: TimeAxis) -> Self:
+        """Trying one empty cell checks the arguments, and shows the result's layout."""
+        coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
+        coords = coords.drop_vars([name for name, own in coords.variables.items() if not own.ndim])
+        empty = xr.DataArray(
+            np.full(len(axis.positions), np.nan),
+            coords.isel({axis.dim: axis.positions}, missing_dims="ignore").coords,
+            [axis.dim],
+            da.name,
+            da.attrs,
+        )
+        with _status.silenced():
+            template = analysis(empty.expand_dims(_CELL)).isel({_CELL: 0})
+        outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
+        sizes = {str(dim): size for dim, size in template.sizes.items()}
+        job = Job(partial(_analyse, analysis, empty), outputs, sizes, _BATCH_VALUES)
+        cells.check_input(job, da, axis.dim)
+        return cls(da, axis, job, template)
+
+    def run(self) -> xr.Dataset:
+        return self._described(cells.along_time(self.job, self.da, self.axis))
+
+    def label(self, arrays: Arrays) -> xr.Dataset:
+        """The result, from arrays that were made elsewhere by running the job."""
+        return self._described(cells.as_dataset(arrays, self.job, self.da, self.axis.dim))
+
+    def _described(self, result: xr.Dataset) -> xr.Dataset:
+        for name in result.data_vars:
+            result[name].attrs = self.template[name].attrs
+        return result.assign_coords(self.template.coords).assign_attrs(self.template.attrs)
+
+
+def _analyse(analysis: Analysis, empty: xr.DataArray, values: Floats) -> Arrays:
+    batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
+    with _status.silenced():
+        result = analysis(batch)
+    return {str(name): own.transpose(_CELL, ...).to_numpy() for name, own in result.items()}

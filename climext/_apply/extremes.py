@@ -1,0 +1,287 @@
+"""Which values count as extremes, checked once, and any model of them run over the cells."""
+
+import math
+import os
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from climext import _inputs, _results, _status
+from climext._apply import cells
+from climext._apply.batches import Job
+from climext._errors import InputError, InPython, Option, did_you_mean
+from climext._inputs import Parameter, Values, exceedance_level, run_length
+from climext._kernels.exceedances import Sampling, analyse
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Integers
+from climext._kernels.thresholds import Fixed, Quantile
+from climext._time.axis import TimeAxis, time_axis
+from climext._time.seasons import Season, season_name
+
+Years = int | Sequence[int] | Integers | xr.DataArray
+
+_WITHOUT_K = ("threshold", "n_exceedances")
+_TYPES = {"n_exceedances": np.int32, "n_clusters": np.int32, "status": np.int32}
+
+
+class Table(NamedTuple):
+    """Variables of a result that have one more dimension."""
+
+    dim: str
+    size: int
+    columns: Mapping[str, DTypeLike]
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """Which values count as exceedances, in which windows, and at which run lengths."""
+
+    da: xr.DataArray
+    axis: TimeAxis
+    sampling: Sampling
+    level: Parameter
+    settings: Mapping[str, Any]
+    k: Parameter | None = None
+    years: Integers | None = None
+    window_chunks: int | None = None
+    table: Table | None = None
+
+    @classmethod
+    def of(
+        cls,
+        da: xr.DataArray,
+        q: Values | None,
+        threshold: Values | None,
+        season: Season | None,
+        tail: str,
+        dim: Hashable | None,
+    ) -> Self:
+        _inputs.one_of("tail", tail, ("upper", "lower"))
+        axis = time_axis(da, dim)
+        level = exceedance_level(da, axis.dim, q, threshold, tail)
+        months: tuple[int, ...] = ()
+        year = np.zeros(len(axis.step), np.int64)
+        if axis.dates is not None or season is not None:
+            axis, months, year = axis.in_season(season)
+        sampling = Sampling(
+            year=year - year[0],
+            first_year=int(year[0]),
+            step=axis.step,
+            month=axis.require_dates("A season")[1].copy() if len(months) == 12 else None,
+            sign=-1.0 if tail == "lower" else 1.0,
+            threshold=Quantile() if level.name == "q" else Fixed(),
+        )
+        return cls(
+            da, axis, sampling, level, {"season": months and season_name(months), "tail": tail}
+        )
+
+    def with_run_length(self, k: Values | None) -> Self:
+        return replace(self, k=run_length(self.da, self.axis.dim, k))
+
+    def in_windows(
+        self,
+        window: int,
+        years: Years | None,
+        thresholds: str,
+        window_chunks: int | None,
+        smoothing: str | None = None,
+    ) -> Self:
+        if isinstance(thresholds, int | float | list):
+            raise InputError(
+                Option("thresholds", thresholds)
+                + " says where quantiles are taken: 'window' or 'record'."
+                + did_you_mean("threshold", thresholds)
+            )
+        _inputs.one_of("thresholds", thresholds, ("window", "record"))
+        window = _inputs.whole_number("window", window)
+        self.axis.require_dates("A window of years")
+        first, last = (
+            self.sampling.first_year,
+            self.sampling.first_year + int(self.sampling.year[-1]),
+        )
+        n_years = int(np.count_nonzero(np.bincount(self.sampling.year)))
+        if 2 * n_years < window:
+            raise _too_short(f"The record holds {n_years} season-year(s)", window, n_years)
+        if window_chunks is not None:
+            window_chunks = _inputs.whole_number("window_chunks", window_chunks)
+        kind = Quantile(thresholds == "window") if self.level.name == "q" else Fixed()
+        sampling = replace(self.sampling, window=window, threshold=kind, smoothing=smoothing)
+        return replace(
+            self,
+            sampling=sampling,
+            years=_checked_years(years, first, last),
+            window_chunks=window_chunks,
+            settings={**self.settings, "window": window, "thresholds": thresholds},
+        )
+
+    def maybe_in_windows(
+        self, window: int | None, years: Years | None, thresholds: str, window_chunks: int | None
+    ) -> Self:
+        if window is not None:
+            return self.in_windows(window, years, thresholds, window_chunks)
+        if years is not None:
+            raise InputError(
+                Option("years")
+                + " names windows, so it needs their length: "
+                + Option("window", 41)
+                + ", say."
+            )
+        return self
+
+    def run(
+        self,
+        model: Callable[..., Arrays],
+        names: Sequence[str],
+        settings: Mapping[str, Any],
+        **arguments: Any,
+    ) -> xr.Dataset:
+        """The variables `names` that `model` makes of the exceedances, labelled and checked."""
+        level, k = self.level, self.k
+        parameters = {"levels": level} | ({"k": k} if k else {})
+        years = np.zeros(1, np.int64) if self.years is None else self.years.ravel()
+        sizes = {"year": len(years)} | {own.name: own.size for own in parameters.values()}
+        job = self._job(
+            partial(analyse, model=model, sampling=self.sampling, **arguments), names, sizes
+        )
+        _inputs.check_size(sizes, job.result_bytes(), len(years) * self._exceedances())
+        per_cell = {name: own.coordinate for name, own in parameters.items()}
+        per_task = self._years_per_task(is_slow=arguments.get("bootstrap") is not None)
+        result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
+        coords = {own.name: own.coordinate for own in parameters.values()}
+        if self.years is not None:
+            coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))
+        scalars = [dim for dim in sizes if dim not in coords or coords[dim].dims != (dim,)]
+        result = cells.with_coords(result.squeeze(scalars), coords)
+        self._speak(result)
+        shared = {key: value for key, value in self.settings.items() if value}
+        return _results.label(result, self.da, {**settings, **shared})
+
+    def run_with_events(
+        self,
+        model: Callable[..., Arrays],
+        columns: Mapping[str, DTypeLike],
+        max_clusters: int | None,
+        names: Sequence[str],
+        settings: Mapping[str, Any],
+        **arguments: Any,
+    ) -> xr.Dataset:
+        """As `run`, with a row for each cluster, whose number must be bounded beforehand."""
+        n = (
+            self.most_peaks()
+            if max_clusters is None
+            else _inputs.whole_number("max_clusters", max_clusters)
+        )
+        tabled = replace(self, table=Table("cluster", n, columns))
+        result = tabled.run(model, [*names, "n_clusters"], settings, n=n, **arguments)
+        # A grid keeps the length that it would have if it were lazy.
+        is_loose = self.level.name == "threshold" or self.da.ndim == 1
+        if is_loose and max_clusters is None and result["peak"].chunks is None:
+            return result.head(cluster=max(int(result["n_clusters"].max()), 1))
+        return result
+
+    def most_peaks(self) -> int:
+        """No cell has more clusters than it has exceedances."""
+        level, sign = self.level.coordinate, self.sampling.sign
+        is_lazy = level.chunks is not None or self.da.chunks is not None
+        if self.level.name == "threshold" and not is_lazy:
+            mildest = (sign * level).min(self.level.name if self.level.is_list else [])
+            beyond = sign * self.da.variable.astype(float) > mildest
+            return max(int(beyond.sum(self.axis.dim).max()), 1)
+        if self.level.name == "threshold" or self.level.lowest is None:
+            raise InputError(
+                "On lazy data, the number of clusters must be bounded beforehand, and only a known "
+                "q does that." + InPython(" Pass max_clusters=, such as max_clusters=1000.")
+            )
+        is_local = self.sampling.threshold == Quantile(within_windows=True)
+        n = self._values_in_window() if is_local else len(self.sampling.year)
+        return int((n - 1) * (1 - self.level.lowest)) + 2
+
+    def _job(
+        self, kernel: Callable[..., Arrays], names: Sequence[str], sizes: dict[str, int]
+    ) -> Job:
+        dims = tuple(sizes)
+        outputs: dict[str, tuple[tuple[str, ...], DTypeLike]] = {
+            name: (dims[:2] if name in _WITHOUT_K else dims, _TYPES.get(name, np.float64))
+            for name in (*names, "threshold", "n_exceedances", "status")
+            if name != self.level.name
+        }
+        if table := self.table:
+            outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
+            sizes = sizes | {table.dim: table.size}
+        # Without windows a cell's working arrays are small, and the cost of a call counts more.
+        return Job(kernel, outputs, sizes, 2**18 if self.years is None else Job.batch_values)
+
+    def _values_in_window(self) -> int:
+        """At most."""
+        n, window = len(self.sampling.year), self.sampling.window
+        return n if window is None else min(n, window * int(np.bincount(self.sampling.year).max()))
+
+    def _exceedances(self) -> float:
+        """About how many one window has, over all its thresholds."""
+        is_known = self.level.name == "q" and self.level.is_list
+        shares = 1 - self.level.coordinate.to_numpy() if is_known else [0.05] * self.level.size
+        return float(np.sum(shares) * self._values_in_window())
+
+    def _years_per_task(self, is_slow: bool) -> int | None:
+        """Split the windows only where they are costly and the cells alone leave cores idle."""
+        if self.window_chunks is not None or self.years is None or not is_slow:
+            return self.window_chunks
+        chunks = [own for dim, own in self.da.chunksizes.items() if dim != self.axis.dim]
+        wanted = math.ceil(4 * (os.cpu_count() or 1) / math.prod(map(len, chunks)))
+        return math.ceil(self.years.size / wanted)
+
+    def _speak(self, result: xr.Dataset) -> None:
+        flags = result["status"]
+        if not _status.should_speak(flags):
+            return
+        others = cells.cell_dims(self.da, self.axis.dim)
+        window = self.sampling.window
+        if not others and window and np.all(flags.to_numpy() & Fault.SPARSE_WINDOW):
+            raise _too_short("No window has data in enough years", window, None)
+        excuses = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS
+        if not (others or _status.faults_in(flags) & excuses or result["n_exceedances"].any()):
+            raise self._no_exceedance(result["threshold"])
+        _status.speak(flags, others)
+
+    def _no_exceedance(self, threshold: xr.DataArray) -> InputError:
+        values = self.da.isel({self.axis.dim: self.axis.positions})
+        mildest = self.sampling.sign * float((self.sampling.sign * threshold).min())
+        return InputError(
+            f"No value is {'above' if self.sampling.sign > 0 else 'below'} the threshold "
+            f"{mildest:g}: "
+            f"the values run from {float(values.min()):g} to {float(values.max()):g}. Choose a "
+            "milder threshold or q, or the other tail."
+        )
+
+
+def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
+    if n_years is None:
+        remedy = "Use a shorter " + Option("window")
+    elif n_years < 5:
+        remedy = (
+            "A shorter "
+            + Option("window")
+            + " would leave too few exceedances: get a longer record"
+        )
+    else:
+        remedy = "Use " + Option("window", n_years) + " or less"
+    needs = Option("window", window) + f" needs data in at least {math.ceil(window / 2)}"
+    return InputError(f"{finding}, and " + needs + ". " + remedy + ".")
+
+
+def _checked_years(years: Years | None, first: int, last: int) -> Integers:
+    if years is None:
+        return np.arange(first, last + 1)
+    named = _inputs.numbers("years", years)
+    if np.any(named % 1) or not np.any((named >= first) & (named <= last)):
+        raise InputError(
+            Option("years", years)
+            + f" must be whole season-years of the record, which runs from {first} "
+            f"to {last}."
+        )
+    return named.astype(np.int64)

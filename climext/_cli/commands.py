@@ -1,0 +1,151 @@
+"""The commands. One that runs an analysis only declares that analysis's own options."""
+
+from contextlib import AbstractContextManager
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import click
+import xarray as xr
+
+from climext import simulate
+from climext._analyses import driver
+from climext._analyses.return_levels import RETURN_LEVELS
+from climext._analyses.study import STUDY
+from climext._analyses.study import study as study_in_memory
+from climext._apply.cellwise import Cellwise
+from climext._cli import console
+from climext._cli.options import Selection, analysis_options, reading_options
+from climext._cli.output import Output
+from climext._readers import VariableNeeded, open_dataarray
+from climext._readers.catalog import local_file, sources
+from climext._report.overview import describe
+from climext._report.page import Report
+from climext._runs.run import run_in_blocks
+from climext._runs.workers import Resources
+
+_PERIODS = (10.0, 50.0, 100.0)
+_MOST_DESCRIBED = 4
+
+
+def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
+    selection = Selection(**{field.name: given.pop(field.name) for field in fields(Selection)})
+    resources = Resources.of(given.pop("workers"), given.pop("memory"), given.pop("scheduler"))
+    output = Output.checked(Path(given.pop("output")), given.pop("format"))
+
+    def in_blocks(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
+        recorded = {"command": analysis.name, **selection.recorded(), **given}
+        output.mention_earlier()
+        files = selection.files()
+        return run_in_blocks(job, files, recorded, output.folder, resources, console.progress)
+
+    with console.data_warnings() as warnings:
+        da, axis = selection.open()
+        settings = analysis.settings(dim=axis.dim, **given)
+        with driver.run(analysis, da, axis, settings, in_blocks) as result:
+            output.publish(result.assign_attrs(selection.attrs()), analysis.report, warnings)
+
+
+@click.command()
+@analysis_options
+@click.option("--window", default=41, show_default=True, help="Years in a window.")
+@click.option("--anomalies/--no-anomalies", default=True, help="Rain needs --no-anomalies.")
+@click.option("--full", is_flag=True, help="On a grid, keep every window's test of every pair.")
+def study(**given: Any) -> None:
+    """Test the model and follow θ over the years, at a station or on a grid.
+
+    SOURCE is a name from the catalog, a file, a glob, a folder or a Zarr store. On a grid the pair
+    is by default --quantile 0.97 --k 4, and a run that was stopped resumes when called again.
+    """
+    _run(STUDY, **given)
+
+
+def _numbers(_: object, option: click.Parameter, given: tuple[str, ...]) -> tuple[float, ...]:
+    try:
+        return tuple(sorted({float(part) for text in given for part in text.split(",")}))
+    except ValueError:
+        raise click.BadParameter(f"{' '.join(given)} is not a list such as 10,100.") from None
+
+
+@click.command()
+@analysis_options
+@click.option(
+    "--period",
+    "periods",
+    multiple=True,
+    callback=_numbers,
+    metavar="YEARS",
+    help="Return periods to give levels for.  [default: 10,50,100]",
+)
+@click.option(
+    "--value",
+    "values",
+    multiple=True,
+    callback=_numbers,
+    metavar="X",
+    help="Values to give return periods for.",
+)
+@click.option("--full", is_flag=True, help="On a grid, keep every cell's peaks.")
+def pot(periods: tuple[float, ...], **given: Any) -> None:
+    """Choose a threshold and K by the test, fit the peaks, and give return levels.
+
+    SOURCE is as for `study`, and is taken in its own units. On a grid, each cell gets its own pair.
+    """
+    _run(RETURN_LEVELS, periods=periods or _PERIODS, **given)
+
+
+@click.command()
+@reading_options
+def info(source: str, variable: str | None, **options: Any) -> None:
+    """Show what is understood of SOURCE, and whether it is fit for an analysis."""
+    with console.data_warnings():  # their counts are among the lines
+        try:
+            records = [open_dataarray(source, variable, **options)]
+        except VariableNeeded as several:
+            names = (several.usual or several.names)[:_MOST_DESCRIBED]
+            records = [open_dataarray(source, name, **options) for name in names]
+        attrs = records[0].attrs
+        keys = ("source", "format", "station", "credit", "variables")
+        console.table({key: str(attrs[key]) for key in keys if key in attrs})
+        for record in records:
+            click.echo()
+            console.table(describe(record))
+
+
+@click.command()
+@click.option("-o", "--output", type=Path, default="climext-demo", show_default=True, metavar="DIR")
+def demo(output: Path) -> None:
+    """Study a simulated station whose θ is known. Needs no data and no network."""
+    destination = Output.checked(output)
+    station = simulate.station(seed=0)
+    result = study_in_memory(station, season="JJA")
+    truth = station["true_theta"].groupby("time.year").mean().to_numpy()
+    result = result.assign(true_theta=("year", truth, station["true_theta"].attrs))
+    destination.publish(result, _demo_report)
+
+
+def _demo_report(result: xr.Dataset) -> Report:
+    from climext._report import study_station  # loads matplotlib
+
+    truth = result["true_theta"]
+    covered = (result["smooth_lower"] <= truth) & (truth <= result["smooth_upper"])
+    first, last = (f"{float(end):.2f} in {int(end['year'])}" for end in truth[[0, -1]])
+    verdict = (
+        f"These data are simulated. The true θ falls from {first} to {last}, and lies within the "
+        f"95 % interval in {int(covered.sum())} of the {covered.size} years."
+    )
+    report = study_station.report(result, truth)
+    return replace(report, findings=[*report.findings, verdict])
+
+
+@click.command()
+def catalog() -> None:
+    """List the named records, and which of them are at hand."""
+    for source in sources().values():
+        path = local_file(source)
+        click.echo(f"{source.name}: " + (f"at hand, {path}" if path else "downloads on first use"))
+        console.paragraph(source.description, indent="  ")
+        terms = (
+            f"{source.variable}, in {source.units}. {source.credit.rstrip('.')}. {source.license}"
+        )
+        console.paragraph(terms, indent="  ")

@@ -1,0 +1,83 @@
+"""The reference of the options that several public functions share, written once."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SHARED = """
+da : xarray.DataArray
+    The values, on evenly spaced times. Every other dimension holds separate series. NaN and absent
+    dates are missing. Lazy data give a lazy result.
+q : float, list of float or DataArray
+    The threshold as a quantile, counted towards the chosen tail: with ``tail="lower"``, 0.99 means
+    the lowest 1 %. Higher is closer to the theory, and leaves fewer exceedances. A list adds the
+    dimension `q`, and a DataArray gives each cell its own.
+k : int, list of int or DataArray
+    The run length K: exceedances up to K time steps apart share a cluster. Too small a K splits
+    events, and too large a one joins them. Lists and DataArrays work as for `q`.
+threshold : float, list of float or DataArray
+    In place of `q`: the threshold itself, in the data's own sign and units.
+season : str or list of int
+    Consecutive months, as ``"JJA"`` or ``[6, 7, 8]``; by default those on the time axis. Choose one
+    where extremes have a season. One that crosses New Year takes the year in which it ends.
+tail : {"upper", "lower"}
+    Whether high or low values are the extremes.
+window : int
+    The season-years in each window. Shorter windows follow change better, and are noisier. They
+    are cut short at the ends of the record, and give NaN with data in under half of their years.
+years : int or list of int
+    The middle years of the windows; by default every season-year of the record.
+thresholds : {"window", "record"}
+    Where `q` is taken. Within each window keeps the number of exceedances even; once from the
+    record keeps the threshold, and so a curve, from jumping.
+gaps : {"joined", "within", "censored"}
+    What becomes of off-seasons and holes. ``"joined"`` closes them up, which biases θ least. To
+    compare with the R package exdex, ``"within"`` keeps only the gaps inside unbroken runs, and
+    ``"censored"`` adds the ends of the runs.
+variance : {"adjusted", "sandwich", "information"}
+    Of θ̂. ``"adjusted"`` allows for the rate of exceedance being estimated. The paper's
+    ``"sandwich"`` and exdex's ``"information"`` do not, and their intervals are too narrow.
+level : float
+    The probability with which the interval should cover.
+n_resamples : int
+    For a bootstrap. More make its limits steadier, and take longer in proportion.
+seed : int
+    Fix it to get the same random numbers again. By default one is drawn, and recorded in the
+    result's attributes.
+max_clusters : int
+    The length of the dimension `cluster`. Needed with a `threshold` on lazy data, where nothing
+    else bounds it. `status` flags a series that has more.
+window_chunks : int
+    Make a parallel task of every so many windows. By default they are split only for a bootstrap,
+    and only if the cells alone would leave cores idle.
+dim : str
+    The time dimension, where its dates or its name do not show it.
+ax : matplotlib.axes.Axes
+    Where to draw; by default a new pyplot figure.
+"""
+
+_SECTION = re.compile(r"^Parameters\n-+\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
+
+
+def documented(function: Function) -> Function:
+    """Complete the docstring's Parameters with the shared options, in the signature's order.
+
+    The types stand there, so `help` shows a signature without them. Type checkers still see them.
+    """
+    signature = inspect.signature(function)
+    plain = [own.replace(annotation=own.empty) for own in signature.parameters.values()]
+    function.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
+    if text := inspect.getdoc(function):  # None under python -OO
+        own = _SECTION.search(text)
+        entries = _entries(_SHARED) | _entries(own[1] if own else "")
+        listed = "\n".join(entries[name] for name in signature.parameters)
+        before, returns, after = _SECTION.sub("", text).partition("Returns\n-------")
+        function.__doc__ = f"{before}Parameters\n----------\n{listed}\n\n{returns}{after}"
+    return function
+
+
+def _entries(text: str) -> dict[str, str]:
+    return {entry.partition(" ")[0]: entry for entry in re.split(r"\n(?=\S)", text.strip())}

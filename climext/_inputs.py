@@ -1,0 +1,215 @@
+"""Checks on arguments: single options, values for each cell, and the size of a call."""
+
+import secrets
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError, InPython, Option, did_you_mean
+from climext._kernels.bootstrap import Bootstrap
+from climext._kernels.jit import Floats, Integers
+from climext._results import bare
+
+Tail = Literal["upper", "lower"]
+Variance = Literal["adjusted", "sandwich", "information"]
+Gaps = Literal["joined", "within", "censored"]
+Null = Literal["chi2", "simulated"]
+Thresholds = Literal["window", "record"]
+
+Values = float | Sequence[float] | Floats | Integers | xr.DataArray
+
+# The grid of the paper.
+QUANTILES = tuple(round(0.95 + 0.005 * step, 3) for step in range(10))
+RUN_LENGTHS = tuple(range(1, 13))
+
+# Far above real use: they turn a slip into a message, and not into a frozen machine.
+MOST_RESULT_BYTES = 2**29  # for one cell: the usual sliding test takes a thousandth of this
+MOST_EXCEEDANCES = 2 * 10**8  # for one cell, over all windows and thresholds
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    coordinate: xr.Variable  # along `name`, or over some of the cells, or a scalar
+    lowest: float | None  # None where that cannot be known without computing
+
+    @property
+    def is_list(self) -> bool:
+        return self.coordinate.dims == (self.name,)
+
+    @property
+    def size(self) -> int:
+        return self.coordinate.size if self.is_list else 1
+
+
+def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
+    if not (isinstance(value, str | None) and value in choices):
+        near = get_close_matches(str(value).lower(), [str(choice) for choice in choices], n=1)
+        hint = did_you_mean(name, near[0]) if near and near[0] in choices else ""
+        listed = ", ".join(map(repr, choices))
+        raise InputError(Option(name, value) + f" is not one of {listed}." + hint)
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < minimum:
+        raise InputError(Option(name, value) + f" must be a whole number of at least {minimum}.")
+    return int(np.asarray(value).item())
+
+
+def probability(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        is_percent = isinstance(value, Real) and 1 < float(value) < 100
+        hint = did_you_mean(name, value / 100) if is_percent else ""
+        raise InputError(Option(name, value) + " must lie strictly between 0 and 1." + hint)
+    return float(value)
+
+
+def confidence_level(level: Any) -> float:
+    if probability("level", level) < 0.5:
+        raise InputError(
+            Option("level", level)
+            + " is the coverage of the interval."
+            + did_you_mean("level", 1 - level)
+        )
+    return float(level)
+
+
+def seed_or_fresh(seed: int | None) -> int:
+    """Draw a seed where none is given, so that all tasks share it and the result can record it."""
+    return secrets.randbits(31) if seed is None else whole_number("seed", seed, minimum=0)
+
+
+def bootstrap_for(interval: str | None, n_resamples: int, seed: int | None) -> Bootstrap | None:
+    if interval != "bootstrap":
+        return None
+    return Bootstrap(whole_number("n_resamples", n_resamples, minimum=19), seed_or_fresh(seed))
+
+
+def numbers(name: str, value: Any) -> Floats:
+    """A number or a list of distinct numbers, as an array of as many dimensions."""
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim > 1 or array.size == 0 or np.isinf(array).any() or value is None:
+        raise InputError(
+            Option(name, value) + " must be a finite number or a list of such numbers."
+        )
+    if array.ndim and (np.isnan(array).any() or np.unique(array).size < array.size):
+        raise InputError(Option(name, value) + " must hold each number once, and no NaN.")
+    return array
+
+
+def exceedance_level(
+    da: xr.DataArray, dim: str, q: Values | None, threshold: Values | None, tail: str
+) -> Parameter:
+    if (q is None) == (threshold is None):
+        raise InputError(
+            "Give either q, a quantile such as "
+            + Option("q", 0.97)
+            + ", or threshold, in the data's units."
+        )
+    if q is None:
+        return _parameter("threshold", threshold, da, dim, lambda values: values)
+    return _parameter("q", q, da, dim, lambda values: checked_quantiles(values, tail))
+
+
+def run_length(da: xr.DataArray, dim: str, k: Values | None) -> Parameter:
+    if k is None:
+        raise InputError("Give k, the run length in time steps, such as " + Option("k", 4) + ".")
+    return _parameter("k", k, da, dim, _checked_run_lengths)
+
+
+def _parameter(
+    name: str,
+    value: Values | None,
+    da: xr.DataArray,
+    dim: str,
+    check: Callable[[Floats], Floats | Integers],
+) -> Parameter:
+    if not isinstance(value, xr.DataArray) or value.dims == (name,):
+        array = numbers(name, value)
+        return Parameter(name, xr.Variable([name] * array.ndim, check(array)), _lowest(array))
+    check_cells(name, value, da, [other for other in da.dims if other != dim])
+    variable = bare(value.variable.astype(float))
+    if variable.chunks is None:
+        values = variable.to_numpy()
+        return Parameter(name, variable.copy(data=check(values)), _lowest(values))
+    # Lazy values cannot be checked, so impossible ones give NaN.
+    possible = {
+        "q": (variable >= 0.5) & (variable < 1),
+        "k": (variable >= 0) & (variable % 1 == 0),
+    }
+    return Parameter(name, variable.where(possible.get(name, True)), value.attrs.get("valid_min"))
+
+
+def _lowest(values: Floats) -> float:
+    return 1.0 if np.isnan(values).all() else float(np.nanmin(values))
+
+
+def check_cells(name: str, value: xr.DataArray, like: xr.DataArray, cells: list[Hashable]) -> None:
+    """That an argument has one value for each of the `cells` of `like`, or for some of them."""
+    if not set(value.dims) <= set(cells):
+        raise InputError(
+            f"{name} has the dimensions {list(value.dims)}, but may vary only over the cells "
+            f"{cells}. To try several values, give a list."
+        )
+    try:
+        xr.align(like, value, join="exact", copy=False)
+    except ValueError:
+        raise InputError(
+            f"{name} is given on other cells than the data."
+            + InPython(f" Match them first, for example with {name}.reindex_like(data).")
+        ) from None
+
+
+def checked_quantiles(q: Floats, tail: str) -> Floats:
+    for value in np.unique(q[~np.isnan(q)]).tolist():
+        if probability("q", value if value % 1 else int(value)) < 0.5:
+            meant = Option("q", 1 - value)
+            raise InputError(
+                Option("q", value)
+                + " would make most values extreme: q counts towards the chosen tail. "
+                + f"For the lowest {value:.1%}, write "
+                + (meant + ", " + Option("tail", "lower"))
+                + ("." if tail == "lower" else "; for the highest, " + meant + ".")
+            )
+    return np.round(q, 12)  # so that .sel(q=0.97) finds what np.arange made
+
+
+def _checked_run_lengths(k: Floats) -> Floats | Integers:
+    for value in np.unique(k[~np.isnan(k)]).tolist():
+        if not 0 <= value < 2**31 or value % 1:
+            raise InputError(
+                Option("k", value)
+                + " must be a whole number of time steps, 0 or more."
+                + did_you_mean("k", min(abs(np.round(value)), RUN_LENGTHS[-1]))
+            )
+    return k if np.isnan(k).any() else k.astype(np.int32)
+
+
+def check_size(sizes: dict[str, int], result_bytes: int, exceedances: float) -> None:
+    if result_bytes > MOST_RESULT_BYTES or exceedances > MOST_EXCEEDANCES:
+        asked = " × ".join(f"{size:,} {name}" for name, size in sizes.items() if size > 1)
+        raise InputError(
+            f"{asked} is too much for one call: each series would need "
+            f"{result_bytes >> 20:,} MiB of results (the limit is {MOST_RESULT_BYTES >> 20}) and "
+            f"{exceedances:,.0f} exceedances ({MOST_EXCEEDANCES:,}). Ask for fewer, or in parts."
+        )
+
+
+def check_fits_in_memory(n_bytes: int) -> None:
+    import psutil
+
+    if n_bytes > psutil.virtual_memory().total:
+        raise InputError(
+            f"The result would take {n_bytes / 2**30:,.0f} GiB, more than this machine's memory."
+            + InPython(
+                " Make the input lazy with da.chunk(), and reduce or save the result in chunks."
+            )
+        )

@@ -1,0 +1,236 @@
+"""From a block of values to its exceedances: the one place where a threshold meets the data.
+
+Models see where the exceedances are, their rate and their `excess`, and never compare a value with
+a threshold themselves. So a threshold that varies in time concerns only this file and
+thresholds.py: take its course off the values before they are joined, and exceed zero.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled, inlined
+from climext._kernels.sample import (
+    Sample,
+    Windows,
+    join,
+    sliding_windows,
+    whole_record,
+    years_with_data,
+)
+from climext._kernels.screening import screen
+from climext._kernels.thresholds import Fixed, Threshold, by_month, common_value, is_crowded
+
+MIN_EXCEEDANCES = 5
+
+SMOOTHING_KERNELS: dict[str, Callable[[Floats], Floats]] = {
+    "epanechnikov": lambda x: 1 - x**2,
+    "tricube": lambda x: (1 - np.abs(x) ** 3) ** 3,
+    "uniform": np.ones_like,
+}
+
+
+_VOID = Fault.NO_DATA | Fault.CONSTANT
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which values of a block count, and in which windows; the same for every cell."""
+
+    year: Integers  # the season-year of each step, counted from `first_year`
+    first_year: int
+    step: Integers  # the time of each step, which shows the breaks
+    month: Integers | None  # given where extremes should spread over all twelve
+    sign: float  # -1 for the lower tail
+    threshold: Threshold
+    window: int | None = None  # in years; None for the whole record
+    smoothing: str | None = None
+
+
+@dataclass(frozen=True)
+class Exceedances:
+    """One *set* for each (cell, window, level), which is the shape of the last four fields."""
+
+    sampling: Sampling
+    sample: Sample
+    windows: Windows
+    years: Integers  # that name the windows
+    positions: Integers  # in the sample, set after set
+    weights: Floats  # one for each position, or empty for equal weights
+    count: Integers  # N
+    rate: Floats  # p = N / n; NaN where the set gets no estimate
+    threshold: Floats  # of the upper tail, whichever was asked for
+    status: Flags
+
+    def cells(self) -> Integers:
+        """The cell of each exceedance."""
+        return np.repeat(np.arange(len(self.count)), self.count.sum(axis=(1, 2)))
+
+    def columns(self) -> Integers:
+        """Where in the block each exceedance stands."""
+        return np.asarray(self.sample.steps[self.cells(), self.positions])
+
+    def values(self) -> Floats:
+        """Of the upper tail."""
+        return np.asarray(self.sample.values[self.cells(), self.positions])
+
+    def excess(self) -> Floats:
+        return self.values() - np.repeat(self.threshold, self.count.ravel())
+
+    def status_for(self, k: Floats) -> Flags:
+        """With a last axis for the run lengths `k` (cells, n)."""
+        status = np.repeat(self.status[..., None], k.shape[1], axis=-1)
+        if np.isnan(k).any():
+            status[np.isnan(k)[:, None, None] & (status & _VOID == 0)] |= Fault.NO_PARAMETERS
+        return status
+
+
+def analyse(
+    values: Floats,
+    *,
+    model: Callable[..., Arrays],
+    sampling: Sampling,
+    levels: Floats,
+    years: Integers,
+    **arguments: Any,
+) -> Arrays:
+    """Run `model` on the exceedances of a block, and add what every result says of them."""
+    found = find(values, sampling, levels, years)
+    shared: Arrays = {"threshold": sampling.sign * found.threshold, "n_exceedances": found.count}
+    return shared | model(found, **arguments)
+
+
+def find(values: Floats, sampling: Sampling, levels: Floats, years: Integers) -> Exceedances:
+    """The x > u, at `levels` (cells, n) in the windows of `years`. Overwrites `values`."""
+    faults = screen(values)
+    if sampling.sign < 0:
+        np.negative(values, out=values)
+    sample = join(values, sampling.year)
+    windows, is_sparse = _windows(sample, sampling, years)
+    placed, doubts = sampling.threshold.place(sample, windows, levels, sampling.sign)
+    shape = (*is_sparse.shape, levels.shape[1])
+    threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
+    threshold[faults & Fault.CONSTANT != 0] = np.nan
+    positions, count = _above(sample, windows, threshold)
+    rate, weights = _rate_and_weights(sample, windows, sampling, years, positions, count)
+    rate[(count < MIN_EXCEEDANCES) | is_sparse[..., None]] = np.nan
+
+    found = Exceedances(
+        sampling, sample, windows, years, positions, weights, count, rate, threshold, status
+    )
+    _flag_doubts(found)
+    # Where there is nothing to analyse, that one cause is the whole story.
+    status[is_sparse] = Fault.SPARSE_WINDOW
+    np.copyto(status, np.int32(Fault.NO_PARAMETERS), where=np.isnan(levels)[:, None])
+    status[faults & _VOID != 0] = 0
+    status |= faults[:, None, None]
+    return found
+
+
+def _first_years(sampling: Sampling, years: Integers, window: int) -> Integers:
+    return years - sampling.first_year - window // 2
+
+
+def _windows(sample: Sample, sampling: Sampling, years: Integers) -> tuple[Windows, Mask]:
+    """The windows, and which have data in under half of their years."""
+    if (length := sampling.window) is None:
+        return whole_record(sample), np.zeros((len(sample.size), 1), bool)
+    first = _first_years(sampling, years, length)
+    is_sparse = 2 * years_with_data(sample, first, length) < length
+    return sliding_windows(sample, first, length), is_sparse
+
+
+def _above(sample: Sample, windows: Windows, thresholds: Floats) -> tuple[Integers, Integers]:
+    lowest = np.fmin.reduce(thresholds, axis=(1, 2))
+    # Few values exceed any threshold. They are numbered through the whole block.
+    candidates = np.flatnonzero(sample.values > lowest[:, None])
+    offset = np.arange(len(lowest))[:, None] * sample.values.shape[1]
+    first, stop = np.searchsorted(candidates, np.array(windows) + offset)
+    candidates = (candidates % sample.values.shape[1]).astype(np.int32)
+    return _filter(sample.values, candidates, first, stop, thresholds)
+
+
+def _rate_and_weights(
+    sample: Sample,
+    windows: Windows,
+    sampling: Sampling,
+    years: Integers,
+    positions: Integers,
+    count: Integers,
+) -> tuple[Floats, Floats]:
+    """p = Σw over exceedances / Σw over days. See "Windows and smoothing"."""
+    if (length := sampling.window) is None or sampling.smoothing is None:
+        return count / np.maximum(windows.stop - windows.start, 1)[..., None], np.empty(0)
+    distance = (np.arange(length) - (length - 1) / 2) / ((length + 1) / 2)
+    first, kernel = _first_years(sampling, years, length), SMOOTHING_KERNELS[sampling.smoothing]
+    return _weigh(sample.year_start, positions, count, first, kernel(distance))
+
+
+def _flag_doubts(found: Exceedances) -> None:
+    sample, sampling, status = found.sample, found.sampling, found.status
+    common = common_value(sample.rising, sample.size)[:, None, None]
+    status[found.threshold <= common] |= Fault.THRESHOLD_AT_COMMON_VALUE
+    status[found.count < MIN_EXCEEDANCES] |= Fault.TOO_FEW_EXCEEDANCES
+    if isinstance(sampling.threshold, Fixed):
+        status[found.rate > 0.5] |= Fault.MOST_VALUES_EXCEED
+    if sampling.month is not None:
+        observed, extreme = by_month(sample.steps, sample.order, sample.size, sampling.month)
+        status[is_crowded(observed, extreme)] |= Fault.SEASONAL_CROWDING
+        is_winter = observed[:, [0, 11]].all(axis=1) & ~observed.all(axis=1)
+        status[is_winter & (sampling.window is not None)] |= Fault.WINTER_SPLIT
+
+
+@compiled
+def _filter(
+    values: Floats, candidates: Integers, first: Integers, stop: Integers, thresholds: Floats
+) -> tuple[Integers, Integers]:
+    positions = np.empty((stop - first).sum() * thresholds.shape[2] + 1, np.int32)
+    count, used = np.empty(thresholds.shape, np.int32), 0
+    for cell, window in np.ndindex(first.shape):
+        previous, begin = np.inf, used
+        for column in range(thresholds.shape[2]):
+            threshold = thresholds[cell, window, column]
+            if threshold >= previous:  # then only thin out the exceedances of the last
+                end = _keep_above(values[cell], threshold, positions, begin, used, positions, used)
+            else:
+                low, high = int(first[cell, window]), int(stop[cell, window])
+                end = _keep_above(values[cell], threshold, candidates, low, high, positions, used)
+            count[cell, window, column] = end - used
+            previous, begin, used = threshold, used, end
+    return positions[:used], count
+
+
+@inlined
+def _keep_above(
+    values: Floats,
+    threshold: float,
+    source: Integers,
+    start: int,
+    stop: int,
+    kept: Integers,
+    used: int,
+) -> int:
+    for index in range(start, stop):
+        position = kept[np.uint64(used)] = source[np.uint64(index)]
+        used += values[np.uint64(position)] > threshold
+    return used
+
+
+@compiled
+def _weigh(
+    year_start: Integers, positions: Integers, count: Integers, first_year: Integers, kernel: Floats
+) -> tuple[Floats, Floats]:
+    rate, weights, at = np.empty(count.shape), np.empty(len(positions)), 0
+    for cell, window, column in np.ndindex(count.shape):
+        first, stop = int(first_year[window]), at + count[cell, window, column]
+        total = days = 0.0
+        for year in range(max(first, 0), min(first + len(kernel), year_start.shape[1] - 1)):
+            weight, end = kernel[year - first], year_start[cell, year + 1]
+            days += weight * (end - year_start[cell, year])
+            while at < stop and positions[at] < end:
+                weights[at], total, at = weight, total + weight, at + 1
+        rate[cell, window, column] = total / days
+    return rate, weights

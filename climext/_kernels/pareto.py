@@ -1,0 +1,190 @@
+"""The generalized Pareto distribution, the paper's equation 1, fitted to the peaks of events.
+
+    P(excess > y) = (1 + ξ y / σ)^(−1/ξ),   ξ > −1
+
+For a fixed τ = ξ/σ the best scale is mean(log(1 + τy))/τ, so the search has one dimension. With the
+excesses y divided by their largest, it runs over s = log(1 + τ), whatever the units. The likelihood
+may have several peaks, so all of s is scanned. See docs/return-levels.md, "Method".
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._kernels.confidence import normal_quantile
+from climext._kernels.events import Clock, Events, decluster, observed_years
+from climext._kernels.exceedances import Exceedances
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Flags, Floats, Mask, compiled, inlined
+
+_NOTHING_TO_FIT = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS | Fault.SPARSE_WINDOW
+
+MIN_PEAKS = 10
+_MAX_SHAPE = 5.0
+_SCAN_STEP = 0.25
+_SMALL_TAU = 0.05  # below this, 1 + τy loses digits that the slope needs
+_EDGE = 1e-9  # how far inside ξ = −1 a boundary estimate is put
+
+
+class Fits(NamedTuple):
+    scale: Floats
+    shape: Floats
+    scale_se: Floats
+    shape_se: Floats
+    covariance: Floats
+    status: Flags
+
+
+def estimate(found: Exceedances, *, k: Floats, clock: Clock, n: int, rate: str) -> Arrays:
+    """The fit uses every peak, of which the first `n` are returned."""
+    events = decluster(found, k)
+    fits, result = _fit_events(events), events.listed(n)
+    counts = found.count[..., None]
+    if rate == "clusters":
+        counts = events.count.reshape(*found.count.shape, -1)
+    observed = observed_years(found, clock)[..., None, None]
+    per_year = np.broadcast_to(counts / observed, (*found.count.shape, k.shape[1])).ravel()
+    result["rate"] = np.where(fits.status & _NOTHING_TO_FIT, np.nan, per_year)
+    return result | fits._asdict() | {"status": result["status"] | fits.status}
+
+
+def stability(found: Exceedances, *, k: Floats, level: float) -> Arrays:
+    """The mean excess, the modified scale σ − ξu and the shape: the paper's Figs. 5 and 8."""
+    events = decluster(found, k)
+    fits, excesses, u = _fit_events(events), events.excess, np.repeat(found.threshold, k.shape[1])
+    count = np.where(fits.status & (_NOTHING_TO_FIT | Fault.TOO_FEW_PEAKS), np.nan, events.count)
+    result: Arrays = {"n_clusters": events.count, "status": fits.status}
+    # Summed in order, so that the padding, and with it the block, cannot change the rounding.
+    mean = np.nancumsum(excesses, axis=1)[:, -1] / count
+    squares = np.nancumsum((excesses - mean[:, None]) ** 2, axis=1)[:, -1]
+    estimates = {
+        "mean_excess": (mean, squares / (count - 1) / count),
+        "modified_scale": (
+            fits.scale - fits.shape * u,
+            fits.scale_se**2 - 2 * u * fits.covariance + (u * fits.shape_se) ** 2,
+        ),
+        "shape": (fits.shape, fits.shape_se**2),
+    }
+    for name, (value, variance) in estimates.items():
+        margin = normal_quantile(level) * np.sqrt(variance)
+        result |= {name: value, f"{name}_lower": value - margin}
+        result[f"{name}_upper"] = value + margin
+    return result
+
+
+def _fit_events(events: Events) -> Fits:
+    excesses, status = events.excess, events.status
+    is_void = status & _NOTHING_TO_FIT != 0
+    fits = fit(np.where(is_void[:, None], np.nan, excesses))
+    fits.status[_is_coarse(excesses) & ~np.isnan(fits.scale)] |= Fault.COARSE_ROUNDING
+    return fits._replace(status=np.where(is_void, status, status | fits.status))
+
+
+def _is_coarse(excesses: Floats) -> Mask:
+    """Rounded excesses are unbiased only if the threshold lies midway between two steps."""
+    rising = np.sort(excesses, axis=1)
+    rises, count = np.diff(rising, axis=1), np.count_nonzero(~np.isnan(rising), axis=1)
+    step = np.min(rises, axis=1, where=rises > 0, initial=np.inf)
+    is_rounded = (2 * np.count_nonzero(rises == 0, axis=1) > count) & np.isfinite(step)
+    bias = np.abs(rising[:, 0] - step / 2)
+    return np.asarray(is_rounded & (bias * np.maximum(count, 1) > 0.1 * np.nansum(rising, axis=1)))
+
+
+def fit(excesses: Floats) -> Fits:
+    """Fit each row of positive excesses, which is padded with NaN at its end."""
+    scale, shape, scale_se, shape_se, covariance = _fit_rows(excesses)
+    status = np.zeros(len(excesses), np.int32)
+    too_few = np.count_nonzero(~np.isnan(excesses), axis=1) < MIN_PEAKS
+    status[shape <= -0.5] = Fault.IRREGULAR_SHAPE
+    status[shape == _EDGE - 1] = Fault.BOUNDARY_ESTIMATE
+    status[np.isnan(scale)] = Fault.NO_CONVERGENCE
+    status[too_few] = Fault.TOO_FEW_PEAKS
+    return Fits(scale, shape, scale_se, shape_se, covariance, status)
+
+
+@compiled
+def _fit_rows(excesses: Floats) -> Floats:
+    result = np.full((5, len(excesses)), np.nan)
+    for row in range(len(excesses)):
+        y = excesses[row][~np.isnan(excesses[row])]
+        if len(y) >= MIN_PEAKS:
+            largest = y.max()
+            y /= largest
+            scale, shape = _maximise(y)
+            result[0, row], result[1, row] = scale * largest, shape
+            if shape > _EDGE - 1:
+                scale_se, shape_se, covariance = _errors(y, scale, shape)
+                result[2, row], result[3, row] = scale_se * largest, shape_se
+                result[4, row] = covariance * largest
+    return result
+
+
+@inlined
+def _maximise(y: Floats) -> tuple[float, float]:
+    # Towards ξ = −1 the log-likelihood tends to 0, that of a uniform law up to the largest value.
+    best, best_scale, best_shape = 0.0, 1.0, _EDGE - 1
+    s, was_rising = -math.log(len(y)) - 8.01, False
+    while True:
+        scale, shape, is_rising = _at(y, s)
+        if was_rising and not is_rising:
+            peak_scale, peak_shape = _climb(y, s - _SCAN_STEP, s)
+            height = -math.log(peak_scale) - peak_shape - 1
+            if height > best and peak_shape > _EDGE - 1:
+                best, best_scale, best_shape = height, peak_scale, peak_shape
+        if not shape < _MAX_SHAPE:
+            runs_away = is_rising and -math.log(scale) - shape - 1 > best
+            return (np.nan, np.nan) if runs_away else (best_scale, best_shape)
+        s, was_rising = s + _SCAN_STEP, is_rising
+
+
+@inlined
+def _climb(y: Floats, low: float, high: float) -> tuple[float, float]:
+    scale = shape = np.nan
+    for _ in range(38):
+        middle = (low + high) / 2
+        scale, shape, is_rising = _at(y, middle)
+        low, high = (middle, high) if is_rising else (low, middle)
+    return scale, shape
+
+
+@inlined
+def _at(y: Floats, s: float) -> tuple[float, float, bool]:
+    """The best scale and shape at `s`, and whether the likelihood rises there."""
+    tau = math.expm1(s) or 1e-9
+    shape, pull, product = 0.0, 0.0, 1.0
+    for value in y:
+        if abs(tau) < _SMALL_TAU:
+            shape += math.log1p(tau * value)
+        else:  # one logarithm for many terms, since it is most of the cost
+            product *= 1 + tau * value
+            if not 1e-100 < product < 1e100:
+                shape, product = shape + math.log(product), 1.0
+        pull += tau * value / (1 + tau * value)
+    shape, pull = (shape + math.log(product)) / len(y), pull / len(y)
+    return shape / tau, shape, shape - pull > shape * pull
+
+
+@inlined
+def _errors(y: Floats, scale: float, shape: float) -> tuple[float, float, float]:
+    """Two standard errors and the covariance, from the observed information; NaN if singular."""
+    scale_scale = scale_shape = shape_shape = 0.0
+    for value in y:
+        z = value / scale
+        x = shape * z
+        ratio = z / (1 + x)
+        scale_scale += (1 + shape) * ratio * (2 + x) / (1 + x) - 1
+        scale_shape += (1 + shape) * ratio**2 - ratio
+        if abs(x) < 1e-3:  # the terms below cancel, so take their series
+            bend = 2 / 3 - 1.5 * x + 2.4 * x**2
+        else:
+            bend = (2 * math.log1p(x) - x * (2 + 3 * x) / (1 + x) ** 2) / x**3
+        shape_shape += z**3 * bend - ratio**2
+    determinant = scale_scale * shape_shape - scale_shape**2
+    if not (determinant > 0 and scale_scale > 0):
+        return np.nan, np.nan, np.nan
+    return (
+        scale * math.sqrt(shape_shape / determinant),
+        math.sqrt(scale_scale / determinant),
+        -scale * scale_shape / determinant,
+    )

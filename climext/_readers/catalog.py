@@ -1,0 +1,153 @@
+"""The named records of data_catalog.yml, and where their files are."""
+
+import datetime
+import glob
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError
+from climext._readers.variables import choose_variable
+
+_TIMEOUT_SECONDS = (10.0, 30.0)  # to connect, and between two pieces of the answer
+
+
+@dataclass(frozen=True)
+class Source:
+    """One record of the catalog. The header of data_catalog.yml describes the fields."""
+
+    name: str
+    description: str
+    variable: str
+    units: str
+    license: str
+    credit: str
+    url: str
+    station: str
+    other_files: tuple[str, ...] = ()
+    sha256: str | None = None
+    start: datetime.date | None = None
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        """The names of the files that serve this source, the download's first."""
+        return (self.url.rpartition("/")[2], *self.other_files)
+
+
+def sources() -> dict[str, Source]:
+    """The catalog, by name."""
+    import yaml
+
+    listed = yaml.safe_load(_catalog_file().read_text(encoding="utf-8"))["sources"]
+    return {
+        name: Source(name=name, **fields | {"other_files": tuple(fields.get("other_files", ()))})
+        for name, fields in listed.items()
+    }
+
+
+def local_file(source: Source) -> Path | None:
+    """The source's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
+    data = _folder_named_by("CLIMEXT_DATA")
+    return (_find(source, data) if data else None) or _find(source, _cache_folder())
+
+
+def verify(source: Source, path: Path) -> None:
+    """Refuse any file but the one that the source pins, if it pins one."""
+    if source.sha256 is None:
+        return
+    try:
+        found = hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
+    if found != source.sha256:
+        raise InputError(
+            f"{path} is damaged or not the file of {source.name!r}: its sha256 is {found}, not "
+            f"{source.sha256}. Delete it, or replace it with {source.url}."
+        )
+
+
+def download(source: Source, check: Callable[[Path], object]) -> Path:
+    """Fetch the source's file into the cache, unless `check` raises `InputError` on it."""
+    import pooch
+
+    target = _cache_folder() / source.file_names[0]
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Hidden, so that no look-up finds a part; beside the target, so that the move is atomic.
+        with tempfile.TemporaryDirectory(prefix=".part-", dir=target.parent) as scratch:
+            part = Path(scratch) / target.name
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(source.url, str(part), None)
+            check(part)
+            part.replace(target)
+    except (OSError, InputError) as error:  # every error of requests is an OSError
+        raise InputError(_how_to_supply(source, error)) from error
+    return target
+
+
+def _catalog_file() -> Path:
+    """A wheel holds the catalog inside the package; a checkout holds it one level up."""
+    package = Path(__file__).parents[1]
+    shipped = package / "data_catalog.yml"
+    return shipped if shipped.is_file() else package.parent / shipped.name
+
+
+def _folder_named_by(variable: str) -> Path | None:
+    value = os.environ.get(variable)
+    return Path(value).expanduser() if value else None
+
+
+def _cache_folder() -> Path:
+    import pooch
+
+    return _folder_named_by("CLIMEXT_CACHE") or Path(pooch.os_cache("climext"))
+
+
+def _find(source: Source, folder: Path) -> Path | None:
+    for name in source.file_names:
+        # Unlike Path.rglob, this follows linked folders and passes over hidden ones.
+        matches = glob.glob(f"**/{glob.escape(name)}", root_dir=folder, recursive=True)  # noqa: PTH207
+        files = [folder / match for match in matches if (folder / match).is_file()]
+        if files:
+            return min(files, key=lambda file: (len(file.parts), file))
+    return None
+
+
+def _how_to_supply(source: Source, error: Exception) -> str:
+    data = _folder_named_by("CLIMEXT_DATA")
+    if data is None:
+        place = "a folder and set CLIMEXT_DATA to that folder"
+    else:
+        place = f"{data} (CLIMEXT_DATA{'' if data.is_dir() else ', which is not a folder now'})"
+    return (
+        f"{source.name!r} is not on this machine, and downloading {source.url} failed "
+        f"({_cause(error)}). Put {' or '.join(source.file_names)} in {place}, "
+        f"or in the cache, {_cache_folder()}."
+    )
+
+
+def _cause(error: Exception) -> str:
+    """A few words in place of the nested messages of the HTTP libraries."""
+    if isinstance(error, InputError):
+        return "what came is not the data"
+    if status := getattr(getattr(error, "response", None), "status_code", None):
+        return f"the server answered {status}"
+    if reason := getattr(error, "strerror", None):
+        return f"cannot write to the cache: {reason}"
+    return "no connection, or it broke off"
+
+
+def read_r_vector(path: Path, variable: str, start: datetime.date) -> xr.DataArray:
+    """Only for files whose checksum has been checked, so their layout is known."""
+    import rdata
+
+    vectors = rdata.read_rda(path)
+    name = choose_variable(list(vectors), variable)
+    values = np.array(vectors[name], np.float64)
+    days = xr.date_range(start.isoformat(), periods=len(values), freq="D")
+    return xr.DataArray(values, coords={"time": days}, name=name)

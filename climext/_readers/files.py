@@ -1,0 +1,130 @@
+"""Files as they lie on disk or in a .zip or .gz, and their text. Nothing is unpacked to disk."""
+
+import codecs
+import gzip
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from io import BufferedIOBase
+from pathlib import Path, PurePath
+from typing import IO
+
+from climext._errors import InputError
+from climext._readers import limits
+
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # the second starts an empty archive
+_HEAD_BYTES = 65536
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError, UnicodeError)
+
+_EXCERPT_LENGTH = 40
+
+
+@dataclass(frozen=True)
+class File:
+    label: str  # for messages
+    name: PurePath
+    size: int  # unpacked; 0 where gzip does not tell
+    opener: Callable[[], IO[bytes] | BufferedIOBase]
+
+    @cached_property
+    def head(self) -> bytes:
+        return self._read(_HEAD_BYTES)
+
+    def content(self) -> bytes:
+        limits.check_text(self.size)
+        content = self._read(self.size + 1 if self.size else limits.TEXT_BYTES + 1)
+        limits.check_text(len(content))
+        return content
+
+    def _read(self, size: int) -> bytes:
+        with _unpacking(), self.opener() as stream:
+            return stream.read(size)
+
+
+def plain(path: Path) -> File:
+    return File(str(path), path, path.stat().st_size, lambda: path.open("rb"))
+
+
+def is_zip(file: File) -> bool:
+    return file.head.startswith(_ZIP_SIGNATURES)
+
+
+def is_gzip(file: File) -> bool:
+    return file.head.startswith(b"\x1f\x8b")
+
+
+def is_workbook(file: File) -> bool:
+    if not is_zip(file):
+        return False
+    with _unpacking(), file.opener() as stream, zipfile.ZipFile(stream) as archive:
+        limits.check_archive([member.file_size for member in archive.infolist()])
+        return "xl/workbook.xml" in archive.namelist()
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[list[File]]:
+    """The files in an archive, or else the file itself."""
+    file = plain(path)
+    if is_gzip(file):
+        yield [File(str(path), PurePath(path.stem), 0, partial(gzip.GzipFile, path))]
+    elif is_zip(file) and not is_workbook(file):
+        with zipfile.ZipFile(path) as archive:
+            yield _members(archive, path)
+    else:
+        yield [file]
+
+
+def _members(archive: zipfile.ZipFile, path: Path) -> list[File]:
+    files = []
+    for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        name = PurePath(member.filename)
+        if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
+            continue
+        if member.flag_bits & 1:
+            raise InputError("this archive needs a password. Unpack it first.")
+        label = f"{path}, {member.filename!r}"
+        opener = partial(archive.open, member)
+        files.append(File(label, name, member.file_size, opener))
+    if not files:
+        raise InputError("the archive is empty. Download it again.")
+    return files
+
+
+@contextmanager
+def _unpacking() -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError("this archive is truncated or damaged. Download it again.") from error
+    except NotImplementedError as error:  # Windows packs large files with Deflate64
+        raise InputError("this archive is packed in an unusual way. Unpack it first.") from error
+
+
+def decode(content: bytes) -> str:
+    """The text of a file or of its head, with plain line ends and no byte-order mark."""
+    text = _decode(content).replace("\ufeff", "").rstrip("\x1a")  # DOS's end-of-file mark
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def excerpt(text: str) -> str:
+    """A file's text, made fit for a one-line message."""
+    return repr(text if len(text) <= _EXCERPT_LENGTH else text[:_EXCERPT_LENGTH] + "…")
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    head = content[:200]
+    for zeros, others, order in ((head[1::2], head[::2], "le"), (head[::2], head[1::2], "be")):
+        # UTF-16 without a mark: in Latin script, nearly every other byte is zero.
+        if zeros.count(0) > 0.8 * len(zeros) > 0 and 0 not in others:
+            return content.decode(f"utf-16-{order}", errors="replace")
+    try:
+        # Incremental, because a head may end inside a character.
+        return codecs.getincrementaldecoder("utf-8")().decode(content)
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")

@@ -1,0 +1,51 @@
+"""What a reader is asked for, and the record that it hands back."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+COUNTS = ("n_flagged", "n_missing_codes")  # attributes, absent where zero
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    variable: str | None = None
+    date_format: str | None = None
+    keep_flagged: bool = False
+
+
+@dataclass(frozen=True)
+class Station:
+    network: str  # ECA&D and KNMI both number their stations from 1
+    id: str
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+    elevation: float | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.network, self.id
+
+    def updated(self, other: "Station") -> "Station":
+        """With the details that the other has."""
+        known = {name: value for name, value in vars(other).items() if value is not None}
+        return Station(**(vars(self) | known))
+
+
+@dataclass(frozen=True)
+class Record:
+    """One file's values for one station, or for a whole grid."""
+
+    data: xr.DataArray
+    station: Station | None = None
+    usual: tuple[str, ...] = ()  # the short names that the file offers
+    label: str = ""  # the file, for messages
+
+
+def date_dims(data: xr.DataArray) -> list[Hashable]:
+    """The dimensions that hold dates, whatever their names."""
+    kinds = (pd.DatetimeIndex, xr.CFTimeIndex)
+    return [dim for dim in data.dims if isinstance(data.indexes.get(dim), kinds)]

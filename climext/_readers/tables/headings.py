@@ -1,0 +1,110 @@
+"""What a table says about its columns: their roles, their units, and its codes for missing."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum
+
+_SPELLINGS = {
+    "degC": r"[°º˚] ?c|℃|deg(rees?)?[ _.]{0,2}c(elsius)?|celsius",
+    "degF": r"[°º˚] ?f|℉|deg(rees?)?[ _.]{0,2}f(ahrenheit)?|fahrenheit",
+    "K": r"(?-i:K)|kelvin",
+    "mm": r"mm|millimet(re|er)s",
+    "mm day-1": r"mm/d(ay)?|mm d(ay)?-1",
+    "cm": r"cm",
+    "m": r"(?-i:m)|met(re|er)s",
+    "inch": r"inch(es)?",
+    "hPa": r"hpa|mbar",
+    "kPa": r"kpa",
+    "Pa": r"pa",
+    "m s-1": r"m/s|m s-1",
+    "km h-1": r"km/h",
+    "m3 s-1": r"m[3³]/s|m3 s-1",
+    "W m-2": r"w/m[2²]|w m-2",
+    "kg m-2 s-1": r"kg m-2 s-1|kg/m[2²]/s",
+    "%": r"%",
+}
+_BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
+_TRAILING = re.compile(r"(.*[^\W\d]),?(?: in)? ([°º][CcFf]|mm|hPa)")
+# Only endings that can mean nothing else: tmax_mm may be a monthly mean, and flow_m a model's.
+_SUFFIX = re.compile(r".*[a-z]_(deg_?[cf]|hpa)|(?:rain|pr[ec]|snow)[a-z]*_(mm|cm)", re.IGNORECASE)
+_LONGEST = 200
+
+_CODE = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![.,]?\d|\w| ?%)"
+_DECLARATION = re.compile(
+    r"\b(?P<words>(?:missing|no ?data|fill ?value)"
+    r"(?: (?:values?|data|codes?|flag|is|are|coded|marked|indicated|as|by)){0,5})"
+    rf"[ \t=:,;\"']+(?P<codes>{_CODE}(?:(?:[,;] ?| or | and ){_CODE})*)"
+)
+_CODE_FIRST = re.compile(rf"(?<![\w.,-])({_CODE}) ?(?:=|means|indicates|denotes) ?missing")
+_NAMES_A_CODE = re.compile(r"value\b|code|flag| as| by")
+_LONGEST_LINE = 500
+
+
+class Role(Enum):
+    """Each value is the pattern of the headings, in lower case with underscores between words."""
+
+    DATE = r"(\w+_)?(date|datum|datetime|timestamp|fecha)(_\w+)?|dates|yyyy_?mm_?dd"
+    TIME = r"(valid_)?time(_\w+)?|zeit|step"  # dates, times of day, or step numbers
+    YEAR = r"year|yr|yyyy|yy|jahr|an|ann[ée]e|anno|año"
+    MONTH = r"month|mon|mo|mm|monat|mois|mese|mes"
+    DAY = r"day|dy|dd|tag|jour|giorno|d[ií]a"
+    DAY_OF_YEAR = r"doy|yday|day_?of_?(the_)?year|julian_day"
+    HOUR = r"hour|hr|hh|stunde|heure"
+    MINUTE = r"minutes?"
+    # What tells one series from another, so it must not change down the table.
+    SERIES = (
+        r"(stations?|stn|site|location|gauge|wmo|climate)_?(id|no|nr|num|number|code|name|abbr)?"
+        r"|staid|name|city|ort|estaci[oó]n|stazione|num_poste|element|variable|parameter|member"
+    )
+    PLACE = r"lat|latitude|lon|long|longitude|elev|elevation|altitude"
+    ID = r"id|code|index|idx|row|no|nr|unnamed_\d+"
+    REMARK = (
+        r"(\w+_)?(\w?flags?|qc|qa|quality|qualit[äé]t?|status|attributes)(_\w+)?"
+        r"|remarks?|comments?|notes?|source|units?|weekday"
+    )
+
+
+CALENDAR = frozenset({Role.DATE, Role.TIME, Role.YEAR, Role.MONTH, Role.DAY})
+
+
+def role_of(heading: str) -> Role | None:
+    """None for a heading that may stand over values."""
+    if len(heading) > _LONGEST:
+        return None
+    key = "_".join(re.findall(r"[^\W_]+", re.split(r"[(\[]", heading)[0].lower()))
+    return next((role for role in Role if re.fullmatch(role.value, key)), None)
+
+
+def units_of(text: str) -> str | None:
+    """The CF spelling of a unit that stands alone, in brackets or not."""
+    text = text.strip("()[] ")
+    return next((u for u, form in _SPELLINGS.items() if re.fullmatch(form, text, re.I)), None)
+
+
+def name_and_units(heading: str) -> tuple[str, str | None]:
+    """'Tmin (°C)' is Tmin in degC. 'Tmin (0.1 °C)' stays whole, and has no units."""
+    if len(heading) > _LONGEST:
+        return heading, None
+    for form in (_BRACKETED, _TRAILING):
+        if (parts := form.fullmatch(heading)) and (units := units_of(parts[2])):
+            return parts[1].removesuffix(" in"), units
+    suffix = _SUFFIX.fullmatch(heading)
+    return heading, units_of(suffix[1] or suffix[2]) if suffix else None
+
+
+def declared_codes(lines: Sequence[str]) -> list[float]:
+    plain = (line[:_LONGEST_LINE].lower().replace("_", " ").replace("−", "-") for line in lines)
+    return [float(code.replace(",", ".")) for line in plain for code in _codes(line)]
+
+
+def _codes(line: str) -> list[str]:
+    """'Missing values: 12' is a count, and '1 = missing' explains a flag. Neither is a code."""
+    codes = [code for code in _CODE_FIRST.findall(line) if _is_like_a_code(code)]
+    for found in _DECLARATION.finditer(line):
+        is_named = _NAMES_A_CODE.search(found["words"])
+        codes += [c for c in re.findall(_CODE, found["codes"]) if is_named or _is_like_a_code(c)]
+    return codes
+
+
+def _is_like_a_code(code: str) -> bool:
+    return re.match(r"-|9[.,]?9[.,]?9", code) is not None

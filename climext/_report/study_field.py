@@ -1,0 +1,321 @@
+"""The report on the study of a field: a grid, a network of stations, an ensemble."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from climext import _geography, plot
+from climext._errors import Option
+from climext._kernels.anomalies import IMPLAUSIBLE_ANOMALY
+from climext._kernels.jit import Floats
+from climext._report import fields, wording
+from climext._report.fields import counted, noun
+from climext._report.page import Report, Section, blank_figure
+from climext.plot import _places
+
+_MAPS = (
+    *(f"record_{name}" for name in ("theta", "se", "p_value", "rejected", "n_exceedances")),
+    *("record_status", "theta_change", "chosen_q", "chosen_k", "well_specified"),
+    *("share_above_critical", "fewest_exceedances", "largest_anomaly"),
+    *("trend_slope", "trend_p_value", "trend_rejected"),
+)
+
+# A sound model fails the 5 % test in about 5 % of the cells. Three times that is no accident of
+# the rough χ² approximation.
+_WIDESPREAD = 0.15
+_FEWEST_FAILURES = 3
+
+
+_section = partial(fields.map_section, plot.map)
+
+
+def report(study: xr.Dataset) -> Report:
+    """`study` may be larger than memory: only its maps are loaded."""
+    first, note = fields.first_layer(study)
+    maps = first[[name for name in _MAPS if name in first]].compute()
+    notes = [f"{note} False discoveries are controlled across them all."] * bool(note)
+    sections = [
+        _theta_map(maps),
+        _change_map(maps),
+        _trend_map(maps),
+        _curve_figure(first, maps),
+        _windows_map(maps),
+        *_choice_maps(maps),
+    ]
+    said = notes + findings(maps), cautions(maps, study.sizes["year"])
+    return Report.on(study.attrs, *said, sections, _settings(study))
+
+
+def _settings(study: xr.Dataset) -> dict[str, str]:
+    level = study.attrs["record_fdr_level"]
+    return wording.study_settings(study.attrs) | {
+        "False discovery rate across the field": f"Benjamini–Hochberg at {100 * level:g} %"
+    }
+
+
+def _theta_map(maps: xr.Dataset) -> Section:
+    return _section(
+        maps,
+        "record_theta",
+        "How much extremes cluster",
+        "θ over the whole record. It is one over the mean number of extreme days in a cluster: at "
+        "1 they come alone. Dots mark where the model is rejected, with false discoveries "
+        "controlled across the field; θ is not to be trusted there.",
+    )
+
+
+def _change_map(maps: xr.Dataset) -> Section:
+    return _section(
+        maps,
+        "theta_change",
+        "Where the clustering has changed",
+        "θ over the last third of the years, less that over the first third. In red, "
+        "extremes have come to cluster more. This is no test: neighbours share their weather, so "
+        "whole patches of one colour arise by chance too.",
+    )
+
+
+def _trend_map(maps: xr.Dataset) -> Section:
+    return _section(
+        maps,
+        "trend_slope",
+        "Whether the change is more than chance",
+        "The linear trend in θ, per decade. Dots mark where it is significant, with false "
+        "discoveries controlled across the field. The test is climext's own, not the paper's.",
+    )
+
+
+def _windows_map(maps: xr.Dataset) -> Section:
+    return _section(
+        maps,
+        "share_above_critical",
+        "Where the model fails for a time",
+        f"The share of the {maps.attrs['window']}-year windows in which T is above 3.84, which "
+        "rejects the model at the 5 % level. A sound model averages up to about 0.05. "
+        "Windows overlap, so chance alone gives some places a far larger share.",
+    )
+
+
+def _choice_maps(maps: xr.Dataset) -> list[Section]:
+    each = f"each {noun(maps, 1)}"
+    threshold = (
+        f"The quantile that {each} would choose for itself: that of the well-specified pair with "
+        "most clusters. The rule favours the lowest that passes, so a choice below the common "
+        f"{maps.attrs['q']:g} says nothing against that."
+    )
+    run_length = (
+        "The run length K of the same pair. Scattered high values arise by chance. A region of "
+        f"values above the common {maps.attrs['k']:g} suggests that clusters last longer there."
+    )
+    return [
+        _section(maps, "chosen_q", f"The threshold that {each} would choose", threshold),
+        _section(maps, "chosen_k", f"The K that {each} would choose", run_length),
+    ]
+
+
+def _curve_figure(study: xr.Dataset, maps: xr.Dataset) -> Section:
+    theta, weights = study["smooth_theta"], _areas(maps["record_theta"])
+    lazy = theta if theta.chunks else theta.chunk(dict.fromkeys(theta.dims, -1) | {"year": "16MB"})
+    equal = xr.ones_like(maps["record_theta"])
+    mean = lazy.weighted(equal if weights is None else weights).mean(equal.dims).compute()
+    label = f"mean over the {noun(maps)}"
+    mean = mean.reset_coords(drop=True).assign_coords(q=study.attrs["q"], k=study.attrs["k"])
+    curve = xr.Dataset({"theta": mean, "lower": mean * np.nan, "upper": mean * np.nan})
+    figure = blank_figure(9, 3.6)
+    plot.curve(curve.assign_attrs(study.attrs, method=label), ax=figure.subplots())
+    return Section(
+        "The whole field over the years",
+        f"The {label} of the smoothed θ{'' if weights is None else ', weighted by area'}. A year "
+        "counts those with a result then. There is no band, since neighbours are not "
+        "independent. Towards the ends the windows are one-sided, which flattens a trend.",
+        figure,
+    )
+
+
+def _areas(theta: xr.DataArray) -> xr.DataArray | None:
+    """Cells of a regular grid shrink towards the poles. Those of other grids count equally."""
+    latitude = _geography.find(theta, "latitude")
+    if latitude is None or _places.kind_of(theta) != "regular":
+        return None
+    cosine = np.cos(np.radians(latitude.to_numpy().astype(float)))
+    return xr.DataArray(np.nan_to_num(cosine), dims=latitude.dims)
+
+
+def findings(maps: xr.Dataset) -> list[str]:
+    if maps["record_theta"].isnull().all():
+        return [f"None of the {counted(maps, maps['record_theta'].size)} could be analysed."]
+    found = [_validity(maps), _clustering(maps), _change(maps), _other_pair(maps)]
+    return [sentence for sentence in found if sentence]
+
+
+def cautions(maps: xr.Dataset, years: int) -> list[str]:
+    """`years` is the length of the record."""
+    found = [
+        _wild_values(maps),
+        _little_power(maps, years),
+        _no_pair_fits(maps),
+        wording.raw_trend(maps.attrs),
+        *fields.faults(maps, "record_status"),
+    ]
+    return [sentence for sentence in found if sentence]
+
+
+def suggested_pair(maps: xr.Dataset) -> tuple[float, int] | None:
+    """Another common pair, if the one used fails widely and the failing cells agree on a cure.
+
+    The rule favours the lowest threshold and K that pass, so a choice below the common pair says
+    nothing against it, and scattered choices above it arise by chance. Only the cells that fail
+    are asked, then, and only for how much higher to go: the median of their choices.
+    """
+    failing = _failing(maps)
+    asked = failing & (maps["well_specified"] == 1)
+    if not _fails_widely(maps) or 2 * asked.sum() < failing.sum():
+        return None
+    used = (maps.attrs["q"], maps.attrs["k"])
+    q, k = (
+        max(np.quantile(_values(maps[name].where(asked)), 0.5, method="higher"), floor)
+        for name, floor in zip(("chosen_q", "chosen_k"), used, strict=True)
+    )
+    pair = (round(float(q), 6), int(k))
+    return None if pair == used else pair
+
+
+def _failing(maps: xr.Dataset) -> xr.DataArray:
+    return maps["record_p_value"] < 0.05
+
+
+def _fails_widely(maps: xr.Dataset) -> bool:
+    failures, tested = int(_failing(maps).sum()), int(maps["record_p_value"].count())
+    is_common = failures >= max(_WIDESPREAD * tested, min(_FEWEST_FAILURES, tested))
+    return is_common and bool(maps["record_rejected"].any())
+
+
+def _values(da: xr.DataArray) -> Floats:
+    return np.asarray(da.to_numpy()[da.notnull().to_numpy()], float)
+
+
+def _spread(maps: xr.Dataset, name: str, form: str) -> str:
+    values = _values(maps[name])
+    if values.size < 20:
+        return f"from {values.min():{form}} to {values.max():{form}}"
+    low, high = np.quantile(values, [0.05, 0.95])
+    return f"from {low:{form}} to {high:{form}} in nine {noun(maps)} out of ten"
+
+
+def _validity(maps: xr.Dataset) -> str:
+    total, analysed = maps["record_theta"].size, int(maps["record_theta"].count())
+    tested, rejected = int(maps["record_p_value"].count()), int(maps["record_rejected"].sum())
+    which = f"{total:,}" if analysed == total else f"{analysed:,} of the {total:,}"
+    opening = (
+        f"{which} {noun(maps, total)} {'was' if analysed == 1 else 'were'} analysed, at "
+        f"{wording.pair(maps.attrs['q'], maps.attrs['k'])}."
+    )
+    if not tested:
+        return f"{opening} The model could be tested in none."
+    verdict = "is not rejected in any"
+    if rejected:
+        share = rejected / tested
+        verdict = f"is rejected in {rejected:,} ({f'{share:.0%}' if share >= 0.01 else 'under 1%'})"
+    among = "of them" if tested == analysed else f"of the {tested:,} that could be tested"
+    return (
+        f"{opening} Over the whole record, the peaks-over-threshold model {verdict} {among}, with "
+        "false discoveries controlled across the field (Benjamini–Hochberg)."
+    )
+
+
+def _clustering(maps: xr.Dataset) -> str:
+    theta = float(maps["record_theta"].median())
+    size = f", or about {1 / theta:.1f} days a cluster" if theta else ""
+    se = float(maps["record_se"].median()) if maps["record_se"].count() else 0
+    error = f", with a typical standard error of {se:.2f}" if se else ""
+    return (
+        f"The median extremal index θ is {theta:.2f}{size}. The estimates run "
+        f"{_spread(maps, 'record_theta', '.2f')}{error}."
+    )
+
+
+def _change(maps: xr.Dataset) -> str:
+    change = maps["theta_change"]
+    if change.isnull().all():
+        return "There are too few data to follow θ over the years."
+    sentence = (
+        "From the first third of the years to the last, the median change in θ is "
+        f"{float(change.median()):+z.2f}, and the changes run "
+        f"{_spread(maps, 'theta_change', '+z.2f')}."
+    )
+    return sentence.replace("-0.", "−0.").replace("+0.00", "0.00") + _trends(maps)
+
+
+def _trends(maps: xr.Dataset) -> str:
+    if not (tested := int(maps["trend_p_value"].count())):
+        return ""
+    slopes = maps["trend_slope"].where(maps["trend_rejected"] != 0)
+    falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
+    opening = " With false discoveries controlled, the test for a trend finds"
+    if not falls + rises:
+        return f"{opening} none in the {counted(maps, tested)} that it could test."
+    return (
+        f"{opening} clusters growing in {falls:,} and shrinking in {rises:,} of the "
+        f"{counted(maps, tested)} that it could test."
+    )
+
+
+def _other_pair(maps: xr.Dataset) -> str | None:
+    if not _fails_widely(maps):
+        return None
+    share = int(_failing(maps).sum()) / int(maps["record_p_value"].count())
+    opening = (
+        f"This pair fails the 5 % test in {share:.0%} of the {noun(maps)}, where chance would "
+        "give about 5 %."
+    )
+    if (pair := suggested_pair(maps)) is None:
+        return f"{opening} Their own choices point to no higher threshold or K that would serve."
+    return (
+        f"{opening} Their own choices suggest {wording.pair(*pair)}: try "
+        + (Option("q", pair[0]) + " " + Option("k", pair[1]))
+        + ". A pair picked from the data passes the test more easily than one fixed "
+        "beforehand."
+    )
+
+
+def _little_power(maps: xr.Dataset, years: int) -> str | None:
+    fewest, enough = maps["fewest_exceedances"], wording.ENOUGH_EXCEEDANCES
+    if not (weak := int((fewest < enough).sum())):
+        return None
+    record = float(maps["record_n_exceedances"].where(fewest.notnull()).median())
+    full = record * min(maps.attrs["window"] / years, 1)
+    opening = (
+        f"In {counted(maps, weak)}, some windows hold under {enough} exceedances (the fewest: "
+        f"{int(fewest.min())}), too few for the test to have power."
+    )
+    if full >= enough:
+        return (
+            f"Near the ends of the record, windows hold under {enough} exceedances (the fewest: "
+            f"{int(fewest.min())}) and the test has little power. A full one holds {full:.0f}."
+        )
+    sample, size = ("the whole record", record) if record < enough else ("a full window", full)
+    return f"{opening} Even {sample} typically holds only {size:.0f}, so passing says little."
+
+
+def _no_pair_fits(maps: xr.Dataset) -> str | None:
+    unfit = int(((maps["well_specified"] == 0) & maps["chosen_q"].notnull()).sum())
+    if not unfit:
+        return None
+    return (
+        f"In {counted(maps, unfit)}, no pair of threshold and K is well specified throughout, so "
+        "read θ there with care. The maps of the choices show the closest pair."
+    )
+
+
+def _wild_values(maps: xr.Dataset) -> str | None:
+    if "largest_anomaly" not in maps:
+        return None
+    largest = maps["largest_anomaly"]
+    if not (wild := int((largest > IMPLAUSIBLE_ANOMALY).sum())):
+        return None
+    return (
+        f"In {counted(maps, wild)}, a value lies over {IMPLAUSIBLE_ANOMALY} scales from its median "
+        f"(the farthest: {float(largest.max()):,.0f}). That is probably an undeclared code for "
+        "missing data, which would count as an extreme. largest_anomaly in the results shows where."
+    )

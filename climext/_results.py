@@ -1,0 +1,220 @@
+"""The names, units and attributes of results, their format, and the CF conventions."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climext import _geography
+from climext._errors import InputError
+from climext._kernels.faults import Fault
+from climext._version import __version__
+
+FORMAT_VERSION = 1
+UNKNOWN_UNITS = "unknown"
+
+# What the input says about its origin stays with every result.
+PROVENANCE = ("station", "source", "credit", "license", "simulated")
+
+_DATA_UNITS = None
+_VARIABLES: dict[Hashable, tuple[str, str | None]] = {
+    "calendar_day": ("day of the year, without 29 February", "1"),
+    "center": ("median", _DATA_UNITS),
+    "covariance": ("covariance of the scale and the shape", _DATA_UNITS),
+    "day": ("day of the month", "1"),
+    "end": ("time of the last exceedance", "1"),
+    "fewest_exceedances": ("fewest exceedances in a tested window", "1"),
+    "k": ("run length K, in time steps", "1"),
+    "largest_anomaly": ("largest absolute anomaly", "1"),
+    "lower": ("lower confidence limit", "1"),
+    "mean_excess": ("mean excess over the threshold", _DATA_UNITS),
+    "mean_statistic": ("mean T over the windows", "1"),
+    "modified_scale": ("generalized Pareto scale less shape × threshold", _DATA_UNITS),
+    "month": ("month", "1"),
+    "n_clusters": ("number of clusters", "1"),
+    "n_exceedances": ("number of exceedances", "1"),
+    "p_adjusted": ("p-value adjusted for the false discovery rate", "1"),
+    "p_value": ("p-value of the information matrix test", "1"),
+    "pareto_scale": ("generalized Pareto scale", _DATA_UNITS),
+    "peak": ("most extreme value of the cluster", _DATA_UNITS),
+    "peak_time": ("time of the peak", "1"),
+    "period": ("return period", None),
+    "q": ("quantile of the threshold", "1"),
+    "rate": ("events for each observed year", "year-1"),
+    "rejected": ("null hypothesis rejected at the false discovery rate", "1"),
+    "return_level": ("return level", _DATA_UNITS),
+    "return_level_max": ("highest return level among the pairs not rejected", _DATA_UNITS),
+    "return_level_min": ("lowest return level among the pairs not rejected", _DATA_UNITS),
+    "return_period": ("return period", "year"),
+    "scale": ("median absolute deviation, scaled to the normal", _DATA_UNITS),
+    "scale_se": ("standard error of the scale", _DATA_UNITS),
+    "se": ("standard error of the extremal index", "1"),
+    "shape": ("generalized Pareto shape", "1"),
+    "shape_se": ("standard error of the shape", "1"),
+    "share_above_critical": ("share of the windows with T above 3.84", "1"),
+    "share_rejected": ("share of the windows rejected at the false discovery rate", "1"),
+    "size": ("number of exceedances in the cluster", "1"),
+    "slope": ("change in the extremal index per decade", "0.1 year-1"),
+    "slope_p_value": ("two-sided p-value of the test for a trend", "1"),
+    "slope_se": ("standard error of the change per decade", "0.1 year-1"),
+    "start": ("time of the first exceedance", "1"),
+    "statistic": ("information matrix test statistic T", "1"),
+    "status": ("faults found in the values", "1"),
+    "theta": ("extremal index", "1"),
+    "theta_change": ("change in the extremal index, first third of the years to last", "1"),
+    "theta_change_se": ("standard error of the change in the extremal index", "1"),
+    "threshold": ("threshold", _DATA_UNITS),
+    "upper": ("upper confidence limit", "1"),
+    "value": ("value whose return period is given", _DATA_UNITS),
+    "well_specified": ("the chosen threshold and K pass the rule", "1"),
+    "worst_statistic": ("largest T over the windows", "1"),
+    "worst_year": ("season-year of the window with the largest T", "1"),
+    "year": ("season-year at the middle of the window", "1"),
+}
+
+_PREFIXES = {
+    "chosen": "chosen by the rule",
+    "smooth": "smoothed",
+    "trend": "trend test",
+    "record": "whole record",
+    "intervals": "intervals estimator",
+    "iwls": "iterated least squares estimator",
+}
+
+_POSITIONS = {"latitude": "degrees_north", "longitude": "degrees_east"}
+# These describe the input's files, or name variables that the result does not hold.
+_STALE = ("bounds", "climatology", "actual_range", "valid_range", "valid_min", "valid_max")
+
+
+def bare(variable: xr.Variable) -> xr.Variable:
+    return xr.Variable(variable.dims, variable.data)
+
+
+def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
+    stem, _, side = str(name).rpartition("_")
+    if name not in _VARIABLES and side in ("lower", "upper"):
+        attrs = describe(stem, data_units)
+        return attrs | {"long_name": f"{side} confidence limit of the {attrs['long_name']}"}
+    long_name, units = _VARIABLES[name]
+    attrs = {"long_name": long_name, "units": units or data_units}
+    if name == "status":
+        attrs["flag_masks"] = np.array(list(Fault), np.int32)
+        attrs["flag_meanings"] = " ".join(str(fault.name).lower() for fault in Fault)
+    return attrs
+
+
+def units_of(da: xr.DataArray) -> str:
+    return str(da.attrs.get("units") or UNKNOWN_UNITS)
+
+
+def provenance(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    return {key: attrs[key] for key in PROVENANCE if attrs.get(key) is not None}
+
+
+def subject(da: xr.DataArray) -> dict[str, Any]:
+    """What was analysed, and whose it is."""
+    name = da.attrs.get("long_name") or da.name
+    return provenance(da.attrs) | ({} if name is None else {"variable": str(name)})
+
+
+def stamp(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings as attributes that NetCDF and Zarr can hold, with the versions."""
+    return {
+        **{key: value for key, value in settings.items() if value is not None},
+        "climext_version": __version__,
+        "climext_format_version": FORMAT_VERSION,
+    }
+
+
+def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> xr.Dataset:
+    """Describe the variables that climext made from `da`, and record the settings."""
+    for name, variable in result.variables.items():
+        if name in result.data_vars or (name in _VARIABLES and not variable.attrs):
+            variable.attrs = describe(name, units_of(da))
+    result.attrs = subject(da) | stamp(settings)
+    return result
+
+
+def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
+    """Check that `result` came from the right function, and from a release that this one reads."""
+    if not isinstance(result, xr.Dataset) or not all(name in result.variables for name in names):
+        held = list(result.data_vars) if isinstance(result, xr.Dataset) else type(result).__name__
+        raise InputError(f"Got {held}, but the result of {made_by} is needed, with {list(names)}.")
+    if result.attrs.get("climext_format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError(
+            f"This result has format {result.attrs['climext_format_version']}, and climext "
+            f"{__version__} reads up to format {FORMAT_VERSION}. Upgrade climext."
+        )
+
+
+def prefixed(prefix: str, result: xr.Dataset, names: Sequence[str] | None = None) -> xr.Dataset:
+    """One part of a flat result: its variables, or those `names`, as `prefix_name`."""
+    part = without_pair(result if names is None else result[list(names)]).copy()
+    if prefix in _PREFIXES:
+        for name in part.data_vars:
+            part.variables[name].attrs["long_name"] += f" ({_PREFIXES[prefix]})"
+    return part.rename({name: f"{prefix}_{name}" for name in part.data_vars})
+
+
+def unprefixed(prefix: str, result: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    own = {f"{prefix}_{name}": name for name in names}
+    require(result, tuple(own), "a whole analysis")
+    return result[list(own)].rename(own)
+
+
+def without_pair(result: xr.Dataset) -> xr.Dataset:
+    """The one q and K that a part was made at would clash with the dimensions of another."""
+    return result.drop_vars({"q", "k"} & set(result.coords) - set(result.dims))
+
+
+def described(variables: Mapping[str, Any], data_units: str = UNKNOWN_UNITS) -> xr.Dataset:
+    """Variables that were derived from a result, with their own labels and no coordinates."""
+    return xr.Dataset(
+        {name: (own.dims, own.data, describe(name, data_units)) for name, own in variables.items()}
+    )
+
+
+def merge(*parts: xr.Dataset) -> xr.Dataset:
+    return xr.merge(parts, compat="override", join="exact", combine_attrs="override")
+
+
+def follow_cf(result: xr.Dataset, title: str) -> xr.Dataset:
+    result = result.copy()
+    for what, units in _POSITIONS.items():
+        if (position := _geography.find(result, what)) is not None:
+            result[position.name].attrs |= {"standard_name": what, "units": units}
+    for name in result.coords:
+        _describe_coordinate(result.variables[name], str(name))
+    history = f"made by climext {__version__}"
+    return result.assign_attrs(Conventions="CF-1.11", title=title, history=history)
+
+
+def _describe_coordinate(coordinate: xr.Variable, name: str) -> None:
+    attrs = {key: value for key, value in coordinate.attrs.items() if key not in _STALE}
+    attrs.setdefault("long_name", attrs.get("standard_name", name))
+    if coordinate.dims != (name,):
+        attrs.pop("axis", None)
+    else:
+        coordinate.encoding["_FillValue"] = None
+    if coordinate.dtype.kind == "M" or hasattr(np.ravel(coordinate.data)[0], "calendar"):
+        attrs["standard_name"] = "time"
+        if coordinate.dtype.kind == "M" or coordinate.data.flat[0].calendar.endswith("rian"):
+            attrs["units_metadata"] = "leap_seconds: none"
+    coordinate.attrs = attrs
+
+
+def printable(text: str) -> str:
+    """One line, without the control characters that a file might hold."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def one_line(text: object, width: int = 80) -> str:
+    line = printable(str(text))
+    return line if len(line) <= width else f"{line[: width - 1]}…"
+
+
+def unit_symbol(da: xr.DataArray) -> str:
+    """The units as a reader expects them; empty if there are none."""
+    units = one_line(units_of(da), 24)
+    return {"degC": "°C", "degF": "°F", "1": "", UNKNOWN_UNITS: ""}.get(units, units)

@@ -1,1 +1,0 @@
-"""What the labelled functions share: time axes, checks, cells, and the labels of results."""

@@ -1,0 +1,110 @@
+"""Put the faults of a result into words."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+import xarray as xr
+
+from climext._errors import InputError, InPython, Option, joined, sentence, warn
+from climext._kernels.exceedances import MIN_EXCEEDANCES
+from climext._kernels.faults import Fault
+from climext._kernels.pareto import MIN_PEAKS
+from climext._kernels.trend import MIN_GAPS
+
+EXPLANATIONS = {
+    Fault.NO_DATA: "every value is missing (check the variable, period and season)",
+    Fault.CONSTANT: "the values are constant, so their scale is zero and none is extreme",
+    Fault.INFINITE_VALUES: "infinite values were treated as missing",
+    Fault.MISSING_CODES: "missing codes such as -999 were treated as missing",
+    Fault.SPARSE_WINDOW: "a window has data in fewer than half of its years and gives NaN",
+    Fault.TOO_FEW_EXCEEDANCES: (
+        f"fewer than {MIN_EXCEEDANCES} exceedances give NaN (lower q or the threshold)"
+    ),
+    Fault.SINGLE_CLUSTER: "all exceedances form one cluster, so θ is 0 and there is no test",
+    Fault.TIES_AT_THRESHOLD: (
+        "ties at the threshold, as in rounded values, leave far fewer exceedances than q implies "
+        "(the realised rate is used)"
+    ),
+    Fault.THRESHOLD_AT_COMMON_VALUE: (
+        "the threshold is not beyond a value that a quarter of the data share, such as that of "
+        "dry days (raise q or the threshold)"
+    ),
+    Fault.SEASONAL_CROWDING: (
+        "exceedances crowd into a few months, so the seasons pass for clusters "
+        "(choose a season with " + Option("season") + ", or take anomalies)"
+    ),
+    Fault.NO_CONVERGENCE: "the iteration cycles or did not converge",
+    Fault.NO_PARAMETERS: "q, the threshold or k is NaN",
+    Fault.MOST_VALUES_EXCEED: (
+        "most values lie beyond the threshold, so they are no extremes (it is in the data's own "
+        "sign and units, whichever the tail)"
+    ),
+    Fault.WINTER_SPLIT: (
+        "only some months have data, December and January among them, and calendar years cut that "
+        "season in two (name it with " + Option("season") + ")"
+    ),
+    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower q or the threshold)",
+    Fault.BOUNDARY_ESTIMATE: (
+        "the likelihood is highest at the edge, a shape of −1, so the fit ends at the largest peak "
+        "and has no standard errors"
+    ),
+    Fault.IRREGULAR_SHAPE: "the shape is −0.5 or less, where standard errors do not hold",
+    Fault.TOO_MANY_CLUSTERS: "only the first peaks were kept" + InPython(" (raise max_clusters=)"),
+    Fault.TOO_FEW_GAPS: (
+        f"a trend needs {MIN_GAPS} gaps within clusters and {MIN_GAPS} between them (lower q)"
+    ),
+    Fault.NO_WHOLE_GAP: "every gap crosses a break, which gives NaN"
+    + InPython(" (use gaps='joined')"),
+    Fault.COARSE_ROUNDING: (
+        "the values are rounded so coarsely that the fit is biased and its intervals are far too "
+        "narrow" + InPython(" (set the threshold midway between two recorded values)")
+    ),
+    Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
+}
+
+_silenced = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Leave faults to `status` alone, as for lazy input: for work inside a task."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+def should_speak(status: xr.DataArray) -> bool:
+    return status.chunks is None and not _silenced.get()
+
+
+def faults_in(status: xr.DataArray) -> Fault:
+    return Fault(int(np.bitwise_or.reduce(status.to_numpy(), axis=None)))
+
+
+def explain(status: xr.DataArray, cells: Sequence[str], noun: str = "series") -> list[str]:
+    """One phrase for each kind of fault, with the number of cells that have it."""
+    # The caller passed those NaN, and has been told of them where they arose.
+    faults = faults_in(status) & ~Fault.NO_PARAMETERS
+    phrases = []
+    for fault in faults:
+        found = (status & int(fault)) != 0
+        if cells:
+            found = found.any([dim for dim in status.dims if dim not in cells])
+        share = (
+            f"in {int(found.sum()):,} of {found.size:,} {noun}, " if cells else "in some results, "
+        )
+        phrases.append((share if cells or not found.all() else "") + EXPLANATIONS[fault])
+    return phrases
+
+
+def speak(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) -> None:
+    """Raise if a single series is empty or constant; give one warning for anything else."""
+    fatal = faults_in(status) & (Fault.NO_DATA | Fault.CONSTANT)
+    if fatal and not cells:
+        raise InputError(f"Cannot analyse this series: {EXPLANATIONS[fatal]}.")
+    if phrases := [*explain(status, cells), *more]:
+        warn(sentence(joined("; ", phrases)))

@@ -1,0 +1,63 @@
+"""Titles and axis labels, from attributes that may come from anybody's file."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from climext._results import one_line, unit_symbol
+
+# A "$" or "_" in a station's name is not markup.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+_AXES = {"q": "threshold quantile q", "k": "run length K", "threshold": "threshold"}
+
+
+def axis_label(da: xr.DataArray) -> str:
+    """The name of a series, with its units."""
+    name = one_line(da.attrs.get("long_name") or da.name or "value")
+    return textwrap.fill(_with_units(name, da), 36)
+
+
+def parameter_label(coordinate: xr.DataArray) -> str:
+    return _with_units(_AXES[str(coordinate.name)], coordinate)
+
+
+def year_label(attrs: Mapping[Any, Any]) -> str:
+    if "window" not in attrs:
+        return "year"
+    return f"middle year of the {one_line(attrs['window'])}-year window"
+
+
+def title(attrs: Mapping[Any, Any], *details: str) -> str:
+    """Where, in which season and in which tail, then the `details`."""
+    station, season = one_line(attrs.get("station", ""), 40), one_line(attrs.get("season", ""))
+    is_unmarked = attrs.get("simulated") and "simulated" not in station.lower()
+    parts = [
+        station,
+        "simulated" if is_unmarked else "",
+        "all year" if len(season) == 12 else season,
+        f"{one_line(attrs['tail'])} tail" if "tail" in attrs else "",
+        *details,
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def _with_units(name: str, da: xr.DataArray) -> str:
+    return f"{name} ({units})" if (units := unit_symbol(da)) else name
+
+
+def label_like(name: str, like: xr.DataArray) -> str:
+    """`name`, with the units of `like`."""
+    return axis_label(like.assign_attrs(long_name=name))
+
+
+def pair_of(result: xr.Dataset) -> list[str]:
+    """The threshold and K of one analysis, for its title."""
+    held = {name: result.attrs[name] for name in ("q", "k") if name in result.attrs}
+    held |= {name: result[name] for name in ("q", "k") if name in result.coords}
+    level = ("q", held["q"]) if "q" in held else ("threshold", result["threshold"])
+    shown = [level, *([("K", held["k"])] if "k" in held else [])]
+    window = [f"window around {int(result['year'])}"] if "year" in result.coords else []
+    return [f"{name} = {float(value):g}" for name, value in shown] + window

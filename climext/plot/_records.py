@@ -1,0 +1,211 @@
+"""A record over time: with its moving median, or with its threshold and peaks."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
+from scipy.interpolate import make_smoothing_spline
+
+from climext import _results, robust
+from climext._docstrings import documented
+from climext._errors import InputError
+from climext._kernels.jit import Floats, Integers
+from climext._time.axis import TimeAxis, time_axis
+from climext._time.seasons import months_of
+from climext.plot import _canvas, _labels, _picking, _style
+from climext.pot._peaks import stamps_for_table
+
+_KNOTS_PER_WINDOW = 40
+# The spline's penalty is the fourth power of its bandwidth in knots: a tenth of the window.
+_PENALTY = (_KNOTS_PER_WINDOW / 10) ** 4
+
+_EVENT_NAMES = ("peak", "peak_time", "threshold")
+_IN_SEASON, _OFF_SEASON = "#808080", "#D9D9D9"
+
+
+@documented
+def trend(da: xr.DataArray, *, years: float = 10, ax: Axes | None = None) -> list[Line2D]:
+    """A daily series with its moving median, smoothed by a cubic spline.
+
+    Time is drawn in decimal years, whatever the calendar. The median is broken where data are
+    missing for over a year.
+
+    Parameters
+    ----------
+    da : xarray.DataArray
+        One daily series. Deseasonalize it first, or the seasons hide the rest.
+    years : float
+        The length of the moving window.
+
+    Returns
+    -------
+    list of matplotlib.lines.Line2D
+        The series and the median.
+
+    References
+    ----------
+    Süveges and Davison (2010), Fig. 4.
+
+    Examples
+    --------
+    >>> import climext
+    >>> from matplotlib.figure import Figure
+    >>> da = climext.simulate.station(years=45, seed=1)
+    >>> series, median = da.robust.deseasonalize().robust.plot.trend(ax=Figure().subplots())
+    """
+    if not isinstance(da, xr.DataArray):
+        raise InputError(f"Got {type(da).__name__}, but a daily series as a DataArray is needed.")
+    axis = time_axis(da, None)
+    da = _picking.one_series(da, [axis.dim], "da").compute()
+    center = robust.trend(da, years=years)["center"]
+    time = center[axis.dim].dt.decimal_year.to_numpy()
+    values = da.to_numpy()[axis.positions].astype(float)
+    known = np.isfinite(values) & np.isfinite(center.to_numpy())
+    absent = np.flatnonzero(np.diff(axis.step) > 1) + 1
+
+    ax = _canvas.one_axes(ax, (8, 3.8))
+    daily = np.insert([time, values], absent, np.nan, axis=1)
+    (series,) = ax.plot(*daily, color=_style.GREY, linewidth=0.3, rasterized=True)
+    (median,) = ax.plot(*_smoothed(time[known], center.to_numpy()[known], years), zorder=3)
+    median.set(color=_style.BLUE, linewidth=2.2, label=f"{years:g}-year moving median, smoothed")
+    median.set_path_effects([withStroke(linewidth=4, foreground="white")])
+    _frame_trend(ax, da)
+    swatch = Line2D([], [], color=_style.GREY, label="daily values")
+    _canvas.head(ax, _labels.title(da.attrs), [swatch, median])
+    return [series, median]
+
+
+def _smoothed(time: Floats, center: Floats, years: float) -> Floats:
+    """The x and y of one spline for each stretch of data, with NaN after each."""
+    starts = np.flatnonzero(np.diff(time) > 1) + 1
+    pieces = [np.empty((2, 0))]
+    for x, y in zip(np.split(time, starts), np.split(center, starts), strict=True):
+        if len(x) > 1:
+            pieces += [_spline(x, y, years), np.full((2, 1), np.nan)]
+    return np.hstack(pieces)
+
+
+def _spline(time: Floats, center: Floats, years: float) -> Floats:
+    count = max(5, math.ceil(np.ptp(time) / years * _KNOTS_PER_WINDOW))
+    knots, index = np.linspace(time[0], time[-1], count), np.arange(count, dtype=float)
+    spline = make_smoothing_spline(index, np.interp(knots, time, center), lam=_PENALTY)
+    return np.array([knots, spline(index)])
+
+
+def _frame_trend(ax: Axes, da: xr.DataArray) -> None:
+    ax.margins(x=0)
+    limits = ax.get_ylim()
+    ax.axhline(0, color=_style.INK, linewidth=0.8, zorder=2.5, gid="zero")
+    ax.set_ylim(limits)  # a series in kelvin must not be squashed to show zero
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_xlabel("year")
+    ax.set_ylabel(_labels.axis_label(da), **_labels.LITERAL)
+    _style.open_frame(ax)
+
+
+@documented
+def events(table: xr.Dataset, series: xr.DataArray, *, ax: Axes | None = None) -> list[Line2D]:
+    """A series with its threshold and the peaks of its clusters.
+
+    Time is drawn in decimal years, and without dates in steps. Values outside the season are pale.
+
+    Parameters
+    ----------
+    table : xarray.Dataset
+        The result of `pot.decluster` for one series.
+    series : xarray.DataArray
+        That series. To look closely at a few years, pass a slice of it.
+
+    Returns
+    -------
+    list of matplotlib.lines.Line2D
+        The series, the threshold, and the marks of the peaks.
+
+    Examples
+    --------
+    >>> import climext
+    >>> from matplotlib.figure import Figure
+    >>> da = climext.simulate.station(years=45, seed=1)
+    >>> table = da.pot.decluster(q=0.99, k=2, season="JJA")
+    >>> line, threshold, peaks = table.pot.plot.events(da, ax=Figure().subplots())
+    """
+    _results.require(table, _EVENT_NAMES, "pot.decluster")
+    if not isinstance(series, xr.DataArray):
+        raise InputError(f"Got {type(series).__name__}, but series= must be a DataArray.")
+    axis = time_axis(series, series.dims[0] if series.ndim == 1 else None)
+    table, series = _picking.load(
+        _picking.one_series(table[list(_EVENT_NAMES)], ["cluster"], "table"),
+        _picking.one_series(series, [axis.dim], "series"),
+    )
+    ordered = series.isel({axis.dim: axis.positions})
+    time, values = _time(ordered, axis), ordered.to_numpy().astype(float)
+    in_season = _in_season(table, axis)
+    at = _peak_positions(table.dropna("cluster", subset=["peak"]), ordered, in_season)
+
+    ax = _canvas.one_axes(ax, (9, 3.8))
+    line = _draw_series(ax, time, np.where(in_season, values, np.nan), axis, _IN_SEASON)
+    swatches: list[Artist] = [Line2D([], [], color=_IN_SEASON, label="values")]
+    if np.isfinite(values[~in_season]).any():
+        _draw_series(ax, time, np.where(in_season, np.nan, values), axis, _OFF_SEASON).set_zorder(1)
+        swatches.append(Line2D([], [], color=_OFF_SEASON, label="out of season"))
+    threshold = ax.axhline(float(table["threshold"]), color=_style.BLUE, lw=1.2, label="threshold")
+    (peaks,) = ax.plot(time[at], values[at], "o", color=_style.VERMILION, ms=3.5, mec="white")
+    peaks.set(markeredgewidth=0.3, label=f"peaks ({len(at):,})")
+    _frame_events(ax, series, axis)
+    _canvas.head(
+        ax, _labels.title(table.attrs, *_labels.pair_of(table)), [*swatches, threshold, peaks]
+    )
+    return [line, threshold, peaks]
+
+
+def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
+    if axis.dates is None:
+        return axis.step.astype(float)
+    return np.asarray(ordered[axis.dim].dt.decimal_year, float)
+
+
+def _in_season(table: xr.Dataset, axis: TimeAxis) -> NDArray[np.bool_]:
+    if axis.dates is None or "season" not in table.attrs:
+        return np.ones(len(axis.step), bool)
+    return np.isin(axis.dates[1], months_of(table.attrs["season"]))
+
+
+def _peak_positions(table: xr.Dataset, ordered: xr.DataArray, in_season: NDArray[Any]) -> Integers:
+    """Where the peaks are in the series. Those outside its span are left out."""
+    if not table.sizes["cluster"]:
+        return np.empty(0, np.int64)
+    when, analysed = table["peak_time"].to_numpy(), np.flatnonzero(in_season)
+    at = np.full(len(when), -1)
+    if analysed.size:
+        stamps, _ = stamps_for_table(
+            ordered[ordered.dims[0]].to_numpy()[analysed], when.dtype.kind == "f"
+        )
+        at = pd.Index(stamps[: len(analysed)]).get_indexer(pd.Index(when))
+    peaks, at = table["peak"].to_numpy()[at >= 0], analysed[at[at >= 0]]
+    if not at.size or not np.allclose(ordered.to_numpy()[at], peaks):
+        raise InputError(
+            "The peaks of this table are not in this series. Pass the one that was declustered."
+        )
+    return np.asarray(at)
+
+
+def _draw_series(ax: Axes, time: Floats, values: Floats, axis: TimeAxis, colour: str) -> Line2D:
+    absent = np.flatnonzero(np.diff(axis.step) > 1) + 1
+    broken = np.insert([time, values], absent, np.nan, axis=1)
+    width = 0.4 if len(time) > 2000 else 0.9
+    return ax.plot(*broken, color=colour, linewidth=width, rasterized=True)[0]
+
+
+def _frame_events(ax: Axes, series: xr.DataArray, axis: TimeAxis) -> None:
+    ax.margins(x=0.01)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_xlabel("time step" if axis.dates is None else "year")
+    ax.set_ylabel(_labels.axis_label(series), **_labels.LITERAL)
+    _style.open_frame(ax)

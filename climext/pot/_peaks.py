@@ -1,0 +1,230 @@
+"""The peaks of clusters: their table, and the generalized Pareto distribution fitted to them."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from climext import _inputs, _results
+from climext._apply.extremes import Extremes, Years
+from climext._docstrings import documented
+from climext._inputs import Tail, Thresholds, Values
+from climext._kernels import events, pareto
+from climext._time.seasons import Season
+
+_TIMES = ("peak_time", "start", "end")
+
+STABILITY_QUANTILES = tuple(round(0.9 + 0.005 * step, 3) for step in range(20))
+
+
+@documented
+def decluster(
+    da: xr.DataArray,
+    *,
+    q: Values | None = None,
+    k: Values | None = None,
+    threshold: Values | None = None,
+    season: Season | None = None,
+    tail: Tail = "upper",
+    max_clusters: int | None = None,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """List the events: one row for each cluster of exceedances.
+
+    Returns
+    -------
+    xarray.Dataset
+        `peak`, `peak_time`, `start`, `end` and `size` on `cluster`; `threshold`, the counts and
+        `status`. With several series, the rows are padded with NaN.
+
+    Notes
+    -----
+    Exceedances more than `k` steps apart start a new cluster. Steps are counted in calendar time,
+    so no cluster spans an off-season, and New Year cuts none.
+
+    Examples
+    --------
+    >>> import climext
+    >>> rain = xr.DataArray([0, 9, 0, 12, 0, 0, 0, 7, 0], dims="time")
+    >>> rain.pot.decluster(threshold=5, k=2).peak.values
+    array([12.,  7.])
+    """
+    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    table = {"peak": np.float64, "size": np.float64} | dict.fromkeys(_TIMES, np.int32)
+    result = _for_peaks(extremes).run_with_events(
+        events.table, table, max_clusters, [], {"analysis": "decluster"}
+    )
+    time = da[extremes.axis.dim].to_numpy()[extremes.axis.positions]
+    labels, attrs = stamps_for_table(time, is_padded=_is_padded(result))
+    for name in _TIMES:
+        meaning = result[name].attrs["long_name"]
+        result[name] = xr.apply_ufunc(
+            partial(np.take, labels),
+            result[name],
+            dask="parallelized",
+            output_dtypes=[labels.dtype],
+        )
+        result[name].attrs = attrs | {"long_name": meaning + attrs.get("long_name", "")}
+    return result
+
+
+def stamps_for_table(time: NDArray[Any], is_padded: bool) -> tuple[NDArray[Any], dict[str, str]]:
+    """The stamps, followed by the missing value that the index −1 picks."""
+    is_cftime = hasattr(time[0], "calendar")
+    if time.dtype.kind == "O" and not is_cftime and hasattr(time[0], "tz_localize"):
+        time = np.array([stamp.tz_localize(None) for stamp in time], "M8[us]")
+    if time.dtype.kind in "mM":
+        return np.append(time, time.dtype.type("NaT")), {}
+    if not is_padded:
+        return time, {} if is_cftime else {"units": "1"}
+    if is_cftime:  # these have no missing value that a file could hold
+        days = [(stamp - time[0]).total_seconds() / 86400 for stamp in time]
+        return np.append(days, np.nan), {"units": "day", "long_name": f", in days after {time[0]}"}
+    numbers = time if time.dtype.kind in "iuf" else np.arange(len(time))
+    return np.append(numbers.astype(float), np.nan), {"units": "1"}
+
+
+@documented
+def fit(
+    da: xr.DataArray,
+    *,
+    q: Values | None = None,
+    k: Values | None = None,
+    threshold: Values | None = None,
+    rate: Literal["clusters", "exceedances"] = "clusters",
+    window: int | None = None,
+    years: Years | None = None,
+    thresholds: Thresholds = "window",
+    season: Season | None = None,
+    tail: Tail = "upper",
+    max_clusters: int | None = None,
+    window_chunks: int | None = None,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Fit the generalized Pareto distribution to the peaks that `decluster` finds.
+
+    Parameters
+    ----------
+    rate : {"clusters", "exceedances"}
+        What is counted for each observed year, or for each step if there are no dates. The paper
+        counts exceedances, which leaves θ out and shortens return periods.
+    window : int
+        Analyse sliding windows of so many season-years, in place of the whole record.
+
+    Returns
+    -------
+    xarray.Dataset
+        `scale` (in the data's units), `shape`, `scale_se`, `shape_se`, `covariance`, `rate`,
+        `threshold`, the counts and `peak`. `status` tells too few peaks, a boundary estimate and no
+        convergence apart.
+
+    Notes
+    -----
+    By maximum likelihood, P(peak > u + y) = (1 + ξ y / σ)^(−1/ξ), with ξ > −1. A positive shape ξ
+    is a heavy tail. The model has no trend.
+
+    References
+    ----------
+    Süveges and Davison (2010), equation 1.
+
+    Examples
+    --------
+    >>> import climext
+    >>> fit = climext.simulate.max_ar(50_000, seed=1).pot.fit(q=0.99, k=1)
+    >>> bool(abs(fit.shape - 1) < 2 * fit.shape_se)
+    True
+    """
+    _inputs.one_of("rate", rate, ("clusters", "exceedances"))
+    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    extremes = _for_peaks(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
+    names = ["scale", "shape", "scale_se", "shape_se", "covariance", "rate"]
+    settings = {"analysis": "pot.fit", "rate": rate}
+    axis = extremes.axis
+    clock = events.Clock(None if axis.dates is None else axis.dates[1].copy(), axis.month_lengths())
+    table = {"peak": np.float64}
+    result = extremes.run_with_events(
+        pareto.estimate, table, max_clusters, names, settings, rate=rate, clock=clock
+    )
+    result["scale"].attrs = _results.describe("pareto_scale", _results.units_of(da))
+    if extremes.axis.dates is None:
+        result["rate"].attrs = {"long_name": "events for each time step", "units": "1"}
+    return result
+
+
+@documented
+def stability(
+    da: xr.DataArray,
+    *,
+    q: Values | None = None,
+    k: Values = 0,
+    threshold: Values | None = None,
+    window: int | None = None,
+    years: Years | None = None,
+    thresholds: Thresholds = "window",
+    season: Season | None = None,
+    tail: Tail = "upper",
+    level: float = 0.95,
+    window_chunks: int | None = None,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Fit at a range of thresholds, to see from which one on the fits agree.
+
+    Parameters
+    ----------
+    q : list of float
+        The thresholds, as quantiles towards the chosen tail. By default 0.9, 0.905, …, 0.995.
+    k : int, list of int or DataArray
+        The run length. At 0 every exceedance counts, as in the classical plots. Give your K to use
+        the peaks of clusters, which widens the limits to their honest size.
+    window : int
+        Analyse sliding windows of so many season-years, in place of the whole record.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mean_excess`, `modified_scale` and `shape`, each with pointwise limits `_lower` and
+        `_upper`; `threshold`, the counts and `status`.
+
+    Notes
+    -----
+    Above a good threshold u, the mean excess is linear in u, and the shape ξ and the modified scale
+    σ − ξu are constant.
+
+    References
+    ----------
+    Süveges and Davison (2010), Figs. 5 and 8.
+
+    Examples
+    --------
+    >>> import climext
+    >>> climext.simulate.max_ar(20_000, seed=1).pot.stability(k=1).shape.dims
+    ('q',)
+    """
+    q = STABILITY_QUANTILES if q is None and threshold is None else q
+    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    extremes = _for_peaks(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
+    level = _inputs.confidence_level(level)
+    quantities = ("mean_excess", "modified_scale", "shape")
+    names = [name + end for name in quantities for end in ("", "_lower", "_upper")]
+    return extremes.run(
+        pareto.stability,
+        [*names, "n_clusters"],
+        {"analysis": "stability", "level": level},
+        level=level,
+    )
+
+
+def _is_padded(result: xr.Dataset) -> bool:
+    peak = result["peak"]
+    return peak.ndim > 1 or peak.chunks is not None or bool(peak.isnull().any())
+
+
+def _for_peaks(extremes: Extremes) -> Extremes:
+    """Of the checks by month, only that of a split winter concerns peaks, and only in windows."""
+    if extremes.sampling.window:
+        return extremes
+    return replace(extremes, sampling=replace(extremes.sampling, month=None))

@@ -1,0 +1,405 @@
+"""Simulated data whose extremal index θ is known.
+
+Each series is stationary in distribution from its first value, and the same for the same `seed`.
+A constant θ stands in the attribute `true_theta`, a varying one in the coordinate of that name.
+It is the extremal index of the upper tail. `replications` adds a dimension `replication` of
+independent series. The defaults are those of Süveges and Davison (2010, section 3).
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri_exp
+
+from climext import _inputs
+from climext._docstrings import documented
+from climext._errors import InputError
+from climext._kernels import processes
+from climext._kernels.jit import Floats
+
+__all__ = ["ar1", "ar2", "arfima", "grid", "logistic_chain", "max_ar", "station"]
+
+_TRUE_THETA = {"long_name": "true extremal index", "units": "1"}
+
+
+@documented
+def ar1(
+    n: int = 8000, *, phi: float = 0.7, replications: int | None = None, seed: int | None = None
+) -> xr.DataArray:
+    """An AR(1) process with Cauchy noise. K = 1 suits it.
+
+    Parameters
+    ----------
+    n : int
+        The number of steps.
+    replications : int
+        Add a dimension `replication` of so many independent series.
+    phi : float
+        From 0 to under 1. The larger, the longer the clusters.
+
+    Returns
+    -------
+    xarray.DataArray
+        On `time`, with θ in the attribute `true_theta`.
+
+    Notes
+    -----
+    Y[t] = φ Y[t − 1] + Z[t], and θ = 1 − φ.
+
+    Examples
+    --------
+    >>> ar1(5, replications=3, seed=0).sizes
+    Frozen({'replication': 3, 'time': 5})
+    """
+    shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    _check_range("phi", phi, 0, 1)
+    noise = np.random.default_rng(seed).standard_cauchy(shape)
+    noise[:, 0] /= 1 - phi  # the stationary law
+    values = _autoregress([phi], noise)
+    return _labelled(values, replications, "Cauchy AR(1)", seed=seed, true_theta=round(1 - phi, 12))
+
+
+@documented
+def ar2(
+    n: int = 8000,
+    *,
+    phi: tuple[float, float] = (0.95, -0.89),
+    replications: int | None = None,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """An AR(2) process with Pareto noise, whose clusters have holes. K = 6 suits it.
+
+    Parameters
+    ----------
+    n : int
+        The number of steps.
+    replications : int
+        Add a dimension `replication` of so many independent series.
+    phi : pair of float
+        The two coefficients, of a stationary process.
+
+    Returns
+    -------
+    xarray.DataArray
+        On `time`, with θ in the attribute `true_theta`.
+
+    Notes
+    -----
+    Y[t] = φ₁ Y[t − 1] + φ₂ Y[t − 2] + Z[t], where Z has the tail index 2. A large Z echoes in the
+    impulse response ψ, so θ is max ψ² / Σψ² over the positive ψ. The paper rounds it to 0.25.
+
+    Examples
+    --------
+    >>> round(ar2(5).true_theta, 3)
+    0.265
+    """
+    (rows, n), seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    if np.shape(phi) != (2,):
+        raise InputError(f"phi={phi!r} must be two numbers, such as (0.95, -0.89).")
+    lead = _run_in(phi)
+    noise = 1 + np.random.default_rng(seed).pareto(2, (rows, lead + n))
+    echoes = np.maximum(_autoregress(phi, np.eye(1, lead + 2)), 0) ** 2
+    theta = float(echoes.max() / echoes.sum())
+    values = _autoregress(phi, noise)[:, lead:]
+    return _labelled(values, replications, "Pareto AR(2)", seed=seed, true_theta=theta)
+
+
+@documented
+def logistic_chain(
+    n: int = 8000, *, r: float = 2.0, replications: int | None = None, seed: int | None = None
+) -> xr.DataArray:
+    """A Markov chain with Gumbel margins, whose neighbours are symmetric logistic.
+
+    Parameters
+    ----------
+    n : int
+        The number of steps.
+    replications : int
+        Add a dimension `replication` of so many independent series.
+    r : float
+        The dependence, 1 for none.
+
+    Returns
+    -------
+    xarray.DataArray
+        On `time`. θ has no closed form, so the attribute `true_theta` is there for r = 1 and r = 2
+        only (Smith 1992).
+
+    Examples
+    --------
+    >>> logistic_chain(5).true_theta
+    0.33
+    """
+    shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    _check_range("r", r, 1, 1000)
+    values, second = np.random.default_rng(seed).standard_exponential((2, *shape))
+    processes.logistic_chain(values, second, float(r))
+    known = {1.0: {"true_theta": 1.0}, 2.0: {"true_theta": 0.33}}.get(r, {})
+    return _labelled(-np.log(values), replications, "logistic Markov chain", seed=seed, **known)
+
+
+@documented
+def arfima(
+    n: int = 8000,
+    *,
+    d: float = 0.3,
+    phi: float = 0.5,
+    replications: int | None = None,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """A Gaussian ARFIMA(1, d, 0) process, with long memory.
+
+    Parameters
+    ----------
+    n : int
+        The number of steps.
+    replications : int
+        Add a dimension `replication` of so many independent series.
+    d : float
+        The memory, from 0 (a plain AR(1)) to under 0.5.
+    phi : float
+        The autoregressive coefficient.
+
+    Returns
+    -------
+    xarray.DataArray
+        On `time`, with θ in the attribute `true_theta`.
+
+    Notes
+    -----
+    θ is 1, as for any Gaussian series whose correlations fall as a power of the lag. No threshold
+    that data can reach shows that.
+
+    Examples
+    --------
+    >>> arfima(5, d=0.4).true_theta
+    1.0
+    """
+    (rows, n), seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    _check_range("d", d, 0, 0.5)
+    lead = _run_in([phi])
+    values = _autoregress([phi], _fractional_noise(np.random.default_rng(seed), d, rows, lead + n))
+    return _labelled(values[:, lead:], replications, "ARFIMA(1, d, 0)", seed=seed, true_theta=1.0)
+
+
+@documented
+def max_ar(
+    n: int = 8000,
+    *,
+    theta: float | Sequence[float] | Floats = 0.5,
+    replications: int | None = None,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """A max-autoregressive process, with any θ. K = 1 suits it.
+
+    Parameters
+    ----------
+    n : int
+        The number of steps.
+    replications : int
+        Add a dimension `replication` of so many independent series.
+    theta : float or sequence of float
+        One number in (0, 1], or one for each step. At 1 the values are independent.
+
+    Returns
+    -------
+    xarray.DataArray
+        On `time`, with `true_theta` as an attribute, or as a coordinate if it varies.
+
+    Notes
+    -----
+    X[t] = max((1 − θ) X[t − 1], θ Z[t]), with unit Fréchet X and Z.
+
+    Examples
+    --------
+    >>> max_ar(3, theta=[0.9, 0.6, 0.3]).true_theta.values
+    array([0.9, 0.6, 0.3])
+    """
+    shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    truth = _checked_theta(theta, shape[1])
+    values = _frechet_chains(np.random.default_rng(seed), truth, shape)
+    series = _labelled(values, replications, "max-autoregressive process", seed=seed)
+    if truth.ndim:
+        return series.assign_coords(true_theta=("time", truth, _TRUE_THETA))
+    return series.assign_attrs(true_theta=float(truth))
+
+
+def _frechet_chains(random: np.random.Generator, theta: Floats, shape: tuple[int, int]) -> Floats:
+    values = 1 / random.standard_exponential(shape)
+    processes.max_autoregression(values, np.broadcast_to(theta, shape))
+    return values
+
+
+def _checked_theta(theta: Any, length: int) -> Floats:
+    array = np.asarray(theta)
+    array = array.astype(float) if array.dtype.kind in "iuf" else np.array(np.nan)
+    if array.shape not in ((), (length,)) or not np.all((array > 0) & (array <= 1)):
+        raise InputError(f"theta must be one number in (0, 1], or {length} of them; got {theta!r}.")
+    return array
+
+
+def _autoregress(phi: Sequence[float], noise: Floats) -> Floats:
+    from scipy.signal import lfilter  # slow to load
+
+    return np.asarray(lfilter([1.0], [1.0, *(-np.asarray(phi))], noise), np.float64)
+
+
+def _run_in(phi: Sequence[float]) -> int:
+    """The steps after which the start is forgotten, to the last digit."""
+    decay = np.abs(np.roots([1.0, *(-float(_inputs.numbers("phi", own)) for own in phi)])).max()
+    if not decay < 0.999:
+        raise InputError(f"phi={phi!r} gives no stationary process, or nearly none. Reduce it.")
+    return math.ceil(math.log(1e-16) / math.log(max(decay, 0.1)))
+
+
+def _fractional_noise(random: np.random.Generator, d: float, rows: int, n: int) -> Floats:
+    """Exact, by embedding the covariances in a circle (Davies and Harte 1987)."""
+    lags = np.arange(1, 2 ** math.ceil(math.log2(n)) + 1)
+    variance = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
+    covariances = variance * np.cumprod([1, *((lags - 1 + d) / (lags - d))])
+    gain = np.sqrt(np.fft.hfft(covariances)[: len(covariances)])
+    series = [
+        np.fft.irfft(gain * np.fft.rfft(random.normal(size=2 * len(lags))))[:n].copy()
+        for _ in range(rows)
+    ]
+    return np.array(series)
+
+
+def _check_range(name: str, value: float, least: float, below: float) -> None:
+    if not least <= _inputs.numbers(name, value).item() < below:
+        raise InputError(f"{name}={value!r} must be at least {least} and below {below}.")
+
+
+def _shape(n: int, replications: int | None) -> tuple[int, int]:
+    rows = 1 if replications is None else _inputs.whole_number("replications", replications)
+    return rows, _inputs.whole_number("n", n)
+
+
+def _labelled(values: Floats, replications: int | None, name: str, **attrs: float) -> xr.DataArray:
+    series = xr.DataArray(
+        values,
+        dims=("replication", "time"),
+        coords={"time": np.arange(values.shape[1])},
+        name="x",
+        attrs={"long_name": name, "units": "1", "simulated": "yes", **attrs},
+    )
+    return series.squeeze("replication") if replications is None else series
+
+
+@documented
+def station(
+    *,
+    years: int = 106,
+    start: int = 1901,
+    theta: float | tuple[float, float] = (0.75, 0.45),
+    seed: int | None = None,
+) -> xr.DataArray:
+    """Daily temperatures at a made-up station.
+
+    Parameters
+    ----------
+    years : int
+        The length of the record.
+    start : int
+        Its first year.
+    theta : float or pair of float
+        Constant, or moving linearly from the first value to the second.
+
+    Returns
+    -------
+    xarray.DataArray
+        In °C on `time`, with the coordinate `true_theta`.
+
+    Notes
+    -----
+    The weather is `max_ar` with normal margins, on top of an annual cycle and a warming of 2 °C.
+
+    Examples
+    --------
+    >>> station(years=2, start=2001).size
+    730
+    """
+    time, seed = _days(start, years), _inputs.seed_or_fresh(seed)
+    ends = np.broadcast_to(_checked_theta(theta, 2), 2)
+    truth = np.linspace(ends[0], ends[1], len(time))
+    values = _temperatures(np.random.default_rng(seed), time, truth[None])[0]
+    return xr.DataArray(
+        values,
+        coords={"time": time, "true_theta": ("time", truth, _TRUE_THETA)},
+        dims="time",
+        name="temperature",
+        attrs=_attrs(seed) | {"station": "Simulated station"},
+    )
+
+
+@documented
+def grid(
+    *,
+    shape: tuple[int, int] = (12, 16),
+    years: int = 60,
+    start: int = 1951,
+    seed: int | None = None,
+) -> xr.DataArray:
+    """The same as `station` on a grid over Europe, in single precision.
+
+    Parameters
+    ----------
+    years : int
+        The length of the record.
+    start : int
+        Its first year.
+    shape : pair of int
+        The numbers of latitudes and longitudes.
+
+    Returns
+    -------
+    xarray.DataArray
+        On (`time`, `lat`, `lon`), with the coordinate `true_theta`.
+
+    Notes
+    -----
+    θ is constant in time. It rises from 0.35 in the south-east to 0.85 in the north-west. The
+    cells are independent of each other.
+
+    Examples
+    --------
+    >>> grid(shape=(2, 3), years=1).shape
+    (365, 2, 3)
+    """
+    time, seed = _days(start, years), _inputs.seed_or_fresh(seed)
+    if np.shape(shape) != (2,):
+        raise InputError(f"shape={shape!r} must be two counts, such as (12, 16).")
+    north, east = (np.linspace(0, 1, _inputs.whole_number("shape", size)) for size in shape)
+    truth = 0.6 + 0.25 * (north[:, None] - east)
+    random = np.random.default_rng(seed)
+    values = np.empty((len(time), *truth.shape), np.float32)
+    for row, theta in enumerate(truth):
+        values[:, row] = _temperatures(random, time, theta[:, None]).T
+    coords = {
+        "time": time,
+        "lat": ("lat", 38 + 22 * north, {"standard_name": "latitude", "units": "degrees_north"}),
+        "lon": ("lon", 40 * east - 10, {"standard_name": "longitude", "units": "degrees_east"}),
+        "true_theta": (("lat", "lon"), truth, _TRUE_THETA),
+    }
+    return xr.DataArray(values, coords, ("time", "lat", "lon"), "temperature", _attrs(seed))
+
+
+def _days(start: int, years: int) -> pd.DatetimeIndex:
+    first = np.datetime64(f"{_inputs.whole_number('start', start):04}")
+    span = np.array([first, first + _inputs.whole_number("years", years)], "M8[D]")
+    return pd.DatetimeIndex(np.arange(*span).astype("M8[s]"))
+
+
+def _temperatures(random: np.random.Generator, time: pd.DatetimeIndex, theta: Floats) -> Floats:
+    weather = ndtri_exp(-1 / _frechet_chains(random, theta, (len(theta), len(time))))
+    summer = np.cos(2 * np.pi * (time.day_of_year.to_numpy() - 200) / 365.25)
+    warming = 2 * np.linspace(0, 1, len(time)) ** 2
+    return np.asarray(10 + 9 * summer + warming + (3.5 - 0.5 * summer) * weather)
+
+
+def _attrs(seed: int) -> dict[str, str | int]:
+    return {"long_name": "simulated temperature", "units": "degC", "simulated": "yes", "seed": seed}

@@ -1,0 +1,53 @@
+"""The study of many cells at once."""
+
+import dask.array
+import numpy as np
+import pytest
+import xarray as xr
+from statsmodels.stats.multitest import multipletests
+
+import climext
+
+OPTIONS = {"window": 11, "season": "JJA"}
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return climext.simulate.grid(shape=(3, 4), years=12, seed=5)
+
+
+@pytest.mark.filterwarnings("ignore:In some results, fewer than 5")
+def test_each_cell_gets_its_own_study(grid):
+    field = climext.study(grid, full=True, **OPTIONS).isel(lat=1, lon=2)
+    station = climext.study(grid[:, 1, 2], q=0.97, k=4, **OPTIONS)
+    shared = set(field) - {
+        "record_p_adjusted",
+        "record_rejected",
+        "trend_p_adjusted",
+        "trend_rejected",
+    }
+    xr.testing.assert_equal(field[list(shared)], station[list(shared)])
+
+
+def test_the_field_is_adjusted_over_the_cells_with_data(grid):
+    with pytest.warns(climext.DataWarning, match="In 4 of 12 series, every value is missing"):
+        result = climext.study(grid.where(grid.lat > 40), **OPTIONS)
+    expected = multipletests(result.record_p_value[1:].values.ravel(), method="fdr_bh")[1]
+    np.testing.assert_allclose(result.record_p_adjusted[1:].values.ravel(), expected)
+    assert result.record_p_adjusted[0].isnull().all()
+    xr.testing.assert_identical(result.kgaps.fdr(dim=["lat", "lon"], method="bh"), result)
+
+
+def test_a_short_cell_has_no_place_on_the_map(grid):
+    with pytest.warns(climext.DataWarning, match="In 4 of 12 series, a window has data in fewer"):
+        result = climext.study(grid.where((grid.lat > 40) | (grid.time.dt.year > 1958)), **OPTIONS)
+    estimates = result[["record_theta", "record_p_value", "trend_slope", "theta_change"]]
+    assert estimates.isel(lat=0).to_array().isnull().all()
+    assert result.record_theta[1:].notnull().all()
+
+
+def test_a_lazy_study_computes_nothing_whatever_the_layout(grid):
+    ensemble = xr.concat([grid, -grid], "member").transpose("lon", "member", "time", "lat")
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+        lazy = climext.study(ensemble.chunk(time=1000, lon=3, member=1), **OPTIONS)
+    xr.testing.assert_identical(lazy.compute(), climext.study(ensemble, **OPTIONS))

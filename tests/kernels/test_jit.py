@@ -1,0 +1,84 @@
+"""The cache of compiled kernels, tried on a copy of jit.py with two small kernels beside it."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from climext._kernels import jit
+
+HELPER = "from toy.jit import inlined\n@inlined\ndef step(x):\n    return x + {}\n"
+CALLER = """
+from toy.helper import step
+from toy.jit import compiled
+@compiled
+def twice(x):
+    return step(step(x))
+def run():
+    return twice(0), len(twice.stats.cache_hits)
+"""
+HERE = "from toy.caller import run; print(*run())"
+IN_A_WORKER = """
+import dask
+from toy.caller import run
+print(*dask.delayed(run)().compute(scheduler="processes", num_workers=1))
+"""
+
+
+@pytest.fixture
+def python(tmp_path):
+    (package := tmp_path / "toy").mkdir()
+    shutil.copy(jit.__file__, package)
+    (package / "helper.py").write_text(HELPER.format(1))
+    (package / "caller.py").write_text(CALLER)
+
+    def python(code, **settings):
+        usual = {name: own for name, own in os.environ.items() if not name.startswith("NUMBA_")}
+        command = [sys.executable, "-B", "-c", code]
+        printed = subprocess.check_output(command, cwd=tmp_path, env=usual | settings, text=True)
+        return [int(word) for word in printed.split()]
+
+    return python
+
+
+@pytest.mark.parametrize("code", [HERE, IN_A_WORKER], ids=["here", "worker"])
+def test_an_edit_to_a_helper_recompiles_its_callers(python, tmp_path, code):
+    assert python(code) == [2, 0]
+    assert python(code) == [2, 1]
+    (tmp_path / "toy" / "helper.py").write_text(HELPER.format(5))
+    assert python(code) == [10, 0]
+
+
+def test_the_users_cache_folder_is_used_and_stays_set(python, tmp_path):
+    code = f"{HERE}; import numba; print(int(numba.config.CACHE_DIR == 'mine'))"
+    assert python(code, NUMBA_CACHE_DIR="mine") == [2, 0, 1]
+    assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.glob("mine/**/*.nbi"))) == 2
+
+
+def test_kernels_run_without_a_cache_folder(python, tmp_path):
+    for blocked in (tmp_path / "toy" / "__pycache__", tmp_path / "home"):
+        blocked.touch()
+    home = str(tmp_path / "home")
+    assert python(HERE, HOME=home, XDG_CACHE_HOME=home) == [2, 0]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_kernels_run_without_the_private_option(python):
+    code = """
+import numba.core.cpu, numba.core.registry
+numba.njit(lambda: 0)()
+numba.core.cpu.CPUTargetOptions = object
+from toy.helper import step
+print(step(1), int("_nrt" in step.targetoptions))
+"""
+    assert python(code) == [2, 0]
+
+
+def test_the_highest_bit_is_the_same_compiled():
+    compiled = jit.numba.njit(lambda word: jit.highest_bit(word))
+    for place in range(64):
+        for word in map(np.uint64, (1 << place, (2 << place) - 1)):
+            assert compiled(word) == jit.highest_bit(word) == place

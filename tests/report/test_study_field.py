@@ -1,0 +1,132 @@
+"""The report on a field: what it says, and how little it loads."""
+
+import dask.array
+import numpy as np
+import pytest
+import xarray as xr
+
+import climext
+from climext._cli import program
+from climext._cli.console import flags_of
+from climext._errors import in_shell
+from climext._report import study_field
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return climext.simulate.grid(shape=(4, 5), seed=1)
+
+
+@pytest.fixture(scope="module")
+def study(grid):
+    return climext.study(grid, season="JJA")
+
+
+def said(study):
+    years = study.sizes["year"]
+    sentences = study_field.findings(study) + study_field.cautions(study, years)
+    return " ".join(in_shell(one, flags_of(program)) for one in sentences)
+
+
+def curve(report):
+    (section,) = (one for one in report.sections if "over the years" in one.title)
+    return section.figure.axes[0].lines[0].get_ydata()
+
+
+def test_the_page_of_a_reopened_study(study, tmp_path):
+    study.assign_attrs(variable="<b>$x_$").to_netcdf(tmp_path / "results.nc")
+    with xr.open_dataset(tmp_path / "results.nc") as reopened:
+        report = study_field.report(reopened)
+        assert not reopened.smooth_theta.variable._in_memory
+    page = report.html()
+    assert page.count("data:image/png") == 7
+    assert "&lt;b&gt;$x_$" in page
+    assert "Simulated data" in page
+    assert "20 cells were analysed, at the 0.97 quantile with K = 4" in page
+    assert f"θ is {float(study.record_theta.median()):.2f}" in page
+    area = np.cos(np.radians(study.lat))
+    expected = (study.smooth_theta.mean("lon") * area).sum("lat") / area.sum()
+    np.testing.assert_allclose(curve(report), expected)
+
+
+def test_only_maps_and_the_smoothed_theta_are_read(study):
+    def unreadable(block):
+        raise AssertionError("read a variable that the report does not need")
+
+    lazy = study.chunk(lat=2)
+    for name in ("smooth_se", "smooth_lower", "smooth_upper"):
+        trap = dask.array.map_blocks(unreadable, lazy[name].data, meta=np.empty((0, 0, 0)))
+        lazy[name] = lazy[name].copy(data=trap)
+    assert study_field.report(lazy).findings == study_field.findings(study)
+
+
+def test_of_an_ensemble_the_first_member_is_shown(study):
+    other = study.assign(record_theta=study.record_theta / 2, smooth_theta=study.smooth_theta / 2)
+    members = xr.concat([study, other], xr.Variable("member", ["r1", "r2"]), data_vars="all")
+    report = study_field.report(members)
+    assert "only one of 2 along member (r1)" in report.findings[0]
+    assert report.findings[1:] == study_field.findings(study)
+    assert curve(report).mean() == pytest.approx(float(study.smooth_theta.mean()), abs=0.02)
+
+
+@pytest.mark.parametrize(("dropped", "noun"), [([], "stations"), (["lat", "lon"], "series")])
+def test_networks_are_reported_too(study, dropped, noun):
+    network = study.stack(site=["lat", "lon"]).reset_index("site").drop_vars(dropped)
+    report = study_field.report(network)
+    assert report.findings[0].startswith(f"20 {noun} were analysed")
+    np.testing.assert_allclose(curve(report), network.smooth_theta.mean("site"))
+
+
+def test_a_sound_pair_is_left_alone(study):
+    assert (study.chosen_k > 4).any() or (study.chosen_q < 0.97).any()
+    assert "is not rejected in any" in said(study)
+    assert "--quantile" not in said(study)
+    assert "A full one holds 113" in said(study)
+
+
+def test_the_suggested_pair_cures_a_failing_one(grid):
+    noise = np.random.default_rng(0).normal(size=grid.shape)
+    echoes = grid.copy(data=np.maximum(noise, np.roll(noise, 6, axis=0)))
+    failing = climext.study(echoes, season="JJA", anomalies=False)
+    assert f"is rejected in {int(failing.record_rejected.sum())} (" in said(failing)
+    assert "try --quantile 0.97 --k 6" in said(failing)
+    cured = climext.study(echoes, season="JJA", anomalies=False, k=6)
+    assert "--quantile" not in said(cured)
+
+    hopeless = failing.assign(well_specified=failing.well_specified & False)
+    assert "point to no higher threshold or K" in said(hopeless)
+    assert "In 20 cells, no pair of threshold and K is well specified" in said(hopeless)
+
+
+def test_a_lone_rejection_suggests_nothing(study):
+    corner = (study.lat == 60) & (study.lon == 30)
+    p_value = xr.where(corner, 1e-6, 0.5)
+    text = said(study.assign(record_p_value=p_value, record_rejected=corner))
+    assert "is rejected in 1 (5%)" in text
+    assert "--quantile" not in text
+
+
+def test_faults_become_cautions(grid):
+    spoilt = grid.copy()
+    spoilt[:, 0, :2] = np.nan
+    spoilt[200, 1, 1] = 9999
+    text = said(climext.study(spoilt.chunk(), season="JJA", window=11).compute())
+    assert "18 of the 20 cells were analysed" in text
+    assert "In 2 of 20 cells, every value is missing" in text
+    assert "In 1 cell, a value lies over 15 scales" in text
+    assert "Even a full window typically holds only 30" in text
+    assert "nan" not in text.split()
+
+
+def test_a_field_without_data_still_gets_a_report(grid):
+    report = study_field.report(climext.study((grid * np.nan).chunk(), season="JJA").compute())
+    assert report.findings == ["None of the 20 cells could be analysed."]
+    assert len(report.cautions) == 1
+    assert np.isnan(curve(report)).all()
+
+
+def test_trends_are_counted_after_controlling_false_discoveries():
+    thetas = [(0.9, 0.2), (0.9, 0.2), (0.2, 0.9)]
+    stations = [climext.simulate.station(years=50, theta=t, seed=i) for i, t in enumerate(thetas)]
+    network = xr.concat([own.drop_vars("true_theta") for own in stations], "station")
+    assert "clusters growing in 2 and shrinking in 1" in said(climext.study(network, k=1))
