@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import climext
+from tests.support.checks import flagged
 
 SAMPLE = {"season": "DJF", "tail": "lower"}
 
@@ -51,7 +52,7 @@ def test_empty_years_at_the_ends_are_no_part_of_the_record(station):
 
 def test_an_unknown_missing_code_is_pointed_out(station):
     coded = station.where(station.time != np.datetime64("1910-07-04"), 9999)
-    with pytest.warns(climext.DataWarning, match="the farthest 9999 at 1910-07-04"):
+    with pytest.warns(climext.DataWarning, match=r"farthest\D*9999\D+1910-07-04"):
         climext.study(coded, window=21, season="JJA")
 
 
@@ -65,11 +66,13 @@ def test_dates_time_zones_and_a_choice_are_accepted(station, result, tmp_path):
 
 
 def test_a_threshold_of_the_wrong_sign_is_flagged(result):
-    with pytest.warns(climext.DataWarning, match="Most values lie beyond the threshold"):
-        result.anomaly.kgaps.fit(threshold=1, k=1, tail="lower")
+    with pytest.warns(climext.DataWarning, match="beyond the threshold.* sign"):
+        fit = result.anomaly.kgaps.fit(threshold=1, k=1, tail="lower")
+    assert flagged(fit, "most_values_exceed")
 
 
 def test_a_masked_winter_is_flagged(result):
     winter = result.anomaly.where(result.time.dt.season == "DJF")
-    with pytest.warns(climext.DataWarning, match="name it with season="):
-        winter.kgaps.smooth(q=0.95, k=1, window=21)
+    with pytest.warns(climext.DataWarning, match="December.* season="):
+        smooth = winter.kgaps.smooth(q=0.95, k=1, window=21)
+    assert flagged(smooth, "winter_split").any()

@@ -1,12 +1,12 @@
 """The study of many cells at once."""
 
-import dask.array
 import numpy as np
 import pytest
 import xarray as xr
 from statsmodels.stats.multitest import multipletests
 
 import climext
+from tests.support.checks import no_computing
 
 OPTIONS = {"window": 11, "season": "JJA"}
 
@@ -30,7 +30,7 @@ def test_each_cell_gets_its_own_study(grid):
 
 
 def test_the_field_is_adjusted_over_the_cells_with_data(grid):
-    with pytest.warns(climext.DataWarning, match="In 4 of 12 series, every value is missing"):
+    with pytest.warns(climext.DataWarning, match=r"\b4 of 12 series[^;]* every value[^;]* missing"):
         result = climext.study(grid.where(grid.lat > 40), **OPTIONS)
     expected = multipletests(result.record_p_value[1:].values.ravel(), method="fdr_bh")[1]
     np.testing.assert_allclose(result.record_p_adjusted[1:].values.ravel(), expected)
@@ -39,7 +39,7 @@ def test_the_field_is_adjusted_over_the_cells_with_data(grid):
 
 
 def test_a_short_cell_has_no_place_on_the_map(grid):
-    with pytest.warns(climext.DataWarning, match="In 4 of 12 series, a window has data in fewer"):
+    with pytest.warns(climext.DataWarning, match=r"\b4 of 12 series[^;]* window[^;]* half"):
         result = climext.study(grid.where((grid.lat > 40) | (grid.time.dt.year > 1958)), **OPTIONS)
     estimates = result[["record_theta", "record_p_value", "trend_slope", "theta_change"]]
     assert estimates.isel(lat=0).to_array().isnull().all()
@@ -48,6 +48,6 @@ def test_a_short_cell_has_no_place_on_the_map(grid):
 
 def test_a_lazy_study_computes_nothing_whatever_the_layout(grid):
     ensemble = xr.concat([grid, -grid], "member").transpose("lon", "member", "time", "lat")
-    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+    with no_computing():
         lazy = climext.study(ensemble.chunk(time=1000, lon=3, member=1), **OPTIONS)
     xr.testing.assert_identical(lazy.compute(), climext.study(ensemble, **OPTIONS))

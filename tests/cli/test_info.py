@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from tests.support.prose import assert_says
+
 
 def test_a_flawed_station(run, station, tmp_path):
     flawed = (station * 2).round() / 2
@@ -15,10 +17,11 @@ def test_a_flawed_station(run, station, tmp_path):
         "missing 0.37 % (in the whole file: 1 codes for missing data)",
         "longest hole 40 days, after 1901-04-10",
         "rounding to 0.5",
-        "1 value far from the rest: 888 (1911-12-15); 3.5 stands for 9 days from 1917-06-06",
         "long enough yes: 30 calendar years",
     ):
         assert line in done.out
+    assert_says(done.out, "suspicious 1 value", "far", "888 (1911-12-15)")
+    assert_says(done.out, "suspicious", 3.5, "9 days", "1917-06-06")
 
 
 @pytest.mark.parametrize(

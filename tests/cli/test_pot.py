@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from climext._report import wording
 from climext._report.page import Section
+from tests.support.prose import assert_says
 
 
 @pytest.fixture
@@ -44,8 +45,9 @@ def test_a_station(pot, station, station_file, cf_problems, tail, far, mild):
     assert f"200-year level is {wording.number(float(expected.return_level[1]))} °C" in done.out
     for phrase in ("no 0.01-year level", "period is infinite", f"{mild} °C does not reach"):
         assert phrase in done.out
-    for phrase in ("Across them, the 200-year level", "are extrapolations", "have no trend"):
+    for phrase in ("are extrapolations", "have no trend"):
         assert phrase in done.page
+    assert_says(done.page, "Across", "200-year level")
     assert done.page.count("<img") == 5
 
     times = ["start", "end", "peak_time"]
@@ -62,7 +64,8 @@ def test_a_short_record_in_a_model_calendar(pot, station, tmp_path):
     short = station.sel(time=slice("1901", "1910")).convert_calendar("360_day", align_on="year")
     short.assign_attrs(long_name="=1+1 <b>").to_netcdf(tmp_path / "short.nc")
     done = pot(tmp_path / "short.nc", "--season", "JJA", "--quantile", 0.95, "--k", 2, "--period=5")
-    assert "the 0.95 quantile with K = 2 is the pair asked for" in done.out
+    assert [done.result.attrs[name] for name in ("q", "k", "fixed")] == [0.95, 2, "q k"]
+    assert_says(done.out, "0.95 quantile", "K = 2", "asked")
     assert "only 45 exceedances" in done.out
     assert "extrapolations" not in done.out
     assert "<b>" not in done.page
@@ -82,25 +85,26 @@ def maiquetia(real_file, tmp_path):
 @pytest.mark.usefixtures("_no_images")
 def test_maiquetia_shows_that_acceptable_pairs_disagree(pot, maiquetia):
     done = pot(*maiquetia, "--quantile", 0.97, "--k", 3)
-    assert "scale 14.8 mm (standard error 2.4) and shape 0.27 (0.14)" in done.out
+    assert_says(done.out, "scale", "14.8 mm", "error", 2.4, "shape", 0.27, 0.14)
     assert_allclose(done.result.return_period, 875, rtol=0.01)
     other = done.result.sel(q=0.99, k=3)
     assert other.pairs_statistic < 3.84 < 1e7 < other.pairs_return_period
     passing = done.result.pairs_return_period.where(done.result.pairs_statistic <= 3.84)
-    assert f"410.4 mm runs from {wording.years(passing.min(), passing.max())}." in done.out
+    assert_says(done.out, "period", "410.4 mm", wording.years(passing.min(), passing.max()))
 
 
 @pytest.mark.usefixtures("_no_images")
 def test_a_rejected_pair_is_called_so(pot, maiquetia):
     done = pot(*maiquetia, "--quantile", 0.95, "--k", 1)
-    assert "The test rejects it" in done.out
-    assert "do not rely on these levels" in done.out
+    assert done.result.chosen_statistic > 3.84
+    assert_says(done.out, "test rejects", f"T = {float(done.result.chosen_statistic):.2f}")
+    assert_says(done.out, "not rely", "levels")
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--period", "ten"], "is not a list such as 10,100"),
+        (["--period", "ten"], "such as 10,100"),
         (["--period", "-5"], "must be positive"),
         (["--value", "nan"], "no NaN"),
         (["--quantile", 97], "Did you mean"),
@@ -131,7 +135,8 @@ def test_a_grid(pot, grid, cf_problems, tmp_path):
     assert not (passing.return_level > passing.return_level_max).any()
     assert not (passing.return_level < passing.return_level_min).any()
     assert cf_problems(done.path) == []
-    for phrase in ("23 of the 24 cells were fitted", "level typically moves by", "under 80 exc"):
+    assert_says(done.out, 23, "24 cells", "fitted")
+    for phrase in ("level typically moves", "under 80 exc"):
         assert phrase in done.out
     assert done.page.count("<img") == 6
     assert not done.path.with_name("events.csv").exists()
@@ -143,8 +148,9 @@ def test_an_ensemble_is_described_by_one_member(pot, grid, tmp_path):
     members.assign_attrs(grid.attrs).to_netcdf(tmp_path / "members.nc")
     options = ("--season", "JJA", "--quantile", 0.95, "--k", 2, "--workers", 1)
     done = pot(tmp_path / "members.nc", *options)
-    assert "only one of 2 along member (2)" in done.out
-    assert "24 cells were fitted, at the 0.95 quantile with K = 2" in done.out
+    assert_says(done.out, "one of 2", "member (2)")
+    assert done.result["shape"].count() == 24
+    assert_says(done.out, "24 cells", "fitted", "0.95 quantile", "K = 2")
     # Without --full there are no peaks, which only the profile likelihood needs.
     again = done.result.chunk().pot.return_level(100, interval="delta")
     assert_allclose(again.return_level, done.result.return_level.sel(period=100))

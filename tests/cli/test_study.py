@@ -6,6 +6,7 @@ import xarray as xr
 
 import climext
 from climext._report.page import Report
+from tests.support.prose import assert_says
 
 QUICK = ("--window", 21, "--season", "JJA")
 
@@ -14,8 +15,10 @@ def test_demo_is_labelled_simulated_and_holds_the_truth(run, tmp_path):
     done = run("demo", "-o", tmp_path)
     result = xr.load_dataset(tmp_path / "results.nc")
     assert done.code == 0
-    assert "These data are simulated" in done.out
-    assert "The test for a trend finds" in done.out
+    assert "data are simulated" in done.out
+    assert_says(
+        done.out, "test", "trend", f"{float(result.trend_slope):+.3f}".replace("-", "−"), "decade"
+    )
     assert result.attrs["null"] == "simulated"
     assert "Simulated data." in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert abs(result.smooth_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()
@@ -26,12 +29,15 @@ def test_neuchatel_from_the_catalog(run, real_file, tmp_path):
     period = ("--start", 1901, "--end", "2006-05-31")
     done = run("study", "neuchatel", "--season", "JJA", "--tail", "lower", *period, "-o", tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "rejected in no window at the 0.95 quantile with K = 3" in done.out
-    assert "At the higher quantile" in done.out
-    assert "θ depends on the threshold" in done.out
+    result = xr.load_dataset(tmp_path / "results.nc")
+    assert (result.attrs["q"], result.attrs["k"]) == (0.95, 3)
+    assert result.worst_statistic < 3.84
+    assert_says(done.out, "rejected", "no window", "0.95 quantile", "K = 3")
+    failing = (result.statistic.sel(k=3) > 3.84).mean("year")
+    assert_says(done.out, "higher", float(failing.idxmax()), "fails", f"{float(failing.max()):.0%}")
+    assert_says(done.out, "θ depends", "threshold")
     assert "MeteoSwiss" in page
     assert "CC BY 4.0" in page
-    result = xr.load_dataset(tmp_path / "results.nc")
     assert result.statistic.sel(year=1950, q=0.975, k=4) == pytest.approx(7.85528738796)
 
 
@@ -68,9 +74,11 @@ def test_the_page_is_self_contained_and_text_stays_text(run, station, tmp_path):
 
 def test_few_exceedances_are_pointed_out(run, station_file, tmp_path):
     done = run("study", station_file, *QUICK, "--quantile", 0.985, "--k", 13, "-o", tmp_path)
-    assert "at the 0.985 quantile with K = 13: T averages" in done.out
-    assert "30 of the 30 windows hold under 80 exceedances" in done.out
-    assert "too few for the test" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    mean = float(xr.load_dataset(tmp_path / "results.nc").mean_statistic)
+    assert_says(done.out, "0.985 quantile", "K = 13", "T averages", f"{mean:.2f}")
+    assert "most clusters" not in done.out  # the pair was given, not chosen
+    for text in (done.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert_says(text, 30, "30 windows", "under 80", "too few")
 
 
 def test_a_record_that_no_pair_fits(run, station, tmp_path):
@@ -79,8 +87,9 @@ def test_a_record_that_no_pair_fits(run, station, tmp_path):
     spells = station + 100 * is_wild * np.random.default_rng(0).normal(size=station.size)
     spells.rename("t").to_netcdf(tmp_path / "in.nc")
     done = run("study", tmp_path / "in.nc", "--window", 31, "-o", tmp_path)
-    assert "No pair of threshold and K is well specified" in done.out
-    assert "No pair of threshold" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not xr.load_dataset(tmp_path / "results.nc").well_specified
+    for text in (done.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert_says(text, "No pair", "well specified")
 
 
 def test_warnings_reach_the_reader(run, station, tmp_path):

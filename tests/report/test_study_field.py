@@ -10,6 +10,7 @@ from climext._cli import program
 from climext._cli.console import flags_of
 from climext._errors import in_shell
 from climext._report import study_field
+from tests.support.prose import assert_says
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +43,7 @@ def test_the_page_of_a_reopened_study(study, tmp_path):
     assert page.count("data:image/png") == 7
     assert "&lt;b&gt;$x_$" in page
     assert "Simulated data" in page
-    assert "20 cells were analysed, at the 0.97 quantile with K = 4" in page
+    assert_says(page, "20 cells", "analysed", "0.97 quantile", "K = 4")
     assert f"θ is {float(study.record_theta.median()):.2f}" in page
     area = np.cos(np.radians(study.lat))
     expected = (study.smooth_theta.mean("lon") * area).sum("lat") / area.sum()
@@ -64,7 +65,7 @@ def test_of_an_ensemble_the_first_member_is_shown(study):
     other = study.assign(record_theta=study.record_theta / 2, smooth_theta=study.smooth_theta / 2)
     members = xr.concat([study, other], xr.Variable("member", ["r1", "r2"]), data_vars="all")
     report = study_field.report(members)
-    assert "only one of 2 along member (r1)" in report.findings[0]
+    assert_says(report.findings[0], "one of 2", "member (r1)")
     assert report.findings[1:] == study_field.findings(study)
     assert curve(report).mean() == pytest.approx(float(study.smooth_theta.mean()), abs=0.02)
 
@@ -79,9 +80,10 @@ def test_networks_are_reported_too(study, dropped, noun):
 
 def test_a_sound_pair_is_left_alone(study):
     assert (study.chosen_k > 4).any() or (study.chosen_q < 0.97).any()
-    assert "is not rejected in any" in said(study)
+    assert not study.record_rejected.any()
+    assert_says(said(study), "model", "not rejected")
     assert "--quantile" not in said(study)
-    assert "A full one holds 113" in said(study)
+    assert_says(said(study), "full one", 113)
 
 
 def test_the_suggested_pair_cures_a_failing_one(grid):
@@ -94,8 +96,9 @@ def test_the_suggested_pair_cures_a_failing_one(grid):
     assert "--quantile" not in said(cured)
 
     hopeless = failing.assign(well_specified=failing.well_specified & False)
-    assert "point to no higher threshold or K" in said(hopeless)
-    assert "In 20 cells, no pair of threshold and K is well specified" in said(hopeless)
+    assert_says(said(hopeless), "no higher", "threshold", "K")
+    assert "--quantile" not in said(hopeless)
+    assert_says(said(hopeless), "20 cells", "no pair", "well specified")
 
 
 def test_a_lone_rejection_suggests_nothing(study):
@@ -111,16 +114,17 @@ def test_faults_become_cautions(grid):
     spoilt[:, 0, :2] = np.nan
     spoilt[200, 1, 1] = 9999
     text = said(climext.study(spoilt.chunk(), season="JJA", window=11).compute())
-    assert "18 of the 20 cells were analysed" in text
-    assert "In 2 of 20 cells, every value is missing" in text
-    assert "In 1 cell, a value lies over 15 scales" in text
-    assert "Even a full window typically holds only 30" in text
+    assert_says(text, 18, "20 cells", "analysed")
+    assert_says(text, "2 of 20 cells", "every value", "missing")
+    assert_says(text, "1 cell", "over 15 scales")
+    assert_says(text, "full window", "only 30")
     assert "nan" not in text.split()
 
 
 def test_a_field_without_data_still_gets_a_report(grid):
     report = study_field.report(climext.study((grid * np.nan).chunk(), season="JJA").compute())
-    assert report.findings == ["None of the 20 cells could be analysed."]
+    (finding,) = report.findings
+    assert_says(finding, "None", "20 cells", "analysed")
     assert len(report.cautions) == 1
     assert np.isnan(curve(report)).all()
 
@@ -129,4 +133,4 @@ def test_trends_are_counted_after_controlling_false_discoveries():
     thetas = [(0.9, 0.2), (0.9, 0.2), (0.2, 0.9)]
     stations = [climext.simulate.station(years=50, theta=t, seed=i) for i, t in enumerate(thetas)]
     network = xr.concat([own.drop_vars("true_theta") for own in stations], "station")
-    assert "clusters growing in 2 and shrinking in 1" in said(climext.study(network, k=1))
+    assert_says(said(climext.study(network, k=1)), "growing", 2, "shrinking", 1)

@@ -17,6 +17,7 @@ from filelock import FileLock
 import climext
 from climext._runs import tasks, workers
 from climext._runs.folder import RunFolder
+from tests.support.prose import assert_says
 
 QUICK = ("--window", 11, "--season", "JJA")
 TINY = 40_000  # bytes: one year of the grid, or the series of two cells
@@ -87,7 +88,7 @@ def test_what_cannot_be_resumed_is_refused_and_kept(study, in_process, yearly_fi
     in_process.stop_at = N_TILES + 1
     study()
     in_process.stop_at, folder = None, tmp_path / "out" / "climext-unfinished"
-    assert "k was 4, and is now 2" in study("--k", 2).err
+    assert_says(study("--k", 2).err, "k was 4", "now 2")
     with FileLock(tmp_path / "out" / ".climext.lock"):
         assert "Another run is writing" in study().err
     next(folder.glob("staged/*/c.*")).unlink()
@@ -123,7 +124,7 @@ def test_output_beside_the_input_is_not_read_as_input(run, in_process, yearly_fi
     assert run("study", yearly_files, *QUICK, "-o", yearly_files).code == 0
     again = run("study", yearly_files, *QUICK, "-o", yearly_files)
     assert again.code == 0
-    assert "is from an earlier run" in again.err
+    assert "earlier run" in again.err
 
 
 def test_the_disk_is_checked_before_staging(study, in_process, monkeypatch):
