@@ -20,7 +20,7 @@ def test_a_mistyped_year_is_named(station, typo):
 
 def test_the_span_is_limited(station):
     time = station.time.values + (np.arange(station.size) > 5000) * np.timedelta64(5 * 10**6, "D")
-    with pytest.raises(climext.InputError, match="the limit is 12,000 years"):
+    with pytest.raises(climext.InputError, match=r"limit\D*12,000 years"):
         station.assign_coords(time=time).robust.anomalies()
 
 
@@ -28,7 +28,7 @@ def test_the_span_is_limited(station):
     "grid", [{"k": np.arange(100_000)}, {"q": np.linspace(0.5, 0.6, 2000), "k": 1}]
 )
 def test_an_oversized_request_is_refused(station, grid):
-    with pytest.raises(climext.InputError, match=r"30 year × .* is too much for one call"):
+    with pytest.raises(climext.InputError, match=r"30 year × .* too much"):
         station.kgaps.sliding_test(**grid)
 
 

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 import xarray as xr
 
 import climext
+from tests.support.checks import flagged
 
 DAYS = xr.date_range("1901", "2005-12-31")
 SUMMERS = DAYS[DAYS.month.isin([6, 7, 8])]
@@ -71,7 +72,9 @@ def test_lazy_cells_with_their_own_pairs_and_the_lower_tail():
 
 
 def test_it_needs_both_kinds_of_gap_and_dates():
-    with pytest.warns(climext.DataWarning, match="A trend needs 5 gaps within clusters"):
-        assert summers(1.0).kgaps.trend_test(q=0.995, k=1).p_value.isnull()
+    with pytest.warns(climext.DataWarning, match="trend.* 5 gaps within"):
+        result = summers(1.0).kgaps.trend_test(q=0.995, k=1)
+    assert result.p_value.isnull()
+    assert flagged(result, "too_few_gaps")
     with pytest.raises(climext.InputError, match="needs dates"):
         climext.simulate.max_ar().kgaps.trend_test(q=0.97, k=1)

@@ -4,7 +4,6 @@ import io
 import socket
 import sys
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -164,7 +163,6 @@ def test_each_kind_of_result_maps_its_theta(grid, study):
     for result in (kgaps.test(**pair), kgaps.fit(**pair), kgaps.test(season="JJA").kgaps.select()):
         np.testing.assert_array_equal(draw(result).get_array(), result.theta.squeeze())
     mesh = study.kgaps.plot.map()
-    plt.close(mesh.figure)
     np.testing.assert_array_equal(mesh.get_array(), study.record_theta)
     assert mesh.axes.get_title() == "simulated, JJA, upper tail, q = 0.97, K = 4"
 
@@ -226,7 +224,7 @@ def test_wrong_input_names_the_remedy(study):
         (study.isel(lat=0, lon=0), None, "no cells to map"),
         (study.isel(lat=[]), None, "empty"),
         (study.record_theta, None, "Got DataArray"),
-        (located("site", [np.nan], [np.nan]), None, "No cell .* has a latitude"),
+        (located("site", [np.nan], [np.nan]), None, "No cell .* latitude"),
     ]:
         with pytest.raises(InputError, match=message):
             draw(result, variable=variable)

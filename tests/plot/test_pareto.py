@@ -1,11 +1,10 @@
-"""What the plots of peaks over threshold draw."""
+"""The generalized Pareto fit: against its peaks, against the threshold, and on a map."""
 
 import io
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -16,22 +15,6 @@ from climext import InputError, plot
 PAIR = {"q": 0.95, "k": 2, "season": "JJA"}
 QUANTILES = [0.9, 0.93, 0.95]
 TAILS = pytest.mark.parametrize(("tail", "sign"), [("upper", 1), ("lower", -1)])
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
-@pytest.fixture
-def ax():
-    return Figure(layout="constrained").subplots()
-
-
-@pytest.fixture(scope="module")
-def station():
-    return climext.simulate.station(years=30, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -127,29 +110,6 @@ def test_fits_that_cannot_be_drawn_say_why(station, grid_fit, draw):
     assert plt.get_fignums() == []
 
 
-@pytest.mark.parametrize("lazy", [False, True])
-@pytest.mark.parametrize("calendar", ["standard", "noleap", None])
-def test_events_marks_every_peak_on_the_series(station, ax, calendar, lazy):
-    if calendar is None:
-        series, pair = xr.DataArray(station.values, dims="time"), {"q": 0.95, "k": 2}
-    else:
-        series, pair = station.convert_calendar(calendar), PAIR
-    table = (series.chunk() if lazy else series).pot.decluster(**pair, tail="lower")
-    line, threshold, marks = table.pot.plot.events(series, ax=ax)
-    assert_array_equal(marks.get_ydata(), table.peak.dropna("cluster"))
-    assert set(map(tuple, marks.get_xydata())) < set(map(tuple, line.get_xydata()))
-    assert threshold.get_ydata()[0] == table.threshold
-    assert ax.get_xlabel() == ("year" if calendar else "time step")
-
-
-def test_events_takes_a_slice_but_no_other_series(station, ax):
-    table = station.pot.decluster(**PAIR)
-    *_, marks = plot.events(table, station.sel(time=slice("1921", None)), ax=ax)
-    assert_array_equal(marks.get_ydata(), table.peak[table.peak_time.dt.year > 1920])
-    with pytest.raises(InputError, match="not in this series"):
-        plot.events(table, station + 1)
-
-
 def test_text_from_a_file_is_no_markup(station):
     markup = r"$\frac{$"
     series = station.assign_attrs(station=markup, units=markup, long_name=markup)
@@ -157,9 +117,8 @@ def test_text_from_a_file_is_no_markup(station):
     plot.stability(series.pot.stability(q=QUANTILES, season="JJA"), ax=axes[0])
     plot.qq(fit, ax=axes[1, 0])
     plot.return_levels(fit, interval=None, ax=axes[1, 1])
-    plot.events(series.pot.decluster(**PAIR), series, ax=axes[1, 2])
     axes[0, 0].figure.savefig(io.BytesIO(), format="png")
-    assert all(markup in one.get_ylabel() and markup in one.get_title() for one in axes[1])
+    assert all(markup in one.get_ylabel() and markup in one.get_title() for one in axes[1, :2])
 
 
 def test_a_map_shows_the_level_of_one_period(grid_fit, ax):

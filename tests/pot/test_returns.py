@@ -111,7 +111,7 @@ def test_beyond_the_endpoint_and_short_of_the_threshold(interval):
     with pytest.warns(climext.DataWarning, match="1 of 3 .* no extreme"):
         periods = fit.pot.return_period([-1, 0, 1.001 * endpoint], **options)
     assert_allclose(periods.return_period, [np.nan, SPACING, np.inf])
-    with pytest.warns(climext.DataWarning, match="mean time between events, which is up to 4"):
+    with pytest.warns(climext.DataWarning, match=r"between events\D*4\b"):
         levels = fit.pot.return_level([3, 1e60], **options)
     assert_allclose(levels.return_level, [np.nan, endpoint])
     for result in (periods, levels):

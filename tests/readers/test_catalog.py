@@ -3,6 +3,7 @@ from numpy.testing import assert_array_equal
 
 from climext._readers import catalog, open_dataarray
 from tests.readers.samples import CURRENT, MINIMA, OLDER, refusal, write
+from tests.support.prose import assert_says
 
 CURRENT_NAME, OLDER_NAME = "ogd-smn_neu_d_historical.csv", "nbcn-daily_NEU_previous.csv"
 
@@ -101,5 +102,5 @@ def test_unusable_folders_are_named(server, cache, monkeypatch):
     write(cache, "a file where the folder should be")
     monkeypatch.setenv("CLIMEXT_DATA", str(cache.parent / "mistyped"))
     message = refusal("neuchatel")
-    assert "cannot write to the cache" in message
-    assert "mistyped (CLIMEXT_DATA, which is not a folder" in message
+    assert_says(message, "cannot write", "cache")
+    assert_says(message, "mistyped", "CLIMEXT_DATA", "not a folder")

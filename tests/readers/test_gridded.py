@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from climext import DataWarning
 from climext._readers import open_dataarray
 from tests.readers.samples import refusal, write
+from tests.support.checks import no_computing
 
 
 def grid(start="2000-01-01", days=6, calendar="standard"):
@@ -19,10 +20,7 @@ def grid(start="2000-01-01", days=6, calendar="standard"):
 
 
 def open_without_reading_values(source):
-    def refuse(graph, keys, **kwargs):
-        pytest.fail("opening computed something")
-
-    with dask.config.set(scheduler=refuse):
+    with no_computing():
         return open_dataarray(source)
 
 

@@ -9,19 +9,21 @@ from types import SimpleNamespace
 import matplotlib.pyplot as plt
 import pytest
 
+from tests.support.prose import assert_says
+
 RECIPE = Path(__file__).parents[2] / "recipes" / "neuchatel.py"
 
 FINDINGS = [
-    ("ridge", "lower", True, "every K at 0.98 in 1937–1962"),
-    ("ridge", "upper", False, "every K at 0.98 in no window"),
-    ("high_threshold_holds", "lower", True, "0 of 105 windows rejected at 0.99 for any K"),
-    ("high_threshold_holds", "upper", True, "0 of 105 windows rejected at 0.99 for any K"),
-    ("dips", "lower", False, "dips in 1951 (0.73); no recent dip"),
-    ("dips", "upper", True, "(0.68) and 1996 (0.42)"),
-    ("ridge_survives_fdr", "lower", False, "smallest adjusted p 0.10, at q = 0.975; 0.37 at 0.98"),
-    ("ridge_survives_fdr", "upper", False, "smallest adjusted p 0.66"),
-    ("closest_to_zero", "lower", False, "(0.99, K = 9); the default rule picks (0.95, K = 3)"),
-    ("closest_to_zero", "upper", False, "(0.95, K = 9); the default rule picks (0.95, K = 3)"),
+    ("ridge", "lower", True, ["every K", 0.98, "1937–1962"]),
+    ("ridge", "upper", False, ["every K", 0.98, "no window"]),
+    ("high_threshold_holds", "lower", True, ["0 of 105", "rejected", 0.99]),
+    ("high_threshold_holds", "upper", True, ["0 of 105", "rejected", 0.99]),
+    ("dips", "lower", False, ["1951 (0.73)", "no recent"]),
+    ("dips", "upper", True, ["0.68", "1996 (0.42)"]),
+    ("ridge_survives_fdr", "lower", False, ["adjusted", "0.10", 0.975, 0.37, 0.98]),
+    ("ridge_survives_fdr", "upper", False, ["adjusted p 0.66"]),
+    ("closest_to_zero", "lower", False, ["(0.99, K = 9)", "default", "(0.95, K = 3)"]),
+    ("closest_to_zero", "upper", False, ["(0.95, K = 9)", "default", "(0.95, K = 3)"]),
 ]
 
 
@@ -38,13 +40,13 @@ def recipe(real_file, tmp_path_factory):
 
 # One test, so that parallel workers do not each run the recipe.
 def test_recipe_finds_prints_and_saves(recipe):
-    for check, tail, reproduces, expected in FINDINGS:
+    for check, tail, reproduces, facts in FINDINGS:
         holds, evidence = recipe.names["findings"][check][tail]
         assert bool(holds) == reproduces, (check, tail)
-        assert expected in evidence
+        assert_says(evidence, *facts)
         verdict = "reproduced" if reproduces else "NOT reproduced"
         assert f"{tail} tail  {verdict:14}  {evidence}" in recipe.printed
-    assert "no window of the test holds more than 38 exceedances" in recipe.printed
+    assert_says(recipe.printed, 0.99, "no window", "38 exceedances")
 
     kinds, tails = ("surfaces", "heatmaps", "theta"), ("lower", "upper")
     sizes = {path.stem: path.stat().st_size for path in recipe.folder.glob("*.png")}

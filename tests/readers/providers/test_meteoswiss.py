@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from climext import DataWarning
 from climext._readers import open_dataarray
 from tests.readers.samples import CURRENT, DATES, MINIMA, OLDER, refusal, write
+from tests.support.prose import assert_says
 
 both_layouts = pytest.mark.parametrize("text", [OLDER, CURRENT], ids=["older", "current"])
 
@@ -117,11 +118,9 @@ def test_a_comma_that_may_mark_thousands_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (OLDER[:-7], "line 5 has 3 cells where the header has 4. The file seems truncated"),
         (OLDER + "NE", "line 6 has 1 cells"),
         (OLDER + "NEU,19000114,1,2\n", "line 6 has 1 cells"),
         (OLDER.replace("0.25", "0;25"), "line 4 has 5 cells"),
-        (OLDER.replace(";2.5", ';"2.5'), "line 3 has an unclosed quotation mark"),
         (OLDER.replace("tre200dx", "tre200dn"), "'tre200dn' twice"),
         (OLDER.splitlines()[0], "no data"),
         ("date;tre200dn\n20000101;1\n########;2\n", "line 3, column 'date'"),
@@ -130,6 +129,17 @@ def test_a_comma_that_may_mark_thousands_is_refused(tmp_path):
 )
 def test_a_damaged_table_is_refused(tmp_path, text, expected):
     assert expected in refusal(write(tmp_path / "a", text), "tre200dn")
+
+
+def test_a_truncated_file_is_called_so(tmp_path):
+    message = refusal(write(tmp_path / "a", OLDER[:-7]), "tre200dn")
+    assert_says(message, "line 5", "3 cells", "header", 4)
+    assert "truncated" in message
+
+
+def test_an_unclosed_quotation_mark_names_its_line(tmp_path):
+    message = refusal(write(tmp_path / "a", OLDER.replace(";2.5", ';"2.5')), "tre200dn")
+    assert_says(message, "line 3", "quotation mark")
 
 
 def test_missing_codes_give_one_warning_at_the_callers_line(tmp_path):

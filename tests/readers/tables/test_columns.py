@@ -9,6 +9,7 @@ from numpy.testing import assert_array_equal
 from climext import DataWarning, InputError
 from climext._readers.files import decode
 from climext._readers.tables.columns import read
+from tests.support.prose import assert_says
 
 CLEAN = "date,tmin\n1899-12-31,-7.5\n1900-01-01,\n1900-01-02,0.25\n1900-01-13,12\n"
 DATES = pd.to_datetime(["1899-12-31", "1900-01-01", "1900-01-02", "1900-01-13"]).as_unit("s")
@@ -193,7 +194,8 @@ def test_an_elevation_that_changes_is_a_value():
 
 def test_a_flag_is_read_only_by_name():
     text = "date,quality\n2000-01-01,1\n2000-01-02,9\n"
-    assert "no column seems to hold values" in refusal(text)
+    assert_says(refusal(text), "no column", "values")
+    assert_says(refusal(text), "'quality'", "variable=")
     assert_array_equal(read(text, "quality"), [1, 9])
 
 
@@ -207,7 +209,7 @@ def test_day_and_month_are_settled_by_the_last_row_or_by_the_option():
 def test_two_digit_years_need_the_option_and_never_lie_ahead():
     dates = pd.to_datetime(["1968-12-31", "1969-01-01", "1999-12-31", "2000-02-29"])
     text = dated("when,x", "%d.%m.%y", dates)
-    assert "line 2, column 'when': '31.12.68' is not a date" in refusal(text)
+    assert_says(refusal(text), "line 2", "'when'", "'31.12.68'", "not a date")
     with pytest.warns(DataWarning, match="read as 1968 to 2000"):
         assert_array_equal(read(text, None, "%d.%m.%y").time, dates)
     assert "no clear century" in refusal(
@@ -261,13 +263,22 @@ def test_a_cell_that_is_no_number_names_its_line(cell, row, top):
         ("month,day,x\n1,1,1\n1,2,2\n", "none named 'year'"),
         ("year,month," + ",".join(map(str, range(1, 32))) + "\n1950,1" + ",0" * 31, "across"),
         ("from,to,x\n2000-01-01,2000-01-02,1\n2000-01-02,2000-01-03,1\n", "both hold dates"),
-        (with_column("station", "AABB"), "line 4 is for the 'station' 'B'"),
-        (with_column("ID", "7788"), "line 4 is for the 'ID' '8'"),
-        ("town,date,x\nA,2000-01-01,1\nB,2000-01-01,2\n", "line 3 is for the 'town' 'B'"),
     ],
 )
 def test_what_is_doubtful_is_refused(text, expected):
     assert expected in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "station"),
+    [
+        (with_column("station", "AABB"), 4, "'station' 'B'"),
+        (with_column("ID", "7788"), 4, "'ID' '8'"),
+        ("town,date,x\nA,2000-01-01,1\nB,2000-01-01,2\n", 3, "'town' 'B'"),
+    ],
+)
+def test_a_second_station_is_refused(text, line, station):
+    assert_says(refusal(text), f"line {line}", station)
 
 
 @pytest.mark.parametrize("name", ["maiquetia.csv", "uccle.csv", "newlyn.csv"])

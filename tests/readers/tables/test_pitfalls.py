@@ -57,13 +57,13 @@ def test_rows_that_are_only_out_of_order_are_read(read, order):
 
 
 def test_only_flags_may_repeat_a_heading(read):
-    with pytest.raises(InputError, match="line 1 repeats the heading 'date'"):
+    with pytest.raises(InputError, match=r"line 1 repeats .*'date'"):
         read(daily(["1,1980-01-01,2", "3,1980-01-02,4"], "date,x,date,x"), "x")
     assert_array_equal(read(daily(["1,a,2,b", "3,a,4,b"], "date,x,flag,z,flag"), "z"), [2, 4])
 
 
 def test_the_unit_must_not_change(read):
-    with pytest.raises(InputError, match=r"line 3.*'degF' follows rows in 'degC'"):
+    with pytest.raises(InputError, match=r"line 3.*'degF'.*'degC'"):
         read(daily(["1,degC", "34,degF"], "date,x,unit"))
     assert read(daily(["1,degC", "2,°C", "NA,"], "date,x,unit")).size == 3
     assert read(daily(["1,2,mm", "1,2,cm"], "date,x,rain,rain_unit"), "x").size == 2

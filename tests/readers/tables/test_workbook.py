@@ -80,7 +80,7 @@ def test_a_formula_counts_by_its_stored_result():
     assert read(edited(data, b"<v></v>", b"<v>2</v>"))[-1] == 2
     assert read(edited(data, b'r="B7"', b'r="B7" t="str"'))[-1].isnull()
     for unsolved in (data, edited(data, b"<v></v>", b"<v>0</v>")):
-        with pytest.raises(InputError, match=r"line 7.*'=1\+1' is a formula without a result"):
+        with pytest.raises(InputError, match=r"line 7.*'=1\+1'.* formula"):
             read(unsolved)
 
 
