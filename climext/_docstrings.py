@@ -14,10 +14,11 @@ da : xarray.DataArray
 q : float, list of float or DataArray
     The threshold as a quantile, counted towards the chosen tail: with ``tail="lower"``, 0.99 means
     the lowest 1 %. Higher is closer to the theory, and leaves fewer exceedances. A list adds the
-    dimension `q`, and a DataArray gives each cell its own.
+    dimension `q`, and a DataArray gives each cell its own. Either this or `threshold` is needed.
 k : int, list of int or DataArray
     The run length K: exceedances up to K time steps apart share a cluster. Too small a K splits
-    events, and too large a one joins them. Lists and DataArrays work as for `q`.
+    events, and too large a one joins them. Lists and DataArrays work as for `q`. To choose it,
+    see `kgaps.select`.
 threshold : float, list of float or DataArray
     In place of `q`: the threshold itself, in the data's own sign and units.
 season : str or list of int
@@ -51,8 +52,8 @@ max_clusters : int
     The length of the dimension `cluster`. Needed with a `threshold` on lazy data, where nothing
     else bounds it. `status` flags a series that has more.
 window_chunks : int
-    Make a parallel task of every so many windows. By default they are split only for a bootstrap,
-    and only if the cells alone would leave cores idle.
+    Make a parallel task of every so many windows. It helps with one long series on many cores. A
+    bootstrap is split by default, if the cells alone would leave cores idle.
 dim : str
     The time dimension, where its dates or its name do not show it.
 ax : matplotlib.axes.Axes
@@ -62,17 +63,22 @@ ax : matplotlib.axes.Axes
 _SECTION = re.compile(r"^Parameters\n-+\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
 
 
-def documented(function: Function) -> Function:
-    """Complete the docstring's Parameters with the shared options, in the signature's order.
+def documented(of_module: str = "") -> Callable[[Function], Function]:
+    """Complete a docstring's Parameters, in the signature's order.
 
-    The types stand there, so `help` shows a signature without them. Type checkers still see them.
+    Its own entries come first, then those `of_module`, then the shared ones above. The types stand
+    there, so `help` shows a signature without them. Type checkers still see them.
     """
+    return lambda function: _complete(function, of_module)
+
+
+def _complete(function: Function, of_module: str) -> Function:
     signature = inspect.signature(function)
     plain = [own.replace(annotation=own.empty) for own in signature.parameters.values()]
     function.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     if text := inspect.getdoc(function):  # None under python -OO
         own = _SECTION.search(text)
-        entries = _entries(_SHARED) | _entries(own[1] if own else "")
+        entries = _entries(_SHARED) | _entries(of_module) | _entries(own[1] if own else "")
         listed = "\n".join(entries[name] for name in signature.parameters)
         before, returns, after = _SECTION.sub("", text).partition("Returns\n-------")
         function.__doc__ = f"{before}Parameters\n----------\n{listed}\n\n{returns}{after}"

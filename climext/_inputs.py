@@ -17,7 +17,7 @@ from climext._results import bare
 
 Tail = Literal["upper", "lower"]
 Variance = Literal["adjusted", "sandwich", "information"]
-Gaps = Literal["joined", "within", "censored"]
+Treatment = Literal["joined", "within", "censored"]
 Null = Literal["chi2", "simulated"]
 Thresholds = Literal["window", "record"]
 
@@ -174,9 +174,9 @@ def checked_quantiles(q: Floats, tail: str) -> Floats:
             meant = Option("q", 1 - value)
             raise InputError(
                 Option("q", value)
-                + " would make most values extreme: q counts towards the chosen tail. "
+                + " would make most values extreme: it counts towards the chosen tail. "
                 + f"For the lowest {value:.1%}, write "
-                + (meant + ", " + Option("tail", "lower"))
+                + (meant + InPython(",") + " " + Option("tail", "lower"))
                 + ("." if tail == "lower" else "; for the highest, " + meant + ".")
             )
     return np.round(q, 12)  # so that .sel(q=0.97) finds what np.arange made

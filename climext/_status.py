@@ -20,7 +20,7 @@ EXPLANATIONS = {
     Fault.MISSING_CODES: "missing codes such as -999 were treated as missing",
     Fault.SPARSE_WINDOW: "a window has data in fewer than half of its years and gives NaN",
     Fault.TOO_FEW_EXCEEDANCES: (
-        f"fewer than {MIN_EXCEEDANCES} exceedances give NaN (lower q or the threshold)"
+        f"fewer than {MIN_EXCEEDANCES} exceedances give NaN (lower the threshold)"
     ),
     Fault.SINGLE_CLUSTER: "all exceedances form one cluster, so θ is 0 and there is no test",
     Fault.TIES_AT_THRESHOLD: (
@@ -29,7 +29,7 @@ EXPLANATIONS = {
     ),
     Fault.THRESHOLD_AT_COMMON_VALUE: (
         "the threshold is not beyond a value that a quarter of the data share, such as that of "
-        "dry days (raise q or the threshold)"
+        "dry days (raise the threshold)"
     ),
     Fault.SEASONAL_CROWDING: (
         "exceedances crowd into a few months, so the seasons pass for clusters "
@@ -45,7 +45,7 @@ EXPLANATIONS = {
         "only some months have data, December and January among them, and calendar years cut that "
         "season in two (name it with " + Option("season") + ")"
     ),
-    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower q or the threshold)",
+    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower the threshold)",
     Fault.BOUNDARY_ESTIMATE: (
         "the likelihood is highest at the edge, a shape of −1, so the fit ends at the largest peak "
         "and has no standard errors"
@@ -53,13 +53,18 @@ EXPLANATIONS = {
     Fault.IRREGULAR_SHAPE: "the shape is −0.5 or less, where standard errors do not hold",
     Fault.TOO_MANY_CLUSTERS: "only the first peaks were kept" + InPython(" (raise max_clusters=)"),
     Fault.TOO_FEW_GAPS: (
-        f"a trend needs {MIN_GAPS} gaps within clusters and {MIN_GAPS} between them (lower q)"
+        f"a trend needs {MIN_GAPS} gaps within clusters and {MIN_GAPS} between them (lower the "
+        "threshold)"
     ),
     Fault.NO_WHOLE_GAP: "every gap crosses a break, which gives NaN"
     + InPython(" (use gaps='joined')"),
     Fault.COARSE_ROUNDING: (
         "the values are rounded so coarsely that the fit is biased and its intervals are far too "
-        "narrow" + InPython(" (set the threshold midway between two recorded values)")
+        "narrow"
+        + InPython(
+            " (set the threshold midway between two recorded values)",
+            " (use a record with finer steps)",
+        )
     ),
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }

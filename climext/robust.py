@@ -31,19 +31,26 @@ _LOSSES = {
         + Option("anomalies", False)
         + ")"
     ),
-    "n_too_few": f"their window holds fewer than {MIN_VALUES} values" + InPython(" (raise years=)"),
+    "n_too_few": f"their window holds fewer than {MIN_VALUES} values"
+    + InPython(" (raise years=)", " (use a fuller record, or " + Option("anomalies", False) + ")"),
 }
 
+_OPTIONS = """
+da : xarray.DataArray
+    Daily values, in any CF calendar. Every other dimension holds separate series. NaN and absent
+    dates are missing. Lazy data give a lazy result.
+smooth : int
+    The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
+    of the medians breaks clusters up.
+years : float
+    The length of the moving window. Changes slower than this are taken out, so shorten it where
+    the climate or the instrument changes quickly.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) -> xr.Dataset:
     """The annual cycle of the median and the MAD.
-
-    Parameters
-    ----------
-    smooth : int
-        The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
-        of the medians breaks clusters up.
 
     Returns
     -------
@@ -72,15 +79,9 @@ def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) ->
     return _results.label(result, da, {"analysis": "cycle", "smooth": smooth})
 
 
-@documented
+@documented(_OPTIONS)
 def trend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.Dataset:
     """The moving median and MAD, in a window centred on each day.
-
-    Parameters
-    ----------
-    years : float
-        The length of the moving window. Changes slower than this are taken out, so shorten it where
-        the climate or the instrument changes quickly.
 
     Returns
     -------
@@ -101,17 +102,11 @@ def trend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -
     return _results.label(result, da, {"analysis": "trend", "years": years})
 
 
-@documented
+@documented(_OPTIONS)
 def deseasonalize(
     da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None
 ) -> xr.DataArray:
     """Take out the annual `cycle`: the first step of `anomalies`.
-
-    Parameters
-    ----------
-    smooth : int
-        The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
-        of the medians breaks clusters up.
 
     Returns
     -------
@@ -129,15 +124,9 @@ def deseasonalize(
     return _standardize(da, axis, (_cycle(axis, smooth),), "deseasonalized", smooth=smooth)
 
 
-@documented
+@documented(_OPTIONS)
 def detrend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.DataArray:
     """Take out the moving `trend`: the second step of `anomalies`.
-
-    Parameters
-    ----------
-    years : float
-        The length of the moving window. Changes slower than this are taken out, so shorten it where
-        the climate or the instrument changes quickly.
 
     Returns
     -------
@@ -155,7 +144,7 @@ def detrend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None)
     return _standardize(da, axis, (_trend(axis, years),), "detrended", years=years)
 
 
-@documented
+@documented(_OPTIONS)
 def anomalies(
     da: xr.DataArray, *, smooth: int = 31, years: float = 10, dim: Hashable | None = None
 ) -> xr.DataArray:
@@ -163,15 +152,6 @@ def anomalies(
 
     Pass daily values of the whole year, and choose the season afterwards. Rain has no anomalies:
     its dry days make the MAD zero, so analyse it as it is.
-
-    Parameters
-    ----------
-    smooth : int
-        The width in days of the running mean over the annual cycle; odd. At 1, the day-by-day noise
-        of the medians breaks clusters up.
-    years : float
-        The length of the moving window. Changes slower than this are taken out, so shorten it where
-        the climate or the instrument changes quickly.
 
     Returns
     -------

@@ -25,8 +25,19 @@ __all__ = ["ar1", "ar2", "arfima", "grid", "logistic_chain", "max_ar", "station"
 
 _TRUE_THETA = {"long_name": "true extremal index", "units": "1"}
 
+_OPTIONS = """
+n : int
+    The number of steps.
+replications : int
+    Add a dimension `replication` of so many independent series.
+years : int
+    The length of the record.
+start : int
+    Its first year.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def ar1(
     n: int = 8000, *, phi: float = 0.7, replications: int | None = None, seed: int | None = None
 ) -> xr.DataArray:
@@ -34,10 +45,6 @@ def ar1(
 
     Parameters
     ----------
-    n : int
-        The number of steps.
-    replications : int
-        Add a dimension `replication` of so many independent series.
     phi : float
         From 0 to under 1. The larger, the longer the clusters.
 
@@ -52,7 +59,8 @@ def ar1(
 
     Examples
     --------
-    >>> ar1(5, replications=3, seed=0).sizes
+    >>> from climext import simulate
+    >>> simulate.ar1(5, replications=3, seed=0).sizes
     Frozen({'replication': 3, 'time': 5})
     """
     shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
@@ -63,7 +71,7 @@ def ar1(
     return _labelled(values, replications, "Cauchy AR(1)", seed=seed, true_theta=round(1 - phi, 12))
 
 
-@documented
+@documented(_OPTIONS)
 def ar2(
     n: int = 8000,
     *,
@@ -75,10 +83,6 @@ def ar2(
 
     Parameters
     ----------
-    n : int
-        The number of steps.
-    replications : int
-        Add a dimension `replication` of so many independent series.
     phi : pair of float
         The two coefficients, of a stationary process.
 
@@ -94,7 +98,8 @@ def ar2(
 
     Examples
     --------
-    >>> round(ar2(5).true_theta, 3)
+    >>> from climext import simulate
+    >>> round(simulate.ar2(5).true_theta, 3)
     0.265
     """
     (rows, n), seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
@@ -108,7 +113,7 @@ def ar2(
     return _labelled(values, replications, "Pareto AR(2)", seed=seed, true_theta=theta)
 
 
-@documented
+@documented(_OPTIONS)
 def logistic_chain(
     n: int = 8000, *, r: float = 2.0, replications: int | None = None, seed: int | None = None
 ) -> xr.DataArray:
@@ -116,10 +121,6 @@ def logistic_chain(
 
     Parameters
     ----------
-    n : int
-        The number of steps.
-    replications : int
-        Add a dimension `replication` of so many independent series.
     r : float
         The dependence, 1 for none.
 
@@ -131,7 +132,8 @@ def logistic_chain(
 
     Examples
     --------
-    >>> logistic_chain(5).true_theta
+    >>> from climext import simulate
+    >>> simulate.logistic_chain(5).true_theta
     0.33
     """
     shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
@@ -142,7 +144,7 @@ def logistic_chain(
     return _labelled(-np.log(values), replications, "logistic Markov chain", seed=seed, **known)
 
 
-@documented
+@documented(_OPTIONS)
 def arfima(
     n: int = 8000,
     *,
@@ -155,10 +157,6 @@ def arfima(
 
     Parameters
     ----------
-    n : int
-        The number of steps.
-    replications : int
-        Add a dimension `replication` of so many independent series.
     d : float
         The memory, from 0 (a plain AR(1)) to under 0.5.
     phi : float
@@ -176,7 +174,8 @@ def arfima(
 
     Examples
     --------
-    >>> arfima(5, d=0.4).true_theta
+    >>> from climext import simulate
+    >>> simulate.arfima(5, d=0.4).true_theta
     1.0
     """
     (rows, n), seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
@@ -186,7 +185,7 @@ def arfima(
     return _labelled(values[:, lead:], replications, "ARFIMA(1, d, 0)", seed=seed, true_theta=1.0)
 
 
-@documented
+@documented(_OPTIONS)
 def max_ar(
     n: int = 8000,
     *,
@@ -198,10 +197,6 @@ def max_ar(
 
     Parameters
     ----------
-    n : int
-        The number of steps.
-    replications : int
-        Add a dimension `replication` of so many independent series.
     theta : float or sequence of float
         One number in (0, 1], or one for each step. At 1 the values are independent.
 
@@ -216,7 +211,8 @@ def max_ar(
 
     Examples
     --------
-    >>> max_ar(3, theta=[0.9, 0.6, 0.3]).true_theta.values
+    >>> from climext import simulate
+    >>> simulate.max_ar(3, theta=[0.9, 0.6, 0.3]).true_theta.values
     array([0.9, 0.6, 0.3])
     """
     shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
@@ -290,7 +286,7 @@ def _labelled(values: Floats, replications: int | None, name: str, **attrs: floa
     return series.squeeze("replication") if replications is None else series
 
 
-@documented
+@documented(_OPTIONS)
 def station(
     *,
     years: int = 106,
@@ -302,10 +298,6 @@ def station(
 
     Parameters
     ----------
-    years : int
-        The length of the record.
-    start : int
-        Its first year.
     theta : float or pair of float
         Constant, or moving linearly from the first value to the second.
 
@@ -320,7 +312,8 @@ def station(
 
     Examples
     --------
-    >>> station(years=2, start=2001).size
+    >>> from climext import simulate
+    >>> simulate.station(years=2, start=2001).size
     730
     """
     time, seed = _days(start, years), _inputs.seed_or_fresh(seed)
@@ -336,7 +329,7 @@ def station(
     )
 
 
-@documented
+@documented(_OPTIONS)
 def grid(
     *,
     shape: tuple[int, int] = (12, 16),
@@ -348,10 +341,6 @@ def grid(
 
     Parameters
     ----------
-    years : int
-        The length of the record.
-    start : int
-        Its first year.
     shape : pair of int
         The numbers of latitudes and longitudes.
 
@@ -367,7 +356,8 @@ def grid(
 
     Examples
     --------
-    >>> grid(shape=(2, 3), years=1).shape
+    >>> from climext import simulate
+    >>> simulate.grid(shape=(2, 3), years=1).shape
     (365, 2, 3)
     """
     time, seed = _days(start, years), _inputs.seed_or_fresh(seed)

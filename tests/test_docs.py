@@ -124,7 +124,7 @@ def test_citation_has_this_version():
 
 def test_the_way_from_the_paper_leads_to_code():
     table = read("docs/method.md").partition("| kernel |")[2].partition("\n\n")[0]
-    kernels = [re.findall(r"`([\w.]+)`", row.split("|")[-2]) for row in table.splitlines()[2:]]
+    kernels = [re.findall(r"`(\w+\.py:\w+)`", row.split("|")[-2]) for row in table.splitlines()[2:]]
     assert len(kernels) > 5
     for name in (name for row in kernels for name in row):
-        assert pkgutil.resolve_name(f"climext._kernels.{name}").__doc__, name
+        assert pkgutil.resolve_name(f"climext._kernels.{name.replace('.py', '')}").__doc__, name

@@ -19,7 +19,7 @@ def test_every_option_and_the_result_are_described(name):
     text, signature = FUNCTIONS[name].__doc__, inspect.signature(FUNCTIONS[name])
     assert re.findall(r"^(\w+) : .+\n    \S", text, re.M) == list(signature.parameters)
     assert "\nReturns\n-------\n" in text
-    assert ">>> " in text or name == "climext.open_dataarray"
+    assert ">>> " in text
     assert len(str(signature)) < 350
 
 

@@ -77,5 +77,5 @@ def _at_cells(analysis: Analysis[Settings], settings: Settings, batch: xr.DataAr
 def _described(
     result: xr.Dataset, analysis: Analysis[Settings], da: xr.DataArray, axis: TimeAxis
 ) -> xr.Dataset:
-    about = {"analysis": analysis.name, **daily.extent(axis), "level": 0.95}
+    about = {"analysis": analysis.name, **daily.extent(axis)}
     return _results.follow_cf(result.assign_attrs(_results.subject(da) | about), analysis.title)

@@ -39,8 +39,8 @@ class PairSettings:
         return {name: own for name, own in (("q", self.q), ("k", self.k)) if own is not None}
 
     @property
-    def fixed_names(self) -> str:
-        return " ".join(self.fixed) or "none"
+    def recorded(self) -> dict[str, Any]:
+        return {"fixed": " ".join(self.fixed) or "none", "level": 0.95}
 
     @property
     def grid(self) -> dict[str, Any]:
@@ -56,8 +56,8 @@ def choose(cube: xr.Dataset, settings: PairSettings) -> xr.Dataset:
     return kgaps.select(cube.sel(settings.fixed))
 
 
-def at_station(choice: xr.Dataset) -> dict[str, Any]:
-    """The choice for one series, as numbers."""
+def as_numbers(choice: xr.Dataset) -> dict[str, Any]:
+    """The choice for one series, which must have one."""
     if choice["q"].isnull():
         has_windows = "window" in choice.attrs
         raise InputError(

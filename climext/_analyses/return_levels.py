@@ -21,14 +21,14 @@ class LevelSettings(PairSettings):
     values: tuple[float, ...]
 
     @property
-    def recorded(self) -> dict[str, str]:
-        return {"interval": "profile", "fixed": self.fixed_names}
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded | {"interval": "profile"}
 
 
 def _at_station(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
     cube = kgaps.test(da, **settings.grid, **settings.sample)
     choice = pairs.choose(cube, settings)
-    pair = pairs.at_station(choice)
+    pair = pairs.as_numbers(choice)
     with _status.silenced():  # the report puts its faults into words
         fit = pot.fit(da, **pair, **settings.sample)
     if fit["scale"].isnull():

@@ -36,11 +36,11 @@ class StudySettings(PairSettings):
         return {"window": self.window, "null": self.null, **self.grid, **self.sample}
 
     @property
-    def recorded(self) -> dict[str, str]:
-        return {"anomalies": "yes" if self.anomalies else "no", "fixed": self.fixed_names}
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded | {"anomalies": "yes" if self.anomalies else "no"}
 
 
-@documented
+@documented()
 def study(
     da: xr.DataArray,
     *,
@@ -64,6 +64,9 @@ def study(
 
     Parameters
     ----------
+    da : xarray.DataArray
+        Daily values. Every other dimension holds separate series, and several lazy series give a
+        lazy result.
     start : str, int or date
         The first year, month or day to use, such as 1901 or ``"1901-06-15"``.
     end : str, int or date
@@ -104,11 +107,11 @@ def _at_station(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
     series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
     anomalies = daily.in_season(series.get("anomaly", da), settings.season, settings.dim)
     cube = kgaps.sliding_test(anomalies, **settings.sliding)
-    pair = pairs.at_station(pairs.choose(cube, settings))
+    pair = pairs.as_numbers(pairs.choose(cube, settings))
     with _status.silenced():  # the test has named the faults
         result = _results.merge(
             kgaps.fdr(cube),
-            _at_pair(anomalies, cube, settings, pair),
+            _summaries(anomalies, cube, settings, pair),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
     return result.assign(series.data_vars).assign_attrs(pair | settings.recorded, seed=seed)
@@ -121,7 +124,7 @@ def _at_cells(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
     cube = kgaps.sliding_test(anomalies, **settings.sliding)
     result = _results.merge(
         kgaps.fdr(cube) if settings.full else xr.Dataset(attrs=cube.attrs),
-        _at_pair(anomalies, cube, settings, settings.fixed),
+        _summaries(anomalies, cube, settings, settings.fixed),
     )
     return result.assign_attrs(settings.fixed | settings.recorded)
 
@@ -181,7 +184,7 @@ def _other_estimators(
     ]
 
 
-def _at_pair(
+def _summaries(
     anomalies: xr.DataArray, cube: xr.Dataset, settings: StudySettings, pair: dict[str, Any]
 ) -> xr.Dataset:
     """θ̂ over the years, the whole-record tests, and the windows' tests in sum."""

@@ -55,8 +55,8 @@ def run_block(
         name: np.empty((len(rows), *(sizes[dim] for dim in dims)), dtype)
         for name, (dims, dtype) in job.outputs.items()
     }
-    model = _models(rows, job.constants_agree)
-    is_own = model == np.arange(len(rows))
+    stand_in = _stand_ins(rows, job.constants_agree)
+    is_own = stand_in == np.arange(len(rows))
     n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
     in_order = np.array_equal(positions, np.arange(rows.shape[1]))
     for some in np.array_split(np.flatnonzero(is_own), n_batches):
@@ -67,20 +67,20 @@ def run_block(
         found = job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
         for name, result in results.items():
             result[some] = found[name].reshape(len(some), *result.shape[1:])
-    for row in np.unique(model[~is_own]):
+    for row in np.unique(stand_in[~is_own]):
         for result in results.values():
-            result[(model == row) & ~is_own] = result[row].copy()
+            result[(stand_in == row) & ~is_own] = result[row].copy()
     return {name: array.reshape((*cell_shape, *array.shape[1:])) for name, array in results.items()}
 
 
-def _models(rows: NDArray[Any], constants_agree: bool) -> Integers:
+def _stand_ins(rows: NDArray[Any], constants_agree: bool) -> Integers:
     """The row whose result each row takes: one empty cell stands for a whole sea."""
     # Two different values show that a row is neither, without reading the rest.
     doubtful = np.flatnonzero(~((rows[:, 0] < rows[:, -1]) | (rows[:, 0] > rows[:, -1])))
     some = rows if len(doubtful) == len(rows) else rows[doubtful]
     low, high = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
     is_plain = ~needs_screening(low, high)
-    model = np.arange(len(rows))
+    stand_in = np.arange(len(rows))
     for alike in (np.isnan(low), (low == high) & is_plain & constants_agree):
-        model[doubtful[alike]] = doubtful[alike][:1]
-    return model
+        stand_in[doubtful[alike]] = doubtful[alike][:1]
+    return stand_in

@@ -14,7 +14,7 @@ from climext._apply.batches import Job
 from climext._kernels.jit import Arrays, Floats
 from climext._time.axis import TimeAxis
 
-Analysis = Callable[[xr.DataArray], xr.Dataset]
+OfBatch = Callable[[xr.DataArray], xr.Dataset]
 
 _CELL = "cell"
 _BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
@@ -30,7 +30,7 @@ class Cellwise:
     template: xr.Dataset  # the result for an empty cell
 
     @classmethod
-    def of(cls, analysis: Analysis, da: xr.DataArray, axis: TimeAxis) -> Self:
+    def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis) -> Self:
         """Trying one empty cell checks the arguments, and shows the result's layout."""
         coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
         coords = coords.drop_vars([name for name, own in coords.variables.items() if not own.ndim])
@@ -62,7 +62,7 @@ class Cellwise:
         return result.assign_coords(self.template.coords).assign_attrs(self.template.attrs)
 
 
-def _analyse(analysis: Analysis, empty: xr.DataArray, values: Floats) -> Arrays:
+def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats) -> Arrays:
     batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
     with _status.silenced():
         result = analysis(batch)

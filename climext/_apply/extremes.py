@@ -109,7 +109,7 @@ class Extremes:
             raise _too_short(f"The record holds {n_years} season-year(s)", window, n_years)
         if window_chunks is not None:
             window_chunks = _inputs.whole_number("window_chunks", window_chunks)
-        kind = Quantile(thresholds == "window") if self.level.name == "q" else Fixed()
+        kind = replace(self.sampling.threshold, within_windows=thresholds == "window")
         sampling = replace(self.sampling, window=window, threshold=kind, smoothing=smoothing)
         return replace(
             self,
@@ -186,18 +186,17 @@ class Extremes:
 
     def most_peaks(self) -> int:
         """No cell has more clusters than it has exceedances."""
-        level, sign = self.level.coordinate, self.sampling.sign
-        is_lazy = level.chunks is not None or self.da.chunks is not None
+        is_lazy = self.level.coordinate.chunks is not None or self.da.chunks is not None
         if self.level.name == "threshold" and not is_lazy:
-            mildest = (sign * level).min(self.level.name if self.level.is_list else [])
-            beyond = sign * self.da.variable.astype(float) > mildest
-            return max(int(beyond.sum(self.axis.dim).max()), 1)
+            with _status.silenced():
+                counted = replace(self, k=None).run(lambda found: {"status": found.status}, [], {})
+            return max(int(counted["n_exceedances"].max()), 1)
         if self.level.name == "threshold" or self.level.lowest is None:
             raise InputError(
                 "On lazy data, the number of clusters must be bounded beforehand, and only a known "
                 "q does that." + InPython(" Pass max_clusters=, such as max_clusters=1000.")
             )
-        is_local = self.sampling.threshold == Quantile(within_windows=True)
+        is_local = self.sampling.threshold.within_windows
         n = self._values_in_window() if is_local else len(self.sampling.year)
         return int((n - 1) * (1 - self.level.lowest)) + 2
 
@@ -255,7 +254,7 @@ class Extremes:
             f"No value is {'above' if self.sampling.sign > 0 else 'below'} the threshold "
             f"{mildest:g}: "
             f"the values run from {float(values.min()):g} to {float(values.max()):g}. Choose a "
-            "milder threshold or q, or the other tail."
+            "milder threshold, or the other tail."
         )
 
 

@@ -18,7 +18,7 @@ from climext._cli import console
 from climext._cli.options import Selection, analysis_options, reading_options
 from climext._cli.output import Output
 from climext._readers import VariableNeeded, open_dataarray
-from climext._readers.catalog import local_file, sources
+from climext._readers.catalog import local_file, records
 from climext._report.overview import describe
 from climext._report.page import Report
 from climext._runs.run import run_in_blocks
@@ -141,11 +141,9 @@ def _demo_report(result: xr.Dataset) -> Report:
 @click.command()
 def catalog() -> None:
     """List the named records, and which of them are at hand."""
-    for source in sources().values():
-        path = local_file(source)
-        click.echo(f"{source.name}: " + (f"at hand, {path}" if path else "downloads on first use"))
-        console.paragraph(source.description, indent="  ")
-        terms = (
-            f"{source.variable}, in {source.units}. {source.credit.rstrip('.')}. {source.license}"
-        )
+    for named in records().values():
+        path = local_file(named)
+        click.echo(f"{named.name}: " + (f"at hand, {path}" if path else "downloads on first use"))
+        console.paragraph(named.description, indent="  ")
+        terms = f"{named.variable}, in {named.units}. {named.credit.rstrip('.')}. {named.license}"
         console.paragraph(terms, indent="  ")

@@ -5,6 +5,7 @@ grids and the bootstrap.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,11 @@ from climext._kernels.jit import Arrays, Floats, Mask, compiled
 from climext._kernels.kgaps import Likelihood
 
 
+class Method(NamedTuple):
+    estimator: Estimator
+    uses_k: bool  # those that do not are defined for joined gaps only
+
+
 def estimate(
     found: Exceedances,
     *,
@@ -33,7 +39,7 @@ def estimate(
     bootstrap: Bootstrap | None,
     k: Floats | None = None,
 ) -> Arrays:
-    gaps, estimator = gaps_between(found, treatment), ESTIMATORS[method]
+    gaps, estimator = gaps_between(found, treatment), ESTIMATORS[method].estimator
     k = np.zeros((len(found.count), 1)) if k is None else k
     result = clusters_and_status(found, k, count_gaps(gaps, k)[0])
     if method == "iwls":
@@ -82,11 +88,11 @@ def least_squares(gaps: Gaps, k: Floats) -> Floats:
     return _least_squares(gaps)[0][:, None]
 
 
-ESTIMATORS: dict[str, Estimator] = {
-    "intervals": intervals,
-    "iwls": least_squares,
-    "runs": runs,
-    "dgaps": d_gaps,
+ESTIMATORS = {
+    "intervals": Method(intervals, uses_k=False),
+    "iwls": Method(least_squares, uses_k=False),
+    "runs": Method(runs, uses_k=True),
+    "dgaps": Method(d_gaps, uses_k=True),
 }
 
 

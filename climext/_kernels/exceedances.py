@@ -1,8 +1,8 @@
 """From a block of values to its exceedances: the one place where a threshold meets the data.
 
 Models see where the exceedances are, their rate and their `excess`, and never compare a value with
-a threshold themselves. So a threshold that varies in time concerns only this file and
-thresholds.py: take its course off the values before they are joined, and exceed zero.
+a threshold themselves. Only `_above` and `Exceedances.excess` do, so those two are all that must
+follow the course of a threshold that varies in time.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Blank the values that are not measurements, and spot the cells not worth analysing.
 
 This holds the one rule for missing codes. In a file, every code is missing. In an array of
-unknown origin, which may be a flux or an anomaly, a code must also stand apart from the rest.
+unknown origin, which may be a flux or an anomaly, a code must also lie far below the rest.
 """
 
 import numpy as np

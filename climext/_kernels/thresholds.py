@@ -29,7 +29,9 @@ class Quantile:
 
 @dataclass(frozen=True)
 class Fixed:
-    """u is given, in the data's own sign and units."""
+    """u is given, in the data's own sign and units. So it is the same in every window."""
+
+    within_windows: bool = True
 
     def place(
         self, sample: Sample, windows: Windows, levels: Floats, sign: float

@@ -19,7 +19,7 @@ _TIMEOUT_SECONDS = (10.0, 30.0)  # to connect, and between two pieces of the ans
 
 
 @dataclass(frozen=True)
-class Source:
+class NamedRecord:
     """One record of the catalog. The header of data_catalog.yml describes the fields."""
 
     name: str
@@ -36,57 +36,59 @@ class Source:
 
     @property
     def file_names(self) -> tuple[str, ...]:
-        """The names of the files that serve this source, the download's first."""
+        """The names of the files that serve this record, the download's first."""
         return (self.url.rpartition("/")[2], *self.other_files)
 
 
-def sources() -> dict[str, Source]:
+def records() -> dict[str, NamedRecord]:
     """The catalog, by name."""
     import yaml
 
     listed = yaml.safe_load(_catalog_file().read_text(encoding="utf-8"))["sources"]
     return {
-        name: Source(name=name, **fields | {"other_files": tuple(fields.get("other_files", ()))})
+        name: NamedRecord(
+            name=name, **fields | {"other_files": tuple(fields.get("other_files", ()))}
+        )
         for name, fields in listed.items()
     }
 
 
-def local_file(source: Source) -> Path | None:
-    """The source's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
+def local_file(named: NamedRecord) -> Path | None:
+    """The record's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
     data = _folder_named_by("CLIMEXT_DATA")
-    return (_find(source, data) if data else None) or _find(source, _cache_folder())
+    return (_find(named, data) if data else None) or _find(named, _cache_folder())
 
 
-def verify(source: Source, path: Path) -> None:
-    """Refuse any file but the one that the source pins, if it pins one."""
-    if source.sha256 is None:
+def verify(named: NamedRecord, path: Path) -> None:
+    """Refuse any file but the one that the record pins, if it pins one."""
+    if named.sha256 is None:
         return
     try:
         found = hashlib.sha256(path.read_bytes()).hexdigest()
     except OSError as error:
         raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
-    if found != source.sha256:
+    if found != named.sha256:
         raise InputError(
-            f"{path} is damaged or not the file of {source.name!r}: its sha256 is {found}, not "
-            f"{source.sha256}. Delete it, or replace it with {source.url}."
+            f"{path} is damaged or not the file of {named.name!r}: its sha256 is {found}, not "
+            f"{named.sha256}. Delete it, or replace it with {named.url}."
         )
 
 
-def download(source: Source, check: Callable[[Path], object]) -> Path:
-    """Fetch the source's file into the cache, unless `check` raises `InputError` on it."""
+def download(named: NamedRecord, check: Callable[[Path], object]) -> Path:
+    """Fetch the record's file into the cache, unless `check` raises `InputError` on it."""
     import pooch
 
-    target = _cache_folder() / source.file_names[0]
+    target = _cache_folder() / named.file_names[0]
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         # Hidden, so that no look-up finds a part; beside the target, so that the move is atomic.
         with tempfile.TemporaryDirectory(prefix=".part-", dir=target.parent) as scratch:
             part = Path(scratch) / target.name
-            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(source.url, str(part), None)
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(named.url, str(part), None)
             check(part)
             part.replace(target)
     except (OSError, InputError) as error:  # every error of requests is an OSError
-        raise InputError(_how_to_supply(source, error)) from error
+        raise InputError(_how_to_supply(named, error)) from error
     return target
 
 
@@ -108,8 +110,8 @@ def _cache_folder() -> Path:
     return _folder_named_by("CLIMEXT_CACHE") or Path(pooch.os_cache("climext"))
 
 
-def _find(source: Source, folder: Path) -> Path | None:
-    for name in source.file_names:
+def _find(named: NamedRecord, folder: Path) -> Path | None:
+    for name in named.file_names:
         # Unlike Path.rglob, this follows linked folders and passes over hidden ones.
         matches = glob.glob(f"**/{glob.escape(name)}", root_dir=folder, recursive=True)  # noqa: PTH207
         files = [folder / match for match in matches if (folder / match).is_file()]
@@ -118,15 +120,15 @@ def _find(source: Source, folder: Path) -> Path | None:
     return None
 
 
-def _how_to_supply(source: Source, error: Exception) -> str:
+def _how_to_supply(named: NamedRecord, error: Exception) -> str:
     data = _folder_named_by("CLIMEXT_DATA")
     if data is None:
         place = "a folder and set CLIMEXT_DATA to that folder"
     else:
         place = f"{data} (CLIMEXT_DATA{'' if data.is_dir() else ', which is not a folder now'})"
     return (
-        f"{source.name!r} is not on this machine, and downloading {source.url} failed "
-        f"({_cause(error)}). Put {' or '.join(source.file_names)} in {place}, "
+        f"{named.name!r} is not on this machine, and downloading {named.url} failed "
+        f"({_cause(error)}). Put {' or '.join(named.file_names)} in {place}, "
         f"or in the cache, {_cache_folder()}."
     )
 

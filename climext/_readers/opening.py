@@ -9,14 +9,14 @@ from pathlib import Path
 import xarray as xr
 
 from climext._docstrings import documented
-from climext._errors import InputError, warn
+from climext._errors import InputError, Option, warn
 from climext._readers import catalog, formats, joining, providers
 from climext._readers.missing import mask_missing_codes, warn_of_losses
 from climext._readers.records import ReadOptions, Record
 from climext._readers.variables import USUAL, needed
 
 
-@documented
+@documented()
 def open_dataarray(
     source: str | os.PathLike[str],
     variable: str | None = None,
@@ -59,10 +59,21 @@ def open_dataarray(
     DataWarning
         If values became NaN for a missing code or a quality flag, with their count, and if
         station files were left out because they lack the variable.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import climext
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "garden.csv")
+    ...     _ = path.write_text("date;rain (mm)\\n30.12.1999;1,5\\n31.12.1999;0\\n")
+    ...     rain = climext.open_dataarray(path)
+    >>> rain.values, rain.units
+    (array([1.5, 0. ]), 'mm')
     """
     _check_arguments(source, variable, date_format)
     options = ReadOptions(variable, date_format, keep_flagged)
-    if isinstance(source, str) and (named := catalog.sources().get(source)):
+    if isinstance(source, str) and (named := catalog.records().get(source)):
         data = _open_named(named, options)
     else:
         location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
@@ -74,7 +85,7 @@ def open_dataarray(
 
 def files_of(source: str) -> list[Path]:
     """The files and stores behind a source that has been opened."""
-    if named := catalog.sources().get(source):
+    if named := catalog.records().get(source):
         return list(filter(None, [catalog.local_file(named)]))
     return _find_paths(os.path.expanduser(source))  # noqa: PTH111
 
@@ -89,10 +100,10 @@ def _check_arguments(source: object, variable: object, date_format: object) -> N
     if not isinstance(variable, str | None):
         raise InputError(f"variable must be one name, as a string, not {type(variable).__name__}.")
     if date_format is not None and not (isinstance(date_format, str) and "%" in date_format):
-        raise InputError(f"date_format must be written like '%d/%m/%Y', not {date_format!r}.")
+        raise InputError(Option("date_format", date_format) + " must be written like '%d/%m/%Y'.")
 
 
-def _open_named(named: catalog.Source, options: ReadOptions) -> xr.DataArray:
+def _open_named(named: catalog.NamedRecord, options: ReadOptions) -> xr.DataArray:
     path = catalog.local_file(named) or catalog.download(
         named, check=lambda partial: _read_named(named, partial, ReadOptions())
     )
@@ -104,7 +115,7 @@ def _open_named(named: catalog.Source, options: ReadOptions) -> xr.DataArray:
     return data
 
 
-def _read_named(named: catalog.Source, path: Path, options: ReadOptions) -> xr.DataArray:
+def _read_named(named: catalog.NamedRecord, path: Path, options: ReadOptions) -> xr.DataArray:
     catalog.verify(named, path)
     variable = options.variable or named.variable
     if named.start is None:
@@ -195,7 +206,7 @@ def _is_aside(path: Path) -> bool:
 
 
 def _not_found(location: str) -> str:
-    names = list(catalog.sources())
+    names = list(catalog.records())
     near = difflib.get_close_matches(location.lower(), names)
     advice = (
         f"Did you mean {' or '.join(map(repr, near))}?"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 
-from climext._errors import InputError, Option, did_you_mean, joined
+from climext._errors import InputError, InPython, Option, did_you_mean, joined
 
 Season = str | Sequence[int]
 
@@ -18,7 +18,7 @@ def months_of(season: Season | int) -> tuple[int, ...]:
     if not months or not all(isinstance(month, Integral) and 1 <= month <= 12 for month in months):
         raise InputError(
             Option("season", season) + " is not understood: give initials such as 'JJA', "
-            "or month numbers from 1 to 12 such as [6, 7, 8]."
+            "or month numbers from 1 to 12 such as " + InPython("[6, 7, 8]", "6,7,8") + "."
         )
     months = tuple(map(int, months))
     if months != _run(months[0], min(len(months), 12)):

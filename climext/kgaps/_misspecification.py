@@ -12,7 +12,16 @@ from climext._apply import cells
 from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
 from climext._errors import InputError, Option, did_you_mean
-from climext._inputs import QUANTILES, RUN_LENGTHS, Gaps, Null, Tail, Thresholds, Values, Variance
+from climext._inputs import (
+    QUANTILES,
+    RUN_LENGTHS,
+    Null,
+    Tail,
+    Thresholds,
+    Treatment,
+    Values,
+    Variance,
+)
 from climext._kernels.gaps import TREATMENTS
 from climext._kernels.jit import Arrays, Floats, Integers
 from climext._kernels.kgaps import VARIANCES
@@ -26,8 +35,18 @@ _OTHER_METHODS = (
 )
 _TESTS = "kgaps.test or kgaps.sliding_test"
 
+_OPTIONS = """
+q : float, list of float or DataArray
+    The thresholds to test, as quantiles counted towards the chosen tail: with ``tail="lower"``,
+    0.99 means the lowest 1 %. By default 0.95, 0.955, …, 0.995, as in the paper. A single
+    number drops the dimension, and a DataArray gives each cell its own.
+null : {"chi2", "simulated"}
+    The law of T for `p_value`. χ²₁ is the paper's. Its small p-values are too small, so take the
+    simulated law before `fdr`.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def test(
     da: xr.DataArray,
     *,
@@ -36,7 +55,7 @@ def test(
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
-    gaps: Gaps = "joined",
+    gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     null: Null = "chi2",
     dim: Hashable | None = None,
@@ -46,21 +65,11 @@ def test(
     The test takes the whole record, and needs no dates. A T above 3.84 rejects the model at the 5 %
     level. With under about 80 exceedances it has little power, so passing says little.
 
-    Parameters
-    ----------
-    q : float, list of float or DataArray
-        The thresholds to test, as quantiles counted towards the chosen tail: with ``tail="lower"``,
-        0.99 means the lowest 1 %. By default 0.95, 0.955, …, 0.995, as in the paper. A single
-        number drops the dimension, and a DataArray gives each cell its own.
-    null : {"chi2", "simulated"}
-        The law of T for `p_value`. χ²₁ is the paper's. It overstates small p-values, so take the
-        simulated law before `fdr`.
-
     Returns
     -------
     xarray.Dataset
         `statistic` (T), `p_value`, `theta`, `se`, `n_clusters` and `status` on (`q`, `k`);
-        `threshold` and `n_exceedances` on `q`.
+        `threshold` and `n_exceedances` on `q`. A `threshold` that is given takes the place of `q`.
 
     Notes
     -----
@@ -86,7 +95,7 @@ def test(
     return _tested(extremes.with_run_length(k), "test", gaps, variance, null)
 
 
-@documented
+@documented(_OPTIONS)
 def sliding_test(
     da: xr.DataArray,
     *,
@@ -98,23 +107,13 @@ def sliding_test(
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
-    gaps: Gaps = "joined",
+    gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     null: Null = "chi2",
     window_chunks: int | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Test the model in a window around each year, to see when it fails.
-
-    Parameters
-    ----------
-    q : float, list of float or DataArray
-        The thresholds to test, as quantiles counted towards the chosen tail: with ``tail="lower"``,
-        0.99 means the lowest 1 %. By default 0.95, 0.955, …, 0.995, as in the paper. A single
-        number drops the dimension, and a DataArray gives each cell its own.
-    null : {"chi2", "simulated"}
-        The law of T for `p_value`. χ²₁ is the paper's. It overstates small p-values, so take the
-        simulated law before `fdr`.
 
     Returns
     -------
@@ -156,7 +155,7 @@ def _tested(extremes: Extremes, analysis: str, gaps: str, variance: str, null: s
     )
 
 
-@documented
+@documented(_OPTIONS)
 def fdr(
     result: xr.Dataset,
     *,
@@ -179,7 +178,7 @@ def fdr(
         `multipletests` work too, more slowly: ``"holm"`` or ``"bonferroni"``, say, bound the chance
         of any false rejection.
     level : float
-        The share of false rejections to allow.
+        The share of false rejections to allow; for those other methods, the chance of any.
 
     Returns
     -------
@@ -253,7 +252,7 @@ def _adjust_each_family(p_value: Floats, *, method: str, level: float) -> Arrays
     return {"p_adjusted": adjusted}
 
 
-@documented
+@documented(_OPTIONS)
 def select(
     result: xr.Dataset, *, rule: Literal["clusters", "closest", "fukutome"] = "clusters"
 ) -> xr.Dataset:
@@ -265,8 +264,9 @@ def select(
         Of `test` or `sliding_test`. Over windows, T, θ̂ and the count are means over the years.
     rule : {"clusters", "closest", "fukutome"}
         ``"clusters"`` takes most clusters among the pairs with T ≤ 1 and no window above 3.84, and
-        errs least. ``"closest"`` takes the T closest to zero, as the paper does; it is well
-        specified up to 3.84. ``"fukutome"`` takes most clusters among the pairs with T < 0.05.
+        mostly errs least. ``"closest"`` takes the T closest to zero, as the paper does,
+        and accepts any T up to 3.84. ``"fukutome"`` takes most clusters among the pairs with T <
+        0.05.
 
     Returns
     -------

@@ -8,7 +8,7 @@ import xarray as xr
 from climext import _inputs, _results
 from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
-from climext._inputs import Gaps, Tail, Thresholds, Values, Variance
+from climext._inputs import Tail, Thresholds, Treatment, Values, Variance
 from climext._kernels import kgaps, trend
 from climext._kernels.exceedances import SMOOTHING_KERNELS
 from climext._kernels.gaps import TREATMENTS
@@ -17,8 +17,14 @@ from climext._time.seasons import Season
 
 Interval = Literal["normal", "likelihood", "bootstrap"]
 
+_OPTIONS = """
+interval : {"normal", "likelihood", "bootstrap", None}
+    θ̂ ± z · se within [0, 1]; or the θ whose likelihood is near the best, scaled to `variance`;
+    or percentiles from resampling the times between exceedances, which is slowest.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def fit(
     da: xr.DataArray,
     *,
@@ -27,7 +33,7 @@ def fit(
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
-    gaps: Gaps = "joined",
+    gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     interval: Interval = "normal",
     level: float = 0.95,
@@ -38,12 +44,6 @@ def fit(
     """Estimate the extremal index θ on the whole record.
 
     θ is one over the mean number of exceedances in a cluster: at 1 they come alone.
-
-    Parameters
-    ----------
-    interval : {"normal", "likelihood", "bootstrap", None}
-        θ̂ ± z · se within [0, 1]; or the θ whose likelihood is near the best, scaled to `variance`;
-        or percentiles from resampling the times between exceedances, which is slowest.
 
     Returns
     -------
@@ -74,7 +74,7 @@ def fit(
     )
 
 
-@documented
+@documented(_OPTIONS)
 def smooth(
     da: xr.DataArray,
     *,
@@ -87,7 +87,7 @@ def smooth(
     thresholds: Thresholds = "record",
     season: Season | None = None,
     tail: Tail = "upper",
-    gaps: Gaps = "joined",
+    gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     interval: Interval = "normal",
     level: float = 0.95,
@@ -100,9 +100,6 @@ def smooth(
 
     Parameters
     ----------
-    interval : {"normal", "likelihood", "bootstrap", None}
-        θ̂ ± z · se within [0, 1]; or the θ whose likelihood is near the best, scaled to `variance`;
-        or percentiles from resampling the times between exceedances, which is slowest.
     kernel : {"epanechnikov", "tricube", "uniform"}
         How the weight falls from the middle of the window. ``"uniform"`` gives plain sliding
         windows.
@@ -163,7 +160,7 @@ def estimate(
     )
 
 
-@documented
+@documented(_OPTIONS)
 def trend_test(
     da: xr.DataArray,
     *,
@@ -174,7 +171,7 @@ def trend_test(
     tail: Tail = "upper",
     dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """Test for a linear trend in θ over the whole record, at one threshold and K.
+    """Test for a linear trend in θ over the whole record, at a given threshold and K.
 
     Returns
     -------

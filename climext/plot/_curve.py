@@ -27,7 +27,7 @@ _LOOKS = (
 )
 
 
-@documented
+@documented()
 def curve(
     result: xr.Dataset,
     *,

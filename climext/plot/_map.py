@@ -34,7 +34,7 @@ _ENDS = {"lower": "lower limit", "upper": "upper limit", "min": "lowest", "max":
 _MOST_DOTS_ACROSS = 72
 
 
-@documented
+@documented()
 def map(result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None) -> Collection:
     """A map of θ, or of any other variable that has one value in each cell.
 
@@ -158,7 +158,7 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
     return [f"{symbols[own]}{float(value):g}" for own, value in held.items() if not np.ndim(value)]
 
 
-@documented
+@documented()
 def return_map(
     result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None
 ) -> Collection:

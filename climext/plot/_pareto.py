@@ -25,15 +25,18 @@ _QUANTITIES = {"mean_excess": "mean excess", "modified_scale": "modified scale",
 _STABILITY_NAMES = tuple(name + end for name in _QUANTITIES for end in ("", "_lower", "_upper"))
 _MOST_WINDOWS = 6
 
+_OPTIONS = """
+fit : xarray.Dataset
+    Of `pot.fit`, for one series.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[Line2D]:
     """The ordered peaks against the model's quantiles. They follow the diagonal if it fits.
 
     Parameters
     ----------
-    fit : xarray.Dataset
-        Of `pot.fit`, for one series.
     level : float
         The probability with which each peak falls within the envelope, under the fitted model. That
         the model was estimated is not allowed for.
@@ -73,7 +76,7 @@ def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[
     return lines
 
 
-@documented
+@documented(_OPTIONS)
 def return_levels(
     fit: xr.Dataset, *, interval: Interval = "profile", level: float = 0.95, ax: Axes | None = None
 ) -> list[Line2D]:
@@ -84,8 +87,6 @@ def return_levels(
 
     Parameters
     ----------
-    fit : xarray.Dataset
-        Of `pot.fit`, for one series.
     interval : {"profile", "delta", "bootstrap", None}
         The band, as in `pot.return_level`.
 
@@ -167,7 +168,7 @@ def _frame(ax: Axes, fit: xr.Dataset, name: str, handles: list[Artist]) -> None:
     _canvas.head(ax, _labels.title(fit.attrs, *pair_of(fit)), handles)
 
 
-@documented
+@documented(_OPTIONS)
 def stability(
     result: xr.Dataset, *, test: xr.Dataset | None = None, ax: _canvas.AxesLike | None = None
 ) -> list[Line2D]:

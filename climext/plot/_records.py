@@ -30,7 +30,7 @@ _EVENT_NAMES = ("peak", "peak_time", "threshold")
 _IN_SEASON, _OFF_SEASON = "#808080", "#D9D9D9"
 
 
-@documented
+@documented()
 def trend(da: xr.DataArray, *, years: float = 10, ax: Axes | None = None) -> list[Line2D]:
     """A daily series with its moving median, smoothed by a cubic spline.
 
@@ -110,7 +110,7 @@ def _frame_trend(ax: Axes, da: xr.DataArray) -> None:
     _style.open_frame(ax)
 
 
-@documented
+@documented()
 def events(table: xr.Dataset, series: xr.DataArray, *, ax: Axes | None = None) -> list[Line2D]:
     """A series with its threshold and the peaks of its clusters.
 

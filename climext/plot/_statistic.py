@@ -24,8 +24,18 @@ Number = float | xr.DataArray
 
 _OUTLINE: dict[str, Any] = {"fill": False, "edgecolor": "black", "linewidth": 1.5}
 
+_OPTIONS = """
+result : xarray.Dataset
+    Of `kgaps.test` or `kgaps.sliding_test` for one series, or of a study.
+variable : {"statistic", "theta"}
+    Whether to colour by T or by θ̂.
+years : int or list of int
+    The windows of a sliding test that get a panel, all on one scale. By default they are evenly
+    spread: up to 12, or as many as there are axes.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def heatmap(
     result: xr.Dataset,
     *,
@@ -40,13 +50,6 @@ def heatmap(
 
     Parameters
     ----------
-    result : xarray.Dataset
-        Of `kgaps.test` or `kgaps.sliding_test` for one series, or of a study.
-    variable : {"statistic", "theta"}
-        Whether to colour by T or by θ̂.
-    years : int or list of int
-        The windows of a sliding test that get a panel, all on one scale. By default they are evenly
-        spread: up to 12, or as many as there are axes.
     choice : xarray.Dataset or tuple
         A pair to outline: the result of `select`, or (q, k).
     ax : matplotlib.axes.Axes or sequence of them
@@ -86,7 +89,7 @@ def heatmap(
     return meshes
 
 
-@documented
+@documented(_OPTIONS)
 def history(result: xr.Dataset, *, k: Number | None = None, ax: Axes | None = None) -> QuadMesh:
     """T over the year and the threshold, at one K. The marks and colours are those of `heatmap`.
 
@@ -193,7 +196,7 @@ def _label_panel(ax: Axes, axes: list[Axes], panel: xr.Dataset) -> None:
         ax.set_ylabel(_labels.parameter_label(panel["k"]), **_labels.LITERAL)
 
 
-@documented
+@documented(_OPTIONS)
 def surface(
     result: xr.Dataset,
     *,
@@ -208,13 +211,6 @@ def surface(
 
     Parameters
     ----------
-    result : xarray.Dataset
-        Of `kgaps.test` or `kgaps.sliding_test` for one series, or of a study.
-    variable : {"statistic", "theta"}
-        Whether to colour by T or by θ̂.
-    years : int or list of int
-        The windows of a sliding test that get a panel, all on one scale. By default they are evenly
-        spread: up to 12, or as many as there are axes.
     ax : matplotlib.axes.Axes or sequence of them
         One for each panel, with ``projection="3d"``; by default a new pyplot figure.
 

@@ -9,15 +9,16 @@ from climext import _inputs
 from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
 from climext._errors import InputError, Option
-from climext._inputs import Gaps, Tail, Thresholds, Values, Variance
+from climext._inputs import Tail, Thresholds, Treatment, Values, Variance
 from climext._kernels import estimators
 from climext._kernels.estimators import ESTIMATORS
 from climext._kernels.gaps import TREATMENTS
+from climext._kernels.kgaps import VARIANCES
 from climext._time.seasons import Season
 from climext.kgaps._theta import Interval, estimate
 
 
-@documented
+@documented()
 def extremal_index(
     da: xr.DataArray,
     method: Literal["kgaps", "intervals", "iwls", "runs", "dgaps"],
@@ -30,7 +31,7 @@ def extremal_index(
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
-    gaps: Gaps = "joined",
+    gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     interval: Interval | None = "bootstrap",
     level: float = 0.95,
@@ -53,6 +54,14 @@ def extremal_index(
         limits NaN. ``"kgaps"`` takes the other intervals of `kgaps.fit` too.
     window : int
         Analyse sliding windows of so many season-years, in place of the whole record.
+    years : int or list of int
+        With `window`: the middle years of the windows; by default every season-year of the record.
+    thresholds : {"window", "record"}
+        With `window`: whether `q` is taken within each window, or once from the record.
+    gaps : {"joined", "within", "censored"}
+        As in `kgaps.fit`. The methods without a `k` take only ``"joined"``.
+    variance : {"adjusted", "sandwich", "information"}
+        As in `kgaps.fit`, and only for ``"kgaps"``.
 
     Returns
     -------
@@ -81,9 +90,10 @@ def extremal_index(
         extremes = extremes.with_run_length(k)
         return estimate(extremes, settings, gaps, variance, interval, level, n_resamples, seed)
 
+    _inputs.one_of("variance", variance, VARIANCES)
     _inputs.one_of("interval", interval, ("bootstrap", None))
     names = ["theta", "lower", "upper"]
-    if method in ("runs", "dgaps"):
+    if ESTIMATORS[method].uses_k:
         extremes, names = extremes.with_run_length(k), [*names, "n_clusters"]
     elif gaps != "joined":
         raise InputError(

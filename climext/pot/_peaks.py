@@ -20,8 +20,17 @@ _TIMES = ("peak_time", "start", "end")
 
 STABILITY_QUANTILES = tuple(round(0.9 + 0.005 * step, 3) for step in range(20))
 
+_OPTIONS = """
+years : int or list of int
+    With `window`: the middle years of the windows; by default every season-year of the record.
+thresholds : {"window", "record"}
+    With `window`: whether `q` is taken within each window, or once from the record.
+window : int
+    Analyse sliding windows of so many season-years, in place of the whole record.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def decluster(
     da: xr.DataArray,
     *,
@@ -49,6 +58,7 @@ def decluster(
     Examples
     --------
     >>> import climext
+    >>> import xarray as xr
     >>> rain = xr.DataArray([0, 9, 0, 12, 0, 0, 0, 7, 0], dims="time")
     >>> rain.pot.decluster(threshold=5, k=2).peak.values
     array([12.,  7.])
@@ -88,7 +98,7 @@ def stamps_for_table(time: NDArray[Any], is_padded: bool) -> tuple[NDArray[Any],
     return np.append(numbers.astype(float), np.nan), {"units": "1"}
 
 
-@documented
+@documented(_OPTIONS)
 def fit(
     da: xr.DataArray,
     *,
@@ -112,8 +122,6 @@ def fit(
     rate : {"clusters", "exceedances"}
         What is counted for each observed year, or for each step if there are no dates. The paper
         counts exceedances, which leaves θ out and shortens return periods.
-    window : int
-        Analyse sliding windows of so many season-years, in place of the whole record.
 
     Returns
     -------
@@ -155,7 +163,7 @@ def fit(
     return result
 
 
-@documented
+@documented(_OPTIONS)
 def stability(
     da: xr.DataArray,
     *,
@@ -180,8 +188,6 @@ def stability(
     k : int, list of int or DataArray
         The run length. At 0 every exceedance counts, as in the classical plots. Give your K to use
         the peaks of clusters, which widens the limits to their honest size.
-    window : int
-        Analyse sliding windows of so many season-years, in place of the whole record.
 
     Returns
     -------

@@ -18,8 +18,16 @@ from climext._kernels.return_levels import Models, returns
 Interval = Literal["profile", "delta", "bootstrap"] | None
 Numbers = float | Sequence[float] | Floats | xr.DataArray
 
+_OPTIONS = """
+fit : xarray.Dataset
+    Of `pot.fit` or of the command ``climext pot``, fresh or reopened.
+interval : {"profile", "delta", "bootstrap", None}
+    Profile likelihood follows the skew of long periods; the other two cover too little there.
+    All allow for the rate being estimated.
+"""
 
-@documented
+
+@documented(_OPTIONS)
 def return_level(
     fit: xr.Dataset,
     period: Numbers,
@@ -33,11 +41,6 @@ def return_level(
 
     Parameters
     ----------
-    fit : xarray.Dataset
-        Of `pot.fit` or of the command ``climext pot``, fresh or reopened.
-    interval : {"profile", "delta", "bootstrap", None}
-        Profile likelihood follows the skew of long periods; the other two cover too little there.
-        All allow for the rate being estimated.
     period : float, list of float or DataArray
         In years; without dates, in time steps. A list adds the dimension `period`, and a DataArray
         gives each cell its own.
@@ -67,7 +70,7 @@ def return_level(
     return _returns(fit, "period", period, interval, level, n_resamples, seed)
 
 
-@documented
+@documented(_OPTIONS)
 def return_period(
     fit: xr.Dataset,
     value: Numbers,
@@ -81,11 +84,6 @@ def return_period(
 
     Parameters
     ----------
-    fit : xarray.Dataset
-        Of `pot.fit` or of the command ``climext pot``, fresh or reopened.
-    interval : {"profile", "delta", "bootstrap", None}
-        Profile likelihood follows the skew of long periods; the other two cover too little there.
-        All allow for the rate being estimated.
     value : float, list of float or DataArray
         In the data's units. A list adds the dimension `value`, and a DataArray, such as
         ``da.max("time")``, gives each cell its own.

@@ -103,7 +103,7 @@ def test_warnings_reach_the_reader(run, station, tmp_path):
     ("arguments", "message"),
     [
         (["--quantile", 99], "Did you mean --quantile 0.99?"),
-        (["--quantile", 0.01, "--tail", "lower"], "write --quantile 0.99, --tail lower"),
+        (["--quantile", 0.01, "--tail", "lower"], "write --quantile 0.99 --tail lower"),
         (["--k", -1], "--k -1"),
         (["--season", "JAJ"], "Did you mean --season JJA?"),
         (["--window", 99], "holds 30 season-year(s), and --window 99"),

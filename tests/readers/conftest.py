@@ -31,9 +31,9 @@ def server(monkeypatch):
         base = f"http://127.0.0.1:{server.server_port}"
         entries = {
             name: dataclasses.replace(entry, url=f"{base}/{entry.file_names[0]}")
-            for name, entry in catalog.sources().items()
+            for name, entry in catalog.records().items()
         }
-        monkeypatch.setattr(catalog, "sources", lambda: entries)
+        monkeypatch.setattr(catalog, "records", lambda: entries)
         monkeypatch.delenv("CLIMEXT_DATA", raising=False)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server

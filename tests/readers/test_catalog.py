@@ -15,7 +15,7 @@ def data_folder(server, tmp_path, monkeypatch):
 
 
 def test_entries_are_complete():
-    entries = catalog.sources()
+    entries = catalog.records()
     assert entries["neuchatel"].variable == "tre200dn"
     assert entries["neuchatel_homogenised"].variable == "ths200dn"
     for entry in entries.values():
@@ -30,7 +30,7 @@ def test_a_local_file_in_either_layout_comes_first(server, data_folder, cache, n
     data = open_dataarray("neuchatel")
     assert_array_equal(data, MINIMA)
     assert data.attrs["source"] == "neuchatel"
-    assert data.attrs["description"] == catalog.sources()["neuchatel"].description
+    assert data.attrs["description"] == catalog.records()["neuchatel"].description
     assert server.requests == []
 
 
@@ -51,7 +51,7 @@ def test_a_name_comes_before_a_file_of_that_name(data_folder, monkeypatch):
 
 def test_a_download_is_kept_and_not_repeated(server, cache):
     server.body = CURRENT.encode()
-    entry = catalog.sources()["neuchatel"]
+    entry = catalog.records()["neuchatel"]
     assert catalog.local_file(entry) is None
     assert server.requests == []
     for _ in range(2):
@@ -94,7 +94,7 @@ def test_ctrl_c_leaves_nothing(server, cache):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        catalog.download(catalog.sources()["neuchatel"], check=interrupt)
+        catalog.download(catalog.records()["neuchatel"], check=interrupt)
     assert list(cache.iterdir()) == []
 
 

@@ -20,13 +20,13 @@ def pinned(server, tmp_path):
     """The bytes of a made-up file, which the entry now pins."""
     path = tmp_path / "made.rda"
     rdata.write_rda(path, {"maiquetia": np.array(RAIN)})
-    entries, digest = catalog.sources(), hashlib.sha256(path.read_bytes()).hexdigest()
+    entries, digest = catalog.records(), hashlib.sha256(path.read_bytes()).hexdigest()
     entries["maiquetia"] = dataclasses.replace(entries["maiquetia"], sha256=digest)
     return path.read_bytes()
 
 
 def test_a_bare_vector_is_always_pinned():
-    bare = [entry for entry in catalog.sources().values() if entry.start]
+    bare = [entry for entry in catalog.records().values() if entry.start]
     assert {len(entry.sha256) for entry in bare} == {64}
 
 

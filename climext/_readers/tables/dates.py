@@ -176,7 +176,9 @@ def _either_order(dates: pd.Series[str]) -> Stamps:
             pd.Series(day_first != month_first, index=dates.index),
             "may have the day or the month first. Give "
             + Option("date_format", f"%d{mark}%m{mark}%Y")
-            + f" or '%m{mark}%d{mark}%Y', or save the dates like 1950-12-31",
+            + " or "
+            + Option("date_format", f"%m{mark}%d{mark}%Y")
+            + ", or save the dates like 1950-12-31",
         )
     return day_first if lead >= 0 else month_first
 
