@@ -52,7 +52,9 @@ def test_the_shell_gets_no_python_advice(run, station, tmp_path):
 
 def plain_texts(node):
     """The strings of a module, but for docstrings, patterns and advice marked as Python's."""
-    is_marked = isinstance(node, ast.Call) and re.match(r"InPython|re\.", ast.unparse(node.func))
+    is_marked = isinstance(node, ast.Call | ast.Assign) and re.match(
+        r"InPython|re\.|_OPTIONS", ast.unparse(node)
+    )
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value
     elif not (is_marked or (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant))):

@@ -201,7 +201,7 @@ def test_a_flag_is_read_only_by_name():
 
 def test_day_and_month_are_settled_by_the_last_row_or_by_the_option():
     text = "date,x\n" + "".join(f"01/02/{year},1\n" for year in range(1600, 2000)[100:])
-    assert "date_format='%d/%m/%Y' or '%m/%d/%Y'" in refusal(text)
+    assert "date_format='%d/%m/%Y' or date_format='%m/%d/%Y'" in refusal(text)
     assert read(text, None, "%m/%d/%Y").time.dt.month[0] == 1
     assert read(text + "13/02/2000,1\n").time.dt.month[0] == 2
 
