@@ -6,6 +6,7 @@ Run with `python -m benchmarks.kernels`. It exits with an error if a target is m
 import sys
 
 import bottleneck
+import numpy as np
 import xarray as xr
 from scipy.stats import norm
 
@@ -44,6 +45,10 @@ def per_cell_times() -> dict[str, float]:
         "move_median of the anomalies": lambda: bottleneck.move_median(anomalies.values, WINDOW),
         "anomalies": raw.robust.anomalies,
         "sliding_test": lambda: anomalies.kgaps.sliding_test(season="JJA"),
+        "np.sort": lambda: np.sort(anomalies.values),
+        "block maxima, with the interval": lambda: anomalies.pot.extremal_index(
+            "northrop", block=50
+        ),
         SIMULATED: lambda: anomalies.kgaps.sliding_test(season="JJA", null="simulated"),
     }
     times = {name: seconds / CELLS for name, seconds in fastest(block, rounds=15).items()}

@@ -93,6 +93,7 @@ class KGaps(Accessor[xr.DataArray]):
     fit = forward(kgaps.fit)
     smooth = forward(kgaps.smooth)
     trend_test = forward(kgaps.trend_test)
+    overall_trend = forward(kgaps.overall_trend)
 
 
 @xr.register_dataset_accessor("kgaps")

@@ -41,6 +41,13 @@ gaps : {"joined", "within", "censored"}
 variance : {"adjusted", "sandwich", "information"}
     Of θ̂. ``"adjusted"`` allows for the rate of exceedance being estimated. The paper's
     ``"sandwich"`` and exdex's ``"information"`` do not, and their intervals are too narrow.
+pool : str or list of str
+    Give one result for all the series along these dimensions, such as ``["lat", "lon"]`` or
+    ``"member"``. Each keeps its own threshold, and the cells of a regular grid count by their area.
+    `n_series` says how many had enough data.
+independent : bool
+    With `pool`: whether the series are independent, as the members of a free-running ensemble are.
+    Neighbouring cells are not, and True would give them far too narrow an interval.
 level : float
     The probability with which the interval should cover.
 n_resamples : int

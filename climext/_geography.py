@@ -1,4 +1,4 @@
-"""Latitude and longitude: finding them, and cutting to a box."""
+"""Latitude and longitude: finding them, the areas of cells, and cutting to a box."""
 
 from typing import NamedTuple
 
@@ -30,6 +30,19 @@ def find(data: xr.DataArray | xr.Dataset, what: str) -> xr.DataArray | None:
             if str(said).lower() in _SPELLINGS[what] and not is_rotated:
                 return data[name]
     return None
+
+
+def areas(data: xr.DataArray) -> xr.Variable:
+    """Over the largest. Cells of a regular grid shrink towards the poles; others are equal."""
+    latitude, longitude = find(data, "latitude"), find(data, "longitude")
+    if latitude is None or longitude is None or latitude.ndim != 1 or longitude.ndim > 1:
+        return xr.Variable((), 1.0)
+    if latitude.dims == longitude.dims or latitude.dtype.kind not in "iuf":
+        return xr.Variable((), 1.0)
+    cosine = np.cos(np.radians(latitude.to_numpy().astype(float)))
+    if not (cosine > 0).all():  # no degrees
+        return xr.Variable((), 1.0)
+    return xr.Variable(latitude.dims, cosine / cosine.max())
 
 
 def parse_box(text: str) -> Box:

@@ -125,6 +125,16 @@ def run_length(da: xr.DataArray, dim: str, k: Values | None) -> Parameter:
     return _parameter("k", k, da, dim, _checked_run_lengths)
 
 
+def block_length(da: xr.DataArray, dim: str, block: Values | None) -> Parameter:
+    if block is None:
+        raise InputError(
+            "Give block, the number of values to take each maximum of, such as "
+            + Option("block", 30)
+            + "."
+        )
+    return _parameter("block", block, da, dim, _checked_blocks)
+
+
 def _parameter(
     name: str,
     value: Values | None,
@@ -144,6 +154,7 @@ def _parameter(
     possible = {
         "q": (variable >= 0.5) & (variable < 1),
         "k": (variable >= 0) & (variable % 1 == 0),
+        "block": (variable >= 2) & (variable % 1 == 0),
     }
     return Parameter(name, variable.where(possible.get(name, True)), value.attrs.get("valid_min"))
 
@@ -180,6 +191,12 @@ def checked_quantiles(q: Floats, tail: str) -> Floats:
                 + ("." if tail == "lower" else "; for the highest, " + meant + ".")
             )
     return np.round(q, 12)  # so that .sel(q=0.97) finds what np.arange made
+
+
+def _checked_blocks(block: Floats) -> Floats:
+    for value in np.unique(block[~np.isnan(block)]).tolist():
+        whole_number("block", value, minimum=2)
+    return block
 
 
 def _checked_run_lengths(k: Floats) -> Floats | Integers:

@@ -19,8 +19,10 @@ PROVENANCE = ("station", "source", "credit", "license", "simulated")
 
 _DATA_UNITS = None
 _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
+    "block": ("number of values in a block", "1"),
     "calendar_day": ("day of the year, without 29 February", "1"),
     "center": ("median", _DATA_UNITS),
+    "corrected_k": ("run length K of the corrected estimate, in time steps", "1"),
     "covariance": ("covariance of the scale and the shape", _DATA_UNITS),
     "day": ("day of the month", "1"),
     "end": ("time of the last exceedance", "1"),
@@ -34,6 +36,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "month": ("month", "1"),
     "n_clusters": ("number of clusters", "1"),
     "n_exceedances": ("number of exceedances", "1"),
+    "n_series": ("number of series that were pooled", "1"),
     "p_adjusted": ("p-value adjusted for many tests", "1"),
     "p_value": ("p-value of the information matrix test", "1"),
     "pareto_scale": ("generalized Pareto scale", _DATA_UNITS),
@@ -42,6 +45,8 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "period": ("return period", None),
     "q": ("quantile of the threshold", "1"),
     "rate": ("events for each observed year", "year-1"),
+    "rate_p_value": ("two-sided p-value of a drift in the rate of exceedance", "1"),
+    "rate_slope": ("change per decade in the rate of exceedance, over its mean", "0.1 year-1"),
     "rejected": ("null hypothesis rejected, allowing for many tests", "1"),
     "return_level": ("return level", _DATA_UNITS),
     "return_level_max": ("highest return level among the pairs not rejected", _DATA_UNITS),
@@ -78,6 +83,10 @@ _PREFIXES = {
     "smooth": "smoothed",
     "trend": "trend test",
     "record": "whole record",
+    "corrected": "corrected for chance clusters",
+    "by_q": "corrected for chance clusters, whole record",
+    "overall": "over fixed pairs",
+    "field": "all cells pooled",
     "intervals": "intervals estimator",
     "iwls": "iterated least squares estimator",
 }
@@ -153,7 +162,8 @@ def prefixed(prefix: str, result: xr.Dataset, names: Sequence[str] | None = None
     part = without_pair(result if names is None else result[list(names)]).copy()
     if prefix in _PREFIXES:
         for name in part.data_vars:
-            part.variables[name].attrs["long_name"] += f" ({_PREFIXES[prefix]})"
+            attrs = part.variables[name].attrs
+            attrs["long_name"] = f"{attrs['long_name']} ({_PREFIXES[prefix]})".replace(") (", ", ")
     return part.rename({name: f"{prefix}_{name}" for name in part.data_vars})
 
 
@@ -168,7 +178,7 @@ def without_pair(result: xr.Dataset) -> xr.Dataset:
     return result.drop_vars({"q", "k"} & set(result.coords) - set(result.dims))
 
 
-def described(variables: Mapping[str, Any], data_units: str = UNKNOWN_UNITS) -> xr.Dataset:
+def described(variables: Mapping[Any, Any], data_units: str = UNKNOWN_UNITS) -> xr.Dataset:
     """Variables that were derived from a result, with their own labels and no coordinates."""
     return xr.Dataset(
         {name: (own.dims, own.data, describe(name, data_units)) for name, own in variables.items()}

@@ -45,7 +45,9 @@ EXPLANATIONS = {
         "only some months have data, December and January among them, and calendar years cut that "
         "season in two (name it with " + Option("season") + ")"
     ),
-    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower the threshold)",
+    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower the threshold"
+    + InPython(", or shorten the blocks")
+    + ")",
     Fault.BOUNDARY_ESTIMATE: (
         "the likelihood is highest at the edge, a shape of −1, so the fit ends at the largest peak "
         "and has no standard errors"
@@ -65,6 +67,10 @@ EXPLANATIONS = {
             " (set the threshold midway between two recorded values)",
             " (use a record with finer steps)",
         )
+    ),
+    Fault.DRIFTING_RATE: (
+        "the rate of exceedance itself drifts, which in smooth weather passes for a trend in θ "
+        "(take anomalies)"
     ),
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }
@@ -110,6 +116,6 @@ def speak(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) 
     """Raise if a single series is empty or constant; give one warning for anything else."""
     fatal = faults_in(status) & (Fault.NO_DATA | Fault.CONSTANT)
     if fatal and not cells:
-        raise InputError(f"Cannot analyse this series: {EXPLANATIONS[fatal]}.")
+        raise InputError(f"Cannot analyse this series: {EXPLANATIONS[next(iter(fatal))]}.")
     if phrases := [*explain(status, cells), *more]:
         warn(sentence(joined("; ", phrases)))

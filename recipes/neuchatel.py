@@ -116,15 +116,21 @@ for tail in TAILS:
 # %% [markdown]
 # ## The century at a glance
 #
-# Above, where and when the model fails at K = 4. Below, θ at the 0.99 quantile. The windows are cut
-# short in the first and last twenty years, so the ends of each curve rest on few nights.
+# Above, where and when the model fails at K = 4. Below, θ at the 0.99 quantile. The paper's θ̂ takes
+# two cold nights that chance brought within four days for one cluster, and its band closes up at
+# θ = 1. climext's corrected θ̃ does neither, so here it leads. The windows are cut short in the
+# first and last twenty years, so the ends of each curve rest on few nights.
 
 # %%
 figure, axes = plt.subplots(2, 2, figsize=(12, 6.6), sharex=True, layout="constrained")
 figure.suptitle("Neuchâtel: anomalies of the daily minimum temperature, June to August")
 for (above, below), (tail, name) in zip(axes.T, TAILS.items(), strict=True):
     tests[tail].kgaps.plot.history(k=PAPER_K, ax=above)
-    curves[tail].kgaps.plot.curve(ax=below)
+    corrected = anomalies.kgaps.smooth(
+        q=PAPER_Q, k=PAPER_K, season="JJA", tail=tail, estimator="corrected"
+    )
+    paper = anomalies.kgaps.smooth(q=PAPER_Q, k=PAPER_K, season="JJA", tail=tail, interval=None)
+    corrected.kgaps.plot.curve(compare=paper.assign_attrs(method="the paper's θ̂"), ax=below)
     above.title.set_text(f"{name}: test of the model at K = {PAPER_K}")
     below.title.set_text(f"{name}: θ at q = {PAPER_Q}, K = {PAPER_K}")
     above.set_xlabel("")

@@ -64,10 +64,20 @@ anomalies = temperature.robust.anomalies()
 lazy_test = anomalies.kgaps.test(q=0.97, k=4, season="JJA").kgaps.fdr(dim=space, method="bh")
 test = lazy_test.compute()
 
-theta_map = test.kgaps.plot.map()
+# %% [markdown]
+# The map shows the corrected estimate of θ, since the paper's takes extremes that chance brought
+# close together for clusters. Pooling all cells gives one figure for the region, with an interval
+# that allows for neighbours sharing their weather.
+
+# %%
+options = {"q": 0.97, "k": 4, "season": "JJA", "estimator": "corrected"}
+fit = anomalies.kgaps.fit(**options).compute()
+pooled = anomalies.kgaps.fit(pool=space, **options).compute()
+
+theta_map = fit.assign(rejected=test.rejected).kgaps.plot.map()
 save(theta_map.figure, "theta")
 print(f"The model is rejected in {int(test.rejected.sum())} of {int(test.p_value.count())} cells.")
-print(f"Median θ: {float(test.theta.median()):.2f}")
+print(f"Pooled θ: {pooled.theta:.2f} (95 % interval {pooled.lower:.2f} to {pooled.upper:.2f})")
 
 # %% [markdown]
 # ## The whole study
@@ -76,7 +86,7 @@ print(f"Median θ: {float(test.theta.median()):.2f}")
 # of each cell, and we write those to a file as they come, so neither the input nor the result
 # needs to fit in memory. Each map then reads just its own variable.
 #
-# The change in θ is a description, not a test: chance alone gives patches of either sign. And the
+# Only dots mark a trend in θ as more than chance, which gives patches of either sign too. And the
 # rule that chooses a cell's own threshold and K favours the lowest that pass, so only a region of
 # choices above the common pair speaks against that pair.
 
@@ -85,7 +95,7 @@ lazy_study = climext.study(temperature, season="JJA")
 lazy_study.to_netcdf(OUTPUT / "study.nc")
 
 PANELS = {
-    "theta_change": "Change in θ, first to last third of the years",
+    "overall_slope": "Trend in θ",
     "share_above_critical": "Where the model fails for a time",
     "chosen_q": "Each cell's own threshold",
     "chosen_k": "Each cell's own K",
@@ -101,7 +111,7 @@ save(figure, "study")
 # ## Does the map find the truth?
 #
 # The simulated grid carries its true θ, which rises from the south-east to the north-west. It is
-# constant in time, so there the map of change above shows what chance alone gives.
+# constant in time, so there the map of trends above shows what chance alone gives.
 
 # %%
 if "true_theta" in test.coords:
@@ -109,12 +119,12 @@ if "true_theta" in test.coords:
     for ax, variable, title in zip(
         axes, ["true_theta", "theta"], ["True", "Estimated"], strict=True
     ):
-        test.drop_vars("rejected").kgaps.plot.map(variable=variable, ax=ax)
+        fit.kgaps.plot.map(variable=variable, ax=ax)
         ax.title.set_text(f"{title} θ")
     save(figure, "truth")
-    error = test.theta - test.true_theta
+    error = fit.theta - fit.true_theta
     print(
-        f"Against the true θ: correlation {float(xr.corr(test.theta, test.true_theta)):.2f}, "
+        f"Against the true θ: correlation {float(xr.corr(fit.theta, fit.true_theta)):.2f}, "
         f"bias {float(error.mean()):+.3f}, RMSE {float(np.sqrt((error**2).mean())):.3f}"
     )
 print(f"Figures are in {OUTPUT}")

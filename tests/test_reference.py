@@ -1,8 +1,10 @@
 """The accessors against values computed elsewhere, on real records."""
 
+import pandas as pd
 import pytest
 import xarray as xr
 
+import climext
 from tests.support import literal
 from tests.support.checks import (
     COUNTS,
@@ -73,6 +75,27 @@ def test_censored_ends_d_gaps_and_runs(reference_series):
     )
     assert_matches(runs["theta"], expected["theta_runs"])
     assert d_gaps["theta"].values == pytest.approx(expected["theta_dgaps"], abs=1e-6)
+
+
+@pytest.fixture(scope="module")
+def newlyn(real_file):
+    return xr.DataArray(pd.read_csv(real_file("newlyn.csv"))["surge_m"].to_numpy(), dims="tide")
+
+
+def test_block_maxima(newlyn):
+    expected = table("block_maxima")
+    for method, column in (("northrop", "northrop"), ("berghaus", "berghaus_buecher")):
+        result = newlyn.pot.extremal_index(method, block=list(expected["block"]))
+        assert_matches(result["theta"], expected[f"theta_{column}"])
+
+
+def test_the_d_gaps_test(newlyn):
+    expected = table("dgaps_test").rename(columns={"d": "k"})
+    result = by_row(newlyn.kgaps.test(**grid_of(expected), model="dgaps"), expected)
+    for name in ("theta", "statistic"):
+        assert result[name].values == pytest.approx(expected[name], abs=1e-4)
+    with pytest.raises(climext.InputError, match="null='chi2'"):
+        newlyn.kgaps.test(model="dgaps", null="simulated")
 
 
 def test_anomalies(neuchatel, anomalies):

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from validation import agreement, coverage, power, run_length, selection, size, trend
+from validation import (
+    agreement,
+    corrected,
+    coverage,
+    pooling,
+    power,
+    run_length,
+    selection,
+    size,
+    trend,
+)
 from validation._experiment import Table, percent
 
 
@@ -87,3 +97,24 @@ def test_the_default_rule_has_the_least_error():
     table = selection.errors(100)
     clusters, *others = (figures(table, f'`"{rule}"`').mean() for rule in selection.RULES)
     assert clusters < min(others)
+
+
+def test_the_corrected_estimate_covers_where_the_papers_does_not():
+    shares = [row[2:] for row in corrected.fixed_pairs(200).rows if row[1] == "coverage"]
+    assert 93 < np.mean([share.value for row in shares for share in row]) < 99
+    table = corrected.chosen_pairs(100)
+    assert figures(table, "coverage").mean() > 90 > 75 > figures(table, "coverage of θ̂").mean()
+    assert figures(corrected.block_maxima(100), '`"northrop"`, b = 100').mean() > 90
+
+
+def test_a_pool_must_allow_for_shared_weather():
+    table = pooling.coverage(60)
+    assert figures(table, "default").mean() > 91
+    assert figures(table, "`independent=True`")[:3].mean() < 75
+    assert figures(table, "`independent=True`")[3:].mean() > 91
+    assert figures(pooling.field_test(40), "41 summers").mean() < 12
+
+
+def test_the_overall_verdict_keeps_its_size_and_has_power():
+    *steady, falling, _, _ = figures(trend.verdicts(150), "`overall_trend`")
+    assert np.mean(steady) < 7.5 < 80 < falling

@@ -13,6 +13,8 @@ from climext import simulate
 
 SEED = 2010
 _VALUES_AT_ONCE = 4_000_000
+_DAYS = xr.date_range("1901", "2005-12-31")
+SUMMERS = _DAYS[_DAYS.month.isin([6, 7, 8])]
 
 
 class Process(NamedTuple):
@@ -50,6 +52,12 @@ def percent(happened: xr.DataArray | np.ndarray, digits: int = 1) -> Estimate:
     return mean(100.0 * happened, digits)
 
 
+def root_mean_square(error: xr.DataArray) -> Estimate:
+    square = mean(error**2)
+    root = np.sqrt(square.value)
+    return Estimate(root, square.error / (2 * root), square.digits)
+
+
 def covers(fit: xr.Dataset, theta: float) -> xr.DataArray:
     return (fit["lower"] <= theta) & (theta <= fit["upper"])
 
@@ -77,9 +85,10 @@ def replicate(
     analyse: Callable[[xr.DataArray], xr.Dataset],
     replications: int,
     random: np.random.Generator,
+    series_in_each: int = 1,
 ) -> xr.Dataset:
     """Analyse `replications` series of length `n`, in batches that keep the memory small."""
-    batch, results = max(_VALUES_AT_ONCE // n, 1), []
+    batch, results = max(_VALUES_AT_ONCE // (n * series_in_each), 1), []
     for done in range(0, replications, batch):
         size, seed = min(batch, replications - done), int(random.integers(2**31))
         with warnings.catch_warnings():

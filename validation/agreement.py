@@ -26,6 +26,8 @@ QUANTITIES = {  # by their column in the reference files
     "statistic": ("T", "exdex"),
     "intervals": ("intervals θ̂", "extRemes"),
     "iwls": ("least squares θ̂", "exdex"),
+    "theta_northrop": ("Northrop's θ̂", "exdex"),
+    "theta_berghaus_buecher": ("Berghaus and Bücher's θ̂", "exdex"),
 }
 
 
@@ -54,6 +56,10 @@ def differences(series: dict[str, xr.DataArray]) -> Table:
         for row in pd.read_csv(REFERENCE / "other_estimators.csv").itertuples():
             for name in ("intervals", "iwls"):
                 fit = series[row.series].pot.extremal_index(name, q=row.quantile, interval=None)
+                found[name].append(float(fit["theta"]) - getattr(row, name))
+        for row in pd.read_csv(REFERENCE / "block_maxima.csv").itertuples():
+            for name in ("theta_northrop", "theta_berghaus_buecher"):
+                fit = series[row.series].pot.extremal_index(name.split("_")[1], block=row.block)
                 found[name].append(float(fit["theta"]) - getattr(row, name))
     rows = [
         [*QUANTITIES[name], len(own), f"{np.abs(own).max():.1g}"] for name, own in found.items()

@@ -7,12 +7,12 @@ from climext._kernels.selection import RULES
 from validation._experiment import (
     PROCESSES,
     SEED,
-    Estimate,
     Table,
     covers,
     mean,
     percent,
     replicate,
+    root_mean_square,
     show,
 )
 
@@ -23,7 +23,7 @@ def errors(replications: int = 2000) -> Table:
     random, rows = np.random.default_rng(SEED), []
     for name, (process, _) in PROCESSES.items():
         found = replicate(process, LENGTH, _analyse, replications, random)
-        rmse = [_root_mean_square(found[rule]) for rule in RULES]
+        rmse = [root_mean_square(found[rule]) for rule in RULES]
         rows.append([name, *rmse, mean(found["clusters"]), percent(found["covered"])])
     title = (
         "RMSE of the chosen θ̂, then the bias and the coverage in % after the default rule; series "
@@ -38,12 +38,6 @@ def _analyse(series: xr.DataArray) -> xr.Dataset:
     fit = series.kgaps.fit(q=choices["clusters"]["q"], k=choices["clusters"]["k"])
     found = {rule: choice["theta"].variable - theta for rule, choice in choices.items()}
     return xr.Dataset(found | {"covered": covers(fit, theta).variable})
-
-
-def _root_mean_square(error: xr.DataArray) -> Estimate:
-    square = mean(error**2)
-    root = np.sqrt(square.value)
-    return Estimate(root, square.error / (2 * root), square.digits)
 
 
 if __name__ == "__main__":

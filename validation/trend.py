@@ -1,4 +1,4 @@
-"""Size and power of the trend test on 105 summers, beside a regression with no correction."""
+"""Size and power of the tests for a trend in θ, on 105 summers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,10 +8,8 @@ import xarray as xr
 from scipy import stats
 
 from climext import simulate
-from validation._experiment import SEED, Table, percent, replicate, show
+from validation._experiment import SEED, SUMMERS, Table, percent, replicate, show
 
-_DAYS = xr.date_range("1901", "2005-12-31")
-SUMMERS = _DAYS[_DAYS.month.isin([6, 7, 8])]
 QUANTILE, RUN_LENGTHS, PHI = 0.97, (1, 4), 0.7
 
 _ELAPSED = np.linspace(0, 1, len(SUMMERS))
@@ -31,6 +29,44 @@ def gaussian(n: int, *, rate: np.ndarray, **options: int) -> xr.DataArray:
     """AR(1) of unit variance, with the drift in the mean that gives the rate."""
     series = simulate.arfima(n, d=0, phi=PHI, **options) * np.sqrt(1 - PHI**2)
     return series + stats.norm.ppf((1 - QUANTILE) * rate / rate.mean())
+
+
+def with_year_effects(n: int, *, seed: int, **options: int) -> xr.DataArray:
+    """Each summer is warmer or colder as a whole, by 0.3 of the days' standard deviation."""
+    series = gaussian(n, rate=RATES["constant"], seed=seed, **options)
+    effects = np.random.default_rng([seed, 1]).normal(0, 0.3, (len(series), 105))
+    return series + effects[:, SUMMERS.year - SUMMERS.year[0]]
+
+
+def verdicts(replications: int = 4000) -> Table:
+    """`overall_trend`, beside the test at one pair."""
+    constant, triples = {"rate": RATES["constant"]}, {"rate": RATES["triples"]}
+    processes = {
+        **{
+            f"max-AR, θ = {theta}": partial(max_ar, theta=theta, **constant)
+            for theta in (0.3, 0.6, 0.9)
+        },
+        "white noise": partial(max_ar, theta=1, **constant),
+        f"Gaussian AR(1), φ = {PHI}": partial(gaussian, **constant),
+        "the same with year effects": with_year_effects,
+        "max-AR, θ from 0.75 to 0.45": partial(max_ar, theta=0.75 - 0.3 * _ELAPSED, **constant),
+        "max-AR, θ = 0.6, rate triples": partial(max_ar, theta=0.6, **triples),
+        "Gaussian AR(1), rate triples": partial(gaussian, **triples),
+    }
+
+    def analyse(series: xr.DataArray) -> xr.Dataset:
+        dated = series.assign_coords(time=SUMMERS)
+        overall, one = dated.kgaps.overall_trend(), dated.kgaps.trend_test(q=QUANTILE, k=4)
+        found = (overall["p_value"] < 0.05, one["p_value"] < 0.05, overall["rate_p_value"] < 0.01)
+        return xr.Dataset({name: own.variable for name, own in zip(columns, found, strict=True)})
+
+    columns = ["`overall_trend`", f"`trend_test` at ({QUANTILE}, 4)", "drifting rate flagged"]
+    random, rows = np.random.default_rng(SEED), []
+    for name, process in processes.items():
+        found = replicate(process, len(SUMMERS), analyse, replications, random)
+        rows.append([name, *(percent(found[column]) for column in columns)])
+    title = f"Rejections in % at the 5 % level, on 105 summers; {replications:,} replications."
+    return Table(title, ["process", *columns], rows)
 
 
 def _scenarios() -> list[tuple[str, str, Callable[..., xr.DataArray]]]:
@@ -101,4 +137,4 @@ def short_records(replications: int = 10_000) -> Table:
 
 
 if __name__ == "__main__":
-    show([rejections(), short_records()])
+    show([verdicts(), rejections(), short_records()])

@@ -34,7 +34,8 @@ class Analysis(Generic[Settings]):
     title: str
     settings: type[Settings]
     at_station: Callable[[xr.DataArray, Settings], xr.Dataset]  # one series, in memory
-    at_cells: Callable[[xr.DataArray, Settings], xr.Dataset]  # a batch, inside a task
+    # A batch and its areas, inside a task. Variables without a cell are added up over the field.
+    at_cells: Callable[[xr.DataArray, xr.Variable, Settings], xr.Dataset]
     pages: Callable[[], Pages]  # a function, because they load matplotlib
     status: str  # the variable with each cell's faults
     across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # what needs every cell
@@ -70,8 +71,10 @@ def run(
         yield _described(result, analysis, da, axis)
 
 
-def _at_cells(analysis: Analysis[Settings], settings: Settings, batch: xr.DataArray) -> xr.Dataset:
-    return analysis.at_cells(batch, settings)
+def _at_cells(
+    analysis: Analysis[Settings], settings: Settings, batch: xr.DataArray, area: xr.Variable
+) -> xr.Dataset:
+    return analysis.at_cells(batch, area, settings)
 
 
 def _described(

@@ -54,7 +54,7 @@ def _at_station(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
     return result.assign_attrs(pair | settings.recorded)
 
 
-def _at_cells(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
+def _at_cells(da: xr.DataArray, area: xr.Variable, settings: LevelSettings) -> xr.Dataset:
     cube = kgaps.test(da, **settings.grid, **settings.sample)
     choice = pairs.choose(cube, settings)
     # Every block must make room for the same number of peaks, whatever its cells choose.

@@ -10,6 +10,8 @@ import xarray as xr
 from climext import _inputs, _results, _status, kgaps, pot, robust
 from climext._analyses import driver, pairs
 from climext._analyses.pairs import PairSettings
+from climext._apply.extremes import Extremes
+from climext._apply.pooling import Pool
 from climext._docstrings import documented
 from climext._errors import Option, warn
 from climext._inputs import Null, Tail
@@ -18,10 +20,18 @@ from climext._kernels.faults import Fault
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._time import daily
 from climext._time.seasons import Season
+from climext.kgaps import _trend
+from climext.kgaps._estimation import Estimation
 
 # One pair serves all cells, so that maps compare like with like. In 41 summers this one leaves
 # 113 exceedances, enough for the test to have power.
 COMMON_QUANTILE, COMMON_RUN_LENGTH = 0.97, 4
+# The rule takes the smallest K that passes, which is too small where clusters have holes. A larger
+# one costs the corrected estimate no bias.
+ADDED_TO_CHOSEN_K = 6
+
+_WITH_LIMITS = ["theta", "lower", "upper"]
+_CORRECTED = Estimation("corrected")
 
 
 @dataclass(frozen=True)
@@ -93,7 +103,7 @@ def study(
     --------
     >>> import climext
     >>> result = climext.study(climext.simulate.station(seed=1), season="JJA")
-    >>> bool(result.theta_change < 0)
+    >>> bool(result.overall_upper < 0)
     True
     """
     da, axis = daily.daily_record(da, start, end, dim)
@@ -108,34 +118,65 @@ def _at_station(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
     anomalies = daily.in_season(series.get("anomaly", da), settings.season, settings.dim)
     cube = kgaps.sliding_test(anomalies, **settings.sliding)
     pair = pairs.as_numbers(pairs.choose(cube, settings))
+    corrected_k = pair["k"] + (ADDED_TO_CHOSEN_K if settings.k is None else 0)
     with _status.silenced():  # the test has named the faults
+        by_q = kgaps.fit(
+            anomalies, q=cube["q"], k=corrected_k, estimator="corrected", **settings.sample
+        )
         result = _results.merge(
             kgaps.fdr(cube),
             _summaries(anomalies, cube, settings, pair),
+            _corrected(anomalies, settings, pair | {"k": corrected_k}, _is_short(cube)),
+            _results.described({"corrected_k": xr.Variable((), np.int32(corrected_k))}),
+            _results.prefixed("by_q", by_q, _WITH_LIMITS),
+            _results.prefixed("overall", kgaps.overall_trend(anomalies, **settings.sample)),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
     return result.assign(series.data_vars).assign_attrs(pair | settings.recorded, seed=seed)
 
 
-def _at_cells(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
+def _at_cells(da: xr.DataArray, area: xr.Variable, settings: StudySettings) -> xr.Dataset:
     settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=settings.k or COMMON_RUN_LENGTH)
     anomalies = robust.anomalies(da, dim=settings.dim) if settings.anomalies else da
     anomalies = daily.in_season(anomalies, settings.season, settings.dim)
     cube = kgaps.sliding_test(anomalies, **settings.sliding)
+    is_short = _is_short(cube)
     result = _results.merge(
         kgaps.fdr(cube) if settings.full else xr.Dataset(attrs=cube.attrs),
         _summaries(anomalies, cube, settings, settings.fixed),
+        _corrected(anomalies, settings, settings.fixed, is_short),
+        _overall_and_field_sums(anomalies, settings, area, is_short),
     )
     return result.assign_attrs(settings.fixed | settings.recorded)
 
 
 def _across_field(result: xr.Dataset) -> xr.Dataset:
-    """The false discovery rates of the maps."""
+    """The false discovery rates of the maps, and the estimates from all cells together."""
     dims = list(result["record_p_value"].dims)
     result = kgaps.fdr(result, dim=dims, method="bh")
-    trends = kgaps.fdr(xr.Dataset({"p_value": result["trend_p_value"]}), dim=dims, method="bh")
-    result = _results.merge(result, _results.prefixed("trend", trends, ["p_adjusted", "rejected"]))
-    return result.assign_attrs({f"trend_{name}": value for name, value in trends.attrs.items()})
+    for prefix in ("trend", "overall"):
+        tests = kgaps.fdr(
+            _results.unprefixed(prefix, result, ["p_value"]).drop_attrs(deep=False),
+            dim=dims,
+            method="bh",
+        )
+        result = _results.merge(
+            result, _results.prefixed(prefix, tests, ["p_adjusted", "rejected"])
+        )
+        result.attrs |= {f"{prefix}_{name}": value for name, value in tests.attrs.items()}
+    names = ("smooth", "record", "overall")
+    smooth, record, overall = (
+        result[f"sums_{name}"].rename({f"sum_{name}": "sum"}) for name in names
+    )
+    field = _results.merge(
+        _with_corrected_names(*(_CORRECTED.from_sums(own, False) for own in (smooth, record))),
+        _results.prefixed("overall", _trend.overall_from_sums(overall)),
+    )
+    return _results.merge(
+        result.drop_vars([f"sums_{name}" for name in names]),
+        _results.prefixed("field", field),
+        _results.described({"corrected_k": xr.Variable((), np.int32(result.attrs["k"]))}),
+    )
 
 
 def _pages() -> driver.Pages:
@@ -190,8 +231,7 @@ def _summaries(
     """θ̂ over the years, the whole-record tests, and the windows' tests in sum."""
     options, windows = pair | settings.sample, kgaps.fdr(cube.sel(pair, drop=True))
     smooth = kgaps.smooth(anomalies, window=settings.window, **options)
-    # A cell with a few years of data must not stand on the map beside those with decades.
-    is_short = (windows["status"] & int(Fault.SPARSE_WINDOW) != 0).all("year")
+    is_short = _is_short(cube)
     record = _blanked(kgaps.test(anomalies, null=settings.null, **options), is_short)
     trend = _blanked(kgaps.trend_test(anomalies, **options), is_short)
     summary = _over_windows(windows) | _change(anomalies, cube["year"], options)
@@ -206,6 +246,48 @@ def _summaries(
         _results.prefixed("trend", trend, ["slope", "se", "p_value", "status"]),
         _results.described(summary),
     )
+
+
+def _corrected(
+    anomalies: xr.DataArray, settings: StudySettings, pair: dict[str, Any], is_short: xr.DataArray
+) -> xr.Dataset:
+    options = {"estimator": "corrected", **pair, **settings.sample}
+    smooth = kgaps.smooth(anomalies, window=settings.window, **options)
+    return _with_corrected_names(smooth, _blanked(kgaps.fit(anomalies, **options), is_short))
+
+
+def _with_corrected_names(smooth: xr.Dataset, record: xr.Dataset) -> xr.Dataset:
+    smooth, record = (_results.prefixed("corrected", own, _WITH_LIMITS) for own in (smooth, record))
+    return _results.merge(smooth, _results.prefixed("record", record))
+
+
+def _overall_and_field_sums(
+    anomalies: xr.DataArray, settings: StudySettings, area: xr.Variable, is_short: xr.DataArray
+) -> xr.Dataset:
+    """Each cell's verdict on a trend, and what this batch adds to the estimates of the field."""
+    weight = area * ~is_short.variable
+    alone, together = (
+        Pool((), False, xr.Variable((), 1.0)),
+        Pool((str(area.dims[0]),), False, weight),
+    )
+    of_cells = _trend.overall_sums(_trend.at_fixed_pairs(anomalies, **settings.sample), alone)
+    overall = _blanked(_trend.overall_from_sums(of_cells), is_short)
+    record = Extremes.of(anomalies, settings.q, None, **settings.sample).with_run_length(settings.k)
+    smooth = record.in_windows(settings.window, None, "record", None, smoothing="epanechnikov")
+    sums = {
+        "smooth": _CORRECTED.sums(smooth, together),
+        "record": _CORRECTED.sums(record, together),
+        "overall": (of_cells * weight).sum(area.dims),
+    }
+    return _results.prefixed("overall", overall).assign(
+        {f"sums_{name}": own.rename(sum=f"sum_{name}").variable for name, own in sums.items()}
+    )
+
+
+def _is_short(cube: xr.Dataset) -> xr.DataArray:
+    """A cell with a few years of data must not stand on the map beside those with decades."""
+    status = cube["status"].isel(q=0, k=0, drop=True)
+    return (status & int(Fault.SPARSE_WINDOW) != 0).all("year")
 
 
 def _blanked(result: xr.Dataset, is_short: xr.DataArray) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """Feed a block of cells to a kernel, a few at a time."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,13 +21,25 @@ class Job:
     sizes: Mapping[str, int]
     batch_values: int = 2**16  # so that the kernel's working arrays stay in the processor's cache
     constants_agree: bool = True  # whether all constant cells have one and the same result
+    summed: Collection[str] = ()  # outputs that are added up over cells, as soon as they are made
+    summed_axes: tuple[int, ...] | None = None  # of the cells; None for all
 
     def result_bytes(self, **sizes: int) -> int:
-        """Of one cell."""
+        """Of one cell. What is added up over all cells costs it nothing."""
         return sum(
             math.prod({**self.sizes, **sizes}[dim] for dim in dims) * np.dtype(dtype).itemsize
-            for dims, dtype in self.outputs.values()
+            for name, (dims, dtype) in self.outputs.items()
+            if name not in self.summed or self.summed_axes is not None
         )
+
+    def sums_over(self, name: str, n_axes: int) -> tuple[int, ...]:
+        """The axes of cells that an output is added up over. A block keeps them, at length 1."""
+        axes = range(n_axes) if self.summed_axes is None else self.summed_axes
+        return tuple(axes) if name in self.summed else ()
+
+    def cell_shape(self, name: str, shape: Sequence[int]) -> tuple[int, ...]:
+        summed = self.sums_over(name, len(shape))
+        return tuple(1 if axis in summed else size for axis, size in enumerate(shape))
 
 
 def run_block(
@@ -51,11 +63,16 @@ def run_block(
     }
     shared = {} if years is None else {"years": years}
     sizes = {**job.sizes} if years is None else {**job.sizes, "year": len(years)}
+    shapes = {name: job.cell_shape(name, cell_shape) for name in job.outputs}
     results = {
-        name: np.empty((len(rows), *(sizes[dim] for dim in dims)), dtype)
+        name: np.zeros((math.prod(shapes[name]), *(sizes[dim] for dim in dims)), dtype)
         for name, (dims, dtype) in job.outputs.items()
     }
-    stand_in = _stand_ins(rows, job.constants_agree)
+    groups = {name: _groups(shapes[name], cell_shape) for name in job.summed}
+    # Empty cells add nothing to a sum but their faults, which each of several sums must hear of.
+    stand_in = np.arange(len(rows))
+    if job.summed_axes is None:
+        stand_in = _stand_ins(rows, job.constants_agree)
     is_own = stand_in == np.arange(len(rows))
     n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
     in_order = np.array_equal(positions, np.arange(rows.shape[1]))
@@ -66,11 +83,21 @@ def run_block(
         own = {name: array[some] for name, array in per_cell.items()}
         found = job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
         for name, result in results.items():
-            result[some] = found[name].reshape(len(some), *result.shape[1:])
+            if name in groups:  # a kernel may have added up its whole batch already
+                parts = found[name].reshape(-1, *result.shape[1:])
+                for group, part in zip(groups[name][some], parts, strict=False):
+                    result[group] += part
+            else:
+                result[some] = found[name].reshape(len(some), *result.shape[1:])
     for row in np.unique(stand_in[~is_own]):
-        for result in results.values():
-            result[(stand_in == row) & ~is_own] = result[row].copy()
-    return {name: array.reshape((*cell_shape, *array.shape[1:])) for name, array in results.items()}
+        for name in results.keys() - groups.keys():
+            results[name][(stand_in == row) & ~is_own] = results[name][row].copy()
+    return {name: own.reshape((*shapes[name], *own.shape[1:])) for name, own in results.items()}
+
+
+def _groups(kept: tuple[int, ...], shape: tuple[int, ...]) -> Integers:
+    """Which sum each cell goes to."""
+    return np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), shape).ravel()
 
 
 def _stand_ins(rows: NDArray[Any], constants_agree: bool) -> Integers:

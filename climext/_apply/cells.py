@@ -1,5 +1,6 @@
 """Apply a kernel across cells, at once or lazily with dask."""
 
+import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
@@ -48,14 +49,15 @@ def along_time(
     check_input(job, da, axis.dim)
     cells, per_cell = cell_dims(da, axis.dim), per_cell or {}
     series = da.variable.transpose(*cells, axis.dim)
-    arguments = [_over_cells(variable, cells) for variable in per_cell.values()]
+    arguments = [over_cells(variable, cells) for variable in per_cell.values()]
     task = partial(run_block, job, axis.positions, list(per_cell))
     is_lazy = any(variable.chunks is not None for variable in (series, *per_cell.values()))
     if is_lazy or years_per_task is not None:
         chunking.warn_if_joining_is_costly(da, axis.dim)
         arrays = _as_graph(task, job, series, arguments, years, years_per_task)
     else:
-        _inputs.check_fits_in_memory(job.result_bytes() * (da.size // da.sizes[axis.dim]))
+        n_results = max(math.prod(job.cell_shape(name, series.shape[:-1])) for name in job.outputs)
+        _inputs.check_fits_in_memory(job.result_bytes() * n_results)
         arrays = task(series.to_numpy(), years, *arguments)
     result = as_dataset(arrays, job, da, axis.dim)
     return result if is_lazy else result.compute()
@@ -65,13 +67,18 @@ def as_dataset(arrays: Mapping[str, Any], job: Job, da: xr.DataArray, dim: str) 
     """Label the job's `arrays`, whose cells come first, as the cells of `da`."""
     cells = cell_dims(da, dim)
     before = da.get_axis_num(dim)
-    variables = {
-        name: xr.Variable((*cells, *dims), arrays[name]).transpose(
-            *cells[:before], *dims, *cells[before:]
+    variables = {}
+    for name, (dims, _) in job.outputs.items():
+        summed = job.sums_over(name, len(cells))
+        array = arrays[name].sum(axis=summed) if summed else arrays[name]
+        kept = [own for axis, own in enumerate(cells) if axis not in summed]
+        order = (*cells[:before], *dims, *cells[before:])
+        variables[name] = xr.Variable((*kept, *dims), array).transpose(
+            *order, missing_dims="ignore"
         )
-        for name, (dims, _) in job.outputs.items()
-    }
-    return with_coords(xr.Dataset(variables), coords_without(da, [dim]))
+    result = xr.Dataset(variables)
+    gone = [own for own in cells if own not in result.dims]
+    return with_coords(result, coords_without(da, [dim, *gone]))
 
 
 def with_coords(result: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
@@ -137,7 +144,7 @@ def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
         )
 
 
-def _over_cells(variable: xr.Variable, cells: list[str]) -> Any:
+def over_cells(variable: xr.Variable, cells: list[str]) -> Any:
     """The data with an axis for each of `cells`, of length 1 where it does not vary, plus one."""
     own = [str(dim) for dim in variable.dims if dim not in cells] or ["_value"]
     return variable.astype(float).set_dims([*cells, *own]).data
@@ -197,6 +204,7 @@ def _as_graph(
             blocks,
             index,
             new_axes={dim: job.sizes[dim] for dim in dims if dim not in split},
+            adjust_chunks={cells[axis]: 1 for axis in job.sums_over(name, len(cells))},
             meta=np.empty((0,) * (len(cells) + len(dims)), dtype),
             token=name,
         )

@@ -8,13 +8,14 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from climext import _status
+from climext import _geography, _status
 from climext._apply import cells
 from climext._apply.batches import Job
 from climext._kernels.jit import Arrays, Floats
 from climext._time.axis import TimeAxis
 
-OfBatch = Callable[[xr.DataArray], xr.Dataset]
+# From a batch of cells and their areas. Its variables without a cell are sums over the field.
+OfBatch = Callable[[xr.DataArray, xr.Variable], xr.Dataset]
 
 _CELL = "cell"
 _BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
@@ -28,6 +29,7 @@ class Cellwise:
     axis: TimeAxis
     job: Job
     template: xr.Dataset  # the result for an empty cell
+    area: xr.Variable
 
     @classmethod
     def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis) -> Self:
@@ -42,15 +44,17 @@ class Cellwise:
             da.attrs,
         )
         with _status.silenced():
-            template = analysis(empty.expand_dims(_CELL)).isel({_CELL: 0})
+            batch = analysis(empty.expand_dims(_CELL), xr.Variable(_CELL, [1.0]))
+        template = batch.isel({_CELL: 0})
+        summed = [str(name) for name, own in batch.items() if _CELL not in own.dims]
         outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
         sizes = {str(dim): size for dim, size in template.sizes.items()}
-        job = Job(partial(_analyse, analysis, empty), outputs, sizes, _BATCH_VALUES)
+        job = Job(partial(_analyse, analysis, empty), outputs, sizes, _BATCH_VALUES, summed=summed)
         cells.check_input(job, da, axis.dim)
-        return cls(da, axis, job, template)
+        return cls(da, axis, job, template, _geography.areas(da))
 
     def run(self) -> xr.Dataset:
-        return self._described(cells.along_time(self.job, self.da, self.axis))
+        return self._described(cells.along_time(self.job, self.da, self.axis, {"area": self.area}))
 
     def label(self, arrays: Arrays) -> xr.Dataset:
         """The result, from arrays that were made elsewhere by running the job."""
@@ -62,8 +66,11 @@ class Cellwise:
         return result.assign_coords(self.template.coords).assign_attrs(self.template.attrs)
 
 
-def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats) -> Arrays:
+def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats, area: Floats) -> Arrays:
     batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
     with _status.silenced():
-        result = analysis(batch)
-    return {str(name): own.transpose(_CELL, ...).to_numpy() for name, own in result.items()}
+        result = analysis(batch, xr.Variable(_CELL, area[:, 0]))
+    return {
+        str(name): own.transpose(_CELL, ..., missing_dims="ignore").to_numpy()
+        for name, own in result.items()
+    }

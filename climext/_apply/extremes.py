@@ -64,6 +64,26 @@ class Extremes:
         _inputs.one_of("tail", tail, ("upper", "lower"))
         axis = time_axis(da, dim)
         level = exceedance_level(da, axis.dim, q, threshold, tail)
+        return cls._sampled(da, axis, level, season, tail)
+
+    @classmethod
+    def of_blocks(
+        cls,
+        da: xr.DataArray,
+        block: Values | None,
+        season: Season | None,
+        tail: str,
+        dim: Hashable | None,
+    ) -> Self:
+        """The maxima of runs of `block` values, in place of the values beyond a threshold."""
+        _inputs.one_of("tail", tail, ("upper", "lower"))
+        axis = time_axis(da, dim)
+        return cls._sampled(da, axis, _inputs.block_length(da, axis.dim, block), season, tail)
+
+    @classmethod
+    def _sampled(
+        cls, da: xr.DataArray, axis: TimeAxis, level: Parameter, season: Season | None, tail: str
+    ) -> Self:
         months: tuple[int, ...] = ()
         year = np.zeros(len(axis.step), np.int64)
         if axis.dates is not None or season is not None:
@@ -141,22 +161,61 @@ class Extremes:
         **arguments: Any,
     ) -> xr.Dataset:
         """The variables `names` that `model` makes of the exceedances, labelled and checked."""
-        level, k = self.level, self.k
-        parameters = {"levels": level} | ({"k": k} if k else {})
+        names = [name for name in (*names, "threshold", "n_exceedances") if name != self.level.name]
+        return self.run_on_values(analyse, names, settings, model=model, **arguments)
+
+    def run_on_values(
+        self,
+        kernel: Callable[..., Arrays],
+        names: Sequence[str],
+        settings: Mapping[str, Any],
+        **arguments: Any,
+    ) -> xr.Dataset:
+        sizes = self.sizes()
+        dims = tuple(sizes)
+        outputs: dict[str, tuple[tuple[str, ...], DTypeLike]] = {
+            name: (dims[:2] if name in _WITHOUT_K else dims, _TYPES.get(name, np.float64))
+            for name in (*names, "status")
+        }
+        if table := self.table:
+            outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
+            sizes = sizes | {table.dim: table.size}
+        job = Job(partial(kernel, sampling=self.sampling, **arguments), outputs, sizes)
+        is_slow = arguments.get("bootstrap") is not None
+        return self.labelled(self.over_cells(job, {}, is_slow), settings)
+
+    def sizes(self) -> dict[str, int]:
+        """Of the windows, the levels and the run lengths."""
+        n_years = 1 if self.years is None else self.years.size
+        return {"year": n_years} | {own.name: own.size for own in (self.level, self.k) if own}
+
+    def over_cells(
+        self, job: Job, more: Mapping[str, xr.Variable], is_slow: bool = False
+    ) -> xr.Dataset:
+        """Run a job whose kernel takes `levels`, `years`, any `k`, and `more` for each cell."""
+        parameters = {"levels": self.level} | ({"k": self.k} if self.k else {})
         years = np.zeros(1, np.int64) if self.years is None else self.years.ravel()
-        sizes = {"year": len(years)} | {own.name: own.size for own in parameters.values()}
-        job = self._job(
-            partial(analyse, model=model, sampling=self.sampling, **arguments), names, sizes
-        )
-        _inputs.check_size(sizes, job.result_bytes(), len(years) * self._exceedances())
-        per_cell = {name: own.coordinate for name, own in parameters.items()}
-        per_task = self._years_per_task(is_slow=arguments.get("bootstrap") is not None)
+        n_bytes = replace(job, summed=()).result_bytes()
+        _inputs.check_size(self.sizes(), n_bytes, len(years) * self._exceedances())
+        if self.years is None:  # a cell's working arrays are small, and the cost of a call counts
+            job = replace(job, batch_values=2**18)
+        per_cell = {name: own.coordinate for name, own in parameters.items()} | dict(more)
+        per_task = self._years_per_task(is_slow)
         result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
         coords = {own.name: own.coordinate for own in parameters.values()}
         if self.years is not None:
             coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))
-        scalars = [dim for dim in sizes if dim not in coords or coords[dim].dims != (dim,)]
-        result = cells.with_coords(result.squeeze(scalars), coords)
+        own = [dim for dim in self.sizes() if dim in job.sizes]
+        scalars = [dim for dim in own if dim not in coords or coords[dim].dims != (dim,)]
+        # What differs between pooled series labels none of their sums.
+        kept = {
+            name: coords[name]
+            for name in own
+            if name in coords and set(coords[name].dims) <= set(result.dims)
+        }
+        return cells.with_coords(result.squeeze(scalars), kept)
+
+    def labelled(self, result: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
         self._speak(result)
         shared = {key: value for key, value in self.settings.items() if value}
         return _results.label(result, self.da, {**settings, **shared})
@@ -200,21 +259,6 @@ class Extremes:
         n = self._values_in_window() if is_local else len(self.sampling.year)
         return int((n - 1) * (1 - self.level.lowest)) + 2
 
-    def _job(
-        self, kernel: Callable[..., Arrays], names: Sequence[str], sizes: dict[str, int]
-    ) -> Job:
-        dims = tuple(sizes)
-        outputs: dict[str, tuple[tuple[str, ...], DTypeLike]] = {
-            name: (dims[:2] if name in _WITHOUT_K else dims, _TYPES.get(name, np.float64))
-            for name in (*names, "threshold", "n_exceedances", "status")
-            if name != self.level.name
-        }
-        if table := self.table:
-            outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
-            sizes = sizes | {table.dim: table.size}
-        # Without windows a cell's working arrays are small, and the cost of a call counts more.
-        return Job(kernel, outputs, sizes, 2**18 if self.years is None else Job.batch_values)
-
     def _values_in_window(self) -> int:
         """At most."""
         n, window = len(self.sampling.year), self.sampling.window
@@ -238,12 +282,15 @@ class Extremes:
         flags = result["status"]
         if not _status.should_speak(flags):
             return
-        others = cells.cell_dims(self.da, self.axis.dim)
+        others = [dim for dim in cells.cell_dims(self.da, self.axis.dim) if dim in flags.dims]
         window = self.sampling.window
         if not others and window and np.all(flags.to_numpy() & Fault.SPARSE_WINDOW):
             raise _too_short("No window has data in enough years", window, None)
         excuses = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS
-        if not (others or _status.faults_in(flags) & excuses or result["n_exceedances"].any()):
+        is_one_series = self.da.ndim == 1 and "n_exceedances" in result and "n_series" not in result
+        if is_one_series and not (
+            _status.faults_in(flags) & excuses or result["n_exceedances"].any()
+        ):
             raise self._no_exceedance(result["threshold"])
         _status.speak(flags, others)
 

@@ -1,9 +1,10 @@
-"""What confidence limits share: the normal quantile, and a search by bisection."""
+"""What confidence limits share: their quantiles, and a search by bisection."""
 
 from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
+from scipy.special import stdtrit
 
 from climext._kernels.jit import Floats, Mask
 
@@ -11,6 +12,11 @@ from climext._kernels.jit import Floats, Mask
 def normal_quantile(level: float) -> float:
     """The z of estimate ± z · se. A likelihood interval falls by z²/2."""
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def student_quantile(level: float, freedom: Floats) -> Floats:
+    """In place of z, where the standard error rests on few sums. NaN without any freedom."""
+    return np.asarray(stdtrit(freedom, (1 + level) / 2))
 
 
 def last_true(holds: Callable[[Floats], Mask], start: Floats, end: float) -> Floats:

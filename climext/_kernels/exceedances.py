@@ -22,7 +22,14 @@ from climext._kernels.sample import (
     years_with_data,
 )
 from climext._kernels.screening import screen
-from climext._kernels.thresholds import Fixed, Threshold, by_month, common_value, is_crowded
+from climext._kernels.thresholds import (
+    Fixed,
+    Quantile,
+    Threshold,
+    by_month,
+    common_value,
+    is_crowded,
+)
 
 MIN_EXCEEDANCES = 5
 
@@ -48,6 +55,14 @@ class Sampling:
     threshold: Threshold
     window: int | None = None  # in years; None for the whole record
     smoothing: str | None = None
+
+    @property
+    def years_in_window(self) -> int:
+        return self.window or int(self.year[-1]) + 1
+
+    def first_years(self, years: Integers) -> Integers:
+        """Of the windows that `years` name, counted from `first_year`."""
+        return 0 * years if self.window is None else years - self.first_year - self.window // 2
 
 
 @dataclass(frozen=True)
@@ -80,6 +95,9 @@ class Exceedances:
     def excess(self) -> Floats:
         return self.values() - np.repeat(self.threshold, self.count.ravel())
 
+    def first_years(self) -> Integers:
+        return self.sampling.first_years(self.years)
+
     def status_for(self, k: Floats) -> Flags:
         """With a last axis for the run lengths `k` (cells, n)."""
         status = np.repeat(self.status[..., None], k.shape[1], axis=-1)
@@ -105,11 +123,8 @@ def analyse(
 
 def find(values: Floats, sampling: Sampling, levels: Floats, years: Integers) -> Exceedances:
     """The x > u, at `levels` (cells, n) in the windows of `years`. Overwrites `values`."""
-    faults = screen(values)
-    if sampling.sign < 0:
-        np.negative(values, out=values)
-    sample = join(values, sampling.year)
-    windows, is_sparse = _windows(sample, sampling, years)
+    is_local = sampling.window is not None and sampling.threshold == Quantile(within_windows=True)
+    sample, windows, is_sparse, faults = in_windows(values, sampling, years, with_order=is_local)
     placed, doubts = sampling.threshold.place(sample, windows, levels, sampling.sign)
     shape = (*is_sparse.shape, levels.shape[1])
     threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
@@ -130,17 +145,19 @@ def find(values: Floats, sampling: Sampling, levels: Floats, years: Integers) ->
     return found
 
 
-def _first_years(sampling: Sampling, years: Integers, window: int) -> Integers:
-    return years - sampling.first_year - window // 2
-
-
-def _windows(sample: Sample, sampling: Sampling, years: Integers) -> tuple[Windows, Mask]:
-    """The windows, and which have data in under half of their years."""
+def in_windows(
+    values: Floats, sampling: Sampling, years: Integers, with_order: bool
+) -> tuple[Sample, Windows, Mask, Flags]:
+    """The sample, its windows, which have data in under half of their years, and its faults."""
+    faults = screen(values)
+    if sampling.sign < 0:
+        np.negative(values, out=values)
+    sample = join(values, sampling.year, with_order)
     if (length := sampling.window) is None:
-        return whole_record(sample), np.zeros((len(sample.size), 1), bool)
-    first = _first_years(sampling, years, length)
+        return sample, whole_record(sample), np.zeros((len(values), 1), bool), faults
+    first = sampling.first_years(years)
     is_sparse = 2 * years_with_data(sample, first, length) < length
-    return sliding_windows(sample, first, length), is_sparse
+    return sample, sliding_windows(sample, first, length), is_sparse, faults
 
 
 def _above(sample: Sample, windows: Windows, thresholds: Floats) -> tuple[Integers, Integers]:
@@ -165,7 +182,7 @@ def _rate_and_weights(
     if (length := sampling.window) is None or sampling.smoothing is None:
         return count / np.maximum(windows.stop - windows.start, 1)[..., None], np.empty(0)
     distance = (np.arange(length) - (length - 1) / 2) / ((length + 1) / 2)
-    first, kernel = _first_years(sampling, years, length), SMOOTHING_KERNELS[sampling.smoothing]
+    first, kernel = sampling.first_years(years), SMOOTHING_KERNELS[sampling.smoothing]
     return _weigh(sample.year_start, positions, count, first, kernel(distance))
 
 
@@ -177,7 +194,7 @@ def _flag_doubts(found: Exceedances) -> None:
     if isinstance(sampling.threshold, Fixed):
         status[found.rate > 0.5] |= Fault.MOST_VALUES_EXCEED
     if sampling.month is not None:
-        observed, extreme = by_month(sample.steps, sample.order, sample.size, sampling.month)
+        observed, extreme = by_month(sample, sampling.month)
         status[is_crowded(observed, extreme)] |= Fault.SEASONAL_CROWDING
         is_winter = observed[:, [0, 11]].all(axis=1) & ~observed.all(axis=1)
         status[is_winter & (sampling.window is not None)] |= Fault.WINTER_SPLIT

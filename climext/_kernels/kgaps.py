@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlog1py, xlogy
 
+from climext._kernels import pooling
 from climext._kernels.bootstrap import Bootstrap, percentile_limits
-from climext._kernels.confidence import last_true, normal_quantile
+from climext._kernels.confidence import last_true, normal_quantile, student_quantile
 from climext._kernels.exceedances import Exceedances
+from climext._kernels.faults import Fault
 from climext._kernels.gaps import (
     CENSORED,
     WHOLE,
@@ -23,6 +25,7 @@ from climext._kernels.gaps import (
     gaps_between,
 )
 from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
+from climext._kernels.pooling import Moments, Total
 
 VARIANCES = ("adjusted", "sandwich", "information")
 ADJUSTED, INFORMATION = VARIANCES.index("adjusted"), VARIANCES.index("information")
@@ -69,16 +72,62 @@ def estimate(
 ) -> Arrays:
     gaps = gaps_between(found, treatment)
     likelihood = Likelihood.of(gaps, k)
-    theta, z = likelihood.maximiser(), normal_quantile(level)
-    se, information = standard_errors(gaps, k, theta, VARIANCES.index(variance))
-    if interval == "normal":
-        limits = np.clip([theta - z * se, theta + z * se], 0, 1)
-    elif interval == "likelihood":  # χ²/2, scaled to the chosen variance
-        limits = likelihood.limits(theta, z**2 / 2 * se**2 * information)
-    else:
+    theta = likelihood.maximiser()
+    se, information = standard_errors(gaps, k, theta, VARIANCES.index(variance), False)
+    limits = _limits(likelihood, theta, normal_quantile(level) * se, information, interval)
+    if bootstrap:
         limits = percentile_limits(k_gaps, found, gaps, k, level, bootstrap)
     result = {"theta": theta, "se": se, "lower": limits[0], "upper": limits[1]}
     return result | clusters_and_status(found, k, count_gaps(gaps, k)[0], theta)
+
+
+def sums(
+    found: Exceedances, *, k: Floats, weight: Floats, independent: bool, variance: str
+) -> Arrays:
+    """What each series adds to a pool: m, n₁, Σc, and what ψ takes off for c and for its own p."""
+    gaps = gaps_between(found)
+    by_year = pooling.sums_by_year(found, gaps, k)
+    m, _, time, wait = np.moveaxis(by_year, -1, 0)
+    c = loss = np.nan_to_num(found.rate)[..., None, None] * wait
+    if variance == "adjusted":
+        share_of_time, share_of_gaps = (
+            own / np.maximum(own.sum(axis=-1, keepdims=True), 1e-300) for own in (time, m)
+        )
+        loss = c - c.sum(axis=-1, keepdims=True) * (share_of_time - share_of_gaps)
+    by_year[..., 2], by_year[..., 3] = c, loss
+    return pooling.moment_vectors(found, k, weight, by_year, count_gaps(gaps, k)[0], independent)
+
+
+def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
+    total = Total.of(sums)
+    moments = Moments.of_total(total, independent)
+    m, n1, c, _ = moments.total.T
+    n0 = np.where(m > 0, m - n1, np.nan)
+    likelihood = Likelihood(*(own[:, None].copy() for own in (n0, n1, 0 * n1, c)))
+    theta = likelihood.maximiser()[:, 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        of_positive, of_zero = np.where(n1, 1 / theta, 0), np.where(n0, 1 / (1 - theta), 0)
+        information = 2 * n1 * of_positive**2 + n0 * of_zero**2
+        # A group's ψ is 2 n₁ / θ − n₀ / (1 − θ), less its fourth sum.
+        slopes = (-of_zero, 2 * of_positive + of_zero, 0 * m, 0 * m - 1)
+        se = moments.standard_error(*slopes) / information
+    margin = student_quantile(level, moments.groups - 1) * se
+    lower, upper = _limits(
+        likelihood, theta[:, None], margin[:, None], information[:, None], interval
+    )
+    total.reported["status"][theta == 0] |= Fault.SINGLE_CLUSTER
+    return {"theta": theta, "se": se, "lower": lower, "upper": upper} | total.reported
+
+
+def _limits(
+    likelihood: Likelihood, theta: Floats, margin: Floats, information: Floats, interval: str | None
+) -> Floats:
+    """`margin` is z · se. It scales the likelihood's usual fall of χ²/2 to the chosen variance."""
+    if interval == "likelihood":
+        limits = likelihood.limits(theta, margin**2 / 2 * information)
+        return np.where(np.isnan(margin), np.nan, limits)
+    margin = margin if interval == "normal" else margin * np.nan
+    return np.clip([theta - margin, theta + margin], 0, 1)
 
 
 def k_gaps(gaps: Gaps, k: Floats) -> Floats:
@@ -96,21 +145,37 @@ def theta_hat(n0: float, n1: float, sum_c: float) -> float:
 
 @inlined
 def terms_of_gap(
-    excess: float, kind: int, p: float, theta: float
+    time: int, k: float, kind: int, p: float, theta: float, d_gaps: bool
 ) -> tuple[float, float, float, float]:
-    """For `excess` = T − K: c, the score ℓ′, the information i, and the derivative of ℓ′² − i."""
-    c = p * excess
-    if excess > 0 and kind == WHOLE:
+    """c = −p ∂ℓ′/∂p, the score ℓ′, the information i, and the derivative of ℓ′² − i.
+
+    `d_gaps` gives those of the D-gaps likelihood, with D = K, whose long times are not shortened.
+    """
+    c = p * (time if d_gaps else time - k)
+    if time > k and kind == WHOLE:
         return c, 2 / theta - c, 2 / theta**2, 4 * (c - 1 / theta) / theta**2
-    if excess > 0 and kind == CENSORED:
+    if time > k and kind == CENSORED:
         return c, 1 / theta - c, 1 / theta**2, 2 * c / theta**2
+    if kind == WHOLE and d_gaps:
+        return _terms_of_short_time(p * k, theta)
     if kind == WHOLE:
         return 0.0, -1 / (1 - theta), (1 / (1 - theta)) ** 2, 0.0
     return 0.0, 0.0, 0.0, 0.0
 
 
+@inlined
+def _terms_of_short_time(d: float, theta: float) -> tuple[float, float, float, float]:
+    """The same for ℓ = log(1 − h), with h = θ exp(−θd) and d = pD."""
+    e = math.exp(-theta * d)
+    share, x = e / (1 - theta * e), theta * d
+    # The derivatives of h, each over 1 − h.
+    first, second, third = share * (1 - x), share * d * (x - 2), share * d**2 * (3 - x)
+    c = x * share * (x - 2 - theta * first)
+    return c, -first, second + first**2, -third - first * second
+
+
 @compiled
-def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> Floats:
+def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps: bool) -> Floats:
     """se = √Σ(wψ)² / Σwi, and Σwi. With ψ = ℓ′ this is the sandwich of the paper's section 2.2."""
     result = np.full((2, *theta.shape), np.nan)
     for row, column in np.ndindex(theta.shape):
@@ -118,7 +183,7 @@ def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int) -> Floa
             own, run = slice(gaps.start[row], gaps.stop[row]), k[row * len(k) // len(theta), column]
             one_set = (gaps.times[own], gaps.weights[own], gaps.kinds[own])
             at = (float(gaps.rate[row]), run, float(theta[row, column]))
-            result[:, row, column] = _standard_error(*one_set, *at, variance)
+            result[:, row, column] = _standard_error(*one_set, *at, variance, d_gaps)
     return result
 
 
@@ -131,21 +196,22 @@ def _standard_error(
     k: float,
     theta: float,
     variance: int,
+    d_gaps: bool,
 ) -> tuple[float, float]:
     number = total = sum_c = information = spread = 0.0
     for gap in range(len(times)):
         w, kind = weights[gap] if len(weights) else 1.0, kinds[gap] if len(kinds) else WHOLE
-        c, _, own, _ = terms_of_gap(times[gap] - k, kind, p, theta)
+        c, _, own, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
         sum_c, information = sum_c + w * c, information + w * own
         if kind != CENSORED:  # the rate comes from all times between exceedances, broken or not
             number, total = number + w, total + w * times[gap]
     for gap in range(len(times)):
         w, kind = weights[gap] if len(weights) else 1.0, kinds[gap] if len(kinds) else WHOLE
-        _, score, own, _ = terms_of_gap(times[gap] - k, kind, p, theta)
+        _, score, own, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
         if variance == ADJUSTED and kind != CENSORED:
             score += sum_c * (times[gap] / total - 1 / number)
         spread += w**2 * (own if variance == INFORMATION else score**2)
-    return math.sqrt(spread) / information, information
+    return math.sqrt(spread) / information if information > 0 else np.nan, information
 
 
 @compiled

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import erfc
 
+from climext._kernels import estimators
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.gaps import WHOLE, Gaps, clusters_and_status, count_gaps, gaps_between
 from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
@@ -26,6 +27,7 @@ from climext._kernels.kgaps import (
     theta_hat,
 )
 
+MODELS = ("kgaps", "dgaps")
 NULLS = ("chi2", "simulated")
 
 _TABLE_LENGTH = 256
@@ -34,15 +36,18 @@ _FEWEST = 10  # positive gaps: with fewer the limit model is no guide, and χ² 
 
 
 def information_test(
-    found: Exceedances, *, k: Floats, treatment: str, variance: str, null: str
+    found: Exceedances, *, k: Floats, treatment: str, variance: str, null: str, d_gaps: bool
 ) -> Arrays:
     gaps, which = gaps_between(found, treatment), VARIANCES.index(variance)
-    if treatment == "joined":
+    if treatment == "joined" and not d_gaps:
         theta, se, t, n_positive = surfaces(gaps, k, which)
         n_zero = np.repeat(gaps.stop - gaps.start, k.shape[1]) - n_positive
     else:
-        theta = k_gaps(gaps, k)
-        se, t = standard_errors(gaps, k, theta, which)[0], _statistics(gaps, k, theta)
+        theta = (estimators.d_gaps if d_gaps else k_gaps)(gaps, k)
+        se, t = (
+            standard_errors(gaps, k, theta, which, d_gaps)[0],
+            _statistics(gaps, k, theta, d_gaps),
+        )
         n_zero, n_positive = count_gaps(gaps, k)
     p_value = p_values(t.ravel(), n_positive.ravel(), null)
     result = {"theta": theta, "se": se, "statistic": t, "p_value": p_value}
@@ -50,28 +55,30 @@ def information_test(
 
 
 @inlined
-def statistic(times: Integers, kinds: Integers, p: float, k: float, theta: float) -> float:
+def statistic(
+    times: Integers, kinds: Integers, p: float, k: float, theta: float, d_gaps: bool
+) -> float:
     """T for one set of gaps."""
     sum_d = sum_slope = information = v = 0.0
     for gap in range(len(times)):
         kind = kinds[gap] if len(kinds) else WHOLE
-        _, score, own, slope = terms_of_gap(times[gap] - k, kind, p, theta)
+        _, score, own, slope = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
         sum_d, sum_slope, information = sum_d + score**2 - own, sum_slope + slope, information + own
     for gap in range(len(times)):
         kind = kinds[gap] if len(kinds) else WHOLE
-        _, score, own, _ = terms_of_gap(times[gap] - k, kind, p, theta)
+        _, score, own, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
         v += (score**2 - own - sum_slope / information * score) ** 2
-    return sum_d**2 / v if v > 0 else np.nan
+    return sum_d**2 / v if v > 0 and information > 0 else np.nan
 
 
 @compiled
-def _statistics(gaps: Gaps, k: Floats, theta: Floats) -> Floats:
+def _statistics(gaps: Gaps, k: Floats, theta: Floats, d_gaps: bool) -> Floats:
     result = np.full(theta.shape, np.nan)
     for row, column in np.ndindex(theta.shape):
         if theta[row, column] > 0:
             own, run = slice(gaps.start[row], gaps.stop[row]), k[row * len(k) // len(theta), column]
             at = (float(gaps.rate[row]), run, float(theta[row, column]))
-            result[row, column] = statistic(gaps.times[own], gaps.kinds[own], *at)
+            result[row, column] = statistic(gaps.times[own], gaps.kinds[own], *at, d_gaps)
     return result
 
 

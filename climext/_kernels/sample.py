@@ -13,8 +13,8 @@ class Sample(NamedTuple):
 
     values: Floats  # (cells, time), padded at the end with -inf
     steps: Integers  # where in the block each value stood
-    order: Integers  # positions by rising value, the padding first
-    rising: Floats  # the values in that order
+    rising: Floats  # the values sorted, the padding first
+    order: Integers  # their positions, or no columns where that was not asked for
     year_start: Integers  # (cells, years + 1): the first position of each year
 
     @property
@@ -29,14 +29,18 @@ class Windows(NamedTuple):
     stop: Integers
 
 
-def join(values: Floats, year: Integers) -> Sample:
-    """`year` numbers the season-years of the block from 0."""
+def join(values: Floats, year: Integers, with_order: bool) -> Sample:
+    """`year` numbers the season-years of the block from 0. The order takes most of the time."""
     year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
     joined, steps, year_start = _drop_missing(values, year_edges)
+    if not with_order:
+        return Sample(
+            joined, steps, np.sort(joined), np.empty((len(joined), 0), np.int32), year_start
+        )
     rising, order = np.empty_like(joined), np.empty(joined.shape, np.int32)
     for cell, series in enumerate(joined):
         rising[cell], order[cell] = sort_with_order(series)
-    return Sample(joined, steps, order, rising, year_start)
+    return Sample(joined, steps, rising, order, year_start)
 
 
 def whole_record(sample: Sample) -> Windows:

@@ -46,7 +46,10 @@ Threshold = Quantile | Fixed
 def _quantiles(
     rising: Floats, order: Integers, start: Integers, stop: Integers, q: Floats
 ) -> tuple[Floats, Mask]:
-    """The quantiles `q` (cells, n) in each window, and whether ties distort their rates."""
+    """The quantiles `q` (cells, n) in each window, and whether ties distort their rates.
+
+    Without an `order`, the window is the whole record.
+    """
     shape = (start.shape[0], start.shape[1], q.shape[1])
     thresholds, tied = np.full(shape, np.nan), np.zeros(shape, np.bool_)
     largest = np.empty(rising.shape[1] + 1)
@@ -61,7 +64,8 @@ def _quantiles(
             while found < needed:
                 rank -= 1
                 largest[np.uint64(found)] = rising[cell, np.uint64(rank)]
-                found += int(np.uint64(order[cell, np.uint64(rank)] - first) < np.uint64(size))
+                place = order[cell, np.uint64(rank)] - first if order.size else 0
+                found += int(np.uint64(place) < np.uint64(size))
             for column, level in enumerate(q[cell]):
                 if not np.isnan(level):
                     at = (cell, window, column)
@@ -95,16 +99,19 @@ def common_value(rising: Floats, size: Integers) -> Floats:
 
 
 @compiled
-def by_month(
-    steps: Integers, order: Integers, size: Integers, month: Integers
-) -> tuple[Floats, Floats]:
-    """How many values each month has, and how many of the top tenth."""
-    observed, extreme = np.zeros((len(steps), 12)), np.zeros((len(steps), 12))
-    for cell in range(len(steps)):
-        for step in steps[cell, : size[cell]]:
-            observed[cell, month[step] - 1] += 1
-        for position in order[cell, ::-1][: size[cell] // 10]:
-            extreme[cell, month[steps[cell, position]] - 1] += 1
+def by_month(sample: Sample, month: Integers) -> tuple[Floats, Floats]:
+    """How many values each month has, and how many of the top tenth. Of ties, the later count."""
+    observed, extreme = np.zeros((len(sample.steps), 12)), np.zeros((len(sample.steps), 12))
+    for cell in range(len(sample.steps)):
+        size, rising = int(sample.year_start[cell, -1]), sample.rising[cell]
+        edge = len(rising) - 1 - size // 10
+        ties = np.searchsorted(rising, rising[edge], side="right") - 1 - edge
+        for position in range(size - 1, -1, -1):
+            value, own = sample.values[cell, position], month[sample.steps[cell, position]] - 1
+            is_tie = value == rising[edge] and ties > 0
+            observed[cell, own] += 1
+            extreme[cell, own] += is_tie or value > rising[edge]
+            ties -= is_tie
     return observed, extreme
 
 

@@ -1,86 +1,221 @@
-"""A test for a linear trend in θ. See "A trend in θ".
+"""Tests for a linear trend in θ. See "A trend in θ".
 
 A gap is positive if its cluster ends, with probability θ, and no other begins by chance within K
 steps, with probability (1 − λ)^K. So [T > K] / (1 − λ)^K has mean θ, and is regressed on time. The
 hazard λ of a new cluster is log-linear in time, and fitted to the lengths of the positive gaps.
 """
 
+import math
+
 import numpy as np
 from scipy.special import stdtr
 
+from climext._kernels import pooling
+from climext._kernels.confidence import student_quantile
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.gaps import Gaps, clusters_and_status, gaps_between
-from climext._kernels.jit import Arrays, Floats, Integers, compiled
+from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
 
 MIN_GAPS = 5  # of each kind
+DRIFT_LEVEL = 0.01  # the p-value under which the rate of exceedance is said to drift
 
 
 def trend_test(found: Exceedances, *, k: Floats, time: Floats) -> Arrays:
-    """`time` is that of each column of the block, in the unit of the slope."""
+    """Of one series, with independent gaps. `time` is that of each column, in the slope's unit."""
     gaps = gaps_between(found)
-    slope, se, n_positive = _trends(gaps, time[found.columns()], k)
-    n_gaps = (gaps.stop - gaps.start)[:, None]
-    result = clusters_and_status(found, k, n_gaps - n_positive)
-    status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(gaps.rate[:, None])
-    rarer = np.minimum(n_positive, n_gaps - n_positive)
-    too_few = rarer < MIN_GAPS
-    failed = has_gaps & np.isnan(slope) & (status & Fault.NO_PARAMETERS == 0)
-    status[failed & too_few] |= Fault.TOO_FEW_GAPS
-    status[failed & ~too_few] |= Fault.NO_CONVERGENCE
+    longest = max(int((gaps.stop - gaps.start).max()), 1)
+    own = np.arange(len(found.positions)) - np.repeat(gaps.start, found.count.ravel())
+    slope, influence, rarer, result = _slopes(found, gaps, k, time, own, longest)
+    se = np.sqrt(np.cumsum(influence**2, axis=-1)[..., -1])  # in order, whatever the padding
     # The standard error is only as good as the count of the rarer kind of gap.
     p_value = 2 * stdtr(np.maximum(rarer - 1, 1), -np.abs(slope / se))
     return result | {"slope": slope, "se": se, "p_value": p_value}
 
 
-@compiled
-def _trends(gaps: Gaps, opened: Floats, k: Floats) -> tuple[Floats, Floats, Integers]:
-    shape = (len(gaps.rate), k.shape[1])
-    slope, se, n_positive = (
-        np.full(shape, np.nan),
-        np.full(shape, np.nan),
-        np.zeros(shape, np.int32),
-    )
-    for row in range(shape[0]):
-        own = slice(gaps.start[row], gaps.stop[row])
-        for column in range(shape[1]):
-            run, at = k[row * len(k) // shape[0], column], (row, column)
-            excess = np.maximum(gaps.times[own] - run, 0.0)
-            n_positive[at] = np.count_nonzero(excess > 0)
-            if min(n_positive[at], len(excess) - n_positive[at]) >= MIN_GAPS:
-                slope[at], se[at] = _regress(excess, opened[own] - opened[own].mean(), run)
-    return slope, se, n_positive
+def sums_length(n_years: int) -> int:
+    return 2 + 3 * n_years
+
+
+def sums(
+    found: Exceedances, *, k: Floats, time: Floats, weight: Floats, independent: bool, overall: bool
+) -> Arrays:
+    """What each series adds to a pool, at each pair or, if `overall`, averaged over the pairs.
+
+    That is the slopes of θ and of the rate, their influences by season-year, and its years.
+    """
+    year, n_years = found.sampling.year, found.sampling.years_in_window
+    gaps, opened = gaps_between(found), year[found.columns()]
+    slope, influence, _, counts = _slopes(found, gaps, k, time, opened, n_years)
+    days = np.diff(found.sample.year_start)[:, None, None, None]
+    rate_slope, rate_influence = _rate_slopes(found, opened, days, time)
+    is_used, status = ~np.isnan(slope), counts["status"]
+    parts = [slope[..., None], rate_slope, influence, rate_influence]
+    parts = [np.where(is_used[..., None], part, 0) for part in parts]
+    if overall:
+        n_pairs = is_used.sum(axis=(2, 3), keepdims=True)
+        share = 1 / np.maximum(n_pairs, 1)[..., None]
+        parts = [share * part.sum(axis=(2, 3), keepdims=True) for part in parts]
+        weight = pooling.weight_where(n_pairs > 0, weight)
+        status = np.bitwise_or.reduce(status, axis=(2, 3), keepdims=True)
+        vectors, own = pooling.vectors(sums_length(n_years), weight, status)
+    else:
+        weight = pooling.weight_where(is_used, weight)
+        threshold = found.sampling.sign * found.threshold[..., None]
+        reported = (found.count[..., None], counts["n_clusters"], threshold)
+        vectors, own = pooling.vectors(sums_length(n_years), weight, status, *reported)
+    own[..., :-n_years] = weight[..., None] * np.concatenate(parts, axis=-1)
+    if independent:
+        own[..., 2:-n_years] **= 2
+    own[..., -n_years:] = (days > 0) & (weight[..., None] > 0)
+    return {"sums": vectors}
+
+
+def pooled(sums: Floats, *, independent: bool, level: float, overall: bool) -> Arrays:
+    """se² is the sum over the season-years of their squared influence, and t has years − 2."""
+    total = pooling.Total.of(sums)
+    by_year = total.own[:, 2:].reshape(len(sums), 3, -1)
+    if independent:
+        squares, freedom = (
+            by_year[:, :2],
+            by_year[:, 2].sum(axis=1) - 2 * total.reported["n_series"],
+        )
+    else:
+        squares, freedom = by_year[:, :2] ** 2, np.count_nonzero(by_year[:, 2], axis=1) - 2
+    slope, se = total.own[:, :2].T / total.weight, np.sqrt(squares.sum(axis=-1)).T / total.weight
+    with np.errstate(divide="ignore", invalid="ignore"):
+        p_value = 2 * stdtr(freedom, -np.abs(slope / se))
+    if overall:
+        total.reported["status"][p_value[1] < DRIFT_LEVEL] |= Fault.DRIFTING_RATE
+    margin = student_quantile(level, freedom) * se[0]
+    limits = {"lower": slope[0] - margin, "upper": slope[0] + margin}
+    rate = {"rate_slope": slope[1], "rate_p_value": p_value[1]}
+    return {"slope": slope[0], "se": se[0], "p_value": p_value[0]} | limits | rate | total.reported
+
+
+def _slopes(
+    found: Exceedances, gaps: Gaps, k: Floats, time: Floats, group: Integers, n_groups: int
+) -> tuple[Floats, Floats, Integers, Arrays]:
+    """The slopes, each group's influence on them, the rarer kind's gaps, and the counts."""
+    shape = (*found.count.shape, k.shape[1])
+    slope, influence, n_positive = _regress_all(gaps, time[found.columns()], k, group, n_groups)
+    n_zero = (gaps.stop - gaps.start)[:, None] - n_positive
+    result, rarer = clusters_and_status(found, k, n_zero), np.minimum(n_positive, n_zero)
+    status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(gaps.rate[:, None])
+    failed = has_gaps & np.isnan(slope) & (status & Fault.NO_PARAMETERS == 0)
+    status[failed & (rarer < MIN_GAPS)] |= Fault.TOO_FEW_GAPS
+    status[failed & (rarer >= MIN_GAPS)] |= Fault.NO_CONVERGENCE
+    influence[np.isnan(slope)] = np.nan
+    return slope.reshape(shape), influence.reshape(*shape, -1), rarer.reshape(shape), result
+
+
+def _rate_slopes(
+    found: Exceedances, opened: Integers, days: Integers, time: Floats
+) -> tuple[Floats, Floats]:
+    """Of each year's rate over the record's, by least squares weighted with the year's `days`."""
+    year, n_years = found.sampling.year, days.shape[-1]
+    middle = np.bincount(year, time) / np.maximum(np.bincount(year), 1)
+    sets = np.repeat(np.arange(found.count.size), found.count.ravel())
+    counts = np.bincount(sets * n_years + opened, minlength=found.count.size * n_years)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = days / days.sum(axis=-1, keepdims=True)
+        t = middle - (share * middle).sum(axis=-1, keepdims=True)
+        pull = t / (share * t * t).sum(axis=-1, keepdims=True)
+        seen = counts.reshape(*found.count.shape, 1, n_years) / found.count[..., None, None]
+        slope = (pull * seen).sum(axis=-1, keepdims=True)
+        return slope, pull * (seen - share * (1 + slope * t)) / (1 - share * (1 + pull * t))
 
 
 @compiled
-def _regress(excess: Floats, t: Floats, k: float) -> tuple[float, float]:
-    """The slope, and a sandwich standard error that allows for the hazard being estimated."""
-    positive = (excess > 0).astype(np.float64)
-    hazard = _hazard(positive, excess, t)
-    if not hazard.max() < 1:
-        return np.nan, np.nan
-    z, pull = positive / (1 - hazard) ** k, t / np.sum(t * t)
-    slope = np.sum(pull * z)
-    leverage = 1 / len(t) + pull * t
-    influence = pull * (z - z.mean() - slope * t) / (1 - leverage)
-    # Each gap also moves the hazard's two parameters, and they move the slope.
-    expected, response = hazard * excess, pull * z * k * hazard / (1 - hazard)
-    centred = t - np.sum(expected * t) / expected.sum()
-    through = response.sum() / expected.sum()
-    through_slope = np.sum(response * centred) / np.sum(expected * centred**2)
-    influence += (positive - expected) * (through + through_slope * centred)
-    return slope, np.sqrt(np.sum(influence**2))
+def _regress_all(
+    gaps: Gaps, opened: Floats, k: Floats, group: Integers, n_groups: int
+) -> tuple[Floats, Floats, Integers]:
+    n_sets, n_k = len(gaps.rate), k.shape[1]
+    slope, n_positive = np.full((n_sets, n_k), np.nan), np.zeros((n_sets, n_k), np.int32)
+    influence, leverage = np.zeros((n_sets, n_k, n_groups)), np.empty(n_groups)
+    work = np.empty((4, len(opened)))
+    for row in range(n_sets):
+        own, m = slice(gaps.start[row], gaps.stop[row]), gaps.stop[row] - gaps.start[row]
+        times, t, excess = gaps.times[own], work[0, :m], work[1, :m]
+        _centre(opened[own], group[own], t, leverage)
+        for column in range(n_k):
+            run, positive = k[row * len(k) // n_sets, column], 0
+            for gap in range(m):
+                excess[gap] = times[gap] - run if times[gap] > run else 0.0
+                positive += times[gap] > run
+            n_positive[row, column], hazard = positive, work[2, :m]
+            if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(excess, t, hazard):
+                grouped = (group[own], leverage, influence[row, column])
+                slope[row, column] = _regress(excess, t, hazard, run, work[3, :m], *grouped)
+    return slope, influence, n_positive
 
 
-@compiled
-def _hazard(positive: Floats, excess: Floats, t: Floats) -> Floats:
+@inlined
+def _centre(opened: Floats, group: Integers, t: Floats, leverage: Floats) -> None:
+    """Fill in the times less their mean, and the leverage of each group."""
+    mean = squares = 0.0
+    for gap in range(len(t)):
+        mean += opened[gap] / len(t)
+    for gap in range(len(t)):
+        t[gap] = opened[gap] - mean
+        squares, leverage[group[gap]] = squares + t[gap] ** 2, 0.0
+    for gap in range(len(t)):
+        leverage[group[gap]] += 1 / len(t) + t[gap] ** 2 / squares
+
+
+@inlined
+def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
     """Poisson regression of the positive gaps on time, with their lengths as the exposure."""
-    target, growth, span = np.sum(positive * t) / positive.sum(), 0.0, t[-1] - t[0]
+    count = target = growth = 0.0
+    for gap in range(len(t)):
+        count, target = count + (excess[gap] > 0), target + (excess[gap] > 0) * t[gap]
+    span = t[len(t) - 1] - t[0]
     for _ in range(100):
-        weights = excess * np.exp(growth * t)
-        mean = np.sum(weights * t) / weights.sum()
-        step = (target - mean) * weights.sum() / np.sum(weights * (t - mean) ** 2)
+        total = first = second = 0.0
+        for gap in range(len(t)):
+            hazard[gap] = math.exp(growth * t[gap]) if growth else 1.0
+            own = excess[gap] * hazard[gap]
+            total, first, second = total + own, first + own * t[gap], second + own * t[gap] ** 2
+        step = (target / count - first / total) / (second / total - (first / total) ** 2)
         if abs(step) * span < 1e-12:
-            return np.asarray(np.exp(growth * t) * positive.sum() / weights.sum())
+            for gap in range(len(t)):
+                hazard[gap] *= count / total
+            return bool(max(hazard[0], hazard[len(t) - 1]) < 1)
         growth += step / max(1.0, abs(step) * span / 2)  # damped far from the solution
-    return t * np.nan
+    return False
+
+
+@inlined
+def _regress(
+    excess: Floats,
+    t: Floats,
+    hazard: Floats,
+    k: float,
+    z: Floats,
+    group: Integers,
+    leverage: Floats,
+    influence: Floats,
+) -> float:
+    """The slope. Each gap's influence on it, directly and through the hazard, goes to its group."""
+    squares = mean = moment = expected = expected_t = expected_tt = response = response_t = 0.0
+    for gap in range(len(t)):
+        z[gap] = (1 - hazard[gap]) ** -int(k) if excess[gap] else 0.0
+        time, own = t[gap], hazard[gap] * excess[gap]
+        squares, mean, moment = squares + time**2, mean + z[gap] / len(t), moment + time * z[gap]
+        expected, expected_t = expected + own, expected_t + own * time
+        expected_tt += own * time**2
+        own = time * z[gap] * k * hazard[gap] / (1 - hazard[gap])
+        response, response_t = response + own, response_t + own * time
+    slope, centre = moment / squares, expected_t / expected
+    # Each gap also moves the hazard's two parameters, and they move the slope.
+    through = response / expected
+    through_slope = (response_t - centre * response) / (expected_tt - centre * expected_t)
+    for gap in range(len(t)):
+        room = 1 - leverage[group[gap]]
+        if room < 1e-9:  # one group alone fixes the line
+            return np.nan
+        own = t[gap] * (z[gap] - mean - slope * t[gap]) / room
+        surprise = (excess[gap] > 0) - hazard[gap] * excess[gap]
+        own += surprise * (through + through_slope * (t[gap] - centre))
+        influence[group[gap]] += own / squares
+    return slope

@@ -9,16 +9,15 @@ from climext import _geography, plot
 from climext._errors import Option
 from climext._kernels.anomalies import IMPLAUSIBLE_ANOMALY
 from climext._kernels.jit import Floats
-from climext._report import fields, wording
+from climext._report import clustering, fields, wording
 from climext._report.fields import counted, noun
 from climext._report.page import Report, Section, blank_figure
-from climext.plot import _places
 
 _MAPS = (
-    *(f"record_{name}" for name in ("theta", "se", "p_value", "rejected", "n_exceedances")),
-    *("record_status", "theta_change", "chosen_q", "chosen_k", "well_specified"),
+    *(f"record_{name}" for name in ("theta", "p_value", "rejected", "n_exceedances", "status")),
+    *("record_corrected_theta", "chosen_q", "chosen_k", "well_specified"),
     *("share_above_critical", "fewest_exceedances", "largest_anomaly"),
-    *("trend_slope", "trend_p_value", "trend_rejected"),
+    *("overall_slope", "overall_p_value", "overall_rejected"),
 )
 
 # A sound model fails the 5 % test in about 5 % of the cells. Three times that is no accident of
@@ -33,13 +32,16 @@ _section = partial(fields.map_section, plot.map)
 def report(study: xr.Dataset) -> Report:
     """`study` may be larger than memory: only its maps are loaded."""
     first, note = fields.first_layer(study)
-    maps = first[[name for name in _MAPS if name in first]].compute()
-    notes = [f"{note} False discoveries are controlled across them all."] * bool(note)
+    maps = first[[name for name in first if name in _MAPS or str(name).startswith("field_")]]
+    maps = maps.compute()
+    shared = (
+        "False discoveries are controlled across them all, and the pooled figures use them all."
+    )
+    notes = [f"{note} {shared}"] * bool(note)
     sections = [
         _theta_map(maps),
-        _change_map(maps),
         _trend_map(maps),
-        _curve_figure(first, maps),
+        _curve_figure(maps),
         _windows_map(maps),
         *_choice_maps(maps),
     ]
@@ -49,7 +51,7 @@ def report(study: xr.Dataset) -> Report:
 
 def _settings(study: xr.Dataset) -> dict[str, str]:
     level = study.attrs["record_fdr_level"]
-    return wording.study_settings(study.attrs) | {
+    return wording.study_settings(study) | {
         "False discovery rate across the field": f"Benjamini–Hochberg at {100 * level:g} %"
     }
 
@@ -57,32 +59,22 @@ def _settings(study: xr.Dataset) -> dict[str, str]:
 def _theta_map(maps: xr.Dataset) -> Section:
     return _section(
         maps,
-        "record_theta",
+        "record_corrected_theta",
         "How much extremes cluster",
-        "θ over the whole record. It is one over the mean number of extreme days in a cluster: at "
+        "θ̃ over the whole record. It is one over the mean number of extreme days in a cluster: at "
         "1 they come alone. Dots mark where the model is rejected, with false discoveries "
         "controlled across the field; θ is not to be trusted there.",
-    )
-
-
-def _change_map(maps: xr.Dataset) -> Section:
-    return _section(
-        maps,
-        "theta_change",
-        "Where the clustering has changed",
-        "θ over the last third of the years, less that over the first third. In red, "
-        "extremes have come to cluster more. This is no test: neighbours share their weather, so "
-        "whole patches of one colour arise by chance too.",
     )
 
 
 def _trend_map(maps: xr.Dataset) -> Section:
     return _section(
         maps,
-        "trend_slope",
-        "Whether the change is more than chance",
-        "The linear trend in θ, per decade. Dots mark where it is significant, with false "
-        "discoveries controlled across the field. The test is climext's own, not the paper's.",
+        "overall_slope",
+        "Where the clustering has changed",
+        "The linear trend in θ, per decade. In red, extremes have come to cluster more. Dots mark "
+        "where that is more than chance, with false discoveries controlled across the field. "
+        "Neighbours share their weather, so whole patches of one colour arise by chance too.",
     )
 
 
@@ -114,38 +106,23 @@ def _choice_maps(maps: xr.Dataset) -> list[Section]:
     ]
 
 
-def _curve_figure(study: xr.Dataset, maps: xr.Dataset) -> Section:
-    theta, weights = study["smooth_theta"], _areas(maps["record_theta"])
-    lazy = theta if theta.chunks else theta.chunk(dict.fromkeys(theta.dims, -1) | {"year": "16MB"})
-    equal = xr.ones_like(maps["record_theta"])
-    mean = lazy.weighted(equal if weights is None else weights).mean(equal.dims).compute()
-    label = f"mean over the {noun(maps)}"
-    mean = mean.reset_coords(drop=True).assign_coords(q=study.attrs["q"], k=study.attrs["k"])
-    curve = xr.Dataset({"theta": mean, "lower": mean * np.nan, "upper": mean * np.nan})
+def _curve_figure(maps: xr.Dataset) -> Section:
     figure = blank_figure(9, 3.6)
-    plot.curve(curve.assign_attrs(study.attrs, method=label), ax=figure.subplots())
+    plot.curve(maps, ax=figure.subplots())
+    weights = ", weighted by area" * bool(_geography.areas(maps["record_theta"]).ndim)
     return Section(
         "The whole field over the years",
-        f"The {label} of the smoothed θ{'' if weights is None else ', weighted by area'}. A year "
-        "counts those with a result then. There is no band, since neighbours are not "
-        "independent. Towards the ends the windows are one-sided, which flattens a trend.",
+        f"One θ̃ from the gaps of all {noun(maps)}{weights}. The band allows for neighbours sharing "
+        "their weather. Towards the ends the windows are one-sided, which flattens a trend.",
         figure,
     )
-
-
-def _areas(theta: xr.DataArray) -> xr.DataArray | None:
-    """Cells of a regular grid shrink towards the poles. Those of other grids count equally."""
-    latitude = _geography.find(theta, "latitude")
-    if latitude is None or _places.kind_of(theta) != "regular":
-        return None
-    cosine = np.cos(np.radians(latitude.to_numpy().astype(float)))
-    return xr.DataArray(np.nan_to_num(cosine), dims=latitude.dims)
 
 
 def findings(maps: xr.Dataset) -> list[str]:
     if maps["record_theta"].isnull().all():
         return [f"None of the {counted(maps, maps['record_theta'].size)} could be analysed."]
-    found = [_validity(maps), _clustering(maps), _change(maps), _other_pair(maps)]
+    trend = clustering.trend(maps, "field_overall", "One test for the whole field")
+    found = [_validity(maps), _clustering(maps), trend + _trends(maps), _other_pair(maps)]
     return [sentence for sentence in found if sentence]
 
 
@@ -155,7 +132,7 @@ def cautions(maps: xr.Dataset, years: int) -> list[str]:
         _wild_values(maps),
         _little_power(maps, years),
         _no_pair_fits(maps),
-        wording.raw_trend(maps.attrs),
+        clustering.drift(maps, "field_overall") or wording.raw_trend(maps.attrs),
         *fields.faults(maps, "record_status"),
     ]
     return [sentence for sentence in found if sentence]
@@ -195,12 +172,12 @@ def _values(da: xr.DataArray) -> Floats:
     return np.asarray(da.to_numpy()[da.notnull().to_numpy()], float)
 
 
-def _spread(maps: xr.Dataset, name: str, form: str) -> str:
+def _spread(maps: xr.Dataset, name: str) -> str:
     values = _values(maps[name])
     if values.size < 20:
-        return f"from {values.min():{form}} to {values.max():{form}}"
+        return f"from {values.min():.2f} to {values.max():.2f}"
     low, high = np.quantile(values, [0.05, 0.95])
-    return f"from {low:{form}} to {high:{form}} in nine {noun(maps)} out of ten"
+    return f"from {low:.2f} to {high:.2f} in nine {noun(maps)} out of ten"
 
 
 def _validity(maps: xr.Dataset) -> str:
@@ -225,40 +202,29 @@ def _validity(maps: xr.Dataset) -> str:
 
 
 def _clustering(maps: xr.Dataset) -> str:
-    theta = float(maps["record_theta"].median())
-    size = f", or about {1 / theta:.1f} days a cluster" if theta else ""
-    se = float(maps["record_se"].median()) if maps["record_se"].count() else 0
-    error = f", with a typical standard error of {se:.2f}" if se else ""
-    return (
-        f"The median extremal index θ is {theta:.2f}{size}. The estimates run "
-        f"{_spread(maps, 'record_theta', '.2f')}{error}."
-    )
-
-
-def _change(maps: xr.Dataset) -> str:
-    change = maps["theta_change"]
-    if change.isnull().all():
-        return "There are too few data to follow θ over the years."
-    sentence = (
-        "From the first third of the years to the last, the median change in θ is "
-        f"{float(change.median()):+z.2f}, and the changes run "
-        f"{_spread(maps, 'theta_change', '+z.2f')}."
-    )
-    return sentence.replace("-0.", "−0.").replace("+0.00", "0.00") + _trends(maps)
+    pooled = "field_record_corrected"
+    if not maps[f"{pooled}_theta"] > 0:
+        return "There are too few clusters to estimate θ."
+    sentences = [
+        f"Pooled over the field, the extremal index θ̃ is {clustering.estimate(maps, pooled)}, "
+        f"{clustering.size(maps, pooled)}.",
+        clustering.course(maps, "field_corrected"),
+        f"The separate estimates, noise included, run {_spread(maps, 'record_corrected_theta')}.",
+        f"The paper's estimate θ̂ has the median {float(maps['record_theta'].median()):.2f}: "
+        f"{clustering.WHY_THEY_DIFFER}.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _trends(maps: xr.Dataset) -> str:
-    if not (tested := int(maps["trend_p_value"].count())):
+    if not (tested := int(maps["overall_p_value"].count())):
         return ""
-    slopes = maps["trend_slope"].where(maps["trend_rejected"] != 0)
+    slopes = maps["overall_slope"].where(maps["overall_rejected"] != 0)
     falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
-    opening = " With false discoveries controlled, the test for a trend finds"
+    opening = f" Of {counted(maps, tested)} tested one by one, with false discoveries controlled,"
     if not falls + rises:
-        return f"{opening} none in the {counted(maps, tested)} that it could test."
-    return (
-        f"{opening} clusters growing in {falls:,} and shrinking in {rises:,} of the "
-        f"{counted(maps, tested)} that it could test."
-    )
+        return f"{opening} none has a trend."
+    return f"{opening} clusters are growing in {falls:,} and shrinking in {rises:,}."
 
 
 def _other_pair(maps: xr.Dataset) -> str | None:

@@ -1,51 +1,62 @@
 """The report on the study of a station: its sentences and its figures."""
 
-import math
-
 import numpy as np
 import xarray as xr
 
-from climext import _results, _status, plot
-from climext._errors import joined
+from climext import plot
 from climext._kernels.faults import Fault
 from climext._kernels.selection import CRITICAL_VALUE
-from climext._report import wording
+from climext._report import clustering, wording
 from climext._report.page import Report, Section, blank_figure
-
-_NEAR_ONE = 0.95
 
 
 def report(study: xr.Dataset, truth: xr.DataArray | None = None) -> Report:
     sections = [
         _curve_figure(study, truth),
+        _estimators_figure(study),
         _history_figure(study),
         _pairs_figure(study),
         _surfaces_figure(study),
     ]
     sections += [_anomalies_figure(study)] if "anomaly" in study else []
-    settings = wording.study_settings(study.attrs)
+    settings = wording.study_settings(study)
     return Report.on(study.attrs, findings(study), cautions(study), sections, settings)
 
 
 def _curve_figure(study: xr.Dataset, truth: xr.DataArray | None) -> Section:
     figure = blank_figure(9, 4.4)
+    paper = _estimator(study, "smooth").assign_attrs(method="the paper's θ̂")
+    plot.curve(
+        study, compare=paper.assign_coords(k=study.attrs["k"]), truth=truth, ax=figure.subplots()
+    )
+    return Section(
+        "How the clustering has changed",
+        "θ is one over the mean number of extreme days in a cluster: at 1 they come alone. "
+        "Neighbouring years share most of their data, so slow waves arise by chance too. Towards "
+        "the ends the windows are one-sided, which flattens a trend.",
+        figure,
+    )
+
+
+def _estimators_figure(study: xr.Dataset) -> Section:
+    figure = blank_figure(9, 4.4)
     others = [_estimator(study, method) for method in ("intervals", "iwls")]
-    plot.curve(study, compare=others, truth=truth, ax=figure.subplots())
+    plot.curve(study, compare=others, ax=figure.subplots())
     stuck = int((study["iwls_status"] & int(Fault.NO_CONVERGENCE) != 0).sum())
     note = f" The least squares iteration did not settle in {wording.count(stuck, 'window')}."
     return Section(
-        "How the clustering has changed",
-        "θ is one over the mean number of extreme days in a cluster: at 1 they come alone. The "
-        "thin lines are the 95 % bootstrap limits of two other estimators. Neighbouring years "
-        "share most of their data, so slow waves arise by chance too. Towards the ends the windows "
-        "are one-sided, which flattens a trend." + (note if stuck else ""),
+        "Whether other estimators agree",
+        "Two estimators that need no K, at the same quantile. They weigh all the years of a window "
+        "alike, and so are rougher. The results hold their limits." + (note if stuck else ""),
         figure,
     )
 
 
 def _estimator(study: xr.Dataset, method: str) -> xr.Dataset:
-    estimate = _results.unprefixed(method, study, ["theta", "lower", "upper"])
-    return estimate.drop_attrs(deep=False).assign_attrs(method=method)
+    """Its line alone: with everyone's limits, none could be read."""
+    theta = study[f"{method}_theta"].reset_coords(drop=True)
+    lines = {"theta": theta, "lower": np.nan * theta, "upper": np.nan * theta}
+    return xr.Dataset(lines, attrs={"method": method})
 
 
 def _history_figure(study: xr.Dataset) -> Section:
@@ -101,19 +112,18 @@ def _anomalies_figure(study: xr.Dataset) -> Section:
 
 
 def findings(study: xr.Dataset) -> list[str]:
-    return [_validity(study), _other_pairs(study), _clustering(study), _trend(study)]
+    trend = clustering.trend(study, "overall", "The test for a trend")
+    return [_validity(study), _other_pairs(study), _clustering(study), trend]
 
 
 def cautions(study: xr.Dataset) -> list[str]:
     found = [_little_power(study), _failure_higher_up(study), _sensitivity(study)]
-    if (study["smooth_theta"] > _NEAR_ONE).any():
-        found.append(f"Where θ is above {_NEAR_ONE}, its interval may be far too narrow.")
     if study.attrs["fixed"] != "q k":
         found.append(
-            "The intervals do not allow for the pair being chosen from these data, nor for the "
-            "bias of a low threshold, so they are too narrow."
+            "The intervals of θ̃ do not allow for the pair being chosen from these data, so they "
+            "may cover somewhat less than they say."
         )
-    found.append(wording.raw_trend(study.attrs))
+    found.append(clustering.drift(study, "overall") or wording.raw_trend(study.attrs))
     return [sentence for sentence in found if sentence]
 
 
@@ -156,50 +166,18 @@ def _other_pairs(study: xr.Dataset) -> str:
 
 
 def _clustering(study: xr.Dataset) -> str:
-    theta = study["smooth_theta"].dropna("year")
-    if not theta.any():
-        return "There are too few clusters to follow θ over the years."
-    sentence = (
-        f"The extremal index θ averages {float(theta.mean()):.2f}, or about "
-        f"{1 / float(theta.mean()):.1f} days a cluster."
-    )
-    if float(theta.max() - theta.min()) < 0.01:
-        return f"{sentence} It does not change over the years."
-    early, late = (_estimate(study, year) for year in _early_and_late(study))
-    return f"{sentence} It is {early}, and {late}."
-
-
-def _trend(study: xr.Dataset) -> str:
-    slope, se, p = (float(study[f"trend_{name}"]) for name in ("slope", "se", "p_value"))
-    if math.isnan(p):
-        causes = _status.explain(study["trend_status"], [])
-        return "There is no test for a trend: " + joined("; ", causes) + "."
-    way = "growing" if slope < 0 else "shrinking"
-    if p < 0.1:
-        strength = "strong" if p < 0.01 else "some" if p < 0.05 else "only weak"
-        verdict = f"{strength} evidence that clusters are {way}"
-    else:
-        verdict = "no clear change in the clustering"
-    change = (
-        f"θ moves by {slope:+.3f} ± {1.96 * se:.3f} a decade, or by "
-        f"{slope * study.sizes['year'] / 10:+.2f} over the record"
-    ).replace("-", "−")
-    chance = "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
-    return f"The test for a trend finds {verdict} ({chance}): {change}."
-
-
-def _early_and_late(study: xr.Dataset) -> tuple[int, int]:
-    """The first and last full windows, if the record is long enough for those to be far apart."""
-    years = study["smooth_theta"].dropna("year")["year"].to_numpy()
-    inset = min(study.attrs["window"] // 2, len(years) // 5)
-    return int(years[inset]), int(years[-1 - inset])
-
-
-def _estimate(study: xr.Dataset, year: int) -> str:
-    theta, lower, upper = (
-        float(study[f"smooth_{name}"].sel(year=year)) for name in ("theta", "lower", "upper")
-    )
-    return f"{theta:.2f} around {year} (95 % interval {lower:.2f}–{upper:.2f})"
+    k, longer = int(study.attrs["k"]), int(study["corrected_k"])
+    if not study["record_corrected_theta"] > 0:
+        return f"At K = {longer} there are too few clusters to estimate θ."
+    need = f", so it needs the short K = {k} that may split a spell, where θ̃ has K = {longer}"
+    sentences = [
+        f"The extremal index θ̃ is {clustering.estimate(study, 'record_corrected')} over the whole "
+        f"record, {clustering.size(study, 'record_corrected')}.",
+        clustering.course(study, "corrected"),
+        f"The paper's estimate θ̂ is {float(study['record_theta']):.2f}: "
+        f"{clustering.WHY_THEY_DIFFER}{need * (longer != k)}.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _little_power(study: xr.Dataset) -> str | None:
@@ -214,13 +192,10 @@ def _little_power(study: xr.Dataset) -> str | None:
     )
 
 
-def _at_higher_thresholds(study: xr.Dataset) -> xr.Dataset:
-    return study.sel(k=study.attrs["k"], q=study["q"] > study.attrs["q"])
-
-
 def _failure_higher_up(study: xr.Dataset) -> str | None:
     """A model that holds at one threshold should hold above it."""
-    share = (_at_higher_thresholds(study)["statistic"] > CRITICAL_VALUE).mean("year")
+    higher = study["statistic"].sel(k=study.attrs["k"], q=study["q"] > study.attrs["q"])
+    share = (higher > CRITICAL_VALUE).mean("year")
     if not (share > 0.2).any():
         return None
     return (
@@ -231,16 +206,13 @@ def _failure_higher_up(study: xr.Dataset) -> str | None:
 
 
 def _sensitivity(study: xr.Dataset) -> str | None:
-    """Whether another threshold would tell another story."""
-    higher = _at_higher_thresholds(study)
-    if not (higher.sizes["q"] and study["smooth_theta"].any()):
+    """Whether a higher threshold would tell another story."""
+    higher, own = study.sel(q=study["q"] > study.attrs["q"]), study["record_corrected_theta"]
+    distance = (higher["by_q_lower"] - own).clip(0) + (own - higher["by_q_upper"]).clip(0)
+    if not (distance > 0).any():
         return None
-    own = study["theta"].sel(q=study.attrs["q"], k=study.attrs["k"])
-    distance = (abs(higher["theta"] - own) / higher["se"]).mean("year")
-    if not (distance > 2).any():
-        return None
-    other = higher["theta"].sel(q=distance.idxmax())
+    q = float(distance.idxmax())
     return (
-        f"θ depends on the threshold: at the {float(other['q']):g} quantile it averages "
-        f"{float(other.mean()):.2f}, and its course over the years may differ too."
+        f"θ̃ depends on the threshold: at the {q:g} quantile it is "
+        f"{clustering.estimate(higher.sel(q=q), 'by_q')}. So quote it with its quantile."
     )

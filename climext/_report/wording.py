@@ -77,13 +77,16 @@ def _shared_settings(attrs: Attrs) -> dict[str, str]:
     }
 
 
-def study_settings(attrs: Attrs) -> dict[str, str]:
+def study_settings(study: xr.Dataset) -> dict[str, str]:
+    attrs = study.attrs
     return _shared_settings(attrs) | {
         "Anomalies": _ANOMALIES[attrs["anomalies"]],
         "Window": f"{attrs['window']} years",
         "Threshold and run length": pair(attrs["q"], attrs["k"]),
         "Choice of pair": _choice(attrs, "most clusters, with mean T ≤ 1 and no window above 3.84"),
-        "Smoother": "Epanechnikov kernel; 95 % normal intervals with the adjusted variance",
+        "Estimate θ̃": f"corrected for chance clusters, at K = {int(study['corrected_k'])}",
+        "Smoother": "Epanechnikov kernel; 95 % Wilson intervals",
+        "Test for a trend": "mean slope at the quantiles 0.95 to 0.98 with K = 1, 2 and 4",
         "P-values": "from the simulated distribution of T",
         "False discovery rate over years": "Benjamini–Yekutieli at 5 %, for each pair",
     }
@@ -118,6 +121,15 @@ def number(value: float, digits: int = 3) -> str:
 
 def signed(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−")
+
+
+def change(value: float, decimals: int) -> str:
+    """With its sign, unless it rounds to zero."""
+    return f"{value:{'+' if round(value, decimals) else 'z'}.{decimals}f}".replace("-", "−")
+
+
+def chance(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
 def units(result: xr.Dataset) -> str:

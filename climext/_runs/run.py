@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from climext._apply.batches import Job
+from climext._apply.cells import cell_dims, over_cells
 from climext._apply.cellwise import Cellwise
 from climext._errors import InputError
 from climext._runs.folder import RunFolder, fingerprint
@@ -85,12 +86,12 @@ def _compute(
     _check_disk(folder.path, staging, results)
     with pool_for(resources, len(blocks)) as pool:
         pool.check_can_see([*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)])
-        if tiles:
+        if all_tiles and blocks:
             staged = pool.run(Stage(source, layout, folder), tiles)
             list(progress(staged, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
-        task = Analyse(
-            cellwise.job, cellwise.axis.positions, None if all_tiles else source, layout, folder
-        )
+        area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
+        unstaged = None if all_tiles else source
+        task = Analyse(cellwise.job, cellwise.axis.positions, area, unstaged, layout, folder)
         done = len(all_blocks) - len(blocks)
         for block, arrays in progress(pool.run(task, blocks), "Analysing", done, len(all_blocks)):
             folder.save_block(block, arrays)
@@ -99,7 +100,8 @@ def _compute(
 def _shapes(job: Job, layout: Layout, block: Index) -> dict[str, Index]:
     cells = [part.stop - part.start for part in layout.block_slices(block)]
     return {
-        name: (*cells, *(job.sizes[dim] for dim in dims)) for name, (dims, _) in job.outputs.items()
+        name: (*job.cell_shape(name, cells), *(job.sizes[dim] for dim in dims))
+        for name, (dims, _) in job.outputs.items()
     }
 
 
@@ -131,11 +133,21 @@ def _stored(cellwise: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, 
     return {
         name: dask.array.map_blocks(
             partial(_load, partial(folder.load, name), len(layout.blocks)),
-            chunks=(*map(tuple, layout.blocks), *((cellwise.job.sizes[dim],) for dim in dims)),
+            chunks=(
+                *_chunks(cellwise.job, name, layout),
+                *((cellwise.job.sizes[dim],) for dim in dims),
+            ),
             meta=np.empty((0,) * (len(layout.blocks) + len(dims)), dtype),
         )
         for name, (dims, dtype) in cellwise.job.outputs.items()
     }
+
+
+def _chunks(job: Job, name: str, layout: Layout) -> list[tuple[int, ...]]:
+    summed = job.sums_over(name, len(layout.blocks))
+    return [
+        (1,) * len(own) if axis in summed else tuple(own) for axis, own in enumerate(layout.blocks)
+    ]
 
 
 def _load(load: Callable[[Index], Any], n_cell_dims: int, block_id: Index = ()) -> Any:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from climext._apply.batches import Job, run_block
 from climext._errors import InputError
-from climext._kernels.jit import Arrays, Integers
+from climext._kernels.jit import Arrays, Floats, Integers
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, Slices
 
@@ -49,16 +49,19 @@ class Stage:
 class Analyse:
     job: Job
     positions: Integers
+    area: Floats  # with an axis for each of the cells', of length 1 where it does not vary
     source: Any  # a dask array, time last; None where it has been staged
     layout: Layout
     folder: RunFolder
 
     def __call__(self, block: Index) -> Arrays:
+        slices = self.layout.block_slices(block)
         if self.source is None:
             series = read_staged(self.layout, self.folder, block)
         else:
-            series = _read(self.source, self.layout.block_slices(block))
-        return run_block(self.job, self.positions, [], series)
+            series = _read(self.source, slices)
+        area = np.broadcast_to(self.area, (*map(sum, self.layout.blocks), 1))[slices]
+        return run_block(self.job, self.positions, ["area"], series, None, area)
 
 
 def read_staged(layout: Layout, folder: RunFolder, block: Index) -> NDArray[Any]:

@@ -95,13 +95,16 @@ class TimeAxis:
         return part, months, season_year
 
 
+_last_axis: tuple[Any, TimeAxis | None] = (None, None)
+
+
 def time_axis(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
     """Find, order and check the time axis of `da`. Lazy values are not computed."""
     name = find_time_dim(da, dim)
     if da.sizes[name] == 0:
         raise InputError(f"The dimension {name!r} is empty. Check the period that you selected.")
     stamps = _date_index(da, name)
-    axis = _undated_axis(da, name) if stamps is None else _dated_axis(stamps, name)
+    axis = _undated_axis(da, name) if stamps is None else _remembered_axis(stamps, name)
     return _collapse_repeats(axis, da)
 
 
@@ -159,7 +162,19 @@ def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
             f"{np.count_nonzero(index.isna())} time stamps are missing (NaT). Mend them, or drop "
             "those rows" + InPython(f" with da.isel({dim}=da[{coordinate.name!r}].notnull())") + "."
         )
-    return index if isinstance(index, xr.CFTimeIndex) else pd.DatetimeIndex(index)
+    return (
+        index if isinstance(index, xr.CFTimeIndex | pd.DatetimeIndex) else pd.DatetimeIndex(index)
+    )
+
+
+def _remembered_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
+    """The steps of an analysis ask for the same axis again and again. An index never changes."""
+    global _last_axis
+    known, axis = _last_axis
+    if axis is None or axis.dim != dim or not stamps.is_(known):
+        axis = _dated_axis(stamps, dim)
+        _last_axis = stamps, axis
+    return axis
 
 
 def _dated_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:

@@ -25,7 +25,7 @@ from climext._inputs import (
 from climext._kernels.gaps import TREATMENTS
 from climext._kernels.jit import Arrays, Floats, Integers
 from climext._kernels.kgaps import VARIANCES
-from climext._kernels.misspecification import NULLS, information_test
+from climext._kernels.misspecification import MODELS, NULLS, information_test
 from climext._kernels.selection import RULES, adjust_p_values, choose_pair
 from climext._time.seasons import Season
 
@@ -40,6 +40,9 @@ q : float, list of float or DataArray
     The thresholds to test, as quantiles counted towards the chosen tail: with ``tail="lower"``,
     0.99 means the lowest 1 %. By default 0.95, 0.955, …, 0.995, as in the paper. A single
     number drops the dimension, and a DataArray gives each cell its own.
+model : {"kgaps", "dgaps"}
+    The paper's, or that of Holešovský and Fusek (2020), which censors the times up to D = `k` and
+    does not shorten the others. Its θ suffers less from a large `k`.
 null : {"chi2", "simulated"}
     The law of T for `p_value`. χ²₁ is the paper's. Its small p-values are too small, so take the
     simulated law before `fdr`.
@@ -55,6 +58,7 @@ def test(
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
+    model: Literal["kgaps", "dgaps"] = "kgaps",
     gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     null: Null = "chi2",
@@ -92,7 +96,7 @@ def test(
     0.5
     """
     extremes = Extremes.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
-    return _tested(extremes.with_run_length(k), "test", gaps, variance, null)
+    return _tested(extremes.with_run_length(k), "test", model, gaps, variance, null)
 
 
 @documented(_OPTIONS)
@@ -107,6 +111,7 @@ def sliding_test(
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
+    model: Literal["kgaps", "dgaps"] = "kgaps",
     gaps: Treatment = "joined",
     variance: Variance = "adjusted",
     null: Null = "chi2",
@@ -137,21 +142,45 @@ def sliding_test(
     """
     extremes = Extremes.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
     extremes = extremes.in_windows(window, years, thresholds, window_chunks)
-    return _tested(extremes.with_run_length(k), "sliding_test", gaps, variance, null)
+    return _tested(extremes.with_run_length(k), "sliding_test", model, gaps, variance, null)
 
 
 def _or_grid(q: Values | None, threshold: Values | None) -> Values | None:
     return QUANTILES if q is None and threshold is None else q
 
 
-def _tested(extremes: Extremes, analysis: str, gaps: str, variance: str, null: str) -> xr.Dataset:
+def _tested(
+    extremes: Extremes, analysis: str, model: str, gaps: str, variance: str, null: str
+) -> xr.Dataset:
     _inputs.one_of("gaps", gaps, TREATMENTS)
     _inputs.one_of("variance", variance, VARIANCES)
     _inputs.one_of("null", null, NULLS)
+    _inputs.one_of("model", model, MODELS)
+    if model == "dgaps" and null == "simulated":
+        raise InputError(
+            Option("null", null)
+            + " is a table for the K-gaps model. With "
+            + Option("model", model)
+            + ", use "
+            + Option("null", "chi2")
+            + "."
+        )
     names = ["theta", "se", "statistic", "p_value", "n_clusters"]
-    settings = {"analysis": analysis, "variance": variance, "null": null, "gaps": gaps}
+    settings = {
+        "analysis": analysis,
+        "variance": variance,
+        "null": null,
+        "gaps": gaps,
+        "model": model,
+    }
     return extremes.run(
-        information_test, names, settings, treatment=gaps, variance=variance, null=null
+        information_test,
+        names,
+        settings,
+        treatment=gaps,
+        variance=variance,
+        null=null,
+        d_gaps=model == "dgaps",
     )
 
 

@@ -1,26 +1,32 @@
-"""The extremal index θ: on the whole record, smoothed over the years, and its trend."""
+"""The extremal index θ: on the whole record, and smoothed over the years."""
 
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
-from climext import _inputs, _results
+from climext import _inputs
 from climext._apply.extremes import Extremes, Years
+from climext._apply.pooling import Dims, Pool
 from climext._docstrings import documented
 from climext._inputs import Tail, Thresholds, Treatment, Values, Variance
-from climext._kernels import kgaps, trend
 from climext._kernels.exceedances import SMOOTHING_KERNELS
-from climext._kernels.gaps import TREATMENTS
-from climext._kernels.kgaps import VARIANCES
 from climext._time.seasons import Season
+from climext.kgaps._estimation import Estimation
 
-Interval = Literal["normal", "likelihood", "bootstrap"]
+Interval = Literal["auto", "normal", "likelihood", "wilson", "bootstrap"] | None
+Estimator = Literal["mle", "corrected"]
 
 _OPTIONS = """
-interval : {"normal", "likelihood", "bootstrap", None}
-    θ̂ ± z · se within [0, 1]; or the θ whose likelihood is near the best, scaled to `variance`;
-    or percentiles from resampling the times between exceedances, which is slowest.
+estimator : {"mle", "corrected"}
+    The paper's ``"mle"`` takes two exceedances that chance brought within K steps for one cluster,
+    so it is too low at the usual thresholds: white noise gives 0.90 at (0.97, 4). ``"corrected"``
+    allows for that, so a generous K costs it no bias. It takes no other `gaps` or `variance`.
+interval : {"auto", "normal", "likelihood", "wilson", "bootstrap", None}
+    ``"auto"`` is ``"normal"`` for ``"mle"``: θ̂ ± z · se within [0, 1]. For ``"corrected"`` it is
+    ``"wilson"``, which keeps its width near θ = 1. ``"likelihood"``, for ``"mle"``, holds the θ
+    whose likelihood is near the best. ``"bootstrap"`` resamples the times between exceedances; it
+    is slowest, and does not go with `pool`.
 """
 
 
@@ -33,9 +39,12 @@ def fit(
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
+    estimator: Estimator = "mle",
+    pool: Dims | None = None,
+    independent: bool = False,
     gaps: Treatment = "joined",
     variance: Variance = "adjusted",
-    interval: Interval = "normal",
+    interval: Interval = "auto",
     level: float = 0.95,
     n_resamples: int = 999,
     seed: int | None = None,
@@ -57,6 +66,9 @@ def fit(
 
         n₀ log(1 − θ) + 2 n₁ log θ − θ Σc
 
+    The corrected estimate is climext's own. With λ = n₁ / Σ max(T − K, 0) the chance that a cluster
+    starts on a quiet step, it is log(1 − λ) / log(1 − p), and at most 1.
+
     References
     ----------
     Süveges and Davison (2010), equation 3.
@@ -67,11 +79,16 @@ def fit(
     >>> fit = climext.simulate.max_ar(30_000, theta=0.5, seed=1).kgaps.fit(q=0.99, k=1)
     >>> bool(fit.lower < 0.5 < fit.upper)
     True
+    >>> noise = climext.simulate.max_ar(theta=1, replications=20, seed=1)
+    >>> for estimator in ("mle", "corrected"):
+    ...     fit = noise.kgaps.fit(q=0.97, k=4, estimator=estimator, pool="replication")
+    ...     print(estimator, f"{fit.theta:.1f}")
+    mle 0.9
+    corrected 1.0
     """
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
-    return estimate(
-        extremes, {"analysis": "fit"}, gaps, variance, interval, level, n_resamples, seed
-    )
+    how = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
+    return how.run(extremes, {"analysis": "fit"}, Pool.of(extremes, pool, independent))
 
 
 @documented(_OPTIONS)
@@ -87,9 +104,12 @@ def smooth(
     thresholds: Thresholds = "record",
     season: Season | None = None,
     tail: Tail = "upper",
+    estimator: Estimator = "mle",
+    pool: Dims | None = None,
+    independent: bool = False,
     gaps: Treatment = "joined",
     variance: Variance = "adjusted",
-    interval: Interval = "normal",
+    interval: Interval = "auto",
     level: float = 0.95,
     n_resamples: int = 999,
     seed: int | None = None,
@@ -129,73 +149,5 @@ def smooth(
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes = extremes.in_windows(window, years, thresholds, window_chunks, smoothing=kernel)
     settings = {"analysis": "smooth", "kernel": kernel}
-    return estimate(extremes, settings, gaps, variance, interval, level, n_resamples, seed)
-
-
-def estimate(
-    extremes: Extremes,
-    settings: dict[str, Any],
-    gaps: str,
-    variance: str,
-    interval: str | None,
-    level: float,
-    n_resamples: int,
-    seed: int | None,
-) -> xr.Dataset:
-    _inputs.one_of("gaps", gaps, TREATMENTS)
-    _inputs.one_of("variance", variance, VARIANCES)
-    _inputs.one_of("interval", interval, ("normal", "likelihood", "bootstrap", None))
-    level = _inputs.confidence_level(level)
-    bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
-    settings = settings | {"gaps": gaps, "variance": variance, "interval": interval, "level": level}
-    return extremes.run(
-        kgaps.estimate,
-        ["theta", "se", "lower", "upper", "n_clusters"],
-        settings | (bootstrap._asdict() if bootstrap else {}),
-        treatment=gaps,
-        variance=variance,
-        interval=interval,
-        level=level,
-        bootstrap=bootstrap,
-    )
-
-
-@documented(_OPTIONS)
-def trend_test(
-    da: xr.DataArray,
-    *,
-    q: Values | None = None,
-    k: Values | None = None,
-    threshold: Values | None = None,
-    season: Season | None = None,
-    tail: Tail = "upper",
-    dim: Hashable | None = None,
-) -> xr.Dataset:
-    """Test for a linear trend in θ over the whole record, at a given threshold and K.
-
-    Returns
-    -------
-    xarray.Dataset
-        `slope` (the change in θ per decade), its `se`, the two-sided `p_value`, `threshold`, the
-        counts and `status`. A negative slope means that clusters grow.
-
-    Notes
-    -----
-    This test is climext's own. With λ the hazard of a new cluster, [T > K] / (1 − λ)ᴷ has the mean
-    θ, and is regressed on time. λ may change too: else a rising rate would pass for clustering.
-
-    Examples
-    --------
-    >>> import climext
-    >>> anomalies = climext.simulate.station(theta=(0.75, 0.45), seed=1).robust.anomalies()
-    >>> result = anomalies.kgaps.trend_test(q=0.97, k=1)
-    >>> bool(result.slope < 0), bool(result.p_value < 0.01)
-    (True, True)
-    """
-    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
-    decades = extremes.axis.elapsed_years("A trend per decade") / 10
-    names = ["slope", "se", "p_value", "n_clusters"]
-    result = extremes.run(trend.trend_test, names, {"analysis": "trend_test"}, time=decades)
-    for name in ("se", "p_value"):
-        result[name].attrs = _results.describe(f"slope_{name}")
-    return result
+    how = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
+    return how.run(extremes, settings, Pool.of(extremes, pool, independent))

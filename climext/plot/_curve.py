@@ -1,4 +1,4 @@
-"""θ̂ over the years, beside other estimates of it."""
+"""θ over the years, beside other estimates of it."""
 
 import itertools
 from collections.abc import Sequence
@@ -17,7 +17,14 @@ from climext.plot import _canvas, _labels, _picking, _style
 
 _NAMES = ("theta", "lower", "upper")
 _MADE_BY = "kgaps.smooth or pot.extremal_index"
-_METHODS = {"kgaps": "K-gaps", "intervals": "intervals estimator", "iwls": "iterated least squares"}
+_METHODS = {
+    "kgaps": "K-gaps",
+    "corrected": "corrected θ̃",
+    "intervals": "intervals estimator",
+    "iwls": "iterated least squares",
+    "northrop": "Northrop's block maxima",
+    "berghaus": "Berghaus and Bücher's block maxima",
+}
 # Dashes as well as colours tell the estimators apart, in print too.
 _LOOKS = (
     (_style.VERMILION, (0, (4, 1.5))),
@@ -40,7 +47,8 @@ def curve(
     Parameters
     ----------
     result : xarray.Dataset
-        Of `kgaps.smooth`, of `pot.extremal_index` with a `window`, or of a study.
+        Of `kgaps.smooth`, of `pot.extremal_index` with a `window`, or of a study. A study shows its
+        corrected estimate: that of the pooled field, unless one cell has been picked.
     compare : xarray.Dataset or sequence of them
         Further estimates, drawn with thin lines for their limits. One for the whole record is
         level.
@@ -87,7 +95,7 @@ def curve(
 
 
 def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
-    if isinstance(result, xr.Dataset) and "smooth_theta" in result:
+    if isinstance(result, xr.Dataset) and {"smooth_theta", "field_corrected_theta"} & set(result):
         result = _from_study(result)
     _results.require(result, _NAMES, _MADE_BY)
     estimate = _picking.one_series(result[list(_NAMES)], ["year"], name)
@@ -95,10 +103,18 @@ def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def _from_study(study: xr.Dataset) -> xr.Dataset:
-    # A q or K picked from the study's cube says nothing about its curve.
-    estimate = _results.without_pair(_results.unprefixed("smooth", study, _NAMES))
     pair = {name: study.attrs[name] for name in ("q", "k") if name in study.attrs}
-    return estimate.assign_coords(pair).assign_attrs(analysis="smooth")
+    prefix, about = "corrected", {"estimator": "corrected"}
+    is_field = any(size > 1 for dim, size in study.sizes.items() if dim not in ("year", "q", "k"))
+    if "field_corrected_theta" in study and is_field:
+        prefix, about = "field_corrected", about | {"pool": "all"}
+    elif "corrected_theta" not in study:  # saved by a version without it
+        prefix, about = "smooth", {}
+    elif "corrected_k" in study:
+        pair["k"] = int(study["corrected_k"].max())
+    # A q or K picked from the study's cube says nothing about its curve.
+    estimate = _results.without_pair(_results.unprefixed(prefix, study, _NAMES))
+    return estimate.assign_coords(pair).assign_attrs(about, analysis="smooth")
 
 
 def _checked_truth(truth: xr.DataArray | None) -> xr.DataArray | None:
@@ -145,14 +161,15 @@ def _draw_other(
 
 
 def _name(estimate: xr.Dataset) -> str:
-    if estimate.attrs.get("analysis") == "smooth":
-        return "K-gaps, smoothed"
-    method = _results.one_line(estimate.attrs.get("method", "kgaps"), 40)
-    return _METHODS.get(method, method)
+    attrs = estimate.attrs
+    of_gaps = "corrected" if attrs.get("estimator") == "corrected" else "kgaps"
+    method = _results.one_line(attrs.get("method", of_gaps), 40)
+    how = ", pooled" * ("pool" in attrs) or ", smoothed" * (attrs.get("analysis") == "smooth")
+    return _METHODS.get(method, method) + how
 
 
 def _settings(estimate: xr.Dataset) -> dict[str, str]:
-    symbols = {"q": "q", "threshold": "threshold", "k": "K"}
+    symbols = {"q": "q", "threshold": "threshold", "k": "K", "block": "block"}
     known = [name for name in symbols if name in estimate.coords and estimate[name].notnull()]
     return {name: f"{symbols[name]} = {float(estimate[name]):g}" for name in known}
 

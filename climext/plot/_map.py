@@ -24,6 +24,8 @@ _REJECTIONS = {
     "statistic": "rejected",
     "slope": "rejected",
     "trend_slope": "trend_rejected",
+    "overall_slope": "overall_rejected",
+    "record_corrected_theta": "record_rejected",
     "record_theta": "record_rejected",
     "record_statistic": "record_rejected",
 }
@@ -49,7 +51,7 @@ def map(result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = No
     result : xarray.Dataset
         Of `kgaps.test` or `kgaps.fit` at one pair, of `select` or `trend_test`, or of a study.
     variable : str
-        By default θ, or the slope of a trend.
+        By default θ (of a study, the corrected one), or the slope of a trend.
     ax : matplotlib.axes.Axes
         Where to draw. For a projection, pass one of cartopy's axes.
 
@@ -90,8 +92,8 @@ def figure_size(places: Places, width: float) -> _canvas.Size:
 def _chosen(result: xr.Dataset, variable: str | None) -> str:
     _results.require(result, (), _MADE_BY)
     if variable is None:
-        variable = "record_theta" if "record_theta" in result else "theta"
-        variable = "slope" if "slope" in result else variable
+        usual = ("slope", "record_corrected_theta", "record_theta")
+        variable = next((name for name in usual if name in result), "theta")
         _results.require(result, (variable,), _MADE_BY)
     if not isinstance(variable, str) or variable not in result.variables:
         raise InputError(f"variable={variable!r} is not among {list(result.data_vars)}.")
@@ -150,7 +152,10 @@ def _frame(ax: Axes, places: Places, da: xr.DataArray) -> None:
 
 def _details(drawn: xr.Dataset, name: str) -> list[str]:
     """The pair and the year that the map is of, where it is of one."""
-    if name.startswith(("chosen_", "true_")) or name in ("well_specified", "largest_anomaly"):
+    if name.startswith(("chosen_", "true_", "overall_")) or name in (
+        "well_specified",
+        "largest_anomaly",
+    ):
         return []
     symbols = {"q": "q = ", "threshold": "threshold = ", "k": "K = ", "year": "window around "}
     held = {own: drawn.attrs[own] for own in ("q", "k") if own in drawn.attrs}

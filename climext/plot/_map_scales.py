@@ -19,9 +19,18 @@ from climext.plot._style import Scale
 
 _MOST_CLASSES = 20
 _CHANGES = {"theta_change": "change in θ"} | dict.fromkeys(
-    ["slope", "trend_slope"], "change in θ per decade"
+    ["slope", "trend_slope", "overall_slope"], "change in θ per decade"
 )
-_PREFIXES = ("record_", "smooth_", "chosen_", "true_", "mean_", "worst_")
+_PREFIXES = (
+    "record_corrected_",
+    "corrected_",
+    "record_",
+    "smooth_",
+    "chosen_",
+    "true_",
+    "mean_",
+    "worst_",
+)
 
 
 @dataclass(frozen=True)
@@ -41,10 +50,10 @@ def scale_for(da: xr.DataArray) -> Scale:
     values = da.to_numpy().astype(float)
     values = values[np.isfinite(values)]
     is_share = da.attrs.get("units") == "1" and np.all((values >= 0) & (values <= 1))
+    if name == "theta":
+        label = "corrected extremal index θ̃" if "corrected" in str(da.name) else _style.THETA_LABEL
     if name == "theta" or (name in ("lower", "upper") and is_share):
-        return (
-            _style.theta_scale() if name == "theta" else replace(_style.theta_scale(), label=label)
-        )
+        return replace(_style.theta_scale(), label=label)
     if name == "statistic":
         is_plain = da.name == name
         return (

@@ -1,7 +1,8 @@
 """The extremal index by any of several estimators, for comparison."""
 
 from collections.abc import Hashable
-from typing import Literal
+from functools import partial
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -10,22 +11,28 @@ from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
 from climext._errors import InputError, Option
 from climext._inputs import Tail, Thresholds, Treatment, Values, Variance
-from climext._kernels import estimators
+from climext._kernels import block_maxima, estimators
 from climext._kernels.estimators import ESTIMATORS
 from climext._kernels.gaps import TREATMENTS
 from climext._kernels.kgaps import VARIANCES
 from climext._time.seasons import Season
-from climext.kgaps._theta import Interval, estimate
+from climext.kgaps._estimation import Estimation
+from climext.kgaps._theta import Interval
+
+_OF_K_GAPS = {"kgaps": "mle", "corrected": "corrected"}
 
 
 @documented()
 def extremal_index(
     da: xr.DataArray,
-    method: Literal["kgaps", "intervals", "iwls", "runs", "dgaps"],
+    method: Literal[
+        "kgaps", "corrected", "intervals", "iwls", "runs", "dgaps", "northrop", "berghaus"
+    ],
     *,
     q: Values | None = None,
     k: Values | None = None,
     threshold: Values | None = None,
+    block: Values | None = None,
     window: int | None = None,
     years: Years | None = None,
     thresholds: Thresholds = "window",
@@ -33,7 +40,7 @@ def extremal_index(
     tail: Tail = "upper",
     gaps: Treatment = "joined",
     variance: Variance = "adjusted",
-    interval: Interval | None = "bootstrap",
+    interval: Interval | Literal["jackknife"] = "auto",
     level: float = 0.95,
     n_resamples: int = 999,
     seed: int | None = None,
@@ -44,14 +51,19 @@ def extremal_index(
 
     Parameters
     ----------
-    method : {"kgaps", "intervals", "iwls", "runs", "dgaps"}
-        ``"kgaps"`` is the likelihood of `kgaps.fit`. ``"intervals"`` takes moments of the times
-        between exceedances, and ``"iwls"`` iterated weighted least squares; neither needs `k`.
-        ``"runs"`` is the number of clusters over that of exceedances. ``"dgaps"`` is a likelihood
-        with the times up to D = `k` censored.
-    interval : {"bootstrap", None}
-        For one `seed`, all methods see the same resamples. None is much faster, and leaves the
-        limits NaN. ``"kgaps"`` takes the other intervals of `kgaps.fit` too.
+    method : {"kgaps", "corrected", "intervals", "iwls", "runs", "dgaps", "northrop", "berghaus"}
+        ``"kgaps"`` and ``"corrected"`` are the two estimators of `kgaps.fit`. ``"intervals"`` takes
+        moments of the times between exceedances, and ``"iwls"`` iterated weighted least squares;
+        neither needs `k`. ``"runs"`` is the number of clusters over that of exceedances.
+        ``"dgaps"`` is a likelihood with the times up to D = `k` censored. ``"northrop"`` and
+        ``"berghaus"`` take the maxima of sliding blocks: they need `block`, and no threshold.
+    block : int, list of int or DataArray
+        The number of values in a block. Short blocks bias θ upwards, as 1 / `block`, and long ones
+        are noisy: give a list, and take the shortest at which θ has levelled off.
+    interval : {"auto", "bootstrap", "wilson", "jackknife", "normal", "likelihood", None}
+        ``"auto"`` is Wilson's for ``"corrected"``, the jackknife for blocks, and else the
+        bootstrap, in which all methods see the same resamples for one `seed`. None is much faster,
+        and leaves the limits NaN. The estimators of `kgaps.fit` take its other intervals too.
     window : int
         Analyse sliding windows of so many season-years, in place of the whole record.
     years : int or list of int
@@ -59,20 +71,26 @@ def extremal_index(
     thresholds : {"window", "record"}
         With `window`: whether `q` is taken within each window, or once from the record.
     gaps : {"joined", "within", "censored"}
-        As in `kgaps.fit`. The methods without a `k` take only ``"joined"``.
+        As in `kgaps.fit`. Only ``"kgaps"``, ``"runs"`` and ``"dgaps"`` take any but ``"joined"``.
     variance : {"adjusted", "sandwich", "information"}
         As in `kgaps.fit`, and only for ``"kgaps"``.
 
     Returns
     -------
     xarray.Dataset
-        `theta`, `lower`, `upper`, `threshold`, `n_exceedances` and `status`. The methods with a `k`
-        add `n_clusters`, and ``"kgaps"`` adds `se`.
+        `theta`, `lower`, `upper` and `status`. A threshold adds `threshold` and `n_exceedances`,
+        and a `k` adds `n_clusters`. The estimators of `kgaps.fit` and those of blocks add `se`.
+
+    Notes
+    -----
+    With M the maximum of each run of b values and F the sample's distribution, Northrop's 1 / θ is
+    the mean of −b log F(M), and Berghaus and Bücher's that of b (1 − F(M)).
 
     References
     ----------
-    In that order: Süveges and Davison (2010), Ferro and Segers (2003), Süveges (2007); for
-    ``"dgaps"``, Holešovský and Fusek (2020).
+    Süveges and Davison (2010); for ``"intervals"``, Ferro and Segers (2003); for ``"iwls"``,
+    Süveges (2007); for ``"dgaps"``, Holešovský and Fusek (2020); Northrop (2015); Berghaus and
+    Bücher (2018).
 
     Examples
     --------
@@ -81,16 +99,26 @@ def extremal_index(
     >>> round(float(series.pot.extremal_index("intervals", q=0.95).theta), 1)
     0.5
     """
-    _inputs.one_of("method", method, ("kgaps", *ESTIMATORS))
+    _inputs.one_of("method", method, (*_OF_K_GAPS, *ESTIMATORS, *block_maxima.METHODS))
     _inputs.one_of("gaps", gaps, TREATMENTS)
+    _inputs.one_of("variance", variance, VARIANCES)
+    settings = {"analysis": "extremal_index", "method": method}
+    if method in block_maxima.METHODS:
+        _refuse(method, q=q, k=k, threshold=threshold, gaps=None if gaps == "joined" else gaps)
+        _refuse(method, variance=None if variance == "adjusted" else variance)
+        extremes = Extremes.of_blocks(da, block, season, tail, dim)
+        extremes = extremes.maybe_in_windows(window, years, thresholds, window_chunks)
+        return _from_blocks(extremes, method, settings, interval, level)
+
+    _refuse(method, block=block)
     extremes = Extremes.of(da, q, threshold, season, tail, dim)
     extremes = extremes.maybe_in_windows(window, years, thresholds, window_chunks)
-    settings = {"analysis": "extremal_index", "method": method, "gaps": gaps}
-    if method == "kgaps":
-        extremes = extremes.with_run_length(k)
-        return estimate(extremes, settings, gaps, variance, interval, level, n_resamples, seed)
+    if interval == "auto" and method != "corrected":
+        interval = "bootstrap"
+    if method in _OF_K_GAPS:
+        how = Estimation.of(_OF_K_GAPS[method], gaps, variance, interval, level, n_resamples, seed)
+        return how.run(extremes.with_run_length(k), settings)
 
-    _inputs.one_of("variance", variance, VARIANCES)
     _inputs.one_of("interval", interval, ("bootstrap", None))
     names = ["theta", "lower", "upper"]
     if ESTIMATORS[method].uses_k:
@@ -104,12 +132,28 @@ def extremal_index(
     level = _inputs.confidence_level(level)
     bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
     recorded = {"interval": interval, "level": level, **bootstrap._asdict()} if bootstrap else {}
-    return extremes.run(
-        estimators.estimate,
-        names,
-        settings | recorded,
+    model = partial(estimators.estimate, method=method, treatment=gaps, level=level)
+    return extremes.run(model, names, settings | {"gaps": gaps} | recorded, bootstrap=bootstrap)
+
+
+def _refuse(method: str, **given: object) -> None:
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(
+                f"The method {method!r} has no use for " + Option(name) + ". Leave it out."
+            )
+
+
+def _from_blocks(
+    extremes: Extremes, method: str, settings: dict[str, Any], interval: str | None, level: float
+) -> xr.Dataset:
+    _inputs.one_of("interval", interval, ("auto", "jackknife", None))
+    level = _inputs.confidence_level(level)
+    settings = settings | ({"interval": "jackknife", "level": level} if interval else {})
+    return extremes.run_on_values(
+        block_maxima.estimate,
+        ["theta", "se", "lower", "upper"],
+        settings,
         method=method,
-        treatment=gaps,
-        level=level,
-        bootstrap=bootstrap,
+        level=level if interval else None,
     )

@@ -34,10 +34,22 @@ def test_a_study_is_its_steps(station, result):
     assert result.worst_statistic == cube.statistic.sel(year=int(result.worst_year), **pair)
     assert result.worst_statistic == cube.statistic.sel(pair).max()
     assert result.trend_slope == anomalies.kgaps.trend_test(**pair, **SAMPLE).slope
+    assert result.corrected_k == 2
+    assert result.overall_p_value == anomalies.kgaps.overall_trend(**SAMPLE).p_value
     given = {"threshold": float(result.record_threshold), "k": 2, **SAMPLE}
     thirds = (slice("1911-03"), slice("1921-12", None))
     early, late = (anomalies.sel(time=third).kgaps.fit(**given).theta for third in thirds)
     assert result.theta_change == pytest.approx(float(late - early))
+
+
+def test_a_chosen_run_length_is_lengthened_for_the_corrected_estimate(station):
+    result = climext.study(station, window=21, **SAMPLE)
+    assert result.corrected_k == result.attrs["k"] + 6
+    options = {"q": result.attrs["q"], "k": result.corrected_k, "estimator": "corrected", **SAMPLE}
+    smooth = result.anomaly.kgaps.smooth(window=21, **options)
+    np.testing.assert_array_equal(result.corrected_upper, smooth.upper)
+    assert result.record_corrected_theta == result.anomaly.kgaps.fit(**options).theta
+    assert result.record_corrected_lower == result.by_q_lower.sel(q=options["q"])
 
 
 def test_every_variable_is_described(result):

@@ -6,7 +6,7 @@ import xarray as xr
 from statsmodels.stats.multitest import multipletests
 
 import climext
-from tests.support.checks import no_computing
+from tests.support.checks import assert_close, assert_same_study, no_computing
 
 OPTIONS = {"window": 11, "season": "JJA"}
 
@@ -20,13 +20,25 @@ def grid():
 def test_each_cell_gets_its_own_study(grid):
     field = climext.study(grid, full=True, **OPTIONS).isel(lat=1, lon=2)
     station = climext.study(grid[:, 1, 2], q=0.97, k=4, **OPTIONS)
-    shared = set(field) - {
-        "record_p_adjusted",
-        "record_rejected",
-        "trend_p_adjusted",
-        "trend_rejected",
+    own = {name for name in field if not name.startswith("field_")}
+    shared = [name for name in own if not name.endswith(("_p_adjusted", "_rejected"))]
+    xr.testing.assert_equal(
+        field[[*shared, "share_rejected"]], station[[*shared, "share_rejected"]]
+    )
+
+
+def test_the_field_is_pooled_over_the_cells_that_are_long_enough(grid):
+    grid = grid.where((grid.lat > 40) | (grid.time.dt.year > 1958))
+    result = climext.study(grid.chunk(lon=3), **OPTIONS).compute()
+    anomalies, pool = grid[:, 1:].robust.anomalies(), {"pool": ["lat", "lon"], "season": "JJA"}
+    options = {"q": 0.97, "k": 4, "estimator": "corrected", **pool}
+    expected = {
+        "field_record_corrected_theta": anomalies.kgaps.fit(**options).theta,
+        "field_corrected_theta": anomalies.kgaps.smooth(window=11, **options).theta,
+        "field_overall_p_value": anomalies.kgaps.overall_trend(**pool).p_value,
     }
-    xr.testing.assert_equal(field[list(shared)], station[list(shared)])
+    for name, value in expected.items():
+        assert_close(result[name], value, name)
 
 
 def test_the_field_is_adjusted_over_the_cells_with_data(grid):
@@ -50,4 +62,4 @@ def test_a_lazy_study_computes_nothing_whatever_the_layout(grid):
     ensemble = xr.concat([grid, -grid], "member").transpose("lon", "member", "time", "lat")
     with no_computing():
         lazy = climext.study(ensemble.chunk(time=1000, lon=3, member=1), **OPTIONS)
-    xr.testing.assert_identical(lazy.compute(), climext.study(ensemble, **OPTIONS))
+    assert_same_study(lazy.compute(), climext.study(ensemble, **OPTIONS))

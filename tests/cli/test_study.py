@@ -17,11 +17,13 @@ def test_demo_is_labelled_simulated_and_holds_the_truth(run, tmp_path):
     assert done.code == 0
     assert "data are simulated" in done.out
     assert_says(
-        done.out, "test", "trend", f"{float(result.trend_slope):+.3f}".replace("-", "−"), "decade"
+        done.out, "test", "trend", f"{float(result.overall_slope):+.3f}".replace("-", "−"), "decade"
     )
     assert result.attrs["null"] == "simulated"
     assert "Simulated data." in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert abs(result.smooth_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()
+    assert_says(done.out, "θ̃", f"{float(result.record_corrected_theta):.2f}", "whole record")
+    assert_says(done.out, "θ̂", f"{float(result.record_theta):.2f}", "chance")
+    assert abs(result.corrected_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()
 
 
 def test_neuchatel_from_the_catalog(run, real_file, tmp_path):
@@ -35,7 +37,7 @@ def test_neuchatel_from_the_catalog(run, real_file, tmp_path):
     assert_says(done.out, "rejected", "no window", "0.95 quantile", "K = 3")
     failing = (result.statistic.sel(k=3) > 3.84).mean("year")
     assert_says(done.out, "higher", float(failing.idxmax()), "fails", f"{float(failing.max()):.0%}")
-    assert_says(done.out, "θ depends", "threshold")
+    assert_says(done.out, "θ̃ depends", "threshold")
     assert "MeteoSwiss" in page
     assert "CC BY 4.0" in page
     assert result.statistic.sel(year=1950, q=0.975, k=4) == pytest.approx(7.85528738796)
@@ -69,7 +71,7 @@ def test_the_page_is_self_contained_and_text_stays_text(run, station, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 5
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 6
 
 
 def test_few_exceedances_are_pointed_out(run, station_file, tmp_path):

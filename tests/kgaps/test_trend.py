@@ -1,9 +1,12 @@
 """The test for a trend in θ: against statsmodels, and by simulation."""
 
+import itertools
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
+from scipy import stats
 
 import climext
 from tests.support.checks import flagged
@@ -78,3 +81,30 @@ def test_it_needs_both_kinds_of_gap_and_dates():
     assert flagged(result, "too_few_gaps")
     with pytest.raises(climext.InputError, match="needs dates"):
         climext.simulate.max_ar().kgaps.trend_test(q=0.97, k=1)
+
+
+def test_the_overall_slope_is_the_mean_of_twelve_and_its_error_a_jackknife_of_the_years():
+    series = summers(np.linspace(0.8, 0.5, N))[: 30 * 92]
+    verdict, years = series.kgaps.overall_trend(), np.arange(1901, 1931)
+    slopes = []
+    for q, k in itertools.product([0.95, 0.96, 0.97, 0.98], [1, 2, 4]):
+        at = np.flatnonzero(series > series.quantile(q))
+        opened = SUMMERS[at[:-1]]
+        gaps = (np.diff(at), (opened - SUMMERS[0]).days.to_numpy() / 3652.5, k)
+        slopes.append([slope_by_statsmodels(*gaps, 1.0 * (opened.year != y)) for y in [0, *years]])
+    slope, *left_out = np.mean(slopes, axis=0)
+    assert verdict.slope == pytest.approx(slope, rel=1e-8)
+    jackknife = np.sqrt(np.sum((left_out - slope) ** 2))
+    assert verdict.se == pytest.approx(jackknife, rel=3 / len(years))
+    t = stats.t(len(years) - 2, scale=float(verdict.se))
+    assert verdict.p_value == pytest.approx(2 * t.sf(abs(slope)))
+    assert verdict.upper == pytest.approx(slope + t.ppf(0.975))
+
+
+def test_a_drifting_rate_is_pointed_out():
+    with pytest.warns(climext.DataWarning, match="rate of exceedance.*anomalies"):
+        verdicts = summers(0.6, 50, rate_grows=3).kgaps.overall_trend()
+    assert verdicts.rate_p_value.median() < 0.01
+    np.testing.assert_array_equal(flagged(verdicts, "drifting_rate"), verdicts.rate_p_value < 0.01)
+    # From 1 to 3 is the whole of its mean, in 10.5 decades.
+    assert verdicts.rate_slope.mean() == pytest.approx(1 / 10.5, rel=0.1)

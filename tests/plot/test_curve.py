@@ -3,8 +3,10 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_array_equal
 
+import climext
 from climext import InputError, plot
 from tests.plot.drawing import legend, marks, new_axes, tagged
 
@@ -68,3 +70,13 @@ def test_bad_input_is_explained_before_a_figure_opens(sliding, smooth, call, mes
     with pytest.raises(InputError, match=message):
         call(sliding, smooth)
     assert not plt.get_fignums()
+
+
+def test_a_study_leads_with_its_corrected_estimate():
+    study = climext.study(climext.simulate.grid(shape=(2, 2), years=12, seed=0), window=11)
+    cell = study.isel(lat=0, lon=1)
+    earlier = cell[["smooth_theta", "smooth_lower", "smooth_upper"]]
+    for result, name in [(study, "field_corrected"), (cell, "corrected"), (earlier, "smooth")]:
+        (line,) = result.kgaps.plot.curve(ax=Figure().subplots())
+        np.testing.assert_array_equal(line.get_ydata(), result[f"{name}_theta"])
+        assert ("corrected" in line.get_label()) == (name != "smooth")

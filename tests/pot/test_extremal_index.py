@@ -6,7 +6,8 @@ import xarray as xr
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from tests.support import literal
+import climext
+from tests.support import literal, literal_pooling
 from tests.support import strategies as some
 from tests.support.checks import assert_close, flagged, ignore_data_warnings
 from tests.support.series import MONTHS, ar1, spikes, station, year_month
@@ -71,3 +72,38 @@ def test_iwls_is_flagged_where_it_cycles():
     result = estimate(xr.DataArray(cells, dims=["cell", "step"]), "iwls", q=0.95, dim="step")
     assert_close(result["theta"], theta)
     np.testing.assert_array_equal(flagged(result, "no_convergence"), converged == 0)
+
+
+@pytest.mark.filterwarnings("ignore:.*rounded")
+@pytest.mark.parametrize("method", ["northrop", "berghaus"])
+@pytest.mark.parametrize("decimals", [1, 12])
+def test_block_maxima_are_the_literal_ones(method, decimals):
+    da = climext.simulate.station(years=12, seed=0).robust.anomalies().round(decimals)
+    da[100:130] = np.nan
+    result = (-da).pot.extremal_index(method, block=[10, 45], tail="lower")
+    expected = [literal_pooling.block_maxima(da.dropna("time").values, b) for b in (10, 45)]
+    np.testing.assert_allclose(result.theta, [own[method] for own in expected])
+    assert ((result.lower < result.theta) & (result.theta < result.upper)).all()
+
+
+def test_block_maxima_in_lazy_windows():
+    da = climext.simulate.grid(shape=(2, 2), years=12, seed=0).drop_vars("true_theta")
+    options = {"block": 10, "season": "JJA"}
+    lazy = da.chunk(lat=1).pot.extremal_index("northrop", window=5, years=1955, **options)
+    alone = da.sel(time=slice("1953", "1957")).pot.extremal_index("northrop", **options)
+    assert lazy.theta.chunks
+    xr.testing.assert_allclose(lazy.drop_vars("year"), alone)
+
+
+def test_block_maxima_take_a_block_and_no_threshold():
+    da = climext.simulate.max_ar(500, seed=0)
+    for method, options, said in [
+        ("northrop", {}, "block=30"),
+        ("berghaus", {"block": 20, "q": 0.9}, "no use for q="),
+        ("intervals", {"block": 20, "q": 0.9}, "no use for block="),
+        ("northrop", {"block": 1}, "at least 2"),
+    ]:
+        with pytest.raises(climext.InputError, match=said):
+            da.pot.extremal_index(method, **options)
+    with pytest.warns(climext.DataWarning, match="shorten the blocks"):
+        assert da.pot.extremal_index("northrop", block=100).theta.isnull()

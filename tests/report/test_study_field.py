@@ -40,34 +40,35 @@ def test_the_page_of_a_reopened_study(study, tmp_path):
         report = study_field.report(reopened)
         assert not reopened.smooth_theta.variable._in_memory
     page = report.html()
-    assert page.count("data:image/png") == 7
+    assert page.count("data:image/png") == 6
     assert "&lt;b&gt;$x_$" in page
     assert "Simulated data" in page
     assert_says(page, "20 cells", "analysed", "0.97 quantile", "K = 4")
-    assert f"θ is {float(study.record_theta.median()):.2f}" in page
-    area = np.cos(np.radians(study.lat))
-    expected = (study.smooth_theta.mean("lon") * area).sum("lat") / area.sum()
-    np.testing.assert_allclose(curve(report), expected)
+    assert_says(page, "Pooled", "θ̃", f"{float(study.field_record_corrected_theta):.2f}")
+    assert_says(page, "θ̂", f"{float(study.record_theta.median()):.2f}", "chance")
+    assert_says(page, "whole field", f"p = {float(study.field_overall_p_value):.3f}")
+    np.testing.assert_allclose(curve(report), study.field_corrected_theta)
 
 
-def test_only_maps_and_the_smoothed_theta_are_read(study):
+def test_only_maps_and_pooled_results_are_read(study):
     def unreadable(block):
         raise AssertionError("read a variable that the report does not need")
 
     lazy = study.chunk(lat=2)
-    for name in ("smooth_se", "smooth_lower", "smooth_upper"):
+    for name in ("smooth_theta", "corrected_theta", "corrected_upper"):
         trap = dask.array.map_blocks(unreadable, lazy[name].data, meta=np.empty((0, 0, 0)))
         lazy[name] = lazy[name].copy(data=trap)
     assert study_field.report(lazy).findings == study_field.findings(study)
 
 
 def test_of_an_ensemble_the_first_member_is_shown(study):
-    other = study.assign(record_theta=study.record_theta / 2, smooth_theta=study.smooth_theta / 2)
-    members = xr.concat([study, other], xr.Variable("member", ["r1", "r2"]), data_vars="all")
+    other = study.assign(record_theta=study.record_theta / 2)
+    members = xr.concat(
+        [study, other], xr.Variable("member", ["r1", "r2"]), data_vars=["record_theta"]
+    )
     report = study_field.report(members)
     assert_says(report.findings[0], "one of 2", "member (r1)")
     assert report.findings[1:] == study_field.findings(study)
-    assert curve(report).mean() == pytest.approx(float(study.smooth_theta.mean()), abs=0.02)
 
 
 @pytest.mark.parametrize(("dropped", "noun"), [([], "stations"), (["lat", "lon"], "series")])
@@ -75,7 +76,7 @@ def test_networks_are_reported_too(study, dropped, noun):
     network = study.stack(site=["lat", "lon"]).reset_index("site").drop_vars(dropped)
     report = study_field.report(network)
     assert report.findings[0].startswith(f"20 {noun} were analysed")
-    np.testing.assert_allclose(curve(report), network.smooth_theta.mean("site"))
+    np.testing.assert_allclose(curve(report), network.field_corrected_theta)
 
 
 def test_a_sound_pair_is_left_alone(study):
@@ -134,3 +135,9 @@ def test_trends_are_counted_after_controlling_false_discoveries():
     stations = [climext.simulate.station(years=50, theta=t, seed=i) for i, t in enumerate(thetas)]
     network = xr.concat([own.drop_vars("true_theta") for own in stations], "station")
     assert_says(said(climext.study(network, k=1)), "growing", 2, "shrinking", 1)
+
+
+def test_a_drifting_rate_is_a_caution(grid):
+    warming = grid + xr.DataArray(np.linspace(0, 3, grid.sizes["time"]), dims="time")
+    text = said(climext.study(warming.chunk(), season="JJA", anomalies=False).compute())
+    assert_says(text, "rate of exceedance", "rises", "p < 0.001")

@@ -17,6 +17,7 @@ from filelock import FileLock
 import climext
 from climext._runs import tasks, workers
 from climext._runs.folder import RunFolder
+from tests.support.checks import assert_same_study
 from tests.support.prose import assert_says
 
 QUICK = ("--window", 11, "--season", "JJA")
@@ -59,7 +60,7 @@ def study(run, yearly_files, tmp_path):
 
 
 def assert_finished(folder, expected):
-    xr.testing.assert_equal(xr.load_dataset(folder / "results.nc"), expected)
+    assert_same_study(xr.load_dataset(folder / "results.nc"), expected)
     assert sorted(path.name for path in folder.iterdir()) == ["report.html", "results.nc"]
 
 

@@ -14,6 +14,7 @@ EXTREMES = {
     ),
     "fit": lambda da, **more: da.kgaps.fit(q=0.95, k=2, **more),
     "smooth": lambda da, **more: da.kgaps.smooth(q=0.95, k=2, window=7, **more),
+    "corrected": lambda da, **more: da.kgaps.fit(q=0.95, k=2, estimator="corrected", **more),
     "extremal_index": lambda da, **more: da.pot.extremal_index(
         "intervals", q=0.95, window=7, seed=0, n_resamples=49, **more
     ),

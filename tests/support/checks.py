@@ -29,6 +29,13 @@ def assert_same(actual, expected):
     xr.testing.assert_allclose(actual, expected, rtol=1e-12, atol=1e-12)
 
 
+def assert_same_study(actual, expected):
+    """The sums over a field are rounded as the order of its blocks has it. All else is exact."""
+    pooled = [name for name in expected if name.startswith("field_")]
+    xr.testing.assert_equal(actual.drop_vars(pooled), expected.drop_vars(pooled))
+    assert_same(actual[pooled], expected[pooled])
+
+
 def flagged(result, meaning):
     """Where `status` has the named CF flag."""
     status = result["status"]

@@ -1,0 +1,108 @@
+"""θ̃: the extremal index without the clusters that chance makes. See "The corrected estimate".
+
+After K quiet steps a cluster is over, and the next begins at each step with a probability λ. By θ's
+definition, 1 − λ = (1 − p)^θ. So, with I = [T > K] and s = max(T − K, 0) for each of m gaps,
+
+    θ̃ = log(1 − λ) / log(1 − p),   λ = ΣI / Σs,   p = m / ΣT
+"""
+
+import numpy as np
+
+from climext._kernels import pooling
+from climext._kernels.bootstrap import Bootstrap, percentile_limits
+from climext._kernels.confidence import normal_quantile, student_quantile
+from climext._kernels.exceedances import Exceedances
+from climext._kernels.faults import Fault
+from climext._kernels.gaps import Gaps, clusters_and_status, count_gaps, gaps_between
+from climext._kernels.jit import Arrays, Floats, compiled
+from climext._kernels.pooling import Moments, Total
+
+
+def estimate(
+    found: Exceedances,
+    *,
+    k: Floats,
+    interval: str | None,
+    level: float,
+    bootstrap: Bootstrap | None,
+) -> Arrays:
+    gaps = gaps_between(found)
+    result = _from_moments(Moments(*_by_cluster(gaps, k)), interval, normal_quantile(level))
+    if bootstrap:
+        result["lower"], result["upper"] = percentile_limits(
+            _point_estimates, found, gaps, k, level, bootstrap
+        )
+    return result | clusters_and_status(found, k, count_gaps(gaps, k)[0], result["theta"])
+
+
+def sums(found: Exceedances, *, k: Floats, weight: Floats, independent: bool) -> Arrays:
+    """What each series adds to a pool."""
+    gaps = gaps_between(found)
+    by_year, n_zero = pooling.sums_by_year(found, gaps, k), count_gaps(gaps, k)[0]
+    return pooling.moment_vectors(found, k, weight, by_year, n_zero, independent)
+
+
+def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
+    total = Total.of(sums)
+    moments = Moments.of_total(total, independent)
+    result = _from_moments(moments, interval, student_quantile(level, moments.groups - 1))
+    total.reported["status"][result["theta"] == 0] |= Fault.SINGLE_CLUSTER
+    return result | total.reported
+
+
+def _point_estimates(gaps: Gaps, k: Floats) -> Floats:
+    theta = _from_moments(Moments(*_by_cluster(gaps, k)), None, 0.0)["theta"]
+    return theta.reshape(-1, k.shape[1])
+
+
+def _from_moments(moments: Moments, interval: str | None, z: float | Floats) -> Arrays:
+    """ψ = (a / b) · [(I − λs) / (Σs (1 − λ) a) − (1 − pT) / (ΣT (1 − p) b)]."""
+    m, n1, time, wait = moments.total.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Rounding in weighted sums must not lift a probability of 1 above it.
+        hazard, p = np.minimum(n1 / wait, 1), np.minimum(m / time, 1)
+        a, b = -np.log1p(-hazard), -np.log1p(-p)
+        ratio = np.select([m == 0, n1 == 0, p == 1], [np.nan, 0, 1], a / b)
+        by_hazard, by_p = ratio / (wait * (1 - hazard) * a), ratio / (time * (1 - p) * b)
+        se = moments.standard_error(-by_p, by_hazard, p * by_p, -hazard * by_hazard)
+        limits = np.full((2, len(m)), np.nan)
+        if interval == "wilson":
+            limits = _wilson(ratio, se, np.minimum(n1 / m, 1), m, z)
+        elif interval == "normal":
+            limits = np.minimum(ratio, 1) + np.array([-z * se, z * se])
+    lower, upper = np.clip(limits, 0, 1)
+    return {"theta": np.minimum(ratio, 1), "se": se, "lower": lower, "upper": upper}
+
+
+def _wilson(ratio: Floats, se: Floats, f: Floats, m: Floats, z: float | Floats) -> Floats:
+    """Wilson's limits for the share f of positive gaps, scaled to θ̃. They stay apart at f = 1."""
+    r = ratio / f
+    n = np.where(f > 1 - 1e-12, m, np.minimum(m, f * (1 - f) * (r / se) ** 2))
+    middle, reach = f + z**2 / (2 * n), z * np.sqrt(f * (1 - f) / n + (z / (2 * n)) ** 2)
+    return np.asarray(np.array([middle - reach, middle + reach]) * r / (1 + z**2 / n))
+
+
+@compiled
+def _by_cluster(gaps: Gaps, k: Floats) -> tuple[Floats, Floats, Floats]:
+    """`Moments` whose groups are the clusters: their zero gaps, and the gap that ends them."""
+    n_sets, n_k = len(gaps.rate), k.shape[1]
+    total, products = np.zeros((n_sets * n_k, 4)), np.zeros((n_sets * n_k, 4, 4))
+    groups = np.zeros(n_sets * n_k)
+    for at in range(n_sets * n_k):
+        row = at // n_k
+        run, m, time = k[row * len(k) // n_sets, at % n_k], 0.0, 0.0
+        if np.isnan(gaps.rate[row] + run):
+            continue
+        for gap in range(gaps.start[row], gaps.stop[row]):
+            w, own = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
+            m, time = m + w, time + w * own
+            if own > run or gap == gaps.stop[row] - 1:
+                long = w * (own > run)
+                cluster = (m, long, time, long * (own - run))
+                for i in range(4):
+                    total[at, i] += cluster[i]
+                    for j in range(4):
+                        products[at, i, j] += cluster[i] * cluster[j]
+                groups[at] += 1
+                m = time = 0.0
+    return total, products, groups

@@ -1,0 +1,167 @@
+"""Estimates from several series at once. See "Pooling".
+
+Each series gives a vector of sums. The vectors are added up elsewhere, over any cells and in any
+order, and the estimate follows from their total. So no step holds more than a batch of series.
+
+A vector starts with what every pooled result reports, and goes on with the model's own sums.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._kernels.exceedances import Exceedances
+from climext._kernels.faults import Fault
+from climext._kernels.gaps import Gaps
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
+
+_BITS = np.array(list(Fault), np.int32)
+_COUNTS = 5
+HEAD = _COUNTS + len(_BITS)
+# These say why a series takes no part, which is no fault of an estimate from the others.
+_LEFT_OUT = np.int32(
+    Fault.NO_DATA
+    | Fault.CONSTANT
+    | Fault.SPARSE_WINDOW
+    | Fault.TOO_FEW_EXCEEDANCES
+    | Fault.NO_PARAMETERS
+    | Fault.TOO_FEW_GAPS
+    | Fault.NO_CONVERGENCE
+)
+
+
+class Total(NamedTuple):
+    """The sums of all series, with a row for each result."""
+
+    weight: Floats
+    own: Floats
+    reported: Arrays
+
+    @classmethod
+    def of(cls, sums: Floats) -> "Total":
+        n_series, weight, n_exceedances, n_clusters, threshold = sums[:, :_COUNTS].T
+        faults = (sums[:, _COUNTS:HEAD] > 0) @ _BITS
+        weight = np.where(n_series > 0, weight, np.nan)
+        reported = {
+            "n_series": n_series.astype(np.int32),
+            "n_exceedances": n_exceedances.astype(np.int64),
+            "n_clusters": n_clusters.astype(np.int64),
+            "threshold": threshold / weight,
+            "status": np.where(
+                n_series > 0, faults & ~_LEFT_OUT, faults + (faults == 0) * np.int32(Fault.NO_DATA)
+            ),
+        }
+        return cls(weight, sums[:, HEAD:], reported)
+
+
+def vectors(
+    length: int, weight: Floats, status: Flags, *counts: Floats | Integers
+) -> tuple[Floats, Floats]:
+    """A vector for each element of `status`, and a view of the `length` sums left to the model.
+
+    `weight` is zero for a series that takes no part. `counts` are its exceedances, its clusters and
+    its threshold, where it has one of each.
+    """
+    sums = np.zeros((*status.shape, HEAD + length))
+    sums[..., 0], sums[..., 1] = weight > 0, weight
+    for at, own in enumerate(counts, start=2):
+        sums[..., at] = np.where(weight > 0, own, 0)
+    sums[..., _COUNTS - 1] *= weight
+    sums[..., _COUNTS:HEAD] = status[..., None] & _BITS != 0
+    return sums, sums[..., HEAD:]
+
+
+def weight_where(is_used: Mask, weight: Floats) -> Floats:
+    """`weight` has a row for each cell."""
+    return np.where(is_used, weight.reshape(-1, *[1] * (is_used.ndim - 1)), 0.0)
+
+
+class Moments(NamedTuple):
+    """Of four sums over the gaps of each group, where groups are taken as independent.
+
+    A gap's influence ψ on θ is linear in its four terms, so these give the variance for any θ.
+    """
+
+    total: Floats  # (rows, 4)
+    products: Floats  # (rows, 4, 4)
+    groups: Floats
+
+    @classmethod
+    def of_groups(cls, sums: Floats) -> "Moments":
+        """From (rows, groups, 4), whose first sum is the weight of the group's gaps."""
+        groups = np.count_nonzero(sums[..., 0], axis=1).astype(float)
+        return cls(sums.sum(axis=1), sums.swapaxes(1, 2) @ sums, groups)
+
+    @classmethod
+    def of_total(cls, total: Total, independent: bool) -> "Moments":
+        own = total.own
+        if independent:
+            return cls(own[:, :4], own[:, 4:20].reshape(-1, 4, 4), own[:, 20])
+        return cls.of_groups(own.reshape(len(own), -1, 4))
+
+    def standard_error(self, *slopes: Floats) -> Floats:
+        """se² = G / (G − 1) · ΣΨ², where Ψ is a group's four sums times `slopes`."""
+        slope = np.stack(slopes, axis=-1)
+        squares = np.einsum("ri,rij,rj->r", slope, self.products, slope).clip(0)
+        freedom = np.where(self.groups > 1, self.groups - 1, np.nan)
+        return np.asarray(np.sqrt(squares * self.groups / freedom))
+
+
+def moments_length(n_years: int, independent: bool) -> int:
+    return 21 if independent else 4 * n_years
+
+
+def sums_by_year(found: Exceedances, gaps: Gaps, k: Floats) -> Floats:
+    """Σw, ΣwI, ΣwT and Σws of the gaps that each season-year opens, with I = [T > K], s = (T − K)₊.
+
+    Of shape (cells, windows, levels, K, years of a window, 4).
+    """
+    first, n_years = found.first_years(), found.sampling.years_in_window
+    sums = np.zeros((*found.count.shape, k.shape[1], n_years, 4))
+    _add_by_year(gaps, found.positions, found.sample.year_start, first, k, sums)
+    return sums
+
+
+def moment_vectors(
+    found: Exceedances,
+    k: Floats,
+    weight: Floats,
+    by_year: Floats,
+    n_zero: Integers,
+    independent: bool,
+) -> Arrays:
+    """`by_year` has the shape of `sums_by_year`, and is overwritten."""
+    weight = weight_where(~np.isnan(found.rate[..., None] + k[:, None, None]), weight)
+    count, threshold = found.count[..., None], found.sampling.sign * found.threshold[..., None]
+    counts = (count, count - n_zero.reshape(weight.shape), threshold)
+    length = moments_length(by_year.shape[-2], independent)
+    sums, own = vectors(length, weight, found.status_for(k), *counts)
+    by_year *= weight[..., None, None]
+    if independent:
+        moments = Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:]))
+        by_year = np.hstack([part.reshape(weight.size, -1) for part in moments])
+    own[...] = by_year.reshape(own.shape)
+    return {"sums": sums}
+
+
+@compiled
+def _add_by_year(
+    gaps: Gaps, positions: Integers, year_start: Integers, first: Integers, k: Floats, sums: Floats
+) -> None:
+    row = 0
+    for cell, window, level in np.ndindex(sums.shape[:3]):
+        for column in range(k.shape[1]):
+            run, year = k[cell, column], max(int(first[window]), 0)
+            if np.isnan(gaps.rate[row] + run):
+                continue
+            own = sums[cell, window, level, column]
+            for gap in range(gaps.start[row], gaps.stop[row]):
+                while positions[gap] >= year_start[cell, year + 1]:
+                    year += 1
+                w, time = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
+                at, long = np.uint64(year - first[window]), w * (time > run)
+                own[at, 0] += w
+                own[at, 1] += long
+                own[at, 2] += w * time
+                own[at, 3] += long * (time - run)
+        row += 1

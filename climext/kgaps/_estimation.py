@@ -1,0 +1,107 @@
+"""The options of an estimate of θ from K-gaps, checked against each other, and its run."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import xarray as xr
+
+from climext import _inputs
+from climext._apply.extremes import Extremes
+from climext._apply.pooling import POOLED_COUNTS, Pool, from_sums
+from climext._errors import InputError, Option, joined
+from climext._kernels import corrected, kgaps
+from climext._kernels.bootstrap import Bootstrap
+from climext._kernels.gaps import TREATMENTS
+from climext._kernels.pooling import moments_length
+
+_NAMES = ("theta", "se", "lower", "upper", "n_clusters")
+# What goes with each estimator, and with a pool. The first interval is the default.
+_ALLOWED: dict[str, dict[str, tuple[str | None, ...]]] = {
+    "mle": {
+        "gaps": TREATMENTS,
+        "variance": kgaps.VARIANCES,
+        "interval": ("normal", "likelihood", "bootstrap", None),
+    },
+    "corrected": {
+        "gaps": ("joined",),
+        "variance": ("adjusted",),
+        "interval": ("wilson", "normal", "bootstrap", None),
+    },
+}
+_WITH_POOL: dict[str, tuple[str | None, ...]] = {
+    "gaps": ("joined",),
+    "variance": ("adjusted", "sandwich"),
+    "interval": ("normal", "likelihood", "wilson", None),
+}
+
+
+@dataclass(frozen=True)
+class Estimation:
+    estimator: str
+    gaps: str = "joined"
+    variance: str = "adjusted"
+    interval: str | None = "wilson"
+    level: float = 0.95
+    bootstrap: Bootstrap | None = None
+
+    @classmethod
+    def of(
+        cls,
+        estimator: str,
+        gaps: str,
+        variance: str,
+        interval: str | None,
+        level: float,
+        n_resamples: int,
+        seed: int | None,
+    ) -> Self:
+        _inputs.one_of("estimator", estimator, _ALLOWED)
+        _inputs.one_of("gaps", gaps, TREATMENTS)
+        _inputs.one_of("variance", variance, kgaps.VARIANCES)
+        _inputs.one_of("interval", interval, ("auto", "wilson", *_ALLOWED["mle"]["interval"]))
+        interval = _ALLOWED[estimator]["interval"][0] if interval == "auto" else interval
+        bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
+        self = cls(estimator, gaps, variance, interval, _inputs.confidence_level(level), bootstrap)
+        self._check(_ALLOWED[estimator], f"the estimator {estimator!r}")
+        return self
+
+    def run(
+        self, extremes: Extremes, settings: dict[str, Any], pool: Pool | None = None
+    ) -> xr.Dataset:
+        shared = {"interval": self.interval, "level": self.level}
+        settings = settings | {
+            "estimator": self.estimator,
+            "gaps": self.gaps,
+            "variance": self.variance,
+        }
+        settings |= shared | (self.bootstrap._asdict() if self.bootstrap else {})
+        if pool and pool.dims:
+            self._check(_WITH_POOL, Option("pool"))
+            pool.check_years(extremes)
+            result = self.from_sums(self.sums(extremes, pool), pool.independent)
+            return extremes.labelled(result, settings | pool.recorded)
+        model: Any = corrected.estimate
+        if self.estimator == "mle":
+            model = partial(kgaps.estimate, treatment=self.gaps, variance=self.variance)
+        return extremes.run(model, _NAMES, settings, bootstrap=self.bootstrap, **shared)
+
+    def sums(self, extremes: Extremes, pool: Pool) -> xr.DataArray:
+        model: Any = corrected.sums
+        if self.estimator == "mle":
+            model = partial(kgaps.sums, variance=self.variance)
+        return pool.sums(extremes, model, partial(moments_length, independent=pool.independent))
+
+    def from_sums(self, sums: xr.DataArray, independent: bool) -> xr.Dataset:
+        pooled = kgaps.pooled if self.estimator == "mle" else corrected.pooled
+        kernel = partial(pooled, independent=independent, interval=self.interval, level=self.level)
+        return from_sums(sums, kernel, [*_NAMES, *POOLED_COUNTS])
+
+    def _check(self, allowed: dict[str, tuple[str | None, ...]], context: str) -> None:
+        for name, choices in allowed.items():
+            if (value := getattr(self, name)) not in choices:
+                usable = [own for own in choices if own in _ALLOWED[self.estimator][name]]
+                others = joined(" or ", [Option(name, own) for own in usable])
+                raise InputError(
+                    Option(name, value) + " does not go with " + context + ". Use " + others + "."
+                )

@@ -1,0 +1,149 @@
+"""Has the clustering changed?"""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import xarray as xr
+
+from climext import _inputs, _results
+from climext._apply.extremes import Extremes
+from climext._apply.pooling import POOLED_COUNTS, Dims, Pool, from_sums
+from climext._docstrings import documented
+from climext._inputs import Tail, Values
+from climext._kernels import trend
+from climext._kernels.jit import Floats
+from climext._time.seasons import Season
+
+OVERALL_NAMES = ("slope", "se", "lower", "upper", "p_value", "rate_slope", "rate_p_value", "status")
+_QUANTILES, _RUN_LENGTHS = (0.95, 0.96, 0.97, 0.98), (1, 2, 4)
+
+
+@documented()
+def trend_test(
+    da: xr.DataArray,
+    *,
+    q: Values | None = None,
+    k: Values | None = None,
+    threshold: Values | None = None,
+    season: Season | None = None,
+    tail: Tail = "upper",
+    pool: Dims | None = None,
+    independent: bool = False,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Test for a linear trend in θ over the whole record, at a given threshold and K.
+
+    Fix the pair beforehand. For a verdict that does not hang on one pair, use `overall_trend`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `slope` (the change in θ per decade), its `se`, the two-sided `p_value`, `threshold`, the
+        counts and `status`. A negative slope means that clusters grow.
+
+    Notes
+    -----
+    This test is climext's own. With λ the hazard of a new cluster, [T > K] / (1 − λ)ᴷ has the mean
+    θ, and is regressed on time. λ may change too: else a rising rate would pass for clustering.
+
+    Examples
+    --------
+    >>> import climext
+    >>> anomalies = climext.simulate.station(theta=(0.75, 0.45), seed=1).robust.anomalies()
+    >>> result = anomalies.kgaps.trend_test(q=0.97, k=1)
+    >>> bool(result.slope < 0), bool(result.p_value < 0.01)
+    (True, True)
+    """
+    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    pooled = Pool.of(extremes, pool, independent)
+    names, settings = ["slope", "se", "p_value", "n_clusters"], {"analysis": "trend_test"}
+    if not pooled.dims:
+        return _of_slope(extremes.run(trend.trend_test, names, settings, time=_decades(extremes)))
+    pooled.check_years(extremes)
+    sums = pooled.sums(
+        extremes, trend.sums, trend.sums_length, time=_decades(extremes), overall=False
+    )
+    kernel = partial(trend.pooled, independent=pooled.independent, level=0.95, overall=False)
+    result = from_sums(sums, kernel, [*names, *POOLED_COUNTS])
+    return _of_slope(extremes.labelled(result, settings | pooled.recorded))
+
+
+@documented()
+def overall_trend(
+    da: xr.DataArray,
+    *,
+    season: Season | None = None,
+    tail: Tail = "upper",
+    pool: Dims | None = None,
+    independent: bool = False,
+    level: float = 0.95,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """One verdict on a linear trend in θ, from twelve pairs that are fixed in advance.
+
+    Pass anomalies. Where the rate of exceedance drifts, as it does in raw temperatures, the θ of
+    smooth weather drifts with it, though the weather persists no more than it did.
+
+    Returns
+    -------
+    xarray.Dataset
+        `slope` (the change in θ per decade; negative if clusters grow), `se`, `lower`, `upper`, the
+        two-sided `p_value`, and `status`. `rate_slope` is the change per decade in the rate of
+        exceedance, as a share of its mean. `status` flags a `rate_p_value` under 0.01.
+
+    Notes
+    -----
+    This test is climext's own. It averages the slopes of `trend_test` at q = 0.95, 0.96, 0.97 and
+    0.98 with K = 1, 2 and 4, less any pair that has too few gaps. Each season-year's influence on
+    that mean is summed over the pairs and over pooled series, so they may depend on each other in
+    any way. se² is the sum of the squared influences.
+
+    Examples
+    --------
+    >>> import climext
+    >>> anomalies = climext.simulate.station(theta=(0.75, 0.45), seed=1).robust.anomalies()
+    >>> verdict = anomalies.kgaps.overall_trend()
+    >>> bool(verdict.upper < 0)
+    True
+    """
+    extremes, level = at_fixed_pairs(da, season, tail, dim), _inputs.confidence_level(level)
+    pooled = Pool.of(extremes, pool, independent)
+    pooled.check_years(extremes)
+    names = [*OVERALL_NAMES, *["n_series"] * bool(pooled.dims)]
+    result = overall_from_sums(overall_sums(extremes, pooled), names, pooled.independent, level)
+    settings = {"analysis": "overall_trend", "level": level, **pooled.recorded}
+    return _of_slope(extremes.labelled(result, settings))
+
+
+def at_fixed_pairs(
+    da: xr.DataArray, season: Season | None, tail: str, dim: Hashable | None
+) -> Extremes:
+    return Extremes.of(da, _QUANTILES, None, season, tail, dim).with_run_length(_RUN_LENGTHS)
+
+
+def overall_sums(extremes: Extremes, pool: Pool) -> xr.DataArray:
+    time = _decades(extremes)
+    return pool.sums(
+        extremes, trend.sums, trend.sums_length, by_pair=False, time=time, overall=True
+    )
+
+
+def overall_from_sums(
+    sums: xr.DataArray,
+    names: Sequence[str] = OVERALL_NAMES,
+    independent: bool = False,
+    level: float = 0.95,
+) -> xr.Dataset:
+    kernel = partial(trend.pooled, independent=independent, level=level, overall=True)
+    return _of_slope(from_sums(sums, kernel, names))
+
+
+def _decades(extremes: Extremes) -> Floats:
+    return extremes.axis.elapsed_years("A trend per decade") / 10
+
+
+def _of_slope(result: xr.Dataset) -> xr.Dataset:
+    """These names would otherwise be described as θ's."""
+    for name in {"se", "p_value", "lower", "upper"} & set(result.data_vars):
+        result[name].attrs = _results.describe(f"slope_{name}")
+    return result
