@@ -113,6 +113,20 @@ def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
     return attrs
 
 
+def describe_part(name: str, data_units: str) -> dict[str, Any]:
+    """A variable of a flat result, as `prefixed` would describe it."""
+    prefix, _, rest = name.partition("_")
+    if name in _VARIABLES or prefix not in _PREFIXES:
+        return describe(name, data_units)
+    is_of_slope = prefix in ("trend", "overall") and rest in ("se", "p_value", "lower", "upper")
+    return _within(prefix, describe_part(f"slope_{rest}" if is_of_slope else rest, data_units))
+
+
+def _within(prefix: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    name = f"{attrs['long_name']} ({_PREFIXES[prefix]})"
+    return {**attrs, "long_name": name.replace(") (", ", ")}
+
+
 def units_of(da: xr.DataArray) -> str:
     return str(da.attrs.get("units") or UNKNOWN_UNITS)
 
@@ -162,8 +176,7 @@ def prefixed(prefix: str, result: xr.Dataset, names: Sequence[str] | None = None
     part = without_pair(result if names is None else result[list(names)]).copy()
     if prefix in _PREFIXES:
         for name in part.data_vars:
-            attrs = part.variables[name].attrs
-            attrs["long_name"] = f"{attrs['long_name']} ({_PREFIXES[prefix]})".replace(") (", ", ")
+            part.variables[name].attrs = _within(prefix, part.variables[name].attrs)
     return part.rename({name: f"{prefix}_{name}" for name in part.data_vars})
 
 

@@ -19,11 +19,13 @@ from climext._docstrings import documented
 from climext._errors import InputError, InPython, Option, joined
 from climext._kernels.anomalies import Cycle, Trend, center_and_scale, standardize
 from climext._kernels.faults import Fault
+from climext._kernels.jit import Integers
 from climext._kernels.moving_median import MIN_VALUES
 from climext._time.axis import TimeAxis, time_axis
 
 __all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "trend"]
 
+_SMOOTH, _YEARS = 31, 10
 _LOSSES = {
     "n_zero_scale": (
         "the scale (MAD) is zero, as it is where many days are dry "
@@ -49,7 +51,7 @@ years : float
 
 
 @documented(_OPTIONS)
-def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) -> xr.Dataset:
+def cycle(da: xr.DataArray, *, smooth: int = _SMOOTH, dim: Hashable | None = None) -> xr.Dataset:
     """The annual cycle of the median and the MAD.
 
     Returns
@@ -80,7 +82,7 @@ def cycle(da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None) ->
 
 
 @documented(_OPTIONS)
-def trend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.Dataset:
+def trend(da: xr.DataArray, *, years: float = _YEARS, dim: Hashable | None = None) -> xr.Dataset:
     """The moving median and MAD, in a window centred on each day.
 
     Returns
@@ -104,7 +106,7 @@ def trend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -
 
 @documented(_OPTIONS)
 def deseasonalize(
-    da: xr.DataArray, *, smooth: int = 31, dim: Hashable | None = None
+    da: xr.DataArray, *, smooth: int = _SMOOTH, dim: Hashable | None = None
 ) -> xr.DataArray:
     """Take out the annual `cycle`: the first step of `anomalies`.
 
@@ -125,7 +127,9 @@ def deseasonalize(
 
 
 @documented(_OPTIONS)
-def detrend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None) -> xr.DataArray:
+def detrend(
+    da: xr.DataArray, *, years: float = _YEARS, dim: Hashable | None = None
+) -> xr.DataArray:
     """Take out the moving `trend`: the second step of `anomalies`.
 
     Returns
@@ -146,7 +150,7 @@ def detrend(da: xr.DataArray, *, years: float = 10, dim: Hashable | None = None)
 
 @documented(_OPTIONS)
 def anomalies(
-    da: xr.DataArray, *, smooth: int = 31, years: float = 10, dim: Hashable | None = None
+    da: xr.DataArray, *, smooth: int = _SMOOTH, years: float = _YEARS, dim: Hashable | None = None
 ) -> xr.DataArray:
     """Take out the seasons and the slow changes, which leaves a series that is about stationary.
 
@@ -178,6 +182,11 @@ def anomalies(
     return _standardize(da, axis, baselines, "anomaly of", smooth=smooth, years=years)
 
 
+def _usual_baselines(axis: TimeAxis, wanted: Integers) -> tuple[Cycle, Trend]:
+    """Those of `anomalies` by default, for a study that needs only the `wanted` steps."""
+    return _cycle(axis, _SMOOTH), _trend(axis, _YEARS)._replace(wanted=wanted)
+
+
 def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
     calendar_day, names = axis.calendar_days()
     n_days, smooth = names.shape[1], _inputs.whole_number("smooth", smooth)
@@ -199,7 +208,7 @@ def _trend(axis: TimeAxis, years: float) -> Trend:
             + Option("years", 10)
             + f", and hold at least {MIN_VALUES} days."
         )
-    return Trend(axis.step, math.floor(years * axis.year_length / 2))
+    return Trend(axis.step, math.floor(years * axis.year_length / 2), np.arange(len(axis.step)))
 
 
 def _center_and_scale(

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import xarray as xr
@@ -34,8 +33,7 @@ class Analysis(Generic[Settings]):
     title: str
     settings: type[Settings]
     at_station: Callable[[xr.DataArray, Settings], xr.Dataset]  # one series, in memory
-    # A batch and its areas, inside a task. Variables without a cell are added up over the field.
-    at_cells: Callable[[xr.DataArray, xr.Variable, Settings], xr.Dataset]
+    on_field: Callable[[xr.DataArray, TimeAxis, Settings], Cellwise]  # what each task will do
     pages: Callable[[], Pages]  # a function, because they load matplotlib
     status: str  # the variable with each cell's faults
     across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # what needs every cell
@@ -63,18 +61,12 @@ def run(
         result = analysis.at_station(series, settings)
         yield _described(result, analysis, series, time_axis(series, axis.dim))
         return
-    with spread(Cellwise.of(partial(_at_cells, analysis, settings), da, axis)) as result:
+    with spread(analysis.on_field(da, axis, settings)) as result:
         if analysis.across_field:
             result = analysis.across_field(result)
         if _status.should_speak(result[analysis.status]):
             _status.speak(result[analysis.status], cells.cell_dims(da, axis.dim))
         yield _described(result, analysis, da, axis)
-
-
-def _at_cells(
-    analysis: Analysis[Settings], settings: Settings, batch: xr.DataArray, area: xr.Variable
-) -> xr.Dataset:
-    return analysis.at_cells(batch, area, settings)
 
 
 def _described(

@@ -1,6 +1,7 @@
 """`pot`: from the test to return levels, in the data's own units."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -8,9 +9,11 @@ import xarray as xr
 from climext import _results, _status, kgaps, pot
 from climext._analyses import driver, pairs
 from climext._analyses.pairs import PairSettings
+from climext._apply.cellwise import Cellwise
 from climext._apply.extremes import Extremes
 from climext._errors import InputError, Option
 from climext._kernels.selection import CRITICAL_VALUE
+from climext._time.axis import TimeAxis
 
 _CHOSEN = ["q", "k", "theta", "statistic"]
 
@@ -54,7 +57,11 @@ def _at_station(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
     return result.assign_attrs(pair | settings.recorded)
 
 
-def _at_cells(da: xr.DataArray, area: xr.Variable, settings: LevelSettings) -> xr.Dataset:
+def _on_field(da: xr.DataArray, axis: TimeAxis, settings: LevelSettings) -> Cellwise:
+    return Cellwise.of(partial(_at_cells, settings=settings), da, axis)
+
+
+def _at_cells(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
     cube = kgaps.test(da, **settings.grid, **settings.sample)
     choice = pairs.choose(cube, settings)
     # Every block must make room for the same number of peaks, whatever its cells choose.
@@ -83,7 +90,7 @@ RETURN_LEVELS = driver.Analysis(
     title="Return levels",
     settings=LevelSettings,
     at_station=_at_station,
-    at_cells=_at_cells,
+    on_field=_on_field,
     pages=_pages,
     status="status",
 )

@@ -2,23 +2,25 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from climext import _inputs, _results, _status, kgaps, pot, robust
 from climext._analyses import driver, pairs
 from climext._analyses.pairs import PairSettings
+from climext._apply.cellwise import Cellwise
 from climext._apply.extremes import Extremes
-from climext._apply.pooling import Pool
 from climext._docstrings import documented
 from climext._errors import Option, warn
-from climext._inputs import Null, Tail
+from climext._inputs import Tail
 from climext._kernels.anomalies import IMPLAUSIBLE_ANOMALY
-from climext._kernels.faults import Fault
-from climext._kernels.selection import CRITICAL_VALUE
+from climext._kernels.study import FDR, NULL, WITH_LIMITS, Plan, from_daily_values
 from climext._time import daily
+from climext._time.axis import TimeAxis, time_axis
 from climext._time.seasons import Season
 from climext.kgaps import _trend
 from climext.kgaps._estimation import Estimation
@@ -30,8 +32,10 @@ COMMON_QUANTILE, COMMON_RUN_LENGTH = 0.97, 4
 # one costs the corrected estimate no bias.
 ADDED_TO_CHOSEN_K = 6
 
-_WITH_LIMITS = ["theta", "lower", "upper"]
+
 _CORRECTED = Estimation("corrected")
+_SUMS = ["sums_smooth", "sums_record", "sums_overall"]
+_BATCH_VALUES = 2**19
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,6 @@ class StudySettings(PairSettings):
     window: int
     anomalies: bool
     seed: int = 0
-    null: ClassVar[Null] = "simulated"  # false discoveries hang on small p-values being right
-
-    @property
-    def sliding(self) -> dict[str, Any]:
-        return {"window": self.window, "null": self.null, **self.grid, **self.sample}
 
     @property
     def recorded(self) -> dict[str, Any]:
@@ -116,38 +115,84 @@ def _at_station(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
     seed = _inputs.whole_number("seed", settings.seed, minimum=0)
     series = _standardized(da, settings.dim) if settings.anomalies else xr.Dataset()
     anomalies = daily.in_season(series.get("anomaly", da), settings.season, settings.dim)
-    cube = kgaps.sliding_test(anomalies, **settings.sliding)
+    options = {"window": settings.window, "null": NULL, **settings.grid, **settings.sample}
+    cube = kgaps.sliding_test(anomalies, **options)
     pair = pairs.as_numbers(pairs.choose(cube, settings))
     corrected_k = pair["k"] + (ADDED_TO_CHOSEN_K if settings.k is None else 0)
+    at_pair = replace(settings, **pair, full=False, anomalies=False)
+    summaries = _prepared(anomalies, time_axis(anomalies, settings.dim), at_pair, corrected_k).run()
+    if settings.anomalies:
+        summaries = summaries.assign(_results.described({"largest_anomaly": abs(anomalies).max()}))
     with _status.silenced():  # the test has named the faults
         by_q = kgaps.fit(
             anomalies, q=cube["q"], k=corrected_k, estimator="corrected", **settings.sample
         )
         result = _results.merge(
             kgaps.fdr(cube),
-            _summaries(anomalies, cube, settings, pair),
-            _corrected(anomalies, settings, pair | {"k": corrected_k}, _is_short(cube)),
+            summaries.drop_vars(_SUMS),
             _results.described({"corrected_k": xr.Variable((), np.int32(corrected_k))}),
-            _results.prefixed("by_q", by_q, _WITH_LIMITS),
-            _results.prefixed("overall", kgaps.overall_trend(anomalies, **settings.sample)),
+            _results.prefixed("by_q", by_q, WITH_LIMITS),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
     return result.assign(series.data_vars).assign_attrs(pair | settings.recorded, seed=seed)
 
 
-def _at_cells(da: xr.DataArray, area: xr.Variable, settings: StudySettings) -> xr.Dataset:
-    settings = replace(settings, q=settings.q or COMMON_QUANTILE, k=settings.k or COMMON_RUN_LENGTH)
-    anomalies = robust.anomalies(da, dim=settings.dim) if settings.anomalies else da
-    anomalies = daily.in_season(anomalies, settings.season, settings.dim)
-    cube = kgaps.sliding_test(anomalies, **settings.sliding)
-    is_short = _is_short(cube)
-    result = _results.merge(
-        kgaps.fdr(cube) if settings.full else xr.Dataset(attrs=cube.attrs),
-        _summaries(anomalies, cube, settings, settings.fixed),
-        _corrected(anomalies, settings, settings.fixed, is_short),
-        _overall_and_field_sums(anomalies, settings, area, is_short),
+def _on_field(da: xr.DataArray, axis: TimeAxis, settings: StudySettings) -> Cellwise:
+    k = settings.k or COMMON_RUN_LENGTH
+    return _prepared(da, axis, replace(settings, q=settings.q or COMMON_QUANTILE, k=k), k)
+
+
+def _prepared(
+    da: xr.DataArray, axis: TimeAxis, settings: StudySettings, corrected_k: int
+) -> Cellwise:
+    """The kernel of a study at a known pair, with the labels of its results."""
+    record = Extremes.of(da, settings.q, None, **settings.sample)
+    sliding = record.in_windows(settings.window, None, "window", None)
+    grid = settings.grid
+    plan = Plan(
+        record=record.sampling,
+        decades=_trend.decades(record),
+        window=sliding.sampling.years_in_window,
+        quantiles=grid["q"],
+        run_lengths=grid["k"],
+        corrected_k=corrected_k,
+        with_cube=settings.full,
+        **settings.fixed,
     )
-    return result.assign_attrs(settings.fixed | settings.recorded)
+    in_season = np.searchsorted(axis.step, record.axis.step)
+    baselines = robust._usual_baselines(axis, in_season) if settings.anomalies else None
+    kernel = partial(from_daily_values, baselines=baselines, in_season=in_season, plan=plan)
+    units = "1" if settings.anomalies else _results.units_of(da)
+    empty = kernel(np.full((1, len(axis.step)), np.nan), area=np.ones((1, 1)))
+    coords = {"year": plan.years.astype(np.int32)}
+    if settings.full:
+        coords |= {"q": np.array(grid["q"]), "k": np.array(grid["k"], np.int32)}
+    template = xr.Dataset(
+        {name: _labelled(name, own[0], units) for name, own in empty.items()},
+        {name: (name, own, _results.describe(name)) for name, own in coords.items()},
+    )
+    template["chosen_q"].attrs["valid_min"] = grid["q"][0]
+    about: dict[str, Any] = {
+        "variance": "adjusted",
+        "null": NULL,
+        "gaps": "joined",
+        "model": "kgaps",
+    }
+    if settings.full:
+        about |= {"fdr_method": "by", "fdr_level": FDR, "fdr_dim": "year"}
+    about |= _results.subject(da)
+    if settings.anomalies:  # unfinished runs know their variable by this name
+        about["variable"] = f"anomaly of {about.get('variable', 'values')}"
+    template.attrs = _results.stamp(
+        {**about, **sliding.settings, **settings.fixed, **settings.recorded}
+    )
+    return Cellwise.of_kernel(kernel, template, _SUMS, da, axis, _BATCH_VALUES)
+
+
+def _labelled(name: str, array: NDArray[Any], units: str) -> xr.Variable:
+    if name in _SUMS:
+        return xr.Variable(("year", f"in_{name}")[-array.ndim :], array)
+    return xr.Variable(("year", "q", "k")[: array.ndim], array, _results.describe_part(name, units))
 
 
 def _across_field(result: xr.Dataset) -> xr.Dataset:
@@ -164,16 +209,18 @@ def _across_field(result: xr.Dataset) -> xr.Dataset:
             result, _results.prefixed(prefix, tests, ["p_adjusted", "rejected"])
         )
         result.attrs |= {f"{prefix}_{name}": value for name, value in tests.attrs.items()}
-    names = ("smooth", "record", "overall")
-    smooth, record, overall = (
-        result[f"sums_{name}"].rename({f"sum_{name}": "sum"}) for name in names
+    smooth, record, overall = (result[name].rename({f"in_{name}": "sum"}) for name in _SUMS)
+    smooth_fit, record_fit = (
+        _results.prefixed("corrected", _CORRECTED.from_sums(own, False), WITH_LIMITS)
+        for own in (smooth, record)
     )
     field = _results.merge(
-        _with_corrected_names(*(_CORRECTED.from_sums(own, False) for own in (smooth, record))),
+        smooth_fit,
+        _results.prefixed("record", record_fit),
         _results.prefixed("overall", _trend.overall_from_sums(overall)),
     )
     return _results.merge(
-        result.drop_vars([f"sums_{name}" for name in names]),
+        result.drop_vars(_SUMS),
         _results.prefixed("field", field),
         _results.described({"corrected_k": xr.Variable((), np.int32(result.attrs["k"]))}),
     )
@@ -190,7 +237,7 @@ STUDY = driver.Analysis(
     title="Clustering of extremes",
     settings=StudySettings,
     at_station=_at_station,
-    at_cells=_at_cells,
+    on_field=_on_field,
     across_field=_across_field,
     pages=_pages,
     status="record_status",
@@ -223,101 +270,3 @@ def _other_estimators(
         _results.prefixed(method, pot.extremal_index(anomalies, method, **shared), names)
         for method in ("intervals", "iwls")
     ]
-
-
-def _summaries(
-    anomalies: xr.DataArray, cube: xr.Dataset, settings: StudySettings, pair: dict[str, Any]
-) -> xr.Dataset:
-    """θ̂ over the years, the whole-record tests, and the windows' tests in sum."""
-    options, windows = pair | settings.sample, kgaps.fdr(cube.sel(pair, drop=True))
-    smooth = kgaps.smooth(anomalies, window=settings.window, **options)
-    is_short = _is_short(cube)
-    record = _blanked(kgaps.test(anomalies, null=settings.null, **options), is_short)
-    trend = _blanked(kgaps.trend_test(anomalies, **options), is_short)
-    summary = _over_windows(windows) | _change(anomalies, cube["year"], options)
-    if settings.anomalies:
-        largest: Any = np.maximum(anomalies.max(settings.dim), -anomalies.min(settings.dim))
-        summary["largest_anomaly"] = largest
-    counts = ["threshold", "n_exceedances", "n_clusters", "status"]
-    return _results.merge(
-        pairs.chosen(kgaps.select(cube), ["q", "k"]),
-        _results.prefixed("smooth", smooth, ["theta", "se", "lower", "upper"]),
-        _results.prefixed("record", record, ["theta", "se", "statistic", "p_value", *counts]),
-        _results.prefixed("trend", trend, ["slope", "se", "p_value", "status"]),
-        _results.described(summary),
-    )
-
-
-def _corrected(
-    anomalies: xr.DataArray, settings: StudySettings, pair: dict[str, Any], is_short: xr.DataArray
-) -> xr.Dataset:
-    options = {"estimator": "corrected", **pair, **settings.sample}
-    smooth = kgaps.smooth(anomalies, window=settings.window, **options)
-    return _with_corrected_names(smooth, _blanked(kgaps.fit(anomalies, **options), is_short))
-
-
-def _with_corrected_names(smooth: xr.Dataset, record: xr.Dataset) -> xr.Dataset:
-    smooth, record = (_results.prefixed("corrected", own, _WITH_LIMITS) for own in (smooth, record))
-    return _results.merge(smooth, _results.prefixed("record", record))
-
-
-def _overall_and_field_sums(
-    anomalies: xr.DataArray, settings: StudySettings, area: xr.Variable, is_short: xr.DataArray
-) -> xr.Dataset:
-    """Each cell's verdict on a trend, and what this batch adds to the estimates of the field."""
-    weight = area * ~is_short.variable
-    alone, together = (
-        Pool((), False, xr.Variable((), 1.0)),
-        Pool((str(area.dims[0]),), False, weight),
-    )
-    of_cells = _trend.overall_sums(_trend.at_fixed_pairs(anomalies, **settings.sample), alone)
-    overall = _blanked(_trend.overall_from_sums(of_cells), is_short)
-    record = Extremes.of(anomalies, settings.q, None, **settings.sample).with_run_length(settings.k)
-    smooth = record.in_windows(settings.window, None, "record", None, smoothing="epanechnikov")
-    sums = {
-        "smooth": _CORRECTED.sums(smooth, together),
-        "record": _CORRECTED.sums(record, together),
-        "overall": (of_cells * weight).sum(area.dims),
-    }
-    return _results.prefixed("overall", overall).assign(
-        {f"sums_{name}": own.rename(sum=f"sum_{name}").variable for name, own in sums.items()}
-    )
-
-
-def _is_short(cube: xr.Dataset) -> xr.DataArray:
-    """A cell with a few years of data must not stand on the map beside those with decades."""
-    status = cube["status"].isel(q=0, k=0, drop=True)
-    return (status & int(Fault.SPARSE_WINDOW) != 0).all("year")
-
-
-def _blanked(result: xr.Dataset, is_short: xr.DataArray) -> xr.Dataset:
-    short = is_short.to_numpy()
-    blanked = {name: np.where(short, np.nan, v) for name, v in result.items() if v.dtype == float}
-    blanked["status"] = np.where(short, np.int32(Fault.SPARSE_WINDOW), result["status"])
-    return result.assign({name: result[name].copy(data=data) for name, data in blanked.items()})
-
-
-def _over_windows(windows: xr.Dataset) -> dict[str, xr.DataArray]:
-    statistic = windows["statistic"]
-    tested = statistic.notnull()
-    return {
-        "mean_statistic": statistic.mean("year"),
-        "worst_statistic": statistic.max("year"),
-        "worst_year": statistic.idxmax("year").astype(float),
-        "share_above_critical": (statistic > CRITICAL_VALUE).where(tested).mean("year"),
-        "share_rejected": windows["rejected"].where(tested).mean("year"),
-        "fewest_exceedances": windows["n_exceedances"].where(tested).min("year"),
-    }
-
-
-def _change(
-    anomalies: xr.DataArray, years: xr.DataArray, options: dict[str, Any]
-) -> dict[str, xr.DataArray]:
-    """Between separate fits to the outer thirds: overlapping windows would shrink the change."""
-    third = max(years.size // 3, 1)
-    middles = sorted({int(years[0]) + third // 2, int(years[-third]) + third // 2})
-    fits = kgaps.smooth(anomalies, window=third, years=middles, kernel="uniform", **options)
-    early, late = (fits.isel(year=at, drop=True) for at in (0, -1))
-    change = (late["theta"] - early["theta"]).where(len(middles) > 1)
-    se = (late["se"] ** 2 + early["se"] ** 2) ** 0.5
-    return {"theta_change": change, "theta_change_se": se.where(change.notnull())}

@@ -1,6 +1,6 @@
-"""Run a whole labelled analysis inside each task, so that only its end result is ever held."""
+"""Run a whole analysis inside each task, so that only its end result is ever held."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -14,8 +14,7 @@ from climext._apply.batches import Job
 from climext._kernels.jit import Arrays, Floats
 from climext._time.axis import TimeAxis
 
-# From a batch of cells and their areas. Its variables without a cell are sums over the field.
-OfBatch = Callable[[xr.DataArray, xr.Variable], xr.Dataset]
+OfBatch = Callable[[xr.DataArray], xr.Dataset]
 
 _CELL = "cell"
 _BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
@@ -33,7 +32,7 @@ class Cellwise:
 
     @classmethod
     def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis) -> Self:
-        """Trying one empty cell checks the arguments, and shows the result's layout."""
+        """From public functions. One empty cell checks the arguments, and shows the layout."""
         coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
         coords = coords.drop_vars([name for name, own in coords.variables.items() if not own.ndim])
         empty = xr.DataArray(
@@ -44,12 +43,23 @@ class Cellwise:
             da.attrs,
         )
         with _status.silenced():
-            batch = analysis(empty.expand_dims(_CELL), xr.Variable(_CELL, [1.0]))
-        template = batch.isel({_CELL: 0})
-        summed = [str(name) for name, own in batch.items() if _CELL not in own.dims]
+            template = analysis(empty.expand_dims(_CELL)).isel({_CELL: 0})
+        return cls.of_kernel(partial(_analyse, analysis, empty), template, (), da, axis)
+
+    @classmethod
+    def of_kernel(
+        cls,
+        kernel: Callable[..., Arrays],
+        template: xr.Dataset,
+        summed: Collection[str],
+        da: xr.DataArray,
+        axis: TimeAxis,
+        batch_values: int = _BATCH_VALUES,
+    ) -> Self:
+        """`kernel` takes values and each cell's `area`. What is `summed` adds up over the field."""
         outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
         sizes = {str(dim): size for dim, size in template.sizes.items()}
-        job = Job(partial(_analyse, analysis, empty), outputs, sizes, _BATCH_VALUES, summed=summed)
+        job = Job(kernel, outputs, sizes, batch_values, summed=summed)
         cells.check_input(job, da, axis.dim)
         return cls(da, axis, job, template, _geography.areas(da))
 
@@ -69,8 +79,5 @@ class Cellwise:
 def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats, area: Floats) -> Arrays:
     batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
     with _status.silenced():
-        result = analysis(batch, xr.Variable(_CELL, area[:, 0]))
-    return {
-        str(name): own.transpose(_CELL, ..., missing_dims="ignore").to_numpy()
-        for name, own in result.items()
-    }
+        result = analysis(batch)
+    return {str(name): own.transpose(_CELL, ...).to_numpy() for name, own in result.items()}

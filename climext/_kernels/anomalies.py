@@ -36,6 +36,7 @@ class Cycle(NamedTuple):
 class Trend(NamedTuple):
     day: Integers
     reach: int
+    wanted: Integers  # the steps that get an anomaly; all enter the window
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         return moving_median_mad(values, *self)
@@ -57,7 +58,10 @@ def standardize(values: Floats, *, baselines: tuple[Cycle | Trend, ...]) -> Arra
     counts = np.zeros((len(values), 3), np.int64)
     _blank_dry_records(values, counts)
     for baseline in baselines:
-        _remove(values, *baseline.estimate(values), baseline.columns(), counts)
+        center, mad = baseline.estimate(values)
+        if isinstance(baseline, Trend) and len(baseline.wanted) < values.shape[1]:
+            values = values.take(baseline.wanted, axis=1)
+        _remove(values, center, mad, baseline.columns(), counts)
     kept, zero_scale, too_few = counts.T
     return {
         "values": values,

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from climext._kernels.confidence import student_quantile
-from climext._kernels.exceedances import Sampling, in_windows
+from climext._kernels.exceedances import Sampling, Screened, in_windows
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
 
@@ -28,7 +28,8 @@ def estimate(
     level: float | None,
 ) -> Arrays:
     """`levels` are the lengths b. The interval is normal in log θ, with Student's t."""
-    sample, windows, is_sparse, faults = in_windows(values, sampling, years, with_order=True)
+    sample, faults, *_ = Screened.of(values, sampling, with_order=True)
+    windows, is_sparse = in_windows(sample, sampling, years)
     found = _estimate_all(sample.rising, sample.order, *windows, levels, method == "northrop")
     is_void = faults & (Fault.NO_DATA | Fault.CONSTANT) != 0
     found[:, is_sparse | is_void[:, None]] = np.nan

@@ -7,7 +7,7 @@ follow the course of a threshold that varies in time.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,31 @@ class Sampling:
         return 0 * years if self.window is None else years - self.first_year - self.window // 2
 
 
+class Screened(NamedTuple):
+    """All that depends on no threshold and no window, so that many can share one sort."""
+
+    sample: Sample
+    faults: Flags
+    common: Floats  # a value that a quarter of the sample share
+    is_crowded: Mask
+    is_winter: Mask
+
+    @classmethod
+    def of(cls, values: Floats, sampling: Sampling, with_order: bool) -> "Screened":
+        """Overwrites `values`."""
+        faults = screen(values)
+        if sampling.sign < 0:
+            np.negative(values, out=values)
+        sample = join(values, sampling.year, with_order)
+        crowded: Mask = np.zeros(len(values), bool)
+        winter = crowded
+        if sampling.month is not None:
+            observed, extreme = by_month(sample, sampling.month)
+            crowded = is_crowded(observed, extreme)
+            winter = np.asarray(observed[:, [0, 11]].all(axis=1) & ~observed.all(axis=1))
+        return cls(sample, faults, common_value(sample.rising, sample.size), crowded, winter)
+
+
 @dataclass(frozen=True)
 class Exceedances:
     """One *set* for each (cell, window, level), which is the shape of the last four fields."""
@@ -116,15 +141,16 @@ def analyse(
     **arguments: Any,
 ) -> Arrays:
     """Run `model` on the exceedances of a block, and add what every result says of them."""
-    found = find(values, sampling, levels, years)
+    is_local = sampling.window is not None and sampling.threshold == Quantile(within_windows=True)
+    found = find(Screened.of(values, sampling, with_order=is_local), sampling, levels, years)
     shared: Arrays = {"threshold": sampling.sign * found.threshold, "n_exceedances": found.count}
     return shared | model(found, **arguments)
 
 
-def find(values: Floats, sampling: Sampling, levels: Floats, years: Integers) -> Exceedances:
-    """The x > u, at `levels` (cells, n) in the windows of `years`. Overwrites `values`."""
-    is_local = sampling.window is not None and sampling.threshold == Quantile(within_windows=True)
-    sample, windows, is_sparse, faults = in_windows(values, sampling, years, with_order=is_local)
+def find(screened: Screened, sampling: Sampling, levels: Floats, years: Integers) -> Exceedances:
+    """The x > u, at `levels` (cells, n) in the windows of `years`."""
+    sample, faults = screened.sample, screened.faults
+    windows, is_sparse = in_windows(sample, sampling, years)
     placed, doubts = sampling.threshold.place(sample, windows, levels, sampling.sign)
     shape = (*is_sparse.shape, levels.shape[1])
     threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
@@ -136,7 +162,7 @@ def find(values: Floats, sampling: Sampling, levels: Floats, years: Integers) ->
     found = Exceedances(
         sampling, sample, windows, years, positions, weights, count, rate, threshold, status
     )
-    _flag_doubts(found)
+    _flag_doubts(found, screened)
     # Where there is nothing to analyse, that one cause is the whole story.
     status[is_sparse] = Fault.SPARSE_WINDOW
     np.copyto(status, np.int32(Fault.NO_PARAMETERS), where=np.isnan(levels)[:, None])
@@ -145,19 +171,13 @@ def find(values: Floats, sampling: Sampling, levels: Floats, years: Integers) ->
     return found
 
 
-def in_windows(
-    values: Floats, sampling: Sampling, years: Integers, with_order: bool
-) -> tuple[Sample, Windows, Mask, Flags]:
-    """The sample, its windows, which have data in under half of their years, and its faults."""
-    faults = screen(values)
-    if sampling.sign < 0:
-        np.negative(values, out=values)
-    sample = join(values, sampling.year, with_order)
+def in_windows(sample: Sample, sampling: Sampling, years: Integers) -> tuple[Windows, Mask]:
+    """The windows, and which have data in under half of their years."""
     if (length := sampling.window) is None:
-        return sample, whole_record(sample), np.zeros((len(values), 1), bool), faults
+        return whole_record(sample), np.zeros((len(sample.values), 1), bool)
     first = sampling.first_years(years)
     is_sparse = 2 * years_with_data(sample, first, length) < length
-    return sample, sliding_windows(sample, first, length), is_sparse, faults
+    return sliding_windows(sample, first, length), is_sparse
 
 
 def _above(sample: Sample, windows: Windows, thresholds: Floats) -> tuple[Integers, Integers]:
@@ -186,18 +206,14 @@ def _rate_and_weights(
     return _weigh(sample.year_start, positions, count, first, kernel(distance))
 
 
-def _flag_doubts(found: Exceedances) -> None:
-    sample, sampling, status = found.sample, found.sampling, found.status
-    common = common_value(sample.rising, sample.size)[:, None, None]
-    status[found.threshold <= common] |= Fault.THRESHOLD_AT_COMMON_VALUE
+def _flag_doubts(found: Exceedances, screened: Screened) -> None:
+    sampling, status = found.sampling, found.status
+    status[found.threshold <= screened.common[:, None, None]] |= Fault.THRESHOLD_AT_COMMON_VALUE
     status[found.count < MIN_EXCEEDANCES] |= Fault.TOO_FEW_EXCEEDANCES
     if isinstance(sampling.threshold, Fixed):
         status[found.rate > 0.5] |= Fault.MOST_VALUES_EXCEED
-    if sampling.month is not None:
-        observed, extreme = by_month(sample, sampling.month)
-        status[is_crowded(observed, extreme)] |= Fault.SEASONAL_CROWDING
-        is_winter = observed[:, [0, 11]].all(axis=1) & ~observed.all(axis=1)
-        status[is_winter & (sampling.window is not None)] |= Fault.WINTER_SPLIT
+    status[screened.is_crowded] |= Fault.SEASONAL_CROWDING
+    status[screened.is_winter & (sampling.window is not None)] |= Fault.WINTER_SPLIT
 
 
 @compiled

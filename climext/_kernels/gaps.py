@@ -58,7 +58,7 @@ def clusters_and_status(
 ) -> Arrays:
     """What goes with every estimate from gaps. Each zero gap joins two exceedances in a cluster."""
     status = found.status_for(k)
-    n_clusters = found.count[..., None] - n_zero.reshape(status.shape)
+    n_clusters = np.subtract(found.count[..., None], n_zero.reshape(status.shape), dtype=np.int32)
     if np.isnan(k).any():
         n_clusters *= ~np.isnan(k)[:, None, None]
     if theta is not None:

@@ -36,8 +36,9 @@ _FEWEST = 10  # positive gaps: with fewer the limit model is no guide, and χ² 
 
 
 def information_test(
-    found: Exceedances, *, k: Floats, treatment: str, variance: str, null: str, d_gaps: bool
+    found: Exceedances, *, k: Floats, treatment: str, variance: str, null: str | None, d_gaps: bool
 ) -> Arrays:
+    """Without a `null` there are no p-values."""
     gaps, which = gaps_between(found, treatment), VARIANCES.index(variance)
     if treatment == "joined" and not d_gaps:
         theta, se, t, n_positive = surfaces(gaps, k, which)
@@ -49,8 +50,9 @@ def information_test(
             _statistics(gaps, k, theta, d_gaps),
         )
         n_zero, n_positive = count_gaps(gaps, k)
-    p_value = p_values(t.ravel(), n_positive.ravel(), null)
-    result = {"theta": theta, "se": se, "statistic": t, "p_value": p_value}
+    result = {"theta": theta, "se": se, "statistic": t}
+    if null:
+        result["p_value"] = p_values(t.ravel(), n_positive.ravel(), null)
     return result | clusters_and_status(found, k, n_zero, theta)
 
 

@@ -19,31 +19,39 @@ Links = NDArray[np.uint32]  # for each rank: the member before it, itself, and t
 _ALL = ~np.uint64(0)
 
 
-def moving_median_mad(values: Floats, day: Integers, reach: int) -> tuple[Floats, Floats]:
-    """The median of the values within `reach` days of each day, and their unscaled MAD."""
-    median, mad = np.empty((2, *values.shape))
+def moving_median_mad(
+    values: Floats, day: Integers, reach: int, wanted: Integers
+) -> tuple[Floats, Floats]:
+    """The median of the values within `reach` days of each `wanted` step, and their MAD."""
+    median, mad = np.empty((2, len(values), len(wanted)))
     for cell, series in enumerate(values):
-        _follow(*sort_with_order(series), day, reach, median[cell], mad[cell])
+        _follow(*sort_with_order(series), day, reach, day[wanted], median[cell], mad[cell])
     return median, mad
 
 
 @compiled
 def _follow(
-    rising: Floats, order: Integers, day: Integers, reach: int, median: Floats, mad: Floats
+    rising: Floats,
+    order: Integers,
+    day: Integers,
+    reach: int,
+    wanted: Integers,
+    median: Floats,
+    mad: Floats,
 ) -> None:
     ranks, ranked, links, members = _empty_window(rising, order, len(day))
     count = entered = left = 0
     # Each pointer is a member's rank, and knows how many members lie below it.
     middle = low = high = len(ranked) - 1
     below_middle = below_low = below_high = 0
-    for today in range(len(day)):
-        while entered < len(day) and day[np.uint64(entered)] <= day[today] + reach:
+    for today in range(len(wanted)):
+        while entered < len(day) and day[np.uint64(entered)] <= wanted[today] + reach:
             rank, entered = ranks[np.uint64(entered)], entered + 1
             if rank:
                 _insert(links, members, rank)
                 count, below_middle = count + 1, below_middle + (rank < middle)
                 below_low, below_high = below_low + (rank < low), below_high + (rank < high)
-        while day[np.uint64(left)] < day[today] - reach:
+        while day[np.uint64(left)] < wanted[today] - reach:
             rank, left = ranks[np.uint64(left)], left + 1
             if rank:
                 _remove(links, members, rank)

@@ -19,6 +19,8 @@ from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
 
 MIN_GAPS = 5  # of each kind
 DRIFT_LEVEL = 0.01  # the p-value under which the rate of exceedance is said to drift
+FIXED_QUANTILES, FIXED_RUN_LENGTHS = (0.95, 0.96, 0.97, 0.98), (1, 2, 4)
+VERDICT = ("slope", "se", "lower", "upper", "p_value", "rate_slope", "rate_p_value", "status")
 
 
 def trend_test(found: Exceedances, *, k: Floats, time: Floats) -> Arrays:

@@ -14,9 +14,6 @@ from climext._kernels import trend
 from climext._kernels.jit import Floats
 from climext._time.seasons import Season
 
-OVERALL_NAMES = ("slope", "se", "lower", "upper", "p_value", "rate_slope", "rate_p_value", "status")
-_QUANTILES, _RUN_LENGTHS = (0.95, 0.96, 0.97, 0.98), (1, 2, 4)
-
 
 @documented()
 def trend_test(
@@ -58,10 +55,10 @@ def trend_test(
     pooled = Pool.of(extremes, pool, independent)
     names, settings = ["slope", "se", "p_value", "n_clusters"], {"analysis": "trend_test"}
     if not pooled.dims:
-        return _of_slope(extremes.run(trend.trend_test, names, settings, time=_decades(extremes)))
+        return _of_slope(extremes.run(trend.trend_test, names, settings, time=decades(extremes)))
     pooled.check_years(extremes)
     sums = pooled.sums(
-        extremes, trend.sums, trend.sums_length, time=_decades(extremes), overall=False
+        extremes, trend.sums, trend.sums_length, time=decades(extremes), overall=False
     )
     kernel = partial(trend.pooled, independent=pooled.independent, level=0.95, overall=False)
     result = from_sums(sums, kernel, [*names, *POOLED_COUNTS])
@@ -106,31 +103,26 @@ def overall_trend(
     >>> bool(verdict.upper < 0)
     True
     """
-    extremes, level = at_fixed_pairs(da, season, tail, dim), _inputs.confidence_level(level)
+    extremes = Extremes.of(da, trend.FIXED_QUANTILES, None, season, tail, dim)
+    extremes, level = (
+        extremes.with_run_length(trend.FIXED_RUN_LENGTHS),
+        _inputs.confidence_level(level),
+    )
     pooled = Pool.of(extremes, pool, independent)
     pooled.check_years(extremes)
-    names = [*OVERALL_NAMES, *["n_series"] * bool(pooled.dims)]
-    result = overall_from_sums(overall_sums(extremes, pooled), names, pooled.independent, level)
+    names = [*trend.VERDICT, *["n_series"] * bool(pooled.dims)]
+    time = decades(extremes)
+    sums = pooled.sums(
+        extremes, trend.sums, trend.sums_length, by_pair=False, time=time, overall=True
+    )
+    result = overall_from_sums(sums, names, pooled.independent, level)
     settings = {"analysis": "overall_trend", "level": level, **pooled.recorded}
     return _of_slope(extremes.labelled(result, settings))
 
 
-def at_fixed_pairs(
-    da: xr.DataArray, season: Season | None, tail: str, dim: Hashable | None
-) -> Extremes:
-    return Extremes.of(da, _QUANTILES, None, season, tail, dim).with_run_length(_RUN_LENGTHS)
-
-
-def overall_sums(extremes: Extremes, pool: Pool) -> xr.DataArray:
-    time = _decades(extremes)
-    return pool.sums(
-        extremes, trend.sums, trend.sums_length, by_pair=False, time=time, overall=True
-    )
-
-
 def overall_from_sums(
     sums: xr.DataArray,
-    names: Sequence[str] = OVERALL_NAMES,
+    names: Sequence[str] = trend.VERDICT,
     independent: bool = False,
     level: float = 0.95,
 ) -> xr.Dataset:
@@ -138,7 +130,7 @@ def overall_from_sums(
     return _of_slope(from_sums(sums, kernel, names))
 
 
-def _decades(extremes: Extremes) -> Floats:
+def decades(extremes: Extremes) -> Floats:
     return extremes.axis.elapsed_years("A trend per decade") / 10
 
 

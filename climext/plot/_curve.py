@@ -164,8 +164,10 @@ def _name(estimate: xr.Dataset) -> str:
     attrs = estimate.attrs
     of_gaps = "corrected" if attrs.get("estimator") == "corrected" else "kgaps"
     method = _results.one_line(attrs.get("method", of_gaps), 40)
-    how = ", pooled" * ("pool" in attrs) or ", smoothed" * (attrs.get("analysis") == "smooth")
-    return _METHODS.get(method, method) + how
+    is_smoothed = attrs.get("analysis") == "smooth" and method == "kgaps"
+    return _METHODS.get(method, method) + (
+        ", pooled" * ("pool" in attrs) or ", smoothed" * is_smoothed
+    )
 
 
 def _settings(estimate: xr.Dataset) -> dict[str, str]:
