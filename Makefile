@@ -25,6 +25,7 @@ notebooks: .venv/with-notebooks
 benchmark: .venv/with-benchmark
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.pot
+	$(BIN)/python -m benchmarks.attribution
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,22 +1,26 @@
 """Clustering of climate extremes, in xarray.
 
-Importing climext adds the accessors `robust`, `kgaps` and `pot` to xarray's objects.
+Importing climext adds the accessors `robust`, `kgaps`, `pot` and `gev` to xarray's objects.
 """
 
 from importlib import import_module
 from types import ModuleType
 
-from climext import _accessors, kgaps, pot, robust, simulate  # noqa: F401
+from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
+from climext._analyses.attribution import attribute
 from climext._analyses.study import study
 from climext._errors import DataWarning, InputError
-from climext._readers import open_dataarray
+from climext._readers import open_covariate, open_dataarray
 from climext._version import __version__
 
 __all__ = [
     "DataWarning",
     "InputError",
     "__version__",
+    "attribute",
+    "gev",
     "kgaps",
+    "open_covariate",
     "open_dataarray",
     "pot",
     "robust",

@@ -1,4 +1,4 @@
-"""The accessors `robust`, `kgaps` and `pot`: stateless fronts of the typed functions."""
+"""The accessors `robust`, `kgaps`, `pot` and `gev`: stateless fronts of the typed functions."""
 
 import functools
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 import xarray as xr
 
-from climext import kgaps, pot, robust
+from climext import gev, kgaps, pot, robust
 from climext._errors import InPython
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -65,6 +65,7 @@ class PotPlots(Accessor[xr.Dataset]):
     stability = Plot("stability")
     qq = Plot("qq")
     return_levels = Plot("return_levels")
+    covariate = Plot("covariate")
     events = Plot("events")
     map = Plot("return_map")
 
@@ -122,14 +123,27 @@ class Pot(Accessor[xr.DataArray]):
     decluster = forward(pot.decluster)
     stability = forward(pot.stability)
     fit = forward(pot.fit)
+    moving_threshold = forward(pot.moving_threshold)
+    regress = forward(pot.regress)
+
+
+@xr.register_dataarray_accessor("gev")
+class Gev(Accessor[xr.DataArray]):
+    """Each season's maximum: see `climext.gev`."""
+
+    maxima = forward(gev.maxima)
+    fit = forward(gev.fit)
+    regress = forward(gev.regress)
 
 
 @xr.register_dataset_accessor("pot")
-class PotResult(Accessor[xr.Dataset]):
-    """Return levels, return periods and plots from a result of `climext.pot`."""
+@xr.register_dataset_accessor("gev")
+class FitResult(Accessor[xr.Dataset]):
+    """Return levels, attribution and plots from a result of `climext.pot` or `climext.gev`."""
 
     return_level = forward(pot.return_level)
     return_period = forward(pot.return_period)
+    attribution = forward(pot.attribution)
 
     @property
     def plot(self) -> PotPlots:

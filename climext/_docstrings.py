@@ -20,10 +20,25 @@ k : int, list of int or DataArray
     events, and too large a one joins them. Lists and DataArrays work as for `q`. To choose it,
     see `kgaps.select`.
 threshold : float, list of float or DataArray
-    In place of `q`: the threshold itself, in the data's own sign and units.
+    In place of `q`: the threshold itself, in the data's own sign and units. A DataArray on `year`,
+    `dayofyear` or the time axis moves with them. Values without a threshold count as missing.
+covariate : xarray.DataArray, xarray.Dataset or "year"
+    What the distribution follows, such as ``climext.open_covariate("gistemp")``: on `year`, or on
+    dates, which are averaged over each season. It may vary by cell. A Dataset gives several, on the
+    dimension `term`. ``"year"`` is a linear trend, in decades since 2000. Years that the covariate
+    lacks are left out, with a warning.
+exclude : int or list of int
+    Season-years to leave out of the fit, such as that of the event which prompted the study.
+rounding : "auto", float or None
+    The step in which the values were recorded. The fit then takes each as an interval of that
+    width. ``"auto"`` finds the step, and uses it where it is coarse, as whole degrees are. None
+    takes the values as exact.
 season : str or list of int
     Consecutive months, as ``"JJA"`` or ``[6, 7, 8]``; by default those on the time axis. Choose one
     where extremes have a season. One that crosses New Year takes the year in which it ends.
+model : {"shift", "scale", "shift_and_spread"}
+    How the distribution follows the covariate. Temperatures ``"shift"``. Rain, wind and river flow
+    ``"scale"``, in proportion. ``"shift_and_spread"`` lets the scale change too, as a check.
 tail : {"upper", "lower"}
     Whether high or low values are the extremes.
 window : int

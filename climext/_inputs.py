@@ -1,5 +1,6 @@
 """Checks on arguments: single options, values for each cell, and the size of a call."""
 
+import math
 import secrets
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ RUN_LENGTHS = tuple(range(1, 13))
 # Far above real use: they turn a slip into a message, and not into a frozen machine.
 MOST_RESULT_BYTES = 2**29  # for one cell: the usual sliding test takes a thousandth of this
 MOST_EXCEEDANCES = 2 * 10**8  # for one cell, over all windows and thresholds
+MOST_QUESTIONS = 5_000  # periods or values, times climates
 
 
 @dataclass(frozen=True)
@@ -229,4 +231,12 @@ def check_fits_in_memory(n_bytes: int) -> None:
             + InPython(
                 " Make the input lazy with da.chunk(), and reduce or save the result in chunks."
             )
+        )
+
+
+def check_questions(sizes: dict[Any, int]) -> None:
+    if math.prod(sizes.values()) > MOST_QUESTIONS:
+        asked = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
+        raise InputError(
+            f"{asked} is too much for one call: the limit is {MOST_QUESTIONS:,}. Ask for fewer."
         )

@@ -1,5 +1,6 @@
 """The names, units and attributes of results, their format, and the CF conventions."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -22,39 +23,60 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "block": ("number of values in a block", "1"),
     "calendar_day": ("day of the year, without 29 February", "1"),
     "center": ("median", _DATA_UNITS),
+    "climate_year": ("year whose climate is meant", "1"),
     "corrected_k": ("run length K of the corrected estimate, in time steps", "1"),
     "covariance": ("covariance of the scale and the shape", _DATA_UNITS),
+    "covariate_value": ("value of the covariate", _DATA_UNITS),
     "day": ("day of the month", "1"),
     "end": ("time of the last exceedance", "1"),
+    "event_value": ("value of the event", _DATA_UNITS),
+    "exposure": ("share of the season that the fit uses", "1"),
     "fewest_exceedances": ("fewest exceedances in a tested window", "1"),
+    "intensity_change": ("change in the level of equally rare events", _DATA_UNITS),
     "k": ("run length K, in time steps", "1"),
     "largest_anomaly": ("largest absolute anomaly", "1"),
+    "location": ("location of the yearly maximum, at any covariate's zero", _DATA_UNITS),
+    "location_se": ("standard error of the location", _DATA_UNITS),
     "lower": ("lower confidence limit", "1"),
+    "maximum": ("most extreme value of the season", _DATA_UNITS),
     "mean_excess": ("mean excess over the threshold", _DATA_UNITS),
     "mean_statistic": ("mean T over the windows", "1"),
     "modified_scale": ("generalized Pareto scale less shape × threshold", _DATA_UNITS),
     "month": ("month", "1"),
     "n_clusters": ("number of clusters", "1"),
     "n_exceedances": ("number of exceedances", "1"),
+    "n_incomplete": ("number of seasons left out for lack of values", "1"),
+    "n_peaks": ("number of peaks or maxima fitted", "1"),
     "n_series": ("number of series that were pooled", "1"),
     "p_adjusted": ("p-value adjusted for many tests", "1"),
     "p_value": ("p-value of the information matrix test", "1"),
     "pareto_scale": ("generalized Pareto scale", _DATA_UNITS),
     "peak": ("most extreme value of the cluster", _DATA_UNITS),
+    "peak_threshold": ("threshold at the time of the peak", _DATA_UNITS),
     "peak_time": ("time of the peak", "1"),
+    "peak_year": ("season-year of the peak", "1"),
     "period": ("return period", None),
+    "probability_ratio": ("probability ratio", "1"),
+    "process_scale": ("scale of the yearly maximum, at any covariate's zero", _DATA_UNITS),
+    "process_shape": ("shape of the tail", "1"),
     "q": ("quantile of the threshold", "1"),
     "rate": ("events for each observed year", "year-1"),
     "rate_p_value": ("two-sided p-value of a drift in the rate of exceedance", "1"),
     "rate_slope": ("change per decade in the rate of exceedance, over its mean", "0.1 year-1"),
+    "record_beyond_endpoint": ("the fitted tail ends short of a value in the record", "1"),
+    "reference_covariate_value": ("value of the covariate in the reference climate", _DATA_UNITS),
+    "reference_return_period": ("return period in the reference climate", "year"),
+    "reference_year": ("year of the reference climate", "1"),
     "rejected": ("null hypothesis rejected, allowing for many tests", "1"),
     "return_level": ("return level", _DATA_UNITS),
     "return_level_max": ("highest return level among the pairs not rejected", _DATA_UNITS),
     "return_level_min": ("lowest return level among the pairs not rejected", _DATA_UNITS),
     "return_period": ("return period", "year"),
+    "rounding_step": ("step of rounding that the fit allows for, or 0", _DATA_UNITS),
     "scale": ("median absolute deviation, scaled to the normal", _DATA_UNITS),
     "scale_se": ("standard error of the scale", _DATA_UNITS),
     "se": ("standard error of the extremal index", "1"),
+    "season_year": ("year in which the season ends", "1"),
     "shape": ("generalized Pareto shape", "1"),
     "shape_se": ("standard error of the shape", "1"),
     "share_above_critical": ("share of the windows with T above 3.84", "1"),
@@ -66,10 +88,12 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "start": ("time of the first exceedance", "1"),
     "statistic": ("information matrix test statistic T", "1"),
     "status": ("faults found in the values", "1"),
+    "term": ("name of the covariate", "1"),
     "theta": ("extremal index", "1"),
     "theta_change": ("change in the extremal index, first third of the years to last", "1"),
     "theta_change_se": ("standard error of the change in the extremal index", "1"),
     "threshold": ("threshold", _DATA_UNITS),
+    "trend_p_value": ("two-sided p-value of the test for a trend", "1"),
     "upper": ("upper confidence limit", "1"),
     "value": ("value whose return period is given", _DATA_UNITS),
     "well_specified": ("the chosen threshold and K pass the rule", "1"),
@@ -87,6 +111,9 @@ _PREFIXES = {
     "by_q": "corrected for chance clusters, whole record",
     "overall": "over fixed pairs",
     "field": "all cells pooled",
+    "maxima": "from yearly maxima",
+    "without": "without the event's year",
+    "maxima_without": "from yearly maxima, without the event's year",
     "intervals": "intervals estimator",
     "iwls": "iterated least squares estimator",
 }
@@ -240,4 +267,6 @@ def one_line(text: object, width: int = 80) -> str:
 def unit_symbol(da: xr.DataArray) -> str:
     """The units as a reader expects them; empty if there are none."""
     units = one_line(units_of(da), 24)
-    return {"degC": "°C", "degF": "°F", "1": "", UNKNOWN_UNITS: ""}.get(units, units)
+    if degrees := re.fullmatch(r"deg(?:rees?)?[_ ]?([CF])\w*|(C)elsius|(F)ahrenheit", units):
+        return f"°{degrees[degrees.lastindex or 1]}"
+    return "" if units in ("1", UNKNOWN_UNITS) else units

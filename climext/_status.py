@@ -11,6 +11,7 @@ from climext._errors import InputError, InPython, Option, joined, sentence, warn
 from climext._kernels.exceedances import MIN_EXCEEDANCES
 from climext._kernels.faults import Fault
 from climext._kernels.pareto import MIN_PEAKS
+from climext._kernels.regression import MIN_YEARS
 from climext._kernels.trend import MIN_GAPS
 
 EXPLANATIONS = {
@@ -72,6 +73,22 @@ EXPLANATIONS = {
         "the rate of exceedance itself drifts, which in smooth weather passes for a trend in θ "
         "(take anomalies)"
     ),
+    Fault.TOO_FEW_YEARS: "too few years have data to give a standard error",
+    Fault.UNUSABLE_COVARIATE: (
+        f"the covariates are constant, repeat each other or cover under {MIN_YEARS} of the years "
+        "with data, which gives NaN"
+    ),
+    Fault.NEGATIVE_VALUES: "the scale model needs amounts, not negative values (use "
+    + Option("model", "shift")
+    + ")",
+    Fault.FAR_COVARIATE: (
+        "the covariate lies far outside the range that was fitted, so the answer rests on the "
+        "model alone"
+    ),
+    Fault.INFINITE_RATIO: (
+        "the value lies beyond the fitted endpoint in one climate or both, so the ratio is "
+        "infinite, zero or undefined (quote its limit)"
+    ),
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }
 
@@ -86,6 +103,10 @@ def silenced() -> Iterator[None]:
         yield
     finally:
         _silenced.reset(token)
+
+
+def is_silenced() -> bool:
+    return _silenced.get()
 
 
 def should_speak(status: xr.DataArray) -> bool:

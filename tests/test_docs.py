@@ -19,6 +19,7 @@ from climext._cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(ROOT.glob("docs/*.md"))
 RECIPES = sorted(ROOT.glob("recipes/*.py"))
+BASEL = ["ogd-nbcn_bas_d_historical.csv", "GLB.Ts+dSST.csv"]
 
 
 def read(page):
@@ -38,10 +39,11 @@ def words(text):
 @pytest.mark.parametrize(
     ("page", "records"),
     [
-        ("README.md", ["nbcn-daily_NEU_previous.csv", "maiquetia.rda"]),
-        ("docs/tutorial.md", ["nbcn-daily_NEU_previous.csv"]),
+        ("README.md", ["nbcn-daily_NEU_previous.csv", "maiquetia.rda", *BASEL]),
+        ("docs/tutorial.md", ["nbcn-daily_NEU_previous.csv", *BASEL]),
+        ("docs/attribution.md", BASEL),
     ],
-    ids=["readme", "tutorial"],
+    ids=["readme", "tutorial", "attribution"],
 )
 def test_examples_run_and_print_what_is_quoted(
     page, records, real_file, tmp_path, monkeypatch, capsys
@@ -111,8 +113,8 @@ def test_api_page_pairs_every_method_with_its_function():
     actual = {
         path: function
         for data in (xr.DataArray(), xr.Dataset())
-        for name in ("robust", "kgaps", "pot")
-        if hasattr(data, name)
+        for name in ("robust", "kgaps", "pot", "gev")
+        if hasattr(data, name) and (name, type(data)) != ("gev", xr.Dataset)  # the same as pot
         for path, function in methods(getattr(data, name), f".{name}")
     }
     assert {path: pkgutil.resolve_name(name) for path, name in rows} == actual

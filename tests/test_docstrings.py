@@ -9,7 +9,15 @@ import xarray as xr
 
 import climext
 
-MODULES = (climext, climext.robust, climext.kgaps, climext.pot, climext.simulate, climext.plot)
+MODULES = (
+    climext,
+    climext.robust,
+    climext.kgaps,
+    climext.pot,
+    climext.gev,
+    climext.simulate,
+    climext.plot,
+)
 MEMBERS = {f"{own.__name__}.{name}": getattr(own, name) for own in MODULES for name in own.__all__}
 FUNCTIONS = {name: own for name, own in MEMBERS.items() if inspect.isfunction(own)}
 

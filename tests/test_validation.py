@@ -6,6 +6,7 @@ from scipy import stats
 
 from validation import (
     agreement,
+    attribution,
     corrected,
     coverage,
     pooling,
@@ -118,3 +119,9 @@ def test_a_pool_must_allow_for_shared_weather():
 def test_the_overall_verdict_keeps_its_size_and_has_power():
     *steady, falling, _, _ = figures(trend.verdicts(150), "`overall_trend`")
     assert np.mean(steady) < 7.5 < 80 < falling
+
+
+def test_fits_with_a_covariate_cover():
+    table = attribution.coverage(40, n_summers=100_000)
+    for quantity in ("slope", "level", "ratio"):
+        assert figures(table, quantity)[::3].mean() > 87

@@ -72,5 +72,5 @@ def run(
 def _described(
     result: xr.Dataset, analysis: Analysis[Settings], da: xr.DataArray, axis: TimeAxis
 ) -> xr.Dataset:
-    about = {"analysis": analysis.name, **daily.extent(axis)}
-    return _results.follow_cf(result.assign_attrs(_results.subject(da) | about), analysis.title)
+    about = _results.subject(da) | {"analysis": analysis.name, **daily.extent(axis)}
+    return _results.follow_cf(result.assign_attrs(about), analysis.title)

@@ -160,7 +160,9 @@ def _run_flat(
     cell_shape = np.broadcast_shapes(*(a.shape[:n] for a, n in zip(arrays, splits, strict=True)))
     found = kernel(
         *(
-            np.broadcast_to(array, cell_shape + array.shape[n:]).reshape(-1, *array.shape[n:])
+            np.broadcast_to(array, cell_shape + array.shape[n:]).reshape(
+                math.prod(cell_shape), *array.shape[n:]
+            )
             for array, n in zip(arrays, splits, strict=True)
         )
     )

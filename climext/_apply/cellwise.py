@@ -1,7 +1,7 @@
 """Run a whole analysis inside each task, so that only its end result is ever held."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
@@ -29,6 +29,7 @@ class Cellwise:
     job: Job
     template: xr.Dataset  # the result for an empty cell
     area: xr.Variable
+    shared: Mapping[Hashable, xr.Variable] = field(default_factory=dict)  # the same for all cells
 
     @classmethod
     def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis) -> Self:
@@ -43,8 +44,11 @@ class Cellwise:
             da.attrs,
         )
         with _status.silenced():
-            template = analysis(empty.expand_dims(_CELL)).isel({_CELL: 0})
-        return cls.of_kernel(partial(_analyse, analysis, empty), template, (), da, axis)
+            batch = analysis(empty.expand_dims(_CELL))
+        shared = {name: own.variable for name, own in batch.items() if _CELL not in own.dims}
+        template = batch.drop_vars(list(shared)).isel({_CELL: 0})
+        found = cls.of_kernel(partial(_analyse, analysis, empty), template, (), da, axis)
+        return replace(found, shared=shared)
 
     @classmethod
     def of_kernel(
@@ -73,11 +77,19 @@ class Cellwise:
     def _described(self, result: xr.Dataset) -> xr.Dataset:
         for name in result.data_vars:
             result[name].attrs = self.template[name].attrs
-        return result.assign_coords(self.template.coords).assign_attrs(self.template.attrs)
+        return (
+            result.assign(self.shared)
+            .assign_coords(self.template.coords)
+            .assign_attrs(self.template.attrs)
+        )
 
 
 def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats, area: Floats) -> Arrays:
     batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
     with _status.silenced():
         result = analysis(batch)
-    return {str(name): own.transpose(_CELL, ...).to_numpy() for name, own in result.items()}
+    return {
+        str(name): own.transpose(_CELL, ...).to_numpy()
+        for name, own in result.items()
+        if _CELL in own.dims
+    }

@@ -12,21 +12,24 @@ import xarray as xr
 from numpy.typing import DTypeLike
 
 from climext import _inputs, _results, _status
-from climext._apply import cells
+from climext._apply import cells, moving
 from climext._apply.batches import Job
 from climext._errors import InputError, InPython, Option, did_you_mean
 from climext._inputs import Parameter, Values, exceedance_level, run_length
 from climext._kernels.exceedances import Sampling, analyse
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Integers
-from climext._kernels.thresholds import Fixed, Quantile
+from climext._kernels.jit import Arrays, Integers, Mask
+from climext._kernels.thresholds import Fixed, Moving, Quantile
 from climext._time.axis import TimeAxis, time_axis
 from climext._time.seasons import Season, season_name
 
 Years = int | Sequence[int] | Integers | xr.DataArray
 
 _WITHOUT_K = ("threshold", "n_exceedances")
-_TYPES = {"n_exceedances": np.int32, "n_clusters": np.int32, "status": np.int32}
+_TYPES = dict.fromkeys(["n_exceedances", "n_clusters", "status"], np.int32) | {
+    "record_beyond_endpoint": np.bool_
+}
+_UNSET = Parameter("threshold", xr.Variable((), np.nan), None)
 
 
 class Table(NamedTuple):
@@ -50,6 +53,7 @@ class Extremes:
     years: Integers | None = None
     window_chunks: int | None = None
     table: Table | None = None
+    course: xr.Variable | None = None  # of a threshold that moves; `level` is then its mean
 
     @classmethod
     def of(
@@ -63,6 +67,12 @@ class Extremes:
     ) -> Self:
         _inputs.one_of("tail", tail, ("upper", "lower"))
         axis = time_axis(da, dim)
+        if (
+            q is None
+            and isinstance(threshold, xr.DataArray)
+            and (along := moving.along(threshold, da, axis))
+        ):
+            return cls._sampled(da, axis, _UNSET, season, tail).with_course(threshold, along)
         level = exceedance_level(da, axis.dim, q, threshold, tail)
         return cls._sampled(da, axis, level, season, tail)
 
@@ -99,6 +109,31 @@ class Extremes:
         return cls(
             da, axis, sampling, level, {"season": months and season_name(months), "tail": tail}
         )
+
+    def with_course(self, threshold: xr.DataArray, along: str) -> Self:
+        years = self.sampling.first_year + self.sampling.year
+        course, column = moving.course(threshold, along, self.da, self.axis, years)
+        return replace(
+            self,
+            sampling=replace(self.sampling, threshold=Moving(column, course.shape[-1])),
+            level=Parameter("threshold", course.mean(course.dims[-1:]), None),
+            course=course,
+            settings={**self.settings, "threshold_moves_with": along},
+        )
+
+    def at_steps(self, keep: Mask) -> Self:
+        axis, old = self.axis, self.sampling
+        dates = axis.require_dates("A covariate")[:, keep]
+        axis = replace(axis, positions=axis.positions[keep], step=axis.step[keep], dates=dates)
+        kind = old.threshold
+        sampling = replace(
+            old,
+            year=old.year[keep],
+            step=axis.step,
+            month=None if old.month is None else old.month[keep],
+            threshold=replace(kind, column=kind.column[keep]) if isinstance(kind, Moving) else kind,
+        )
+        return replace(self, axis=axis, sampling=sampling)
 
     def with_run_length(self, k: Values | None) -> Self:
         return replace(self, k=run_length(self.da, self.axis.dim, k))
@@ -200,6 +235,8 @@ class Extremes:
         if self.years is None:  # a cell's working arrays are small, and the cost of a call counts
             job = replace(job, batch_values=2**18)
         per_cell = {name: own.coordinate for name, own in parameters.items()} | dict(more)
+        if self.course is not None:
+            per_cell["levels"] = self.course
         per_task = self._years_per_task(is_slow)
         result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
         coords = {own.name: own.coordinate for own in parameters.values()}
@@ -218,7 +255,10 @@ class Extremes:
     def labelled(self, result: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
         self._speak(result)
         shared = {key: value for key, value in self.settings.items() if value}
-        return _results.label(result, self.da, {**settings, **shared})
+        result = _results.label(result, self.da, {**settings, **shared})
+        if self.course is not None and "threshold" in result.coords:
+            result["threshold"].attrs["long_name"] = "mean of the moving threshold"
+        return result
 
     def run_with_events(
         self,

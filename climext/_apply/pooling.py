@@ -41,33 +41,20 @@ class Pool:
     def of(cls, extremes: Extremes, pool: Dims | None, independent: bool) -> Self:
         """Without `pool`, each series is a pool of its own."""
         held = cells.cell_dims(extremes.da, extremes.axis.dim)
-        named = [] if pool is None else list(pool) if isinstance(pool, list | tuple) else [pool]
-        if pool is not None and not (named and all(dim in held for dim in named)):
-            raise InputError(
-                Option("pool", pool)
-                + f" must name dimensions that hold separate series. The data have "
-                f"{held or 'none'}."
-            )
-        if not isinstance(independent, bool | np.bool_) or (independent and pool is None):
-            raise InputError(
-                Option("independent", independent)
-                + " must be True or False, and concerns the series that are named with "
-                + Option("pool")
-                + "."
-            )
+        named = pooled_dims(held, pool, independent)
         area = _geography.areas(extremes.da)
         weight = area if set(area.dims) <= set(named) else xr.Variable((), 1.0)
-        return cls(tuple(dim for dim in held if dim in named), bool(independent), weight)
+        return cls(named, bool(independent), weight)
 
     @property
     def recorded(self) -> dict[str, str]:
-        said = {"pool": " ".join(self.dims), "independent": "yes" if self.independent else "no"}
-        return said if self.dims else {}
+        return recorded(self.dims, self.independent)
 
-    def check_years(self, extremes: Extremes) -> None:
+    def check_years(self, extremes: Extremes, of_trend: bool = False) -> None:
         """The season-years are the independent units of a pool, unless its series are too."""
         n_years = min(len(np.unique(extremes.sampling.year)), extremes.sampling.years_in_window)
-        if extremes.axis.dates is not None and not self.independent and n_years < _FEWEST_YEARS:
+        needs_years = of_trend or not self.independent
+        if extremes.axis.dates is not None and needs_years and n_years < _FEWEST_YEARS:
             raise InputError(
                 f"This standard error needs {_FEWEST_YEARS} season-years or more, and the record "
                 f"or its window holds {n_years}. Use a longer one."
@@ -100,6 +87,28 @@ class Pool:
             axes = None if len(self.dims) == len(held) else tuple(map(held.index, self.dims))
             job = replace(job, summed=["sums"], summed_axes=axes)
         return extremes.over_cells(job, {"weight": self.weight})["sums"]
+
+
+def pooled_dims(held: list[str], pool: Dims | None, independent: bool) -> tuple[str, ...]:
+    named = [] if pool is None else list(pool) if isinstance(pool, list | tuple) else [pool]
+    if pool is not None and not (named and all(dim in held for dim in named)):
+        raise InputError(
+            Option("pool", pool)
+            + f" must name dimensions that hold separate series. The data have "
+            f"{held or 'none'}."
+        )
+    if not isinstance(independent, bool | np.bool_) or (independent and pool is None):
+        raise InputError(
+            Option("independent", independent)
+            + " must be True or False, and concerns the series that are named with "
+            + Option("pool")
+            + "."
+        )
+    return tuple(dim for dim in held if dim in named)
+
+
+def recorded(dims: tuple[str, ...], independent: bool) -> dict[str, str]:
+    return {"pool": " ".join(dims), "independent": "yes" if independent else "no"} if dims else {}
 
 
 def from_sums(

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import click
 
 from climext._cli import console
-from climext._cli.commands import catalog, demo, info, pot, study
+from climext._cli.commands import attribute, catalog, demo, info, pot, study
 from climext._errors import InputError, in_shell, message_of
 from climext._version import __version__
 
 
 @click.group(
-    commands=[study, pot, info, demo, catalog],
+    commands=[study, pot, attribute, info, demo, catalog],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="climext")
 def program() -> None:
-    """Is the peaks-over-threshold model valid, and how do the extremes cluster?"""
+    """Is the model of extremes valid, how do they cluster, and how rare are they today?"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -6,42 +6,62 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from climext import simulate
 from climext._analyses import driver
+from climext._analyses.attribution import ATTRIBUTION, LEVELS_BY_CLIMATE, PERIODS
 from climext._analyses.return_levels import RETURN_LEVELS
 from climext._analyses.study import STUDY
 from climext._analyses.study import study as study_in_memory
 from climext._apply.cellwise import Cellwise
 from climext._cli import console
-from climext._cli.options import Selection, analysis_options, reading_options
+from climext._cli.options import (
+    CLIMATE_NAMES,
+    Selection,
+    analysis_options,
+    climate_options,
+    reading_options,
+)
 from climext._cli.output import Output
-from climext._readers import VariableNeeded, open_dataarray
+from climext._readers import VariableNeeded, open_covariate, open_dataarray
 from climext._readers.catalog import local_file, records
 from climext._report.overview import describe
 from climext._report.page import Report
 from climext._runs.run import run_in_blocks
 from climext._runs.workers import Resources
 
-_PERIODS = (10.0, 50.0, 100.0)
 _MOST_DESCRIBED = 4
 
 
 def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
+    opened: dict[str, Any] = {}
     selection = Selection(**{field.name: given.pop(field.name) for field in fields(Selection)})
     resources = Resources.of(given.pop("workers"), given.pop("memory"), given.pop("scheduler"))
     output = Output.checked(Path(given.pop("output")), given.pop("format"))
 
     def in_blocks(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
         recorded = {"command": analysis.name, **selection.recorded(), **given}
+        recorded |= {
+            f"{name}_values": tokenize(np.asarray(own).tolist()) for name, own in opened.items()
+        }
         output.mention_earlier()
         files = selection.files()
         return run_in_blocks(job, files, recorded, output.folder, resources, console.progress)
 
     with console.data_warnings() as warnings:
         da, axis = selection.open()
-        settings = analysis.settings(dim=axis.dim, **given)
+        if given.get("covariate") not in (None, "year"):
+            opened["covariate"] = open_covariate(
+                given["covariate"],
+                given.pop("covariate_variable"),
+                smooth_years=given["smooth_years"],
+            )
+        elif given.pop("covariate_variable", None) or given.get("smooth_years"):
+            raise click.UsageError("--covariate year has no columns, and needs no smoothing.")
+        settings = analysis.settings(dim=axis.dim, **given | opened)
         with driver.run(analysis, da, axis, settings, in_blocks) as result:
             output.publish(result.assign_attrs(selection.attrs()), analysis.report, warnings)
 
@@ -86,12 +106,43 @@ def _numbers(_: object, option: click.Parameter, given: tuple[str, ...]) -> tupl
     help="Values to give return periods for.",
 )
 @click.option("--full", is_flag=True, help="On a grid, keep every cell's peaks.")
+@climate_options
 def pot(periods: tuple[float, ...], **given: Any) -> None:
     """Choose a threshold and K by the test, fit the peaks, and give return levels.
 
     SOURCE is as for `study`, and is taken in its own units. On a grid, each cell gets its own pair.
+    With --covariate, the levels are those of two climates: by default the record's first and last.
     """
-    _run(RETURN_LEVELS, periods=periods or _PERIODS, **given)
+    if given["covariate"] is not None:
+        return _run(LEVELS_BY_CLIMATE, periods=periods or PERIODS, **given)
+    for name in CLIMATE_NAMES:
+        if given.pop(name) is not None:
+            raise click.UsageError(f"--{name.replace('_', '-')} needs --covariate.")
+    return _run(RETURN_LEVELS, periods=periods or PERIODS, **given)
+
+
+@click.command()
+@analysis_options
+@climate_options
+@click.option("--event", metavar="YEAR|DATE", help="That season's extreme, or that day's value.")
+@click.option(
+    "--value", type=float, metavar="X", help="The event as a number, in place of --event."
+)
+@click.option(
+    "--days", default=1, show_default=True, help="Study means over so many days; for rain, sums."
+)
+def attribute(**given: Any) -> None:
+    """Say how much likelier and stronger an event has become, at a station or on a grid.
+
+    SOURCE is as for `study`, and is taken in its own units. For example:
+
+    \b
+    climext attribute basel --covariate gistemp --event 2003 --reference 1950 -o heat
+    """
+    for name in ("covariate", "reference"):
+        if given[name] is None:
+            raise click.UsageError(f"Missing option '--{name}'.")
+    _run(ATTRIBUTION, full=False, **given)
 
 
 @click.command()

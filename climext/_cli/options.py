@@ -11,6 +11,7 @@ import xarray as xr
 
 from climext import _geography
 from climext._cli.output import FORMATS
+from climext._kernels.point_process import MODELS
 from climext._readers import files_of, open_dataarray
 from climext._time import daily
 from climext._time.axis import TimeAxis
@@ -40,6 +41,27 @@ _ANALYSIS = [
     click.option("--memory", metavar="SIZE", help="For all local workers together, as 8GB."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster."),
 ]
+_CLIMATE = [
+    click.option(
+        "--covariate", metavar="NAME|FILE|year", help="What the climate follows, such as gistemp."
+    ),
+    click.option("--covariate-variable", metavar="NAME", help="Its column, if it has several."),
+    click.option(
+        "--smooth-years", type=int, metavar="N", help="Take its trailing mean.  [gistemp: 4]"
+    ),
+    click.option(
+        "--model", type=click.Choice(MODELS), help="[default: scale for rain, else shift]"
+    ),
+    click.option("--reference", type=int, metavar="YEAR", help="The climate to compare with."),
+    click.option(
+        "--year", type=int, help="The present climate.  [default: the event's, or the last]"
+    ),
+]
+CLIMATE_NAMES = ("covariate", "covariate_variable", "smooth_years", "model", "reference", "year")
+
+
+def climate_options(command: Command) -> Command:
+    return functools.reduce(lambda own, option: option(own), reversed(_CLIMATE), command)
 
 
 def reading_options(command: Command) -> Command:

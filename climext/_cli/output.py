@@ -103,7 +103,12 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
 
 def _print(report: Report) -> None:
     console.paragraph(f"{report.title}. {report.subtitle}.")
-    notes = [f"Caution: {text}" for text in report.cautions]
-    for text in (*report.findings, *notes):
+    for text in report.findings:
         click.echo()
         console.paragraph(text)
+    if report.table:
+        click.echo()
+        console.columns([report.table.header, *report.table.rows])
+    for text in report.cautions:
+        click.echo()
+        console.paragraph(f"Caution: {text}")

@@ -43,7 +43,7 @@ def estimate(
     factor = np.exp(student_quantile(level, stretches - 1) * se / theta) if level else np.nan
     # A cluster that a run's end cuts counts whole, and b (1 − F) lies below −b log F.
     bias = (1 - np.minimum(theta, 1) + (method == "berghaus")) / levels[:, None]
-    limits = np.clip([theta / factor - bias, theta * factor], 0, 1)
+    limits = np.clip([np.minimum(theta, 1) / factor - bias, theta * factor], 0, 1)
     result = {"theta": np.minimum(theta, 1), "se": se, "lower": limits[0], "upper": limits[1]}
     return result | {"status": status | faults[:, None, None]}
 

@@ -36,15 +36,21 @@ def estimate(
 
 
 def sums(found: Exceedances, *, k: Floats, weight: Floats, independent: bool) -> Arrays:
-    """What each series adds to a pool."""
+    """What each series adds to a pool. Its times are multiplied by its rate."""
     gaps = gaps_between(found)
     by_year, n_zero = pooling.sums_by_year(found, gaps, k), count_gaps(gaps, k)[0]
+    by_year[..., 2:] *= pooling.usual_rate(found)[..., None, None, None]
     return pooling.moment_vectors(found, k, weight, by_year, n_zero, independent)
 
 
 def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
     total = Total.of(sums)
     moments = Moments.of_total(total, independent)
+    # Back to steps, as if all series had the mean rate. Unequal ones would pass for clustering.
+    units = np.stack([np.ones_like(total.rate)] * 2 + [1 / total.rate] * 2, axis=1)
+    products = moments.products * units[:, None] * units[..., None]
+    moments = Moments(np.nan_to_num(moments.total * units), products, moments.groups)
+    pooling.flag_few_years(total, moments.groups - 1)
     result = _from_moments(moments, interval, student_quantile(level, moments.groups - 1))
     total.reported["status"][result["theta"] == 0] |= Fault.SINGLE_CLUSTER
     return result | total.reported
@@ -79,7 +85,9 @@ def _wilson(ratio: Floats, se: Floats, f: Floats, m: Floats, z: float | Floats) 
     r = ratio / f
     n = np.where(f > 1 - 1e-12, m, np.minimum(m, f * (1 - f) * (r / se) ** 2))
     middle, reach = f + z**2 / (2 * n), z * np.sqrt(f * (1 - f) / n + (z / (2 * n)) ** 2)
-    return np.asarray(np.array([middle - reach, middle + reach]) * r / (1 + z**2 / n))
+    lower, upper = np.array([middle - reach, middle + reach]) * r / (1 + z**2 / n)
+    # Where r > 1, the lower limit could reach 1 too. It stays at most that of m gaps, all positive.
+    return np.array([np.minimum(lower, m / (m + z**2)), upper])
 
 
 @compiled

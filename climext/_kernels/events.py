@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtr
 
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
+from climext._kernels.sample import Sample
 
 # These concern estimates of θ, and not the sizes of peaks.
 _NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
+_STRETCHES = 40
 
 
 class Events(NamedTuple):
@@ -23,6 +26,7 @@ class Events(NamedTuple):
     peak: Floats  # in the data's own sign; NaN pads
     excess: Floats  # of the peak over its threshold
     steps: Integers  # (3, rows, events): of the peak, the first and the last exceedance; -1 pads
+    place: Floats  # of the peak in its window's sample, from 0 to 1
     size: Integers
     count: Integers  # type: ignore[assignment]
     status: Flags
@@ -34,7 +38,7 @@ class Events(NamedTuple):
 
 
 class Clock(NamedTuple):
-    month: Integers | None  # None without dates, when rates are per step
+    month: Integers  # of each step; empty without dates, when rates are per step
     steps_in_month: Floats
 
 
@@ -44,9 +48,12 @@ def decluster(found: Exceedances, k: Floats) -> Events:
     # The padding, −1, picks the last element.
     peak, excess = (np.append(own, np.nan)[members[0]] for own in (values, found.excess()))
     steps, status = np.append(columns, -1)[members], found.status_for(k).ravel()
-    return Events(
-        found.sampling.sign * peak, excess, steps, size, count, status & ~np.int32(_NOT_OURS)
+    start, stop = (np.repeat(own, len(count) // own.size)[:, None] for own in found.windows)
+    place = (np.append(found.positions, np.nan)[members[0]] - start + 0.5) / np.maximum(
+        stop - start, 1
     )
+    status &= ~np.int32(_NOT_OURS)
+    return Events(found.sampling.sign * peak, excess, steps, place, size, count, status)
 
 
 def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
@@ -54,17 +61,46 @@ def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
     events = decluster(found, k)
     times = dict(zip(("peak_time", "start", "end"), _padded(events.steps, n, -1), strict=True))
     size = _padded(np.where(events.size > 0, events.size, np.nan), n, np.nan)
-    return events.listed(n) | times | {"size": size}
+    crossed = _padded(events.peak - found.sampling.sign * events.excess, n, np.nan)
+    return events.listed(n) | times | {"size": size, "peak_threshold": crossed}
+
+
+def trend_p_values(events: Events) -> Floats:
+    """Whether the peaks, each weighted by its rank, lean towards one end of the sample.
+
+    So both more and larger peaks count. Their sums over stretches are regressed on time, which
+    allows for peaks that come together. The variance is at least that of independent ones.
+    """
+    rank = np.argsort(np.argsort(events.excess, axis=1, kind="stable"), axis=1) + 1.0
+    rank[np.isnan(events.excess)] = 0
+    stretch = (
+        np.nan_to_num(events.place * _STRETCHES).astype(int)
+        + _STRETCHES * np.arange(len(rank))[:, None]
+    )
+    sums = np.bincount(stretch.ravel(), rank.ravel(), _STRETCHES * len(rank)).reshape(
+        -1, _STRETCHES
+    )
+    time = np.arange(_STRETCHES) - (_STRETCHES - 1) / 2
+    lean = (sums @ time) ** 2 / (time @ time)
+    rest = (sums.var(axis=1) * _STRETCHES - lean) / (_STRETCHES - 2)
+    variance = np.maximum(rest, np.sum(rank**2, axis=1) / _STRETCHES)
+    return np.asarray(
+        2 * stdtr(_STRETCHES - 2, -np.sqrt(lean / np.where(variance, variance, np.nan)))
+    )
 
 
 def observed_years(found: Exceedances, clock: Clock) -> Floats:
-    """For each window. A month in which a series never has data is outside its season."""
-    sample, size = found.sample, found.windows.stop - found.windows.start
-    n_values = np.where(size > 0, size, np.nan)
-    if clock.month is None:
-        return n_values
+    """For each window."""
+    size = found.windows.stop - found.windows.start
+    return np.asarray(np.where(size > 0, size, np.nan) / season_lengths(found.sample, clock))
+
+
+def season_lengths(sample: Sample, clock: Clock) -> Floats:
+    """In steps, as a column. A month in which a series never has data is outside its season."""
+    if not len(clock.month):
+        return np.ones((1, 1))
     observed = _months_with_data(sample.steps, sample.size.copy(), clock.month)
-    return np.asarray(n_values / (observed * clock.steps_in_month).sum(axis=1, keepdims=True))
+    return np.asarray(np.maximum(observed @ clock.steps_in_month, 1)[:, None])
 
 
 @compiled

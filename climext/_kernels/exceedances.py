@@ -1,8 +1,8 @@
 """From a block of values to its exceedances: the one place where a threshold meets the data.
 
 Models see where the exceedances are, their rate and their `excess`, and never compare a value with
-a threshold themselves. Only `_above` and `Exceedances.excess` do, so those two are all that must
-follow the course of a threshold that varies in time.
+a threshold themselves. Only `find` and `Exceedances.excess` do, so those two are all that must
+follow the course of a threshold that moves.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ from climext._kernels.sample import (
 )
 from climext._kernels.screening import screen
 from climext._kernels.thresholds import (
-    Fixed,
+    Moving,
     Quantile,
     Threshold,
     by_month,
@@ -92,7 +92,7 @@ class Screened(NamedTuple):
 
 @dataclass(frozen=True)
 class Exceedances:
-    """One *set* for each (cell, window, level), which is the shape of the last four fields."""
+    """One *set* for each (cell, window, level), which is the shape of `count` and what follows."""
 
     sampling: Sampling
     sample: Sample
@@ -104,6 +104,7 @@ class Exceedances:
     rate: Floats  # p = N / n; NaN where the set gets no estimate
     threshold: Floats  # of the upper tail, whichever was asked for
     status: Flags
+    course: Floats | None  # of a threshold that moves
 
     def cells(self) -> Integers:
         """The cell of each exceedance."""
@@ -118,7 +119,12 @@ class Exceedances:
         return np.asarray(self.sample.values[self.cells(), self.positions])
 
     def excess(self) -> Floats:
-        return self.values() - np.repeat(self.threshold, self.count.ravel())
+        if self.course is None or not isinstance(moving := self.sampling.threshold, Moving):
+            return self.values() - np.repeat(self.threshold, self.count.ravel())
+        level = np.repeat(np.arange(self.count.size) % self.count.shape[2], self.count.ravel())
+        return np.asarray(
+            self.values() - self.course[self.cells(), level, moving.column[self.columns()]]
+        )
 
     def first_years(self) -> Integers:
         return self.sampling.first_years(self.years)
@@ -141,7 +147,10 @@ def analyse(
     **arguments: Any,
 ) -> Arrays:
     """Run `model` on the exceedances of a block, and add what every result says of them."""
-    is_local = sampling.window is not None and sampling.threshold == Quantile(within_windows=True)
+    kind = sampling.threshold
+    if isinstance(kind, Moving) and np.isnan(levels).any():
+        values[np.isnan(levels)[:, kind.column]] = np.nan
+    is_local = sampling.window is not None and isinstance(kind, Quantile) and kind.within_windows
     found = find(Screened.of(values, sampling, with_order=is_local), sampling, levels, years)
     shared: Arrays = {"threshold": sampling.sign * found.threshold, "n_exceedances": found.count}
     return shared | model(found, **arguments)
@@ -152,20 +161,25 @@ def find(screened: Screened, sampling: Sampling, levels: Floats, years: Integers
     sample, faults = screened.sample, screened.faults
     windows, is_sparse = in_windows(sample, sampling, years)
     placed, doubts = sampling.threshold.place(sample, windows, levels, sampling.sign)
-    shape = (*is_sparse.shape, levels.shape[1])
+    shape = (*is_sparse.shape, placed.shape[-1])
     threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
     threshold[faults & Fault.CONSTANT != 0] = np.nan
-    positions, count = _above(sample, windows, threshold)
+    if isinstance(moving := sampling.threshold, Moving):
+        course, is_unset = moving.course(levels, sampling.sign), np.isnan(placed)
+        positions, count = _above_course(sample, windows, course, moving.column, threshold)
+    else:
+        course, is_unset = None, np.isnan(levels)[:, None]
+        positions, count = _above(sample, windows, threshold)
     rate, weights = _rate_and_weights(sample, windows, sampling, years, positions, count)
     rate[(count < MIN_EXCEEDANCES) | is_sparse[..., None]] = np.nan
 
     found = Exceedances(
-        sampling, sample, windows, years, positions, weights, count, rate, threshold, status
+        sampling, sample, windows, years, positions, weights, count, rate, threshold, status, course
     )
     _flag_doubts(found, screened)
     # Where there is nothing to analyse, that one cause is the whole story.
     status[is_sparse] = Fault.SPARSE_WINDOW
-    np.copyto(status, np.int32(Fault.NO_PARAMETERS), where=np.isnan(levels)[:, None])
+    np.copyto(status, np.int32(Fault.NO_PARAMETERS), where=is_unset)
     status[faults & _VOID != 0] = 0
     status |= faults[:, None, None]
     return found
@@ -210,7 +224,7 @@ def _flag_doubts(found: Exceedances, screened: Screened) -> None:
     sampling, status = found.sampling, found.status
     status[found.threshold <= screened.common[:, None, None]] |= Fault.THRESHOLD_AT_COMMON_VALUE
     status[found.count < MIN_EXCEEDANCES] |= Fault.TOO_FEW_EXCEEDANCES
-    if isinstance(sampling.threshold, Fixed):
+    if not isinstance(sampling.threshold, Quantile):
         status[found.rate > 0.5] |= Fault.MOST_VALUES_EXCEED
     status[screened.is_crowded] |= Fault.SEASONAL_CROWDING
     status[screened.is_winter & (sampling.window is not None)] |= Fault.WINTER_SPLIT
@@ -250,6 +264,27 @@ def _keep_above(
         position = kept[np.uint64(used)] = source[np.uint64(index)]
         used += values[np.uint64(position)] > threshold
     return used
+
+
+@compiled
+def _above_course(
+    sample: Sample, windows: Windows, course: Floats, column: Integers, mean: Floats
+) -> tuple[Integers, Integers]:
+    positions, count = np.empty(0, np.int32), np.zeros(mean.shape, np.int32)
+    for is_filling in (False, True):  # count them first
+        used = 0
+        for cell, window, level in np.ndindex(count.shape):
+            first, own, values = used, course[cell, level], sample.values[cell]
+            stop = windows.stop[cell, window] * (not np.isnan(mean[cell, window, level]))
+            for at in range(windows.start[cell, window], stop):
+                if values[at] > own[column[sample.steps[cell, at]]]:
+                    if is_filling:
+                        positions[used] = at
+                    used += 1
+            count[cell, window, level] = used - first
+        if not is_filling:
+            positions = np.empty(used, np.int32)
+    return positions, count
 
 
 @compiled

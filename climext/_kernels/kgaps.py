@@ -101,6 +101,7 @@ def sums(
 def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
     total = Total.of(sums)
     moments = Moments.of_total(total, independent)
+    pooling.flag_few_years(total, moments.groups - 1)
     m, n1, c, _ = moments.total.T
     n0 = np.where(m > 0, m - n1, np.nan)
     likelihood = Likelihood(*(own[:, None].copy() for own in (n0, n1, 0 * n1, c)))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from climext._kernels.confidence import normal_quantile
-from climext._kernels.events import Clock, Events, decluster, observed_years
+from climext._kernels.events import Clock, Events, decluster, observed_years, trend_p_values
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Mask, compiled, inlined
@@ -46,6 +46,10 @@ def estimate(found: Exceedances, *, k: Floats, clock: Clock, n: int, rate: str) 
     observed = observed_years(found, clock)[..., None, None]
     per_year = np.broadcast_to(counts / observed, (*found.count.shape, k.shape[1])).ravel()
     result["rate"] = np.where(fits.status & _NOTHING_TO_FIT, np.nan, per_year)
+    result["trend_p_value"] = np.where(np.isnan(fits.scale), np.nan, trend_p_values(events))
+    top = np.repeat(found.sample.rising[:, -1], len(fits.scale) // len(found.count))
+    beyond = top - np.repeat(found.threshold, k.shape[1])
+    result["record_beyond_endpoint"] = fits.shape * beyond < -fits.scale * (1 + 1e-6)
     return result | fits._asdict() | {"status": result["status"] | fits.status}
 
 

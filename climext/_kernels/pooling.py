@@ -16,7 +16,7 @@ from climext._kernels.gaps import Gaps
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
 
 _BITS = np.array(list(Fault), np.int32)
-_COUNTS = 5
+_COUNTS = 6
 HEAD = _COUNTS + len(_BITS)
 # These say why a series takes no part, which is no fault of an estimate from the others.
 _LEFT_OUT = np.int32(
@@ -34,12 +34,13 @@ class Total(NamedTuple):
     """The sums of all series, with a row for each result."""
 
     weight: Floats
+    rate: Floats  # of exceedance, on average
     own: Floats
     reported: Arrays
 
     @classmethod
     def of(cls, sums: Floats) -> "Total":
-        n_series, weight, n_exceedances, n_clusters, threshold = sums[:, :_COUNTS].T
+        n_series, weight, n_exceedances, n_clusters, threshold, rate = sums[:, :_COUNTS].T
         faults = (sums[:, _COUNTS:HEAD] > 0) @ _BITS
         weight = np.where(n_series > 0, weight, np.nan)
         reported = {
@@ -51,7 +52,7 @@ class Total(NamedTuple):
                 n_series > 0, faults & ~_LEFT_OUT, faults + (faults == 0) * np.int32(Fault.NO_DATA)
             ),
         }
-        return cls(weight, sums[:, HEAD:], reported)
+        return cls(weight, rate / weight, sums[:, HEAD:], reported)
 
 
 def vectors(
@@ -59,14 +60,14 @@ def vectors(
 ) -> tuple[Floats, Floats]:
     """A vector for each element of `status`, and a view of the `length` sums left to the model.
 
-    `weight` is zero for a series that takes no part. `counts` are its exceedances, its clusters and
-    its threshold, where it has one of each.
+    `weight` is zero for a series that takes no part. `counts` are its exceedances, its clusters,
+    its threshold and its rate, where it has one of each.
     """
     sums = np.zeros((*status.shape, HEAD + length))
     sums[..., 0], sums[..., 1] = weight > 0, weight
     for at, own in enumerate(counts, start=2):
         sums[..., at] = np.where(weight > 0, own, 0)
-    sums[..., _COUNTS - 1] *= weight
+    sums[..., _COUNTS - 2 : _COUNTS] *= weight[..., None]
     sums[..., _COUNTS:HEAD] = status[..., None] & _BITS != 0
     return sums, sums[..., HEAD:]
 
@@ -111,6 +112,20 @@ def moments_length(n_years: int, independent: bool) -> int:
     return 21 if independent else 4 * n_years
 
 
+def usual_rate(found: Exceedances) -> Floats:
+    """The rate of exceedance where the threshold was set: in the window, or in the whole record."""
+    if found.sampling.window is None or found.sampling.threshold.within_windows:
+        return np.nan_to_num(found.rate)
+    above = np.count_nonzero(found.sample.values[:, None] > found.threshold[:, 0, :, None], axis=-1)
+    return np.asarray((above / np.maximum(found.sample.size, 1)[:, None])[:, None])
+
+
+def flag_few_years(total: Total, freedom: Floats) -> None:
+    total.reported["status"][(total.reported["n_series"] > 0) & ~(freedom > 0)] |= (
+        Fault.TOO_FEW_YEARS
+    )
+
+
 def sums_by_year(found: Exceedances, gaps: Gaps, k: Floats) -> Floats:
     """Σw, ΣwI, ΣwT and Σws of the gaps that each season-year opens, with I = [T > K], s = (T − K)₊.
 
@@ -133,7 +148,7 @@ def moment_vectors(
     """`by_year` has the shape of `sums_by_year`, and is overwritten."""
     weight = weight_where(~np.isnan(found.rate[..., None] + k[:, None, None]), weight)
     count, threshold = found.count[..., None], found.sampling.sign * found.threshold[..., None]
-    counts = (count, count - n_zero.reshape(weight.shape), threshold)
+    counts = (count, count - n_zero.reshape(weight.shape), threshold, usual_rate(found)[..., None])
     length = moments_length(by_year.shape[-2], independent)
     sums, own = vectors(length, weight, found.status_for(k), *counts)
     by_year *= weight[..., None, None]

@@ -131,8 +131,12 @@ def _bootstrap(
             found.append(excess_at(targets + own, scale, shape))
         else:
             found.append(log_events_at(targets, scale, shape) - own)
-    # Order statistics, because nothing lies between a number and an infinite period.
-    ordered = np.sort(np.concatenate(found), axis=0)
+    return percentiles(np.concatenate(found), level)
+
+
+def percentiles(drawn: Floats, level: float) -> Floats:
+    """Order statistics of each column, as nothing lies between a number and an infinite period."""
+    ordered = np.sort(drawn, axis=0)
     ranks = np.outer([1 - level, 1 + level], np.count_nonzero(~np.isnan(ordered), axis=0) - 1) / 2
     return np.take_along_axis(ordered, np.round(ranks).astype(int), axis=0)
 

@@ -39,7 +39,29 @@ class Fixed:
         return sign * levels[:, None], np.zeros((1, 1, 1), np.int32)
 
 
-Threshold = Quantile | Fixed
+@dataclass(frozen=True)
+class Moving:
+    """u is given for each year, day of the year or step. The `levels` are its course."""
+
+    column: Integers  # of the course, for each step
+    n_columns: int
+    within_windows: bool = True
+
+    def course(self, levels: Floats, sign: float) -> Floats:
+        """Of the upper tail, on (cells, n, columns)."""
+        return sign * levels.reshape(len(levels), -1, self.n_columns)
+
+    def place(
+        self, sample: Sample, windows: Windows, levels: Floats, sign: float
+    ) -> tuple[Floats, Flags]:
+        """Its mean, which results report and no value is compared with."""
+        course = self.course(levels, sign)
+        known = np.count_nonzero(~np.isnan(course), axis=-1)
+        mean = np.nansum(course, axis=-1) / np.where(known, known, np.nan)
+        return mean[:, None], np.zeros((1, 1, 1), np.int32)
+
+
+Threshold = Quantile | Fixed | Moving
 
 
 @compiled

@@ -50,7 +50,8 @@ def sums(
     gaps, opened = gaps_between(found), year[found.columns()]
     slope, influence, _, counts = _slopes(found, gaps, k, time, opened, n_years)
     days = np.diff(found.sample.year_start)[:, None, None, None]
-    rate_slope, rate_influence = _rate_slopes(found, opened, days, time)
+    rate_slope, rate_influence, spread = _rate_slopes(found, opened, days, time)
+    weight = weight * np.nan_to_num(spread).reshape(-1, 1)  # a short record says little of a trend
     is_used, status = ~np.isnan(slope), counts["status"]
     parts = [slope[..., None], rate_slope, influence, rate_influence]
     parts = [np.where(is_used[..., None], part, 0) for part in parts]
@@ -87,6 +88,7 @@ def pooled(sums: Floats, *, independent: bool, level: float, overall: bool) -> A
     slope, se = total.own[:, :2].T / total.weight, np.sqrt(squares.sum(axis=-1)).T / total.weight
     with np.errstate(divide="ignore", invalid="ignore"):
         p_value = 2 * stdtr(freedom, -np.abs(slope / se))
+    pooling.flag_few_years(total, freedom)
     if overall:
         total.reported["status"][p_value[1] < DRIFT_LEVEL] |= Fault.DRIFTING_RATE
     margin = student_quantile(level, freedom) * se[0]
@@ -113,8 +115,8 @@ def _slopes(
 
 def _rate_slopes(
     found: Exceedances, opened: Integers, days: Integers, time: Floats
-) -> tuple[Floats, Floats]:
-    """Of each year's rate over the record's, by least squares weighted with the year's `days`."""
+) -> tuple[Floats, Floats, Floats]:
+    """Of each year's rate over the record's, weighted by its `days`; influences; and Σ(t − t̄)²."""
     year, n_years = found.sampling.year, days.shape[-1]
     middle = np.bincount(year, time) / np.maximum(np.bincount(year), 1)
     sets = np.repeat(np.arange(found.count.size), found.count.ravel())
@@ -125,7 +127,8 @@ def _rate_slopes(
         pull = t / (share * t * t).sum(axis=-1, keepdims=True)
         seen = counts.reshape(*found.count.shape, 1, n_years) / found.count[..., None, None]
         slope = (pull * seen).sum(axis=-1, keepdims=True)
-        return slope, pull * (seen - share * (1 + slope * t)) / (1 - share * (1 + pull * t))
+        influence = pull * (seen - share * (1 + slope * t)) / (1 - share * (1 + pull * t))
+        return slope, influence, (days * t * t).sum(axis=-1)
 
 
 @compiled
@@ -171,7 +174,13 @@ def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
     count = target = growth = 0.0
     for gap in range(len(t)):
         count, target = count + (excess[gap] > 0), target + (excess[gap] > 0) * t[gap]
-    span = t[len(t) - 1] - t[0]
+    earliest = latest = 0  # of a covariate, the least and the greatest
+    for gap in range(len(t)):
+        earliest, latest = (
+            gap if t[gap] < t[earliest] else earliest,
+            gap if t[gap] > t[latest] else latest,
+        )
+    span = t[latest] - t[earliest]
     for _ in range(100):
         total = first = second = 0.0
         for gap in range(len(t)):
@@ -182,7 +191,7 @@ def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
         if abs(step) * span < 1e-12:
             for gap in range(len(t)):
                 hazard[gap] *= count / total
-            return bool(max(hazard[0], hazard[len(t) - 1]) < 1)
+            return bool(max(hazard[earliest], hazard[latest]) < 1)
         growth += step / max(1.0, abs(step) * span / 2)  # damped far from the solution
     return False
 

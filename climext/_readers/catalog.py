@@ -33,6 +33,11 @@ class NamedRecord:
     other_files: tuple[str, ...] = ()
     sha256: str | None = None
     start: datetime.date | None = None
+    smooth_years: int | None = None
+
+    @property
+    def is_covariate(self) -> bool:
+        return self.smooth_years is not None
 
     @property
     def file_names(self) -> tuple[str, ...]:

@@ -144,7 +144,7 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
     provider = None
     try:
         with naming(file.label):
-            text = _text(file)
+            text = text_of(file)
             if provider := _provider(text[:65536]):
                 records = provider.read(text, options)
             else:
@@ -164,7 +164,7 @@ def _read_table(text: str, options: ReadOptions) -> Record:
     return Record(data, Station(columns.NAME, data.attrs["station"]) if is_placed else None)
 
 
-def _text(file: File) -> str:
+def text_of(file: File) -> str:
     if is_workbook(file):
         return workbook.to_text(file.content())
     # Judged on the head alone, so that a huge file of another kind is refused at once.

@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from climext._docstrings import documented
-from climext._errors import InputError, Option, warn
+from climext._errors import InputError, InPython, Option, warn
 from climext._readers import catalog, formats, joining, providers
 from climext._readers.missing import mask_missing_codes, warn_of_losses
 from climext._readers.records import ReadOptions, Record
@@ -77,7 +77,7 @@ def open_dataarray(
         data = _open_named(named, options)
     else:
         location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
-        data = _read_paths(_find_paths(location), options)
+        data = _read_paths(find_paths(location), options)
         data = data.assign_attrs(source=Path(location).absolute().name)
     warn_of_losses(data, keep_flagged=keep_flagged)
     return data
@@ -87,7 +87,7 @@ def files_of(source: str) -> list[Path]:
     """The files and stores behind a source that has been opened."""
     if named := catalog.records().get(source):
         return list(filter(None, [catalog.local_file(named)]))
-    return _find_paths(os.path.expanduser(source))  # noqa: PTH111
+    return find_paths(os.path.expanduser(source))  # noqa: PTH111
 
 
 def _check_arguments(source: object, variable: object, date_format: object) -> None:
@@ -104,6 +104,9 @@ def _check_arguments(source: object, variable: object, date_format: object) -> N
 
 
 def _open_named(named: catalog.NamedRecord, options: ReadOptions) -> xr.DataArray:
+    if named.is_covariate:
+        how = InPython("Read it with open_covariate.", "Give it as --covariate.")
+        raise InputError(f"{named.name!r} is a covariate, and no daily record. " + how)
     path = catalog.local_file(named) or catalog.download(
         named, check=lambda partial: _read_named(named, partial, ReadOptions())
     )
@@ -154,7 +157,7 @@ def _under_one_name(records: list[Record], variable: str | None) -> list[Record]
     return [replace(record, data=record.data.rename(variable.lower())) for record in records]
 
 
-def _find_paths(location: str) -> list[Path]:
+def find_paths(location: str) -> list[Path]:
     """The files and Zarr stores to read: at least one."""
     if "://" in location:
         raise InputError(f"{location!r} is an address. Download the file, then give its path.")

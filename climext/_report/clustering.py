@@ -12,8 +12,6 @@ from climext._report import wording
 LIMITS = ("theta", "lower", "upper")
 VERDICT = ("slope", "lower", "upper", "p_value", "rate_slope", "rate_p_value", "status")
 
-WHY_THEY_DIFFER = "unlike θ̃, it takes extremes that chance brought within K days for one cluster"
-
 
 def estimate(study: xr.Dataset, prefix: str) -> str:
     theta, lower, upper = (float(study[f"{prefix}_{name}"]) for name in LIMITS)
@@ -25,6 +23,19 @@ def size(study: xr.Dataset, prefix: str) -> str:
     if study[f"{prefix}_upper"] == 1:
         return "so no clustering beyond chance is shown"
     return f"or about {1 / float(study[f'{prefix}_theta']):.1f} days a cluster"
+
+
+def beside_the_papers(study: xr.Dataset, paper: float, corrected: float, role: str = "is") -> str:
+    k, longer = int(study.attrs["k"]), int(study["corrected_k"])
+    chance = f"θ̂ takes extremes that chance brought within {wording.count(k, 'day')} for a cluster"
+    opening = f"The paper's estimate θ̂ {role} {paper:.2f}"
+    if paper < corrected - 0.015:
+        return f"{opening}: it is lower because {chance}, and θ̃ does not."
+    if longer > k:
+        return (
+            f"{opening}: {chance}, which lowers it, but splits spells that θ̃ joins at K = {longer}."
+        )
+    return f"{opening}: {chance} and θ̃ does not, but here that matters little."
 
 
 def course(study: xr.Dataset, prefix: str) -> str | None:
@@ -57,7 +68,7 @@ def trend(study: xr.Dataset, prefix: str, subject: str) -> str:
     change, low, high = (wording.change(value, 3) for value in (slope, lower, upper))
     return (
         f"{subject} finds {verdict} ({wording.chance(p)}): θ moves by {change} a decade (95 % "
-        f"interval {low} to {high}), on average over twelve pairs that are fixed in advance."
+        f"interval {low} to {high}), on average over pairs that are fixed in advance."
     )
 
 
@@ -70,5 +81,5 @@ def drift(study: xr.Dataset, prefix: str) -> str | None:
     return (
         f"The rate of exceedance itself {rate}, by {abs(100 * slope):.1f} % of its mean a decade "
         f"({wording.chance(float(test['rate_p_value']))}). In smooth weather that alone {theta} θ, "
-        "though the weather persists just as it did."
+        "even if the weather persists just as it did."
     )

@@ -10,6 +10,11 @@ from climext._errors import sentence
 from climext._report.page import Section, blank_figure
 from climext.plot import _map, _places
 
+PERIOD_SCALE = (
+    "On this scale 1 is 10 years, 2 is 100 years, and 6 is anything from a million years to "
+    "infinity. There is no period where the value does not reach the threshold."
+)
+
 _NOUNS = {"points": "station", "plain": "series"}
 
 

@@ -9,6 +9,7 @@ from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import fields, wording
 from climext._report.fields import counted, noun
 from climext._report.page import Report, Section
+from climext._report.wording import when
 from climext.plot._map import return_map
 
 _MOST_VALUES = 3
@@ -66,8 +67,7 @@ def _period_map(maps: xr.Dataset) -> Section:
         maps,
         "return_period",
         f"The return period of {wording.given(maps)}",
-        "On this scale 1 is 10 years, 2 is 100 years, and 6 is anything from a million years to "
-        "infinity. There is no period where the value does not reach the threshold.",
+        fields.PERIOD_SCALE,
     )
 
 
@@ -176,8 +176,7 @@ def _level(one: xr.Dataset) -> str:
     return (
         f"The median {name} is {wording.level(one, _median(levels))}{interval}. {whose} run from "
         f"{wording.level(one, *ends)}."
-        + f" In {counted(one, short)} the period is too short to reach the threshold."
-        * bool(short)
+        + when(short, f" In {counted(one, short)} the period is too short to reach the threshold.")
     )
 
 
@@ -198,7 +197,7 @@ def _period(one: xr.Dataset) -> str:
             "infinite period but is no proof that it cannot happen."
         )
         * bool(endless)
-        + f" In {counted(one, mild)} it does not reach the threshold, and has none." * bool(mild)
+        + when(mild, f" In {counted(one, mild)} it does not reach the threshold, and has none.")
     )
 
 

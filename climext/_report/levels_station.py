@@ -14,6 +14,7 @@ from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import wording
 from climext._report.overview import Overview, suspicions
 from climext._report.page import Report, Section, blank_figure
+from climext._report.wording import when
 from climext._time.axis import time_axis
 from climext.plot import _canvas, _cube, _labels, _style
 
@@ -281,8 +282,7 @@ def _pairs_figure(result: xr.Dataset) -> Section:
         "Each dot is a fit at one pair of threshold and K, with K rising from left to right at "
         "each threshold. The test has no objection to any blue one, so their spread is uncertainty "
         "beyond the interval of the pair used."
-        + f" Only the {_MOST_VALUES} highest values are drawn."
-        * left_out,
+        + when(left_out, f" Only the {_MOST_VALUES} highest values are drawn."),
         figure,
     )
 

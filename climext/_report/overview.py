@@ -11,6 +11,7 @@ from climext._apply import cells
 from climext._errors import InputError, message_of
 from climext._kernels.jit import Floats, Integers
 from climext._report import wording
+from climext._report.wording import when
 from climext._time import spacing
 from climext._time.axis import TimeAxis, iso_date, time_axis
 
@@ -88,7 +89,7 @@ def describe(da: xr.DataArray) -> dict[str, str]:
     except InputError as error:
         return lines | {"unusable": message_of(error)}
     if (overview := Overview.of(da, axis)) is None:
-        return lines | {"unusable": "No value was found" + " in the cells read" * (da.ndim > 1)}
+        return lines | {"unusable": "No value was found" + when(da.ndim > 1, " in the cells read")}
     if cells.is_field(da, axis.dim):
         lines["cells"] = _cells(da, axis, overview)
     first, last = _when(axis, overview.first), _when(axis, overview.last)
@@ -122,14 +123,14 @@ def _cells(da: xr.DataArray, axis: TimeAxis, overview: Overview) -> str:
     shape = " × ".join(f"{dim} {da.sizes[dim]:,}" for dim in cells.cell_dims(da, axis.dim))
     if overview.n_read < overview.n_series:
         shape += f"; what follows is of the {overview.n_read:,} in the middle"
-    return shape + f", {overview.n_empty:,} empty" * bool(overview.n_empty)
+    return shape + when(overview.n_empty, f", {overview.n_empty:,} empty")
 
 
 def _missing(da: xr.DataArray, overview: Overview) -> str:
     causes = {"n_missing_codes": "codes for missing data", "n_flagged": "flagged by the provider"}
     counted = [f"{da.attrs[key]:,} {cause}" for key, cause in causes.items() if da.attrs.get(key)]
     share = "none" if overview.missing_share == 0 else f"{100 * overview.missing_share:.2g} %"
-    return share + f" (in the whole file: {', '.join(counted)})" * bool(counted)
+    return share + when(counted, f" (in the whole file: {', '.join(counted)})")
 
 
 def _hole_in_words(axis: TimeAxis, overview: Overview) -> str:
@@ -153,7 +154,7 @@ def _long_enough(axis: TimeAxis, overview: Overview) -> str:
     if axis.dates is None:
         return "no: the commands need dates"
     (years, most), needed = overview.years_with_data, math.ceil(_WINDOW / 2)
-    held = f"{years} to " * (years < most) + f"{wording.count(most, 'calendar year')} with data"
+    held = when(years < most, f"{years} to ") + f"{wording.count(most, 'calendar year')} with data"
     daily = "" if axis.interval == spacing.DAY else "; the commands need daily values (--daily)"
     if years >= needed:
         return f"yes: {held}, and {_WINDOW}-year windows need {needed}{daily}"

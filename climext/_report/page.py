@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from climext._report import wording
+from climext._report.tables import Table
 from climext._version import __version__
 
 if TYPE_CHECKING:
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
 class Section:
     title: str
     caption: str
-    figure: "Figure"
+    figure: "Figure | None"
+    table: Table | None = None
 
     @property
     def png(self) -> str:
+        assert self.figure is not None
         image = io.BytesIO()
         self.figure.savefig(image, format="png", dpi=130)
         return base64.b64encode(image.getvalue()).decode()
@@ -37,6 +40,7 @@ class Report:
     credit: str
     is_simulated: bool = False
     tables: Mapping[str, str] = field(default_factory=dict)  # CSV files, by name
+    table: Table | None = None
 
     @classmethod
     def on(

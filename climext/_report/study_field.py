@@ -12,10 +12,11 @@ from climext._kernels.jit import Floats
 from climext._report import clustering, fields, wording
 from climext._report.fields import counted, noun
 from climext._report.page import Report, Section, blank_figure
+from climext._report.wording import when
 
 _MAPS = (
     *(f"record_{name}" for name in ("theta", "p_value", "rejected", "n_exceedances", "status")),
-    *("record_corrected_theta", "chosen_q", "chosen_k", "well_specified"),
+    *("record_corrected_theta", "corrected_k", "chosen_q", "chosen_k", "well_specified"),
     *("share_above_critical", "fewest_exceedances", "largest_anomaly"),
     *("overall_slope", "overall_p_value", "overall_rejected"),
 )
@@ -109,7 +110,7 @@ def _choice_maps(maps: xr.Dataset) -> list[Section]:
 def _curve_figure(maps: xr.Dataset) -> Section:
     figure = blank_figure(9, 3.6)
     plot.curve(maps, ax=figure.subplots())
-    weights = ", weighted by area" * bool(_geography.areas(maps["record_theta"]).ndim)
+    weights = when(_geography.areas(maps["record_theta"]).ndim, ", weighted by area")
     return Section(
         "The whole field over the years",
         f"One θ̃ from the gaps of all {noun(maps)}{weights}. The band allows for neighbours sharing "
@@ -205,13 +206,15 @@ def _clustering(maps: xr.Dataset) -> str:
     pooled = "field_record_corrected"
     if not maps[f"{pooled}_theta"] > 0:
         return "There are too few clusters to estimate θ."
+    paper, corrected = (
+        float(maps[f"record_{name}"].median()) for name in ("theta", "corrected_theta")
+    )
     sentences = [
         f"Pooled over the field, the extremal index θ̃ is {clustering.estimate(maps, pooled)}, "
         f"{clustering.size(maps, pooled)}.",
         clustering.course(maps, "field_corrected"),
         f"The separate estimates, noise included, run {_spread(maps, 'record_corrected_theta')}.",
-        f"The paper's estimate θ̂ has the median {float(maps['record_theta'].median()):.2f}: "
-        f"{clustering.WHY_THEY_DIFFER}.",
+        clustering.beside_the_papers(maps, paper, corrected, "has the median"),
     ]
     return " ".join(filter(None, sentences))
 

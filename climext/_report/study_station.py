@@ -166,16 +166,13 @@ def _other_pairs(study: xr.Dataset) -> str:
 
 
 def _clustering(study: xr.Dataset) -> str:
-    k, longer = int(study.attrs["k"]), int(study["corrected_k"])
-    if not study["record_corrected_theta"] > 0:
-        return f"At K = {longer} there are too few clusters to estimate θ."
-    need = f", so it needs the short K = {k} that may split a spell, where θ̃ has K = {longer}"
+    if not (corrected := float(study["record_corrected_theta"])) > 0:
+        return f"At K = {int(study['corrected_k'])} there are too few clusters to estimate θ."
     sentences = [
         f"The extremal index θ̃ is {clustering.estimate(study, 'record_corrected')} over the whole "
         f"record, {clustering.size(study, 'record_corrected')}.",
         clustering.course(study, "corrected"),
-        f"The paper's estimate θ̂ is {float(study['record_theta']):.2f}: "
-        f"{clustering.WHY_THEY_DIFFER}{need * (longer != k)}.",
+        clustering.beside_the_papers(study, float(study["record_theta"]), corrected),
     ]
     return " ".join(filter(None, sentences))
 

@@ -33,6 +33,10 @@ def pair(q: float, k: float) -> str:
     return f"the {q:g} quantile with K = {k:g}"
 
 
+def when(condition: object, text: str) -> str:
+    return text if condition else ""
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
@@ -67,7 +71,7 @@ def raw_trend(attrs: Attrs) -> str | None:
     return "Without anomalies, a drift in the mean can show as a trend in the clustering."
 
 
-def _shared_settings(attrs: Attrs) -> dict[str, str]:
+def shared_settings(attrs: Attrs) -> dict[str, str]:
     return {
         "Source": str(attrs.get("source", "simulated" if attrs.get("simulated") else "not named")),
         "Variable": str(attrs.get("variable", "not named")),
@@ -79,11 +83,11 @@ def _shared_settings(attrs: Attrs) -> dict[str, str]:
 
 def study_settings(study: xr.Dataset) -> dict[str, str]:
     attrs = study.attrs
-    return _shared_settings(attrs) | {
+    return shared_settings(attrs) | {
         "Anomalies": _ANOMALIES[attrs["anomalies"]],
         "Window": f"{attrs['window']} years",
         "Threshold and run length": pair(attrs["q"], attrs["k"]),
-        "Choice of pair": _choice(attrs, "most clusters, with mean T ≤ 1 and no window above 3.84"),
+        "Choice of pair": choice(attrs, "most clusters, with mean T ≤ 1 and no window above 3.84"),
         "Estimate θ̃": f"corrected for chance clusters, at K = {int(study['corrected_k'])}",
         "Smoother": "Epanechnikov kernel; 95 % Wilson intervals",
         "Test for a trend": "mean slope at the quantiles 0.95 to 0.98 with K = 1, 2 and 4",
@@ -93,16 +97,16 @@ def study_settings(study: xr.Dataset) -> dict[str, str]:
 
 
 def level_settings(attrs: Attrs, pair_used: str) -> dict[str, str]:
-    return _shared_settings(attrs) | {
+    return shared_settings(attrs) | {
         "Threshold and run length": pair_used,
-        "Choice of pair": _choice(attrs, "most clusters, with T ≤ 1 over the whole record"),
+        "Choice of pair": choice(attrs, "most clusters, with T ≤ 1 over the whole record"),
         "Model": "generalized Pareto, by maximum likelihood on the peaks of clusters",
         "Rate": "clusters for each observed year",
         "Intervals": "95 %, by profile likelihood",
     }
 
 
-def _choice(attrs: Attrs, rule: str) -> str:
+def choice(attrs: Attrs, rule: str) -> str:
     return {
         "none": rule,
         "q": f"threshold fixed; K for {rule}",
@@ -123,6 +127,15 @@ def signed(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−")
 
 
+def signed_number(value: float, digits: int = 3) -> str:
+    return when(value > 0, "+") + number(value, digits)
+
+
+def measured(value: float) -> str:
+    """Hundreds get a decimal, which kelvin needs."""
+    return number(value, 3 + (100 <= abs(value) < 1000))
+
+
 def change(value: float, decimals: int) -> str:
     """With its sign, unless it rounds to zero."""
     return f"{value:{'+' if round(value, decimals) else 'z'}.{decimals}f}".replace("-", "−")
@@ -134,13 +147,13 @@ def chance(p_value: float) -> str:
 
 def units(result: xr.Dataset) -> str:
     """As they follow a number."""
-    own = _results.unit_symbol(result["threshold"])
+    own = _results.unit_symbol(result["scale"])
     return f" {own}" if own else ""
 
 
 def level(result: xr.Dataset, *values: float | xr.DataArray) -> str:
-    """A level or a range of them. Hundreds get a decimal, which kelvin needs."""
-    shown = [number(one, 3 + (100 <= abs(one) < 1000)) for one in map(float, values)]
+    """A level or a range of them."""
+    shown = [measured(float(one)) for one in values]
     return " to ".join(dict.fromkeys(shown)) + units(result)
 
 

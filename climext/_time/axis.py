@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from climext._errors import InputError, InPython, Option
+from climext._kernels.events import Clock
 from climext._kernels.jit import Floats, Integers
 from climext._time import spacing
 from climext._time.seasons import Season, months_of, season_name, spanning
@@ -42,6 +43,12 @@ class TimeAxis:
         days = np.full(12, 30.0) if self.calendar == "360_day" else _MONTH_LENGTHS.astype(float)
         days[1] += self.year_length - days.sum()
         return np.asarray(days * spacing.DAY / (self.interval or spacing.DAY))
+
+    def clock(self) -> Clock:
+        return Clock(
+            np.empty(0, np.int64) if self.dates is None else self.dates[1].copy(),
+            self.month_lengths(),
+        )
 
     def elapsed_years(self, purpose: str) -> Floats:
         self.require_dates(purpose)
@@ -121,7 +128,7 @@ def find_time_dim(da: xr.DataArray, dim: Hashable | None = None) -> str:
         if dim not in da.dims:
             raise InputError(Option("dim", dim) + f" is not among the dimensions {list(da.dims)}.")
         return str(dim)
-    dated = [name for name in da.dims if _date_coordinate(da, name) is not None]
+    dated = [name for name in da.dims if date_coordinate(da, name) is not None]
     candidates = dated or list(da.dims)
     marked = [name for name in candidates if _is_marked_as_time(da[name])]
     for found in (candidates, marked):
@@ -138,7 +145,7 @@ def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
     return "time" in (coordinate.name, attrs.get("standard_name")) or attrs.get("axis") == "T"
 
 
-def _date_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+def date_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
     along: list[xr.DataArray] = [c for c in da.coords.values() if c.dims == (dim,)]
     # Dates that merely describe stations, such as when each opened, do not make a time axis.
     along = [c for c in along if c.name == dim or _is_marked_as_time(c) or da.ndim == 1]
@@ -153,7 +160,7 @@ def _date_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
 
 
 def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
-    coordinate = _date_coordinate(da, dim)
+    coordinate = date_coordinate(da, dim)
     if coordinate is None:
         return None
     index = coordinate.to_index()
@@ -238,7 +245,7 @@ def _collapse_repeats(axis: TimeAxis, da: xr.DataArray) -> TimeAxis:
         same = (this == last) | (pd.isna(this) & pd.isna(last))
         repeats = repeats[~same.reshape(len(repeats), -1).all(axis=1)]
     if repeats.size:
-        coordinate = _date_coordinate(da, axis.dim)
+        coordinate = date_coordinate(da, axis.dim)
         labels = (da[axis.dim] if coordinate is None else coordinate).to_index()
         named = ", ".join(str(labels[at]) for at in axis.positions[repeats[:3]])
         how = "with different values" if da.chunks is None else "in lazy data"

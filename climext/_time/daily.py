@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from climext._errors import InputError, Option
 from climext._kernels.jit import Integers
+from climext._kernels.screening import screen
 from climext._time import spacing
 from climext._time.axis import TimeAxis, iso_date, time_axis
 from climext._time.seasons import Season
@@ -46,9 +47,9 @@ def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | Non
     dates = (year * 100 + month) * 100 + day
     keep = np.ones(len(dates), bool)
     if start is not None:
-        keep &= dates >= _as_number("start", start, fill=1)
+        keep &= dates >= as_number("start", start, fill=1)
     if end is not None:
-        keep &= dates <= _as_number("end", end, fill=31)
+        keep &= dates <= as_number("end", end, fill=31)
     if not keep.any():
         first, last = extent(axis).values()
         raise InputError(
@@ -64,7 +65,7 @@ def extent(axis: TimeAxis) -> dict[str, str]:
     return {"start": first, "end": last}
 
 
-def _as_number(name: str, date: Date, fill: int) -> int:
+def as_number(name: str, date: Date, fill: int) -> int:
     match = _DATE.fullmatch(str(date))
     if match is None:
         raise InputError(Option(name, date) + " is not a date. Write 1901, 1901-06 or 1901-06-15.")
@@ -144,3 +145,26 @@ def _reduce_chunk(
 ) -> Any:
     own = starts[edges[block_id[axis]] : edges[block_id[axis] + 1]]
     return reduce(values, own - own[0])
+
+
+def over_days(da: xr.DataArray, days: int, how: str, dim: str) -> xr.DataArray:
+    """The "sum" or "mean" of each day and those before it. One that lacks a day is missing."""
+    if days == 1:
+        return da
+    step, values = time_axis(da, dim).step, np.moveaxis(da.to_numpy(), da.get_axis_num(dim), -1)
+    values = np.array(values, float, order="C")
+    screen(values.reshape(-1, len(step)))  # a code for missing data must not hide in a sum
+    total = np.full(values.shape, np.nan)
+    if days <= len(step):
+        total[..., days - 1 :] = np.lib.stride_tricks.sliding_window_view(
+            values, days, axis=-1
+        ).sum(axis=-1)
+        total[..., days - 1 :][..., step[days - 1 :] - step[: len(step) - days + 1] >= days] = (
+            np.nan
+        )
+    result = da.copy(
+        data=np.moveaxis(total / days if how == "mean" else total, -1, da.get_axis_num(dim))
+    )
+    return result.assign_attrs(
+        long_name=f"{days}-day {how} of {da.attrs.get('long_name') or da.name}"
+    )

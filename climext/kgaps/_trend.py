@@ -3,25 +3,35 @@
 from collections.abc import Hashable, Sequence
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from climext import _inputs, _results
 from climext._apply.extremes import Extremes
 from climext._apply.pooling import POOLED_COUNTS, Dims, Pool, from_sums
+from climext._covariates import YEAR, Yearly
 from climext._docstrings import documented
+from climext._errors import InputError
 from climext._inputs import Tail, Values
 from climext._kernels import trend
 from climext._kernels.jit import Floats
-from climext._time.seasons import Season
+from climext._time.seasons import Season, months_of
+
+_OPTIONS = """
+covariate : xarray.DataArray
+    Regress θ on this in place of time, so that slopes are for each of its units. It is one series,
+    on `year` or on dates. Years that it lacks are left out, with a warning.
+"""
 
 
-@documented()
+@documented(_OPTIONS)
 def trend_test(
     da: xr.DataArray,
     *,
     q: Values | None = None,
     k: Values | None = None,
     threshold: Values | None = None,
+    covariate: xr.DataArray | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
     pool: Dims | None = None,
@@ -51,24 +61,24 @@ def trend_test(
     >>> bool(result.slope < 0), bool(result.p_value < 0.01)
     (True, True)
     """
-    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    extremes, time, about = _against(Extremes.of(da, q, threshold, season, tail, dim), covariate)
+    extremes = extremes.with_run_length(k)
     pooled = Pool.of(extremes, pool, independent)
-    names, settings = ["slope", "se", "p_value", "n_clusters"], {"analysis": "trend_test"}
+    names, settings = ["slope", "se", "p_value", "n_clusters"], {"analysis": "trend_test", **about}
     if not pooled.dims:
-        return _of_slope(extremes.run(trend.trend_test, names, settings, time=decades(extremes)))
-    pooled.check_years(extremes)
-    sums = pooled.sums(
-        extremes, trend.sums, trend.sums_length, time=decades(extremes), overall=False
-    )
+        return _of_slope(extremes.run(trend.trend_test, names, settings, time=time))
+    pooled.check_years(extremes, of_trend=True)
+    sums = pooled.sums(extremes, trend.sums, trend.sums_length, time=time, overall=False)
     kernel = partial(trend.pooled, independent=pooled.independent, level=0.95, overall=False)
     result = from_sums(sums, kernel, [*names, *POOLED_COUNTS])
     return _of_slope(extremes.labelled(result, settings | pooled.recorded))
 
 
-@documented()
+@documented(_OPTIONS)
 def overall_trend(
     da: xr.DataArray,
     *,
+    covariate: xr.DataArray | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
     pool: Dims | None = None,
@@ -104,19 +114,19 @@ def overall_trend(
     True
     """
     extremes = Extremes.of(da, trend.FIXED_QUANTILES, None, season, tail, dim)
+    extremes, time, about = _against(extremes, covariate)
     extremes, level = (
         extremes.with_run_length(trend.FIXED_RUN_LENGTHS),
         _inputs.confidence_level(level),
     )
     pooled = Pool.of(extremes, pool, independent)
-    pooled.check_years(extremes)
+    pooled.check_years(extremes, of_trend=True)
     names = [*trend.VERDICT, *["n_series"] * bool(pooled.dims)]
-    time = decades(extremes)
     sums = pooled.sums(
         extremes, trend.sums, trend.sums_length, by_pair=False, time=time, overall=True
     )
     result = overall_from_sums(sums, names, pooled.independent, level)
-    settings = {"analysis": "overall_trend", "level": level, **pooled.recorded}
+    settings = {"analysis": "overall_trend", "level": level, **about, **pooled.recorded}
     return _of_slope(extremes.labelled(result, settings))
 
 
@@ -134,8 +144,32 @@ def decades(extremes: Extremes) -> Floats:
     return extremes.axis.elapsed_years("A trend per decade") / 10
 
 
+def _against(
+    extremes: Extremes, covariate: xr.DataArray | None
+) -> tuple[Extremes, Floats, dict[str, str]]:
+    """The steps that take part, what θ is regressed on at each, and its name."""
+    time = decades(extremes)
+    if covariate is None or (isinstance(covariate, str) and covariate == YEAR):
+        return extremes, time, {}
+    sampling, months = extremes.sampling, months_of(extremes.settings["season"])
+    years = sampling.first_year + sampling.year
+    known = Yearly.of(covariate, np.unique(years), months, xr.DataArray())
+    if known.values.sizes["term"] > 1:
+        raise InputError("This test takes one covariate. Pick one from the Dataset.")
+    values = known.values.sel(year=years).to_numpy()[:, 0]
+    keep = ~np.isnan(values)
+    return extremes.at_steps(keep), values[keep], {"covariate": known.name}
+
+
 def _of_slope(result: xr.Dataset) -> xr.Dataset:
     """These names would otherwise be described as θ's."""
     for name in {"se", "p_value", "lower", "upper"} & set(result.data_vars):
         result[name].attrs = _results.describe(f"slope_{name}")
+    if "covariate" in result.attrs:
+        for own in result.data_vars.values():
+            if "per decade" in own.attrs["long_name"]:
+                own.attrs["long_name"] = own.attrs["long_name"].replace(
+                    "decade", "unit of the covariate"
+                )
+                own.attrs["units"] = _results.UNKNOWN_UNITS
     return result

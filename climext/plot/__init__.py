@@ -7,6 +7,7 @@ a `figure`. Without `ax`, a plot opens a new pyplot figure. With it, pyplot is l
 The same plots are methods of ``da.robust.plot``, ``result.kgaps.plot`` and ``result.pot.plot``.
 """
 
+from climext.plot._climates import covariate
 from climext.plot._curve import curve
 from climext.plot._map import map, return_map
 from climext.plot._pareto import qq, return_levels, stability
@@ -14,6 +15,7 @@ from climext.plot._records import events, trend
 from climext.plot._statistic import heatmap, history, surface
 
 __all__ = [
+    "covariate",
     "curve",
     "events",
     "heatmap",

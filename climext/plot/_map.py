@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
+from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -23,6 +24,7 @@ _REJECTIONS = {
     "theta": "rejected",
     "statistic": "rejected",
     "slope": "rejected",
+    "fitted_slope": "slope_rejected",
     "trend_slope": "trend_rejected",
     "overall_slope": "overall_rejected",
     "record_corrected_theta": "record_rejected",
@@ -117,6 +119,8 @@ def _one_map(result: xr.Dataset, name: str) -> xr.Dataset:
 
 def _paint(ax: Axes, places: Places, da: xr.DataArray, scale: _style.Scale) -> Collection:
     values = places.arrange(da)
+    if isinstance(scale.norm, LogNorm):  # zero and infinity are results too
+        values = values.clip(1e-9, 1e9)
     look = {"cmap": scale.cmap, "norm": scale.norm, **_map_frame.placing(ax)}
     if places.kind != "points":
         mesh = ax.pcolormesh(*places.corners(), values, rasterized=values.size > 10_000, **look)
@@ -157,7 +161,13 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
         "largest_anomaly",
     ):
         return []
-    symbols = {"q": "q = ", "threshold": "threshold = ", "k": "K = ", "year": "window around "}
+    symbols = {
+        "q": "q = ",
+        "threshold": "threshold = ",
+        "k": "K = ",
+        "year": "window around ",
+        "climate_year": "climate of ",
+    }
     held = {own: drawn.attrs[own] for own in ("q", "k") if own in drawn.attrs}
     held |= {own: drawn[own] for own in symbols if own in drawn.coords}
     return [f"{symbols[own]}{float(value):g}" for own, value in held.items() if not np.ndim(value)]
@@ -167,16 +177,17 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
 def return_map(
     result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None
 ) -> Collection:
-    """A map of return levels, return periods or a fit, drawn as `map` draws it.
+    """A map of return levels, periods, an attribution or a fit, drawn as `map` draws it.
 
     Periods have a logarithmic scale, whose top colour holds all from a million years to infinity.
 
     Parameters
     ----------
     result : xarray.Dataset
-        Of `pot.return_level` for one period, of `pot.return_period` for one value, or of `pot.fit`.
+        Of `pot.return_level` for one period, of `pot.return_period` for one value, of
+        `pot.attribution`, or of a fit.
     variable : str
-        By default the level, the period, or a fit's shape.
+        By default the probability ratio, the level, the period, or a fit's slope or shape.
     ax : matplotlib.axes.Axes
         Where to draw. For a projection, pass one of cartopy's axes.
 
@@ -189,20 +200,21 @@ def return_map(
     --------
     >>> import climext
     >>> from matplotlib.figure import Figure
-    >>> da = climext.simulate.grid(shape=(3, 4), years=30, seed=1)
-    >>> levels = da.pot.fit(q=0.9, k=1, season="JJA").pot.return_level(10)
+    >>> da = climext.simulate.grid(shape=(3, 4), years=60, seed=1)
+    >>> levels = da.gev.regress("year", season="JJA").gev.return_level(10, year=2010)
     >>> mesh = levels.pot.plot.map(ax=Figure().subplots())
     """
     _results.require(result, (), "pot.return_level")
     main = next((name for name in ("return_level", "return_period") if name in result), None)
     if variable is None:
-        _results.require(
-            result, (main or "shape",), "pot.return_level, pot.return_period or pot.fit"
-        )
-        variable = main or "shape"
+        usual = ("probability_ratio", main, "slope")
+        variable = next((name for name in usual if name and name in result), "shape")
+        _results.require(result, (variable,), "pot.return_level, pot.return_period or pot.fit")
+    if variable == "slope" and variable in result:  # or it passes for θ's
+        result, variable = result.rename(slope="fitted_slope"), "fitted_slope"
     if main and variable in ("lower", "upper") and variable in result:  # or they pass for θ's
         result, variable = result.rename({variable: f"{main}_{variable}"}), f"{main}_{variable}"
-    if isinstance(variable, str) and variable.startswith("return_") and variable in result:
+    if isinstance(variable, str) and "return_" in variable and variable in result:
         result = _described(result[variable]).to_dataset().assign_attrs(result.attrs)
     return map(result, variable=variable, ax=ax)
 
@@ -210,7 +222,7 @@ def return_map(
 def _described(da: xr.DataArray) -> xr.DataArray:
     """One period or value of `da`, which its label names."""
     da = _picking.one_series(da, set(da.dims) - {"period", "value"})
-    _, kind, *ends = str(da.name).split("_")
+    kind, *ends = str(da.name).partition("return_")[2].split("_")
     given = "period" if kind == "level" else "value"
     if given not in da.coords or not set(ends) <= set(_ENDS):
         return da

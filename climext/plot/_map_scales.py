@@ -1,5 +1,6 @@
 """The colours that fit each variable of a map."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from climext._inputs import QUANTILES, RUN_LENGTHS
@@ -68,8 +69,13 @@ def scale_for(da: xr.DataArray) -> Scale:
         )
     if name == "status":
         return _classes(label, np.union1d([0], values))
+    if "probability_ratio" in name:
+        return _about_one(label, values)
     if name.endswith(("change", "slope")):
-        return _about_zero(_CHANGES.get(name, label), values)
+        # Red is for more clustering, which is a falling θ, and for higher extremes.
+        return _about_zero(
+            _CHANGES.get(name, label), values, "RdBu" if name in _CHANGES else "RdBu_r"
+        )
     if name.startswith("share_") or name in ("p_value", "p_adjusted"):
         colours = "YlOrBr" if name.startswith("share_") else "YlOrBr_r"
         return Scale(label, _colours(colours), Normalize(0, 1), (0, 0.2, 0.4, 0.6, 0.8, 1))
@@ -89,7 +95,7 @@ def add_colorbar(ax: Axes, scale: Scale) -> None:
         bar.set_ticks(list((borders[1:] + borders[:-1]) / 2), labels=scale.names)
         bar.ax.tick_params(which="both", length=0)
     elif scale.ticks:
-        bar.set_ticks(scale.ticks, labels=[f"{tick:.3g}" for tick in scale.ticks])
+        bar.set_ticks(scale.ticks, labels=[f"{tick:.4g}" for tick in scale.ticks])
     else:
         bar.ax.ticklabel_format(useOffset=False)
 
@@ -119,14 +125,22 @@ def _classes(label: str, levels: Floats) -> Scale:
     return Classes(label, cmap, BoundaryNorm(borders, len(levels)), tuple(levels), names=names)
 
 
-def _about_zero(label: str, values: Floats) -> Scale:
-    """Red where θ falls, so that extremes cluster more. A few wild cells do not set the range."""
+def _about_one(label: str, values: Floats) -> Scale:
+    """Powers of ten. The end colours hold all beyond a thousand, infinity too."""
+    far = np.abs(np.log10(values[values > 0])).max(initial=0.1)
+    limit = 10 ** min(math.ceil(far), 3)
+    ticks = tuple(np.geomspace(1 / limit, limit, 2 * round(math.log10(limit)) + 1))
+    return Scale(label, _colours("RdBu_r"), LogNorm(1 / limit, limit), ticks, "both")
+
+
+def _about_zero(label: str, values: Floats, colours: str) -> Scale:
+    """A few wild cells do not set the range."""
     size = abs(values) if values.any() else np.array([0.1])
     usual = np.quantile(size, 0.99, method="higher") or size.max()
     limit = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, usual)[-1]
     extend = "both" if size.max() > limit else "neither"
     ticks = tuple(np.linspace(-limit, limit, 5))
-    return Scale(label, _colours("RdBu"), Normalize(-limit, limit), ticks, extend)
+    return Scale(label, _colours(colours), Normalize(-limit, limit), ticks, extend)
 
 
 def _spanning(label: str, values: Floats) -> Scale:

@@ -1,11 +1,12 @@
 """The generalized Pareto fit: against its peaks, and against the threshold."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
 from scipy.special import betaincinv
 
 from climext import _inputs, _results, _status, pot
@@ -13,7 +14,7 @@ from climext._docstrings import documented
 from climext._errors import InputError
 from climext._kernels.jit import Floats
 from climext._kernels.return_levels import Models, excess_at
-from climext.plot import _canvas, _cube, _labels, _picking, _style
+from climext.plot import _canvas, _climates, _cube, _labels, _picking, _style
 from climext.plot._labels import pair_of
 from climext.plot._statistic import surface
 from climext.pot._return_levels import Interval
@@ -27,13 +28,15 @@ _MOST_WINDOWS = 6
 
 _OPTIONS = """
 fit : xarray.Dataset
-    Of `pot.fit`, for one series.
+    Of `pot.fit`, `pot.regress`, `gev.fit` or `gev.regress`, for one cell.
 """
 
 
 @documented(_OPTIONS)
 def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[Line2D]:
     """The ordered peaks against the model's quantiles. They follow the diagonal if it fits.
+
+    With a covariate, and for maxima, each is first transformed to a standard exponential.
 
     Parameters
     ----------
@@ -58,6 +61,8 @@ def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[
     >>> fit = da.pot.fit(q=0.97, k=2, season="JJA")
     >>> peaks, diagonal = fit.pot.plot.qq(ax=Figure().subplots())
     """
+    if isinstance(fit, xr.Dataset) and "location" in fit:
+        return _climates.qq(fit, level, ax)
     level, fit = _inputs.confidence_level(level), _checked_fit(fit)
     peaks = _ordered(fit)
     n, rank = len(peaks), np.arange(1, len(peaks) + 1)
@@ -78,7 +83,13 @@ def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[
 
 @documented(_OPTIONS)
 def return_levels(
-    fit: xr.Dataset, *, interval: Interval = "profile", level: float = 0.95, ax: Axes | None = None
+    fit: xr.Dataset,
+    *,
+    year: int | Sequence[int] | None = None,
+    event: float | None = None,
+    interval: Interval = "auto",
+    level: float = 0.95,
+    ax: Axes | None = None,
 ) -> list[Line2D]:
     """Return levels against the period, up to ten times the length of the record.
 
@@ -87,13 +98,18 @@ def return_levels(
 
     Parameters
     ----------
-    interval : {"profile", "delta", "bootstrap", None}
+    year : int or list of int
+        For a fit with a covariate: the climates to draw, each with the peaks moved into it. The
+        result of `climext.attribute` knows its own.
+    event : float
+        A value to mark.
+    interval : {"auto", "profile", "delta", "bootstrap", None}
         The band, as in `pot.return_level`.
 
     Returns
     -------
     list of matplotlib.lines.Line2D
-        The marks of the peaks, and the model's curve.
+        The marks of the peaks and the model's curve, for each climate; then any event.
 
     References
     ----------
@@ -107,22 +123,26 @@ def return_levels(
     >>> fit = da.pot.fit(q=0.97, k=2, season="JJA")
     >>> peaks, model = fit.pot.plot.return_levels(ax=Figure().subplots())
     """
+    if isinstance(fit, xr.Dataset) and "location" in fit:
+        return _climates.return_levels(fit, year, event, interval, level, ax)
     fit = _checked_fit(fit)
     peaks = _ordered(fit)
     seen = (len(peaks) + 1) / np.arange(1, len(peaks) + 1) / float(fit["rate"])
     periods = np.geomspace(seen[-1], _RECORDS_AHEAD * seen[0], 60)
     # With a seed, the same fit always gives the same figure.
-    levels = pot.return_level(fit, periods, interval=interval, level=level, seed=0)
+    levels = pot.return_level(fit, periods, year=year, interval=interval, level=level, seed=0)
     curve, limits = levels["return_level"].to_numpy(), np.array([levels["lower"], levels["upper"]])
 
     ax = _canvas.one_axes(ax, (5.6, 4.6))
-    band = _style.band(ax, periods, limits, level, f"{interval} interval")
+    band = _style.band(ax, periods, limits, level, f"{levels.attrs['interval']} interval")
     lines = _draw_fit(ax, (seen, peaks), (periods, curve))
-    _style.keep_in_view(ax, np.append(peaks, curve), limits, room=0.4)
+    if event is not None:
+        lines.append(_style.mark_event(ax, event))
+    _style.keep_in_view(
+        ax, np.hstack([peaks, curve, [] if event is None else event]), limits, room=0.4
+    )
     unit = "years" if _results.units_of(levels["period"]) == "year" else "time steps"
-    ax.set(xscale="log", xlabel=f"return period ({unit})", xlim=(0.85 * periods[0], periods[-1]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    _style.period_axis(ax, periods, unit)
     _frame(ax, fit, "return level", [*lines, *band])
     return lines
 

@@ -140,14 +140,15 @@ def events(table: xr.Dataset, series: xr.DataArray, *, ax: Axes | None = None) -
     if not isinstance(series, xr.DataArray):
         raise InputError(f"Got {type(series).__name__}, but series= must be a DataArray.")
     axis = time_axis(series, series.dims[0] if series.ndim == 1 else None)
+    names = [name for name in (*_EVENT_NAMES, "peak_threshold") if name in table.variables]
     table, series = _picking.load(
-        _picking.one_series(table[list(_EVENT_NAMES)], ["cluster"], "table"),
+        _picking.one_series(table[names], ["cluster"], "table"),
         _picking.one_series(series, [axis.dim], "series"),
     )
     ordered = series.isel({axis.dim: axis.positions})
     time, values = _time(ordered, axis), ordered.to_numpy().astype(float)
     in_season = _in_season(table, axis)
-    at = _peak_positions(table.dropna("cluster", subset=["peak"]), ordered, in_season)
+    shown, at = _peak_positions(table.dropna("cluster", subset=["peak"]), ordered, in_season)
 
     ax = _canvas.one_axes(ax, (9, 3.8))
     line = _draw_series(ax, time, np.where(in_season, values, np.nan), axis, _IN_SEASON)
@@ -155,7 +156,13 @@ def events(table: xr.Dataset, series: xr.DataArray, *, ax: Axes | None = None) -
     if np.isfinite(values[~in_season]).any():
         _draw_series(ax, time, np.where(in_season, np.nan, values), axis, _OFF_SEASON).set_zorder(1)
         swatches.append(Line2D([], [], color=_OFF_SEASON, label="out of season"))
-    threshold = ax.axhline(float(table["threshold"]), color=_style.BLUE, lw=1.2, label="threshold")
+    if "peak_threshold" in table:  # one that moves is known at the peaks alone
+        crossed = table["peak_threshold"].to_numpy()[shown]
+        (threshold,) = ax.plot(time[at], crossed, "_", color=_style.BLUE, label="threshold")
+    else:
+        threshold = ax.axhline(
+            float(table["threshold"]), color=_style.BLUE, lw=1.2, label="threshold"
+        )
     (peaks,) = ax.plot(time[at], values[at], "o", color=_style.VERMILION, ms=3.5, mec="white")
     peaks.set(markeredgewidth=0.3, label=f"peaks ({len(at):,})")
     _frame_events(ax, series, axis)
@@ -177,10 +184,12 @@ def _in_season(table: xr.Dataset, axis: TimeAxis) -> NDArray[np.bool_]:
     return np.isin(axis.dates[1], months_of(table.attrs["season"]))
 
 
-def _peak_positions(table: xr.Dataset, ordered: xr.DataArray, in_season: NDArray[Any]) -> Integers:
-    """Where the peaks are in the series. Those outside its span are left out."""
+def _peak_positions(
+    table: xr.Dataset, ordered: xr.DataArray, in_season: NDArray[Any]
+) -> tuple[Integers, Integers]:
+    """Which peaks lie within the span of the series, and where."""
     if not table.sizes["cluster"]:
-        return np.empty(0, np.int64)
+        return np.empty(0, np.int64), np.empty(0, np.int64)
     when, analysed = table["peak_time"].to_numpy(), np.flatnonzero(in_season)
     at = np.full(len(when), -1)
     if analysed.size:
@@ -188,12 +197,13 @@ def _peak_positions(table: xr.Dataset, ordered: xr.DataArray, in_season: NDArray
             ordered[ordered.dims[0]].to_numpy()[analysed], when.dtype.kind == "f"
         )
         at = pd.Index(stamps[: len(analysed)]).get_indexer(pd.Index(when))
-    peaks, at = table["peak"].to_numpy()[at >= 0], analysed[at[at >= 0]]
+    shown = np.flatnonzero(at >= 0)
+    peaks, at = table["peak"].to_numpy()[shown], analysed[at[shown]]
     if not at.size or not np.allclose(ordered.to_numpy()[at], peaks):
         raise InputError(
             "The peaks of this table are not in this series. Pass the one that was declustered."
         )
-    return np.asarray(at)
+    return shown, np.asarray(at)
 
 
 def _draw_series(ax: Axes, time: Floats, values: Floats, axis: TimeAxis, colour: str) -> Line2D:

@@ -9,12 +9,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, ListedColormap, Normalize, TwoSlopeNorm
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from climext._kernels.jit import Floats
 from climext._kernels.selection import CRITICAL_VALUE
 
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+LINES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE)
 INK, GREY, FAINT, MISSING = "#1A1A1A", "#A6A6A6", "#E8E8E8", "#BDBDBD"
 
 THETA_LABEL = "extremal index θ"
@@ -87,3 +90,13 @@ def keep_in_view(ax: Axes, shown: Floats, limits: Floats, room: float) -> None:
     low = max(both.min(), shown.min() - room * span)
     high = min(both.max(), shown.max() + room * span)
     ax.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+
+
+def period_axis(ax: Axes, periods: Floats, unit: str) -> None:
+    ax.set(xscale="log", xlabel=f"return period ({unit})", xlim=(0.85 * periods[0], periods[-1]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:,g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def mark_event(ax: Axes, event: float) -> Line2D:
+    return ax.axhline(event, color=INK, ls=":", lw=1.3, label=f"the event, {event:.4g}")

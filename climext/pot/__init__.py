@@ -1,7 +1,18 @@
-"""Peaks over threshold: events, generalized Pareto fits, and return levels."""
+"""Peaks over threshold: events, fits with and without a covariate, return levels, attribution."""
 
 from climext.pot._extremal_index import extremal_index
 from climext.pot._peaks import decluster, fit, stability
-from climext.pot._return_levels import return_level, return_period
+from climext.pot._regression import moving_threshold, regress
+from climext.pot._return_levels import attribution, return_level, return_period
 
-__all__ = ["decluster", "extremal_index", "fit", "return_level", "return_period", "stability"]
+__all__ = [
+    "attribution",
+    "decluster",
+    "extremal_index",
+    "fit",
+    "moving_threshold",
+    "regress",
+    "return_level",
+    "return_period",
+    "stability",
+]

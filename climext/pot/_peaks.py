@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from climext import _inputs, _results
 from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
+from climext._errors import InputError
+from climext._fits import fitting
 from climext._inputs import Tail, Thresholds, Values
 from climext._kernels import events, pareto
 from climext._time.seasons import Season
@@ -20,7 +22,9 @@ _TIMES = ("peak_time", "start", "end")
 
 STABILITY_QUANTILES = tuple(round(0.9 + 0.005 * step, 3) for step in range(20))
 
-_OPTIONS = """
+_OF_FITS = """
+threshold : float, list of float or DataArray
+    In place of `q`: the threshold itself, in the data's own sign and units. It may vary by cell.
 years : int or list of int
     With `window`: the middle years of the windows; by default every season-year of the record.
 thresholds : {"window", "record"}
@@ -30,7 +34,7 @@ window : int
 """
 
 
-@documented(_OPTIONS)
+@documented()
 def decluster(
     da: xr.DataArray,
     *,
@@ -48,7 +52,8 @@ def decluster(
     -------
     xarray.Dataset
         `peak`, `peak_time`, `start`, `end` and `size` on `cluster`; `threshold`, the counts and
-        `status`. With several series, the rows are padded with NaN.
+        `status`. With several series, the rows are padded with NaN. A threshold that moves adds
+        `peak_threshold`.
 
     Notes
     -----
@@ -65,6 +70,8 @@ def decluster(
     """
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     table = {"peak": np.float64, "size": np.float64} | dict.fromkeys(_TIMES, np.int32)
+    if extremes.course is not None:
+        table["peak_threshold"] = np.float64
     result = _for_peaks(extremes).run_with_events(
         events.table, table, max_clusters, [], {"analysis": "decluster"}
     )
@@ -98,7 +105,7 @@ def stamps_for_table(time: NDArray[Any], is_padded: bool) -> tuple[NDArray[Any],
     return np.append(numbers.astype(float), np.nan), {"units": "1"}
 
 
-@documented(_OPTIONS)
+@documented(_OF_FITS)
 def fit(
     da: xr.DataArray,
     *,
@@ -128,12 +135,13 @@ def fit(
     xarray.Dataset
         `scale` (in the data's units), `shape`, `scale_se`, `shape_se`, `covariance`, `rate`,
         `threshold`, the counts and `peak`. `status` tells too few peaks, a boundary estimate and no
-        convergence apart.
+        convergence apart. Two signs of a wrong model also draw a warning: a `trend_p_value` under
+        0.001, and `record_beyond_endpoint`.
 
     Notes
     -----
     By maximum likelihood, P(peak > u + y) = (1 + ξ y / σ)^(−1/ξ), with ξ > −1. A positive shape ξ
-    is a heavy tail. The model has no trend.
+    is a heavy tail. The model has no trend: for one, see `regress`.
 
     References
     ----------
@@ -148,11 +156,11 @@ def fit(
     """
     _inputs.one_of("rate", rate, ("clusters", "exceedances"))
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
-    extremes = _for_peaks(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
+    extremes = _stationary(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
     names = ["scale", "shape", "scale_se", "shape_se", "covariance", "rate"]
     settings = {"analysis": "pot.fit", "rate": rate}
-    axis = extremes.axis
-    clock = events.Clock(None if axis.dates is None else axis.dates[1].copy(), axis.month_lengths())
+    names += ["trend_p_value", "record_beyond_endpoint"]
+    clock = extremes.axis.clock()
     table = {"peak": np.float64}
     result = extremes.run_with_events(
         pareto.estimate, table, max_clusters, names, settings, rate=rate, clock=clock
@@ -160,10 +168,11 @@ def fit(
     result["scale"].attrs = _results.describe("pareto_scale", _results.units_of(da))
     if extremes.axis.dates is None:
         result["rate"].attrs = {"long_name": "events for each time step", "units": "1"}
+    fitting.speak_of_doubts(result)
     return result
 
 
-@documented(_OPTIONS)
+@documented(_OF_FITS)
 def stability(
     da: xr.DataArray,
     *,
@@ -212,7 +221,7 @@ def stability(
     """
     q = STABILITY_QUANTILES if q is None and threshold is None else q
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
-    extremes = _for_peaks(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
+    extremes = _stationary(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
     level = _inputs.confidence_level(level)
     quantities = ("mean_excess", "modified_scale", "shape")
     names = [name + end for name in quantities for end in ("", "_lower", "_upper")]
@@ -234,3 +243,12 @@ def _for_peaks(extremes: Extremes) -> Extremes:
     if extremes.sampling.window:
         return extremes
     return replace(extremes, sampling=replace(extremes.sampling, month=None))
+
+
+def _stationary(extremes: Extremes) -> Extremes:
+    if extremes.course is not None:
+        raise InputError(
+            "This fit needs one threshold for the whole record, and this one moves with "
+            f"{extremes.settings['threshold_moves_with']}. For a changing climate, use pot.regress."
+        )
+    return _for_peaks(extremes)

@@ -1,8 +1,8 @@
-"""Return levels and return periods from a fit."""
+"""Return levels, return periods and attribution, from any fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -11,19 +11,31 @@ from climext import _inputs, _results, _status
 from climext._apply import cells
 from climext._docstrings import documented
 from climext._errors import InputError, InPython, Option, warn
+from climext._fits import questions
+from climext._fits.questions import Climate, Numbers
+from climext._kernels import attribution as attribution_kernels
+from climext._kernels.attribution import Limits
+from climext._kernels.bootstrap import Bootstrap
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Floats
 from climext._kernels.return_levels import Models, returns
 
-Interval = Literal["profile", "delta", "bootstrap"] | None
-Numbers = float | Sequence[float] | Floats | xr.DataArray
+Interval = Literal["auto", "profile", "delta", "bootstrap"] | None
+
 
 _OPTIONS = """
 fit : xarray.Dataset
-    Of `pot.fit` or of the command ``climext pot``, fresh or reopened.
-interval : {"profile", "delta", "bootstrap", None}
+    Of `pot.fit`, `pot.regress`, `gev.fit` or `gev.regress`, or what the commands ``climext pot``
+    and ``climext attribute`` save; fresh or reopened.
+year : int or list of int
+    For a fit with a covariate: the year whose climate is meant. A list adds the dimension
+    `climate_year`. Either this or `covariate` is needed: such a fit never guesses the climate.
+covariate : float, list of float or dict
+    In place of `year`: the covariate's value, such as a warming of 2 °C. A list adds the dimension
+    `covariate_value`. Several covariates take a dict by name.
+interval : {"auto", "profile", "delta", "bootstrap", None}
     Profile likelihood follows the skew of long periods; the other two cover too little there.
-    All allow for the rate being estimated.
+    ``"auto"`` is that, but the bootstrap for L-moments. Other fits of maxima, and those with a
+    covariate, have no bootstrap. All allow for the rate being estimated.
 """
 
 
@@ -32,7 +44,9 @@ def return_level(
     fit: xr.Dataset,
     period: Numbers,
     *,
-    interval: Interval = "profile",
+    year: Numbers | None = None,
+    covariate: Climate | None = None,
+    interval: Interval = "auto",
     level: float = 0.95,
     n_resamples: int = 999,
     seed: int | None = None,
@@ -53,7 +67,8 @@ def return_level(
 
     Notes
     -----
-    With λ events a year, z = u + σ ((λ · period)^ξ − 1) / ξ.
+    With λ events a year, z = u + σ ((λ · period)^ξ − 1) / ξ. For a fit of maxima, the period is the
+    customary one: one over the chance that a year's maximum passes z.
 
     References
     ----------
@@ -67,7 +82,7 @@ def return_level(
     >>> bool((levels.lower < levels.return_level).all()), levels.upper.attrs["units"]
     (True, 'degC')
     """
-    return _returns(fit, "period", period, interval, level, n_resamples, seed)
+    return _returns(fit, "period", period, (year, covariate), interval, level, n_resamples, seed)
 
 
 @documented(_OPTIONS)
@@ -75,7 +90,9 @@ def return_period(
     fit: xr.Dataset,
     value: Numbers,
     *,
-    interval: Interval = "profile",
+    year: Numbers | None = None,
+    covariate: Climate | None = None,
+    interval: Interval = "auto",
     level: float = 0.95,
     n_resamples: int = 999,
     seed: int | None = None,
@@ -106,25 +123,154 @@ def return_period(
     >>> round(float(fit.pot.return_period(float(level)).return_period))
     50
     """
-    return _returns(fit, "value", value, interval, level, n_resamples, seed)
+    return _returns(fit, "value", value, (year, covariate), interval, level, n_resamples, seed)
+
+
+@documented(_OPTIONS)
+def attribution(
+    fit: xr.Dataset,
+    value: Numbers,
+    *,
+    year: Numbers | None = None,
+    covariate: Climate | None = None,
+    reference_year: Numbers | None = None,
+    reference_covariate: Climate | None = None,
+    interval: Literal["profile", "delta"] | None = "profile",
+    level: float = 0.95,
+) -> xr.Dataset:
+    """How much likelier, and how much stronger, an event is in one climate than in another.
+
+    This shows an association with the covariate. A full attribution study adds climate models.
+
+    Parameters
+    ----------
+    fit : xarray.Dataset
+        Of `pot.regress` or `gev.regress`, fresh or reopened.
+    value : float, list of float or DataArray
+        The event, in the data's units. A list adds the dimension `value`, and a DataArray gives
+        each cell its own.
+    reference_year : int or list of int
+        The year whose climate to compare with. A list adds that dimension.
+    reference_covariate : float, list of float or dict
+        In place of `reference_year`, as `covariate` is of `year`.
+    interval : {"profile", "delta", None}
+        Profile likelihood follows the skew of a ratio, and gives an infinite one its lower limit.
+
+    Returns
+    -------
+    xarray.Dataset
+        `probability_ratio`, `intensity_change`, `return_period` and `reference_return_period`, each
+        with `_lower` and `_upper`, and `status`. A value beyond the reference's endpoint has an
+        infinite ratio. One that does not reach the threshold in both climates gives NaN.
+
+    Notes
+    -----
+    The ratio is the reference's period over the present one. The intensity change is the value,
+    less the level that has its present period in the reference climate.
+
+    References
+    ----------
+    Philip et al. (2020), Advances in Statistical Climatology, Meteorology and Oceanography 6, 177.
+
+    Examples
+    --------
+    >>> import climext
+    >>> fit = climext.simulate.station(seed=1).pot.regress("year", season="JJA")
+    >>> change = fit.pot.attribution(30, year=2006, reference_year=1901)
+    >>> print(f"{change.probability_ratio:.0f} times as likely")
+    2 times as likely
+    """
+    _results.require(fit, ("slope", "covariate"), "pot.regress or gev.regress")
+    fit = without_answers(fit)
+    questions.require(fit)
+    _inputs.one_of("interval", interval, ("profile", "delta", None))
+    how = Limits(interval, _inputs.confidence_level(level), None)
+    climates = [
+        questions.climate(fit, year, covariate),
+        questions.climate(fit, reference_year, reference_covariate, "reference_"),
+    ]
+    kernel, target = (
+        partial(attribution_kernels.attribution, how=how),
+        questions.wanted("value", value, fit["status"]),
+    )
+    result = questions.answer(fit, kernel, attribution_kernels.QUANTITIES, target, climates)
+    _describe(result, fit, {})
+    settings = {"analysis": "attribution", "interval": interval or "none", "level": how.level}
+    return result.assign_attrs(fit.attrs | _results.stamp(settings))
+
+
+def without_answers(fit: xr.Dataset) -> xr.Dataset:
+    """A saved analysis holds answers of its own, whose dimensions would clash with new ones."""
+    asked = ["period", "value", "climate_year", "reference_year"]
+    if "pairs_statistic" in fit:
+        asked += ["q", "k"]
+    return fit.drop_dims([dim for dim in asked if dim in fit.dims]).drop_vars(
+        asked, errors="ignore"
+    )
 
 
 def _returns(
     fit: xr.Dataset,
     given: str,
     numbers: Numbers,
+    climate: tuple[Numbers | None, Climate | None],
     interval: Interval,
     level: float,
     n_resamples: int,
     seed: int | None,
 ) -> xr.Dataset:
-    _inputs.one_of("interval", interval, ("profile", "delta", "bootstrap", None))
-    level = _inputs.confidence_level(level)
+    _results.require(fit, (), "pot.fit")
+    interval, level = _interval_for(fit, interval), _inputs.confidence_level(level)
     bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
-    fields = _fields(fit, needs_peaks=interval == "profile")
-    wanted = _wanted(given, numbers, fields[0])
-    is_list = given in wanted.dims
     name = "return_level" if given == "period" else "return_period"
+    fit = without_answers(fit)
+    if "location" in fit:
+        questions.require(fit)
+        kernel: Any = (
+            attribution_kernels.return_levels
+            if given == "period"
+            else attribution_kernels.return_periods
+        )
+        how = Limits(interval, level, bootstrap)
+        asked = questions.wanted(given, numbers, fit["status"]), [questions.climate(fit, *climate)]
+        result = questions.answer(fit, partial(kernel, how=how), [name], *asked)
+        result = result.rename({f"{name}_lower": "lower", f"{name}_upper": "upper"})
+    else:
+        questions.climate(fit, *climate)
+        result = _of_pareto(fit, given, numbers, interval, level, bootstrap).rename(estimate=name)
+    _describe(result, fit, dict.fromkeys(["lower", "upper"], name))
+    settings = {"analysis": name, "interval": interval or "none", "level": level}
+    result.attrs = fit.attrs | _results.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
+    return result
+
+
+def _interval_for(fit: xr.Dataset, interval: Interval) -> Interval:
+    _inputs.one_of("interval", interval, ("auto", "profile", "delta", "bootstrap", None))
+    offered: tuple[Interval, ...] = ("profile", "delta", "bootstrap")
+    if "location" in fit:
+        offered = ("bootstrap",) if fit.attrs.get("method") == "lmoments" else ("profile", "delta")
+    if interval not in ("auto", None, *offered):
+        raise InputError(
+            Option("interval", interval)
+            + " does not go with this fit. Use "
+            + Option("interval", offered[0])
+            + "."
+        )
+    return offered[0] if interval == "auto" else interval
+
+
+def _of_pareto(
+    fit: xr.Dataset,
+    given: str,
+    numbers: Numbers,
+    interval: Interval,
+    level: float,
+    bootstrap: Bootstrap | None,
+) -> xr.Dataset:
+    fields = _fields(fit, needs_peaks=interval == "profile")
+    wanted = questions.wanted(given, numbers, fields[0]).variable
+    _inputs.check_questions({given: wanted.sizes.get(given, 1)})
+    is_list = given in wanted.dims
     kernel = partial(
         returns,
         of_level=given == "period",
@@ -140,32 +286,11 @@ def _returns(
         [given, "cluster"],
         outputs | {"status": ((given,), np.int32)},
         {given: wanted.sizes.get(given, 1)},
-    ).rename(estimate=name)
+    )
     result = result.transpose(given, *fields[0].dims)
     result = (result if is_list else result.squeeze(given)).assign_coords({given: wanted})
-    _describe(result, fit, given, name)
     _speak(result, fit, given)
-    settings = {"analysis": name, "interval": interval or "none", "level": level}
-    result.attrs = fit.attrs | _results.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
     return result
-
-
-def _wanted(given: str, numbers: Numbers, cell: xr.DataArray) -> xr.Variable:
-    """One number, a list on the dimension `given`, or a number for each cell."""
-    if isinstance(numbers, xr.DataArray) and (numbers.ndim != 1 or numbers.dims[0] in cell.dims):
-        _inputs.check_cells(given, numbers, cell, list(cell.dims))
-        wanted = xr.Variable(numbers.dims, numbers.astype(float).data)
-    else:
-        array = _inputs.numbers(given, numbers)
-        wanted = xr.Variable([given] * array.ndim, array)
-    if given == "period" and wanted.chunks is None and (wanted <= 0).any():
-        raise InputError(
-            Option("period", float(wanted.min()))
-            + " must be positive: a number of years, such as 100."
-        )
-    # Lazy numbers cannot be checked, so impossible ones give NaN.
-    is_possible = (wanted > (0 if given == "period" else -np.inf)) & (wanted < np.inf)
-    return wanted.copy(data=wanted.where(is_possible).data)
 
 
 def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
@@ -176,18 +301,20 @@ def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
             "This fit has lost its attributes, and with them its tail."
             + InPython(" Restore that with fit.assign_attrs(tail='upper') or 'lower'.")
         )
-    fit = fit.drop_vars(["period", "value"], errors="ignore")
     return [fit[name] for name in (*names, "peak" if needs_peaks else "threshold")]
 
 
-def _describe(result: xr.Dataset, fit: xr.Dataset, given: str, name: str) -> None:
-    data_units = _results.units_of(fit["threshold"])
+def _describe(result: xr.Dataset, fit: xr.Dataset, limits_of: Mapping[str, str]) -> None:
+    data_units = _results.units_of(fit["scale"])
     time_units = "1" if _results.units_of(fit["rate"]) == "1" else "year"
-    units = (time_units, data_units) if given == "period" else (data_units, time_units)
-    result[given].attrs = _results.describe(given, units[0])
-    for own in (name, "lower", "upper"):
-        result[own].attrs = _results.describe(own) | {"units": units[1]}
-    result["status"].attrs = _results.describe("status")
+    for name in {*map(str, result.data_vars), *(set(result.coords) - set(fit.coords))}:
+        stem = limits_of.get(str(name), str(name))
+        units = time_units if "period" in stem else data_units
+        if "covariate" in stem:
+            units = _results.units_of(fit["covariate"])
+        result[name].attrs = _results.describe(name, units)
+        if name in limits_of or "period" in stem:
+            result[name].attrs["units"] = units
 
 
 def _speak(result: xr.Dataset, fit: xr.Dataset, given: str) -> None:

@@ -1,5 +1,6 @@
 """The estimate without chance clusters."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -83,3 +84,10 @@ def test_a_grid_stays_lazy():
 def test_options_that_do_not_fit_name_those_that_do(options, remedy):
     with pytest.raises(climext.InputError, match=remedy):
         station().kgaps.fit(q=0.95, k=1, **options)
+
+
+def test_a_band_never_closes_up():
+    noise = station(60).copy(data=np.random.default_rng(0).normal(size=station(60).size))
+    cells = xr.concat([noise.roll(time=500 * n) for n in range(40)], "cell")
+    band = cells.kgaps.smooth(q=0.95, k=7, season="JJA", **CORRECTED)
+    assert (band.upper - band.lower).min() > 0.02

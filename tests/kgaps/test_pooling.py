@@ -114,3 +114,25 @@ def test_dependent_series_need_some_years():
     with pytest.raises(climext.InputError, match="3 season-years"):
         CALLS["fit"](grid(years=2), pool=CELLS)
     assert CALLS["fit"](grid(years=2), pool=CELLS, independent=True).se.notnull().all()
+
+
+def test_unequal_rates_do_not_pass_for_clusters():
+    noise = climext.simulate.max_ar(20_000, theta=1, replications=20, seed=0)
+    q = xr.DataArray([0.95, 0.99] * 10, dims="replication")
+    assert noise.kgaps.fit(q=q, k=10, estimator="corrected", pool="replication").upper == 1
+
+
+def test_a_short_record_does_not_drown_the_trend_of_long_ones():
+    stations = [climext.simulate.station(seed=seed).drop_vars("true_theta") for seed in range(4)]
+    stations[3] = stations[3].where(stations[3].time.dt.year > 1985)
+    anomalies = xr.concat(stations, "station").chunk().robust.anomalies()
+    with_short, without = (
+        da.kgaps.overall_trend(season="JJA", pool="station") for da in (anomalies, anomalies[:3])
+    )
+    assert float(with_short.se) == pytest.approx(float(without.se), rel=0.05)
+
+
+def test_one_year_with_data_gives_no_interval_and_says_so():
+    with pytest.warns(climext.DataWarning, match="few years"):
+        fit = CALLS["fit"](grid().where(grid().time.dt.year == 1961), pool=CELLS)
+    assert fit.se.isnull().all()

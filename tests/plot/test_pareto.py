@@ -16,6 +16,8 @@ PAIR = {"q": 0.95, "k": 2, "season": "JJA"}
 QUANTILES = [0.9, 0.93, 0.95]
 TAILS = pytest.mark.parametrize(("tail", "sign"), [("upper", 1), ("lower", -1)])
 
+pytestmark = pytest.mark.filterwarnings("ignore:The extremes show a clear trend")  # it warms
+
 
 @pytest.fixture(scope="module")
 def grid_fit():

@@ -111,7 +111,7 @@ def test_a_window_is_the_fit_to_its_seasons(thresholds):
 
 
 def quantiles(shape, n):
-    return genpareto.ppf((np.arange(n) + 0.5) / n, shape)
+    return genpareto.ppf((np.random.default_rng(0).permutation(n) + 0.5) / n, shape)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ def corrected(gaps, k, groups, student=False):
     lower, upper = np.clip(
         r * np.array(proportion_confint(f * trials, trials, alpha, "wilson")), 0, 1
     )
+    lower = min(lower, proportion_confint(np.sum(w), np.sum(w), alpha, "wilson")[0])
     return {"theta": min(a / b, 1), "se": se, "lower": lower, "upper": upper}
 
 

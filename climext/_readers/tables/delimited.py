@@ -66,7 +66,7 @@ def refuse(cells: pd.Series[str], faulty: pd.Series[bool], complaint: str) -> No
     lines = faulty.index[faulty.to_numpy(dtype=bool)]
     if len(lines):
         raise InputError(
-            f"line {lines[0]}, column {excerpt(str(cells.name))}: "
+            f"line {int(lines[0])}, column {excerpt(str(cells.name))}: "
             f"{excerpt(cells.loc[lines[0]])} " + complaint + "."
         )
 

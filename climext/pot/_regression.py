@@ -1,0 +1,259 @@
+"""Peaks over a threshold in a changing climate: the threshold and the fit follow a covariate."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climext import _covariates, _inputs, _results, _status
+from climext._apply import cells
+from climext._apply.batches import Job
+from climext._apply.extremes import Extremes
+from climext._apply.pooling import Dims, Pool
+from climext._covariates import Covariate, Yearly
+from climext._docstrings import documented
+from climext._errors import InputError, Option, warn
+from climext._fits import fitting
+from climext._fits.fitting import Model, Rounding
+from climext._inputs import RUN_LENGTHS, Tail, Values
+from climext._kernels import regression, yearly
+from climext._kernels.selection import CRITICAL_VALUE
+from climext._time.seasons import Season, months_of
+
+# The rule favours low thresholds, and below these the intervals cover too little.
+QUANTILES = (0.985, 0.99, 0.995)
+
+_ON_YEARS = ("threshold", "exposure", "maximum")
+_OF_A_SERIES = {
+    **dict.fromkeys(["chosen_q", "chosen_k", "chosen_statistic", "rounding_step"], np.float64),
+    **dict.fromkeys(["n_exceedances", "n_clusters", "status"], np.int32),
+    "well_specified": np.bool_,
+}
+
+
+@documented()
+def moving_threshold(
+    da: xr.DataArray,
+    covariate: Covariate,
+    *,
+    q: Values,
+    model: Model = "shift",
+    season: Season | None = None,
+    tail: Tail = "upper",
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """A threshold that follows a covariate, so that it is passed as often in every climate.
+
+    Pass it as ``threshold=`` to the tests, the estimators or `decluster`.
+
+    Parameters
+    ----------
+    q : float, list of float or DataArray
+        The quantile, counted towards the chosen tail. A list adds the dimension `q`.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the record's season-years, `year`, in the data's units. Its coordinate `status` says why
+        it is NaN, where it is.
+
+    Notes
+    -----
+    This is the exact linear quantile regression of the values in season on the covariate; for the
+    scale model, of their logarithms. The few values that lie on the line do not exceed it.
+
+    References
+    ----------
+    Koenker and Bassett (1978), Econometrica 46, 33.
+
+    Examples
+    --------
+    >>> import climext
+    >>> da = climext.simulate.station(seed=1)
+    >>> threshold = da.pot.moving_threshold("year", q=0.97, season="JJA")
+    >>> round(float(threshold[-1] - threshold[0]))
+    2
+    """
+    extremes = Extremes.of(da, q, None, season, tail, dim)
+    known, more = _prepared(extremes, covariate, model)
+    sampling, sizes = extremes.sampling, {"q": extremes.level.size}
+    kernel = partial(yearly.thresholds, sampling=sampling, takes_logs=model == "scale")
+    outputs: Any = {"threshold": (("q", "year"), np.float64), "status": (("q",), np.int32)}
+    job = Job(kernel, outputs, sizes | {"year": sampling.years_in_window}, 2**18)
+    result = cells.along_time(job, da, extremes.axis, {"levels": extremes.level.coordinate, **more})
+    result = _on_years(result if extremes.level.is_list else result.squeeze("q"), extremes)
+    result = cells.with_coords(result, {"q": extremes.level.coordinate})
+    if _status.should_speak(result["status"]):
+        _status.speak(result["status"], cells.cell_dims(da, extremes.axis.dim))
+    settings = {"analysis": "moving_threshold", "model": model, "covariate": known.name}
+    result = _results.label(result, da, settings | dict(extremes.settings))
+    threshold = result.set_coords("status")["threshold"]
+    return threshold.assign_attrs(result.attrs | threshold.attrs)
+
+
+@documented()
+def regress(
+    da: xr.DataArray,
+    covariate: Covariate,
+    *,
+    model: Model = "shift",
+    q: Values | None = None,
+    k: Values | None = None,
+    threshold: xr.DataArray | None = None,
+    exclude: int | Sequence[int] | None = None,
+    season: Season | None = None,
+    tail: Tail = "upper",
+    pool: Dims | None = None,
+    independent: bool = False,
+    rounding: Rounding = "auto",
+    level: float = 0.95,
+    max_clusters: int | None = None,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Fit the peaks with a distribution that follows a covariate, such as global warming.
+
+    Ask the fit for `return_level`, `return_period` or `attribution` in any year's climate.
+
+    Parameters
+    ----------
+    q : float, list of float or DataArray
+        The quantile of the moving threshold. Among a list, the K-gaps test chooses for each series;
+        by default among 0.985, 0.99 and 0.995. Lower ones cost the intervals coverage.
+    k : int, list of int or DataArray
+        The run length, likewise; by default among 1 to 12.
+    threshold : xarray.DataArray
+        In place of `q`: your own threshold, on `year`.
+    pool : str or list of str
+        Fit one model to all the series along these dimensions, such as an ensemble's members. They
+        must share one distribution. Each keeps its own threshold and K.
+
+    Returns
+    -------
+    xarray.Dataset
+        `location`, `slope`, `scale`, `shape` and any `spread`, each with `_se`; `slope_lower`,
+        `slope_upper` and `slope_p_value`; `chosen_q`, `chosen_k`, `chosen_statistic` and
+        `well_specified`; `status`; and what the fit rests on: `peak`, `threshold`, `covariate`.
+
+    Notes
+    -----
+    A season-year has Λ = [1 + ξ (z − μ) / σ]^(−1/ξ) events beyond z. In the shift model
+    μ = location + slope · g. In the scale model μ and σ both grow by exp(slope · g). So the
+    parameters are those of the yearly maximum, at any threshold. Errors allow for hot summers
+    bringing several events at once.
+
+    References
+    ----------
+    Coles (2001), section 7.6.
+
+    Examples
+    --------
+    >>> import climext
+    >>> fit = climext.simulate.station(seed=1).pot.regress("year", season="JJA")
+    >>> print(f"{fit.slope:.1f} °C a decade")
+    0.1 °C a decade
+    """
+    if threshold is not None and "year" not in getattr(threshold, "dims", ()):
+        raise InputError(
+            "This fit takes a threshold on year, as from pot.moving_threshold, or "
+            + Option("q")
+            + "."
+        )
+    q = QUANTILES if q is None and threshold is None else q
+    extremes = Extremes.of(da, _rising(q), threshold, season, tail, dim)
+    extremes = extremes.with_run_length(RUN_LENGTHS if k is None else _rising(k))
+    extremes = replace(extremes, sampling=replace(extremes.sampling, month=None))
+    known, more = _prepared(extremes, covariate, model)
+    pooled, level = Pool.of(extremes, pool, independent), _inputs.confidence_level(level)
+    left_out = _covariates.left_out(exclude, _years(extremes))
+    series = _peaks(extremes, more, model, left_out, fitting.step_of(rounding), max_clusters)
+    settings = {
+        "analysis": "pot.regress",
+        "extremes": "peaks",
+        "model": model,
+        "level": level,
+        "exclude": _covariates.spans(left_out.astype(int)) if left_out.size else None,
+        **extremes.settings,
+        **pooled.recorded,
+    }
+    result = fitting.fitted(series, da, known, settings, partial(regression.fit, level=level))
+    _speak_of_rejection(result)
+    return result
+
+
+def _rising(values: Any) -> Any:
+    """Ties go to the lower threshold and the smaller K."""
+    return sorted(values) if isinstance(values, list | tuple | range) else values
+
+
+def _years(extremes: Extremes) -> Any:
+    return extremes.sampling.first_year + np.unique(extremes.sampling.year)
+
+
+def _on_years(result: xr.Dataset, extremes: Extremes) -> xr.Dataset:
+    years = extremes.sampling.first_year + np.arange(result.sizes["year"], dtype=np.int32)
+    return result.assign_coords(year=("year", years, _results.describe("season_year")))
+
+
+def _prepared(
+    extremes: Extremes, covariate: Covariate, model: str
+) -> tuple[Yearly, dict[str, xr.Variable]]:
+    da, sampling = extremes.da, extremes.sampling
+    extremes.axis.require_dates("A covariate")
+    fitting.checked_model(model, extremes.settings["tail"], da)
+    cell = da.isel({extremes.axis.dim: 0}, drop=True)
+    known = Yearly.of(covariate, _years(extremes), months_of(extremes.settings["season"]), cell)
+    return known, {"covariate": known.flat(sampling.first_year, sampling.years_in_window)}
+
+
+def _peaks(
+    extremes: Extremes,
+    more: dict[str, xr.Variable],
+    model: str,
+    left_out: Any,
+    step: float,
+    max_clusters: int | None,
+) -> xr.Dataset:
+    assert extremes.k is not None
+    sampling, levels = extremes.sampling, extremes.level.coordinate
+    n_years = sampling.years_in_window
+    if extremes.course is not None:  # on every year, also those that the record skips
+        levels = extremes.course[..., np.searchsorted(np.unique(sampling.year), np.arange(n_years))]
+    n = (
+        extremes.most_peaks()
+        if max_clusters is None
+        else _inputs.whole_number("max_clusters", max_clusters)
+    )
+    kernel = partial(
+        yearly.peaks,
+        sampling=sampling,
+        clock=extremes.axis.clock(),
+        is_left_out=np.isin(sampling.first_year + np.arange(n_years), left_out),
+        takes_logs=model == "scale",
+        step=step,
+        n=n,
+    )
+    outputs: dict[str, Any] = {name: ((), dtype) for name, dtype in _OF_A_SERIES.items()}
+    outputs |= dict.fromkeys(_ON_YEARS, (("year",), np.float64))
+    outputs |= dict.fromkeys(["peak", "peak_year"], (("cluster",), np.float64))
+    job = Job(kernel, outputs, {"year": n_years, "cluster": n}, 2**18)
+    per_cell = {"levels": levels, "k": extremes.k.coordinate, **more}
+    result = _on_years(cells.along_time(job, extremes.da, extremes.axis, per_cell), extremes)
+    if extremes.da.ndim == 1 and max_clusters is None and result["peak"].chunks is None:
+        return result.head(cluster=max(int(result["n_clusters"]), 1))
+    return result
+
+
+def _speak_of_rejection(fit: xr.Dataset) -> None:
+    statistic = fit["chosen_statistic"]
+    if _status.should_speak(fit["status"]) and statistic.size == 1 and statistic > CRITICAL_VALUE:
+        warn(
+            f"The K-gaps test rejects the pair used (T = {statistic.item():.1f}), so the peaks may "
+            "not be independent events. See how far the answer moves with "
+            + Option("q")
+            + " and "
+            + Option("k")
+            + "."
+        )
