@@ -11,6 +11,7 @@ from climext._analyses.attribution import attribute
 from climext._analyses.study import study
 from climext._errors import DataWarning, InputError
 from climext._readers import open_covariate, open_dataarray
+from climext._time.hourly import to_daily
 from climext._version import __version__
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "robust",
     "simulate",
     "study",
+    "to_daily",
 ]
 
 

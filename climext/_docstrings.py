@@ -15,10 +15,10 @@ q : float, list of float or DataArray
     The threshold as a quantile, counted towards the chosen tail: with ``tail="lower"``, 0.99 means
     the lowest 1 %. Higher is closer to the theory, and leaves fewer exceedances. A list adds the
     dimension `q`, and a DataArray gives each cell its own. Either this or `threshold` is needed.
-k : int, list of int or DataArray
+k : int, duration, list of them or DataArray
     The run length K: exceedances up to K time steps apart share a cluster. Too small a K splits
-    events, and too large a one joins them. Lists and DataArrays work as for `q`. To choose it,
-    see `kgaps.select`.
+    events, and too large a one joins them. A timedelta, or a string such as ``"48h"``, is turned
+    into steps. Lists and DataArrays work as for `q`. To choose it, see `kgaps.select`.
 threshold : float, list of float or DataArray
     In place of `q`: the threshold itself, in the data's own sign and units. A DataArray on `year`,
     `dayofyear` or the time axis moves with them. Values without a threshold count as missing.

@@ -1,6 +1,8 @@
 """Checks on arguments: single options, values for each cell, and the size of a call."""
 
+import datetime
 import math
+import re
 import secrets
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from climext._errors import InputError, InPython, Option, did_you_mean
@@ -23,6 +26,9 @@ Null = Literal["chi2", "simulated"]
 Thresholds = Literal["window", "record"]
 
 Values = float | Sequence[float] | Floats | Integers | xr.DataArray
+
+Duration = str | datetime.timedelta | np.timedelta64
+RunLengths = Values | Duration | Sequence[Duration]
 
 # The grid of the paper.
 QUANTILES = tuple(round(0.95 + 0.005 * step, 3) for step in range(10))
@@ -121,10 +127,40 @@ def exceedance_level(
     return _parameter("q", q, da, dim, lambda values: checked_quantiles(values, tail))
 
 
-def run_length(da: xr.DataArray, dim: str, k: Values | None) -> Parameter:
+def run_length(da: xr.DataArray, dim: str, k: RunLengths | None, interval: int | None) -> Parameter:
     if k is None:
         raise InputError("Give k, the run length in time steps, such as " + Option("k", 4) + ".")
-    return _parameter("k", k, da, dim, _checked_run_lengths)
+    return _parameter("k", in_steps(k, interval), da, dim, _checked_run_lengths)
+
+
+def in_steps(k: Any, interval: int | None) -> Any:
+    """K with any duration turned into steps of `interval` seconds."""
+    if isinstance(k, list | tuple) or (
+        isinstance(k, np.ndarray | pd.Index) and k.dtype.kind in "mOUT" and k.ndim
+    ):
+        return [in_steps(own, interval) for own in k]
+    is_array = isinstance(k, xr.DataArray | np.ndarray) and k.dtype.kind == "m"
+    is_text = isinstance(k, str) and re.search("[a-zA-Z]", k) is not None
+    if not (is_array or is_text or isinstance(k, np.timedelta64 | datetime.timedelta)):
+        return k
+    if interval is None:
+        raise InputError(
+            Option("k", k) + " is a duration, but the data have no dates. Give K in steps."
+        )
+    try:
+        steps = (
+            k if is_array else pd.Timedelta(re.sub(r"d$", "D", k) if is_text else k)
+        ) / np.timedelta64(interval, "s")
+    except (ValueError, TypeError):
+        raise InputError(
+            Option("k", k) + " is neither a number of steps nor a duration such as '48h'."
+        ) from None
+    if not is_array and (steps % 1 or steps < 0):
+        raise InputError(
+            Option("k", k)
+            + f" is {steps:g} of the data's time steps, and must be a whole number of them."
+        )
+    return steps if is_array else int(steps)
 
 
 def block_length(da: xr.DataArray, dim: str, block: Values | None) -> Parameter:
@@ -168,16 +204,17 @@ def _lowest(values: Floats) -> float:
 def check_cells(name: str, value: xr.DataArray, like: xr.DataArray, cells: list[Hashable]) -> None:
     """That an argument has one value for each of the `cells` of `like`, or for some of them."""
     if not set(value.dims) <= set(cells):
+        allowed = f"only over the cells {cells}" if cells else "over none, as this is one series"
         raise InputError(
-            f"{name} has the dimensions {list(value.dims)}, but may vary only over the cells "
-            f"{cells}. To try several values, give a list."
+            f"{name} has the dimensions {list(value.dims)}, but may vary {allowed}. Select one "
+            "value along the others; q and k also take a list."
         )
     try:
         xr.align(like, value, join="exact", copy=False)
     except ValueError:
         raise InputError(
             f"{name} is given on other cells than the data."
-            + InPython(f" Match them first, for example with {name}.reindex_like(data).")
+            + InPython(" Match them first, for example with .reindex_like(data).")
         ) from None
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from climext._errors import InputError, InPython, Option, joined, sentence, warn
+from climext._kernels.events import MIN_PEAKS
 from climext._kernels.exceedances import MIN_EXCEEDANCES
 from climext._kernels.faults import Fault
-from climext._kernels.pareto import MIN_PEAKS
 from climext._kernels.regression import MIN_YEARS
 from climext._kernels.trend import MIN_GAPS
 
@@ -63,11 +63,9 @@ EXPLANATIONS = {
     + InPython(" (use gaps='joined')"),
     Fault.COARSE_ROUNDING: (
         "the values are rounded so coarsely that the fit is biased and its intervals are far too "
-        "narrow"
-        + InPython(
-            " (set the threshold midway between two recorded values)",
-            " (use a record with finer steps)",
-        )
+        "narrow (use a record with finer steps"
+        + InPython(", or in a fit of sizes a lower threshold and rounding='auto'")
+        + ")"
     ),
     Fault.DRIFTING_RATE: (
         "the rate of exceedance itself drifts, which in smooth weather passes for a trend in θ "
@@ -140,3 +138,14 @@ def speak(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) 
         raise InputError(f"Cannot analyse this series: {EXPLANATIONS[next(iter(fatal))]}.")
     if phrases := [*explain(status, cells), *more]:
         warn(sentence(joined("; ", phrases)))
+
+
+def incomplete_event(result: xr.Dataset) -> str:
+    found = result["event_incomplete"]
+    where = f" in {int(found.sum()):,} of {found.size:,} series" * (found.size > 1)
+    return (
+        f"The season of {result.attrs['event_year']} lacks over a tenth of its days{where}, so its "
+        "true extreme may have been missed. Name the event by its date, or with "
+        + Option("value")
+        + "."
+    )

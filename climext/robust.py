@@ -257,6 +257,6 @@ def _speak(result: xr.Dataset, others: list[str]) -> None:
     counted = result[list(_LOSSES)].where(result["status"] & int(Fault.CONSTANT) == 0, 0)
     lost = {name: int(counted[name].sum()) for name in _LOSSES}
     phrases = [f"{lost[name]} values give NaN: " + _LOSSES[name] for name in lost if lost[name]]
-    if not others and sum(lost.values()) > result["n_kept"]:
+    if not others and sum(lost.values()) > 4 * result["n_kept"]:
         raise InputError("Cannot standardise this series. " + joined("; ", phrases) + ".")
     _status.speak(result["status"], others, phrases)

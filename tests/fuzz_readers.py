@@ -1,20 +1,24 @@
-"""Fuzz the text readers through `climext.open_dataarray`. Not part of the test suite.
+"""Fuzz the readers of text, or of workbooks, through `open_dataarray`. Not part of the test suite.
 
     pip install atheris
-    python tests/fuzz_readers.py -max_total_time=90 -timeout=10 [CORPUS_FOLDER]
+    python tests/fuzz_readers.py [workbooks] -max_total_time=600 -timeout=10 [CORPUS_FOLDER]
 
 Any exception but a one-line InputError is a fault, and so is a result that is not a float64 array
 on `time`. Inputs that show a fault are kept in a temporary folder, one for each place in the code.
 """
 
+import datetime
+import io
 import sys
 import tempfile
 import traceback
 import warnings
+import zipfile
 from pathlib import Path
 
 import atheris
 import numpy as np
+import openpyxl
 import xarray  # noqa: F401 (imported first so that it is not instrumented)
 
 with atheris.instrument_imports(include=["climext"], enable_loader_override=False):
@@ -59,21 +63,58 @@ SEEDS = [
         "# STN,YYYYMMDD,   TG,   TN,   RH\n\n1,19500101,  10,  -15,  -1\n1,19500102,  10,,   3\n",
         "tmin",
     ),
+    ('STATION,DATE,MIN,PRCP,FRSHTT\n"01234599999",1950-01-01,9999.9,0.10,010000\n', "tmin"),
+    (
+        "#YY MM DD hh mm WSPD\n#yr mo dy hr mn m/s\n1990 01 01 00 50 99.0\n1990 01 01 01 50 MM\n",
+        None,
+    ),
+    ("year,day,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n1900,29,1,-999" + ",2" * 10, None),
+    ("site\tdate\tx\tx_cd\n5s\t10d\t14n\t3s\nA\t1950-01-01\t3\tP\n", None),
+    ("Date/Date,Rain/Pluie (mm)\n1950-01-01,T\n1950-01-02,***\n1950-01-03,2\nTotal,2\n", None),
 ]
 VARIABLES = [None, "tmin", "x", "precip"]
 DATE_FORMATS = [None, None, None, "%d/%m/%y"]
+OPTIONS = [{}] * 10 + [{"header": 2}, {"header": False}, {"absent": "zero"}, {"missing": "x"}]
+OPTIONS += [{"encoding": "utf-16"}, {"keep_flagged": True}]
 
 FOLDER = Path(tempfile.mkdtemp(prefix="climext-fuzz-"))
+OF_WORKBOOKS = "workbooks" in sys.argv
+
+
+def workbook_parts():
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    first = datetime.datetime(1950, 1, 1)
+    for row in (["date", "x"], [first, 1.5], ["1950-01-02", "=B2"], ["1950-01-03", "NA"]):
+        book.active.append(row)
+    book.save(stream)
+    with zipfile.ZipFile(stream) as archive:
+        return {name: archive.read(name) for name in archive.namelist() if "theme" not in name}
+
+
+PARTS = workbook_parts()
+NAMES = [name for name in PARTS if name.startswith("xl/")]
+
+
+def workbook_with(data):
+    """Damaged zips all fail alike, so the bytes replace one part of a sound one."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, content in (PARTS | {NAMES[sum(data[:1]) % len(NAMES)]: data[1:]}).items():
+            archive.writestr(name, content)
+    return stream.getvalue()
 
 
 def check(data):
     """The first byte chooses the options, and the others are the file."""
     choice = data[0] if data else 0
     path = FOLDER / "input.csv"
-    path.write_bytes(data[1:])
+    path.write_bytes(workbook_with(data[1:]) if OF_WORKBOOKS else data[1:])
     try:
         series = climext.open_dataarray(
-            path, VARIABLES[choice % 4], date_format=DATE_FORMATS[choice // 4 % 4]
+            path,
+            VARIABLES[choice % 4],
+            date_format=DATE_FORMATS[choice // 4 % 4],
+            **OPTIONS[choice // 16],
         )
     except climext.InputError as error:
         lines = str(error).splitlines()
@@ -106,6 +147,12 @@ def main():
     for number, (text, variable) in enumerate(SEEDS):
         choice = VARIABLES.index(variable) + 12 * ("/50," in text)
         (seeds / str(number)).write_bytes(bytes([choice]) + text.encode())
+    if OF_WORKBOOKS:
+        sys.argv.remove("workbooks")
+        for number, seed in enumerate(sorted(seeds.iterdir())):
+            part = number % len(NAMES)
+            content = PARTS[NAMES[part]].replace(b"<v />", b"<v>2</v>")
+            seed.write_bytes(bytes([0, part]) + content)
     atheris.Setup([*sys.argv, f"-artifact_prefix={FOLDER}/", str(seeds)], check_and_go_on)
     atheris.Fuzz()
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import climext
 from climext import InputError
 from tests.support import literal
 from tests.support import strategies as some
@@ -17,8 +19,8 @@ widths = st.sampled_from([31, 1, 3, 91])
 
 
 def assert_standardized(call, da, expected):
-    """The call gives the literal values, or raises if that loses over half of the series."""
-    if np.isfinite(expected).sum() < da.count() / 2:
+    """The call gives the literal values, or raises if that loses over four fifths of the series."""
+    if np.isfinite(expected).sum() < da.count() / 5:
         with pytest.raises(InputError):
             call()
     else:
@@ -32,7 +34,7 @@ def test_cycle_and_deseasonalize(da, smooth):
     options = {"calendar": da.time.dt.calendar, "smooth": smooth}
     expected = literal.deseasonalize(*arguments, **options)
     assert_standardized(lambda: da.robust.deseasonalize(smooth=smooth), da, expected)
-    assume(np.isfinite(expected).sum() >= da.count() / 2)
+    assume(np.isfinite(expected).sum() >= da.count() / 5)
 
     center, scale = literal.cycle(*arguments, **options)
     result = da.robust.cycle(smooth=smooth)
@@ -49,7 +51,7 @@ def test_trend_and_detrend(da, years):
     )
     expected = literal.standardize(da.values, center, scale)
     assert_standardized(lambda: da.robust.detrend(years=years), da, expected)
-    assume(np.isfinite(expected).sum() >= da.count() / 2)
+    assume(np.isfinite(expected).sum() >= da.count() / 5)
 
     result = da.robust.trend(years=years)
     assert_close(result["center"], center)
@@ -92,3 +94,35 @@ def test_a_trend_needs_thirty_values(n_values):
     da = station(6)
     da[1500:-n_values] = np.nan
     assert da.robust.detrend(years=1)[-1].isnull() == (n_values < 30)
+
+
+def _years_of(mean, swing, noise):
+    days = xr.date_range("1981", "2020-12-31")
+    cycle = mean - swing * np.cos(2 * np.pi * (days.day_of_year - 20) / 365.25)
+    return xr.DataArray(np.random.default_rng(0).normal(cycle, noise).round(1), {"time": days})
+
+
+def test_a_season_alone_has_no_bias_at_its_edges():
+    whole = _years_of(10, 14, 2)
+    found = whole[whole.time.dt.season == "JJA"].robust.anomalies()
+    assert abs(found[found.time.dt.dayofyear < 157].mean()) < 0.2
+    assert abs(found[found.time.dt.dayofyear > 239].mean()) < 0.2
+
+
+@pytest.mark.parametrize("climate", [(-6, 8, 0.5), (-3, 4, 1)])
+def test_a_sea_that_freezes_keeps_its_summers_and_has_no_wild_anomalies(climate):
+    sea = _years_of(*climate).clip(min=-1.8)
+    with pytest.warns(climext.DataWarning, match="MAD"):
+        found = sea.robust.anomalies()
+    assert found[found.time.dt.season == "JJA"].notnull().all()
+    assert abs(found).max() < 10
+
+
+@pytest.mark.filterwarnings("ignore:.*[Mm]issing codes")
+@pytest.mark.parametrize("wild", [1e7, 1e20, -1e12])
+def test_one_wild_value_moves_no_other_anomaly(wild):
+    sound = _years_of(10, 9, 3)
+    found = sound.where(sound.time != sound.time[500], wild).robust.anomalies()
+    np.testing.assert_allclose(
+        found.drop_isel(time=500), sound.robust.anomalies().drop_isel(time=500), atol=0.05
+    )

@@ -15,7 +15,7 @@ from climext._analyses.pairs import PairSettings
 from climext._apply.cellwise import Cellwise
 from climext._covariates import Covariate, Yearly
 from climext._docstrings import documented
-from climext._errors import InputError, Option
+from climext._errors import InputError, InPython, Option, warn
 from climext._fits import fitting
 from climext._fits.fitting import Model
 from climext._inputs import RUN_LENGTHS, Tail
@@ -27,8 +27,10 @@ from climext.pot._regression import QUANTILES
 
 PERIODS = (10.0, 50.0, 100.0)
 
-_AMOUNTS = re.compile(r"mm|cm|in|inch(es)?|kg ?/? ?m(-|\*\*-|\^-?)?2")
-_RATES = re.compile(r"(mm|m|in|kg ?/? ?m(-|\*\*-|\^-?)?2) ?/? ?(d|day|s)(-1|\*\*-1|\^-1)?")
+_DEPTH = r"([mc]m|(milli|centi)met(er|re)s?|in(ch(es)?)?|kg ?/? ?m(-|\*\*-|\^-?)?2)"
+# A day's mean rate per day is that day's amount.
+_AMOUNTS = re.compile(rf"{_DEPTH}( ?(/|per)? ?(d|day)(-1|\*\*-1|\^-1)?)?")
+_RATES = re.compile(rf"({_DEPTH} ?/? ?(s|h|hr)|m ?/? ?(d|day))(-1|\*\*-1|\^-1)?")
 _OF_A_FIT = ["slope", "slope_lower", "slope_upper", "slope_p_value", "shape", "n_peaks", "status"]
 # Lower thresholds than the default's too, to show how far the answer moves.
 _SHOWN_QUANTILES = (0.95, 0.96, 0.97, 0.98, *QUANTILES)
@@ -147,6 +149,9 @@ def attribute(
     }
     settings = ClimateSettings(season, tail, axis.dim, q, k, False, covariate, model, **asked)
     with driver.run(ATTRIBUTION, da, axis, settings) as result:
+        incomplete = result.get("event_incomplete", xr.DataArray(False))
+        if _status.should_speak(incomplete) and incomplete.any():
+            warn(_status.incomplete_event(result))
         return result
 
 
@@ -163,7 +168,13 @@ def _understood(
         )
     _, months, season_years = axis.in_season(settings.season)
     years = np.unique(season_years)
-    known = Yearly.of(settings.covariate, years, months, xr.DataArray()).values
+    cell = da.isel({axis.dim: 0}, drop=True)
+    known = Yearly.of(settings.covariate, years, months, cell).values
+    if known.ndim > 2:
+        raise InputError(
+            f"The covariate varies over {list(known.dims[:-2])}, but this analysis takes one for "
+            "all series. Average it" + InPython(", or use pot.regress.", ".")
+        )
     covered = years[known.sel(year=years).notnull().all("term").to_numpy()]
     days = _inputs.whole_number("days", settings.days)
     event_year, steps = _event(axis, settings, days) if settings.event is not None else (None, None)
@@ -190,7 +201,7 @@ def _understood(
             f"Both climates are that of {year}. Choose another " + Option("reference") + "."
         )
     units, name = _results.units_of(da).strip(), str(da.attrs.get("standard_name"))
-    is_rate = bool(_RATES.fullmatch(units)) and not re.fullmatch(r"m ?/? ?s.*", units)
+    is_rate = bool(_RATES.fullmatch(units)) and not _AMOUNTS.fullmatch(units)
     is_rain = bool(_AMOUNTS.fullmatch(units)) or is_rate or "precipitation" in name
     model = settings.model or ("scale" if is_rain and settings.tail == "upper" else "shift")
     settings = replace(settings, model=model, year=year, reference=reference, days=days)
@@ -226,11 +237,15 @@ def _analyse(da: xr.DataArray, plan: _Plan, with_pairs: bool = False) -> xr.Data
         peaks,
         _answers(peaks, event, own),
         _results.prefixed(
-            "maxima", _results.merge(maxima[_OF_A_FIT], _answers(maxima, event, own))
+            "maxima",
+            _results.merge(maxima[[*_OF_A_FIT, "n_incomplete"]], _answers(maxima, event, own)),
         ),
     ]
     if event is not None:
         parts.append(_results.described({"event_value": event}, _results.units_of(da)))
+    if plan.event_year is not None and plan.event_steps is None:
+        whole = gev.maxima(da, **own.sample).sel(year=plan.event_year).reset_coords(drop=True)
+        parts.append(_results.described({"event_incomplete": whole.isnull() & event.notnull()}))
     if plan.event_year is not None:
         pair: dict[str, Any] = {"q": peaks["chosen_q"], "k": peaks["chosen_k"]}
         others = {

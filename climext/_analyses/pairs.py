@@ -10,6 +10,7 @@ from climext._errors import InputError, Option
 from climext._inputs import QUANTILES, RUN_LENGTHS, Tail, checked_quantiles
 from climext._kernels.exceedances import MIN_EXCEEDANCES
 from climext._time.seasons import Season
+from climext._time.spacing import DAY
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class PairSettings:
             q = _inputs.numbers("q", _inputs.probability("q", _plain(self.q)))
             object.__setattr__(self, "q", float(checked_quantiles(q, self.tail)))
         if self.k is not None:
-            object.__setattr__(self, "k", _inputs.whole_number("k", _plain(self.k)))
+            object.__setattr__(
+                self, "k", _inputs.whole_number("k", _inputs.in_steps(_plain(self.k), DAY))
+            )
 
     @property
     def sample(self) -> dict[str, Any]:
@@ -78,5 +81,7 @@ def chosen(choice: xr.Dataset, names: list[str]) -> xr.Dataset:
 def _plain(value: Any) -> Any:
     """What `select` chose for one series is a number too."""
     if isinstance(value, xr.DataArray):
-        return value.item() if value.size == 1 else f"an array over {list(value.dims)}"
+        return (
+            value.to_numpy().ravel()[0] if value.size == 1 else f"an array over {list(value.dims)}"
+        )
     return value

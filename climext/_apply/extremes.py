@@ -15,7 +15,7 @@ from climext import _inputs, _results, _status
 from climext._apply import cells, moving
 from climext._apply.batches import Job
 from climext._errors import InputError, InPython, Option, did_you_mean
-from climext._inputs import Parameter, Values, exceedance_level, run_length
+from climext._inputs import Parameter, RunLengths, Values, exceedance_level, run_length
 from climext._kernels.exceedances import Sampling, analyse
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Integers, Mask
@@ -104,7 +104,7 @@ class Extremes:
             step=axis.step,
             month=axis.require_dates("A season")[1].copy() if len(months) == 12 else None,
             sign=-1.0 if tail == "lower" else 1.0,
-            threshold=Quantile() if level.name == "q" else Fixed(),
+            threshold=Quantile() if level.name == "q" else Fixed(is_single=da.dtype == np.float32),
         )
         return cls(
             da, axis, sampling, level, {"season": months and season_name(months), "tail": tail}
@@ -135,8 +135,8 @@ class Extremes:
         )
         return replace(self, axis=axis, sampling=sampling)
 
-    def with_run_length(self, k: Values | None) -> Self:
-        return replace(self, k=run_length(self.da, self.axis.dim, k))
+    def with_run_length(self, k: RunLengths | None) -> Self:
+        return replace(self, k=run_length(self.da, self.axis.dim, k, self.axis.interval))
 
     def in_windows(
         self,

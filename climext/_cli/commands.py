@@ -1,7 +1,7 @@
 """The commands. One that runs an analysis only declares that analysis's own options."""
 
 from contextlib import AbstractContextManager
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +23,13 @@ from climext._cli.options import (
     Selection,
     analysis_options,
     climate_options,
+    reading_among,
     reading_options,
 )
 from climext._cli.output import Output
 from climext._readers import VariableNeeded, open_covariate, open_dataarray
 from climext._readers.catalog import local_file, records
-from climext._report.overview import describe
+from climext._report.overview import by_station, describe
 from climext._report.page import Report
 from climext._runs.run import run_in_blocks
 from climext._runs.workers import Resources
@@ -38,7 +39,7 @@ _MOST_DESCRIBED = 4
 
 def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
     opened: dict[str, Any] = {}
-    selection = Selection(**{field.name: given.pop(field.name) for field in fields(Selection)})
+    selection = Selection.taken_from(given)
     resources = Resources.of(given.pop("workers"), given.pop("memory"), given.pop("scheduler"))
     output = Output.checked(Path(given.pop("output")), given.pop("format"))
 
@@ -47,6 +48,7 @@ def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
         recorded |= {
             f"{name}_values": tokenize(np.asarray(own).tolist()) for name, own in opened.items()
         }
+        recorded["daily_from"] = job.da.attrs.get("daily_from")
         output.mention_earlier()
         files = selection.files()
         return run_in_blocks(job, files, recorded, output.folder, resources, console.progress)
@@ -149,7 +151,8 @@ def attribute(**given: Any) -> None:
 @reading_options
 def info(source: str, variable: str | None, **options: Any) -> None:
     """Show what is understood of SOURCE, and whether it is fit for an analysis."""
-    with console.data_warnings():  # their counts are among the lines
+    options = reading_among(options)
+    with console.data_warnings() as warnings:
         try:
             records = [open_dataarray(source, variable, **options)]
         except VariableNeeded as several:
@@ -161,6 +164,13 @@ def info(source: str, variable: str | None, **options: Any) -> None:
         for record in records:
             click.echo()
             console.table(describe(record))
+            if rows := by_station(record):
+                click.echo()
+                console.columns(rows)
+    for text in warnings:
+        if "became NaN" not in text:  # those counts are among the lines
+            click.echo()
+            console.paragraph(f"Caution: {text}")
 
 
 @click.command()

@@ -1,41 +1,81 @@
 """The options that name the data and the machine, which the analysis commands share."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import click
 import xarray as xr
 
 from climext import _geography
+from climext._apply import cells
 from climext._cli.output import FORMATS
 from climext._kernels.point_process import MODELS
 from climext._readers import files_of, open_dataarray
-from climext._time import daily
-from climext._time.axis import TimeAxis
+from climext._time import daily, hourly
+from climext._time.axis import TimeAxis, find_time_dim
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
+
+def _line(_: object, option: click.Parameter, given: str | None) -> int | None:
+    if given is not None and given != "none" and not given.isdecimal():
+        raise click.BadParameter(f"{given} is neither a line's number nor none.")
+    return None if given is None else given != "none" and int(given)
+
+
+def _run_length(_: object, option: click.Parameter, given: str | None) -> int | str | None:
+    return int(given) if given is not None and re.fullmatch(r"-?\d+", given) else given
+
+
+READING_NAMES = (
+    "date_format",
+    "keep_flagged",
+    "header",
+    "missing",
+    "encoding",
+    "sheet",
+    "units",
+    "scale",
+    "absent",
+)
 _READING = [
     click.argument("source"),
     click.option("--variable", help="The variable or column, or tmin, tmax, tmean or precip."),
     click.option("--date-format", metavar="FORMAT", help="For ambiguous dates, as %d/%m/%Y."),
     click.option("--keep-flagged", is_flag=True, help="Keep values that the provider doubts."),
+    click.option(
+        "--header", callback=_line, metavar="LINE|none", help="Of a table's column names."
+    ),
+    click.option(
+        "--missing", multiple=True, metavar="MARK", help="A further code for a missing value."
+    ),
+    click.option("--encoding", help="Of a text file, such as cp1250."),
+    click.option("--sheet", help="Of a workbook."),
+    click.option("--units", help="Of the values, after any --scale."),
+    click.option("--scale", type=float, help="Multiply the values by this."),
+    click.option(
+        "--absent", type=click.Choice(["missing", "zero"]), help="What a day without a row is."
+    ),
 ]
 _ANALYSIS = [
     click.option("-o", "--output", type=Path, required=True, metavar="DIR", help="The folder."),
     click.option("--start", metavar="DATE", help="The first year, month or day: 1901, 1901-06-15."),
     click.option("--end", metavar="DATE", help="The last year, month or day."),
     click.option("--bbox", metavar="W,S,E,N", help="Only the cells in this box, in degrees."),
-    click.option("--daily", type=click.Choice(daily.REDUCTIONS), help="Reduce hourly input."),
+    click.option("--daily", type=click.Choice(hourly.REDUCTIONS), help="Reduce hourly input."),
+    click.option(
+        "--max-missing", type=float, metavar="SHARE", help="Of a day's steps.  [default: 0]"
+    ),
     click.option("--season", help="Months, as JJA or 6,7,8.  [default: all]"),
     click.option(
         "--tail", type=click.Choice(["upper", "lower"]), default="upper", show_default=True
     ),
     click.option("--quantile", "q", type=float, help="Fix the threshold, such as 0.97."),
-    click.option("--k", type=int, help="Fix the run length, in days."),
+    click.option("--k", callback=_run_length, help="Fix the run length, in days or as 48h."),
     click.option("--format", type=click.Choice(FORMATS), default="netcdf", show_default=True),
     click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one a core]"),
     click.option("--memory", metavar="SIZE", help="For all local workers together, as 8GB."),
@@ -68,6 +108,12 @@ def reading_options(command: Command) -> Command:
     return functools.reduce(lambda own, option: option(own), reversed(_READING), command)
 
 
+def reading_among(given: dict[str, Any]) -> dict[str, Any]:
+    """Take out the options of `open_dataarray`, and give those that were set."""
+    found = {name: given.pop(name) for name in READING_NAMES}
+    return {name: value for name, value in found.items() if value is not None and value != ()}
+
+
 def analysis_options(command: Command) -> Command:
     return functools.reduce(
         lambda own, option: option(own), reversed(_READING + _ANALYSIS), command
@@ -80,36 +126,47 @@ class Selection:
 
     source: str
     variable: str | None = None
-    date_format: str | None = None
-    keep_flagged: bool = False
+    reading: Mapping[str, Any] = field(default_factory=dict)
     start: str | None = None
     end: str | None = None
     bbox: str | None = None
-    daily: str | None = None
+    daily: Literal["min", "max", "mean", "sum"] | None = None
+    max_missing: float | None = None
+
+    @classmethod
+    def taken_from(cls, given: dict[str, Any]) -> Self:
+        own = [own.name for own in fields(cls) if own.name != "reading"]
+        return cls(reading=reading_among(given), **{name: given.pop(name) for name in own})
 
     def open(self) -> tuple[xr.DataArray, TimeAxis]:
         import dask
 
         box = None if self.bbox is None else _geography.parse_box(self.bbox)
         with dask.config.set({"array.chunk-size": "16MiB"}):  # several are alive in one task
-            da = open_dataarray(
-                self.source,
-                self.variable,
-                date_format=self.date_format,
-                keep_flagged=self.keep_flagged,
-            )
+            da = open_dataarray(self.source, self.variable, **self.reading)
         if box:
             da = _geography.within_box(da, box)
         if self.daily:
-            da = daily.to_daily(da, self.daily)
+            if not cells.is_field(da, find_time_dim(da)):  # so that its lost days can be named
+                da = da.compute()
+            da = hourly.to_daily(
+                da, self.daily, max_missing=self.max_missing or 0, start=self.start, end=self.end
+            )
+        elif self.max_missing is not None:
+            raise click.UsageError("--max-missing needs --daily.")
         return daily.daily_record(da, self.start, self.end)
 
     def files(self) -> list[Path]:
         return files_of(self.source)
 
-    def attrs(self) -> dict[str, str]:
-        return {name: value for name in ("bbox", "daily") if (value := getattr(self, name))}
+    def attrs(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in ("bbox", "daily", "max_missing")}
+        own |= {name: self.reading.get(name) for name in ("scale", "absent")}
+        return {name: value for name, value in own.items() if value}
 
     def recorded(self) -> dict[str, Any]:
         """What tells one run on these files from another."""
-        return {name: value for name, value in vars(self).items() if name != "source"}
+        own = {
+            name: value for name, value in vars(self).items() if name not in ("source", "reading")
+        }
+        return own | dict(self.reading)

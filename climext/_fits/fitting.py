@@ -18,9 +18,9 @@ from climext._apply import cells
 from climext._covariates import Yearly
 from climext._errors import InputError, InPython, Option, warn
 from climext._kernels import regression, rounding
+from climext._kernels.events import MIN_PEAKS
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats
-from climext._kernels.pareto import MIN_PEAKS
 from climext._kernels.point_process import MODELS
 from climext._kernels.regression import Data, Form
 from climext._kernels.screening import is_missing_code

@@ -86,6 +86,8 @@ def _in_years(
             "climate, give its value as " + Option(option.replace("year", "covariate")) + "."
         )
     picked = known.sel(year=years.astype(int)).drop_vars("year")
+    if _status.should_speak(picked) and (n := int(picked.isnull().sum())):
+        warn(f"The covariate lacks that year for {n:,} of {picked.size:,} results, which are NaN.")
     # Pooled members may each have their own covariate. Their climate is its mean.
     return picked.mean([dim for dim in fit.attrs.get("pool", "").split() if dim in picked.dims])
 

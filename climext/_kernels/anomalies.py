@@ -15,6 +15,8 @@ from climext._kernels.screening import screen
 _MAD_OF_NORMAL = NormalDist().inv_cdf(0.75)
 # Averaging a constant leaves rounding error, which must not pass for a scale.
 _NEGLIGIBLE = 1e-12
+_ENOUGH_YEARS = 10  # for half of a day's values to be equal by more than chance
+_FAR = 5 / _MAD_OF_NORMAL
 
 # No weather is this many scales from its median. An undeclared missing code is.
 IMPLAUSIBLE_ANOMALY = 15
@@ -79,9 +81,11 @@ def _blank_dry_records(values: Floats, counts: Integers) -> None:
     """
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     for cell in np.flatnonzero(np.abs(low) < 0.01 * high):
-        present = np.count_nonzero(~np.isnan(values[cell]))
-        if 4 * np.count_nonzero(np.abs(values[cell]) <= 1e-6 * high[cell]) >= present:
-            values[cell], counts[cell, 1] = np.nan, present
+        present = values[cell][~np.isnan(values[cell])]
+        top = np.quantile(present, 0.999, method="lower")  # which one wild value cannot move
+        is_amount = abs(low[cell]) <= 0.05 * top or top <= 0 <= np.median(present)
+        if is_amount and 4 * np.count_nonzero(np.abs(present) <= 3e-6 * top) >= len(present):
+            values[cell], counts[cell, 1] = np.nan, len(present)
 
 
 @compiled
@@ -115,8 +119,14 @@ def annual_cycle(
     table, counts = _by_calendar_day(values, calendar_day, n_days, depth)
     table.sort()  # NumPy's vectorised sort beats any selection written for numba
     middle = np.take_along_axis(table, np.stack([(counts - 1) // 2, counts // 2], axis=-1), -1)
-    center = _circular_mean(np.where(counts > 0, middle.mean(axis=-1), np.nan), smooth)
-    return center, _circular_mean(_deviations(table, counts, center), smooth)
+    center = _smoothed(np.where(counts > 0, middle.mean(axis=-1), np.nan), smooth, True)
+    mad = _smoothed(_deviations(table, counts, center), smooth, False)
+    # Where the sea mostly lies at freezing, only smoothing gives it a scale, far too small a one.
+    highest = np.take_along_axis(table, counts[..., None] - 1, -1)[..., 0]
+    is_at_floor = (middle[..., 0] == table[..., 0]) & (counts >= _ENOUGH_YEARS)
+    is_small = 2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True)
+    mad[is_at_floor & is_small & (highest - center > _FAR * mad)] = 0
+    return center, mad
 
 
 @compiled
@@ -157,13 +167,24 @@ def _by_calendar_day(
 
 
 @compiled
-def _circular_mean(cycles: Floats, width: int) -> Floats:
-    """The running mean over the days that have data, around the year."""
+def _smoothed(cycles: Floats, width: int, follows_slope: bool) -> Floats:
+    """The running mean over the days that have data, around the year.
+
+    At the edge of a season that mean is one-sided, which a local straight line mends.
+    """
     n_days = cycles.shape[1]
-    means = np.full_like(cycles, np.nan)
-    for cell, cycle in enumerate(cycles):
-        wrapped = np.concatenate((cycle[n_days - width // 2 :], cycle, cycle[: width // 2]))
-        for day in range(n_days):
-            if not np.isnan(cycle[day]):
-                means[cell, day] = np.nanmean(wrapped[day : day + width])
+    means = np.full(cycles.shape, np.nan)
+    for cell, day in np.ndindex(cycles.shape):
+        n = total = lean = squares = moment = 0.0
+        for offset in range(
+            -(width // 2), (width // 2 + 1) if not np.isnan(cycles[cell, day]) else -n_days
+        ):
+            at = day + offset
+            value = cycles[cell, at - n_days * (at >= n_days)]
+            if not np.isnan(value):
+                n, total, lean = n + 1, total + value, lean + offset
+                squares, moment = squares + offset**2, moment + offset * value
+        if follows_slope and lean and 2 * n > width:
+            total -= lean * (n * moment - lean * total) / (n * squares - lean**2)
+        means[cell, day] = total / n
     return means

@@ -12,8 +12,9 @@ from climext._kernels.bootstrap import Bootstrap
 from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Mask
+from climext._kernels.pareto import as_point_process
 from climext._kernels.profile import INTENSITY, LEVEL, LOG_RATE, LOG_RATIO, ROOM, Questions
-from climext._kernels.regression import Fitted
+from climext._kernels.regression import Fitted, Parameters, Standardized
 from climext._kernels.return_levels import excess_at, log_events_at, percentiles
 
 QUANTITIES = ("probability_ratio", "intensity_change", "return_period", "reference_return_period")
@@ -64,6 +65,26 @@ def attribution(
     status[np.isinf(now[0]) | np.isinf(then[0])] |= Fault.INFINITE_RATIO
     named = [_named(name, own) for name, own in zip(QUANTITIES, found, strict=True)]
     return {name: own for part in named for name, own in part.items()} | {"status": status}
+
+
+def of_rounded_pareto(
+    excesses: Floats,
+    steps: Floats,
+    scale: Floats,
+    shape: Floats,
+    targets: Floats,
+    of_level: bool,
+    level: float,
+) -> Floats:
+    """The profile limits of a stationary fit to rounded peaks, as `return_levels` takes them."""
+    with np.errstate(all="ignore"):
+        data, none = Standardized.of(*as_point_process(excesses, steps)), np.empty((len(steps), 0))
+        fitted = Fitted(data, data.theta(Parameters(0 * scale, scale, shape, none, none)))
+        if of_level:
+            return data.outer(fitted.with_limits(LEVEL, fitted.ask(targets), "profile", level)[1:])
+        return -_log_rates(fitted, fitted.ask(data.inner(targets)), Limits("profile", level, None))[
+            :0:-1
+        ]
 
 
 def _beyond_threshold(fitted: Fitted, value: Floats, climates: list[Floats]) -> tuple[Floats, Mask]:
@@ -127,11 +148,14 @@ def _log_ratios(
     is_reference_colder = (change[0] > 0).reshape(-1, 1)
     colder = asked._replace(climate=np.where(is_reference_colder, asked.reference, asked.climate))
     most_room, start = fitted.limit(ROOM, colder, 1, np.where(np.isfinite(value), np.nan, drop))
-    found = [value]
+    found, swapped = [value], Questions(asked.target, asked.reference, asked.climate)
     for side, vanishing, moves in ((-1, now, change[1] < 0), (1, then, change[2] > 0)):
         is_endless = (vanishing[1] == -np.inf) & moves
         searched = np.where(is_endless | (most_room <= 0), np.nan, drop)
         limit = fitted.limit(LOG_RATIO, asked, side, searched, start)[0]
+        # The search is surest from the climate in which the value is commoner.
+        again = np.where(np.isnan(limit), searched, np.nan)
+        limit = np.fmin(limit, -fitted.limit(LOG_RATIO, swapped, -side, again, start)[0])
         found.append(np.select([is_endless, most_room <= 0], [side * np.inf, value], limit))
     return np.array(found)
 

@@ -14,9 +14,11 @@ from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
 from climext._kernels.sample import Sample
+from climext._kernels.sorting import mid_ranks
 
 # These concern estimates of θ, and not the sizes of peaks.
 _NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
+MIN_PEAKS = 10
 _STRETCHES = 40
 
 
@@ -71,7 +73,7 @@ def trend_p_values(events: Events) -> Floats:
     So both more and larger peaks count. Their sums over stretches are regressed on time, which
     allows for peaks that come together. The variance is at least that of independent ones.
     """
-    rank = np.argsort(np.argsort(events.excess, axis=1, kind="stable"), axis=1) + 1.0
+    rank = mid_ranks(events.excess) + 1
     rank[np.isnan(events.excess)] = 0
     stretch = (
         np.nan_to_num(events.place * _STRETCHES).astype(int)

@@ -12,15 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from climext._kernels import regression, rounding
 from climext._kernels.confidence import normal_quantile
-from climext._kernels.events import Clock, Events, decluster, observed_years, trend_p_values
+from climext._kernels.events import (
+    MIN_PEAKS,
+    Clock,
+    Events,
+    decluster,
+    observed_years,
+    trend_p_values,
+)
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Mask, compiled, inlined
+from climext._kernels.point_process import SHIFT
 
 _NOTHING_TO_FIT = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS | Fault.SPARSE_WINDOW
 
-MIN_PEAKS = 10
 _MAX_SHAPE = 5.0
 _SCAN_STEP = 0.25
 _SMALL_TAU = 0.05  # below this, 1 + τy loses digits that the slope needs
@@ -36,10 +44,14 @@ class Fits(NamedTuple):
     status: Flags
 
 
-def estimate(found: Exceedances, *, k: Floats, clock: Clock, n: int, rate: str) -> Arrays:
+def estimate(
+    found: Exceedances, *, k: Floats, clock: Clock, n: int, rate: str, step: float
+) -> Arrays:
     """The fit uses every peak, of which the first `n` are returned."""
-    events = decluster(found, k)
-    fits, result = _fit_events(events), events.listed(n)
+    events, origin, steps = _events_and_origins(found, k, step)
+    fits, result = _fit_events(events, steps), events.listed(n)
+    result |= {"origin": found.sampling.sign * origin, "rounding_step": steps}
+    result["threshold"] = result["origin"][:: k.shape[1]]
     counts = found.count[..., None]
     if rate == "clusters":
         counts = events.count.reshape(*found.count.shape, -1)
@@ -48,17 +60,18 @@ def estimate(found: Exceedances, *, k: Floats, clock: Clock, n: int, rate: str) 
     result["rate"] = np.where(fits.status & _NOTHING_TO_FIT, np.nan, per_year)
     result["trend_p_value"] = np.where(np.isnan(fits.scale), np.nan, trend_p_values(events))
     top = np.repeat(found.sample.rising[:, -1], len(fits.scale) // len(found.count))
-    beyond = top - np.repeat(found.threshold, k.shape[1])
+    beyond = top - origin - steps / 2
     result["record_beyond_endpoint"] = fits.shape * beyond < -fits.scale * (1 + 1e-6)
     return result | fits._asdict() | {"status": result["status"] | fits.status}
 
 
-def stability(found: Exceedances, *, k: Floats, level: float) -> Arrays:
+def stability(found: Exceedances, *, k: Floats, level: float, step: float) -> Arrays:
     """The mean excess, the modified scale σ − ξu and the shape: the paper's Figs. 5 and 8."""
-    events = decluster(found, k)
-    fits, excesses, u = _fit_events(events), events.excess, np.repeat(found.threshold, k.shape[1])
+    events, u, steps = _events_and_origins(found, k, step)
+    fits, excesses = _fit_events(events, steps), events.excess
     count = np.where(fits.status & (_NOTHING_TO_FIT | Fault.TOO_FEW_PEAKS), np.nan, events.count)
     result: Arrays = {"n_clusters": events.count, "status": fits.status}
+    result["threshold"] = found.sampling.sign * u[:: k.shape[1]]
     # Summed in order, so that the padding, and with it the block, cannot change the rounding.
     mean = np.nancumsum(excesses, axis=1)[:, -1] / count
     squares = np.nancumsum((excesses - mean[:, None]) ** 2, axis=1)[:, -1]
@@ -77,12 +90,64 @@ def stability(found: Exceedances, *, k: Floats, level: float) -> Arrays:
     return result
 
 
-def _fit_events(events: Events) -> Fits:
+def _events_and_origins(
+    found: Exceedances, k: Floats, step: float
+) -> tuple[Events, Floats, Floats]:
+    """What excesses are measured from, and the step of rounding that is allowed for, by row."""
+    events, sample, origin = decluster(found, k), found.sample, found.threshold.copy()
+    steps = np.zeros(len(origin))
+    if step == rounding.AUTO:
+        steps = rounding.steps(sample.rising, sample.size, rounding.TOP_SHARE)
+    if not (step > 0 or steps.any()):
+        return events, np.repeat(origin, k.shape[1]), np.zeros(len(events.count))
+    sets = np.repeat(np.arange(origin.size), found.count.ravel())
+    mean = np.bincount(sets, found.excess(), origin.size).reshape(origin.shape) / found.count.clip(
+        1
+    )
+    steps = rounding.used(steps[:, None, None], mean, step) * (found.count > 0)
+    for cell, own in enumerate(steps):
+        if own.any():
+            origin[cell][own > 0] = rounding.shifted(
+                origin[cell][own > 0], sample.rising[cell], own.max()
+            )
+    moved, origin, steps = (
+        np.repeat(own, k.shape[1]) for own in (origin - found.threshold, origin, steps)
+    )
+    return events._replace(excess=events.excess - moved[:, None]), origin, steps
+
+
+def _fit_events(events: Events, steps: Floats) -> Fits:
     excesses, status = events.excess, events.status
-    is_void = status & _NOTHING_TO_FIT != 0
-    fits = fit(np.where(is_void[:, None], np.nan, excesses))
-    fits.status[_is_coarse(excesses) & ~np.isnan(fits.scale)] |= Fault.COARSE_ROUNDING
+    is_void, is_rounded = status & _NOTHING_TO_FIT != 0, steps > 0
+    fits = fit(np.where((is_void | is_rounded)[:, None], np.nan, excesses))
+    is_coarse = _is_coarse(excesses)
+    if (rows := is_rounded & ~is_void).any():
+        for whole, part in zip(fits, _fit_rounded(excesses[rows], steps[rows]), strict=True):
+            whole[rows] = part
+        is_coarse[rows] = rounding.too_few_values(excesses[rows])
+    fits.status[is_coarse & (rows | ~np.isnan(fits.scale))] |= Fault.COARSE_ROUNDING
     return fits._replace(status=np.where(is_void, status, status | fits.status))
+
+
+def as_point_process(excesses: Floats, steps: Floats) -> tuple[regression.Data, regression.Form]:
+    """With one event a year, its location is 0, and its scale and shape are Pareto's."""
+    n = np.count_nonzero(~np.isnan(excesses), axis=1)[:, None, None]
+    peaks, no_terms = excesses[:, None], np.empty((*n.shape, 0))
+    data = regression.Data(peaks, 0 * peaks, 0.0 * n, 1.0 * n, no_terms, steps[:, None])
+    return data, regression.Form(SHIFT, False, 1.0, False)
+
+
+def _fit_rounded(excesses: Floats, steps: Floats) -> Fits:
+    with np.errstate(all="ignore"):
+        found, fitted = regression.fit(*as_point_process(excesses, steps), None)
+    scale, covariance = found["scale"], fitted.covariance
+    # σ at the threshold is σ − ξμ, since μ is known only as well as the rate.
+    slopes = np.column_stack([-found["shape"], scale / fitted.data.unit, 0 * scale])
+    spread = fitted.data.unit[:, None] * np.einsum("ri,rij->rj", slopes, covariance)
+    scale_se = fitted.data.unit * np.sqrt(np.einsum("ri,rij,rj->r", slopes, covariance, slopes))
+    return Fits(
+        scale, found["shape"], scale_se, np.sqrt(covariance[:, 2, 2]), spread[:, 2], found["status"]
+    )
 
 
 def _is_coarse(excesses: Floats) -> Mask:

@@ -13,9 +13,9 @@ from scipy.special import erfc
 
 from climext._kernels import point_process, profile
 from climext._kernels.confidence import normal_quantile
+from climext._kernels.events import MIN_PEAKS
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask
-from climext._kernels.pareto import MIN_PEAKS
 from climext._kernels.point_process import FIRST_SLOPE, SCALE, SHIFT_AND_SPREAD, Problem
 from climext._kernels.profile import Questions
 
@@ -188,6 +188,11 @@ class Fitted:
         units = by_year if data.form.independent else by_year.sum(axis=1)
         influence = units.reshape(len(units), -1, size) @ covariance
         return least, widths, covariance, influence.swapaxes(1, 2) @ influence
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the standardized parameters, by the information alone."""
+        return self._curvature[2]
 
     def ask(
         self, target: Floats, climate: Floats | None = None, reference: Floats | None = None

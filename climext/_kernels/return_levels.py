@@ -10,6 +10,7 @@ costs the same in ρ. So the data enter only through the best scale at each s.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,10 @@ class Models(NamedTuple):
     scale_se: Floats
     shape_se: Floats
     covariance: Floats
-    threshold: Floats
+    origin: Floats  # of the excesses: the threshold, or for rounded values one between two steps
     rate: Floats
     n_clusters: Floats
+    rounding_step: Floats
     peak: Floats
 
 
@@ -67,12 +69,16 @@ def returns(
     interval: str | None,
     level: float,
     bootstrap: Bootstrap | None,
+    of_rounded: Callable[..., Floats],
 ) -> Arrays:
-    """The levels of the periods `wanted`, or else the periods of those values."""
+    """The levels of the periods `wanted`, or else the periods of those values.
+
+    `of_rounded` gives the profile limits of the fits that allow for rounding.
+    """
     models = Models(*(np.asarray(field, float).reshape(len(status), -1) for field in fields))
     # A cell without a fit has its own fault, and perhaps a rate of zero.
     wanted = np.where(np.isnan(models.scale), np.nan, wanted)
-    targets = np.log(models.rate * wanted) if of_level else sign * (wanted - models.threshold)
+    targets = np.log(models.rate * wanted) if of_level else sign * (wanted - models.origin)
     status = status[:, None] | (targets < 0) * np.int32(Fault.BELOW_THRESHOLD)
     targets = np.where(targets < 0, np.nan, targets)
     with np.errstate(over="ignore"):
@@ -81,13 +87,13 @@ def returns(
         if interval == "delta":
             limits = _delta(models, targets, estimate, of_level, level)
         elif interval == "profile":
-            limits = _profile(models, sign, targets, of_level, level)
+            limits = _profile(models, sign, targets, of_level, level, of_rounded)
         elif bootstrap is not None:
             for row in np.flatnonzero(~np.isnan(models.scale[:, 0])):
                 model = Models(*(field[row] for field in models))
                 limits[:, row] = _bootstrap(model, targets[row], of_level, level, bootstrap)
         found = np.array([estimate, *(limits[::-1] if of_level and sign < 0 else limits)])
-        found = models.threshold + sign * found if of_level else np.exp(found) / models.rate
+        found = models.origin + sign * found if of_level else np.exp(found) / models.rate
     return {"estimate": found[0], "lower": found[1], "upper": found[2], "status": status}
 
 
@@ -108,13 +114,29 @@ def _delta(
     return np.array([estimate - margin, estimate + margin])
 
 
-def _profile(models: Models, sign: float, targets: Floats, of_level: bool, level: float) -> Floats:
-    excesses = sign * (models.peak - models.threshold)
+def _profile(
+    models: Models,
+    sign: float,
+    targets: Floats,
+    of_level: bool,
+    level: float,
+    of_rounded: Callable[..., Floats],
+) -> Floats:
+    excesses = sign * (models.peak - models.origin)
     has_all = np.count_nonzero(~np.isnan(excesses), axis=1) == models.n_clusters[:, 0]
     scale, shape = np.where(has_all, models.scale[:, 0], np.nan), models.shape[:, 0].copy()
     drop = normal_quantile(level) ** 2 / 2
     contiguous = np.ascontiguousarray
-    return _profile_limits(contiguous(excesses), scale, shape, contiguous(targets), of_level, drop)
+    steps = models.rounding_step[:, 0]
+    rows = (steps > 0) & ~np.isnan(scale)
+    exact = np.where(rows, np.nan, scale)
+    limits = _profile_limits(
+        contiguous(excesses), exact, shape, contiguous(targets), of_level, drop
+    )
+    if rows.any():
+        own = (excesses, steps, scale, shape, targets)
+        limits[:, rows] = of_rounded(*(array[rows] for array in own), of_level, level)
+    return limits
 
 
 def _bootstrap(

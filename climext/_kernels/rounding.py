@@ -5,6 +5,7 @@ import numpy as np
 from climext._kernels.jit import Floats, Integers, Mask
 
 AUTO = -1.0  # in place of a step: find it, and use it where it matters
+TOP_SHARE = 0.2  # of the values, in which a step is looked for
 _COARSE = 0.1  # half a step, over the mean excess or the maxima's standard deviation
 _OFF_GRID = 0.25  # of a step: whole °F in tenths of °C are 0.5 or 0.6 apart
 

@@ -1,7 +1,7 @@
 """Blank the values that are not measurements, and spot the cells not worth analysing.
 
 This holds the one rule for missing codes. In a file, every code is missing. In an array of
-unknown origin, which may be a flux or an anomaly, a code must also lie far below the rest.
+unknown origin, which may be a flux or an anomaly, a code must also lie far from the rest.
 """
 
 import numpy as np
@@ -10,19 +10,26 @@ from numpy.typing import ArrayLike
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats, Mask
 
-# The last is what NetCDF leaves in cells never written; xarray masks it only where it is declared.
 # Compared in single precision, where -99.9 is the same number however it was stored.
-_CODES = np.array([-9999.0, -999.9, -999.0, -99.9, 9.969209968386869e36], np.float32)
+_SMALL = [-9999.0, -999.9, -999.0, -99.99, -99.9]
+# Those of CMIP, NASA, GrADS, CDO and others. NetCDF leaves the last in cells never written.
+_HUGE = [1e15, 1e20, 9.999e20, 1e30, 9e33, 9.99e33, 1e34, 1e35, 1e36, 3.4028235e38, 9.96921e36]
+_CODES = np.array([*_SMALL, -9.99e8, *_HUGE, *(-np.array(_HUGE))], np.float32)
 
 
 def is_missing_code(values: ArrayLike) -> Mask:
     with np.errstate(over="ignore"):
-        return np.isin(np.asarray(values).astype(np.float32, copy=False), _CODES)
+        single = np.asarray(values).astype(np.float32, copy=False)
+    found = np.asarray(
+        (single < max(_SMALL) + 0.01) | (single > 0.99 * min(_HUGE))
+    )  # few values are
+    found[found] = np.isin(single[found], _CODES)
+    return found
 
 
 def needs_screening(low: Floats, high: Floats) -> Mask:
-    """Whether series with these ends may hold an infinity, or a code below their values."""
-    return np.asarray((low < _CODES[_CODES < 0].max() + 0.01) | np.isinf(high))
+    """Whether series with these ends may hold an infinity, or a code."""
+    return np.asarray((low < max(_SMALL) + 0.01) | (high > 0.99 * min(_HUGE)))
 
 
 def screen(values: Floats) -> Flags:
@@ -52,6 +59,7 @@ def _blank_codes(series: Floats) -> int:
     others = series[~coded & ~np.isnan(series)]
     if others.size:
         # A heat flux may really be -99.9; a code lies far below every other value.
-        coded &= series < others.min() - (np.median(others) - others.min()) / 4
+        low, middle, high = others.min(), np.median(others), others.max()
+        coded &= (series < low - (middle - low) / 4) | (series / 100 > abs(high))
     series[coded] = np.nan
     return Fault.MISSING_CODES if coded.any() else 0

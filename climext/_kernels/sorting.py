@@ -21,6 +21,14 @@ def sort_with_order(series: Floats) -> tuple[Floats, Integers]:
     return series[order], order
 
 
+def mid_ranks(rows: Floats) -> Floats:
+    """From 0, with NaN last. Tied values share their rank, or they would rise with time."""
+    first, last = (
+        np.argsort(np.argsort(own, axis=1, kind="stable"), axis=1) for own in (rows, rows[:, ::-1])
+    )
+    return np.asarray((first + last[:, ::-1]) / 2)
+
+
 @compiled
 def _keys(series: Floats, index_mask: int) -> Integers:
     keys, size = np.empty(len(series), np.int64), 0

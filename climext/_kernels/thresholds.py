@@ -32,10 +32,14 @@ class Fixed:
     """u is given, in the data's own sign and units. So it is the same in every window."""
 
     within_windows: bool = True
+    is_single: bool = False  # in precision: a value that was written as u must then not exceed it
 
     def place(
         self, sample: Sample, windows: Windows, levels: Floats, sign: float
     ) -> tuple[Floats, Flags]:
+        if self.is_single:
+            with np.errstate(over="ignore"):
+                levels = levels.astype(np.float32).astype(float)
         return sign * levels[:, None], np.zeros((1, 1, 1), np.int32)
 
 

@@ -15,10 +15,10 @@ from climext._kernels.quantile_lines import moving_thresholds
 from climext._kernels.regression import Data, Fitted, Form
 from climext._kernels.screening import screen
 from climext._kernels.selection import choose_pair
+from climext._kernels.sorting import mid_ranks
 from climext._kernels.thresholds import Moving
 
 LEAST_SHARE = 0.9  # of a season's values, for its maximum to count
-TOP_SHARE = 0.2  # of the values, in which a step of rounding is looked for
 
 _VOID = np.int32(Fault.NO_DATA | Fault.CONSTANT | Fault.NEGATIVE_VALUES)
 
@@ -72,12 +72,9 @@ def stationary_fit(data: Data, form: Form, *, by_l_moments: bool) -> tuple[Array
         result["status"] = inner.status | has_failed * np.int32(Fault.NO_CONVERGENCE)
     mean = np.nansum(data.peak, axis=1) / np.count_nonzero(~np.isnan(data.peak), axis=1)
     n, is_known = np.count_nonzero(~np.isnan(mean), axis=1), ~np.isnan(mean)
-    # Tied values share their rank, or they would rise with time.
-    first = np.argsort(np.argsort(mean, axis=1, kind="stable"), axis=1)
-    last = np.argsort(np.argsort(mean[:, ::-1], axis=1, kind="stable"), axis=1)[:, ::-1]
     rank, place = (
         is_known * (own - (n[:, None] - 1) / 2)
-        for own in ((first + last) / 2, np.cumsum(is_known, axis=1) - 1)
+        for own in (mid_ranks(mean), np.cumsum(is_known, axis=1) - 1)
     )
     rho = np.sum(rank * place, axis=1) / np.sqrt(np.sum(rank**2, axis=1) * np.sum(place**2, axis=1))
     p_value = erfc(np.abs(rho) * np.sqrt((n - 1) / 2))
@@ -154,7 +151,9 @@ def peaks(
     listed = events._replace(status=status).listed(n)
     mean_excess = np.nansum(events.excess, axis=1) / np.maximum(events.count, 1)
     steps = (
-        rounding.steps(sample.rising, sample.size, TOP_SHARE) if step == rounding.AUTO else 0 * run
+        rounding.steps(sample.rising, sample.size, rounding.TOP_SHARE)
+        if step == rounding.AUTO
+        else 0 * run
     )
     steps = rounding.used(steps, mean_excess, step) * (events.count > 0)
     for row in np.flatnonzero(steps):

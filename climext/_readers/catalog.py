@@ -4,7 +4,6 @@ import datetime
 import glob
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,9 +12,8 @@ import numpy as np
 import xarray as xr
 
 from climext._errors import InputError
+from climext._readers import remote
 from climext._readers.variables import choose_variable
-
-_TIMEOUT_SECONDS = (10.0, 30.0)  # to connect, and between two pieces of the answer
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def records() -> dict[str, NamedRecord]:
 def local_file(named: NamedRecord) -> Path | None:
     """The record's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
     data = _folder_named_by("CLIMEXT_DATA")
-    return (_find(named, data) if data else None) or _find(named, _cache_folder())
+    return (_find(named, data) if data else None) or _find(named, remote.cache_folder())
 
 
 def verify(named: NamedRecord, path: Path) -> None:
@@ -83,18 +81,13 @@ def download(named: NamedRecord, check: Callable[[Path], object]) -> Path:
     """Fetch the record's file into the cache, unless `check` raises `InputError` on it."""
     import pooch
 
-    target = _cache_folder() / named.file_names[0]
+    def get(part: Path) -> None:
+        pooch.HTTPDownloader(timeout=remote.TIMEOUTS)(named.url, str(part), None)
+
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # Hidden, so that no look-up finds a part; beside the target, so that the move is atomic.
-        with tempfile.TemporaryDirectory(prefix=".part-", dir=target.parent) as scratch:
-            part = Path(scratch) / target.name
-            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)(named.url, str(part), None)
-            check(part)
-            part.replace(target)
+        return remote.download(remote.cache_folder() / named.file_names[0], get, check)
     except (OSError, InputError) as error:  # every error of requests is an OSError
         raise InputError(_how_to_supply(named, error)) from error
-    return target
 
 
 def _catalog_file() -> Path:
@@ -107,12 +100,6 @@ def _catalog_file() -> Path:
 def _folder_named_by(variable: str) -> Path | None:
     value = os.environ.get(variable)
     return Path(value).expanduser() if value else None
-
-
-def _cache_folder() -> Path:
-    import pooch
-
-    return _folder_named_by("CLIMEXT_CACHE") or Path(pooch.os_cache("climext"))
 
 
 def _find(named: NamedRecord, folder: Path) -> Path | None:
@@ -133,20 +120,9 @@ def _how_to_supply(named: NamedRecord, error: Exception) -> str:
         place = f"{data} (CLIMEXT_DATA{'' if data.is_dir() else ', which is not a folder now'})"
     return (
         f"{named.name!r} is not on this machine, and downloading {named.url} failed "
-        f"({_cause(error)}). Put {' or '.join(named.file_names)} in {place}, "
-        f"or in the cache, {_cache_folder()}."
+        f"({remote.cause_of(error)}). Put {' or '.join(named.file_names)} in {place}, "
+        f"or in the cache, {remote.cache_folder()}."
     )
-
-
-def _cause(error: Exception) -> str:
-    """A few words in place of the nested messages of the HTTP libraries."""
-    if isinstance(error, InputError):
-        return "what came is not the data"
-    if status := getattr(getattr(error, "response", None), "status_code", None):
-        return f"the server answered {status}"
-    if reason := getattr(error, "strerror", None):
-        return f"cannot write to the cache: {reason}"
-    return "no connection, or it broke off"
 
 
 def read_r_vector(path: Path, variable: str, start: datetime.date) -> xr.DataArray:

@@ -4,6 +4,7 @@ import calendar
 import os
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +15,11 @@ import xarray as xr
 from climext import _inputs
 from climext._docstrings import documented
 from climext._errors import InputError, Option
-from climext._readers import catalog, formats, gridded
+from climext._readers import catalog, formats
 from climext._readers.files import excerpt, unpacked
 from climext._readers.missing import mask_missing_codes
 from climext._readers.opening import find_paths
+from climext._readers.records import ReadOptions
 from climext._readers.tables.cells import Kind, kind_of, parse_numbers
 from climext._readers.tables.delimited import refuse
 from climext._readers.tables.delimiters import best_split, split_line
@@ -39,11 +41,12 @@ _MONTHS = {
 }
 _YEAR = re.compile(r"(year|yr|yyyy|jahr|ann[ée]e|a[nñ]n?o)s?", re.IGNORECASE)
 _MONTH = re.compile(r"month|mon|mo|mm|monat|mois|mes|seas|season", re.IGNORECASE)
+_DATE = re.compile(r"date|datum|time", re.IGNORECASE)
 # A year, perhaps with its month (1950-01, 195001, 1950-01-15, 15.01.1950) or a fraction.
 _STAMP = re.compile(
-    r"(?P<year>[12]\d{3})"
+    r"(?P<year>[0-2]\d{3}|\d{1,3}(?![-/\d]))"
     r"(?:[-/]?(?P<month>0[1-9]|1[0-2])(?:[-/]?\d\d(?:[ T].*)?)?|(?P<part>\.\d+))?"
-    r"|(?:\d\d?\.)?(?P<month_first>\d\d?)[./](?P<year_last>[12]\d{3})"
+    r"|(?:(?P<day>\d\d?)[./])?(?P<month_first>\d\d?)[./](?P<year_last>[12]\d{3})"
 )
 _MISSING = re.compile(r"\*+|-9{2,}(\.9*0*)?")
 _LIMIT = re.compile(r"lower|upper|uncertainty|limit|lowess", re.IGNORECASE)
@@ -113,10 +116,11 @@ def open_covariate(
 def _read(path: Path, variable: str | None) -> xr.DataArray:
     with formats.naming(str(path)):
         if formats.is_gridded(path):
-            reader = gridded.read_zarr if formats.is_zarr(path) else gridded.read_netcdf
-            return _from_grid(mask_missing_codes(reader(path, variable)))
+            return _from_grid(
+                mask_missing_codes(formats.read_gridded(path, ReadOptions(variable)).data)
+            )
         with unpacked(path) as files:
-            return _from_text(formats.text_of(files[0]), variable, path.stem)
+            return _from_text(formats.text_of(files[0], ReadOptions()), variable, path.stem)
 
 
 def _from_grid(data: xr.DataArray) -> xr.DataArray:
@@ -147,6 +151,9 @@ def _from_text(text: str, variable: str | None, stem: str) -> xr.DataArray:
     series, code = _psl(rows, stem) or (_table(rows, variable, stem), None)
     values = parse_numbers(series.cells.mask(series.cells.str.fullmatch(_MISSING.pattern), ""))
     values[values == code] = np.nan
+    is_nines = series.cells.str.fullmatch(r"9{3,}(\.9*0*)?").to_numpy()
+    if (others := values[~is_nines & ~np.isnan(values)]).size:  # a pressure may really be 999.9
+        values[is_nines & (values > others.max() + 3 * np.ptp(others))] = np.nan
     values /= 100 if re.search(r"in 0\.01 degrees", text[:2000]) else 1  # GISTEMP's text tables
     number = (
         np.asarray(series.year) if series.month is None else 12 * series.year + series.month - 1
@@ -192,10 +199,12 @@ def _psl(rows: dict[int, list[str]], name: str) -> tuple[Series, float] | None:
 
 
 def _table(rows: dict[int, list[str]], variable: str | None, stem: str) -> Series:
-    dated = {at: row for at, row in rows.items() if len(row) > 0 and _is_data(row)}
-    if not dated:
+    when = _time_column(rows)
+    dated = {at: row for at, row in rows.items() if _is_data(row, when)}
+    is_headed = any(_YEAR.fullmatch(cell) for row in list(rows.values())[:300] for cell in row)
+    if not any(is_headed or len(row[when]) > 2 for row in dated.values()):
         raise InputError(
-            "no row starts with a year or a date. A covariate needs a column of those."
+            "no column holds years or dates. Put them first, or head their column 'year'."
         )
     first, width = next(iter(dated)), max(map(len, dated.values()))
     above = [row for at, row in rows.items() if at < first and len(row) >= width]
@@ -212,7 +221,6 @@ def _table(rows: dict[int, list[str]], variable: str | None, stem: str) -> Serie
     table = pd.DataFrame(
         [row + [""] * (len(names) - len(row)) for row in dated.values()], list(dated)
     )
-    when = _first(names, _YEAR.fullmatch) or 0
     month = _first(names, _MONTH.fullmatch)
     wide = {at: _MONTHS[name.lower()] for at, name in enumerate(names) if name.lower() in _MONTHS}
     named = {
@@ -224,7 +232,10 @@ def _table(rows: dict[int, list[str]], variable: str | None, stem: str) -> Serie
     offered = {
         name: at
         for at, name in enumerate(names)
-        if at not in (when, month) and not _YEAR.fullmatch(name)
+        if at not in (when, month)
+        and name
+        and not _YEAR.fullmatch(name)
+        and any(kind_of(cell) is Kind.NUMBER for cell in table[at])
     }
     if variable is None:
         usual = [name for name in offered if name.lower() in _USUAL] or [MONTHLY] * bool(wide)
@@ -242,9 +253,22 @@ def _table(rows: dict[int, list[str]], variable: str | None, stem: str) -> Serie
     )
 
 
-def _is_data(row: list[str]) -> bool:
-    """Its year may follow its season, as in CPC's table."""
-    return bool(_STAMP.fullmatch(row[row[0].lower() in _MONTHS and len(row) > 1]))
+def _time_column(rows: dict[int, list[str]]) -> int:
+    """The one headed as a year or a date, above such a cell; else the first."""
+    for above, below in pairwise(list(rows.values())[:300]):
+        names = [cell for cell in above if cell != "#"]
+        at = _first(names, _YEAR.fullmatch)
+        at = _first(names, _DATE.fullmatch) if at is None else at
+        if at is not None and _is_data(below, at):
+            return at
+    return 0
+
+
+def _is_data(row: list[str], when: int) -> bool:
+    if len(row) <= when or not _STAMP.fullmatch(row[when]):
+        return False
+    # A note may begin with a small number.
+    return len(row[when]) > 3 or all(kind_of(cell) is not Kind.TEXT for cell in row[when + 1 :])
 
 
 def _check_rows(
@@ -271,6 +295,9 @@ def _stamps(cells: "pd.Series[str]") -> tuple[Any, Any]:
     month = (
         parts["month"].fillna(parts["month_first"]).fillna(np.floor(12 * parts["part"] + 0.1) + 1)
     )
+    if parts["day"].notna().all() and parts["day"].max() <= 12:
+        is_month_first = month.max() > 12 or parts["day"].nunique() > month.nunique()
+        month = parts["day"] if is_month_first else month
     refuse(cells, month > 12, "has no month that exists. Write dates as 1950-01")
     return year.to_numpy(int), None if month.isna().any() else month.to_numpy(int)
 

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # the second starts an empty a
 _HEAD_BYTES = 65536
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError, UnicodeError)
 
+_LEGACY = ("cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256", "cp1252")
 _EXCERPT_LENGTH = 40
 
 
@@ -65,6 +67,19 @@ def is_workbook(file: File) -> bool:
         return "xl/workbook.xml" in archive.namelist()
 
 
+def zarr_root(path: Path) -> str | None:
+    """Where in a zip archive a Zarr store lies, if it holds one."""
+    if not is_zip(plain(path)):
+        return None
+    with _unpacking(), zipfile.ZipFile(path) as archive:
+        roots = [
+            name.rpartition("/")[0]
+            for name in archive.namelist()
+            if name.rpartition("/")[2] in ("zarr.json", ".zgroup")
+        ]
+    return min(roots, key=len, default=None)
+
+
 @contextmanager
 def unpacked(path: Path) -> Iterator[list[File]]:
     """The files in an archive, or else the file itself."""
@@ -104,9 +119,10 @@ def _unpacking() -> Iterator[None]:
         raise InputError("this archive is packed in an unusual way. Unpack it first.") from error
 
 
-def decode(content: bytes) -> str:
+def decode(content: bytes, encoding: str | None = None) -> str:
     """The text of a file or of its head, with plain line ends and no byte-order mark."""
-    text = _decode(content).replace("\ufeff", "").rstrip("\x1a")  # DOS's end-of-file mark
+    text = _decode(content) if encoding is None else content.decode(encoding, errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS's end-of-file mark
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -127,4 +143,17 @@ def _decode(content: bytes) -> str:
         # Incremental, because a head may end inside a character.
         return codecs.getincrementaldecoder("utf-8")().decode(content)
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        return content.decode(_legacy_encoding(content), errors="replace")
+
+
+def _legacy_encoding(content: bytes) -> str:
+    """Western letters stand alone among ASCII, and defeat a guess. Other scripts come in runs."""
+    head = content[:_HEAD_BYTES]
+    runs = re.findall(rb"[\x80-\xff](?:[@-~]?[\x80-\xff])*", head)
+    if not any(len(run) > 3 for run in runs) or 2 * sum(len(run) > 1 for run in runs) < len(runs):
+        return "cp1252"
+    import charset_normalizer
+
+    cells = dict.fromkeys(own for own in re.split(rb"[,;\t\r\n]", head)[:-1] if not own.isascii())
+    found = charset_normalizer.from_bytes(b" ".join(cells), cp_isolation=list(_LEGACY)).best()
+    return found.encoding if found else "cp1252"

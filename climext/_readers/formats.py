@@ -5,25 +5,25 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from climext._errors import InputError, InPython, message_of
-from climext._readers import gridded, providers
-from climext._readers.files import File, decode, is_workbook, plain, unpacked
-from climext._readers.records import COUNTS, ReadOptions, Record, Station
+from climext._errors import InputError, InPython, Option, message_of
+from climext._readers import gridded, providers, remote
+from climext._readers.files import File, decode, is_workbook, plain, unpacked, zarr_root
+from climext._readers.records import ReadOptions, Record, Station
+from climext._readers.remote import ZARR_MARKERS
 from climext._readers.tables import columns, workbook
 from climext._readers.variables import VariableAbsent
 
-NAMES = f"NetCDF, Zarr, tables, and the station files of {providers.NAMES}"
+NAMES = f"NetCDF, Zarr, GRIB, tables, and the station files of {providers.NAMES}"
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _R_SUFFIXES = (".rda", ".rdata")
 _UNREAD_SIGNATURES = {
     (b"PK\x03\x04", b"\x1f\x8b"): "an archive inside an archive. Unpack the outer one",
     _NETCDF_SIGNATURES: "a NetCDF file inside an archive. Unpack it first",
     (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"): "neither .zip nor .gz. Unpack it first",
     (b"\xd0\xcf\x11\xe0",): "an old Excel workbook. Save it as .xlsx or CSV",
-    (b"GRIB",): "a GRIB file. Convert it to NetCDF, for instance with `cdo -f nc copy`",
+    (b"GRIB",): "a GRIB file inside an archive. Unpack it first",
     (b"%PDF",): "a PDF document, not data. Download the data file itself",
 }
 
@@ -37,14 +37,14 @@ class Contents:
     lacking: dict[str, VariableAbsent] = field(default_factory=dict)  # by station file
 
 
-def read(paths: Sequence[Path], options: ReadOptions) -> Contents:
-    """One variable of each file or store. Readers say what is wrong; the file is named here."""
+def read(paths: Sequence[Path | str], options: ReadOptions) -> Contents:
+    """One variable of each file or store. A string is the address of a Zarr store."""
     contents = Contents()
     for path in paths:
         with naming(str(path)):
-            is_grid = is_gridded(path)
-        if is_grid:
-            contents.records.append(_read_gridded(path, options))
+            is_grid = isinstance(path, str) or is_gridded(path)
+        if is_grid or isinstance(path, str):
+            contents.records.append(read_gridded(path, options))
         else:
             _read_files(path, options, contents, is_alone=len(paths) == 1)
     if not contents.records:
@@ -70,11 +70,22 @@ def naming(label: str) -> Iterator[None]:
 
 
 def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+    return any((path / marker).is_file() for marker in ZARR_MARKERS)
 
 
 def is_gridded(path: Path) -> bool:
-    return is_zarr(path) or (path.is_file() and plain(path).head.startswith(_NETCDF_SIGNATURES))
+    return _grid_format(path) is not None
+
+
+def _grid_format(path: Path | str) -> str | None:
+    if isinstance(path, str) or is_zarr(path):
+        return "Zarr"
+    head = plain(path).head if path.is_file() else b""
+    if head.startswith(_NETCDF_SIGNATURES):
+        return "NetCDF"
+    if head.startswith(b"GRIB") and head[7:8] in (b"\x01", b"\x02"):
+        return "GRIB"
+    return "Zarr" if head and zarr_root(path) is not None else None
 
 
 def is_station_file(path: Path) -> bool:
@@ -84,13 +95,12 @@ def is_station_file(path: Path) -> bool:
     return False
 
 
-def _read_gridded(path: Path, options: ReadOptions) -> Record:
-    kind, reader = ("Zarr", gridded.read_zarr) if is_zarr(path) else ("NetCDF", gridded.read_netcdf)
-    with naming(str(path)):
-        data = reader(path, options.variable)
-    # A series that was read and saved holds the counts of that reading.
-    data.attrs = {key: value for key, value in data.attrs.items() if key not in COUNTS}
-    return Record(data.assign_attrs(format=kind), label=str(path))
+def read_gridded(path: Path | str, options: ReadOptions) -> Record:
+    label = remote.name_of(path) if isinstance(path, str) else str(path)
+    with naming(label):
+        kind = _grid_format(path) or "NetCDF"
+        data, member = gridded.read(kind, path, options.variable)
+    return Record(data.assign_attrs(format=kind), label=label, member=member)
 
 
 def _read_files(path: Path, options: ReadOptions, contents: Contents, *, is_alone: bool) -> None:
@@ -144,7 +154,7 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
     provider = None
     try:
         with naming(file.label):
-            text = text_of(file)
+            text = text_of(file, options)
             if provider := _provider(text[:65536]):
                 records = provider.read(text, options)
             else:
@@ -159,18 +169,18 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
 
 
 def _read_table(text: str, options: ReadOptions) -> Record:
-    data = columns.read(text, options.variable, options.date_format)
+    data = columns.read(text, options)
     is_placed = "station" in data.attrs and data["time"].dtype.kind == "M"
     return Record(data, Station(columns.NAME, data.attrs["station"]) if is_placed else None)
 
 
-def text_of(file: File) -> str:
+def text_of(file: File, options: ReadOptions) -> str:
     if is_workbook(file):
-        return workbook.to_text(file.content())
+        return workbook.to_text(file.content(), options.sheet)
     # Judged on the head alone, so that a huge file of another kind is refused at once.
-    if reason := _why_unread(file.head):
+    if reason := _why_unread(file.head, options.encoding):
         raise InputError(reason)
-    return decode(file.content())
+    return decode(file.content(), options.encoding)
 
 
 def _provider(head: str) -> providers.Provider | None:
@@ -179,17 +189,21 @@ def _provider(head: str) -> providers.Provider | None:
     return next((provider for provider in providers.PROVIDERS if provider.recognises(head)), None)
 
 
-def _why_unread(head: bytes) -> str | None:
+def _why_unread(head: bytes, encoding: str | None) -> str | None:
     for signatures, advice in _UNREAD_SIGNATURES.items():
         if head.startswith(signatures):
             return f"this is {advice}."
     if head[257:262] == b"ustar":
         return "this is a tar archive. Unpack it first."
-    text = decode(head).strip()
+    text = decode(head, encoding).strip()
     if not text:
         return "the file is empty. Download or export it again."
     if "\0" in text or any(sign < " " for sign in "".join(text[:200].split())):
-        return f"this is binary data of an unknown kind. climext reads {NAMES}."
+        return (
+            "this is binary data of an unknown kind, or text that needs "
+            + Option("encoding")
+            + f". climext reads {NAMES}."
+        )
     if text.lower().startswith(("<!doctype html", "<html", "<?xml")):
         return "this is a web page, not data. Download the data file itself."
     return None

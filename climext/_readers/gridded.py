@@ -2,36 +2,80 @@
 
 import functools
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from climext._errors import InputError
-from climext._readers.records import date_dims
+from climext._readers import cf, remote
+from climext._readers.files import zarr_root
+from climext._readers.records import COUNTS, date_dims
 from climext._readers.variables import choose_variable
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
 
 
-def read_netcdf(path: Path, variable: str | None) -> xr.DataArray:
-    with (
-        _reading("NetCDF file"),
-        xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as raw,
-    ):
-        _check_not_truncated(raw, path)
-        data = _select(raw, variable)
-        return _finish(data.chunk(_grown_chunks(data)) if data.ndim > 1 else data)
+def read(kind: str, path: Path | str, variable: str | None) -> tuple[xr.DataArray, tuple[str, str]]:
+    """One variable of a "NetCDF", "Zarr" or "GRIB" source, and which ensemble member it is."""
+    with _reading(f"{kind} {'store' if kind == 'Zarr' else 'file'}"), _OPENERS[kind](path) as raw:
+        dataset = _decode(cf.with_plain_calendar(raw))
+        data = _select(dataset, variable)
+        if data.ndim > 1 and data.chunks is None:
+            data = data.chunk(_grown_chunks(data))
+        data = _finish(cf.as_series(cf.without_invalid(data), dataset))
+        return data, cf.member(data, dataset.attrs, Path(path).name)
 
 
-def read_zarr(path: Path, variable: str | None) -> xr.DataArray:
-    with (
-        _reading("Zarr store"),
-        xr.open_zarr(path, decode_cf=False, consolidated=False) as raw,
-    ):
-        return _finish(_select(raw, variable))
+def _open_netcdf(path: Path) -> xr.Dataset:
+    raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)
+    _check_not_truncated(raw, path)
+    return raw
+
+
+def _open_zarr(path: Path | str) -> xr.Dataset:
+    import zarr
+
+    options: dict[str, Any] = {"store": path, "consolidated": False}
+    if isinstance(path, str):  # a web server lists no folders, so it needs consolidated metadata
+        options |= {"consolidated": None, "storage_options": remote.options_for(path) or None}
+    elif path.is_file():
+        options |= {
+            "store": zarr.storage.ZipStore(path, mode="r"),
+            "group": zarr_root(path) or None,
+        }
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if it has none
+        raw: xr.Dataset = xr.open_zarr(decode_cf=False, **options)
+    for own in raw.variables.values():
+        # Zarr 2 has a fill value whether or not anything is missing, and by default it is 0.
+        if "fill_value" not in own.encoding and np.all(own.attrs.get("_FillValue") == 0):
+            del own.attrs["_FillValue"]
+    return raw
+
+
+def _open_grib(path: Path) -> xr.Dataset:
+    try:
+        import cfgrib  # noqa: F401
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "this is a GRIB file, which needs cfgrib. Install it with: pip install 'climext[grib]'"
+        ) from None
+    try:
+        options = {"indexpath": "", "errors": "raise"}  # no index file beside the user's data
+        return xr.open_dataset(path, engine="cfgrib", decode_cf=False, backend_kwargs=options)
+    except Exception as error:  # ecCodes has errors of its own
+        raise ValueError(str(error)) from error
+
+
+_OPENERS: dict[str, Callable[[Any], xr.Dataset]] = {
+    "NetCDF": _open_netcdf,
+    "Zarr": _open_zarr,
+    "GRIB": _open_grib,
+}
 
 
 @contextmanager
@@ -61,8 +105,7 @@ def _check_not_truncated(raw: xr.Dataset, path: Path) -> None:
         )
 
 
-def _select(raw: xr.Dataset, variable: str | None) -> xr.DataArray:
-    dataset = _decode(raw)
+def _select(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
     names = _data_names(dataset)
     listed = {"variables": ", ".join(names)}
     if variable is None:  # a land mask or a height beside the record is not meant
@@ -71,7 +114,10 @@ def _select(raw: xr.Dataset, variable: str | None) -> xr.DataArray:
     if data.size == 0:
         raise InputError(f"{data.name!r} holds no values. Download or write the file again.")
     terms = {"license": dataset.attrs["license"]} if "license" in dataset.attrs else {}
-    return data.assign_attrs(terms | data.attrs | listed)
+    data = data.assign_attrs(terms | data.attrs | listed)
+    # A series that was read and saved holds the counts of that reading.
+    data.attrs = {key: value for key, value in data.attrs.items() if key not in COUNTS}
+    return data
 
 
 def _decode(raw: xr.Dataset) -> xr.Dataset:
@@ -103,6 +149,7 @@ def _data_names(dataset: xr.Dataset) -> list[str]:
         if array.ndim > 0
         and array.dtype.kind in "iuf"
         and name not in linked
+        and not cf.is_index(array)
         and not str(name).endswith(_BOUNDS_ENDINGS)
     ]
 

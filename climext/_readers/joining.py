@@ -1,5 +1,8 @@
-"""The records of a source, put together: along time for each station, then along `station`."""
+"""The records of a source, put together: along time, then along `station` or `member`."""
 
+import hashlib
+import itertools
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -8,11 +11,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._errors import InputError
-from climext._readers import limits
+from climext._errors import InputError, warn
+from climext._readers import cf, limits
 from climext._readers.records import COUNTS, Record, Station, date_dims
 
 _LISTS = {"format": ", ", "variables": ", ", "credit": "; "}
+# Their file of recent days is unchecked, and overlaps the historical one.
+_CHECKED_LATER = ("DWD",)
+_VALUES_COMPARED = 100_000
 _PLACE = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
@@ -38,12 +44,90 @@ def combine(parts: Sequence[Record], listed: Sequence[Station]) -> xr.DataArray:
 
 
 def _joined(parts: list[Record], details: dict[tuple[str, str], Station]) -> Record:
-    data = _along_time([(part.label, part.data) for part in parts])
     station = parts[0].station
+    if station and station.network in _CHECKED_LATER:
+        parts = _without_provisional(parts)
+    data = _ensemble(parts)
     if station:
         for other in [part.station for part in parts] + [details.get(station.key)]:
             station = station.updated(other) if other else station
     return replace(parts[0], data=data, station=station)
+
+
+def _without_provisional(parts: list[Record]) -> list[Record]:
+    """Where files overlap, the one that starts first wins, unless it lacks the value."""
+    kept: list[Record] = []
+    for part in sorted(parts, key=lambda part: part.data.indexes["time"].min()):
+        data = part.data
+        for at, earlier in enumerate(kept):
+            if earlier.data.indexes["time"].min() == part.data.indexes["time"].min():
+                continue  # two versions of one file, of which neither is known to be right
+            has_value = earlier.data.dropna("time").indexes["time"]
+            data = data.isel(time=~data.indexes["time"].isin(has_value))
+            is_filled = earlier.data.indexes["time"].isin(data.indexes["time"])
+            kept[at] = replace(earlier, data=earlier.data.isel(time=~is_filled))
+        kept.append(replace(part, data=data))
+    return [part for part in kept if part.data.size]
+
+
+def _ensemble(parts: list[Record]) -> xr.DataArray:
+    """Files of different members lie along `member`, if they share dates."""
+    runs: dict[tuple[str, str], list[tuple[str, xr.DataArray]]] = defaultdict(list)
+    for part in parts:
+        runs[part.member].append((part.label, part.data.drop_vars(_scalar_labels(part.data))))
+    spans = sorted(_span(own) for own in runs.values()) if len(runs) > 1 else []
+    if not any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(spans)):
+        return _along_time([(part.label, part.data) for part in parts])
+    order = sorted(
+        runs,
+        key=lambda run: [int(n) if n.isdecimal() else n for n in re.split(r"(\d+)", " ".join(run))],
+    )
+    members = _alike([(runs[run][0][0], _along_time(runs[run])) for run in order])
+    (dim,) = date_dims(members[0])
+    for run, own in zip(order, members, strict=True):
+        if not own.indexes[dim].is_unique:
+            raise InputError(
+                f"The files of the member {run[1]!r}, such as {runs[run][0][0]}, repeat "
+                "dates. Give a "
+                "pattern that matches one experiment only."
+            )
+    has_models = len({model for model, _ in order}) > 1
+    names = [" ".join(run).strip() if has_models else run[1] for run in order]
+    labels = xr.Variable(
+        "member", list(map(int, names)) if all(map(str.isdecimal, names)) else names
+    )
+    members = _with_shared_coords(_with_one_date_type(members, dim))
+    joined = xr.concat(members, labels, coords="minimal", compat="override", join="outer")
+    _warn_of_twins(joined, dim)
+    return joined
+
+
+def _scalar_labels(data: xr.DataArray) -> list[str]:
+    return [name for name in cf.MEMBER_NAMES if name in data.coords and not data[name].ndim]
+
+
+def _span(files: list[tuple[str, xr.DataArray]]) -> tuple[str, str]:
+    """As text, which compares across calendars."""
+    dated = [_with_time_dim(data, path) for path, data in files]
+    ends = [str(end).zfill(19) for own in dated for end in own.indexes[date_dims(own)[0]][[0, -1]]]
+    return min(ends), max(ends)
+
+
+def _warn_of_twins(ensemble: xr.DataArray, dim: Hashable) -> None:
+    """By their last steps, since members may start alike."""
+    steps = max(
+        _VALUES_COMPARED * ensemble.sizes[dim] * ensemble.sizes["member"] // ensemble.size, 1
+    )
+    seen: dict[bytes, object] = {}
+    for member in ensemble.tail({dim: steps}):
+        values = member.to_numpy()
+        if len(np.unique(values)) > 2:
+            name = member["member"].item()
+            if (twin := seen.setdefault(hashlib.sha256(values.tobytes()).digest(), name)) != name:
+                warn(
+                    f"The members {twin} and {name} hold the same values, so they are not "
+                    "independent. Leave one out."
+                )
 
 
 def _totals(parts: Sequence[Record]) -> dict[str, str | int]:
@@ -136,9 +220,7 @@ def _along_time(parts: Sequence[tuple[str, xr.DataArray]]) -> xr.DataArray:
     """One array in time order. Repeated stamps and holes are left for the analysis to judge."""
     if len(parts) == 1:
         return parts[0][1]
-    parts = [(path, _with_time_dim(part, path)) for path, part in parts]
-    _check_alike(parts)
-    arrays = [part for _, part in parts]
+    arrays = _alike(parts)
     (dim,) = date_dims(arrays[0])
     arrays = sorted(_with_one_date_type(arrays, dim), key=lambda part: part.indexes[dim].min())
     joined = xr.concat(
@@ -162,14 +244,31 @@ def _with_time_dim(part: xr.DataArray, path: str) -> xr.DataArray:
     return part
 
 
-def _check_alike(parts: Sequence[tuple[str, xr.DataArray]]) -> None:
-    (first_path, first), *others = parts
-    for path, part in others:
+def _alike(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
+    """With the first's name for time, and its coordinates, from which they differ by rounding."""
+    first, *others = (_with_time_dim(part, path) for path, part in parts)
+    (dim,), arrays = date_dims(first), [first]
+    fixed = {name: own.variable for name, own in first.coords.items() if dim not in own.dims}
+    for (path, _), part in zip(parts[1:], others, strict=True):
+        if (own := date_dims(part)[0]) != dim:
+            part = part.drop_vars(dim, errors="ignore").rename({own: dim})
         if difference := _difference(first, part):
             raise InputError(
-                f"{first_path} and {path} cannot be joined along time: they differ in "
-                f"{difference}. Give a pattern that matches the files of one record only."
+                f"{parts[0][0]} and {path} cannot be joined: they differ in {difference}. Give a "
+                "pattern that matches the files of one record only."
             )
+        arrays.append(
+            part.assign_coords({name: fixed[name] for name in fixed if name in part.coords})
+        )
+    return arrays
+
+
+def _is_same(first: xr.Variable, second: xr.Variable) -> bool:
+    if first.dtype.kind != "f" or second.dtype.kind != "f" or first.sizes != second.sizes:
+        return bool(first.equals(second))
+    return bool(
+        np.allclose(first, second.transpose(*first.dims), rtol=1e-6, atol=2e-5, equal_nan=True)
+    )
 
 
 def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
@@ -180,7 +279,7 @@ def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
     (dim,) = date_dims(first)
     for name, coord in first.coords.items():
         is_fixed = dim not in coord.dims and name in second.coords
-        if is_fixed and not coord.variable.equals(second[name].variable):
+        if is_fixed and not _is_same(coord.variable, second[name].variable):
             return f"the coordinate {name!r}"
     return None
 
@@ -193,7 +292,6 @@ def _traits(part: xr.DataArray) -> dict[str, object]:
         "variable": part.name,
         "units": part.attrs.get("units"),
         "station": part.attrs.get("station"),
-        "the name of time": dim,
         "calendar": "standard" if calendar == "proleptic_gregorian" else calendar,
         "shape": {name: size for name, size in part.sizes.items() if name != dim},
     }

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._errors import Option, warn
+from climext._errors import InputError, Option, warn
 from climext._kernels.screening import is_missing_code
 from climext._readers.records import date_dims
 
@@ -26,7 +27,10 @@ def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr
 
 
 def _is_code(values: NDArray[Any], declared: Sequence[float]) -> NDArray[np.bool_]:
-    return is_missing_code(values) | np.isin(values, declared)
+    # In the values' own precision, in which a code such as -88.8 was stored.
+    return is_missing_code(values) | np.isin(
+        values, np.array(declared, np.result_type(values, np.float32))
+    )
 
 
 def _masked(values: NDArray[Any], declared: Sequence[float]) -> NDArray[Any]:
@@ -62,3 +66,39 @@ def warn_of_losses(data: xr.DataArray, *, keep_flagged: bool) -> None:
             f"{data.attrs['source']}: {count} {values} failed the provider's quality checks and "
             "became NaN. Pass " + Option("keep_flagged", True) + " to keep them."
         )
+
+
+def with_absent_days(data: xr.DataArray, absent: str) -> xr.DataArray:
+    """Absent days are missing unless said otherwise, which in a list of wet days they are not."""
+    dims = date_dims(data)
+    stamps = data.indexes[dims[0]] if len(dims) == 1 else None
+    is_daily = isinstance(stamps, pd.DatetimeIndex) and stamps.normalize().is_unique
+    if absent == "zero":
+        if not isinstance(stamps, pd.DatetimeIndex) or not is_daily:
+            raise InputError(
+                Option("absent", absent) + " needs at most one value a day, with its date."
+            )
+        days = pd.date_range(stamps.min().normalize(), stamps.max().normalize(), unit=stamps.unit)
+        filled = data.assign_coords({dims[0]: stamps.normalize()}).reindex(
+            {dims[0]: days}, fill_value=0
+        )
+        return filled.assign_attrs(absent="zero")
+    if is_daily and data.ndim == 1 and _lists_wet_days(data.sortby(dims[0]).dropna(dims[0])):
+        warn(
+            f"{data.attrs['source']} seems to list only wet days: no value is 0, and most runs of "
+            "dates are short. Absent days count as unobserved, which makes events far too "
+            "frequent. "
+            "If they were dry, pass " + Option("absent", "zero") + "."
+        )
+    return data
+
+
+def _lists_wet_days(series: xr.DataArray) -> bool:
+    values, apart = (
+        series.to_numpy(),
+        np.diff(series[series.dims[0]].to_numpy()) / np.timedelta64(1, "D"),
+    )
+    if len(values) < 100 or values.min() < 0 or np.mean(values == 0) > 0.02:
+        return False
+    is_skewed = np.median(values) < 0.85 * values.mean() and values.min() < 0.25 * values.mean()
+    return bool(is_skewed and 0.1 < np.mean(apart > 1.5) < 0.95)

@@ -2,16 +2,21 @@
 
 import difflib
 import glob
+import math
 import os
+from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral, Real
 from pathlib import Path
+from typing import Literal
 
 import xarray as xr
 
+from climext import _inputs
 from climext._docstrings import documented
 from climext._errors import InputError, InPython, Option, warn
-from climext._readers import catalog, formats, joining, providers
-from climext._readers.missing import mask_missing_codes, warn_of_losses
+from climext._readers import catalog, formats, joining, providers, remote
+from climext._readers.missing import mask_missing_codes, warn_of_losses, with_absent_days
 from climext._readers.records import ReadOptions, Record
 from climext._readers.variables import USUAL, needed
 
@@ -23,12 +28,20 @@ def open_dataarray(
     *,
     date_format: str | None = None,
     keep_flagged: bool = False,
+    header: int | Literal[False] | None = None,
+    missing: float | str | Sequence[float | str] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    units: str | None = None,
+    scale: float = 1,
+    absent: Literal["missing", "zero"] = "missing",
 ) -> xr.DataArray:
-    """Read one variable from a catalog name, a file, a glob, a folder or a Zarr store.
+    """Read one variable from a catalog name, a file, a glob, a folder, a Zarr store or a URL.
 
-    NetCDF, tables, and the station files of MeteoSwiss, ECA&D, NOAA, DWD and KNMI are recognised
-    by content, the text formats also inside .zip or .gz. The files of one record are joined along
-    time, and several stations along ``station``. Missing codes such as -999 become NaN.
+    NetCDF, GRIB, tables, and the station files of MeteoSwiss, ECA&D, NOAA, DWD and KNMI are
+    recognised by content, the text formats also inside .zip or .gz. The files of one record are
+    joined along time, stations along ``station``, and an ensemble along ``member``. Missing codes
+    such as -999 become NaN. The options from `header` on are for when guessing fails.
 
     Parameters
     ----------
@@ -43,6 +56,20 @@ def open_dataarray(
         How a text file writes its dates, such as ``"%d/%m/%Y"``. Needed where they are ambiguous.
     keep_flagged : bool
         Keep the values that failed the provider's quality checks, which otherwise become NaN.
+    header : int or False
+        The line of a table that names its columns, counted from 1. False if there is none.
+    missing : float, str or list of them
+        Further codes or marks for a missing value, as the file holds them.
+    encoding : str
+        Of a text file, such as ``"cp1250"``.
+    sheet : str
+        The name of a workbook's sheet.
+    units : str
+        The units of the values, after any `scale`. Nothing is converted.
+    scale : float
+        Multiply the values by this, such as 0.1 for a table in tenths.
+    absent : {"missing", "zero"}
+        What a day without a row is. ``"zero"`` is for tables of rain that list only the wet days.
 
     Returns
     -------
@@ -72,21 +99,66 @@ def open_dataarray(
     (array([1.5, 0. ]), 'mm')
     """
     _check_arguments(source, variable, date_format)
-    options = ReadOptions(variable, date_format, keep_flagged)
+    _inputs.one_of("absent", absent, ("missing", "zero"))
+    marks = (missing,) if isinstance(missing, str | Real) else missing
+    options = ReadOptions(
+        variable,
+        date_format,
+        keep_flagged,
+        _line(header),
+        tuple(map(str, marks)),
+        _codec(encoding),
+        sheet,
+    )
+    if not isinstance(scale, Real) or not 0 < abs(scale) < math.inf:
+        raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
     if isinstance(source, str) and (named := catalog.records().get(source)):
         data = _open_named(named, options)
+    elif remote.is_address(source):
+        address = str(source)
+        data = _read_paths([address if remote.is_zarr(address) else remote.fetch(address)], options)
+        data = data.assign_attrs(source=remote.name_of(address))
     else:
         location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
         data = _read_paths(find_paths(location), options)
         data = data.assign_attrs(source=Path(location).absolute().name)
     warn_of_losses(data, keep_flagged=keep_flagged)
-    return data
+    if scale != 1:  # the file's units would now be false
+        data = data.copy(data=data.data * scale)
+        data.attrs.pop("units", None)
+    data = data if units is None else data.assign_attrs(units=str(units))
+    return with_absent_days(data, absent)
+
+
+def _line(header: int | None) -> int | None:
+    if header is None or header is False:
+        return None if header is None else 0
+    if isinstance(header, bool) or not isinstance(header, Integral) or header < 1:
+        raise InputError(
+            Option("header", header)
+            + " must be a line's number, counted from 1, or "
+            + InPython("False", "none")
+            + " where there is no header."
+        )
+    return int(header)
+
+
+def _codec(encoding: str | None) -> str | None:
+    try:
+        b"a".decode(encoding or "ascii", "replace")
+    except (LookupError, TypeError):
+        raise InputError(
+            Option("encoding", encoding) + " is unknown. Try 'utf-8' or 'cp1252'."
+        ) from None
+    return encoding
 
 
 def files_of(source: str) -> list[Path]:
     """The files and stores behind a source that has been opened."""
     if named := catalog.records().get(source):
         return list(filter(None, [catalog.local_file(named)]))
+    if remote.is_address(source):
+        return [] if remote.is_zarr(source) else [remote.fetch(source)]
     return find_paths(os.path.expanduser(source))  # noqa: PTH111
 
 
@@ -128,10 +200,13 @@ def _read_named(named: catalog.NamedRecord, path: Path, options: ReadOptions) ->
     return mask_missing_codes(data.assign_attrs(format="R data", variables=str(data.name)))
 
 
-def _read_paths(paths: list[Path], options: ReadOptions) -> xr.DataArray:
+def _read_paths(paths: Sequence[Path | str], options: ReadOptions) -> xr.DataArray:
     contents = formats.read(paths, options)
     # Masked first, so that a code does not count as a value that clashes with another file's.
-    records = [replace(record, data=mask_missing_codes(record.data)) for record in contents.records]
+    records = [
+        replace(record, data=mask_missing_codes(record.data, options.codes))
+        for record in contents.records
+    ]
     with formats.naming(records[0].label):
         records = _under_one_name(records, options.variable)
     data = joining.combine(records, contents.stations)
@@ -159,8 +234,8 @@ def _under_one_name(records: list[Record], variable: str | None) -> list[Record]
 
 def find_paths(location: str) -> list[Path]:
     """The files and Zarr stores to read: at least one."""
-    if "://" in location:
-        raise InputError(f"{location!r} is an address. Download the file, then give its path.")
+    if remote.is_address(location):
+        return [remote.fetch(location)]
     path = Path(location)
     try:
         if path.is_dir() and not formats.is_zarr(path):

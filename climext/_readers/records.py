@@ -1,5 +1,6 @@
 """What a reader is asked for, and the record that it hands back."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -14,6 +15,20 @@ class ReadOptions:
     variable: str | None = None
     date_format: str | None = None
     keep_flagged: bool = False
+    header: int | None = None  # its line, or 0 where there is none
+    missing: tuple[str, ...] = ()  # marks and codes, as a table would write them
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @property
+    def codes(self) -> list[float]:
+        """Those of `missing` that are numbers."""
+        plain = (mark.replace("−", "-").replace(",", ".") for mark in self.missing)
+        return [
+            float(mark)
+            for mark in plain
+            if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", mark, re.I)
+        ]
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,7 @@ class Record:
     station: Station | None = None
     usual: tuple[str, ...] = ()  # the short names that the file offers
     label: str = ""  # the file, for messages
+    member: tuple[str, str] = ("", "")  # of an ensemble: the model and the run
 
 
 def date_dims(data: xr.DataArray) -> list[Hashable]:

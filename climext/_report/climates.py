@@ -5,10 +5,11 @@ from functools import partial
 
 import xarray as xr
 
-from climext import _results
+from climext import _results, _status
 from climext._report import wording
 from climext._report.tables import Estimate
 from climext._report.wording import when
+from climext.pot._regression import QUANTILES
 
 ASSOCIATION = (
     "The fit shows an association with the covariate, in these data alone. A full attribution "
@@ -91,6 +92,18 @@ def slopes(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
     return found
 
 
+def incomplete_event(result: xr.Dataset) -> str | None:
+    is_incomplete = "event_incomplete" in result and result["event_incomplete"].any()
+    return _status.incomplete_event(result) if is_incomplete else None
+
+
+def low_threshold(result: xr.Dataset) -> str:
+    return when(
+        result["chosen_q"].min() < QUANTILES[0],
+        f"Below the {QUANTILES[0]} quantile, the ratio's interval covers far less than 95 %.",
+    )
+
+
 def credit(result: xr.Dataset) -> str:
     about = result["covariate"].attrs
     return wording.credit(result.attrs) + when(
@@ -106,7 +119,9 @@ def settings(result: xr.Dataset, pair_used: str) -> dict[str, str]:
         "Model": f"a point process of the peaks; {_MODELS[attrs['model']]}",
         "Threshold and run length": f"{pair_used}; the threshold is a quantile regression",
         "Choice of pair": wording.choice(
-            attrs, "most clusters, with T ≤ 1, from the 0.985 quantile up"
+            attrs,
+            "most clusters, with T ≤ 1"
+            + when("q" not in attrs["fixed"], f", from the {QUANTILES[0]} quantile up"),
         ),
         "Intervals": "95 %, by profile likelihood, widened where a season's events come together",
     }

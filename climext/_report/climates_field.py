@@ -165,6 +165,8 @@ def _sections(maps: xr.Dataset) -> list[Section]:
 def _cautions(maps: xr.Dataset) -> list[str]:
     rejected = int((maps["chosen_statistic"] > CRITICAL_VALUE).sum())
     found = [
+        climates.incomplete_event(maps),
+        climates.low_threshold(maps),
         when(
             rejected,
             f"In {counted(maps, rejected)} the test rejects the pair used, so the peaks may not "

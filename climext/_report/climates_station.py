@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from climext import _status, plot
-from climext._errors import sentence
+from climext._errors import Option, sentence
 from climext._kernels.faults import Fault
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import climates, tables, wording
@@ -20,6 +20,7 @@ _FITS = {
     "maxima_": "Yearly maxima",
     "maxima_without_": "Yearly maxima, without {}",
 }
+_ENOUGH_PEAKS = 40
 _MOST_SPREAD = 3  # a factor between the fits' ratios, beyond which the answer is called unsteady
 
 
@@ -42,10 +43,19 @@ def _has_event(result: xr.Dataset) -> bool:
     return "event_value" in result
 
 
+def _is_mild(result: xr.Dataset) -> bool:
+    below = int(Fault.BELOW_THRESHOLD)
+    return _has_event(result) and bool(result["attribution_status"] & below)
+
+
+def _has_few_peaks(result: xr.Dataset) -> bool:
+    return bool(result["n_peaks"] < _ENOUGH_PEAKS)
+
+
 def _leading(result: xr.Dataset) -> str:
-    """The peaks, unless the event does not reach their threshold."""
-    is_mild = _has_event(result) and result["attribution_status"] & int(Fault.BELOW_THRESHOLD)
-    return "maxima_" if is_mild else ""
+    """The peaks, unless they cannot answer, or are few and the maxima far more."""
+    is_outnumbered = _has_few_peaks(result) and result["maxima_n_peaks"] > 2 * result["n_peaks"]
+    return "maxima_" if _is_mild(result) or (is_outnumbered and _has_event(result)) else ""
 
 
 def _present(result: xr.Dataset) -> xr.Dataset:
@@ -89,6 +99,11 @@ def answer(result: xr.Dataset) -> str:
         f", as {'on' if '-' in attrs.get('event', '') else 'in'} {attrs.get('event')},",
     )
     as_rare = f"equally rare events have changed by {change.in_words}"
+    if result[f"{_leading(result)}shape"].isnull():
+        return (
+            f"{event} is too common for a fit to the peaks, and the yearly maxima give no fit. "
+            "Lower the threshold with " + Option("q") + "."
+        )
     if np.isnan(ratio.value):
         return (
             f"{event} lies beyond the fitted tail in the climates of both {now} and {then}; "
@@ -102,7 +117,10 @@ def answer(result: xr.Dataset) -> str:
         )
         beyond = f"lies beyond the fitted tail in the climate of {then if ratio.value else now}"
         return f"{event} {beyond}{bound * bool(0 < limit[1] < np.inf)}; {as_rare}."
-    doubt = when(ratio.lower <= 1 <= ratio.upper, ", so the data show no clear change")
+    doubt = when(
+        ratio.lower <= 1 <= ratio.upper and change.lower <= 0 <= change.upper,
+        ", so the data show no clear change",
+    )
     return (
         f"{event} is {ratio.text} times as likely in the climate of {now} as in that of "
         f"{then} (95 % "
@@ -137,7 +155,7 @@ def _comparison(result: xr.Dataset) -> Section:
             for name in ("probability_ratio", "intensity_change", "return_period")
         ]
     spreads = [own.where(_passing(result)) for own in spreads]
-    if count := int(spreads[0].count()):
+    if count := max(int(own.count()) for own in spreads):
         ranges = [
             like._replace(lower=float(own.min()), upper=float(own.max())).interval
             for like, own in zip(fits["Peaks"], spreads, strict=True)
@@ -206,11 +224,24 @@ def _quantiles(result: xr.Dataset) -> Section:
 def cautions(result: xr.Dataset) -> list[str]:
     status = result["status"] | _status_of_answers(result)
     found = [
+        climates.incomplete_event(result),
         when(
-            _leading(result),
-            "The event does not reach the threshold of the peaks, so the answer is from "
-            "yearly maxima.",
+            _is_mild(result),
+            "In one climate or both, the event does not reach the threshold of the peaks, so only "
+            "yearly maxima can answer.",
         ),
+        when(
+            _has_few_peaks(result),
+            f"Only {int(result['n_peaks'])} peaks pass the threshold, so their fit is unsteady"
+            + when(_leading(result), ", and the answer is from yearly maxima")
+            + ".",
+        ),
+        when(
+            dropped := int(result["maxima_n_incomplete"]),
+            f"The yearly maxima leave out {wording.count(dropped, 'season')} with over a tenth of "
+            "the days missing.",
+        ),
+        climates.low_threshold(result),
         _test(result),
         _unsteady(result),
         *map(sentence, _status.explain(status, [])),
@@ -228,6 +259,8 @@ def _status_of_answers(result: xr.Dataset) -> int:
     faults = Fault(0)
     for name in filter(result.__contains__, names):
         faults |= _status.faults_in(result[name])
+    if result["maxima_shape"].isnull():
+        faults &= ~Fault.TOO_FEW_PEAKS
     return int(faults & ~Fault.INFINITE_RATIO)  # the answer says that itself
 
 

@@ -170,7 +170,9 @@ def _record(result: xr.Dataset) -> xr.DataArray:
 
 def _endpoint(result: xr.Dataset) -> str:
     sign = 1 if result.attrs["tail"] == "upper" else -1
-    return wording.level(result, result["threshold"] - sign * result["scale"] / result["shape"])
+    return wording.level(
+        result, result.get("origin", result["threshold"]) - sign * result["scale"] / result["shape"]
+    )
 
 
 def _tail(result: xr.Dataset) -> str:

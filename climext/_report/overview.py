@@ -21,6 +21,7 @@ _ENOUGH_FOR_FIT = 10  # years
 _MOST_VALUES = 2**24  # of a grid, only this many are read
 _STEPS = (10, 5, 1, 0.5, 0.254, 0.25, 0.2, 0.1, 0.05, 0.01, 0.001)
 _SHOWN = 3
+_MOST_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Overview:
     n_outliers: int
     longest_repeat: tuple[int, int, float]  # its length, where it starts, and the value
     years_with_data: tuple[int, int]  # the fewest and the most of any series
+    switch: tuple[int, float, float] | None  # a year, and the high values before and after it
 
     @classmethod
     def of(cls, da: xr.DataArray, axis: TimeAxis) -> Self | None:
@@ -78,6 +80,9 @@ class Overview:
             n_outliers=len(far),
             longest_repeat=max(map(_longest_repeat, rows[live])),
             years_with_data=(min(years), max(years)),
+            switch=next(
+                filter(None, (_switch(row, year) for row in rows[live][:_MOST_ROWS])), None
+            ),
         )
 
 
@@ -103,6 +108,25 @@ def describe(da: xr.DataArray) -> dict[str, str]:
         "suspicious": "; ".join(suspicions(axis, overview)) or "nothing",
         "long enough": _long_enough(axis, overview),
     }
+
+
+def by_station(da: xr.DataArray) -> list[tuple[str, ...]]:
+    """A header and a row for each station of a network; none for anything else."""
+    dims = [dim for dim in da.dims if "station" in str(dim) or dim == "site"]
+    if da.ndim != 2 or not dims:
+        return []
+    rows: list[tuple[str, ...]] = [("station", "period", "range", "missing", "suspicious")]
+    for one in da.head({dims[0]: _MOST_ROWS}).transpose(dims[0], ...):
+        names = dict.fromkeys(
+            str(one[own].values) for own in (dims[0], "station_name") if own in one.coords
+        )
+        lines = describe(one.drop_attrs())
+        cells = [lines.get(key, "") for key in rows[0][1:]]
+        rows.append(
+            (" ".join(names), lines.get("unusable") or cells[0].partition(",")[0], *cells[1:])
+        )
+    more = da.sizes[dims[0]] - _MOST_ROWS
+    return rows + [(f"and {more:,} more", "", "", "", "")] * (more > 0)
 
 
 def _when(axis: TimeAxis, at: int) -> str:
@@ -147,6 +171,12 @@ def suspicions(axis: TimeAxis, overview: Overview) -> list[str]:
     length, start, value = overview.longest_repeat
     if length >= _STUCK:
         found.append(f"{value:g} stands for {_steps(axis, length)} from {_when(axis, start)}")
+    if overview.switch:
+        year, before, after = overview.switch
+        found.append(
+            f"the units may switch around {year}, where high values go from {before:.4g} to "
+            f"{after:.4g}"
+        )
     return found
 
 
@@ -222,6 +252,31 @@ def _detached(row: Floats) -> list[float]:
     below_dry = values[1] == 0 and counts[1] > counts.sum() / 4
     is_odd = (values[1] - values[0] > apart or below_dry, values[-1] - values[-2] > apart)
     return [values[end] for end in (0, -1) if is_odd[end] and counts[end] >= 3]
+
+
+def _switch(row: Floats, year: Integers) -> tuple[int, float, float] | None:
+    """Where the years' high values jump by far more than weather or climate moves them."""
+    is_there = np.isfinite(row)
+    years, first, count = np.unique(year[is_there], return_index=True, return_counts=True)
+    parts = np.split(row[is_there], first[1:])
+    whole = np.flatnonzero(count >= max(0.8 * np.median(count), 30))
+    if not 3 <= len(whole) <= 2000:
+        return None
+    low, high = np.array([np.quantile(parts[at], [0.02, 0.98]) for at in whole]).T
+    for at in np.argsort(-np.abs(np.diff(high)))[:2] + 1:
+        for before, after in ((at, at), (at - 1, at), (at, at + 1)):  # one year may hold both
+            if before < 1 or after >= len(high):
+                continue
+            one, other = sorted(
+                (slice(before), slice(after, None)), key=lambda own: np.median(high[own])
+            )
+            if high[other].min() - high[one].max() > 0.6 * np.median((high - low)[one]) > 0:
+                return (
+                    int(years[whole[before]]),
+                    float(np.median(high[:before])),
+                    float(np.median(high[after:])),
+                )
+    return None
 
 
 def _longest_repeat(row: Floats) -> tuple[int, int, float]:

@@ -1,44 +1,49 @@
-"""The daily record that an analysis starts from: cut to a period, or made from hourly values."""
+"""The daily record that an analysis starts from, cut to a period or a season."""
 
 import datetime
 import re
 from collections.abc import Hashable
-from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from climext._errors import InputError, Option
 from climext._kernels.jit import Integers
 from climext._kernels.screening import screen
-from climext._time import spacing
-from climext._time.axis import TimeAxis, iso_date, time_axis
+from climext._time.axis import TimeAxis, date_coordinate, find_time_dim, iso_date, time_axis
 from climext._time.seasons import Season
 
 Date = str | int | datetime.date | np.datetime64
 
 _DATE = re.compile(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01])(?:[ T].*)?)?)?")
 
-REDUCTIONS: dict[str, np.ufunc] = {
-    "min": np.minimum,
-    "max": np.maximum,
-    "mean": np.add,
-    "sum": np.add,
-}
-
 
 def daily_record(
     da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
 ) -> tuple[xr.DataArray, TimeAxis]:
     """What a whole analysis starts from: daily values in time order, and their axis."""
-    axis = time_axis(da, dim)
+    da, axis = with_axis(da, start, end, dim)
     axis.require_daily("This analysis")
     da = within(da, axis, start, end)
     if getattr(da.indexes.get(axis.dim), "tz", None):  # files cannot hold a time zone
         da = da.assign_coords({axis.dim: da.indexes[axis.dim].tz_localize(None)})
     return da, time_axis(da, axis.dim)
+
+
+def with_axis(
+    da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
+) -> tuple[xr.DataArray, TimeAxis]:
+    """A fault in the spacing is none if it lies outside the period."""
+    try:
+        return da, time_axis(da, dim)
+    except InputError:
+        stamps = date_coordinate(da, name := find_time_dim(da, dim))
+        if stamps is None or (start is None and end is None):
+            raise
+    dates = np.array([stamps.dt.year, stamps.dt.month, stamps.dt.day])
+    everything = np.arange(da.sizes[name])
+    da = within(da, TimeAxis(name, everything, everything, dates), start, end)
+    return da, time_axis(da, name)
 
 
 def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | None) -> xr.DataArray:
@@ -90,61 +95,6 @@ def without_empty_ends(da: xr.DataArray) -> xr.DataArray:
     """Providers start every column at the station's first date, whenever its values begin."""
     present = np.flatnonzero(da.notnull().to_numpy())
     return da[present[0] : present[-1] + 1] if present.size else da
-
-
-def to_daily(da: xr.DataArray, how: str) -> xr.DataArray:
-    """One value for each date on the stamps. A day that lacks any of its steps is NaN."""
-    axis = time_axis(da)
-    year, month, day = axis.require_dates("A daily value")
-    if axis.interval == spacing.DAY:
-        return da
-    if axis.interval is None or spacing.DAY % axis.interval:
-        raise InputError(
-            f"The data are {spacing.describe(axis.interval or 0)}, which does not divide a day. "
-            "Daily values need hourly data, or the like."
-        )
-    da = within(da, axis, None, None)
-    starts = np.flatnonzero(np.diff((year * 100 + month) * 100 + day, prepend=-1))
-    reduce = partial(_reduce, how, spacing.DAY // axis.interval, da.get_axis_num(axis.dim))
-    if da.chunks is None:
-        values = reduce(da.to_numpy(), starts)
-    else:
-        values = _reduce_chunks(reduce, da, axis.dim, starts)
-    days = da.coords.to_dataset().isel({axis.dim: starts})
-    name = f"daily {how} of {da.attrs.get('long_name') or da.name}"
-    return xr.DataArray(values, days.coords, da.dims, da.name, da.attrs | {"long_name": name})
-
-
-def _reduce(how: str, per_day: int, axis: int, values: NDArray[Any], starts: Integers) -> Any:
-    series = np.moveaxis(values, axis, -1)
-    dtype = np.result_type(values.dtype, np.float32)
-    # Sums in double precision, so that they do not depend on the order of the terms.
-    daily = REDUCTIONS[how].reduceat(series, starts, axis=-1, dtype=np.float64)
-    daily[..., np.diff(starts, append=series.shape[-1]) < per_day] = np.nan
-    return np.moveaxis((daily / per_day if how == "mean" else daily).astype(dtype), -1, axis)
-
-
-def _reduce_chunks(reduce: Any, da: xr.DataArray, dim: str, starts: Integers) -> Any:
-    # Move each edge between chunks on to the start of a day.
-    edges = np.unique(np.searchsorted(starts, np.cumsum([0, *da.chunksizes[dim]])))
-    steps = np.append(starts, da.sizes[dim])[edges]
-    data, axis = da.chunk({dim: tuple(np.diff(steps).tolist())}).data, da.get_axis_num(dim)
-    chunks = [*data.chunks[:axis], tuple(np.diff(edges).tolist()), *data.chunks[axis + 1 :]]
-    meta = np.empty((0,) * da.ndim, np.result_type(da.dtype, np.float32))
-    task = partial(_reduce_chunk, reduce, axis, starts, edges)
-    return data.map_blocks(task, chunks=chunks, meta=meta)
-
-
-def _reduce_chunk(
-    reduce: Any,
-    axis: int,
-    starts: Integers,
-    edges: Integers,
-    values: NDArray[Any],
-    block_id: tuple[int, ...] = (),
-) -> Any:
-    own = starts[edges[block_id[axis]] : edges[block_id[axis] + 1]]
-    return reduce(values, own - own[0])
 
 
 def over_days(da: xr.DataArray, days: int, how: str, dim: str) -> xr.DataArray:

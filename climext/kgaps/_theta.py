@@ -9,7 +9,7 @@ from climext import _inputs
 from climext._apply.extremes import Extremes, Years
 from climext._apply.pooling import Dims, Pool
 from climext._docstrings import documented
-from climext._inputs import Tail, Thresholds, Treatment, Values, Variance
+from climext._inputs import RunLengths, Tail, Thresholds, Treatment, Values, Variance
 from climext._kernels.exceedances import SMOOTHING_KERNELS
 from climext._time.seasons import Season
 from climext.kgaps._estimation import Estimation
@@ -35,7 +35,7 @@ def fit(
     da: xr.DataArray,
     *,
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
@@ -96,7 +96,7 @@ def smooth(
     da: xr.DataArray,
     *,
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: Values | None = None,
     window: int = 41,
     kernel: Literal["epanechnikov", "tricube", "uniform"] = "epanechnikov",

@@ -12,7 +12,7 @@ from climext._apply.pooling import POOLED_COUNTS, Dims, Pool, from_sums
 from climext._covariates import YEAR, Yearly
 from climext._docstrings import documented
 from climext._errors import InputError
-from climext._inputs import Tail, Values
+from climext._inputs import RunLengths, Tail, Values
 from climext._kernels import trend
 from climext._kernels.jit import Floats
 from climext._time.seasons import Season, months_of
@@ -29,7 +29,7 @@ def trend_test(
     da: xr.DataArray,
     *,
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: Values | None = None,
     covariate: xr.DataArray | None = None,
     season: Season | None = None,

@@ -17,9 +17,9 @@ from climext._kernels.return_levels import Models, excess_at
 from climext.plot import _canvas, _climates, _cube, _labels, _picking, _style
 from climext.plot._labels import pair_of
 from climext.plot._statistic import surface
-from climext.pot._return_levels import Interval
+from climext.pot._return_levels import Interval, with_rounding
 
-_FIT_NAMES = ("status", *Models._fields)
+_FIT_NAMES = ("status", "threshold", *Models._fields)
 _RECORDS_AHEAD = 10
 
 _QUANTITIES = {"mean_excess": "mean excess", "modified_scale": "modified scale", "shape": "shape ξ"}
@@ -148,7 +148,7 @@ def return_levels(
 
 
 def _checked_fit(fit: xr.Dataset) -> xr.Dataset:
-    _results.require(fit, _FIT_NAMES, "pot.fit")
+    _results.require(fit := with_rounding(fit), _FIT_NAMES, "pot.fit")
     _inputs.one_of("fit.attrs['tail']", fit.attrs.get("tail"), ("upper", "lower"))
     fit = _picking.one_series(fit[list(_FIT_NAMES)], ["cluster"], "fit").compute()
     if fit["scale"].isnull():
@@ -174,7 +174,7 @@ def _ordered(fit: xr.Dataset) -> Floats:
 def _passed_by(fit: xr.Dataset, share: Floats) -> Floats:
     """The value that `share` of the model's peaks lie beyond."""
     excess = excess_at(-np.log(share), fit["scale"].to_numpy(), fit["shape"].to_numpy())
-    return float(fit["threshold"]) + _sign(fit) * excess
+    return float(fit["origin"]) + _sign(fit) * excess
 
 
 def _draw_fit(ax: Axes, peaks: tuple[Floats, Floats], model: tuple[Floats, Floats]) -> list[Line2D]:

@@ -10,7 +10,7 @@ from climext import _inputs
 from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
 from climext._errors import InputError, Option
-from climext._inputs import Tail, Thresholds, Treatment, Values, Variance
+from climext._inputs import RunLengths, Tail, Thresholds, Treatment, Values, Variance
 from climext._kernels import block_maxima, estimators
 from climext._kernels.estimators import ESTIMATORS
 from climext._kernels.gaps import TREATMENTS
@@ -30,7 +30,7 @@ def extremal_index(
     ],
     *,
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: Values | None = None,
     block: Values | None = None,
     window: int | None = None,

@@ -14,7 +14,8 @@ from climext._apply.extremes import Extremes, Years
 from climext._docstrings import documented
 from climext._errors import InputError
 from climext._fits import fitting
-from climext._inputs import Tail, Thresholds, Values
+from climext._fits.fitting import Rounding
+from climext._inputs import RunLengths, Tail, Thresholds, Values
 from climext._kernels import events, pareto
 from climext._time.seasons import Season
 
@@ -39,7 +40,7 @@ def decluster(
     da: xr.DataArray,
     *,
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: Values | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
@@ -110,7 +111,7 @@ def fit(
     da: xr.DataArray,
     *,
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: Values | None = None,
     rate: Literal["clusters", "exceedances"] = "clusters",
     window: int | None = None,
@@ -118,6 +119,7 @@ def fit(
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
+    rounding: Rounding = "auto",
     max_clusters: int | None = None,
     window_chunks: int | None = None,
     dim: Hashable | None = None,
@@ -141,7 +143,8 @@ def fit(
     Notes
     -----
     By maximum likelihood, P(peak > u + y) = (1 + ξ y / σ)^(−1/ξ), with ξ > −1. A positive shape ξ
-    is a heavy tail. The model has no trend: for one, see `regress`.
+    is a heavy tail. u is the result's `origin`: the threshold, or where `rounding_step` is not 0,
+    half a step below the least value that exceeds. The model has no trend: for one, see `regress`.
 
     References
     ----------
@@ -159,11 +162,18 @@ def fit(
     extremes = _stationary(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
     names = ["scale", "shape", "scale_se", "shape_se", "covariance", "rate"]
     settings = {"analysis": "pot.fit", "rate": rate}
-    names += ["trend_p_value", "record_beyond_endpoint"]
+    names += ["origin", "rounding_step", "trend_p_value", "record_beyond_endpoint"]
     clock = extremes.axis.clock()
     table = {"peak": np.float64}
     result = extremes.run_with_events(
-        pareto.estimate, table, max_clusters, names, settings, rate=rate, clock=clock
+        pareto.estimate,
+        table,
+        max_clusters,
+        names,
+        settings,
+        rate=rate,
+        clock=clock,
+        step=fitting.step_of(rounding),
     )
     result["scale"].attrs = _results.describe("pareto_scale", _results.units_of(da))
     if extremes.axis.dates is None:
@@ -177,13 +187,14 @@ def stability(
     da: xr.DataArray,
     *,
     q: Values | None = None,
-    k: Values = 0,
+    k: RunLengths = 0,
     threshold: Values | None = None,
     window: int | None = None,
     years: Years | None = None,
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
+    rounding: Rounding = "auto",
     level: float = 0.95,
     window_chunks: int | None = None,
     dim: Hashable | None = None,
@@ -230,6 +241,7 @@ def stability(
         [*names, "n_clusters"],
         {"analysis": "stability", "level": level},
         level=level,
+        step=fitting.step_of(rounding),
     )
 
 

@@ -18,7 +18,7 @@ from climext._docstrings import documented
 from climext._errors import InputError, Option, warn
 from climext._fits import fitting
 from climext._fits.fitting import Model, Rounding
-from climext._inputs import RUN_LENGTHS, Tail, Values
+from climext._inputs import RUN_LENGTHS, RunLengths, Tail, Values
 from climext._kernels import regression, yearly
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._time.seasons import Season, months_of
@@ -101,7 +101,7 @@ def regress(
     *,
     model: Model = "shift",
     q: Values | None = None,
-    k: Values | None = None,
+    k: RunLengths | None = None,
     threshold: xr.DataArray | None = None,
     exclude: int | Sequence[int] | None = None,
     season: Season | None = None,
@@ -163,7 +163,9 @@ def regress(
         )
     q = QUANTILES if q is None and threshold is None else q
     extremes = Extremes.of(da, _rising(q), threshold, season, tail, dim)
-    extremes = extremes.with_run_length(RUN_LENGTHS if k is None else _rising(k))
+    extremes = extremes.with_run_length(
+        RUN_LENGTHS if k is None else _rising(_inputs.in_steps(k, extremes.axis.interval))
+    )
     extremes = replace(extremes, sampling=replace(extremes.sampling, month=None))
     known, more = _prepared(extremes, covariate, model)
     pooled, level = Pool.of(extremes, pool, independent), _inputs.confidence_level(level)

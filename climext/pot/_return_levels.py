@@ -209,6 +209,13 @@ def without_answers(fit: xr.Dataset) -> xr.Dataset:
     )
 
 
+def with_rounding(fit: xr.Dataset) -> xr.Dataset:
+    """A fit that names no step of rounding measures its excesses from the threshold."""
+    _results.require(fit, ("threshold", "scale"), "pot.fit")
+    none = {"rounding_step": xr.zeros_like(fit["scale"]), "origin": fit["threshold"].variable}
+    return fit.assign({name: own for name, own in none.items() if name not in fit})
+
+
 def _returns(
     fit: xr.Dataset,
     given: str,
@@ -278,6 +285,7 @@ def _of_pareto(
         interval=interval,
         level=level,
         bootstrap=bootstrap,
+        of_rounded=attribution_kernels.of_rounded_pareto,
     )
     outputs = dict.fromkeys(["estimate", "lower", "upper"], ((given,), float))
     result = cells.over_dims(
@@ -294,14 +302,14 @@ def _of_pareto(
 
 
 def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
-    names = ("status", *Models._fields[:-1])
+    names, fit = ("status", *Models._fields[:-1]), with_rounding(fit)
     _results.require(fit, names + ("peak",) * needs_peaks, "pot.fit")
     if "tail" not in fit.attrs:
         raise InputError(
             "This fit has lost its attributes, and with them its tail."
             + InPython(" Restore that with fit.assign_attrs(tail='upper') or 'lower'.")
         )
-    return [fit[name] for name in (*names, "peak" if needs_peaks else "threshold")]
+    return [fit[name] for name in (*names, "peak" if needs_peaks else "origin")]
 
 
 def _describe(result: xr.Dataset, fit: xr.Dataset, limits_of: Mapping[str, str]) -> None:

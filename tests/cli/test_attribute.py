@@ -136,3 +136,47 @@ def test_bad_input_gets_one_line(command, record, arguments, said):
     done = command("attribute", record, *arguments)
     assert said in done.err
     assert done.err.count("\n") == 1
+
+
+def test_an_event_from_a_season_with_a_hole_draws_a_caution(command, record):
+    holed = record.where((record.time < np.datetime64("1950-07-01")) | (record.time.dt.year > 1950))
+    done = command("attribute", holed, "--event", 1950, "--reference", 1905)
+    assert done.result.event_incomplete
+    assert_says(done.page, "The season of 1950 lacks over a tenth")
+    assert_says(done.page, "maxima leave out 1 season")
+    with pytest.warns(climext.DataWarning, match="true extreme may have been missed"):
+        climext.attribute(holed, "year", event=1950, reference=1905, **SUMMER)
+    assert not climext.attribute(
+        holed, "year", event=1949, reference=1905, **SUMMER
+    ).event_incomplete
+
+
+def test_a_common_value_without_maxima_is_not_called_impossible(command, record):
+    holed = record.where(record.time.dt.day % 5 > 0)
+    done = command("attribute", holed, "--value", float(record.median()), "--reference", 1905)
+    assert_says(done.page, "too common for a fit to the peaks")
+    assert "beyond the fitted tail" not in done.page
+
+
+def test_few_peaks_give_way_to_the_maxima_and_a_low_threshold_is_named(command, record):
+    event = ("--event", 1950, "--reference", 1905)
+    done = command("attribute", record, *event, "--quantile", 0.995)
+    assert_says(done.page, "so their fit is unsteady, and the answer is from yearly maxima")
+    done = command("attribute", record, *event, "--quantile", 0.95)
+    assert_says(done.page, "covers far less than 95 %")
+
+
+@pytest.mark.parametrize(
+    ("units", "model", "how"),
+    [
+        ("mm/day", "scale", "sum"),
+        ("millimeters", "scale", "sum"),
+        ("kg m-2 s-1", "scale", "mean"),
+        ("m s-1", "shift", "mean"),
+    ],
+)
+def test_rain_is_known_by_its_units(record, units, model, how):
+    da = (record + 50).assign_attrs(units=units)
+    result = climext.attribute(da, "year", event=1950, reference=1905, days=3, **SUMMER)
+    assert result.attrs["model"] == model
+    assert (result.event_value > 200) == (how == "sum")

@@ -75,3 +75,18 @@ def test_an_ambiguous_table_names_the_flag(run, tmp_path):
 )
 def test_real_files(run, real_file, name, line):
     assert line in run("info", real_file(name)).out
+
+
+def test_a_switch_of_units_is_noticed(run, station, tmp_path):
+    station.where(station.time.dt.year < 1915, station * 1.8 + 32).to_netcdf(tmp_path / "x.nc")
+    assert "units may switch around 1915" in run("info", tmp_path / "x.nc").out
+    station.to_netcdf(tmp_path / "y.nc")
+    assert "switch" not in run("info", tmp_path / "y.nc").out
+
+
+def test_each_station_has_a_row(run, station, tmp_path):
+    network = xr.concat([station, station[365:]], "station", join="outer")
+    network.assign_coords(station=["North", "South"]).to_netcdf(tmp_path / "x.nc")
+    out = run("info", tmp_path / "x.nc").out
+    assert "North 1901-01-01" in out
+    assert "South 1902-01-01" in out

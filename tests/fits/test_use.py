@@ -190,3 +190,13 @@ def test_theta_can_follow_a_covariate_too(heat):
 def test_bad_input_names_its_remedy(heat, warming, call, said):
     with pytest.raises(climext.InputError, match=said):
         call(heat, warming)
+
+
+@pytest.mark.filterwarnings("ignore::climext.DataWarning")
+def test_swapping_the_climates_turns_the_ratio_and_its_limits_over(members, warming):
+    fit = members.pot.regress(warming, season="JJA", q=0.985, k=2)
+    value = fit.pot.return_level(3, year=2024).return_level.reset_coords(drop=True)
+    one = fit.pot.attribution(value, year=2024, reference_year=1960)
+    other = fit.pot.attribution(value, year=1960, reference_year=2024)
+    assert other.probability_ratio_upper.notnull().all()
+    np.testing.assert_allclose(other.probability_ratio_upper, 1 / one.probability_ratio_lower, 1e-3)

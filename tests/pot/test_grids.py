@@ -87,6 +87,7 @@ def test_a_sparse_window_has_no_fit():
 
 
 @pytest.mark.parametrize("options", [{}, {"window": 5}, {"window": 5, "thresholds": "record"}])
+@pytest.mark.filterwarnings("ignore:.*ends short")
 def test_q_bounds_the_table_even_if_every_exceedance_is_a_cluster(options):
     fit = grid().pot.fit(q=[0.9, 0.951], k=0, **options)
     assert_array_equal(fit.peak.count("cluster"), fit.n_exceedances)

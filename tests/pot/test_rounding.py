@@ -1,14 +1,53 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import optimize, stats
 
 import climext
+from validation import rounding
+
+EXACT = xr.DataArray(np.random.default_rng(0).normal(scale=3, size=100_000))
 
 
-def test_whole_degrees_are_flagged_unless_the_threshold_lies_between_them():
-    exact = xr.DataArray(np.random.default_rng(0).normal(scale=3, size=100_000))
+def test_whole_degrees_are_fitted_as_intervals():
+    fit = EXACT.round().pot.fit(threshold=5, k=1)
+    excess = fit.peak.dropna("cluster").values - 5.5
+
+    def cost(theta):
+        law = stats.genpareto(theta[1], scale=theta[0])
+        return -np.log(law.sf(excess - 0.5) - law.sf(excess + 0.5)).sum()
+
+    best = optimize.minimize(cost, [1.2, 0.0], method="Nelder-Mead", tol=1e-8)
+    assert (fit.rounding_step, fit.origin, fit.status) == (1, 5.5, 0)
+    np.testing.assert_allclose([fit.scale, fit.shape], best.x, atol=1e-4)
+
+
+def test_without_the_allowance_the_bias_is_flagged():
     with pytest.warns(climext.DataWarning, match="rounded so coarsely"):
-        biased = exact.round().pot.fit(threshold=5, k=1)
-    sound, truth = (own.pot.fit(threshold=5.5, k=1) for own in (exact.round(), exact))
-    assert sound.status == truth.status == 0
-    assert abs(sound.shape - truth.shape) < abs(biased.shape - truth.shape)
+        biased = EXACT.round().pot.fit(threshold=5, k=1, rounding=None)
+    assert biased.shape < EXACT.pot.fit(threshold=5.5, k=1).shape - 0.1
+
+
+def test_fine_steps_change_nothing_and_fahrenheit_is_found_in_tenths():
+    fine = EXACT.round(1)
+    xr.testing.assert_equal(fine.pot.fit(q=0.97, k=1), fine.pot.fit(q=0.97, k=1, rounding=None))
+    converted = ((EXACT * 1.8).round() / 1.8).round(1)
+    assert converted.pot.fit(q=0.97, k=1).rounding_step == pytest.approx(5 / 9, abs=0.02)
+
+
+def test_rounding_costs_the_shape_little():
+    for _, _, exact, _, allowed, *_ in rounding.table(replications=100).rows:
+        assert abs(allowed.value - exact.value) < 0.03
+
+
+def test_a_threshold_in_single_precision_is_not_passed_by_itself():
+    rain = xr.DataArray(np.tile(np.float32([0, 0.1, 20.1, 25.4, 0, 30, 0]), 20))
+    found = [int(rain.kgaps.fit(threshold=u, k=1).n_exceedances) for u in (0.1, 20.1, 25.4)]
+    assert found == [60, 40, 20]
+
+
+def test_ties_do_not_pass_for_a_trend():
+    fits = xr.DataArray(EXACT.values.round().reshape(20, -1), dims=("cell", "time"))
+    with pytest.warns(climext.DataWarning):
+        p_values = fits.pot.fit(threshold=5, k=1, rounding=None).trend_p_value
+    assert p_values.median() > 0.2

@@ -34,6 +34,7 @@ def server(monkeypatch):
             for name, entry in catalog.records().items()
         }
         monkeypatch.setattr(catalog, "records", lambda: entries)
+        monkeypatch.setattr("climext._readers.remote.WAITS", (0, 0))
         monkeypatch.delenv("CLIMEXT_DATA", raising=False)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server

@@ -5,6 +5,8 @@ import pytest
 
 from climext import InputError
 from climext._readers import open_dataarray
+from climext._readers.records import ReadOptions
+from climext._readers.tables import columns
 
 OLDER = """\
 station/location;date;tre200dn;tre200dx
@@ -36,3 +38,7 @@ def refusal(source, variable=None):
         open_dataarray(source, variable)
     (line,) = str(caught.value).splitlines()
     return line
+
+
+def read_table(text, variable=None, date_format=None):
+    return columns.read(text, ReadOptions(variable, date_format))

@@ -80,7 +80,7 @@ def test_a_failed_download_leaves_nothing(server, cache, status, body, withheld,
 
 
 def test_a_stalled_download_times_out(server, cache, monkeypatch):
-    monkeypatch.setattr(catalog, "_TIMEOUT_SECONDS", 0.1)
+    monkeypatch.setattr("climext._readers.remote.TIMEOUTS", 0.1)
     server.body, server.bytes_withheld = CURRENT.encode(), 1000
     server.may_close.clear()
     with pytest.raises(ValueError, match="broke off") as caught:

@@ -117,3 +117,26 @@ def test_gistemp_by_name(real_file):
     )
     with pytest.raises(climext.InputError, match="open_covariate"):
         climext.open_dataarray("gistemp")
+
+
+@pytest.mark.parametrize(
+    ("text", "years"),
+    [
+        ("t,year\n0.1,1950\n0.2,1951\n0.3,1952\n", YEARS),
+        (",year,t\n0,1950,0.1\n1,1951,0.2\n2,1952,0.3\n", YEARS),
+        ("Entity,Code,Year,t\nWorld,W,1950,0.1\nWorld,W,1951,0.2\nWorld,W,1952,0.3\n", YEARS),
+        ("date,t\n1/1/1950,0.1\n1/1/1951,0.2\n1/1/1952,0.3\n", YEARS),
+        ("year,t\n998,0.1\n999,0.2\n1000,0.3\n", (998, 999, 1000)),
+        ("year,t\n1949,9999\n1950,0.1\n1951,0.2\n1952,0.3\n1953,999.9\n", YEARS),
+    ],
+)
+def test_the_years_may_stand_anywhere_and_be_early(tmp_path, text, years):
+    (tmp_path / "g.csv").write_text(text)
+    found = climext.open_covariate(tmp_path / "g.csv")
+    assert (found.name, tuple(found.year), list(found)) == ("t", years, [0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize("form", ["{month}/1/{year},{value}\n", "1/{month}/{year},{value}\n"])
+def test_the_month_is_the_part_of_a_date_that_varies(tmp_path, form):
+    (tmp_path / "g.csv").write_text("date,t\n" + long(form))
+    np.testing.assert_allclose(climext.open_covariate(tmp_path / "g.csv"), VALUES.ravel())

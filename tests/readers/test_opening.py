@@ -35,7 +35,6 @@ def test_what_cannot_be_read_is_named(tmp_path, content, expected):
         (Path("neuchatel"), "neither a file"),
         ("*.nc", "No file matches"),
         (".", "holds no file"),
-        ("http://127.0.0.1/a.nc", "Download the file"),
         ("", "empty string"),
         (["a.nc", "b.nc"], "not list"),
     ],

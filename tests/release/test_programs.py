@@ -103,4 +103,6 @@ def test_faults_still_raise_and_warn(data):
 def test_a_call_gives_what_it_gave(call, result, data, input_folder, monkeypatch):
     print(call)  # shown on failure
     monkeypatch.chdir(input_folder)
+    if call.startswith("rounded.pot.fit("):  # the default corrects this result
+        call = call.removesuffix(")") + ", rounding=None)"
     assert_keeps(snapshot(evaluate(call, data), SAMPLE), result)

@@ -335,12 +335,16 @@ def calendar_day(month, day, calendar):
     return starts[month - 1] + np.minimum(day, lengths[month - 1]) - 1
 
 
-def circular_mean(by_day, width):
+def circular_mean(by_day, width, follows_slope=False):
     """The running mean around the year, over the days that have data and at those days."""
     offsets = np.arange(-(width // 2), width // 2 + 1)
     smoothed = np.full(len(by_day), np.nan)
     for day in np.flatnonzero(np.isfinite(by_day)):
-        smoothed[day] = np.nanmean(by_day[(day + offsets) % len(by_day)])
+        near = by_day[(day + offsets) % len(by_day)]
+        there = np.isfinite(near)
+        smoothed[day] = near[there].mean()
+        if follows_slope and width / 2 < there.sum() < width:
+            smoothed[day] = np.polyfit(offsets[there], near[there], 1)[1]
     return smoothed
 
 
@@ -349,7 +353,9 @@ def cycle(x, month, day, *, calendar="standard", smooth=31):
     place = calendar_day(month, day, calendar)
     n_days = 360 if calendar == "360_day" else 365
     groups = [x[(place == each) & np.isfinite(x)] for each in range(n_days)]
-    center = circular_mean(np.array([median(group) for group in groups]), smooth)
+    center = circular_mean(
+        np.array([median(group) for group in groups]), smooth, follows_slope=True
+    )
     deviations = [mad(group, middle) for group, middle in zip(groups, center, strict=True)]
     return center, circular_mean(np.array(deviations), smooth)
 

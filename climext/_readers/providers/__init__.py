@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Protocol
 
-from climext._readers.providers import dwd, ecad, knmi, meteoswiss, noaa
+from climext._readers.providers import dwd, ecad, gsod, knmi, meteoswiss, ndbc, noaa
 from climext._readers.records import ReadOptions, Record, Station
 
 
@@ -18,7 +18,7 @@ class Provider(Protocol):
         """A float64 series on `time` for each station. Errors need not name the file."""
 
 
-PROVIDERS: tuple[Provider, ...] = (noaa, meteoswiss, ecad, dwd, knmi)
+PROVIDERS: tuple[Provider, ...] = (gsod, noaa, ndbc, meteoswiss, ecad, dwd, knmi)
 NAMES = "MeteoSwiss, ECA&D, NOAA, DWD and KNMI"
 
 # What providers deliver beside their data. Some of it says where the stations are.

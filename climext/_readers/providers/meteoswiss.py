@@ -29,6 +29,7 @@ _PARAMETERS = {
     "ths200d0": Quantity("homogenised daily mean air temperature", "degC"),
     "ths200dn": Quantity("homogenised daily minimum air temperature", "degC"),
     "ths200dx": Quantity("homogenised daily maximum air temperature", "degC"),
+    "rhs150d0": Quantity("homogenised daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
     "th9120dv": Quantity("deviation of the daily mean from the 1991–2020 normal"),
     "th91dndv": Quantity("deviation of the daily minimum from the 1991–2020 normal"),
     "th91dxdv": Quantity("deviation of the daily maximum from the 1991–2020 normal"),
@@ -42,7 +43,7 @@ _PRODUCT = Product(
         "tmin": ["tre200dn", "ths200dn"],
         "tmax": ["tre200dx", "ths200dx"],
         "tmean": ["tre200d0", "ths200d0"],
-        "precip": ["rre150d0"],
+        "precip": ["rre150d0", "rhs150d0"],
     },
 )
 

@@ -23,14 +23,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from climext._errors import InputError, warn
+from climext._errors import InputError, Option, warn
 from climext._readers.providers import products
 from climext._readers.providers.products import Product, Quantity, Rows
-from climext._readers.records import ReadOptions, Record, Station
+from climext._readers.records import ReadOptions, Record
 from climext._readers.tables.dates import parse_dates
 from climext._readers.tables.delimited import Header, find_header, read_table, refuse
 
-_STATION_ID = r"[A-Z]{2}[0-9A-Z]{9}"
+_STATION_ID = r"[A-Z]{2}[0-9A-Z][0-9A-Za-z_-]{8}"
 _GHCN = Product(
     name="GHCN-Daily",
     network="NOAA",
@@ -50,6 +50,16 @@ _GHCN = Product(
         "WSF2": Quantity("daily fastest 2-minute wind speed", "m s-1", 10),
         "WSF5": Quantity("daily fastest 5-second wind speed", "m s-1", 10),
         "WSFG": Quantity("daily maximum wind gust", "m s-1", 10),
+        "MDPR": Quantity("precipitation of several days", "mm", 10),
+        "DAPR": Quantity("days in the precipitation of several days", "1"),
+        "MDEV": Quantity("pan evaporation of several days", "mm", 10),
+        "MDTN": Quantity("minimum air temperature of several days", "degC", 10),
+        "MDTX": Quantity("maximum air temperature of several days", "degC", 10),
+        "AWBT": Quantity("daily mean wet-bulb temperature", "degC", 10),
+        "ASLP": Quantity("daily mean sea level pressure", "hPa", 10),
+        "ASTP": Quantity("daily mean pressure at station level", "hPa", 10),
+        "WESD": Quantity("water equivalent of the snow on the ground", "mm", 10),
+        "WESF": Quantity("water equivalent of the snowfall", "mm", 10),
         "TSUN": Quantity("daily sunshine duration", "min"),
     },
     usual={"tmin": ["TMIN"], "tmax": ["TMAX"], "tmean": ["TAVG"], "precip": ["PRCP"]},
@@ -78,7 +88,7 @@ _ROW = re.compile(
 )
 
 _GHCN_START = ["STATION", "DATE", "LATITUDE", "LONGITUDE", "ELEVATION", "NAME"]
-_STATION = re.compile(rf"\b(?=[A-Z]*\d){_STATION_ID}\b")
+_STATION = re.compile(rf"\b(?=[A-Za-z_]*\d){_STATION_ID}\b")
 _PADDED = re.compile(r'"(?=[ \d-]{5}") +-?\d+"')
 _ELEMENT_COLUMN = re.compile(r"(?!DATE|NAME)[A-Z][A-Z0-9]{3}")
 _ONLY_IN_SUMMARIES = {"EMXT", "EMNT", "EMXP", "DP01", "DT32", "DX90", "HTDD", "CLDD"}
@@ -104,6 +114,9 @@ def _read_dly(text: str, options: ReadOptions) -> list[Record]:
     names = list(dict.fromkeys(line[17:_START] for line in lines.values()))
     name = _GHCN.choose(names, options)
     own = {number: line for number, line in lines.items() if line[17:_START] == name}
+    totals = {number: line for number, line in lines.items() if line[17:_START] == "MDPR"}
+    if name == "PRCP" and totals:
+        _warn_of_totals(_days(totals, "MDPR").values)
     return _GHCN.records(name, names, _days(own, name), options)
 
 
@@ -150,6 +163,8 @@ def _read_long(text: str, options: ReadOptions) -> list[Record]:
     refuse(cells, elements.isna(), "is no element of GHCN-Daily, such as TMIN. Correct it")
     names = list(elements.unique())
     name = _GHCN.choose(names, options)
+    if name == "PRCP":
+        _warn_of_totals(table["data_value"][elements == "MDPR"])
     table = table[elements == name]
     flagged = (table["q_flag"] != "").to_numpy() if "q_flag" in table else None
     time = parse_dates(table["date"], options.date_format)
@@ -187,13 +202,15 @@ def _read_wide(text: str, options: ReadOptions) -> list[Record]:
     name = product.choose(names, options)
     if product is _CLIMATE_DATA_ONLINE and list(table.columns[:2]) != ["STATION", "NAME"]:
         _warn_if_whole(table[name])
+    if name == "PRCP" and "MDPR" in table:
+        _warn_of_totals(table["MDPR"])
     flagged = None
     if (flags := table.get(f"{name}_ATTRIBUTES")) is not None:
         failed = [cell for cell in flags.unique() if "".join(cell.split(",")[1:2]).strip()]
         flagged = flags.isin(failed).to_numpy()  # of measurement, quality, source and time
     time = parse_dates(table["DATE"], options.date_format)
     rows = products.Rows(table[name], time, table.get("STATION"), flagged)
-    return product.records(name, names, rows, options, _stations(table))
+    return product.records(name, names, rows, options, products.stations_in(table, product.network))
 
 
 def _is_wide_header(names: Sequence[str]) -> bool:
@@ -201,8 +218,6 @@ def _is_wide_header(names: Sequence[str]) -> bool:
 
 
 def _check_daily(table: pd.DataFrame) -> None:
-    if "FRSHTT" in table:  # its columns have the same names, but 99.99 for missing
-        raise InputError(f"this is NOAA's Global Summary of the Day, not read here. {_DAILY_ONLY}")
     is_month = re.fullmatch(r"\d{4}(-\d\d)?", table["DATE"].iloc[0])
     if is_month or _ONLY_IN_SUMMARIES.intersection(table.columns):
         raise InputError(
@@ -232,20 +247,9 @@ def _warn_if_whole(cells: pd.Series[str]) -> None:
         )
 
 
-def _stations(table: pd.DataFrame) -> list[Station]:
-    if "STATION" not in table:
-        return []
-    last = table.loc[~table["STATION"].duplicated(keep="last")]
-    return [
-        Station(
-            _GHCN.network,
-            products.station_id(row["STATION"]),
-            row.get("NAME") or row.get("STATION_NAME"),
-            *(
-                products.number(row.get(name, ""))
-                for name in ("LATITUDE", "LONGITUDE", "ELEVATION")
-            ),
+def _warn_of_totals(cells: pd.Series[str]) -> None:
+    if count := int((~cells.isin(["", "-9999"])).sum()):
+        warn(
+            f"PRCP leaves out {count:,} totals of several days, which may hold the heaviest rain. "
+            "Read them with " + Option("variable", "MDPR") + "."
         )
-        for row in last.to_dict("records")
-        if row["STATION"]
-    ]

@@ -26,7 +26,7 @@ class Quantity:
     units: str | None = None
     per_unit: int = 1  # 10 where the file counts tenths
     trace: int | None = None  # stands for an amount too small to measure
-    codes: tuple[int, ...] = ()  # for missing values, besides those that every format has
+    codes: tuple[float, ...] = ()  # for missing values, besides those that every format has
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Product:
     ) -> list[Record]:
         """A series for each station of the rows, with the details that are `known` of it."""
         quantity = self.quantities.get(name, Quantity(name))
-        values, coded = _in_units(rows.values, quantity)
+        values, coded = _in_units(rows.values, quantity, options)
         flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged
         is_value = ~np.isnan(values)
         flagged = flagged & is_value
@@ -114,12 +114,32 @@ def number(cell: str) -> float | None:
     return float(plain) if is_number else None
 
 
+def stations_in(table: pd.DataFrame, network: str) -> list[Station]:
+    """From NOAA's columns of station details."""
+    if "STATION" not in table:
+        return []
+    last = table.loc[~table["STATION"].duplicated(keep="last")]
+    return [
+        Station(
+            network,
+            station_id(row["STATION"]),
+            row.get("NAME") or row.get("STATION_NAME"),
+            *(number(row.get(name, "")) for name in ("LATITUDE", "LONGITUDE", "ELEVATION")),
+        )
+        for row in last.to_dict("records")
+        if row["STATION"]
+    ]
+
+
 def _in_units(
-    cells: pd.Series[str], quantity: Quantity
+    cells: pd.Series[str], quantity: Quantity, options: ReadOptions
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """The values, and where codes were: to be counted while flagged values still mark the ends."""
-    values = parse_numbers(cells)
-    common, own = is_missing_code(values), np.isin(values, quantity.codes)
+    values = parse_numbers(cells, options.missing)
+    common, own = (
+        is_missing_code(values) | np.isin(values, options.codes),
+        np.isin(values, quantity.codes),
+    )
     if quantity.per_unit != 1:  # someone may have converted the column and kept its header
         complaint = f"has decimals, but this format counts whole tenths of {quantity.units}"
         faulty = pd.Series(~common & (values % 1 > 0), cells.index)

@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from enum import Enum
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from climext._errors import Option
 from climext._readers.tables.dates import DATE_SHAPE, TIME_OF_DAY
 from climext._readers.tables.delimited import refuse
 
-_BLANKS = ("", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null")
+_BLANKS = (
+    "",
+    "-",
+    "--",
+    "---",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    *("*" * n for n in range(2, 9)),
+)
 _MINUS_SIGNS = str.maketrans("−–—‐‑", "-----")
 # A point or comma marks thousands beyond doubt only where the other one follows as decimal mark.
 _THOUSANDS_MARK = r"(?<=\d)(?:['’ \xa0\u202f](?=\d{3}(?!\d))|,(?=\d{3}\.)|\.(?=\d{3},))"
@@ -42,11 +55,15 @@ def kind_of(cell: str) -> Kind:
     return Kind.NUMBER if re.fullmatch(_NUMBER, re.sub(_THOUSANDS_MARK, "", plain)) else Kind.TEXT
 
 
-def parse_numbers(cells: pd.Series[str]) -> NDArray[np.float64]:
-    """Numbers with a decimal point or comma; NaN for blanks."""
+def parse_numbers(cells: pd.Series[str], marks: Sequence[str] | None = None) -> NDArray[np.float64]:
+    """Numbers with a decimal point or comma; NaN for blanks. Values may have further `marks`."""
     distinct = cells.drop_duplicates()  # a few hundred in a century of tenths
     plain = distinct.str.translate(_MINUS_SIGNS).str.replace(_THOUSANDS_MARK, "", regex=True)
-    filled = plain[~plain.str.lower().isin(_BLANKS)]
+    words = [mark for mark in marks or () if kind_of(mark) is not Kind.NUMBER]
+    filled = plain[~plain.str.lower().isin(_BLANKS) & ~distinct.isin(words)]
+    remedy = (
+        "" if marks is None else ", or if it marks a missing value, give it as " + Option("missing")
+    )
     refuse(
         cells,
         filled.str.startswith("="),
@@ -55,7 +72,7 @@ def parse_numbers(cells: pd.Series[str]) -> NDArray[np.float64]:
     refuse(
         cells,
         ~filled.str.fullmatch(_NUMBER),
-        "is not a number. Correct it, or leave the cell empty if the value is missing",
+        "is not a number. Correct it" + remedy,
     )
     _check_commas(filled)
     numbers = filled.str.replace(",", ".").astype("float64")

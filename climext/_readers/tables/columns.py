@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,25 @@ from climext._errors import (
     Option,
     warn,
 )
+from climext._kernels.screening import is_missing_code
 from climext._readers.files import excerpt
 from climext._readers.missing import mask_missing_codes
+from climext._readers.records import ReadOptions
+from climext._readers.tables import matrix
 from climext._readers.tables.cells import Kind, check_points, kind_of, parse_numbers
 from climext._readers.tables.delimited import refuse
-from climext._readers.tables.headings import Role, declared_codes, name_and_units, role_of, units_of
-from climext._readers.tables.layout import Table, find_table
-from climext._readers.tables.timing import Timing, find_timing
+from climext._readers.tables.headings import (
+    Role,
+    declared_codes,
+    is_rain,
+    name_and_units,
+    role_of,
+    spellings,
+    units_in_legend,
+    units_of,
+)
+from climext._readers.tables.layout import Table, find_table, repeats
+from climext._readers.tables.timing import Timing
 from climext._readers.variables import choose_variable
 
 NAME = "table"
@@ -30,24 +43,37 @@ NAME = "table"
 # Damaged values count, or their column would drop out and leave another to be read in its place.
 _LIKE_A_VALUE = re.compile(r"[-+−–<>~$'.,( ]{0,3}\d|=|#")
 _UNIT_HEADING = re.compile(r"(?:(.+)[_ ])?(?:units?|einheit|unité)(?:_\d+)?", re.IGNORECASE)
+_TRACES = ("t", "tr", "trace")
 _ROWS_SAMPLED = 200
 
 
-def read(text: str, variable: str | None = None, date_format: str | None = None) -> xr.DataArray:
+def read(text: str, options: ReadOptions) -> xr.DataArray:
     """One column as float64 on `time`, in time order. Without dates, in the order of the rows."""
-    table = find_table(text)
-    timing = find_timing(table, date_format)
+    found = find_table(text, options.header)
+    table = matrix.unfolded(found) or found
+    timing = Timing.of(table, options.date_format)
     others = [name for name in map(str, table.cells) if name not in timing.columns]
     columns = _by_name(_value_columns(table, others))
-    name, heading = _choose(columns, others, variable)
-    _check_one_series(table.cells[[other for other in others if other != heading]], timing.time)
+    name, heading = _choose(columns, others, options.variable)
+    if heading in table.repeated:
+        raise repeats(heading, table.header)
+    units = name_and_units(heading)[1] or units_in_legend(name, table.above)
+    values = _values(table.cells, heading, is_rain(name, units), options.missing)
+    codes = [*declared_codes(table.above), *options.codes]
+    time = timing.time(np.isnan(values) | is_missing_code(values) | np.isin(values, codes))
+    _check_one_series(table.cells[[other for other in others if other != heading]], time)
     _check_one_unit(table.cells[others], {other.lower() for other in columns if other != name})
     attrs = {"format": NAME, "variables": ", ".join(columns)} | _station(table.cells[others])
-    if units := name_and_units(heading)[1]:
-        attrs["units"] = units
-    data = xr.DataArray(_values(table.cells, heading), dims="time", name=name, attrs=attrs)
-    data = _in_order(data, timing, table)
-    codes = declared_codes(table.above)
+    data = xr.DataArray(
+        values, dims="time", name=name, attrs=attrs | ({"units": units} if units else {})
+    )
+    data = _in_order(data, time, table)
+    if table is not found and found.unnamed and not np.any(values % 1 > 0):
+        warn(
+            "The table has no header, and whole numbers. If they are tenths, as in HadCET, give "
+            + Option("scale", 0.1)
+            + "."
+        )
     return mask_missing_codes(data, codes) if codes else data
 
 
@@ -92,9 +118,12 @@ def _by_name(headings: list[str]) -> dict[str, str]:
 def _choose(columns: dict[str, str], others: list[str], variable: str | None) -> tuple[str, str]:
     """A whole heading is understood too, even of a column that seemed to hold no values."""
     if variable is not None and variable.lower() not in map(str.lower, columns):
-        for heading in others:
-            if heading.lower() == variable.lower():
-                return name_and_units(heading)[0], heading
+        whole = [heading for heading in others if heading.lower() == variable.lower()]
+        meant = whole[:1] or [
+            heading for heading in others if variable.lower() in spellings(heading)
+        ]
+        if len(meant) == 1:
+            return name_and_units(meant[0])[0], meant[0]
     if not columns and others:
         raise InputError(
             f"no column seems to hold values. If {excerpt(others[-1])} or another does, "
@@ -104,8 +133,14 @@ def _choose(columns: dict[str, str], others: list[str], variable: str | None) ->
     return name, columns[name]
 
 
-def _values(cells: pd.DataFrame, heading: str) -> NDArray[np.float64]:
-    values = parse_numbers(cells[heading])
+def _values(
+    cells: pd.DataFrame, heading: str, of_rain: bool, marks: Sequence[str]
+) -> NDArray[np.float64]:
+    column = cells[heading]
+    traces = [
+        cell for cell in column.unique() if cell.lower() in _TRACES and cell not in marks
+    ] * of_rain
+    values = parse_numbers(column.mask(column.isin(traces), "0") if traces else column, marks)
     sample = cells.iloc[:_ROWS_SAMPLED].to_numpy().ravel()
     has_commas = any(re.fullmatch(r"[-−]?\d+,\d+", cell) for cell in sample)
     check_points(cells[heading], among_decimal_commas=has_commas)
@@ -113,7 +148,7 @@ def _values(cells: pd.DataFrame, heading: str) -> NDArray[np.float64]:
 
 
 def _check_one_series(labels: pd.DataFrame, time: NDArray[Any] | None) -> None:
-    repeats = time is not None and not pd.Index(time).is_unique
+    has_repeats = time is not None and not pd.Index(time).is_unique
     for heading in map(str, labels):
         role, cells = role_of(heading), labels[heading]
         names = cells[cells != ""].drop_duplicates()
@@ -121,7 +156,7 @@ def _check_one_series(labels: pd.DataFrame, time: NDArray[Any] | None) -> None:
             continue
         is_id = role is Role.ID and heading.lower() == "id" and 2 * len(names) <= len(cells)
         is_label = role is Role.PLACE or kind_of(names.iloc[0]) is Kind.TEXT
-        if role is Role.SERIES or is_id or (repeats and is_label and _tells_apart(cells, time)):
+        if role is Role.SERIES or is_id or (has_repeats and is_label and _tells_apart(cells, time)):
             raise InputError(
                 f"line {names.index[1]} is for the {excerpt(heading)} {excerpt(names.iloc[1])}, "
                 f"and earlier lines for {excerpt(names.iloc[0])}. Keep one station and one "
@@ -156,9 +191,12 @@ def _station(labels: pd.DataFrame) -> dict[str, str]:
     return {}
 
 
-def _in_order(data: xr.DataArray, timing: Timing, table: Table) -> xr.DataArray:
-    if timing.time is not None:
-        return data.assign_coords(time=timing.time).isel(time=timing.time.argsort(kind="stable"))
+def _in_order(data: xr.DataArray, time: NDArray[Any] | None, table: Table) -> xr.DataArray:
+    if time is not None:
+        order = time.argsort(kind="stable")[: np.count_nonzero(~pd.isna(time))]  # NaT sorts last
+        if not order.size:
+            raise InputError("none of its days exists. Check that this is the right file.")
+        return data.assign_coords(time=time).isel(time=order)
     lines = table.cells.index.to_numpy()
     gaps = np.flatnonzero(np.diff(lines) > 1)
     if 0 < len(gaps) < len(lines) - 1:  # not if every row is followed by one

@@ -17,6 +17,7 @@ from climext._errors import (
 from climext._readers.tables.delimited import refuse
 
 Stamps = NDArray[np.datetime64]
+Mask = NDArray[np.bool_]
 
 # English, German, French, Italian and Spanish. strptime knows only the machine's own language.
 _MONTH_NAMES = (
@@ -79,6 +80,10 @@ _EITHER_ORDER = r"\d\d?[/-]\d\d?[/-]\d{4}"
 _END_OF_FEBRUARY = (
     r"\d{4}[-/.]?0?2[-/.]?(?:29|30)|(?:(?:29|30)[-/.]0?2|0?2[-/.](?:29|30))[-/.]\d{4}"
 )
+_END_OF_MONTH = (
+    r"\d{4}[-/.]?\d\d?[-/.]?(?:29|3[01])"
+    r"|(?:(?:29|3[01])[-/. ]\w+|\d\d?[-/.](?:29|3[01]))[-/. ]\d{4}"
+)
 OTHER_CALENDARS = "Data in other calendars, such as a model's 360 days, need NetCDF"
 _HALF_A_CENTURY = np.timedelta64(50 * 365, "D")
 
@@ -90,8 +95,10 @@ _SWAPPED = (
 )
 
 
-def parse_dates(cells: pd.Series[str], date_format: str | None = None) -> Stamps:
-    """Dates, with or without a time of day.
+def parse_dates(
+    cells: pd.Series[str], date_format: str | None = None, is_void: Mask | None = None
+) -> Stamps:
+    """Dates, with or without a time of day. A row that `is_void` of a value may give NaT.
 
     Forms may mix, since a spreadsheet rewrites the dates from 1900 on and leaves the earlier ones.
     """
@@ -99,10 +106,13 @@ def parse_dates(cells: pd.Series[str], date_format: str | None = None) -> Stamps
     dates = cells.str.replace(_CLOCK, "", regex=True) if has_clock else cells
     days = _days(dates) if date_format is None else _days_in_format(dates, date_format)
     stamps = days + _times_of_day(cells, days) if has_clock else days
-    if (unread := np.isnat(stamps)).any():
+    unread = np.isnat(stamps)
+    if is_void is not None and unread.any():  # such as 29 February 1900, to fill up a month
+        unread &= ~(is_void & dates.str.fullmatch(_END_OF_MONTH).to_numpy(dtype=bool))
+    if unread.any():
         complaint = _complaint(dates, dates[unread].iloc[0], date_format)
-        refuse(cells, pd.Series(stamps, index=cells.index).isna(), complaint)
-    _check_not_swapped(cells, days)
+        refuse(cells, pd.Series(unread, index=cells.index), complaint)
+    _check_not_swapped(cells[~np.isnat(stamps)], days[~np.isnat(stamps)])
     return stamps
 
 

@@ -10,12 +10,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from climext._errors import InputError
+from climext._errors import InputError, Option
 from climext._readers.files import excerpt
 
 _DELIMITERS = ";\t,|"
 _LINES_SEARCHED = 100
 COMMENT = re.compile(r"#( |$|[A-Za-z][a-z])")  # not a spreadsheet's #N/A or ####
+SUMMARY = re.compile(
+    r"(?i)(grand )?(totals?|sum(me)?|mean|average|mittel|moyenne|min|max|count)\b.{0,30}"
+)
+_DATUM = re.compile(r"[-+−]?\d[\d.,:/ -]*")
 _WORD = re.compile(r"[^\W\d_]{4}")
 
 _Cells = tuple[str, ...]  # unlike lists, these cost the garbage collector nothing
@@ -26,6 +30,7 @@ class Header:
     line: int  # counted from 1, as editors do
     delimiter: str
     names: list[str]  # in lower case, with underscores for spaces
+    has_margin: bool = False  # of notes beside the rows, which are no cells
 
 
 def find_header(text: str, accepts: Callable[[Sequence[str]], object]) -> Header | None:
@@ -41,12 +46,17 @@ def find_header(text: str, accepts: Callable[[Sequence[str]], object]) -> Header
     return None
 
 
-def read_table(text: str, header: Header, *, notes_below: bool = True) -> pd.DataFrame:
-    """The cells under the header, as trimmed text, indexed by line number."""
+def read_table(text: str, header: Header, *, trims: bool = True) -> pd.DataFrame:
+    """The cells under the header, indexed by line number. `trims` drops units, totals and notes."""
     _check_names(header)
     rows = [row for row in _rows(text, header) if not _is_filler(row[1], header)]
-    while notes_below and rows and _is_note(rows[-1][1]):
+    if header.has_margin:
+        rows = [(line, cells[: len(header.names)]) for line, cells in rows]
+        rows = [row for row in rows if any(row[1])]
+    while trims and rows and _is_note(rows[-1][1]):
         rows.pop()
+    if trims and len(rows) > 1 and not any(map(_DATUM.fullmatch, rows[0][1])):  # units
+        del rows[0]
     if not rows:
         raise InputError("there is a header but no data under it. Download or export it again.")
     for line, cells in rows:
@@ -109,7 +119,9 @@ def _is_filler(cells: _Cells, header: Header) -> bool:
 
 
 def _is_note(cells: _Cells) -> bool:
-    """Words in a cell of their own. A row cut short, or with another delimiter, has no words."""
+    """A total, or words in a cell of their own. A row that is cut short has no words."""
+    if SUMMARY.fullmatch(next(cell for cell in cells if cell)):
+        return True
     return not any(cells[1:]) and _WORD.search(cells[0]) is not None
 
 
@@ -120,6 +132,8 @@ def _check_width(line: int, cells: _Cells, header: Header, *, is_last: bool) -> 
     advice = (
         "The file seems truncated: download it again, or remove that line."
         if is_last and len(cells) < width
-        else "Give each row one cell per column."
+        else "Give each row one cell per column, or if the header was mistaken, its line as "
+        + Option("header")
+        + "."
     )
-    raise InputError(f"line {line} has {len(cells)} cells where the header has {width}. {advice}")
+    raise InputError(f"line {line} has {len(cells)} cells where the header has {width}. " + advice)

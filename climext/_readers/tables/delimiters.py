@@ -22,6 +22,7 @@ _SPACED_CELL = re.compile(
     rf'"[^"]*"(?!\S)|(?:{DATE_SHAPE}|(?i:date +time))(?!\S)|\S+(?: [(\[][^()\[\]]{{1,20}}[)\]])?'
 )
 _WHOLE_OR_DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(,\d+([eE][-+]?\d+)?)?")
+_SPACED_DATE = re.compile(r"[12]\d{3}( +\d\d?){2,4}")
 _DATE_WEIGHT = 3  # so that a few dated rows count for more than a block of station details
 
 Shape = tuple[Kind, ...]
@@ -64,6 +65,8 @@ def best_split(lines: Sequence[str]) -> Split:
             continue
         if delimiter == "," and _has_decimal_commas(lines, split):
             return _split(lines, ONE_COLUMN)
+        if delimiter == "\t" and any(map(_SPACED_DATE.fullmatch, split.rows[split.usual[-1]])):
+            continue  # spaces part the first columns, and this mark the others
         if len(split.usual) < sum(delimiter not in lines[at] for at in spaced.usual) / 2:
             continue  # only titles or notes have this mark
         if split.digits_read() >= (0.9 if delimiter == "," else 0.5) * least:

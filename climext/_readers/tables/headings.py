@@ -8,7 +8,7 @@ _SPELLINGS = {
     "degC": r"[°º˚] ?c|℃|deg(rees?)?[ _.]{0,2}c(elsius)?|celsius",
     "degF": r"[°º˚] ?f|℉|deg(rees?)?[ _.]{0,2}f(ahrenheit)?|fahrenheit",
     "K": r"(?-i:K)|kelvin",
-    "mm": r"mm|millimet(re|er)s",
+    "mm": r"mm|millimet(re|er)s?",
     "mm day-1": r"mm/d(ay)?|mm d(ay)?-1",
     "cm": r"cm",
     "m": r"(?-i:m)|met(re|er)s",
@@ -27,6 +27,7 @@ _BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
 _TRAILING = re.compile(r"(.*[^\W\d]),?(?: in)? ([°º][CcFf]|mm|hPa)")
 # Only endings that can mean nothing else: tmax_mm may be a monthly mean, and flow_m a model's.
 _SUFFIX = re.compile(r".*[a-z]_(deg_?[cf]|hpa)|(?:rain|pr[ec]|snow)[a-z]*_(mm|cm)", re.IGNORECASE)
+_RAIN = re.compile(r"(?i)rain|pre?ci?p|snow|nieder|pluie|lluvia|neige|^(rr|pr|ppt)\b")
 _LONGEST = 200
 
 _CODE = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![.,]?\d|\w| ?%)"
@@ -45,9 +46,9 @@ class Role(Enum):
 
     DATE = r"(\w+_)?(date|datum|datetime|timestamp|fecha)(_\w+)?|dates|yyyy_?mm_?dd"
     TIME = r"(valid_)?time(_\w+)?|zeit|step"  # dates, times of day, or step numbers
-    YEAR = r"year|yr|yyyy|yy|jahr|an|ann[ée]e|anno|año"
-    MONTH = r"month|mon|mo|mm|monat|mois|mese|mes"
-    DAY = r"day|dy|dd|tag|jour|giorno|d[ií]a"
+    YEAR = r"year|yr|yyyy|yy|jahr|an|ann[ée]e|anno|año|ano|年|년|год"
+    MONTH = r"month|mon|mo|mm|mnth|mth|monat|mois|mese|m[eê]s|月|월|месяц"
+    DAY = r"day|dy|dd|tag|jour|giorno|d[ií]a|日|일|день"
     DAY_OF_YEAR = r"doy|yday|day_?of_?(the_)?year|julian_day"
     HOUR = r"hour|hr|hh|stunde|heure"
     MINUTE = r"minutes?"
@@ -60,7 +61,7 @@ class Role(Enum):
     ID = r"id|code|index|idx|row|no|nr|unnamed_\d+"
     REMARK = (
         r"(\w+_)?(\w?flags?|qc|qa|quality|qualit[äé]t?|status|attributes)(_\w+)?"
-        r"|remarks?|comments?|notes?|source|units?|weekday"
+        r"|remarks?|comments?|notes?|source|units?|weekday|ind|\w+_cd|kvalitet"
     )
 
 
@@ -68,11 +69,41 @@ CALENDAR = frozenset({Role.DATE, Role.TIME, Role.YEAR, Role.MONTH, Role.DAY})
 
 
 def role_of(heading: str) -> Role | None:
-    """None for a heading that may stand over values."""
+    """None for a heading that may stand over values. One in two languages may say it in either."""
     if len(heading) > _LONGEST:
         return None
-    key = "_".join(re.findall(r"[^\W_]+", re.split(r"[(\[]", heading)[0].lower()))
+    if role := _role(re.split(r"[(\[]", heading)[0]):
+        return role
+    first, *others = map(str.strip, re.split(r"[/|(\[]", heading))
+    if len(others) != 1 or units_of(heading) or units_of(first):
+        return None
+    own, other = _role(first), _role(others[0])
+    # "Rain/day" is no day, so the first half must agree or be in a script that is not known.
+    is_foreign = not re.search("[A-Za-z]", first) and others[0][:1].isupper()
+    return other if own is other or is_foreign else own if own in CALENDAR else None
+
+
+def _role(words: str) -> Role | None:
+    key = "_".join(re.findall(r"[^\W_]+", words.lower()))
     return next((role for role in Role if re.fullmatch(role.value, key)), None)
+
+
+def spellings(heading: str) -> set[str]:
+    """How a user may name a column, in lower case: whole, or either language, without units."""
+    bare = re.sub(r"[(\[][^()\[\]]*[)\]]", "", heading[:_LONGEST])
+    return {own.strip().lower() for own in (heading, bare, *re.split(r"[/|]", bare))}
+
+
+def is_rain(name: str, units: str | None) -> bool:
+    return units in ("mm", "mm day-1", "inch") or _RAIN.search(name) is not None
+
+
+def units_in_legend(name: str, lines: Sequence[str]) -> str | None:
+    """From a line above the table that starts with the column's name and ends with its unit."""
+    for line in lines:
+        if len(line) < _LONGEST_LINE and re.match(rf"[# ]*{re.escape(name)} *[:=;,\t]", line):
+            return units_of(re.split(r"[(\[;,\t]", line.rstrip(" ;,\t"))[-1])
+    return None
 
 
 def units_of(text: str) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from climext._errors import InputError
+from climext._errors import InputError, Option
 from climext._readers.files import excerpt
 from climext._readers.tables.cells import Kind, kind_of
 from climext._readers.tables.delimited import COMMENT, Header, read_table
@@ -19,7 +19,7 @@ from climext._readers.tables.delimiters import (
     best_split,
     split_line,
 )
-from climext._readers.tables.headings import CALENDAR, Role, role_of, units_of
+from climext._readers.tables.headings import CALENDAR, role_of, units_of
 
 _LINES_SAMPLED = 300
 _CHARACTERS_SAMPLED = 100_000
@@ -35,20 +35,36 @@ class Table:
     cells: pd.DataFrame  # trimmed text, indexed by line number
     unnamed: frozenset[str]  # the columns that had no heading, and are called column_1 and so on
     above: Sequence[str]  # the lines before the first row
+    repeated: frozenset[str] = frozenset()  # headings, of which only the first keeps its name
+    header: int = 0  # its line
 
 
-def find_table(text: str) -> Table:
+def find_table(text: str, header: int | None = None) -> Table:
+    """`header` is its line if the user gave one, or 0 for none."""
     lines = text.split("\n")
+    skipped = max((header or 0) - 1, 0)
+    above, lines = lines[:skipped], lines[skipped:] or [""]
     split = best_split(_sample(lines))
     if not split.usual:
-        raise _no_table(lines)
+        raise _no_table(above + lines)
     top, headings = _header(lines, split)
+    if header:
+        top, headings = 0, _headings(lines[0], split)
+    elif header == 0:
+        top, headings = _first_row(split) - 1, []
     start = _skip_units(split, top + 1, headings) if headings else top + 1
     body = lines[start : _end_of_rows(lines, split)]
     if headings:  # files pasted together repeat it
         body = ["" if line == lines[top] else line for line in body]
-    headings = _fit_to_rows(headings, split, lines[split.usual[0]])
-    _check_repeats(headings, top + 1)
+    has_margin = "" in headings[len(split.shape) : len(split.shape) + 1] and any(
+        headings[len(split.shape) :]
+    )
+    headings = _fit_to_rows(
+        headings[: len(split.shape)] if has_margin else headings, split, lines[split.usual[0]]
+    )
+    repeated = frozenset(own for own, count in Counter(headings).items() if own and count > 1)
+    if dated := [own for own in repeated if role_of(own) in CALENDAR]:
+        raise repeats(dated[0], skipped + top + 1)
     names = _distinct_names(headings)
     delimiter = split.delimiter
     if delimiter == SPACES:
@@ -56,10 +72,10 @@ def find_table(text: str) -> Table:
     elif delimiter == ONE_COLUMN:  # pandas writes a lone missing value so
         body = ["NA" if line == '""' else line for line in body]
     body = ["" if _RULE.fullmatch(line[:200]) else line for line in body]
-    text = "\n" * start + "\n".join(body)
-    cells = read_table(text, Header(start, delimiter, names), notes_below=False)
+    text = "\n" * (skipped + start) + "\n".join(body)
+    cells = read_table(text, Header(skipped + start, delimiter, names, has_margin), trims=False)
     unnamed = frozenset(n for n, h in zip(names, headings, strict=True) if not h)
-    return Table(cells, unnamed, lines[: cells.index[0] - 1])
+    return Table(cells, unnamed, (above + lines)[: cells.index[0] - 1], repeated, skipped + top + 1)
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
@@ -78,7 +94,11 @@ def _no_table(lines: Sequence[str]) -> InputError:
         return InputError("the file is empty. Download or export it again.")
     return InputError(
         f"unknown format, starting with {excerpt(first)}: there is no data in rows of dates or "
-        f"numbers in its first {_LINES_SAMPLED} lines. Check that this is the right file."
+        f"numbers in its first {_LINES_SAMPLED} lines. Check that this is the right file, or give "
+        + Option("header")
+        + " or "
+        + Option("encoding")
+        + "."
     )
 
 
@@ -87,7 +107,7 @@ def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
 
     Only lines above the header are passed over unread, so it is sought above every row with data.
     """
-    first = next((at for at in range(split.usual[0]) if _is_like_data(at, split)), split.usual[0])
+    first = _first_row(split)
     above = {at: _headings(lines[at], split) for at in reversed(range(first))}
     above = {at: row for at, row in above.items() if _is_wordy(row)}
     above = {at: row for at, row in above.items() if not (_is_units(row) and at - 1 in above)}
@@ -103,9 +123,30 @@ def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
         if not any(map(_is_datum, row)) or _names_dates(row) or split.delimiter == SPACES:
             return at, row
     for at, row in list(above.items())[:1]:
-        if at not in plain and len(row) == width:  # as numpy writes it
+        # As numpy writes it, and not a station's name and place.
+        if at not in plain and len(row) == width and not any(cell[:1].isdigit() for cell in row):
             return at, row
     return -1, []
+
+
+def _first_row(split: Split) -> int:
+    """Of the data. Small blocks above, each under a header of its own, describe the station."""
+    usual = split.usual[0]
+    like_data = [at for at in range(usual) if _is_like_data(at, split)]
+    for at in reversed(range(1, usual)):
+        row, earlier = split.rows[at], [own for own in like_data if own < at]
+        starts_block = (
+            not any(split.rows[at - 1]) and _is_wordy(row) and not any(map(_is_datum, row))
+        )
+        if (
+            starts_block
+            and len(row) >= len(split.shape)
+            and earlier
+            and earlier[0]
+            and split.rows[earlier[0] - 1] != row
+        ):
+            return next((own for own in like_data if own > at), usual)
+    return next(iter(like_data), usual)
 
 
 def _is_title(row: Sequence[str], split: Split) -> bool:
@@ -171,7 +212,9 @@ def _is_units(row: Sequence[str]) -> bool:
 
 def _skip_units(split: Split, at: int, headings: list[str]) -> int:
     """Move a row of units into the headings, and give the place of the next row."""
-    row = split.rows[at]
+    row = split.rows[at] if at < len(split.rows) else []
+    if row and all(re.fullmatch(r"\d+[sdn]", cell) for cell in row):  # the widths and types of RDB
+        return at + 1
     is_undated = any(
         kind in DATA and role_of(heading) in CALENDAR and not cell
         for kind, heading, cell in zip(split.shape, headings, row, strict=False)
@@ -196,14 +239,14 @@ def _fit_to_rows(headings: list[str], split: Split, first_row: str) -> list[str]
     return headings
 
 
-def _check_repeats(headings: Sequence[str], line: int) -> None:
-    """Of blocks side by side only one would be read. A 'flag' after each column does no harm."""
-    for heading, count in Counter(headings).items():
-        if heading and count > 1 and role_of(heading) is not Role.REMARK:
-            raise InputError(
-                f"line {line} repeats the heading {excerpt(heading)}. Put blocks that stand side "
-                "by side under one another, or give each column its own name."
-            )
+def repeats(heading: str, line: int) -> InputError:
+    """Of blocks side by side only one would be read."""
+    return InputError(
+        f"line {line} repeats the heading {excerpt(heading)}. Put blocks that stand side by side "
+        "under one another, or give each column its own name. If that line is not the header, give "
+        + Option("header")
+        + "."
+    )
 
 
 def _distinct_names(headings: Sequence[str]) -> list[str]:

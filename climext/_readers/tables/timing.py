@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 from climext._errors import InputError, InPython, Option
 from climext._readers.files import excerpt
 from climext._readers.tables.cells import Kind, kind_of, parse_numbers
-from climext._readers.tables.dates import MONTHS, OTHER_CALENDARS, Stamps, parse_dates, read_format
+from climext._readers.tables.dates import (
+    MONTHS,
+    OTHER_CALENDARS,
+    Mask,
+    Stamps,
+    parse_dates,
+    read_format,
+)
 from climext._readers.tables.delimited import refuse
 from climext._readers.tables.headings import Role, role_of
 from climext._readers.tables.layout import Table
@@ -34,22 +41,30 @@ _Parts = Mapping[Role, "pd.Series[str]"]
 
 @dataclass(frozen=True)
 class Timing:
-    time: NDArray[Any] | None  # dates, step numbers, or nothing but the order of the rows
+    table: Table
+    date_format: str | None
+    parts: _Parts
+    dated: list[str]
     columns: frozenset[str]  # those that hold no values
 
+    @classmethod
+    def of(cls, table: Table, date_format: str | None) -> Timing:
+        cells, parts = table.cells, _parts(table)
+        dated = [str(name) for name in cells if _holds_dates(cells[name], date_format)]
+        clocks = [name for name in cells if _mostly(cells[name], Kind.CLOCK)]
+        used = frozenset(map(str, [*dated, *clocks, *(part.name for part in parts.values())]))
+        return cls(table, date_format, parts, dated, used)
 
-def find_timing(table: Table, date_format: str | None) -> Timing:
-    cells = table.cells
-    parts = _parts(table)
-    dated = [name for name in cells if _holds_dates(cells[name], date_format)]
-    clocks = [name for name in cells if _mostly(cells[name], Kind.CLOCK)]
-    used = frozenset(map(str, [*dated, *clocks, *(part.name for part in parts.values())]))
-    if dated:
-        dates = cells[_date_column(cells, list(map(str, dated)))]
-        return Timing(_with_hours(parse_dates(dates, date_format), table, parts), used)
-    if Role.YEAR in parts and (Role.DATE not in parts or Role.MONTH in parts):
-        return Timing(_with_hours(_from_parts(parts, cells), table, parts), used)
-    return Timing(_without_dates(parts, date_format), used)
+    def time(self, is_void: Mask) -> NDArray[Any] | None:
+        """Dates, step numbers, or None. A day that does not exist is NaT, if its row `is_void`."""
+        cells, parts = self.table.cells, self.parts
+        if self.dated:
+            days = parse_dates(cells[_date_column(cells, self.dated)], self.date_format, is_void)
+        elif Role.YEAR in parts and (Role.DATE not in parts or Role.MONTH in parts):
+            days = _from_parts(parts, cells, is_void)
+        else:
+            return _without_dates(parts, self.date_format)
+        return _with_hours(days, self.table, parts)
 
 
 def _parts(table: Table) -> dict[Role, pd.Series[str]]:
@@ -71,11 +86,18 @@ def _parts(table: Table) -> dict[Role, pd.Series[str]]:
 
 def _unnamed_parts(table: Table) -> dict[Role, pd.Series[str]]:
     columns = [table.cells[name] for name in table.cells if name in table.unnamed][:6]
+    numbers = [pd.to_numeric(column, errors="coerce") for column in columns]
     for at in range(len(columns) - 3):
-        parts = dict(zip(_YMD, columns[at : at + 3], strict=True))
-        numbers = {role: pd.to_numeric(part, errors="coerce") for role, part in parts.items()}
-        if all(n.between(*_RANGES[role]).mean() > 0.5 for role, n in numbers.items()):
-            return parts
+        fits = {
+            order: min(
+                own.between(*_RANGES[role]).mean()
+                for role, own in zip(order, numbers[at:], strict=False)
+            )
+            for order in (_YMD, _YMD[::-1], (Role.MONTH, Role.DAY, Role.YEAR))
+        }
+        best, second, _ = sorted(fits, key=fits.__getitem__, reverse=True)
+        if fits[best] > max(0.5, fits[second]):
+            return dict(zip(best, columns[at:], strict=False))
     return {}
 
 
@@ -103,7 +125,11 @@ def _date_column(cells: pd.DataFrame, dated: list[str]) -> str:
     plain = [name for name in dated if name.lower() in ("date", "datum", "time", "day")]
     named = [name for name in dated if role_of(name) in (Role.DATE, Role.TIME)]
     changing = [name for name in dated if cells[name].nunique() > 1]
-    for found in (dated, plain, changing, named):
+    # Beside the start and the end of each period, the day that it stands for.
+    whole_days = [name for name in changing if ":" not in cells[name].iloc[0]] * (
+        len(changing) == 3
+    )
+    for found in (dated, plain, changing, named, whole_days):
         if len(found) == 1:
             return found[0]
     raise InputError(
@@ -125,7 +151,7 @@ def _whole_numbers(cells: pd.Series[str], role: Role) -> NDArray[np.int64]:
     return np.array(numbers, dtype=np.int64)
 
 
-def _from_parts(parts: _Parts, cells: pd.DataFrame) -> Stamps:
+def _from_parts(parts: _Parts, cells: pd.DataFrame, is_void: Mask) -> Stamps:
     start = (_whole_numbers(parts[Role.YEAR], Role.YEAR) - 1970).astype("datetime64[Y]")
     day, role = parts.get(Role.DAY_OF_YEAR, parts.get(Role.DAY)), Role.DAY_OF_YEAR
     if Role.MONTH in parts and (day is None or Role.DAY in parts or Role.DATE in parts):
@@ -140,8 +166,8 @@ def _from_parts(parts: _Parts, cells: pd.DataFrame) -> Stamps:
     days = start + (_whole_numbers(day, role) - 1).astype("timedelta64[D]")
     overruns = pd.Series(days.astype(start.dtype) != start, index=day.index)
     complaint = f"is a day that its month or year does not have. Remove the row. {OTHER_CALENDARS}"
-    refuse(day, overruns, complaint)
-    return np.array(days, dtype="datetime64[s]")
+    refuse(day, overruns & ~is_void, complaint)
+    return np.where(overruns, np.datetime64("NaT"), days).astype("datetime64[s]")
 
 
 def _check_days_of_year(years: Stamps, days: pd.Series[str]) -> None:
@@ -169,7 +195,7 @@ def _check_one_row_each(periods: Stamps, years: pd.Series[str], cells: pd.DataFr
 
 def _with_hours(days: Stamps, table: Table, parts: _Parts) -> Stamps:
     """Add a time of day from its own column, if days repeat. Else it may be when a peak came."""
-    if len(np.unique(days)) == len(days):
+    if len(np.unique(real := days[~np.isnat(days)])) == len(real):
         return days
     clocks = [table.cells[name] for name in table.cells if _mostly(table.cells[name], Kind.CLOCK)]
     if clocks and role_of(str(clocks[0].name)) is not None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
-from climext._errors import InputError
+from climext._errors import InputError, Option
 from climext._readers.files import excerpt
 from climext._readers.tables.cells import Kind, kind_of
 from climext._readers.tables.delimiters import DATA
@@ -22,12 +22,12 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _Rows = list[list[str]]
 
 
-def to_text(data: bytes) -> str:
+def to_text(data: bytes, sheet: str | None = None) -> str:
     """The one sheet that holds a table, with tabs between cells and a line for each row."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-            rows = _read(data)
+            rows = _read(data, sheet)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever zipfile and its XML parser raise
@@ -39,11 +39,16 @@ def to_text(data: bytes) -> str:
     return "".join("\t".join(row + [""] * (width - len(row))) + "\n" for row in rows)
 
 
-def _read(data: bytes) -> _Rows:
+def _read(data: bytes, name: str | None) -> _Rows:
     import openpyxl
 
     with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
-        sheet = _choose_sheet([s for s in book.worksheets if s.sheet_state == "visible"])
+        named = [s for s in book.worksheets if s.title.lower() == str(name).lower()]
+        if name is not None and not named:
+            listed = ", ".join(excerpt(s.title) for s in book.worksheets[:10])
+            raise InputError(Option("sheet", name) + f" is not among its sheets, {listed}.")
+        visible = [s for s in book.worksheets if s.sheet_state == "visible"]
+        sheet = _choose_sheet(visible if name is None else named)
         rows = list(_rows(sheet))
     if _has_formulas(data):
         with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book:
@@ -61,7 +66,7 @@ def _choose_sheet(sheets: list[Any]) -> Any:
         names = ", ".join(excerpt(sheet.title) for sheet in tables[:10])
         raise InputError(
             f"the workbook has several sheets that may hold data: {names}. "
-            "Hide the others, or save the one to read as a file of its own."
+            "Name one with " + Option("sheet") + "."
         )
     return tables[0]
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from climext._readers.files import decode
-from climext._readers.tables.columns import read
+from tests.readers.samples import read_table as read
 
 DATE_COLUMNS = [
     *({"Date": form} for form in ("%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y")),

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from climext import InputError
-from climext._readers.tables import columns, workbook
+from climext._readers.tables import workbook
+from tests.readers.samples import read_table
 
 ROWS = [
     ['"Old" observatory'],
@@ -45,7 +46,7 @@ def edited(data, old, new):
 
 
 def read(data):
-    return columns.read(workbook.to_text(data))
+    return read_table(workbook.to_text(data))
 
 
 def test_dates_units_and_every_digit():
