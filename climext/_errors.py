@@ -6,10 +6,12 @@ advice, and keeps its parts, so that the command line can word it with its own f
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
+_LONGEST_SHOWN = 200
 _PACKAGE = str(Path(__file__).parent)
 
 Flags = Mapping[str, str]  # the shell's flag for each keyword
@@ -87,6 +89,25 @@ def message_of(error: BaseException) -> str:
     return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """The libraries' errors on a full disk name neither the file nor, at times, the cause."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if type(error) is not RuntimeError and not isinstance(error, OSError):
+            raise
+        reason = getattr(error, "strerror", None) or str(error)
+        raise InputError(
+            f"Cannot write {path} ({reason}). Check the free space, any quota or limit on file "
+            "size, and the permissions, or choose another -o. Then run this again."
+        ) from None
+
+
+def listed(names: Sequence[str], most: int = 40) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
 def did_you_mean(name: str, value: object) -> Message:
     return " Did you mean " + Option(name, value) + "?"
 
@@ -103,7 +124,8 @@ def sentence(phrase: str) -> str:
 
 def _shown(value: object, otherwise: Callable[[object], str] = repr) -> str:
     """Numbers without the dust of arithmetic: 1 − 0.99 is 0.01."""
-    return f"{value:.10g}" if isinstance(value, float) else otherwise(value)
+    text = f"{value:.10g}" if isinstance(value, float) else otherwise(value)
+    return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "…"
 
 
 def _capitalized(phrase: str) -> str:

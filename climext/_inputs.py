@@ -37,7 +37,8 @@ RUN_LENGTHS = tuple(range(1, 13))
 # Far above real use: they turn a slip into a message, and not into a frozen machine.
 MOST_RESULT_BYTES = 2**29  # for one cell: the usual sliding test takes a thousandth of this
 MOST_EXCEEDANCES = 2 * 10**8  # for one cell, over all windows and thresholds
-MOST_QUESTIONS = 5_000  # periods or values, times climates
+MOST_LISTED = 100_000  # numbers in one argument; also periods or values, times climates
+MOST_RESAMPLES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -95,14 +96,33 @@ def seed_or_fresh(seed: int | None) -> int:
 def bootstrap_for(interval: str | None, n_resamples: int, seed: int | None) -> Bootstrap | None:
     if interval != "bootstrap":
         return None
-    return Bootstrap(whole_number("n_resamples", n_resamples, minimum=19), seed_or_fresh(seed))
+    if (count := whole_number("n_resamples", n_resamples, minimum=19)) > MOST_RESAMPLES:
+        raise InputError(
+            Option("n_resamples", count) + f" is over the limit of {MOST_RESAMPLES:,}. "
+            "A few thousand are plenty."
+        )
+    return Bootstrap(count, seed_or_fresh(seed))
+
+
+def check_length(name: str, value: Any) -> None:
+    """Before a range is spelled out."""
+    if isinstance(value, range):
+        length = (value.stop - value.start) // value.step  # len() overflows
+    else:
+        length = len(value) if isinstance(value, list | tuple) else getattr(value, "size", 1)
+    if length > MOST_LISTED:
+        raise InputError(
+            Option(name) + f" has {length:,} numbers, and the limit is {MOST_LISTED:,}. "
+            "Ask for fewer, or in parts."
+        )
 
 
 def numbers(name: str, value: Any) -> Floats:
     """A number or a list of distinct numbers, as an array of as many dimensions."""
+    check_length(name, value)
     try:
         array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
     if array.ndim > 1 or array.size == 0 or np.isinf(array).any() or value is None:
         raise InputError(
@@ -272,8 +292,8 @@ def check_fits_in_memory(n_bytes: int) -> None:
 
 
 def check_questions(sizes: dict[Any, int]) -> None:
-    if math.prod(sizes.values()) > MOST_QUESTIONS:
+    if math.prod(sizes.values()) > MOST_LISTED:
         asked = " × ".join(f"{size:,} {name}" for name, size in sizes.items())
         raise InputError(
-            f"{asked} is too much for one call: the limit is {MOST_QUESTIONS:,}. Ask for fewer."
+            f"{asked} is too much for one call: the limit is {MOST_LISTED:,}. Ask for fewer."
         )

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from climext import _geography
-from climext._errors import InputError
+from climext._errors import InputError, listed
 from climext._kernels.faults import Fault
 from climext._version import __version__
 
@@ -191,13 +191,30 @@ def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> 
 def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
     """Check that `result` came from the right function, and from a release that this one reads."""
     if not isinstance(result, xr.Dataset) or not all(name in result.variables for name in names):
-        held = list(result.data_vars) if isinstance(result, xr.Dataset) else type(result).__name__
+        if _is_short_of(result, names):
+            raise InputError(
+                "This result on a field keeps neither every test nor every peak, which this needs. "
+                "Run the analysis again with --full, or in Python full=True."
+            )
+        held = (
+            listed(list(map(str, result.data_vars)), 12)
+            if isinstance(result, xr.Dataset)
+            else type(result).__name__
+        )
         raise InputError(f"Got {held}, but the result of {made_by} is needed, with {list(names)}.")
     if result.attrs.get("climext_format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InputError(
             f"This result has format {result.attrs['climext_format_version']}, and climext "
             f"{__version__} reads up to format {FORMAT_VERSION}. Upgrade climext."
         )
+
+
+def _is_short_of(result: Any, names: tuple[str, ...]) -> bool:
+    """Whether the result of a whole analysis would have had the `names`, had it kept everything."""
+    kept_in_full = {"study": "statistic", "pot": "peak"}.get(
+        getattr(result, "attrs", {}).get("analysis", "")
+    )
+    return isinstance(result, xr.Dataset) and kept_in_full in names and kept_in_full not in result
 
 
 def prefixed(prefix: str, result: xr.Dataset, names: Sequence[str] | None = None) -> xr.Dataset:

@@ -62,8 +62,8 @@ EXPLANATIONS = {
     Fault.NO_WHOLE_GAP: "every gap crosses a break, which gives NaN"
     + InPython(" (use gaps='joined')"),
     Fault.COARSE_ROUNDING: (
-        "the values are rounded so coarsely that the fit is biased and its intervals are far too "
-        "narrow (use a record with finer steps"
+        "the values are rounded so coarsely, or so unevenly, that the fit is biased and its "
+        "intervals are far too narrow (use a record with finer steps, or round all values alike"
         + InPython(", or in a fit of sizes a lower threshold and rounding='auto'")
         + ")"
     ),

@@ -1,3 +1,6 @@
+import gzip
+import zipfile
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -36,3 +39,51 @@ def test_a_result_larger_than_memory_points_to_chunks(station):
     values = np.broadcast_to(station.values, (10**8, station.size))
     with pytest.raises(climext.InputError, match=r"da\.chunk\(\)"):
         xr.DataArray(values, {"time": station.time}, ("cell", "time")).kgaps.sliding_test()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda da: da.kgaps.fit(q=0.97, k=1, interval="bootstrap", n_resamples=10**9),
+        lambda da: da.kgaps.test(k=range(10**9)),
+        lambda da: da.kgaps.test(k=range(10**30)),
+        lambda da: da.pot.regress("year", k=range(10**9)),
+        lambda da: da.pot.fit(q=0.97, k=1, season="JJA").pot.return_level(np.arange(1.0, 10**6)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::climext.DataWarning")
+def test_a_slip_of_many_zeros_is_refused(station, call):
+    with pytest.raises(climext.InputError, match=r"^.{,99}limit"):
+        call(station)
+
+
+@pytest.mark.parametrize(
+    ("row", "count", "noun"),
+    [
+        (b"\n", 4 * 10**6, "lines"),
+        (b"1," * 99 + b"\n", 3 * 10**5, "cells"),
+        (b"1 ", 10**5, "columns"),
+    ],
+)
+def test_a_small_archive_of_a_huge_table_is_refused(tmp_path, row, count, noun):
+    (tmp_path / "x.gz").write_bytes(gzip.compress(b"x\n" + row * count, 1))
+    with pytest.raises(climext.InputError, match=f"{noun}, and the limit"):
+        climext.open_dataarray(tmp_path / "x.gz")
+
+
+def test_a_workbook_is_measured_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr("climext._readers.limits.TEXT_BYTES", 10**5)
+    with zipfile.ZipFile(tmp_path / "x.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", "x" * 10**6)
+    with pytest.raises(climext.InputError, match="which is the limit"):
+        climext.open_dataarray(tmp_path / "x.xlsx")
+
+
+def test_many_columns_are_counted_and_not_listed(run, tmp_path):
+    names = ",".join(f"x{n}" for n in range(1000))
+    (tmp_path / "x.csv").write_text(
+        f"date,{names}\n" + "".join(f"2000-01-0{n}{',1' * 1000}\n" for n in (1, 2))
+    )
+    out = run("info", tmp_path / "x.csv").out
+    assert "and 960 more" in out
+    assert len(out) < 3000

@@ -243,7 +243,7 @@ def _analyse(da: xr.DataArray, plan: _Plan, with_pairs: bool = False) -> xr.Data
     ]
     if event is not None:
         parts.append(_results.described({"event_value": event}, _results.units_of(da)))
-    if plan.event_year is not None and plan.event_steps is None:
+    if event is not None and plan.event_year is not None and plan.event_steps is None:
         whole = gev.maxima(da, **own.sample).sel(year=plan.event_year).reset_coords(drop=True)
         parts.append(_results.described({"event_incomplete": whole.isnull() & event.notnull()}))
     if plan.event_year is not None:

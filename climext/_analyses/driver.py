@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import xarray as xr
@@ -11,6 +11,7 @@ from climext import _results, _status
 from climext._analyses.pairs import PairSettings
 from climext._apply import cells
 from climext._apply.cellwise import Cellwise
+from climext._errors import warn
 from climext._report.page import Report
 from climext._time import daily
 from climext._time.axis import TimeAxis, time_axis
@@ -40,7 +41,14 @@ class Analysis(Generic[Settings]):
 
     def report(self, result: xr.Dataset) -> Report:
         pages = self.pages()
-        return (pages.field if result[self.status].ndim else pages.station)(result)
+        report = (pages.field if result[self.status].ndim else pages.station)(result)
+        if absent := result.attrs.get("absent_months"):
+            return replace(report, cautions=[_absence(absent), *report.cautions])
+        return report
+
+
+def _absence(months: str) -> str:
+    return f"The record has no dates in {months}, which count as missing. Check for an absent file."
 
 
 def _with_dask_or_at_once(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
@@ -61,7 +69,10 @@ def run(
         result = analysis.at_station(series, settings)
         yield _described(result, analysis, series, time_axis(series, axis.dim))
         return
+    if absent := daily.absent_months(axis, settings.season):
+        warn(_absence(absent))
     with spread(analysis.on_field(da, axis, settings)) as result:
+        result = result.assign_attrs({"absent_months": absent} if absent else {})
         if analysis.across_field:
             result = analysis.across_field(result)
         if _status.should_speak(result[analysis.status]):

@@ -1,5 +1,6 @@
 """The program `climext`: its commands, and one line for each failure."""
 
+import errno
 from collections.abc import Sequence
 
 import click
@@ -33,7 +34,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.fail(in_shell(message_of(error), console.flags_of(program)))
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        console.fail(f"{place}{error.strerror or error}.")
+        is_full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+        remedy = " Make room on the disks of -o and of NUMBA_CACHE_DIR." * is_full
+        console.fail(f"{place}{error.strerror or error}.{remedy}")
+    except MemoryError:
+        console.fail("Out of memory. Take fewer cells or years, or give this process more.")
     except click.Abort:
         console.fail("Interrupted. On a grid, repeat the command to resume.")
         return 130

@@ -16,6 +16,7 @@ from climext._analyses.attribution import ATTRIBUTION, LEVELS_BY_CLIMATE, PERIOD
 from climext._analyses.return_levels import RETURN_LEVELS
 from climext._analyses.study import STUDY
 from climext._analyses.study import study as study_in_memory
+from climext._apply import cells
 from climext._apply.cellwise import Cellwise
 from climext._cli import console
 from climext._cli.options import (
@@ -27,12 +28,17 @@ from climext._cli.options import (
     reading_options,
 )
 from climext._cli.output import Output
-from climext._readers import VariableNeeded, open_covariate, open_dataarray
+from climext._errors import InputError, listed
+from climext._kernels.faults import Fault
+from climext._outputs import EVENTS
+from climext._readers import VariableNeeded, files_of, open_covariate, open_dataarray
 from climext._readers.catalog import local_file, records
 from climext._report.overview import by_station, describe
 from climext._report.page import Report
 from climext._runs.run import run_in_blocks
+from climext._runs.source import Source
 from climext._runs.workers import Resources
+from climext._status import EXPLANATIONS
 
 _MOST_DESCRIBED = 4
 
@@ -50,22 +56,30 @@ def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
         }
         recorded["daily_from"] = job.da.attrs.get("daily_from")
         output.mention_earlier()
-        files = selection.files()
-        return run_in_blocks(job, files, recorded, output.folder, resources, console.progress)
+        source = Source(selection.files(), selection.dates_in)
+        return run_in_blocks(job, source, recorded, output.folder, resources, console.progress)
 
     with console.data_warnings() as warnings:
         da, axis = selection.open()
+        inputs = selection.files()
         if given.get("covariate") not in (None, "year"):
             opened["covariate"] = open_covariate(
                 given["covariate"],
                 given.pop("covariate_variable"),
                 smooth_years=given["smooth_years"],
             )
+            inputs += files_of(given["covariate"])
         elif given.pop("covariate_variable", None) or given.get("smooth_years"):
             raise click.UsageError("--covariate year has no columns, and needs no smoothing.")
         settings = analysis.settings(dim=axis.dim, **given | opened)
+        has_events = analysis is RETURN_LEVELS and not cells.is_field(da, axis.dim)
+        output.check_free([EVENTS] * has_events, inputs)
         with driver.run(analysis, da, axis, settings, in_blocks) as result:
-            output.publish(result.assign_attrs(selection.attrs()), analysis.report, warnings)
+            is_empty = (result[analysis.status] & int(Fault.NO_DATA)).all().compute()
+            if not is_empty:
+                output.publish(result.assign_attrs(selection.attrs()), analysis.report, warnings)
+        if is_empty:  # raised out here, so that the finished run is cleared away
+            raise InputError(f"In all series of {selection.source}, {EXPLANATIONS[Fault.NO_DATA]}.")
 
 
 @click.command()
@@ -156,11 +170,13 @@ def info(source: str, variable: str | None, **options: Any) -> None:
         try:
             records = [open_dataarray(source, variable, **options)]
         except VariableNeeded as several:
-            names = (several.usual or several.names)[:_MOST_DESCRIBED]
+            names = (several.usual or several.names)[
+                : _MOST_DESCRIBED if len(several.names) < 100 else 1
+            ]
             records = [open_dataarray(source, name, **options) for name in names]
         attrs = records[0].attrs
         keys = ("source", "format", "station", "credit", "variables")
-        console.table({key: str(attrs[key]) for key in keys if key in attrs})
+        console.table({key: listed(str(attrs[key]).split(", ")) for key in keys if key in attrs})
         for record in records:
             click.echo()
             console.table(describe(record))
@@ -178,6 +194,7 @@ def info(source: str, variable: str | None, **options: Any) -> None:
 def demo(output: Path) -> None:
     """Study a simulated station whose θ is known. Needs no data and no network."""
     destination = Output.checked(output)
+    destination.check_free()
     station = simulate.station(seed=0)
     result = study_in_memory(station, season="JJA")
     truth = station["true_theta"].groupby("time.year").mean().to_numpy()

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -12,11 +13,11 @@ import xarray as xr
 
 from climext import _geography
 from climext._apply import cells
-from climext._cli.output import FORMATS
 from climext._kernels.point_process import MODELS
+from climext._outputs import FORMATS
 from climext._readers import files_of, open_dataarray
 from climext._time import daily, hourly
-from climext._time.axis import TimeAxis, find_time_dim
+from climext._time.axis import TimeAxis, find_time_dim, time_axis
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -69,6 +70,11 @@ _ANALYSIS = [
     click.option("--daily", type=click.Choice(hourly.REDUCTIONS), help="Reduce hourly input."),
     click.option(
         "--max-missing", type=float, metavar="SHARE", help="Of a day's steps.  [default: 0]"
+    ),
+    click.option(
+        "--running-totals/--no-running-totals",
+        default=None,
+        help="Whether hourly values add up through the day.  [default: as they show]",
     ),
     click.option("--season", help="Months, as JJA or 6,7,8.  [default: all]"),
     click.option(
@@ -132,6 +138,7 @@ class Selection:
     bbox: str | None = None
     daily: Literal["min", "max", "mean", "sum"] | None = None
     max_missing: float | None = None
+    running_totals: bool | None = None
 
     @classmethod
     def taken_from(cls, given: dict[str, Any]) -> Self:
@@ -150,14 +157,26 @@ class Selection:
             if not cells.is_field(da, find_time_dim(da)):  # so that its lost days can be named
                 da = da.compute()
             da = hourly.to_daily(
-                da, self.daily, max_missing=self.max_missing or 0, start=self.start, end=self.end
+                da,
+                self.daily,
+                max_missing=self.max_missing or 0,
+                running_totals=self.running_totals,
+                start=self.start,
+                end=self.end,
             )
-        elif self.max_missing is not None:
-            raise click.UsageError("--max-missing needs --daily.")
+        elif (self.max_missing, self.running_totals) != (None, None):
+            raise click.UsageError("--max-missing and --running-totals need --daily.")
         return daily.daily_record(da, self.start, self.end)
 
     def files(self) -> list[Path]:
         return files_of(self.source)
+
+    def dates_in(self, file: Path) -> tuple[int, int]:
+        """The first and last of one of the files, as numbers such as 19500131."""
+        with warnings.catch_warnings(action="ignore"):
+            da = open_dataarray(file, self.variable, **self.reading)
+        first, last = daily.extent(time_axis(da, None)).values()
+        return daily.as_number("start", first, 1), daily.as_number("end", last, 1)
 
     def attrs(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("bbox", "daily", "max_missing")}

@@ -13,11 +13,9 @@ import click
 import xarray as xr
 
 from climext._cli import console
-from climext._errors import InputError
+from climext._errors import InputError, writing
+from climext._outputs import EVENTS, FORMATS, REPORT, is_ours
 from climext._report.page import Report
-
-FORMATS = {"netcdf": "results.nc", "zarr": "results.zarr"}
-REPORT = "report.html"
 
 _ASIDE = ".climext-writing-"
 
@@ -30,15 +28,32 @@ class Output:
     @classmethod
     def checked(cls, folder: Path, file_format: str = "netcdf") -> Self:
         """Refuse now what would fail only after the analysis."""
-        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        existing = next(
+            path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
+        )
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, and -o needs a folder. Choose another.")
-        if not os.access(existing, os.W_OK):
-            raise InputError(f"The folder {existing} is read-only. Choose another with -o.")
-        for name in (FORMATS["netcdf"], REPORT):
-            if (folder / name).is_dir():
-                raise InputError(f"{folder / name} is a folder. Move it, or choose another -o.")
+        try:
+            tempfile.TemporaryFile(dir=existing).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to the folder {existing} ({error.strerror}). Choose another with -o."
+            ) from None
         return cls(folder, FORMATS[file_format])
+
+    def check_free(self, tables: Sequence[str] = (), inputs: Sequence[Path] = ()) -> None:
+        """Only what climext wrote, and is not reading, may be replaced."""
+        sources = {path.resolve() for path in inputs}
+        if store := next(filter(self.folder.resolve().is_relative_to, sources), None):
+            raise InputError(f"{self.folder} lies in the input {store}. Choose another -o.")
+        for path in (self.folder / name for name in (self.results, REPORT, *tables)):
+            if any(source.is_relative_to(path.resolve()) for source in sources):
+                raise InputError(f"{path} is the input, and would be replaced. Choose another -o.")
+            if os.path.lexists(path) and not is_ours(path):
+                raise InputError(
+                    f"{path} is in the way, and is not as climext wrote it. Move it, or choose "
+                    "another -o."
+                )
 
     def publish(
         self,
@@ -49,7 +64,8 @@ class Output:
         """Write all files aside, move them into place, and print the findings."""
         import dask
 
-        self.folder.mkdir(parents=True, exist_ok=True)
+        with writing(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
         for left in self.folder.glob(f"{_ASIDE}*"):  # by a run that was killed just here
             shutil.rmtree(left, ignore_errors=True)
         with (
@@ -58,16 +74,22 @@ class Output:
         ):
             aside = Path(scratch, "new")
             aside.mkdir()
-            with _saved(result, aside / self.results) as saved:
+            with writing(self.folder / self.results):
+                saved = _saved(result, aside / self.results)
+            with saved:
                 report = report_on(saved)
                 report = replace(
                     report,
                     findings=list(map(console.worded, report.findings)),
-                    cautions=[*map(console.worded, report.cautions), *data_warnings],
+                    cautions=list(
+                        dict.fromkeys([*map(console.worded, report.cautions), *data_warnings])
+                    ),
                 )
-                (aside / REPORT).write_text(report.html(), encoding="utf-8", errors="replace")
-            for name, table in report.tables.items():
-                (aside / name).write_text(table, encoding="utf-8")
+                texts = {REPORT: report.html(), **report.tables}
+            for name, text in texts.items():
+                with writing(self.folder / name):
+                    (aside / name).write_text(text, encoding="utf-8", errors="replace")
+            self.check_free(list(report.tables))  # a long run leaves time to put files there
             names = [*report.tables, REPORT, self.results]
             for name in names:
                 if (self.folder / name).is_dir():  # a store cannot be replaced in one step
@@ -78,8 +100,8 @@ class Output:
         self.mention_earlier(but=names)
 
     def mention_earlier(self, but: Sequence[str] = ()) -> None:
-        for name in (*FORMATS.values(), "events.csv"):
-            if name not in but and (self.folder / name).exists():
+        for name in (*FORMATS.values(), EVENTS):
+            if name not in but and is_ours(self.folder / name):
                 click.echo(f"Note: {self.folder / name} is from an earlier run.", err=True)
 
 
@@ -89,7 +111,9 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
         # CF has no coordinates of strings, only labels of characters. xarray reads both alike.
         labels = [name for name, own in result.coords.items() if own.dtype.kind in "UT"]
         labels += [n for n, index in result.indexes.items() if index.inferred_type == "string"]
-        result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in labels})
+        # But it cannot copy other characters than ASCII's from there to Zarr and back.
+        plain = [name for name in labels if "".join(result[name].to_numpy().ravel()).isascii()]
+        result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in plain})
         stored = xr.open_dataset(path)
         if result.chunks:  # the coordinates stay as they are: dask cannot size chunks of names
             stored.update({name: stored.variables[name].chunk("auto") for name in stored.data_vars})

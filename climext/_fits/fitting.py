@@ -32,7 +32,7 @@ SERIES = "pooled series"
 CLEAR_TREND = 0.001  # the p-value under which a stationary fit warns
 
 _PARAMETERS = ("location", "scale", "shape")
-_CELLS_AT_ONCE = 256
+_CELLS_AT_ONCE, _ANSWERS_AT_ONCE = 256, 2**17
 _TYPES = {"n_peaks": np.int32, "status": np.int32, "record_beyond_endpoint": np.bool_}
 
 
@@ -132,7 +132,10 @@ def _stacked(array: xr.DataArray, sizes: Mapping[str, int]) -> xr.DataArray:
 
 def in_batches(kernel: Callable[..., Arrays], *arrays: Floats) -> Arrays:
     """So that the working arrays do not grow with the cells."""
-    starts = range(0, len(arrays[0]), max(_CELLS_AT_ONCE // arrays[0].shape[1], 1))
+    n_cells = min(
+        _CELLS_AT_ONCE // arrays[0].shape[1], _ANSWERS_AT_ONCE // max(arrays[-1][0].size, 1)
+    )
+    starts = range(0, len(arrays[0]), max(n_cells, 1))
     with np.errstate(all="ignore"):
         parts = [kernel(*(own[at : at + starts.step] for own in arrays)) for at in starts]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -190,7 +193,7 @@ def _estimate(
         faults * (takes_part | ~takes_part.any(axis=1, keepdims=True)), axis=1
     )
     status = np.where(takes_part.any(axis=1) | (own == 0), own | result["status"], own)
-    is_coarse = rounding.too_few_values(data.peak.reshape(len(status), -1))
+    is_coarse = rounding.is_doubtful(data.peak.reshape(len(status), -1), data.step.min(axis=1))
     status[is_coarse & (result["n_peaks"] >= MIN_PEAKS)] |= Fault.COARSE_ROUNDING
     lowered = extreme - form.sign * np.nan_to_num(data.step)[..., None] / 2
     return result | {

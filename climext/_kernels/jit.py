@@ -73,7 +73,10 @@ def _cache_folder() -> str:
     import platformdirs
 
     sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.glob("*.py")))
-    name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
+    # Nor does it keep code with bounds checks apart from code without.
+    name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}" + "-checked" * bool(
+        numba.config.BOUNDSCHECK
+    )
     places = (
         numba.config.CACHE_DIR,
         _KERNELS / "__pycache__",

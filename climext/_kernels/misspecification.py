@@ -97,6 +97,7 @@ def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floa
     n_positive = np.empty(size, np.int32)
     longest = int(np.nan_to_num(k).max())
     if longest > _TABLE_LENGTH:  # a huge K must not cost more than the longest time does
+        # Between two sets, `times` holds a difference of no meaning, which may be negative.
         longest = min(longest, max(gaps.times.max(), 0) if len(gaps.times) else 0)
     short, beyond = np.empty(longest + 2, np.int64), np.empty((longest + 1, 5))
     # The sums wait in a table, so that the formulas run over many at once, as vectors.

@@ -31,6 +31,7 @@ _NOTHING_TO_FIT = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS | Fault.S
 
 _MAX_SHAPE = 5.0
 _SCAN_STEP = 0.25
+MOST_SCAN_STEPS = 3000  # by then exp(s) has overflowed
 _SMALL_TAU = 0.05  # below this, 1 + τy loses digits that the slope needs
 _EDGE = 1e-9  # how far inside ξ = −1 a boundary estimate is put
 
@@ -74,17 +75,17 @@ def stability(found: Exceedances, *, k: Floats, level: float, step: float) -> Ar
     result["threshold"] = found.sampling.sign * u[:: k.shape[1]]
     # Summed in order, so that the padding, and with it the block, cannot change the rounding.
     mean = np.nancumsum(excesses, axis=1)[:, -1] / count
-    squares = np.nancumsum((excesses - mean[:, None]) ** 2, axis=1)[:, -1]
+    # Squares are taken of ratios, which no units can overflow.
+    squares = np.nancumsum((excesses / mean[:, None] - 1) ** 2, axis=1)[:, -1]
+    ratio, relative = u / fits.scale, fits.scale_se / fits.scale
+    variance = relative**2 - 2 * ratio * fits.covariance / fits.scale + (ratio * fits.shape_se) ** 2
     estimates = {
-        "mean_excess": (mean, squares / (count - 1) / count),
-        "modified_scale": (
-            fits.scale - fits.shape * u,
-            fits.scale_se**2 - 2 * u * fits.covariance + (u * fits.shape_se) ** 2,
-        ),
-        "shape": (fits.shape, fits.shape_se**2),
+        "mean_excess": (mean, mean * np.sqrt(squares / (count - 1) / count)),
+        "modified_scale": (fits.scale - fits.shape * u, fits.scale * np.sqrt(variance)),
+        "shape": (fits.shape, fits.shape_se),
     }
-    for name, (value, variance) in estimates.items():
-        margin = normal_quantile(level) * np.sqrt(variance)
+    for name, (value, se) in estimates.items():
+        margin = normal_quantile(level) * se
         result |= {name: value, f"{name}_lower": value - margin}
         result[f"{name}_upper"] = value + margin
     return result
@@ -122,9 +123,9 @@ def _fit_events(events: Events, steps: Floats) -> Fits:
     fits = fit(np.where((is_void | is_rounded)[:, None], np.nan, excesses))
     is_coarse = _is_coarse(excesses)
     if (rows := is_rounded & ~is_void).any():
-        for whole, part in zip(fits, _fit_rounded(excesses[rows], steps[rows]), strict=True):
-            whole[rows] = part
-        is_coarse[rows] = rounding.too_few_values(excesses[rows])
+        for name, part in _fit_rounded(excesses[rows], steps[rows])._asdict().items():
+            getattr(fits, name)[rows] = part
+        is_coarse[rows] = rounding.is_doubtful(excesses[rows], steps[rows])
     fits.status[is_coarse & (rows | ~np.isnan(fits.scale))] |= Fault.COARSE_ROUNDING
     return fits._replace(status=np.where(is_void, status, status | fits.status))
 
@@ -194,7 +195,7 @@ def _maximise(y: Floats) -> tuple[float, float]:
     # Towards ξ = −1 the log-likelihood tends to 0, that of a uniform law up to the largest value.
     best, best_scale, best_shape = 0.0, 1.0, _EDGE - 1
     s, was_rising = -math.log(len(y)) - 8.01, False
-    while True:
+    for _ in range(MOST_SCAN_STEPS):
         scale, shape, is_rising = _at(y, s)
         if was_rising and not is_rising:
             peak_scale, peak_shape = _climb(y, s - _SCAN_STEP, s)
@@ -205,6 +206,7 @@ def _maximise(y: Floats) -> tuple[float, float]:
             runs_away = is_rising and -math.log(scale) - shape - 1 > best
             return (np.nan, np.nan) if runs_away else (best_scale, best_shape)
         s, was_rising = s + _SCAN_STEP, is_rising
+    return np.nan, np.nan
 
 
 @inlined

@@ -288,7 +288,7 @@ def fit(data: Data, form: Form, level: float | None) -> tuple[Arrays, Fitted]:
         log_scale, log_scale_se, _ = fitted.measure(profile.LOG_SCALE, at_zero)
         scale = inner.unit * np.exp(log_scale[:, 0])
         _, se, factor = fitted.measure(
-            profile.PARAMETER, fitted.ask(1.0 * np.arange(theta.shape[1])[None])
+            profile.PARAMETER, fitted.ask(np.arange(theta.shape[1], dtype=float)[None])
         )
         slopes, spreads = (
             slice(FIRST_SLOPE, FIRST_SLOPE + n_terms),
@@ -313,7 +313,7 @@ def fit(data: Data, form: Form, level: float | None) -> tuple[Arrays, Fitted]:
                 "spread_se": se[:, spreads] / inner.size,
             }
         if n_terms and level:
-            asked = fitted.ask(FIRST_SLOPE + np.arange(n_terms)[None])
+            asked = fitted.ask(np.arange(FIRST_SLOPE, FIRST_SLOPE + n_terms, dtype=float)[None])
             ends = (
                 fitted.with_limits(profile.PARAMETER, asked, "profile", level)[1:]
                 * inner.slope_unit

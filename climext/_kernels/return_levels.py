@@ -81,7 +81,7 @@ def returns(
     targets = np.log(models.rate * wanted) if of_level else sign * (wanted - models.origin)
     status = status[:, None] | (targets < 0) * np.int32(Fault.BELOW_THRESHOLD)
     targets = np.where(targets < 0, np.nan, targets)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         estimate = (excess_at if of_level else log_events_at)(targets, models.scale, models.shape)
         limits = np.full((2, *estimate.shape), np.nan)
         if interval == "delta":
@@ -92,6 +92,12 @@ def returns(
             for row in np.flatnonzero(~np.isnan(models.scale[:, 0])):
                 model = Models(*(field[row] for field in models))
                 limits[:, row] = _bootstrap(model, targets[row], of_level, level, bootstrap)
+        if interval in ("delta", "profile"):
+            has_errors = ~np.isnan(models.scale_se) & np.isfinite(estimate)
+            is_whole = status & Fault.TOO_MANY_CLUSTERS == 0
+            status |= (has_errors & is_whole & np.isnan(limits).any(axis=0)) * np.int32(
+                Fault.NO_CONVERGENCE
+            )
         found = np.array([estimate, *(limits[::-1] if of_level and sign < 0 else limits)])
         found = models.origin + sign * found if of_level else np.exp(found) / models.rate
     return {"estimate": found[0], "lower": found[1], "upper": found[2], "status": status}
@@ -103,14 +109,15 @@ def _delta(
     """Periods get their limits on the log scale. The count of clusters is taken as Poisson."""
     log_events = targets if of_level else np.where(np.isinf(estimate), np.nan, estimate)
     x = models.shape * log_events
-    by_scale, by_log_events = log_events * exprel(x), models.scale * np.exp(x)
+    # In units of the scale, whose square might overflow.
+    by_scale, by_log_events = log_events * exprel(x) / models.scale, np.exp(x)
     is_small = np.abs(x) < 1e-5
     slope = np.where(is_small, 0.5 + x / 3, (np.exp(x) - exprel(x)) / np.where(is_small, 1, x))
-    by_shape = models.scale * log_events**2 * slope
+    by_shape = log_events**2 * slope
     variance = (by_scale * models.scale_se) ** 2 + (by_shape * models.shape_se) ** 2
-    variance += 2 * by_scale * by_shape * models.covariance + by_log_events**2 / models.n_clusters
+    variance += 2 * by_shape * (by_scale * models.covariance) + by_log_events**2 / models.n_clusters
     margin = normal_quantile(level) * np.sqrt(variance)
-    margin = margin if of_level else margin / by_log_events
+    margin = margin * models.scale if of_level else margin / by_log_events
     return np.array([estimate - margin, estimate + margin])
 
 
@@ -178,6 +185,8 @@ def _profile_limits(
         y /= largest
         best = math.log1p(shape[row] * largest / scale[row])
         floor = _height(y, best) - drop / len(y)
+        if not abs(floor) < np.inf:
+            continue
         nodes = np.linspace(_edge(y, best, floor, -1.0), _edge(y, best, floor, 1.0), _NODES)
         nodes = np.sort(np.append(nodes, best))
         scales = np.array([_best_scale(y, s) for s in nodes])
@@ -193,7 +202,9 @@ def _profile_limits(
 def _edge(y: Floats, best: float, floor: float, direction: float) -> float:
     """The farthest s above the floor. Near ξ = −1 there may be an island, so look all the way."""
     inside = s = best
-    while s > min(best, -math.log(len(y)) - 12) if direction < 0 else s == inside and s < 500:
+    for _ in range(pareto.MOST_SCAN_STEPS):
+        if s <= min(best, -math.log(len(y)) - 12) if direction < 0 else s != inside or s >= 500:
+            break
         s += direction * _SCAN_STEP
         if _height(y, s) > floor:
             inside = s

@@ -11,7 +11,7 @@ from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats, Mask
 
 # Compared in single precision, where -99.9 is the same number however it was stored.
-_SMALL = [-9999.0, -999.9, -999.0, -99.99, -99.9]
+_SMALL = [-999999.0, -99999.0, -9999.0, -999.9, -999.0, -99.99, -99.9]
 # Those of CMIP, NASA, GrADS, CDO and others. NetCDF leaves the last in cells never written.
 _HUGE = [1e15, 1e20, 9.999e20, 1e30, 9e33, 9.99e33, 1e34, 1e35, 1e36, 3.4028235e38, 9.96921e36]
 _CODES = np.array([*_SMALL, -9.99e8, *_HUGE, *(-np.array(_HUGE))], np.float32)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from climext._errors import InputError, warn
 from climext._readers import limits
 from climext._readers.records import date_dims
-from climext._time.hourly import AT_END, STAMPS
+from climext._time.hourly import AT_END, AT_END_OF_HOUR, STAMPS
 
-MEMBER_NAMES = ("realization", "member", "member_id", "number")
+MEMBER_NAMES = ("realization", "member", "member_id", "ensemble_member", "number")
 
 _ABSOLUTE_TIME = re.compile(r"days? as %Y%m%d(\.%f)?")
 _INTEGER_CODES = (-2147483647, -32768, -32767, -9999, -999)
@@ -38,7 +38,7 @@ _ECMWF_PERIODS = {
     "mn2t",
     "fg10",
 }
-_VALUES_SAMPLED, _MOST_CODES = 200_000, 30
+_VALUES_SAMPLED, _FEW_CODES, _MOST_CODES = 200_000, 2, 30
 
 
 def with_plain_calendar(raw: xr.Dataset) -> xr.Dataset:
@@ -69,8 +69,8 @@ def is_index(array: xr.DataArray) -> bool:
     return bool({"sample_dimension", "instance_dimension"} & set(array.attrs))
 
 
-def without_invalid(data: xr.DataArray) -> xr.DataArray:
-    """NaN outside the valid range, and for a stored integer that can only be a code."""
+def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArray:
+    """NaN outside the valid range, and for a stored number that is `declared` or must be a code."""
     packing = data.encoding
     scale, offset = float(packing.get("scale_factor", 1)), float(packing.get("add_offset", 0))
     is_whole = np.dtype(packing.get("dtype", float)).kind == "i"
@@ -81,9 +81,13 @@ def without_invalid(data: xr.DataArray) -> xr.DataArray:
         and math.isclose(scale, float(f"{scale:.2g}"), rel_tol=1e-6)
     )
     low, high = _valid_range(data, scale, offset, is_whole)
-    if not has_codes and (low, high) == (-np.inf, np.inf):
+    if not (has_codes or declared) and (low, high) == (-np.inf, np.inf):
         return data
-    mask = partial(_masked, low=low, high=high, packing=(scale, offset) if has_codes else None)
+    unpacked = [*declared, *(code * scale + offset for code in declared)]
+    codes = (unpacked, abs(scale) / 2 if is_whole else 0.0)
+    mask = partial(
+        _masked, ends=(low, high), packing=(scale, offset) if has_codes else None, codes=codes
+    )
     if data.chunks is not None and data.ndim > 1:
         meta = np.empty((0,) * data.ndim, np.result_type(data.dtype, np.float32))
         return data.copy(data=data.data.map_blocks(mask, meta=meta))
@@ -104,15 +108,24 @@ def _valid_range(
         if not isinstance(end, np.number | int | float):
             found.append(side * math.copysign(np.inf, scale))
         elif is_whole and isinstance(end, np.integer | int):  # in stored units, as CF has it
-            found.append((int(end) + side / 2) * scale + offset)
+            is_unsigned = str(data.encoding.get("_Unsigned")).lower() == "true"
+            stored = (
+                int(end) % 256 ** np.dtype(data.encoding["dtype"]).itemsize
+                if is_unsigned
+                else int(end)
+            )
+            found.append((stored + side / 2) * scale + offset)
         else:
             found.append(float(end) + side * 1e-6 * abs(float(end)))
     low, high = sorted(found)
     step = max(round((data.size / _VALUES_SAMPLED) ** (1 / data.ndim)), 1)
     first = data.head({dim: size[0] for dim, size in data.chunksizes.items()})
     sample = first[(slice(None, None, step if data.ndim > 1 else 1),) * data.ndim].to_numpy()
-    # Codes are a few values. Many different ones outside the range are data.
-    if len(np.unique(sample[(sample < low) | (sample > high)])) > _MOST_CODES:
+    # Codes are a few values. Many different ones are data, and so are some that fit it unpacked.
+    outside = np.unique(sample[(sample < low) | (sample > high)])
+    as_written = [np.nan if end is None or isinstance(end, str) else float(end) for end in ends]
+    fits_unpacked = not np.any((outside < as_written[0]) | (outside > as_written[1]))
+    if len(outside) > (_FEW_CODES if fits_unpacked else _MOST_CODES):
         warn(
             f"The values of {data.name!r} do not fit its valid range, {low:.6g} to "
             f"{high:.6g}, which "
@@ -123,9 +136,14 @@ def _valid_range(
 
 
 def _masked(
-    values: NDArray[Any], low: float, high: float, packing: tuple[float, float] | None
+    values: NDArray[Any],
+    ends: tuple[float, float],
+    packing: tuple[float, float] | None,
+    codes: tuple[list[float], float],
 ) -> NDArray[Any]:
-    is_invalid = (values < low) | (values > high)
+    is_invalid = (values < ends[0]) | (values > ends[1])
+    for declared in codes[0]:
+        is_invalid |= np.isclose(values, declared, rtol=2e-7, atol=0.99 * codes[1])
     if packing and values.size:
         stored = np.round((values - packing[1]) / packing[0])
         for code in _INTEGER_CODES:
@@ -210,21 +228,26 @@ def _dated_by_period(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
         if np.array_equal(end, stamps) and length.min() > pd.Timedelta(0):
             if length.min() < pd.Timedelta(hours=23):
                 return data.assign_attrs({STAMPS: AT_END})
-            return data.assign_coords({dims[0]: stamps.copy(data=start).variable})
+            middle = stamps.copy(data=start + (end - start) / 2)
+            if (middle.dt.day != stamps.dt.day).any():
+                return data.assign_coords({dims[0]: stamps.copy(data=start).variable})
     elif data.attrs.get("GRIB_stepType") in _OF_A_PERIOD or (
         data.name in _ECMWF_PERIODS and "longitude" in data.coords
     ):
-        return data.assign_attrs({STAMPS: AT_END})
+        return data.assign_attrs({STAMPS: AT_END_OF_HOUR})
     return data
 
 
 def member(data: xr.DataArray, attrs: Mapping[str, Any], file_name: str) -> tuple[str, str]:
     """The model and the run that a file says it is of; empty where it does not."""
-    model = str(attrs.get("source_id", attrs.get("model_id", "")))
+    names = ("driving_source_id", "driving_model_id", "source_id", "model_id")
+    model = " ".join(str(attrs[name]) for name in names if name in attrs)
     for name in MEMBER_NAMES:
         if name in data.coords and not data[name].ndim:
             return model, str(data[name].item())
-    named = re.search(r"r\d+i\d+p\d+(f\d+)?|(?<=member)_?\d+", file_name)
+    named = re.search(
+        r"r\d+i\d+p\d+(f\d+)?|(?<=member)_?\d+|(?<=\.)\d{3}(?=\.)|(?<=_)\d\d(?=_day_)", file_name
+    )
     said = (
         attrs.get("variant_label") or (named and named[0].lstrip("_")) or attrs.get("realization")
     )

@@ -21,7 +21,7 @@ from climext._readers.missing import mask_missing_codes
 from climext._readers.opening import find_paths
 from climext._readers.records import ReadOptions
 from climext._readers.tables.cells import Kind, kind_of, parse_numbers
-from climext._readers.tables.delimited import refuse
+from climext._readers.tables.delimited import SUMMARY, refuse
 from climext._readers.tables.delimiters import best_split, split_line
 from climext._readers.variables import choose_variable
 from climext._time.axis import date_coordinate
@@ -280,7 +280,8 @@ def _check_rows(
         )
     for at, row in rows.items():
         has_numbers = sum(kind_of(cell) is Kind.NUMBER for cell in row) >= max(width - 1, 1)
-        if at not in dated and min(dated) < at and has_numbers and len(row) == width:
+        is_row = has_numbers and len(row) == width and not SUMMARY.fullmatch(row[0])
+        if at not in dated and min(dated) < at and is_row:
             raise InputError(f"line {at}: {excerpt(row[0])} is no year or date. Correct it.")
 
 

@@ -63,8 +63,11 @@ def is_workbook(file: File) -> bool:
     if not is_zip(file):
         return False
     with _unpacking(), file.opener() as stream, zipfile.ZipFile(stream) as archive:
-        limits.check_archive([member.file_size for member in archive.infolist()])
-        return "xl/workbook.xml" in archive.namelist()
+        limits.check_archive(sizes := [member.file_size for member in archive.infolist()])
+        if "xl/workbook.xml" not in archive.namelist():
+            return False
+    limits.check_text(sum(sizes))
+    return True
 
 
 def zarr_root(path: Path) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from climext._errors import InputError, InPython, Option, message_of
-from climext._readers import gridded, providers, remote
+from climext._readers import gridded, limits, providers, remote
 from climext._readers.files import File, decode, is_workbook, plain, unpacked, zarr_root
 from climext._readers.records import ReadOptions, Record, Station
 from climext._readers.remote import ZARR_MARKERS
@@ -99,7 +99,7 @@ def read_gridded(path: Path | str, options: ReadOptions) -> Record:
     label = remote.name_of(path) if isinstance(path, str) else str(path)
     with naming(label):
         kind = _grid_format(path) or "NetCDF"
-        data, member = gridded.read(kind, path, options.variable)
+        data, member = gridded.read(kind, path, options)
     return Record(data.assign_attrs(format=kind), label=label, member=member)
 
 
@@ -180,7 +180,8 @@ def text_of(file: File, options: ReadOptions) -> str:
     # Judged on the head alone, so that a huge file of another kind is refused at once.
     if reason := _why_unread(file.head, options.encoding):
         raise InputError(reason)
-    return decode(file.content(), options.encoding)
+    limits.check_table(content := file.content())
+    return decode(content, options.encoding)
 
 
 def _provider(head: str) -> providers.Provider | None:

@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,21 +13,21 @@ import xarray as xr
 from climext._errors import InputError
 from climext._readers import cf, remote
 from climext._readers.files import zarr_root
-from climext._readers.records import COUNTS, date_dims
+from climext._readers.records import COUNTS, ReadOptions, date_dims
 from climext._readers.variables import choose_variable
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
 
 
-def read(kind: str, path: Path | str, variable: str | None) -> tuple[xr.DataArray, tuple[str, str]]:
+def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, tuple[str, str]]:
     """One variable of a "NetCDF", "Zarr" or "GRIB" source, and which ensemble member it is."""
     with _reading(f"{kind} {'store' if kind == 'Zarr' else 'file'}"), _OPENERS[kind](path) as raw:
         dataset = _decode(cf.with_plain_calendar(raw))
-        data = _select(dataset, variable)
-        if data.ndim > 1 and data.chunks is None:
-            data = data.chunk(_grown_chunks(data))
-        data = _finish(cf.as_series(cf.without_invalid(data), dataset))
+        data = _select(dataset, options.variable)
+        if data.ndim > 1:
+            data = _lazy(data, kind, path)
+        data = _finish(cf.as_series(cf.without_invalid(data, options.codes), dataset))
         return data, cf.member(data, dataset.attrs, Path(path).name)
 
 
@@ -49,12 +49,23 @@ def _open_zarr(path: Path | str) -> xr.Dataset:
             "group": zarr_root(path) or None,
         }
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if it has none
-        raw: xr.Dataset = xr.open_zarr(decode_cf=False, **options)
-    for own in raw.variables.values():
+        raw: xr.Dataset = xr.open_zarr(decode_cf=False, chunks=None, **options)
+    for name, own in raw.variables.items():
         # Zarr 2 has a fill value whether or not anything is missing, and by default it is 0.
-        if "fill_value" not in own.encoding and np.all(own.attrs.get("_FillValue") == 0):
+        is_default = "fill_value" not in own.encoding and np.all(own.attrs.get("_FillValue") == 0)
+        if is_default and (name in raw.dims or _may_be_zero(own)):
             del own.attrs["_FillValue"]
     return raw
+
+
+def _may_be_zero(stored: xr.Variable) -> bool:
+    """Unless it is packed about an offset, or lies far from zero, as kelvin do."""
+    if " since " in str(stored.attrs.get("units")) or stored.dtype.kind not in "iuf":
+        return True
+    sample = stored[tuple(slice(n) for n in stored.encoding.get("chunks", ()))].to_numpy()
+    others = sample[np.isfinite(sample) & (sample != 0)]
+    is_apart = len(np.unique(others)) > 10 and others.min() > 0.5 * np.median(others) > 0
+    return not (stored.attrs.get("add_offset") or is_apart)
 
 
 def _open_grib(path: Path) -> xr.Dataset:
@@ -86,9 +97,8 @@ def _reading(kind: str) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, KeyError, TypeError) as error:
-        reason = getattr(error, "strerror", None) or " ".join(str(error).split())[:120]
         raise InputError(
-            f"this {kind} is truncated, damaged or not laid out for xarray ({reason}). "
+            f"this {kind} is truncated, damaged or not laid out for xarray ({_reason(error)}). "
             "Download or write it again."
         ) from error
 
@@ -154,13 +164,42 @@ def _data_names(dataset: xr.Dataset) -> list[str]:
     ]
 
 
-def _grown_chunks(data: xr.DataArray) -> dict[Hashable, tuple[int, ...]]:
-    """Multiples of the chunks on disk. Those are often single days: far too many tasks."""
-    from dask.array.core import normalize_chunks
+class _Stored:
+    """Values that are read long after their file was opened, and so must name it if they fail."""
 
-    on_disk = data.encoding.get("chunksizes") or (1, *data.shape[1:])  # none if contiguous
-    chunks = normalize_chunks("auto", data.shape, dtype=data.dtype, previous_chunks=on_disk)
-    return dict(zip(data.dims, chunks, strict=True))
+    def __init__(self, variable: xr.Variable, label: str) -> None:
+        self.variable, self.label = variable, label
+        self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
+
+    def __getitem__(self, key: Any) -> Any:
+        try:
+            return self.variable[key].to_numpy()
+        except MemoryError:
+            raise
+        except Exception as error:  # each codec has errors of its own
+            raise InputError(
+                f"{self.label}: its values cannot be read ({_reason(error)}). Download or write "
+                "it again, and repeat the command: what rests on the other files is kept."
+            ) from None
+
+
+def _lazy(data: xr.DataArray, kind: str, path: Path | str) -> xr.DataArray:
+    import dask.array
+
+    if kind == "Zarr":
+        chunks = data.encoding["chunks"]
+    else:  # multiples of the chunks on disk, which are often single days: far too many tasks
+        on_disk = data.encoding.get("chunksizes") or (1, *data.shape[1:])  # none if contiguous
+        chunks = dask.array.core.normalize_chunks(
+            "auto", data.shape, dtype=data.dtype, previous_chunks=on_disk
+        )
+    stored = _Stored(data.variable, remote.name_of(path) if isinstance(path, str) else str(path))
+    meta = np.empty((0,) * data.ndim, data.dtype)
+    return data.copy(data=dask.array.from_array(stored, chunks, name=False, fancy=False, meta=meta))
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or " ".join(str(error).split())[:120]
 
 
 def _finish(data: xr.DataArray) -> xr.DataArray:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from climext._errors import InputError, warn
 from climext._readers import cf, limits
+from climext._readers.missing import with_dry_days
 from climext._readers.records import COUNTS, Record, Station, date_dims
 
 _LISTS = {"format": ", ", "variables": ", ", "credit": "; "}
@@ -26,8 +27,8 @@ _PLACE = {
 }
 
 
-def combine(parts: Sequence[Record], listed: Sequence[Station]) -> xr.DataArray:
-    """`listed` has details of stations from the files beside the data."""
+def combine(parts: Sequence[Record], listed: Sequence[Station], *, fills: bool) -> xr.DataArray:
+    """`listed` has details of stations from the files beside the data. It `fills` absent days."""
     groups: dict[tuple[str, str] | None, list[Record]] = defaultdict(list)
     for part in parts:
         groups[part.station.key if part.station else None].append(part)
@@ -39,6 +40,7 @@ def combine(parts: Sequence[Record], listed: Sequence[Station]) -> xr.DataArray:
         )
     details = {station.key: station for station in listed}
     records = [_joined(group, details) for group in groups.values()]
+    records = [replace(own, data=with_dry_days(own.data)) if fills else own for own in records]
     data = _placed(records[0]) if len(records) == 1 else _side_by_side(records)
     return data.assign_attrs(_totals(parts))
 
@@ -77,6 +79,8 @@ def _ensemble(parts: list[Record]) -> xr.DataArray:
         runs[part.member].append((part.label, part.data.drop_vars(_scalar_labels(part.data))))
     spans = sorted(_span(own) for own in runs.values()) if len(runs) > 1 else []
     if not any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(spans)):
+        if len(models := sorted({model for model, _ in runs} - {""})) > 1:
+            warn(f"Files of the models {' and '.join(models)} were joined into one record.")
         return _along_time([(part.label, part.data) for part in parts])
     order = sorted(
         runs,
@@ -251,7 +255,7 @@ def _alike(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
     fixed = {name: own.variable for name, own in first.coords.items() if dim not in own.dims}
     for (path, _), part in zip(parts[1:], others, strict=True):
         if (own := date_dims(part)[0]) != dim:
-            part = part.drop_vars(dim, errors="ignore").rename({own: dim})
+            part = part.drop_vars([dim], errors="ignore").rename({own: dim})
         if difference := _difference(first, part):
             raise InputError(
                 f"{parts[0][0]} and {path} cannot be joined: they differ in {difference}. Give a "

@@ -12,6 +12,9 @@ from climext._errors import InputError, Option, warn
 from climext._kernels.screening import is_missing_code
 from climext._readers.records import date_dims
 
+# Codes in some archives, and values in others.
+_NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
+
 
 def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
     """NaN for each code, counted for data in memory. A count would compute lazy data."""
@@ -68,29 +71,49 @@ def warn_of_losses(data: xr.DataArray, *, keep_flagged: bool) -> None:
         )
 
 
-def with_absent_days(data: xr.DataArray, absent: str) -> xr.DataArray:
-    """Absent days are missing unless said otherwise, which in a list of wet days they are not."""
+def _days_of(data: xr.DataArray) -> pd.DatetimeIndex | None:
     dims = date_dims(data)
     stamps = data.indexes[dims[0]] if len(dims) == 1 else None
     is_daily = isinstance(stamps, pd.DatetimeIndex) and stamps.normalize().is_unique
-    if absent == "zero":
-        if not isinstance(stamps, pd.DatetimeIndex) or not is_daily:
-            raise InputError(
-                Option("absent", absent) + " needs at most one value a day, with its date."
-            )
-        days = pd.date_range(stamps.min().normalize(), stamps.max().normalize(), unit=stamps.unit)
-        filled = data.assign_coords({dims[0]: stamps.normalize()}).reindex(
-            {dims[0]: days}, fill_value=0
+    return pd.DatetimeIndex(stamps).normalize() if stamps is not None and is_daily else None
+
+
+def with_dry_days(data: xr.DataArray) -> xr.DataArray:
+    """Zero for each day without a row, between the first and the last."""
+    if (days := _days_of(data)) is None:
+        raise InputError(
+            Option("absent", "zero") + " needs at most one value a day, with its date."
         )
-        return filled.assign_attrs(absent="zero")
-    if is_daily and data.ndim == 1 and _lists_wet_days(data.sortby(dims[0]).dropna(dims[0])):
+    (dim,), every = date_dims(data), pd.date_range(days.min(), days.max(), unit=days.unit)
+    return (
+        data.assign_coords({dim: days})
+        .reindex({dim: every}, fill_value=0)
+        .assign_attrs(absent="zero")
+    )
+
+
+def warn_of_doubts(data: xr.DataArray) -> None:
+    """Of a series that was read as it is written, which may not be as it was meant."""
+    if data.ndim != 1 or not data.count():
+        return
+    values = data.to_numpy()
+    for code in _NINES:
+        is_code = np.isclose(values, code, rtol=1e-6)
+        others = values[~is_code & ~np.isnan(values)]
+        if is_code.sum() > 1 and others.size > 20 and code > others.max() + np.ptp(others):
+            warn(
+                f"{data.attrs['source']}: {code:g} stands {is_code.sum()} times, far above "
+                "all other "
+                "values. If it marks a missing value, pass " + Option("missing", code) + "."
+            )
+    if _days_of(data) is not None and _lists_wet_days(
+        data.sortby(data.dims[0]).dropna(data.dims[0])
+    ):
         warn(
             f"{data.attrs['source']} seems to list only wet days: no value is 0, and most runs of "
             "dates are short. Absent days count as unobserved, which makes events far too "
-            "frequent. "
-            "If they were dry, pass " + Option("absent", "zero") + "."
+            "frequent. If they were dry, pass " + Option("absent", "zero") + "."
         )
-    return data
 
 
 def _lists_wet_days(series: xr.DataArray) -> bool:

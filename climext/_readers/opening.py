@@ -10,13 +10,14 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 
-from climext import _inputs
+from climext import _inputs, _outputs
 from climext._docstrings import documented
 from climext._errors import InputError, InPython, Option, warn
 from climext._readers import catalog, formats, joining, providers, remote
-from climext._readers.missing import mask_missing_codes, warn_of_losses, with_absent_days
+from climext._readers.missing import mask_missing_codes, warn_of_doubts, warn_of_losses
 from climext._readers.records import ReadOptions, Record
 from climext._readers.variables import USUAL, needed
 
@@ -100,7 +101,7 @@ def open_dataarray(
     """
     _check_arguments(source, variable, date_format)
     _inputs.one_of("absent", absent, ("missing", "zero"))
-    marks = (missing,) if isinstance(missing, str | Real) else missing
+    marks = np.ravel(np.array(() if missing is None else missing, object))
     options = ReadOptions(
         variable,
         date_format,
@@ -109,6 +110,7 @@ def open_dataarray(
         tuple(map(str, marks)),
         _codec(encoding),
         sheet,
+        absent,
     )
     if not isinstance(scale, Real) or not 0 < abs(scale) < math.inf:
         raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
@@ -127,7 +129,8 @@ def open_dataarray(
         data = data.copy(data=data.data * scale)
         data.attrs.pop("units", None)
     data = data if units is None else data.assign_attrs(units=str(units))
-    return with_absent_days(data, absent)
+    warn_of_doubts(data)
+    return data
 
 
 def _line(header: int | None) -> int | None:
@@ -203,13 +206,10 @@ def _read_named(named: catalog.NamedRecord, path: Path, options: ReadOptions) ->
 def _read_paths(paths: Sequence[Path | str], options: ReadOptions) -> xr.DataArray:
     contents = formats.read(paths, options)
     # Masked first, so that a code does not count as a value that clashes with another file's.
-    records = [
-        replace(record, data=mask_missing_codes(record.data, options.codes))
-        for record in contents.records
-    ]
+    records = [replace(record, data=mask_missing_codes(record.data)) for record in contents.records]
     with formats.naming(records[0].label):
         records = _under_one_name(records, options.variable)
-    data = joining.combine(records, contents.stations)
+    data = joining.combine(records, contents.stations, fills=options.absent == "zero")
     if lacking := list(contents.lacking):
         warn(
             f"{len(lacking)} of the files lack {options.variable!r} and were left out: "
@@ -279,7 +279,7 @@ def _matches(pattern: str) -> list[Path]:
 
 def _is_aside(path: Path) -> bool:
     """Hidden, or what a command wrote beside its own input."""
-    is_ours = path.stem == "results" and path.with_name("report.html").exists()
+    is_ours = path.with_name(_outputs.REPORT).exists() and _outputs.is_ours(path)
     return is_ours or path.name.startswith((".", "~$"))  # Excel's mark of an open file
 
 

@@ -19,6 +19,7 @@ class ReadOptions:
     missing: tuple[str, ...] = ()  # marks and codes, as a table would write them
     encoding: str | None = None
     sheet: str | None = None
+    absent: str = "missing"
 
     @property
     def codes(self) -> list[float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from climext._errors import InputError, Option
+from climext._errors import InputError, Option, listed
 
 USUAL = ("tmin", "tmax", "tmean", "precip")
 
@@ -54,4 +54,4 @@ def needed(names: Sequence[str], usual: Sequence[str]) -> VariableNeeded:
 
 def _choices(names: Sequence[str], usual: Sequence[str]) -> str:
     short = f"{', '.join(map(repr, usual))}, or " if usual else ""
-    return "Choose with " + Option("variable") + f" {short}from: {', '.join(map(repr, names))}."
+    return "Choose with " + Option("variable") + f" {short}from: {listed(list(map(repr, names)))}."

@@ -11,6 +11,7 @@ from climext import _results, _status, plot
 from climext._errors import sentence
 from climext._kernels.jit import Floats
 from climext._kernels.selection import CRITICAL_VALUE
+from climext._outputs import EVENTS
 from climext._report import wording
 from climext._report.overview import Overview, suspicions
 from climext._report.page import Report, Section, blank_figure
@@ -29,7 +30,7 @@ def report(result: xr.Dataset) -> Report:
     page = Report.on(
         attrs, findings(result), cautions(result), [draw(result) for draw in figures], settings
     )
-    return replace(page, tables={"events.csv": events_csv(result)})
+    return replace(page, tables={EVENTS: events_csv(result)})
 
 
 def events_csv(result: xr.Dataset) -> str:

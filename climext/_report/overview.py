@@ -276,7 +276,11 @@ def _switch(row: Floats, year: Integers) -> tuple[int, float, float] | None:
                     float(np.median(high[:before])),
                     float(np.median(high[after:])),
                 )
-    return None
+    # A few years in other units, amid the rest.
+    usual, reach = float(np.median(high)), 1.5 * np.median(high - low)
+    odd = np.flatnonzero((np.abs(high - usual) > reach) & (reach > 0))
+    is_apart = odd.size and np.abs(high[odd[0]] - usual) > 20 * np.median(np.abs(high - usual))
+    return (int(years[whole[odd[0]]]), usual, float(high[odd[0]])) if is_apart else None
 
 
 def _longest_repeat(row: Floats) -> tuple[int, int, float]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from climext._report import wording
 from climext._report.tables import Table
+from climext._results import printable
 from climext._version import __version__
 
 if TYPE_CHECKING:
@@ -63,6 +64,7 @@ class Report:
             autoescape=True,
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
+            finalize=_without_controls,
         )
         return pages.get_template("page.html").render(report=self, version=__version__)
 
@@ -71,3 +73,7 @@ def blank_figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def _without_controls(value: object) -> object:
+    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value

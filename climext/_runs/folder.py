@@ -1,11 +1,10 @@
 """The folder of an unfinished run. Whatever stands in it under its final name is whole."""
 
-import hashlib
 import json
 import os
 import shutil
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,11 +12,18 @@ from typing import IO, Any
 
 import numpy as np
 
-from climext._errors import InputError
+from climext._errors import InputError, Option, joined, writing
 from climext._kernels.jit import Arrays
 from climext._runs.layout import Index, Layout
 
 FORMAT_VERSION = 1
+
+# Recorded with the settings, though the user does not give them.
+DERIVED = {
+    "command": "another command began it",
+    "covariate_values": "the covariate has changed since",
+    "daily_from": "its daily values were made by another rule",
+}
 
 
 @dataclass(frozen=True)
@@ -34,32 +40,47 @@ class RunFolder:
     def scratch(self) -> Path:
         return self.path / "scratch"
 
-    def begin(self, settings: Mapping[str, Any], source: str, layout: Layout) -> Layout:
-        """Start a run, or take up the one that is here, with the layout that it began with."""
+    def begin(
+        self,
+        about: Mapping[str, Any],
+        layout: Layout,
+        tiles_from: Callable[[Layout, list[int]], Iterable[Index]],
+    ) -> Layout:
+        """Start a run, or take up the one that is here, with the layout that it began with.
+
+        `tiles_from` gives the tiles that rest on some of the files, which were repaired since.
+        """
         manifest = self.path / "run.json"
-        ours = {"format_version": FORMAT_VERSION, "settings": dict(settings), "input": source}
+        ours = json.loads(json.dumps({"format_version": FORMAT_VERSION, **about}))
         if not manifest.exists() and set(self.path.glob("*")) - {manifest.with_suffix(".partial")}:
             raise InputError(f"{self.path} is in the way, and is no run of climext. Move it.")
         if self.holds_work():
-            layout = self._resumed(manifest, json.loads(json.dumps(ours)))
-        else:
-            self.path.mkdir(parents=True, exist_ok=True)
-            with _whole_or_absent(manifest) as file:
-                file.write(json.dumps(ours | {"layout": asdict(layout)}).encode())
+            layout, changed = self._resumed(manifest, ours)
+            if changed:
+                self.discard("blocks")
+                for tile in tiles_from(layout, changed):
+                    self.discard_tile(tile)
         shutil.rmtree(self.scratch, ignore_errors=True)
-        for name in ("staged", "blocks", "scratch"):
-            (self.path / name).mkdir(exist_ok=True)
+        with writing(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+        with _whole_or_absent(manifest) as file:
+            file.write(json.dumps(ours | {"layout": asdict(layout)}).encode())
+        with writing(self.path):
+            for name in ("staged", "blocks", "scratch"):
+                (self.path / name).mkdir(exist_ok=True)
         return layout
 
     def holds_work(self) -> bool:
         return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/*.zarr"))
 
     def has_block(self, index: Index, shapes: Mapping[str, Index]) -> bool:
-        """One is made again if it was cut short, or if the version that made it kept less."""
+        """One is made again if it is damaged, or if the version that made it kept less."""
         try:
             with zipfile.ZipFile(self.block(index)) as arrays:
-                return all(_shape_in(arrays, name) == shape for name, shape in shapes.items())
-        except (OSError, KeyError, ValueError, zipfile.BadZipFile):
+                return arrays.testzip() is None and all(
+                    _shape_in(arrays, name) == shape for name, shape in shapes.items()
+                )
+        except (OSError, KeyError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile):
             return False
 
     def save_block(self, index: Index, arrays: Arrays) -> None:
@@ -75,34 +96,25 @@ class RunFolder:
         target = self.path / part
         doomed = target.with_name(f".{target.name}.discarded")
         shutil.rmtree(doomed, ignore_errors=True)
-        shutil.rmtree(target.rename(doomed), ignore_errors=True)
+        if target.exists():
+            shutil.rmtree(target.rename(doomed), ignore_errors=True)
 
-    def _resumed(self, manifest: Path, ours: Mapping[str, Any]) -> Layout:
+    def discard_tile(self, index: Index) -> None:
+        self.discard(os.fspath(self.tile(index).relative_to(self.path)))
+
+    def _resumed(self, manifest: Path, ours: Mapping[str, Any]) -> tuple[Layout, list[int]]:
         try:
             theirs = json.loads(manifest.read_text(encoding="utf-8"))
             if not (obstacle := _obstacle(theirs, ours)):
-                return Layout(**theirs["layout"])
+                return Layout(**theirs["layout"]), _changed(theirs, ours)
         except (OSError, ValueError, KeyError, TypeError):
             obstacle = "its run.json is missing or damaged"
         raise InputError(
-            f"{self.path} holds an unfinished run that cannot be resumed: {obstacle}. Repeat the "
+            f"{self.path} holds an unfinished run that cannot be resumed: "
+            + obstacle
+            + ". Repeat the "
             "first command, choose another -o, or delete that folder to start afresh."
         )
-
-
-def fingerprint(paths: Sequence[Path]) -> str:
-    """Changes when a file is added, removed, resized or rewritten."""
-    digest = hashlib.sha256()
-    for path in sorted(paths):
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file():
-                facts = (
-                    file.relative_to(path.parent),
-                    file.stat().st_size,
-                    file.stat().st_mtime_ns,
-                )
-                digest.update(os.fsencode("{} {} {}\n".format(*facts)))
-    return digest.hexdigest()
 
 
 def _obstacle(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
@@ -110,21 +122,40 @@ def _obstacle(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
         return "a newer climext began it"
     before, now = dict(theirs["settings"]), ours["settings"]
     before.pop("variables", None)  # listed by some versions; each block shows which it holds
-    if changed := [name for name in {**before, **now} if before.get(name) != now.get(name)]:
-        return (
-            "it has other settings ("
-            + "; ".join(
-                f"{name} was {before.get(name)}, and is now {now.get(name)}" for name in changed
-            )
-            + ")"
+    changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
+    if named := [name for name in changed if name not in DERIVED]:
+        each = (
+            Option(name) + f" was {_shown(before.get(name))}, and is now {_shown(now.get(name))}"
+            for name in named
         )
-    return "the input files have changed since" if theirs["input"] != ours["input"] else None
+        return "it has other settings (" + joined("; ", each) + ")"
+    if changed:
+        return DERIVED[changed[0]]
+    if "files" not in theirs:
+        is_same = theirs["input"] == ours["input"]
+    else:
+        is_same = theirs["axes"] == ours["axes"] and (
+            [name for name, _ in theirs["files"]] == [name for name, _ in ours["files"]]
+            and len(_changed(theirs, ours)) < max(len(ours["files"]), 1)
+        )
+    return None if is_same else "the input files have changed since"
+
+
+def _changed(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> list[int]:
+    pairs = zip(theirs.get("files", []), ours["files"], strict=False)
+    return [at for at, (before, now) in enumerate(pairs) if before != now]
+
+
+def _shown(setting: Any) -> str:
+    if isinstance(setting, bool) or setting is None:
+        return "given" if setting else "not given"
+    return str(setting)
 
 
 @contextmanager
 def _whole_or_absent(path: Path) -> Iterator[IO[bytes]]:
     partial = path.with_suffix(".partial")
-    with partial.open("wb") as file:
+    with writing(path), partial.open("wb") as file:
         yield file
         file.flush()
         os.fsync(file.fileno())

@@ -1,5 +1,6 @@
 """The order of a run: check, stage, analyse, and hand over the result."""
 
+import hashlib
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,12 @@ import xarray as xr
 from climext._apply.batches import Job
 from climext._apply.cells import cell_dims, over_cells
 from climext._apply.cellwise import Cellwise
-from climext._errors import InputError
-from climext._runs.folder import RunFolder, fingerprint
+from climext._errors import InputError, writing
+from climext._kernels.jit import Integers
+from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, size
-from climext._runs.tasks import Analyse, Stage
+from climext._runs.source import Source
+from climext._runs.tasks import Analyse, Damaged, Stage
 from climext._runs.workers import Resources, pool_for
 
 UNFINISHED = "climext-unfinished"
@@ -32,35 +35,74 @@ class Progress(Protocol):
 @contextmanager
 def run_in_blocks(
     cellwise: Cellwise,
-    files: Sequence[Path],
+    origin: Source,
     settings: Mapping[str, Any],
     output: Path,
     resources: Resources,
     progress: Progress,
 ) -> Iterator[xr.Dataset]:
     """Give the lazy result of `cellwise`. The run's files go once the caller has saved it."""
-    folder, before = RunFolder(output.absolute() / UNFINISHED), fingerprint(files)
+    folder, files, before = (
+        RunFolder(output.absolute() / UNFINISHED),
+        origin.files,
+        origin.listing(),
+    )
     source = cellwise.da.variable.transpose(..., cellwise.axis.dim).chunk({}).data
     budget = (cellwise.job.result_bytes(), resources.tile_bytes, resources.block_bytes)
     _check_apart(files, folder.path)
     # The pair, the season and so on as they were understood, however they were spelled.
     understood = {name: own for name, own in cellwise.template.attrs.items() if name in settings}
-    settings = {**settings, **understood}
+    about = {
+        "settings": {**settings, **understood},
+        "input": before,
+        "files": origin.marks(),
+        "axes": _axes(cellwise),
+    }
     with _alone_in(output):
-        layout = folder.begin(settings, before, Layout.of(source.chunks, source.itemsize, *budget))
+        layout = folder.begin(
+            about,
+            Layout.of(source.chunks, source.itemsize, *budget),
+            partial(_tiles_from, cellwise, origin),
+        )
         try:
             _compute(cellwise, source, files, layout, folder, resources, progress)
         except BaseException:
             if not folder.holds_work():
                 folder.discard()
             raise
-        if fingerprint(files) != before:
+        if origin.listing() != before:
             raise InputError(
                 f"The input changed during the run. Delete {folder.path}, and run this again."
             )
         folder.discard("staged")
         yield cellwise.label(_stored(cellwise, layout, folder))
         folder.discard()
+
+
+def _days(cellwise: Cellwise) -> Integers:
+    year, month, day = cellwise.axis.require_dates("A run")
+    return np.asarray((year * 100 + month) * 100 + day)
+
+
+def _axes(cellwise: Cellwise) -> list[Any]:
+    days = _days(cellwise).astype("<i8").tobytes()
+    return [*cellwise.da.shape, hashlib.sha256(days).hexdigest()[:16]]
+
+
+def _tiles_from(
+    cellwise: Cellwise, origin: Source, layout: Layout, changed: list[int]
+) -> list[Index]:
+    """Those that share a day with the files, or a day next to one, which hourly values reach."""
+    days = _days(cellwise)
+    is_changed = np.zeros(len(days), bool)
+    for at in changed:
+        try:
+            first, last = origin.dates_in(sorted(origin.files)[at])
+        except InputError:  # it cannot be read alone, so it may bear on any day
+            first, last = days[0], days[-1]
+        start, stop = np.searchsorted(days, first), np.searchsorted(days, last, "right")
+        is_changed[max(start - 1, 0) : stop + 1] = True
+    return [tile for tile in layout.all_tiles() if is_changed[layout.tile_slices(tile)[-1]].any()]
 
 
 def _compute(
@@ -86,15 +128,33 @@ def _compute(
     _check_disk(folder.path, staging, results)
     with pool_for(resources, len(blocks)) as pool:
         pool.check_can_see([*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)])
-        if all_tiles and blocks:
-            staged = pool.run(Stage(source, layout, folder), tiles)
-            list(progress(staged, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
         area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
         unstaged = None if all_tiles else source
         task = Analyse(cellwise.job, cellwise.axis.positions, area, unstaged, layout, folder)
-        done = len(all_blocks) - len(blocks)
-        for block, arrays in progress(pool.run(task, blocks), "Analysing", done, len(all_blocks)):
-            folder.save_block(block, arrays)
+        restaged: set[Index] = set()
+        while True:
+            if all_tiles and blocks:
+                tiles = [tile for tile in all_tiles if not folder.tile(tile).exists()]
+                staged = pool.run(Stage(source, layout, folder), tiles)
+                list(progress(staged, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
+            answers, done = pool.run(task, blocks), len(all_blocks) - len(blocks)
+            blocks, damaged = [], set()
+            for block, found in progress(answers, "Analysing", done, len(all_blocks)):
+                if isinstance(found, Damaged):
+                    blocks.append(block)
+                    damaged.update(found.tiles)
+                else:
+                    folder.save_block(block, found)
+            if not damaged:
+                return
+            if again := damaged & restaged:
+                raise InputError(
+                    f"{folder.tile(min(again))} is damaged each time it is written. "
+                    "Choose -o on another disk."
+                )
+            for tile in damaged:
+                folder.discard_tile(tile)
+            restaged |= damaged
 
 
 def _shapes(job: Job, layout: Layout, block: Index) -> dict[str, Index]:
@@ -159,7 +219,8 @@ def _alone_in(output: Path) -> Iterator[None]:
     """The system releases the lock however the process ends."""
     from filelock import FileLock, Timeout
 
-    output.mkdir(parents=True, exist_ok=True)
+    with writing(output):
+        output.mkdir(parents=True, exist_ok=True)
     lock = FileLock(output / ".climext.lock", timeout=0)
     try:
         lock.acquire()

@@ -2,13 +2,14 @@
 
 import uuid
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from climext._apply.batches import Job, run_block
-from climext._errors import InputError
+from climext._errors import InputError, writing
 from climext._kernels.jit import Arrays, Floats, Integers
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, Slices
@@ -24,25 +25,32 @@ class Stage:
 
     def __call__(self, tile: Index) -> None:
         import zarr
+        from zarr.codecs import Crc32cCodec
 
         values = _read(self.source, self.layout.tile_slices(tile))
         chunks = (*self.layout.block_shape_in(tile), values.shape[-1])
         partial = self.folder.scratch / uuid.uuid4().hex
-        zarr.create_array(
-            partial,
-            shape=values.shape,
-            dtype=values.dtype,
-            chunks=chunks,
-            # One file a tile, not one a chunk: a global run would make millions.
-            shards=tuple(
-                -(-n // size) * size for n, size in zip(values.shape, chunks, strict=True)
-            ),
-            compressors=None,
-            chunk_key_encoding={"name": "default", "separator": "."},
-            config={"write_empty_chunks": True},
-        )[...] = values
-        if not self.folder.tile(tile).exists():
-            partial.rename(self.folder.tile(tile))
+        with writing(self.folder.tile(tile)):
+            zarr.create_array(
+                partial,
+                shape=values.shape,
+                dtype=values.dtype,
+                chunks=chunks,
+                # One file a tile, not one a chunk: a global run would make millions.
+                shards=tuple(
+                    -(-n // size) * size for n, size in zip(values.shape, chunks, strict=True)
+                ),
+                compressors=Crc32cCodec(),
+                chunk_key_encoding={"name": "default", "separator": "."},
+                config={"write_empty_chunks": True},
+            )[...] = values
+            if not self.folder.tile(tile).exists():
+                partial.rename(self.folder.tile(tile))
+
+
+@dataclass(frozen=True)
+class Damaged:
+    tiles: list[Index]
 
 
 @dataclass(frozen=True)
@@ -54,27 +62,37 @@ class Analyse:
     layout: Layout
     folder: RunFolder
 
-    def __call__(self, block: Index) -> Arrays:
+    def __call__(self, block: Index) -> Arrays | Damaged:
         slices = self.layout.block_slices(block)
         if self.source is None:
             series = read_staged(self.layout, self.folder, block)
+            if isinstance(series, Damaged):
+                return series
         else:
             series = _read(self.source, slices)
         area = np.broadcast_to(self.area, (*map(sum, self.layout.blocks), 1))[slices]
         return run_block(self.job, self.positions, ["area"], series, None, area)
 
 
-def read_staged(layout: Layout, folder: RunFolder, block: Index) -> NDArray[Any]:
+def read_staged(layout: Layout, folder: RunFolder, block: Index) -> NDArray[Any] | Damaged:
+    tiles, within = layout.tiles_of(block)
+    parts = [_part_of(folder.tile(tile), within) for tile in tiles]
+    if damaged := [tile for tile, part in zip(tiles, parts, strict=True) if part is None]:
+        return Damaged(damaged)
+    return np.concatenate([part for part in parts if part is not None], axis=-1)
+
+
+def _part_of(tile: Path, within: Slices) -> NDArray[Any] | None:
     import zarr
 
-    tiles, within = layout.tiles_of(block)
-    parts = []
-    for path in map(folder.tile, tiles):
-        # Zarr would read a lost file as zeros.
-        if not (path / ("c" + ".0" * len(tiles[0]))).exists():
-            raise InputError(f"{path} has lost its data. Delete it, and run this again.")
-        parts.append(np.asarray(zarr.open_array(path, mode="r")[within]))
-    return np.concatenate(parts, axis=-1)
+    try:
+        array = zarr.open_array(tile, mode="r")
+        # Zarr would read a lost file, or an empty one, as zeros.
+        if (tile / ("c" + ".0" * array.ndim)).stat().st_size < array.nbytes:
+            return None
+        return np.asarray(array[within])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def _read(source: Any, slices: Slices) -> NDArray[Any]:

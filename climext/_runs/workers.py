@@ -2,10 +2,13 @@
 
 import itertools
 import logging
+import queue
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -20,6 +23,14 @@ MIB = 2**20
 _IDLE_WORKER = 400 * MIB  # Python, the libraries and the compiled kernels
 _USUAL_WORKER, _LEAST_WORKER = 688 * MIB, 600 * MIB
 _COPIES = 6  # of a tile, at the worst moment of reading and writing it
+
+_LOOK_EVERY, _BUSY = 1.0, 15  # seconds; per cent of a core
+PATIENCE = {"paused": 30, "absent": 120, "idle": 900}  # seconds
+_STALLS = {
+    "paused": "every worker has paused for want of memory. Give each more",
+    "absent": "the cluster has no workers. Start some",
+    "idle": "the workers have long been idle. Check that the input's disk or server answers",
+}
 
 # By default dask has glibc return freed memory at once. The kernels make and free arrays for every
 # cell, and would spend most of their time having pages mapped again.
@@ -77,22 +88,46 @@ class Pool:
         if self.client is None:
             yield from ((index, task(index)) for index in indices)
             return
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
+        from distributed.comm.core import CommClosedError
 
-        waiting, running = iter(indices), as_completed(loop=self.client.loop)
+        waiting = iter(indices)
+        running: set[Any] = set()
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while True:
-                room = 2 * max(sum(self.client.nthreads().values()), 1) - running.count()
+                room = 2 * max(sum(self.client.nthreads().values()), 1) - len(running)
                 for index in itertools.islice(waiting, max(room, 0)):
-                    running.add(self.client.submit(_keyed, task, index, pure=False))
-                if running.is_empty():
+                    running.add(future := self.client.submit(_keyed, task, index, pure=False))
+                    future.add_done_callback(finished.put)
+                if not running:
                     return
-                yield next(running).result()
+                running.remove(future := self._next(finished))
+                yield future.result()
         except KilledWorker:
             raise InputError(
                 "Workers keep dying on one task, most likely for want of memory. Give each worker "
                 "more, and run this again: finished blocks are kept."
             ) from None
+        except (CancelledError, CommClosedError):
+            raise InputError(
+                "The cluster's scheduler has gone. Run this again: finished blocks are kept."
+            ) from None
+
+    def _next(self, finished: "queue.SimpleQueue[Any]") -> Any:
+        """Wait for as long as some worker is at work."""
+        last_active = time.monotonic()
+        while True:
+            with suppress(queue.Empty):
+                return finished.get(timeout=_LOOK_EVERY)
+            stall = _stall(self.client.scheduler_info(n_workers=-1).get("workers", {}).values())
+            if stall is None:
+                last_active = time.monotonic()
+            elif time.monotonic() - last_active > PATIENCE[stall]:
+                raise InputError(
+                    f"The run has stalled: {_STALLS[stall]}. Then run this again: finished "
+                    "blocks are kept."
+                )
 
     def check_can_see(self, paths: Sequence[Path]) -> None:
         if self.client is not None:
@@ -102,6 +137,13 @@ class Pool:
                         f"The cluster's workers cannot see {missing}. Keep the input and -o on a "
                         "file system that they share."
                     )
+
+
+def _stall(workers: Collection[Mapping[str, Any]]) -> str | None:
+    running = [worker for worker in workers if worker["status"] == "running"]
+    if not running:
+        return "paused" if workers else "absent"
+    return None if any(own["metrics"]["cpu"] > _BUSY for own in running) else "idle"
 
 
 @contextmanager
@@ -128,7 +170,8 @@ def _local_cluster(resources: Resources, n_blocks: int) -> Any:
         return LocalCluster(
             n_workers=min(resources.workers, n_blocks),
             threads_per_worker=1,
-            memory_limit=resources.memory // resources.workers if resources.memory else None,
+            # Tasks are sized to fit. Dask would pause a worker near its limit, and for good.
+            memory_limit=None,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},

@@ -7,11 +7,11 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from climext._errors import InputError, Option
+from climext._errors import InputError, Option, listed
 from climext._kernels.jit import Integers
 from climext._kernels.screening import screen
 from climext._time.axis import TimeAxis, date_coordinate, find_time_dim, iso_date, time_axis
-from climext._time.seasons import Season
+from climext._time.seasons import Season, months_of
 
 Date = str | int | datetime.date | np.datetime64
 
@@ -68,6 +68,25 @@ def extent(axis: TimeAxis) -> dict[str, str]:
     dates = axis.require_dates("A period")
     first, last = (iso_date(dates, at) for at in (0, -1))
     return {"start": first, "end": last}
+
+
+def absent_months(axis: TimeAxis, season: Season | None) -> str:
+    """Those of the season without a date, though most years have them, as when a file is absent."""
+    year, month, _ = axis.require_dates("A period")
+    months = range(1, 13) if season is None else months_of(season)
+    held = np.unique(12 * year + month - 1)
+    absent = np.setdiff1d(np.arange(held[0], held[-1]), held)
+    is_usual = 2 * np.bincount(held % 12, minlength=12) > len(np.unique(year))
+    absent = absent[is_usual[absent % 12] & np.isin(absent % 12 + 1, months)]
+    years, counts = np.unique(absent // 12, return_counts=True)
+    in_a_year = np.count_nonzero(is_usual[np.array(months) - 1])
+    named = [
+        [str(own)]
+        if count == in_a_year
+        else [f"{own}-{at % 12 + 1:02}" for at in absent[absent // 12 == own]]
+        for own, count in zip(years, counts, strict=True)
+    ]
+    return listed([name for own in named for name in own], 8)
 
 
 def as_number(name: str, date: Date, fill: int) -> int:

@@ -176,8 +176,8 @@ def _place(fit: xr.Dataset, climate: xr.DataArray) -> tuple[xr.DataArray, xr.Dat
     shift, spread = (fit.get(name, 0) * climate for name in ("slope", "spread"))
     shift, spread = (own.sum("term") if "term" in own.dims else own for own in (shift, spread))
     if fit.attrs.get("model") == "scale":
-        return fit["location"] * np.e**shift, fit["scale"] * np.e**shift
-    return fit["location"] + shift, fit["scale"] * np.e**spread
+        return fit["location"] * np.exp(shift), fit["scale"] * np.exp(shift)
+    return fit["location"] + shift, fit["scale"] * np.exp(spread)
 
 
 def _seen(fit: xr.Dataset) -> xr.Dataset:

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
+from matplotlib import font_manager, rcParams
 
-from climext._results import one_line, unit_symbol
+from climext import _results
+from climext._results import unit_symbol
 
 # A "$" or "_" in a station's name is not markup.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -14,9 +16,25 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _AXES = {"q": "threshold quantile q", "k": "run length K", "threshold": "threshold"}
 
 
+def one_line(text: object, width: int = 80) -> str:
+    """Without the words that the fonts in use cannot draw, which would be boxes and warnings."""
+    line = _results.one_line(text, width)
+    if line.isascii():
+        return line
+    fonts = [
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[family])))
+        for family in rcParams["font.family"]
+    ]
+    return " ".join(
+        word
+        for word in line.split()
+        if all(any(font.get_char_index(ord(sign)) for font in fonts) for sign in word)
+    )
+
+
 def axis_label(da: xr.DataArray) -> str:
     """The name of a series, with its units."""
-    name = one_line(da.attrs.get("long_name") or da.name or "value")
+    name = one_line(da.attrs.get("long_name") or da.name or "") or "value"
     return textwrap.fill(_with_units(name, da), 36)
 
 
@@ -45,7 +63,7 @@ def title(attrs: Mapping[Any, Any], *details: str) -> str:
 
 
 def _with_units(name: str, da: xr.DataArray) -> str:
-    return f"{name} ({units})" if (units := unit_symbol(da)) else name
+    return f"{name} ({units})" if (units := one_line(unit_symbol(da))) else name
 
 
 def label_like(name: str, like: xr.DataArray) -> str:

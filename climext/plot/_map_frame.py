@@ -13,10 +13,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from climext import _results
 from climext._errors import warn
 from climext._kernels.jit import Floats
 from climext.plot import _labels, _style
+from climext.plot._labels import one_line
 from climext.plot._places import Places
 
 _MOST_NAMES = 20
@@ -132,7 +132,7 @@ def _label_dimension(axis: Axis, da: xr.DataArray, dim: Hashable) -> None:
 def _label(value: Any) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return f"{value:g}" if isinstance(value, np.floating) else _results.one_line(value, 24)
+    return f"{value:g}" if isinstance(value, np.floating) else one_line(value, 24)
 
 
 def _coastlines(x: Span, y: Span) -> list[Floats]:

@@ -162,9 +162,9 @@ def regress(
             + "."
         )
     q = QUANTILES if q is None and threshold is None else q
-    extremes = Extremes.of(da, _rising(q), threshold, season, tail, dim)
+    extremes = Extremes.of(da, _rising("q", q), threshold, season, tail, dim)
     extremes = extremes.with_run_length(
-        RUN_LENGTHS if k is None else _rising(_inputs.in_steps(k, extremes.axis.interval))
+        RUN_LENGTHS if k is None else _rising("k", _inputs.in_steps(k, extremes.axis.interval))
     )
     extremes = replace(extremes, sampling=replace(extremes.sampling, month=None))
     known, more = _prepared(extremes, covariate, model)
@@ -185,8 +185,9 @@ def regress(
     return result
 
 
-def _rising(values: Any) -> Any:
+def _rising(name: str, values: Any) -> Any:
     """Ties go to the lower threshold and the smaller K."""
+    _inputs.check_length(name, values)
     return sorted(values) if isinstance(values, list | tuple | range) else values
 
 

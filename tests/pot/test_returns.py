@@ -126,7 +126,7 @@ def test_beyond_the_endpoint_and_short_of_the_threshold(interval):
         ([10, -1], {}, "must be positive"),
         (np.inf, {}, "finite"),
         ("100 years", {}, "finite"),
-        (xr.DataArray(np.ones((2, 2))), {}, "only over the cells"),
+        (xr.DataArray(np.ones((2, 2))), {}, "may vary"),
         (100, {"interval": "profil"}, "Did you mean interval='profile'"),
         (100, {"level": 95}, "level=0.95"),
     ],

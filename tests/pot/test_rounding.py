@@ -51,3 +51,19 @@ def test_ties_do_not_pass_for_a_trend():
     with pytest.warns(climext.DataWarning):
         p_values = fits.pot.fit(threshold=5, k=1, rounding=None).trend_p_value
     assert p_values.median() > 0.2
+
+
+@pytest.mark.parametrize("option", ["auto", 1])
+def test_a_few_finer_values_change_little(option):
+    mixed = EXACT.round()
+    mixed[-1000:] = EXACT[-1000:].round(1)
+    fit = mixed.pot.fit(threshold=5, k=1, rounding=option)
+    assert (fit.rounding_step, fit.origin) == pytest.approx((1, 5.5), abs=0.02)
+    assert abs(fit.shape - EXACT.round().pot.fit(threshold=5, k=1).shape) < 0.01
+
+
+def test_a_record_that_changes_its_step_is_flagged():
+    mixed = EXACT.round()
+    mixed[-33_000:] = EXACT[-33_000:].round(1)
+    with pytest.warns(climext.DataWarning, match="round all values alike"):
+        mixed.pot.fit(threshold=5, k=1)

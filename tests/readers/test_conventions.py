@@ -168,3 +168,41 @@ def test_a_real_ensemble(real_file):
         found = climext.open_dataarray(real_file("ensemble"))
     assert found.sizes["member"] > 2
     assert found.indexes["time"].is_unique
+
+
+def test_a_day_that_ends_late_in_the_evening_keeps_its_date(tmp_path):
+    ends = np.arange(6) + 23 / 24
+    edges = (("time", "side"), ends[:, None] + [-1, 0])
+    assert_rain(
+        stored(tmp_path / "x.nc", RAIN, (), ends, COUNTED | {"bounds": "edges"}, edges=edges)
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "packing", [{"scale_factor": 0.01}, {"scale_factor": 0.01, "add_offset": 270}]
+)
+def test_a_fill_value_of_zero_holds_where_zero_cannot_be(tmp_path, packing):
+    kelvin = xr.DataArray([np.nan, *range(280, 300)], dims="time", name="x")
+    kelvin.to_zarr(
+        tmp_path / "x.zarr",
+        zarr_format=2,
+        encoding={"x": {"dtype": "u2", "_FillValue": 0, **packing}},
+    )
+    np.testing.assert_allclose(climext.open_dataarray(tmp_path / "x.zarr"), kelvin)
+
+
+def test_a_valid_range_may_be_unsigned_or_in_the_values_units(tmp_path):
+    unsigned = {"_Unsigned": "true", "valid_range": np.int8([0, -6]), "scale_factor": 0.1}
+    assert_rain(stored(tmp_path / "a.nc", np.int8(np.round(10 * RAIN)), unsigned))
+    packed = {"valid_range": np.int16([0, 15]), "scale_factor": 0.01}
+    with pytest.warns(climext.DataWarning, match="do not fit its valid range"):
+        assert_rain(stored(tmp_path / "b.nc", np.int16(np.round(100 * RAIN)), packed))
+
+
+@pytest.mark.parametrize("code", [123, 12.3])
+def test_a_code_of_packed_values_may_be_given_either_way(tmp_path, code):
+    stored(tmp_path / "x.nc", np.int16(np.round(10 * RAIN)), {"scale_factor": np.float32(0.1)})
+    assert_rain(
+        climext.open_dataarray(tmp_path / "x.nc", missing=code), np.where(RAIN > 12, np.nan, RAIN)
+    )

@@ -64,6 +64,12 @@ def assert_finished(folder, expected):
     assert sorted(path.name for path in folder.iterdir()) == ["report.html", "results.nc"]
 
 
+def overwrite_middle(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) * 3 // 4 : len(content) * 3 // 4 + 64] = b"\xff" * 64
+    path.write_bytes(content)
+
+
 @pytest.mark.parametrize("stop_at", [3, N_TILES + 5])
 def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, tmp_path, stop_at):
     in_process.stop_at = stop_at
@@ -89,12 +95,13 @@ def test_what_cannot_be_resumed_is_refused_and_kept(study, in_process, yearly_fi
     in_process.stop_at = N_TILES + 1
     study()
     in_process.stop_at, folder = None, tmp_path / "out" / "climext-unfinished"
-    assert_says(study("--k", 2).err, "k was 4", "now 2")
+    assert (
+        "settings (--k was 4, and is now 2; --full was not given, and is now given)"
+        in study("--k", 2, "--full").err
+    )
     with FileLock(tmp_path / "out" / ".climext.lock"):
         assert "Another run is writing" in study().err
-    next(folder.glob("staged/*/c.*")).unlink()
-    assert "has lost its data" in study().err
-    os.utime(yearly_files / "1955.nc")
+    (yearly_files / "1955.nc").unlink()
     assert "input files have changed" in study().err
     manifest = json.loads((folder / "run.json").read_text())
     (folder / "run.json").write_text(json.dumps(manifest | {"format_version": 2}))
@@ -102,15 +109,81 @@ def test_what_cannot_be_resumed_is_refused_and_kept(study, in_process, yearly_fi
     assert len(list(folder.glob("blocks/*.npz"))) == 1
 
 
-def test_a_damaged_block_is_made_again(study, in_process, expected, tmp_path):
+@pytest.mark.parametrize("damage", [lambda path: os.truncate(path, 500), overwrite_middle])
+def test_a_damaged_block_is_made_again(study, in_process, expected, tmp_path, damage):
     in_process.stop_at = N_TILES + 1
     study()
     (block,) = tmp_path.glob("out/climext-unfinished/blocks/*.npz")
-    block.write_bytes(block.read_bytes()[:500])
+    damage(block)
     (tmp_path / "out" / ".climext-writing-left").mkdir()
     in_process.stop_at = None
     assert study().code == 0
     assert_finished(tmp_path / "out", expected)
+
+
+@pytest.mark.parametrize("damage", [os.unlink, overwrite_middle, lambda path: path.write_text("")])
+@pytest.mark.parametrize("part", ["c.*", "zarr.json"])
+def test_a_damaged_piece_is_staged_again(study, in_process, expected, tmp_path, damage, part):
+    in_process.stop_at = N_TILES
+    study()
+    damage(next(tmp_path.glob(f"out/climext-unfinished/staged/*/{part}")))
+    in_process.stop_at = None
+    assert study().code == 0
+    assert [kind for kind, _ in in_process.done].count(tasks.Stage) == N_TILES + 1
+    assert_finished(tmp_path / "out", expected)
+
+
+def test_a_damaged_file_is_named_and_the_run_goes_on_after_its_repair(
+    study, in_process, yearly_files, expected, tmp_path
+):
+    whole = (path := sorted(yearly_files.iterdir())[8]).read_bytes()
+    overwrite_middle(path)
+    assert f"{path}: its values cannot be read" in study().err.splitlines()[-1]
+    path.write_bytes(whole)
+    assert "resuming" in study().err
+    # The tile that failed, and the one before, into which hourly values might have reached.
+    assert len(in_process.done) == N_TILES + N_BLOCKS + 2
+    assert_finished(tmp_path / "out", expected)
+
+
+def test_a_file_that_was_replaced_is_staged_again(study, in_process, yearly_files, grid, tmp_path):
+    in_process.stop_at = N_TILES + 2
+    study()
+    changed = grid.where(grid.time.dt.year != 1955, grid + 3)
+    changed.sel(time="1955").to_netcdf(yearly_files / "1955.nc")
+    in_process.stop_at = None
+    assert study().code == 0
+    assert_finished(tmp_path / "out", climext.study(changed, window=11, season="JJA"))
+
+
+def test_input_is_known_by_its_content_and_not_its_place(run, in_process, grid, expected, tmp_path):
+    for name, values in (("a", grid), ("b", -grid)):
+        (tmp_path / name).mkdir()
+        values.drop_attrs(deep=False).to_netcdf(tmp_path / name / "tas.nc")
+        os.utime(tmp_path / name / "tas.nc", (0, 0))
+    assert len({path.stat().st_size for path in tmp_path.glob("?/tas.nc")}) == 1
+
+    def study(name):
+        return run("study", tmp_path / name / "tas.nc", *QUICK, "-o", tmp_path / "out")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RunFolder, "load", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        study("a")
+    assert "input files have changed" in study("b").err
+    (tmp_path / "a").rename(tmp_path / "moved")
+    assert "resuming" in study("moved").err
+    assert_finished(tmp_path / "out", expected)
+
+
+def test_a_cluster_that_has_paused_ends_the_run(study, monkeypatch):
+    monkeypatch.setitem(workers.PATIENCE, "paused", 0)
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=1, processes=False, memory_limit="50MB", silence_logs=50, **options
+    ) as cluster:
+        while any(own.status.name != "paused" for own in cluster.scheduler.workers.values()):
+            time.sleep(0.05)
+        assert_says(study("--scheduler", cluster.scheduler_address).err, "stalled", "memory")
 
 
 def test_a_folder_that_is_not_ours_is_left_alone(study, tmp_path):

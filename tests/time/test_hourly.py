@@ -46,7 +46,13 @@ def test_ecmwf_rain_is_of_the_hour_before_and_may_be_a_running_total(
 
 @pytest.mark.parametrize(
     ("units", "amount", "factor"),
-    [("kg m-2 s-1", "kg m-2", 3600), ("mm/h", "mm", 1), ("W m-2", "J m-2", 3600)],
+    [
+        ("kg m-2 s-1", "kg m-2", 3600),
+        ("mm/h", "mm", 1),
+        ("kg s-1 m-2 ", "kg m-2", 3600),
+        ("kg/(m2 s)", "kg/(m2)", 3600),
+        ("W m-2", "J m-2", 3600),
+    ],
 )
 def test_the_sum_of_a_flux_is_an_amount(rain, units, amount, factor):
     found = climext.to_daily(rain.assign_attrs(units=units), "sum")
@@ -81,3 +87,46 @@ def test_a_duration_must_be_whole_steps_of_dated_values(rain):
         rain.kgaps.fit(q=0.99, k="90min")
     with pytest.raises(climext.InputError, match="dates"):
         rain.drop_vars("time").kgaps.fit(q=0.99, k="48h")
+
+
+def running(amounts):
+    totals = amounts.values.reshape(-1, 24).cumsum(axis=1).ravel()
+    return amounts.copy(data=totals).assign_coords(time=HOURS.shift(1))
+
+
+@pytest.mark.parametrize("chunks", [None, 100])
+@pytest.mark.parametrize("shift", [0, 5])
+@pytest.mark.parametrize("changes_sign", [False, True])
+def test_running_totals_are_known_by_their_values(rain, changes_sign, shift, chunks):
+    amounts = rain + changes_sign * (0.2 - np.cos(HOURS.hour.to_numpy() * np.pi / 12))
+    totals = running(amounts).assign_coords(time=HOURS.shift(1 + shift))
+    found = climext.to_daily(totals.chunk(chunks) if chunks else totals, "sum")
+    expected = amounts.assign_coords(time=HOURS.shift(shift)).resample(time="1D").sum()
+    np.testing.assert_allclose(found[1:-1], expected[1:-1], atol=1e-9)
+    assert climext.to_daily(totals, "sum", running_totals=False).sum() > 5 * found.sum()
+
+
+@pytest.mark.parametrize("noon", [3, 12, 18])
+def test_sunshine_and_rare_showers_are_no_running_totals(rain, noon):
+    sunshine = rain.copy(data=np.cos((HOURS.hour.to_numpy() - noon) * np.pi / 12).clip(0))
+    for amounts in (sunshine, rain.where(rain > 5, 0)):
+        np.testing.assert_allclose(climext.to_daily(amounts, "sum").sum(), amounts.sum())
+
+
+def test_a_missing_hour_costs_a_running_total_nothing(rain):
+    totals = running(rain + 1)
+    totals[30] = np.nan
+    found = climext.to_daily(totals, "sum", max_missing=0.25)
+    np.testing.assert_allclose(found, (rain + 1).resample(time="1D").sum())
+
+
+def test_every_sixth_of_era5s_hours_draws_a_warning(rain, tmp_path):
+    rain[::6].assign_attrs(GRIB_stepType="accum").to_netcdf(tmp_path / "tp.nc")
+    with pytest.warns(climext.DataWarning, match="download every hour"):
+        climext.to_daily(climext.open_dataarray(tmp_path / "tp.nc"), "sum")
+
+
+def test_hours_from_1_to_24_make_one_day(tmp_path):
+    rows = (f"2000,1,{day},{hour},{day}\n" for day in (1, 2, 3) for hour in range(1, 25))
+    (tmp_path / "x.csv").write_text("year,month,day,hour,x\n" + "".join(rows))
+    assert list(climext.to_daily(climext.open_dataarray(tmp_path / "x.csv"), "sum")) == [24, 48, 72]

@@ -31,8 +31,10 @@ _PRODUCT = Product(
     },
     usual={"tmin": ["MIN"], "tmax": ["MAX"], "tmean": ["TEMP"], "precip": ["PRCP"]},
 )
-# A six-character identifier and a five-digit one. A spreadsheet may drop a leading zero.
-_STATION = re.compile(r'^"?[A\d]?\d{10}(\.0)?"?[,;\t|]', re.MULTILINE)
+# A six-character identifier and a five-digit one. A spreadsheet may drop a zero, or round it.
+_STATION = re.compile(
+    r'(^|[,;\t|])"?([A\d]?\d{10}(\.0)?|\d[.,]\d+E\+(09|10))"?[,;\t|]', re.MULTILINE
+)
 # These days read 0, though the station did not report its rain, or contradicted the 0.
 _UNREPORTED = ("H", "I")
 
@@ -42,7 +44,7 @@ def recognises(head: str) -> bool:
     if header is None:
         return False
     return "frshtt" in header.names or (
-        header.names[0] == "station" and _STATION.search(head) is not None
+        "station" in header.names and _STATION.search(head) is not None
     )
 
 

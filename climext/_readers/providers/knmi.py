@@ -61,7 +61,9 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     found = _HEADER.search(text[:65536])
     start = text.rfind("\n", 0, found.start()) + 1 if found else 0
     if header := find_header(text[start : start + 65536], _is_header):
-        table = read_table(text, replace(header, line=header.line + text.count("\n", 0, start)))
+        table = read_table(
+            text.split("\n"), replace(header, line=header.line + text.count("\n", 0, start))
+        )
     else:
         table = products.table_of(text, _is_header, "KNMI")
     table = table.rename(columns=lambda name: name.lstrip("#_").upper())

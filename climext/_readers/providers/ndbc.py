@@ -55,7 +55,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
         lines, delimiter = ["\t".join(own.split()) for own in lines], "\t"
     names = re.findall(r"\w+", lines[line - 1])
     lines = ["" if re.match(r'"?(#|YY)', own) else own for own in lines]
-    table = read_table("\n".join(lines), Header(line, delimiter, names))
+    table = read_table(lines, Header(line, delimiter, names))
     offered = [name for name in names[4:] if name != "mm"]
     name = _PRODUCT.choose(offered, options)
     year = table[names[0]].map(lambda cell: "19" + cell if len(cell) == 2 else cell)

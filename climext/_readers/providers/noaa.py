@@ -156,7 +156,9 @@ def _is_long(head: str) -> bool:
 
 
 def _read_long(text: str, options: ReadOptions) -> list[Record]:
-    table = read_table(text, find_header(text, _is_long_header) or _implied_header(text))
+    table = read_table(
+        text.split("\n"), find_header(text, _is_long_header) or _implied_header(text)
+    )
     cells = table["element"]
     known = {cell: cell.upper() for cell in cells.unique() if re.fullmatch(_ELEMENT, cell.upper())}
     elements = cells.map(known)

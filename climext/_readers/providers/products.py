@@ -98,7 +98,7 @@ def table_of(text: str, is_header: Callable[[Sequence[str]], object], name: str)
             f"this looks like a file from {name}, but its row of column names is missing or "
             "changed. Download it again."
         )
-    return read_table(text, header)
+    return read_table(text.split("\n"), header)
 
 
 def station_id(cell: str) -> str:

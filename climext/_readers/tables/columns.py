@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ from climext._readers.tables.headings import (
 from climext._readers.tables.layout import Table, find_table, repeats
 from climext._readers.tables.timing import Timing
 from climext._readers.variables import choose_variable
+from climext._time.hourly import AT_END, STAMPS
 
 NAME = "table"
 
@@ -44,16 +46,17 @@ NAME = "table"
 _LIKE_A_VALUE = re.compile(r"[-+−–<>~$'.,( ]{0,3}\d|=|#")
 _UNIT_HEADING = re.compile(r"(?:(.+)[_ ])?(?:units?|einheit|unité)(?:_\d+)?", re.IGNORECASE)
 _TRACES = ("t", "tr", "trace")
-_ROWS_SAMPLED = 200
+_ROWS_SAMPLED, _COLUMNS_SEEN = 200, 100
 
 
 def read(text: str, options: ReadOptions) -> xr.DataArray:
     """One column as float64 on `time`, in time order. Without dates, in the order of the rows."""
     found = find_table(text, options.header)
+    found, unseen = _narrowed(found, options.variable)
     table = matrix.unfolded(found) or found
     timing = Timing.of(table, options.date_format)
     others = [name for name in map(str, table.cells) if name not in timing.columns]
-    columns = _by_name(_value_columns(table, others))
+    columns = _by_name([*_value_columns(table, others), *unseen])
     name, heading = _choose(columns, others, options.variable)
     if heading in table.repeated:
         raise repeats(heading, table.header)
@@ -64,6 +67,8 @@ def read(text: str, options: ReadOptions) -> xr.DataArray:
     _check_one_series(table.cells[[other for other in others if other != heading]], time)
     _check_one_unit(table.cells[others], {other.lower() for other in columns if other != name})
     attrs = {"format": NAME, "variables": ", ".join(columns)} | _station(table.cells[others])
+    if Role.HOUR in timing.parts and {"24"} == set(timing.parts[Role.HOUR]) & {"0", "00", "24"}:
+        attrs[STAMPS] = AT_END  # hours from 1 to 24
     data = xr.DataArray(
         values, dims="time", name=name, attrs=attrs | ({"units": units} if units else {})
     )
@@ -75,6 +80,17 @@ def read(text: str, options: ReadOptions) -> xr.DataArray:
             + "."
         )
     return mask_missing_codes(data, codes) if codes else data
+
+
+def _narrowed(table: Table, variable: str | None) -> tuple[Table, list[str]]:
+    """Of very many columns, most are taken to hold values, unseen: looking takes a while for each."""
+    unseen = [
+        heading
+        for heading in map(str, table.cells.columns[_COLUMNS_SEEN:-_COLUMNS_SEEN])
+        if role_of(heading) is None
+        and not (variable and variable.lower() in {heading.lower(), *spellings(heading)})
+    ]
+    return replace(table, cells=table.cells.drop(columns=unseen)) if unseen else table, unseen
 
 
 def _value_columns(table: Table, headings: list[str]) -> list[str]:

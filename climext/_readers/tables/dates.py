@@ -111,7 +111,7 @@ def parse_dates(
         unread &= ~(is_void & dates.str.fullmatch(_END_OF_MONTH).to_numpy(dtype=bool))
     if unread.any():
         complaint = _complaint(dates, dates[unread].iloc[0], date_format)
-        refuse(cells, pd.Series(unread, index=cells.index), complaint)
+        refuse(cells, pd.Series(unread, index=cells.index, dtype=bool), complaint)
     _check_not_swapped(cells[~np.isnat(stamps)], days[~np.isnat(stamps)])
     return stamps
 

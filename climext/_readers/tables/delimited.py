@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ from climext._readers.files import excerpt
 
 _DELIMITERS = ";\t,|"
 _LINES_SEARCHED = 100
+_CELLS_SHARED = 2**14  # most cells repeat, and can be one string
 COMMENT = re.compile(r"#( |$|[A-Za-z][a-z])")  # not a spreadsheet's #N/A or ####
 SUMMARY = re.compile(
     r"(?i)(grand )?(totals?|sum(me)?|mean|average|mittel|moyenne|min|max|count)\b.{0,30}"
@@ -46,10 +48,10 @@ def find_header(text: str, accepts: Callable[[Sequence[str]], object]) -> Header
     return None
 
 
-def read_table(text: str, header: Header, *, trims: bool = True) -> pd.DataFrame:
+def read_table(lines: Sequence[str], header: Header, *, trims: bool = True) -> pd.DataFrame:
     """The cells under the header, indexed by line number. `trims` drops units, totals and notes."""
     _check_names(header)
-    rows = [row for row in _rows(text, header) if not _is_filler(row[1], header)]
+    rows = [row for row in _rows(lines, header) if not _is_filler(row[1], header)]
     if header.has_margin:
         rows = [(line, cells[: len(header.names)]) for line, cells in rows]
         rows = [row for row in rows if any(row[1])]
@@ -85,16 +87,15 @@ def _column_name(cell: str) -> str:
     return "_".join(cell.replace('"', " ").lower().split())
 
 
-def _rows(text: str, header: Header) -> Iterator[tuple[int, _Cells]]:
+def _rows(lines: Sequence[str], header: Header) -> Iterator[tuple[int, _Cells]]:
     """Split with csv: pandas would fill up a row that was cut short, and loses line numbers."""
-    lines = text.split("\n")[header.line :]
-    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True)
-    line = header.line + 1
+    reader = csv.reader(lines[header.line :], delimiter=header.delimiter, skipinitialspace=True)
+    line, trimmed = header.line + 1, functools.lru_cache(_CELLS_SHARED)(str.strip)
     try:
         for cells in reader:
             if header.line + reader.line_num != line:  # an open quote swallows the next rows
                 raise csv.Error
-            yield line, tuple(map(str.strip, cells))
+            yield line, tuple(map(trimmed, cells))
             line += 1
     except csv.Error:
         raise InputError(

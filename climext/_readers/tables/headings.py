@@ -27,7 +27,7 @@ _BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
 _TRAILING = re.compile(r"(.*[^\W\d]),?(?: in)? ([°º][CcFf]|mm|hPa)")
 # Only endings that can mean nothing else: tmax_mm may be a monthly mean, and flow_m a model's.
 _SUFFIX = re.compile(r".*[a-z]_(deg_?[cf]|hpa)|(?:rain|pr[ec]|snow)[a-z]*_(mm|cm)", re.IGNORECASE)
-_RAIN = re.compile(r"(?i)rain|pre?ci?p|snow|nieder|pluie|lluvia|neige|^(rr|pr|ppt)\b")
+_RAIN = re.compile(r"(?i)rain|pre?ci?p|pcpn|snow|nieder|pluie|lluvia|neige|^(rr|pr|ppt)\b")
 _LONGEST = 200
 
 _CODE = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![.,]?\d|\w| ?%)"

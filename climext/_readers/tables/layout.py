@@ -72,8 +72,8 @@ def find_table(text: str, header: int | None = None) -> Table:
     elif delimiter == ONE_COLUMN:  # pandas writes a lone missing value so
         body = ["NA" if line == '""' else line for line in body]
     body = ["" if _RULE.fullmatch(line[:200]) else line for line in body]
-    text = "\n" * (skipped + start) + "\n".join(body)
-    cells = read_table(text, Header(skipped + start, delimiter, names, has_margin), trims=False)
+    body = [""] * (skipped + start) + body
+    cells = read_table(body, Header(skipped + start, delimiter, names, has_margin), trims=False)
     unnamed = frozenset(n for n, h in zip(names, headings, strict=True) if not h)
     return Table(cells, unnamed, (above + lines)[: cells.index[0] - 1], repeated, skipped + top + 1)
 
@@ -213,7 +213,7 @@ def _is_units(row: Sequence[str]) -> bool:
 def _skip_units(split: Split, at: int, headings: list[str]) -> int:
     """Move a row of units into the headings, and give the place of the next row."""
     row = split.rows[at] if at < len(split.rows) else []
-    if row and all(re.fullmatch(r"\d+[sdn]", cell) for cell in row):  # the widths and types of RDB
+    if sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in row) > len(row) / 2:  # RDB's types
         return at + 1
     is_undated = any(
         kind in DATA and role_of(heading) in CALENDAR and not cell

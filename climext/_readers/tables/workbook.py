@@ -16,6 +16,7 @@ from climext._readers.tables.delimiters import DATA
 
 MAX_CELLS = 20_000_000  # 150 years of days in 360 columns
 _MAX_ROWS = 1_048_576  # Excel's own limit
+_LONGEST_CELL = 32_767  # likewise
 _ROWS_SAMPLED = 300
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
@@ -105,7 +106,7 @@ def _text(cell: Any) -> str:
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, float):  # every digit, and a fourth so that 1.004 is no thousand
         return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
-    return " ".join(str(value).split())
+    return " ".join(str(value)[:_LONGEST_CELL].split())
 
 
 def _quoted(cell: str) -> str:

@@ -220,3 +220,29 @@ def test_a_list_of_wet_days_is_noticed_and_filled(tmp_path):
 def test_bad_options_are_named(tmp_path, bad):
     with pytest.raises(climext.InputError, match=next(iter(bad))):
         climext.open_dataarray(write(tmp_path / "x.csv", "x\n1\n"), **bad)
+
+
+def test_each_station_is_filled_within_its_own_record(tmp_path):
+    for name, days in (("A", (1, 4)), ("B", (3, 6))):
+        write(
+            tmp_path / f"{name}.csv",
+            "station,date,x\n" + "".join(f"{name},2000-01-0{day},2\n" for day in days),
+        )
+    found = climext.open_dataarray(tmp_path, absent="zero").fillna(-1).T
+    assert found.values.tolist() == [[2, 0, 0, 2, -1, -1], [-1, -1, 2, 0, 0, 2]]
+
+
+def test_nines_far_above_the_rest_draw_a_warning(tmp_path):
+    path = write(
+        tmp_path / "x.csv", "date,x\n" + rows(ISO + ",{x}") + "1902-01-01,999.9\n1902-01-02,999.9\n"
+    )
+    with pytest.warns(climext.DataWarning, match="missing=999.9"):
+        climext.open_dataarray(path)
+
+
+def test_a_code_is_as_the_provider_stores_it(tmp_path):
+    path = write(
+        tmp_path / "x.csv",
+        "".join(f"US1ABCD0001,1950010{n},PRCP,{x},,,N,\n" for n, x in enumerate((50, 5, 1), 1)),
+    )
+    np.testing.assert_allclose(climext.open_dataarray(path, missing=5), [5, np.nan, 0.1])

@@ -1,0 +1,43 @@
+"""The files that the commands write, and how to tell them from a user's of the same name."""
+
+import json
+from pathlib import Path
+
+FORMATS = {"netcdf": "results.nc", "zarr": "results.zarr"}
+REPORT, EVENTS, SUMMARY = "report.html", "events.csv", "summary.csv"
+HEADERS = {
+    EVENTS: ("start", "end", "peak_time", "peak", "size"),
+    SUMMARY: ("series", "quantity", "estimate", "lower", "upper", "units"),
+}
+NAMES = (*FORMATS.values(), REPORT, *HEADERS)
+
+_MARKS = {"climext_format_version", "analysis"}
+
+
+def is_ours(path: Path) -> bool:
+    """By its content. What cannot be read is not."""
+    try:
+        if path.name == FORMATS["zarr"]:
+            return _is_our_store(path)
+        if path.name not in NAMES or not path.is_file():
+            return False
+        if path.name == FORMATS["netcdf"]:
+            import netCDF4
+
+            with netCDF4.Dataset(path) as file:
+                return set(file.ncattrs()) >= _MARKS
+        with path.open(encoding="utf-8-sig", errors="replace") as text:
+            if path.name == REPORT:
+                return " · climext</title>" in text.read(2000)
+            return text.readline(200).strip() == ",".join(HEADERS[path.name])
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
+def _is_our_store(path: Path) -> bool:
+    """With nothing of the user's put into it."""
+    attrs = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
+    return set(attrs) >= _MARKS and all(
+        own.name in ("zarr.json", ".DS_Store") or (own / "zarr.json").is_file()
+        for own in path.iterdir()
+    )
