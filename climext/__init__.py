@@ -1,6 +1,8 @@
 """Clustering of climate extremes, in xarray.
 
-Importing climext adds the accessors `robust`, `kgaps`, `pot` and `gev` to xarray's objects.
+`study`, `return_levels` and `attribute` run whole analyses on what `open_dataarray` reads, and
+`summary` and `report` show them. For the single steps, importing climext adds the accessors
+`robust`, `kgaps`, `pot` and `gev` to xarray's objects.
 """
 
 from importlib import import_module
@@ -8,6 +10,9 @@ from types import ModuleType
 
 from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
 from climext._analyses.attribution import attribute
+from climext._analyses.comparison import compare
+from climext._analyses.return_levels import return_levels
+from climext._analyses.showing import report, summary
 from climext._analyses.study import study
 from climext._errors import DataWarning, InputError
 from climext._readers import open_covariate, open_dataarray
@@ -19,14 +24,18 @@ __all__ = [
     "InputError",
     "__version__",
     "attribute",
+    "compare",
     "gev",
     "kgaps",
     "open_covariate",
     "open_dataarray",
     "pot",
+    "report",
+    "return_levels",
     "robust",
     "simulate",
     "study",
+    "summary",
     "to_daily",
 ]
 

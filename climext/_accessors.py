@@ -79,6 +79,7 @@ class Robust(Accessor[xr.DataArray]):
     deseasonalize = forward(robust.deseasonalize)
     detrend = forward(robust.detrend)
     anomalies = forward(robust.anomalies)
+    quantile = forward(robust.quantile)
 
     @property
     def plot(self) -> RobustPlots:
@@ -121,6 +122,7 @@ class Pot(Accessor[xr.DataArray]):
 
     extremal_index = forward(pot.extremal_index)
     decluster = forward(pot.decluster)
+    spells = forward(pot.spells)
     stability = forward(pot.stability)
     fit = forward(pot.fit)
     moving_threshold = forward(pot.moving_threshold)

@@ -5,12 +5,14 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from climext._pandas import accepting_pandas
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = """
-da : xarray.DataArray
-    The values, on evenly spaced times. Every other dimension holds separate series. NaN and absent
-    dates are missing. Lazy data give a lazy result.
+da : xarray.DataArray, pandas.Series or pandas.DataFrame
+    The values, on evenly spaced times. Other dimensions, or columns, hold separate series.
+    NaN and absent dates are missing. Lazy data give a lazy result.
 q : float, list of float or DataArray
     The threshold as a quantile, counted towards the chosen tail: with ``tail="lower"``, 0.99 means
     the lowest 1 %. Higher is closer to the theory, and leaves fewer exceedances. A list adds the
@@ -76,6 +78,22 @@ max_clusters : int
 window_chunks : int
     Make a parallel task of every so many windows. It helps with one long series on many cores. A
     bootstrap is split by default, if the cells alone would leave cores idle.
+start : str, int or date
+    The first year, month or day to use, such as 1901 or ``"1901-06-15"``.
+end : str, int or date
+    The last one, included.
+hue : str
+    A dimension, such as ``"station"``, whose series each get a line of their own colour.
+color : str
+    Of the main line: any of matplotlib's colours.
+label : str
+    Of the main line, in the legend. With it, a second call on the same axes adds to the legend.
+vmin : float
+    The value at the low end of the colours.
+vmax : float
+    The value at their high end.
+cmap : str or matplotlib.colors.Colormap
+    The colours.
 dim : str
     The time dimension, where its dates or its name do not show it.
 ax : matplotlib.axes.Axes
@@ -89,9 +107,10 @@ def documented(of_module: str = "") -> Callable[[Function], Function]:
     """Complete a docstring's Parameters, in the signature's order.
 
     Its own entries come first, then those `of_module`, then the shared ones above. The types stand
-    there, so `help` shows a signature without them. Type checkers still see them.
+    there, so `help` shows a signature without them. Type checkers still see them. As the
+    entry for `da` promises, the function also comes to take pandas objects.
     """
-    return lambda function: _complete(function, of_module)
+    return lambda function: _complete(accepting_pandas(function), of_module)
 
 
 def _complete(function: Function, of_module: str) -> Function:

@@ -5,11 +5,8 @@ from pathlib import Path
 
 FORMATS = {"netcdf": "results.nc", "zarr": "results.zarr"}
 REPORT, EVENTS, SUMMARY = "report.html", "events.csv", "summary.csv"
-HEADERS = {
-    EVENTS: ("start", "end", "peak_time", "peak", "size"),
-    SUMMARY: ("series", "quantity", "estimate", "lower", "upper", "units"),
-}
-NAMES = (*FORMATS.values(), REPORT, *HEADERS)
+SUMMARY_MARK = "climext_format_version"  # its last column
+NAMES = (*FORMATS.values(), REPORT, EVENTS, SUMMARY)
 
 _MARKS = {"climext_format_version", "analysis"}
 
@@ -29,7 +26,10 @@ def is_ours(path: Path) -> bool:
         with path.open(encoding="utf-8-sig", errors="replace") as text:
             if path.name == REPORT:
                 return " · climext</title>" in text.read(2000)
-            return text.readline(200).strip() == ",".join(HEADERS[path.name])
+            header = text.readline(2**20).strip()
+        if path.name == SUMMARY:
+            return header.endswith(f",{SUMMARY_MARK}")
+        return header == "start,end,peak_time,peak,size"
     except (OSError, ValueError, AttributeError):
         return False
 

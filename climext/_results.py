@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from climext import _geography
@@ -31,6 +32,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "end": ("time of the last exceedance", "1"),
     "event_value": ("value of the event", _DATA_UNITS),
     "event_incomplete": ("whether the event's season lacks over a tenth of its days", "1"),
+    "excess": ("summed excess over the threshold, on the days of spells", _DATA_UNITS),
     "exposure": ("share of the season that the fit uses", "1"),
     "fewest_exceedances": ("fewest exceedances in a tested window", "1"),
     "intensity_change": ("change in the level of equally rare events", _DATA_UNITS),
@@ -38,6 +40,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "largest_anomaly": ("largest absolute anomaly", "1"),
     "location": ("location of the yearly maximum, at any covariate's zero", _DATA_UNITS),
     "location_se": ("standard error of the location", _DATA_UNITS),
+    "longest": ("number of days in the longest spell", "1"),
     "lower": ("lower confidence limit", "1"),
     "maximum": ("most extreme value of the season", _DATA_UNITS),
     "mean_excess": ("mean excess over the threshold", _DATA_UNITS),
@@ -45,10 +48,12 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "modified_scale": ("generalized Pareto scale less shape × threshold", _DATA_UNITS),
     "month": ("month", "1"),
     "n_clusters": ("number of clusters", "1"),
+    "n_days": ("number of days in spells", "1"),
     "n_exceedances": ("number of exceedances", "1"),
     "n_incomplete": ("number of seasons left out for lack of values", "1"),
     "n_peaks": ("number of peaks or maxima fitted", "1"),
     "n_series": ("number of series that were pooled", "1"),
+    "n_spells": ("number of spells", "1"),
     "origin": ("value from which the excesses are measured", _DATA_UNITS),
     "p_adjusted": ("p-value adjusted for many tests", "1"),
     "p_value": ("p-value of the information matrix test", "1"),
@@ -289,3 +294,17 @@ def unit_symbol(da: xr.DataArray) -> str:
     if degrees := re.fullmatch(r"deg(?:rees?)?[_ ]?([CF])\w*|(C)elsius|(F)ahrenheit", units):
         return f"°{degrees[degrees.lastindex or 1]}"
     return "" if units in ("1", UNKNOWN_UNITS) else units
+
+
+def series_names(da: xr.DataArray, dim: Hashable) -> "pd.Index[str]":
+    """What the series along `dim` are called: by name if each has its own, else by their labels."""
+    along = [own for own in da.coords.values() if own.dims == (dim,) and "name" in str(own.name)]
+    for labels in (*along, da[dim]):
+        values = labels.to_numpy()
+        names = pd.Index(
+            [one_line(own.decode() if isinstance(own, bytes) else own, 60) for own in values],
+            name=str(dim),
+        )
+        if names.is_unique and all(names):
+            break
+    return names

@@ -127,7 +127,10 @@ def explain(status: xr.DataArray, cells: Sequence[str], noun: str = "series") ->
         share = (
             f"in {int(found.sum()):,} of {found.size:,} {noun}, " if cells else "in some results, "
         )
-        phrases.append((share if cells or not found.all() else "") + EXPLANATIONS[fault])
+        text = EXPLANATIONS[fault]
+        if fault == Fault.NO_DATA and not found.all():  # a mask of land or sea, most likely
+            text = text.partition(" (")[0]
+        phrases.append((share if cells or not found.all() else "") + text)
     return phrases
 
 

@@ -21,9 +21,11 @@ from climext._kernels.anomalies import Cycle, Trend, center_and_scale, standardi
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Integers
 from climext._kernels.moving_median import MIN_VALUES
-from climext._time.axis import TimeAxis, time_axis
+from climext._kernels.spells import day_quantiles
+from climext._time import daily
+from climext._time.axis import TimeAxis, date_coordinate, time_axis
 
-__all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "trend"]
+__all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "quantile", "trend"]
 
 _SMOOTH, _YEARS = 31, 10
 _LOSSES = {
@@ -180,6 +182,82 @@ def anomalies(
     axis = time_axis(da, dim)
     baselines = (_cycle(axis, smooth), _trend(axis, years))
     return _standardize(da, axis, baselines, "anomaly of", smooth=smooth, years=years)
+
+
+@documented(_OPTIONS)
+def quantile(
+    da: xr.DataArray,
+    q: float,
+    *,
+    window: int = 15,
+    start: daily.Date | None = None,
+    end: daily.Date | None = None,
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """A threshold for each day of the year, from a base period such as 1961 to 1990.
+
+    Parameters
+    ----------
+    q : float
+        The quantile, counted from below: 0.9 for hot days, and 0.1 for cold ones.
+    window : int
+        So many days around each day of the year enter its quantile; odd.
+
+    Returns
+    -------
+    xarray.DataArray
+        On `dayofyear`, in the data's units. Pass it as ``threshold=``, as to `pot.spells`.
+
+    Notes
+    -----
+    The years of the base period pass their own quantile a little less often than others would in
+    the same climate. The 366th day takes the 365th's.
+
+    Examples
+    --------
+    >>> import climext
+    >>> climext.simulate.station(seed=1).robust.quantile(0.9, start=1961, end=1990).sizes
+    Frozen({'dayofyear': 365})
+    """
+    q, window = _inputs.probability("q", q), _inputs.whole_number("window", window)
+    if window % 2 == 0 or window > 365:
+        raise InputError(Option("window", window) + " must be an odd number of days, up to a year.")
+    da, axis = daily.daily_record(da, start, end, dim)
+    stamps, n_days = date_coordinate(da, axis.dim), min(int(axis.year_length), 365)
+    assert stamps is not None
+    day = stamps.dt.dayofyear.to_numpy()[axis.positions]
+    steps = _around_each_day(axis.step, day, n_days, window)
+    outputs = {"threshold": (("dayofyear",), float), "status": ((), np.int32)}
+    job = Job(
+        partial(day_quantiles, steps=steps, q=q),
+        outputs,
+        {"dayofyear": n_days},
+        constants_agree=False,
+    )
+    result = cells.along_time(job, da, axis)
+    if _status.should_speak(result["status"]):
+        _status.speak(result["status"], cells.cell_dims(da, axis.dim))
+    days = (
+        "dayofyear",
+        np.arange(1, n_days + 1, dtype=np.int32),
+        {"long_name": "day of the year", "units": "1"},
+    )
+    about = {"long_name": f"{q:g} quantile of the day of the year", "units": _results.units_of(da)}
+    settings = _results.stamp({"q": q, "window": window, **daily.extent(axis)})
+    return result["threshold"].assign_coords(dayofyear=days).assign_attrs(about | settings)
+
+
+def _around_each_day(step: Integers, day: Integers, n_days: int, window: int) -> Integers:
+    """For each day of the year, a row of the steps near it in any year, padded with −1."""
+    rows = [
+        np.add.outer(step[day == own], np.arange(window) - window // 2).ravel()
+        for own in range(1, n_days + 1)
+    ]
+    table = np.full((n_days, max(map(len, rows))), -1)
+    for padded, near in zip(table, rows, strict=True):
+        at = np.searchsorted(step, near).clip(max=len(step) - 1)
+        padded[: len(near)] = np.where(step[at] == near, at, -1)
+    return table
 
 
 def _usual_baselines(axis: TimeAxis, wanted: Integers) -> tuple[Cycle, Trend]:

@@ -17,6 +17,7 @@ from tests.support import literal
 from tests.support.series import day_number, month_day
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["CLIMEXT_QUIET"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -69,6 +70,12 @@ def run(capsys):
         return SimpleNamespace(code=code, out=" ".join(printed.out.split()), err=printed.err)
 
     return run
+
+
+@pytest.fixture
+def no_images(monkeypatch):
+    """The figures are still built, but rendering them takes most of a run."""
+    monkeypatch.setattr("climext._report.page.Section.png", "")
 
 
 @pytest.fixture(scope="session")

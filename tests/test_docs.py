@@ -36,6 +36,8 @@ def words(text):
     return " ".join(text.split())
 
 
+@pytest.mark.usefixtures("no_images")
+@pytest.mark.filterwarnings("ignore:The sources hold different")
 @pytest.mark.parametrize(
     ("page", "records"),
     [
@@ -117,7 +119,7 @@ def test_api_page_pairs_every_method_with_its_function():
         if hasattr(data, name) and (name, type(data)) != ("gev", xr.Dataset)  # the same as pot
         for path, function in methods(getattr(data, name), f".{name}")
     }
-    assert {path: pkgutil.resolve_name(name) for path, name in rows} == actual
+    assert {path: inspect.unwrap(pkgutil.resolve_name(name)) for path, name in rows} == actual
 
 
 def test_citation_has_this_version():

@@ -116,10 +116,6 @@ def attribute(
     days : int
         Study means over so many days, or sums for rain. A date then stands for the most extreme
         such spell that holds it.
-    start : str, int or date
-        The first year, month or day to use, such as 1901 or ``"1901-06-15"``.
-    end : str, int or date
-        The last one, included.
     q : float
         Fix the quantile of the moving threshold. By default the test chooses.
     k : int
@@ -324,6 +320,8 @@ def _at_station(da: xr.DataArray, settings: ClimateSettings, needs_event: bool) 
 def _on_field(
     da: xr.DataArray, axis: TimeAxis, settings: ClimateSettings, needs_event: bool
 ) -> Cellwise:
+    if "location" in {*da.dims, *da.coords} and "station" not in {*da.dims, *da.coords}:
+        da = da.rename(location="station")  # a fit has a parameter of that name
     return Cellwise.of(
         partial(_analyse, plan=_understood(da, axis, settings, needs_event)), da, axis
     )
@@ -339,7 +337,7 @@ def _across_field(result: xr.Dataset) -> xr.Dataset:
 def _pages() -> driver.Pages:
     from climext._report import climates_field, climates_station
 
-    return driver.Pages(climates_station.report, climates_field.report)
+    return driver.Pages(climates_station, climates_field)
 
 
 def _record(name: str, title: str, needs_event: bool) -> driver.Analysis[ClimateSettings]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import xarray as xr
 
@@ -13,17 +13,27 @@ from climext._apply import cells
 from climext._apply.cellwise import Cellwise
 from climext._errors import warn
 from climext._report.page import Report
+from climext._report.tables import Summary
 from climext._time import daily
 from climext._time.axis import TimeAxis, time_axis
+from climext._time.spacing import DAY
 
 Settings = TypeVar("Settings", bound=PairSettings)
 # Gives the result of every cell, which may be lazy and lasts as long as the context does.
 Spread = Callable[[Cellwise], AbstractContextManager[xr.Dataset]]
 
 
+class Page(Protocol):
+    """A module of `_report`."""
+
+    def report(self, result: xr.Dataset, /) -> Report: ...
+
+    def summary(self, result: xr.Dataset, /) -> Summary: ...
+
+
 class Pages(NamedTuple):
-    station: Callable[[xr.Dataset], Report]
-    field: Callable[[xr.Dataset], Report]
+    station: Page
+    field: Page
 
 
 @dataclass(frozen=True)
@@ -39,12 +49,14 @@ class Analysis(Generic[Settings]):
     status: str  # the variable with each cell's faults
     across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # what needs every cell
 
+    def page(self, result: xr.Dataset) -> Page:
+        return self.pages().field if result[self.status].ndim else self.pages().station
+
     def report(self, result: xr.Dataset) -> Report:
-        pages = self.pages()
-        report = (pages.field if result[self.status].ndim else pages.station)(result)
-        if absent := result.attrs.get("absent_months"):
-            return replace(report, cautions=[_absence(absent), *report.cautions])
-        return report
+        report, attrs = self.page(result).report(result), result.attrs
+        absent = [_absence(attrs["absent_months"])] if "absent_months" in attrs else []
+        cautions = [*absent, *attrs.get("data_warnings", "").splitlines(), *report.cautions]
+        return replace(report, cautions=list(dict.fromkeys(cautions)))
 
 
 def _absence(months: str) -> str:
@@ -63,25 +75,27 @@ def run(
     settings: Settings,
     spread: Spread = _with_dask_or_at_once,
 ) -> Iterator[xr.Dataset]:
-    """Give the result for a daily record. A command passes the `spread` that stages and resumes."""
+    """Give the result for a record. A command passes the `spread` that stages and resumes."""
     if not cells.is_field(da, axis.dim):
         series = daily.without_empty_ends(cells.only_series(da, axis.dim))
         result = analysis.at_station(series, settings)
         yield _described(result, analysis, series, time_axis(series, axis.dim))
         return
-    if absent := daily.absent_months(axis, settings.season):
+    if absent := axis.dates is not None and daily.absent_months(axis, settings.season):
         warn(_absence(absent))
     with spread(analysis.on_field(da, axis, settings)) as result:
         result = result.assign_attrs({"absent_months": absent} if absent else {})
         if analysis.across_field:
             result = analysis.across_field(result)
         if _status.should_speak(result[analysis.status]):
-            _status.speak(result[analysis.status], cells.cell_dims(da, axis.dim))
+            _status.speak(result[analysis.status], list(map(str, result[analysis.status].dims)))
         yield _described(result, analysis, da, axis)
 
 
 def _described(
     result: xr.Dataset, analysis: Analysis[Settings], da: xr.DataArray, axis: TimeAxis
 ) -> xr.Dataset:
-    about = _results.subject(da) | {"analysis": analysis.name, **daily.extent(axis)}
+    about = _results.subject(da) | {"analysis": analysis.name}
+    about |= {} if axis.dates is None else daily.extent(axis)
+    about |= {} if axis.interval in (None, DAY) else {"time_step_seconds": axis.interval}
     return _results.follow_cf(result.assign_attrs(about), analysis.title)

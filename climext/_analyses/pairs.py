@@ -1,6 +1,6 @@
 """The pair of threshold and K: how much of it the user fixed, and the rule's choice of the rest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -11,6 +11,8 @@ from climext._inputs import QUANTILES, RUN_LENGTHS, Tail, checked_quantiles
 from climext._kernels.exceedances import MIN_EXCEEDANCES
 from climext._time.seasons import Season
 from climext._time.spacing import DAY
+
+_DAYS = (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12)  # the run lengths tried on hourly data
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class PairSettings:
     q: float | None
     k: int | None
     full: bool
+    interval: int | None = field(default=DAY, kw_only=True)  # seconds in a step; None without dates
 
     def __post_init__(self) -> None:
         if self.q is not None:
@@ -30,7 +33,9 @@ class PairSettings:
             object.__setattr__(self, "q", float(checked_quantiles(q, self.tail)))
         if self.k is not None:
             object.__setattr__(
-                self, "k", _inputs.whole_number("k", _inputs.in_steps(_plain(self.k), DAY))
+                self,
+                "k",
+                _inputs.whole_number("k", _inputs.in_steps(_plain(self.k), self.interval)),
             )
 
     @property
@@ -48,9 +53,11 @@ class PairSettings:
     @property
     def grid(self) -> dict[str, Any]:
         """The paper's grid, with the pair that was asked for."""
+        per_day = DAY / (self.interval or DAY)
+        lengths = [max(round(days * per_day), 1) for days in _DAYS] if per_day > 1 else RUN_LENGTHS
         return {
             "q": sorted({*QUANTILES, self.q or QUANTILES[0]}),
-            "k": sorted({*RUN_LENGTHS, self.k or RUN_LENGTHS[0]}),
+            "k": sorted({*lengths, self.k or lengths[0]}),
         }
 
 

@@ -76,10 +76,6 @@ def study(
     da : xarray.DataArray
         Daily values. Every other dimension holds separate series, and several lazy series give a
         lazy result.
-    start : str, int or date
-        The first year, month or day to use, such as 1901 or ``"1901-06-15"``.
-    end : str, int or date
-        The last one, included.
     q : float
         Fix the threshold's quantile. By default the test chooses; with several series, one pair
         serves all so that maps compare like with like, and the default is 0.97.
@@ -229,7 +225,7 @@ def _across_field(result: xr.Dataset) -> xr.Dataset:
 def _pages() -> driver.Pages:
     from climext._report import study_field, study_station
 
-    return driver.Pages(study_station.report, study_field.report)
+    return driver.Pages(study_station, study_field)
 
 
 STUDY = driver.Analysis(

@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from climext._kernels.jit import Arrays, Integers
 from climext._kernels.screening import needs_screening
+from climext._notices import with_progress
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,12 @@ def run_block(
     block: NDArray[Any],
     years: Integers | None = None,
     *arguments: NDArray[Any],
+    is_in_memory: bool = False,
 ) -> Arrays:
     """Run `job` on the steps `positions` of `block`, whose last axis is time.
 
-    The `arguments` reach the kernel under their `names`, with a row for each cell.
+    The `arguments` reach the kernel under their `names`, with a row for each cell. A block that
+    `is_in_memory` is all of the data, and no task of dask's.
     """
     if np.ma.isMaskedArray(block):
         block = np.ma.filled(block.astype(float), np.nan)
@@ -76,7 +79,8 @@ def run_block(
     is_own = stand_in == np.arange(len(rows))
     n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
     in_order = np.array_equal(positions, np.arange(rows.shape[1]))
-    for some in np.array_split(np.flatnonzero(is_own), n_batches):
+    batches = np.array_split(np.flatnonzero(is_own), n_batches)
+    for some in with_progress(batches) if is_in_memory else batches:
         # One copy, which the kernel may overwrite: a run of rows is a view.
         picked = rows[some[0] : some[-1] + 1] if np.ptp(some) < len(some) else rows[some]
         values = picked if in_order else picked.take(positions, axis=1)

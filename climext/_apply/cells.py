@@ -58,7 +58,7 @@ def along_time(
     else:
         n_results = max(math.prod(job.cell_shape(name, series.shape[:-1])) for name in job.outputs)
         _inputs.check_fits_in_memory(job.result_bytes() * n_results)
-        arrays = task(series.to_numpy(), years, *arguments)
+        arrays = task(series.to_numpy(), years, *arguments, is_in_memory=True)
     result = as_dataset(arrays, job, da, axis.dim)
     return result if is_lazy else result.compute()
 

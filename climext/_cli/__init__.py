@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import click
 
 from climext._cli import console
-from climext._cli.commands import attribute, catalog, demo, info, pot, study
+from climext._cli.commands import attribute, catalog, demo, info, pot, report, study
 from climext._errors import InputError, in_shell, message_of
 from climext._version import __version__
 
 
 @click.group(
-    commands=[study, pot, attribute, info, demo, catalog],
+    commands=[study, pot, attribute, report, info, demo, catalog],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="climext")

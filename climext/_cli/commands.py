@@ -1,7 +1,9 @@
 """The commands. One that runs an analysis only declares that analysis's own options."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +13,15 @@ import xarray as xr
 from dask.base import tokenize
 
 from climext import simulate
-from climext._analyses import driver
-from climext._analyses.attribution import ATTRIBUTION, LEVELS_BY_CLIMATE, PERIODS
-from climext._analyses.return_levels import RETURN_LEVELS
+from climext._analyses import driver, showing
+from climext._analyses.attribution import ATTRIBUTION, PERIODS
+from climext._analyses.return_levels import RETURN_LEVELS, prepared
 from climext._analyses.study import STUDY
 from climext._analyses.study import study as study_in_memory
 from climext._apply import cells
 from climext._apply.cellwise import Cellwise
 from climext._cli import console
 from climext._cli.options import (
-    CLIMATE_NAMES,
     Selection,
     analysis_options,
     climate_options,
@@ -30,20 +31,28 @@ from climext._cli.options import (
 from climext._cli.output import Output
 from climext._errors import InputError, listed
 from climext._kernels.faults import Fault
-from climext._outputs import EVENTS
+from climext._outputs import EVENTS, SUMMARY
 from climext._readers import VariableNeeded, files_of, open_covariate, open_dataarray
 from climext._readers.catalog import local_file, records
 from climext._report.overview import by_station, describe
-from climext._report.page import Report
+from climext._report.page import Report, aligned
 from climext._runs.run import run_in_blocks
 from climext._runs.source import Source
 from climext._runs.workers import Resources
 from climext._status import EXPLANATIONS
+from climext._time.axis import TimeAxis
 
 _MOST_DESCRIBED = 4
 
+Prepared = tuple[driver.Analysis[Any], Any]  # with its settings
 
-def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
+
+def _daily(analysis: driver.Analysis[Any], axis: TimeAxis, **given: Any) -> Prepared:
+    axis.require_daily("This analysis")
+    return analysis, analysis.settings(dim=axis.dim, **given)
+
+
+def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
     opened: dict[str, Any] = {}
     selection = Selection.taken_from(given)
     resources = Resources.of(given.pop("workers"), given.pop("memory"), given.pop("scheduler"))
@@ -70,16 +79,20 @@ def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
             )
             inputs += files_of(given["covariate"])
         elif given.pop("covariate_variable", None) or given.get("smooth_years"):
-            raise click.UsageError("--covariate year has no columns, and needs no smoothing.")
-        settings = analysis.settings(dim=axis.dim, **given | opened)
+            raise click.UsageError(
+                "--covariate-variable and --smooth-years need a file or a name as --covariate."
+            )
+        analysis, settings = prepare(axis, **given | opened)
         has_events = analysis is RETURN_LEVELS and not cells.is_field(da, axis.dim)
-        output.check_free([EVENTS] * has_events, inputs)
+        output.check_free([SUMMARY, *[EVENTS] * has_events], inputs)
         with driver.run(analysis, da, axis, settings, in_blocks) as result:
             is_empty = (result[analysis.status] & int(Fault.NO_DATA)).all().compute()
             if not is_empty:
                 output.publish(result.assign_attrs(selection.attrs()), analysis.report, warnings)
         if is_empty:  # raised out here, so that the finished run is cleared away
-            raise InputError(f"In all series of {selection.source}, {EXPLANATIONS[Fault.NO_DATA]}.")
+            raise InputError(
+                f"In all series of {', '.join(selection.source)}, {EXPLANATIONS[Fault.NO_DATA]}."
+            )
 
 
 @click.command()
@@ -90,10 +103,12 @@ def _run(analysis: driver.Analysis[Any], **given: Any) -> None:
 def study(**given: Any) -> None:
     """Test the model and follow θ over the years, at a station or on a grid.
 
-    SOURCE is a name from the catalog, a file, a glob, a folder or a Zarr store. On a grid the pair
-    is by default --quantile 0.97 --k 4, and a run that was stopped resumes when called again.
+    SOURCE is a name from the catalog, a file, a glob, a folder or a Zarr store. Several make a
+    network of stations. On a network or a grid the pair is by default --quantile 0.97 --k 4, and a
+    run that
+    was stopped resumes when called again.
     """
-    _run(STUDY, **given)
+    _run(partial(_daily, STUDY), **given)
 
 
 def _numbers(_: object, option: click.Parameter, given: tuple[str, ...]) -> tuple[float, ...]:
@@ -121,20 +136,22 @@ def _numbers(_: object, option: click.Parameter, given: tuple[str, ...]) -> tupl
     metavar="X",
     help="Values to give return periods for.",
 )
+@click.option(
+    "--threshold", type=float, metavar="X", help="Fix the threshold, in the data's units."
+)
+@click.option(
+    "--per-year", type=float, metavar="N", help="For values without dates: how many make a year."
+)
 @click.option("--full", is_flag=True, help="On a grid, keep every cell's peaks.")
 @climate_options
 def pot(periods: tuple[float, ...], **given: Any) -> None:
     """Choose a threshold and K by the test, fit the peaks, and give return levels.
 
-    SOURCE is as for `study`, and is taken in its own units. On a grid, each cell gets its own pair.
+    SOURCE is as for `study`, and is taken in its own units, hourly values too. On a grid, each cell
+    gets its own pair.
     With --covariate, the levels are those of two climates: by default the record's first and last.
     """
-    if given["covariate"] is not None:
-        return _run(LEVELS_BY_CLIMATE, periods=periods or PERIODS, **given)
-    for name in CLIMATE_NAMES:
-        if given.pop(name) is not None:
-            raise click.UsageError(f"--{name.replace('_', '-')} needs --covariate.")
-    return _run(RETURN_LEVELS, periods=periods or PERIODS, **given)
+    _run(prepared, periods=periods or PERIODS, **given)
 
 
 @click.command()
@@ -158,12 +175,12 @@ def attribute(**given: Any) -> None:
     for name in ("covariate", "reference"):
         if given[name] is None:
             raise click.UsageError(f"Missing option '--{name}'.")
-    _run(ATTRIBUTION, full=False, **given)
+    _run(partial(_daily, ATTRIBUTION), full=False, **given)
 
 
 @click.command()
 @reading_options
-def info(source: str, variable: str | None, **options: Any) -> None:
+def info(source: tuple[str, ...], variable: str | None, **options: Any) -> None:
     """Show what is understood of SOURCE, and whether it is fit for an analysis."""
     options = reading_among(options)
     with console.data_warnings() as warnings:
@@ -182,7 +199,7 @@ def info(source: str, variable: str | None, **options: Any) -> None:
             console.table(describe(record))
             if rows := by_station(record):
                 click.echo()
-                console.columns(rows)
+                click.echo(aligned(rows, console.width()))
     for text in warnings:
         if "became NaN" not in text:  # those counts are among the lines
             click.echo()
@@ -194,7 +211,7 @@ def info(source: str, variable: str | None, **options: Any) -> None:
 def demo(output: Path) -> None:
     """Study a simulated station whose θ is known. Needs no data and no network."""
     destination = Output.checked(output)
-    destination.check_free()
+    destination.check_free([SUMMARY])
     station = simulate.station(seed=0)
     result = study_in_memory(station, season="JJA")
     truth = station["true_theta"].groupby("time.year").mean().to_numpy()
@@ -214,6 +231,18 @@ def _demo_report(result: xr.Dataset) -> Report:
     )
     report = study_station.report(result, truth)
     return replace(report, findings=[*report.findings, verdict])
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=Path)
+def report(folder: Path) -> None:
+    """Write the report and the tables of the results in DIR again, whichever version saved them."""
+    with showing.opened(folder) as result:
+        if (analysis := showing.analysis_of(result)) is None:
+            raise InputError(f"{folder} holds no results of study, pot or attribute.")
+        Output.checked(
+            folder if folder.is_dir() and folder.suffix != ".zarr" else folder.parent
+        ).publish_report(analysis.report(result))
 
 
 @click.command()

@@ -5,7 +5,7 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -26,24 +26,20 @@ def tolerate_narrow_encodings() -> None:
             stream.reconfigure(errors="replace")
 
 
+def width() -> int:
+    return min(shutil.get_terminal_size().columns, 100)
+
+
 def paragraph(text: str, indent: str = "") -> None:
-    width = min(shutil.get_terminal_size().columns, 100)
-    lines = textwrap.wrap(printable(text), width - len(indent), break_long_words=False)
+    lines = textwrap.wrap(printable(text), width() - len(indent), break_long_words=False)
     click.echo(textwrap.indent("\n".join(lines), indent))
 
 
 def table(lines: Mapping[str, str]) -> None:
-    width = max(min(shutil.get_terminal_size().columns, 100) - _LABEL_WIDTH, 20)
+    room = max(width() - _LABEL_WIDTH, 20)
     for label, text in lines.items():
-        wrapped = textwrap.wrap(printable(worded(text)), width, break_long_words=False)
+        wrapped = textwrap.wrap(printable(worded(text)), room, break_long_words=False)
         click.echo(f"{label:{_LABEL_WIDTH}}" + f"\n{'':{_LABEL_WIDTH}}".join(wrapped))
-
-
-def columns(rows: Sequence[Sequence[str]]) -> None:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def fail(message: str) -> None:
@@ -76,7 +72,7 @@ def progress(items: Iterable[Item], label: str, done: int, total: int) -> Iterat
         return
     for count, item in enumerate(items, start=done + 1):
         yield item
-        if 10 * count // total > 10 * (count - 1) // total:
+        if total > 1 and 10 * count // total > 10 * (count - 1) // total:
             click.echo(f"{label}: {count} of {total} parts", err=True)
 
 

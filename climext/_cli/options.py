@@ -44,7 +44,7 @@ READING_NAMES = (
     "absent",
 )
 _READING = [
-    click.argument("source"),
+    click.argument("source", nargs=-1, required=True),
     click.option("--variable", help="The variable or column, or tmin, tmax, tmean or precip."),
     click.option("--date-format", metavar="FORMAT", help="For ambiguous dates, as %d/%m/%Y."),
     click.option("--keep-flagged", is_flag=True, help="Keep values that the provider doubts."),
@@ -103,7 +103,6 @@ _CLIMATE = [
         "--year", type=int, help="The present climate.  [default: the event's, or the last]"
     ),
 ]
-CLIMATE_NAMES = ("covariate", "covariate_variable", "smooth_years", "model", "reference", "year")
 
 
 def climate_options(command: Command) -> Command:
@@ -130,7 +129,7 @@ def analysis_options(command: Command) -> Command:
 class Selection:
     """Which values the user means."""
 
-    source: str
+    source: tuple[str, ...]
     variable: str | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
     start: str | None = None
@@ -166,10 +165,10 @@ class Selection:
             )
         elif (self.max_missing, self.running_totals) != (None, None):
             raise click.UsageError("--max-missing and --running-totals need --daily.")
-        return daily.daily_record(da, self.start, self.end)
+        return daily.record(da, self.start, self.end)
 
     def files(self) -> list[Path]:
-        return files_of(self.source)
+        return [file for source in self.source for file in files_of(source)]
 
     def dates_in(self, file: Path) -> tuple[int, int]:
         """The first and last of one of the files, as numbers such as 19500131."""

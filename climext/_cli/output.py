@@ -4,8 +4,9 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -14,8 +15,10 @@ import xarray as xr
 
 from climext._cli import console
 from climext._errors import InputError, writing
-from climext._outputs import EVENTS, FORMATS, REPORT, is_ours
+from climext._outputs import EVENTS, FORMATS, REPORT, SUMMARY, is_ours
+from climext._report import wording
 from climext._report.page import Report
+from climext._results import printable
 
 _ASIDE = ".climext-writing-"
 
@@ -41,14 +44,18 @@ class Output:
             ) from None
         return cls(folder, FORMATS[file_format])
 
-    def check_free(self, tables: Sequence[str] = (), inputs: Sequence[Path] = ()) -> None:
+    def check_free(self, tables: Sequence[str], inputs: Sequence[Path] = ()) -> None:
         """Only what climext wrote, and is not reading, may be replaced."""
-        sources = {path.resolve() for path in inputs}
+        sources, names = {path.resolve() for path in inputs}, [self.results, REPORT, *tables]
         if store := next(filter(self.folder.resolve().is_relative_to, sources), None):
             raise InputError(f"{self.folder} lies in the input {store}. Choose another -o.")
-        for path in (self.folder / name for name in (self.results, REPORT, *tables)):
+        for path in (self.folder / name for name in names):
             if any(source.is_relative_to(path.resolve()) for source in sources):
                 raise InputError(f"{path} is the input, and would be replaced. Choose another -o.")
+        self._check_names(names)
+
+    def _check_names(self, names: Sequence[str]) -> None:
+        for path in (self.folder / name for name in names):
             if os.path.lexists(path) and not is_ours(path):
                 raise InputError(
                     f"{path} is in the way, and is not as climext wrote it. Move it, or choose "
@@ -61,7 +68,29 @@ class Output:
         report_on: Callable[[xr.Dataset], Report],
         data_warnings: Sequence[str] = (),
     ) -> None:
-        """Write all files aside, move them into place, and print the findings."""
+        """Write all files aside, move them into place, and print the answer."""
+        if data_warnings:
+            result = result.assign_attrs(data_warnings="\n".join(data_warnings))
+        with self._aside() as aside:
+            with writing(self.folder / self.results):
+                saved = _saved(result, aside / self.results)
+            with saved:
+                report = report_on(saved).worded(console.worded)
+                names = [*self._write(report, aside), self.results]
+            self._move(names, aside)
+        for text in data_warnings:
+            click.echo(f"Warning: {printable(text)}", err=True)
+        self._print(report, names)
+        self.mention_earlier(but=names)
+
+    def publish_report(self, report: Report) -> None:
+        report = report.worded(console.worded)
+        with self._aside() as aside:
+            self._move(names := self._write(report, aside), aside)
+        self._print(report, names)
+
+    @contextmanager
+    def _aside(self) -> Iterator[Path]:
         import dask
 
         with writing(self.folder):
@@ -72,32 +101,34 @@ class Output:
             tempfile.TemporaryDirectory(prefix=_ASIDE, dir=self.folder) as scratch,
             dask.config.set(scheduler="synchronous"),  # a block at a time, however large the result
         ):
-            aside = Path(scratch, "new")
-            aside.mkdir()
-            with writing(self.folder / self.results):
-                saved = _saved(result, aside / self.results)
-            with saved:
-                report = report_on(saved)
-                report = replace(
-                    report,
-                    findings=list(map(console.worded, report.findings)),
-                    cautions=list(
-                        dict.fromkeys([*map(console.worded, report.cautions), *data_warnings])
-                    ),
-                )
-                texts = {REPORT: report.html(), **report.tables}
-            for name, text in texts.items():
-                with writing(self.folder / name):
-                    (aside / name).write_text(text, encoding="utf-8", errors="replace")
-            self.check_free(list(report.tables))  # a long run leaves time to put files there
-            names = [*report.tables, REPORT, self.results]
-            for name in names:
-                if (self.folder / name).is_dir():  # a store cannot be replaced in one step
-                    shutil.move(self.folder / name, scratch)
-                (aside / name).replace(self.folder / name)
-        _print(report)
+            (aside := Path(scratch, "new")).mkdir()
+            yield aside
+
+    def _write(self, report: Report, aside: Path) -> list[str]:
+        texts = {
+            **report.tables,
+            **({SUMMARY: report.summary.csv()} if report.summary else {}),
+            REPORT: report.html(),
+        }
+        for name, text in texts.items():
+            with writing(self.folder / name):
+                (aside / name).write_text(text, encoding="utf-8", errors="replace")
+        return list(texts)
+
+    def _move(self, names: list[str], aside: Path) -> None:
+        self._check_names(names)  # a long run leaves time to put files there
+        for name in names:
+            if (self.folder / name).is_dir():  # a store cannot be replaced in one step
+                shutil.move(self.folder / name, aside.parent)
+            (aside / name).replace(self.folder / name)
+
+    def _print(self, report: Report, names: list[str]) -> None:
+        click.echo(report.text(console.width()))
         click.echo(f"\nWrote {', '.join(str(self.folder / name) for name in reversed(names))}")
-        self.mention_earlier(but=names)
+        if count := len(report.cautions):
+            click.echo(
+                f"The report has the figures, and {wording.count(count, 'caution')} to read."
+            )
 
     def mention_earlier(self, but: Sequence[str] = ()) -> None:
         for name in (*FORMATS.values(), EVENTS):
@@ -123,16 +154,3 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
         (result.chunk(regular) if regular else result).to_zarr(path, consolidated=False)
     saved: xr.Dataset = xr.open_zarr(path, consolidated=False)
     return saved if regular else saved.load()
-
-
-def _print(report: Report) -> None:
-    console.paragraph(f"{report.title}. {report.subtitle}.")
-    for text in report.findings:
-        click.echo()
-        console.paragraph(text)
-    if report.table:
-        click.echo()
-        console.columns([report.table.header, *report.table.rows])
-    for text in report.cautions:
-        click.echo()
-        console.paragraph(f"Caution: {text}")

@@ -150,6 +150,11 @@ def fitted(
     more: tuple[str, ...] = (),
 ) -> xr.Dataset:
     """Add the parameters to what each series gave, on `year`."""
+    if "location" in {*series.dims, *series.coords}:
+        raise InputError(
+            "The data have a coordinate 'location', which is also a parameter of this fit. "
+            "Rename it" + InPython(": da.rename(location='station')") + "."
+        )
     if covariate is not None:
         series = series.reindex(year=covariate.values["year"], fill_value={"exposure": 0.0})
         values = (

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 import xarray as xr
@@ -43,6 +44,48 @@ def combine(parts: Sequence[Record], listed: Sequence[Station], *, fills: bool) 
     records = [replace(own, data=with_dry_days(own.data)) if fills else own for own in records]
     data = _placed(records[0]) if len(records) == 1 else _side_by_side(records)
     return data.assign_attrs(_totals(parts))
+
+
+def network(sources: Sequence[xr.DataArray]) -> xr.DataArray:
+    """Series that were named one by one. Those of one place and different dates are one record."""
+    series = [_as_station(own) for own in sources]
+    spans = sorted(_span([("", own)]) for own in series)
+    names = [str(own.attrs.get("station", "")) for own in series]
+    if len(set(names)) == 1 and all(a[1] < b[0] for a, b in itertools.pairwise(spans)):
+        return _along_time([(own.attrs["source"], own) for own in series])
+    stems = [
+        own.attrs["source"].removesuffix(PurePath(own.attrs["source"]).suffix) for own in series
+    ]
+    names = [
+        name if name and names.count(name) == 1 else stem
+        for name, stem in zip(names, stems, strict=True)
+    ]
+    names = [f"{name} {at}" if names.count(name) > 1 else name for at, name in enumerate(names, 1)]
+    if len(kinds := {own.attrs["long_name"] for own in series if "long_name" in own.attrs}) > 1:
+        warn(f"The sources hold different variables: {'; '.join(sorted(kinds))}.")
+    records = [
+        Record(
+            own.reset_coords(drop=True).rename(series[0].name),
+            Station(
+                "", name, None, *(float(own[key]) if key in own.coords else None for key in _PLACE)
+            ),
+            label=own.attrs["source"],
+        )
+        for name, own in zip(names, series, strict=True)
+    ]
+    return _side_by_side(records).assign_attrs(_totals(records))
+
+
+def _as_station(data: xr.DataArray) -> xr.DataArray:
+    data = data.squeeze()
+    if data.ndim != 1 or data[data.dims[0]].dtype.kind != "M":
+        raise InputError(
+            f"{data.attrs['source']} is not one series with dates of the standard calendar, so it "
+            "cannot join other sources. Give it alone, or files of one kind as a pattern."
+        )
+    data = data.rename({data.dims[0]: "time"}).compute()
+    days = data.indexes["time"].normalize()  # providers stamp their days at different hours
+    return data.assign_coords(time=days) if days.is_unique else data
 
 
 def _joined(parts: list[Record], details: dict[tuple[str, str], Station]) -> Record:

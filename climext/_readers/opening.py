@@ -8,23 +8,25 @@ from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from climext import _inputs, _outputs
 from climext._docstrings import documented
-from climext._errors import InputError, InPython, Option, warn
+from climext._errors import InputError, InPython, Option, listed, warn
 from climext._readers import catalog, formats, joining, providers, remote
 from climext._readers.missing import mask_missing_codes, warn_of_doubts, warn_of_losses
 from climext._readers.records import ReadOptions, Record
 from climext._readers.variables import USUAL, needed
 
+Source = str | os.PathLike[str]
+
 
 @documented()
 def open_dataarray(
-    source: str | os.PathLike[str],
+    source: Source | Sequence[Source],
     variable: str | None = None,
     *,
     date_format: str | None = None,
@@ -46,10 +48,11 @@ def open_dataarray(
 
     Parameters
     ----------
-    source : str or path
+    source : str, path or list of them
         A name from the catalog, such as ``"neuchatel"``, or a path. A catalog name is looked for
         under the folder ``CLIMEXT_DATA``, then in the cache, and is then downloaded. It comes
-        before a file of the same name: write ``"./neuchatel"`` for that.
+        before a file of the same name: write ``"./neuchatel"`` for that. Several series make a
+        network, on ``station``.
     variable : str
         The variable or column to read. Needed where a file holds several. In a provider's file,
         ``"tmin"``, ``"tmax"``, ``"tmean"`` and ``"precip"`` stand for its own names.
@@ -99,7 +102,9 @@ def open_dataarray(
     >>> rain.values, rain.units
     (array([1.5, 0. ]), 'mm')
     """
-    _check_arguments(source, variable, date_format)
+    sources = list(source) if isinstance(source, list | tuple) and source else [source]
+    for own in sources:
+        _check_arguments(own, variable, date_format)
     _inputs.one_of("absent", absent, ("missing", "zero"))
     marks = np.ravel(np.array(() if missing is None else missing, object))
     options = ReadOptions(
@@ -114,16 +119,7 @@ def open_dataarray(
     )
     if not isinstance(scale, Real) or not 0 < abs(scale) < math.inf:
         raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
-    if isinstance(source, str) and (named := catalog.records().get(source)):
-        data = _open_named(named, options)
-    elif remote.is_address(source):
-        address = str(source)
-        data = _read_paths([address if remote.is_zarr(address) else remote.fetch(address)], options)
-        data = data.assign_attrs(source=remote.name_of(address))
-    else:
-        location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
-        data = _read_paths(find_paths(location), options)
-        data = data.assign_attrs(source=Path(location).absolute().name)
+    data = _open_several(sources, options) if len(sources) > 1 else _open(sources[0], options)
     warn_of_losses(data, keep_flagged=keep_flagged)
     if scale != 1:  # the file's units would now be false
         data = data.copy(data=data.data * scale)
@@ -131,6 +127,30 @@ def open_dataarray(
     data = data if units is None else data.assign_attrs(units=str(units))
     warn_of_doubts(data)
     return data
+
+
+def _open(source: Any, options: ReadOptions) -> xr.DataArray:
+    if isinstance(source, str) and (named := catalog.records().get(source)):
+        return _open_named(named, options)
+    if remote.is_address(source):
+        data = _read_paths([source if remote.is_zarr(source) else remote.fetch(source)], options)
+        return data.assign_attrs(source=remote.name_of(source))
+    location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
+    return _read_paths(find_paths(location), options).assign_attrs(
+        source=Path(location).absolute().name
+    )
+
+
+def _open_several(sources: list[Any], options: ReadOptions) -> xr.DataArray:
+    """A network of series; or the files of one record, as when a shell has expanded a pattern."""
+    paths = [Path(own) for own in sources if own not in catalog.records() and os.path.exists(own)]  # noqa: PTH110
+    name = listed([Path(own).name for own in sources], 3)
+    if len(paths) == len(sources) and (
+        all(map(formats.is_station_file, paths)) or _open(paths[0], options).squeeze().ndim > 1
+    ):
+        return _read_paths(paths, options).assign_attrs(source=name)
+    data = joining.network([_open(own, options) for own in sources])
+    return data.rename(options.variable or data.name).assign_attrs(source=name)
 
 
 def _line(header: int | None) -> int | None:
@@ -169,7 +189,7 @@ def _check_arguments(source: object, variable: object, date_format: object) -> N
     if not isinstance(source, str | os.PathLike) or source == "":
         given = "an empty string" if isinstance(source, str) else type(source).__name__
         raise InputError(
-            f"source must be one catalog name or path, not {given}. "
+            f"source must be a catalog name or path, or a list of them, not {given}. "
             "For several files, give their folder or a pattern such as 'tas_*.nc'."
         )
     if not isinstance(variable, str | None):

@@ -3,10 +3,12 @@
 import math
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from climext import _results, _status
 from climext._report import wording
+from climext._report.page import Method
 from climext._report.tables import Estimate
 from climext._report.wording import when
 from climext.pot._regression import QUANTILES
@@ -35,10 +37,6 @@ def ratio(value: float) -> str:
     )
 
 
-def period(value: float) -> str:
-    return wording.years(value).removesuffix(" years")
-
-
 def of_event(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
     now, then, units = result.attrs["year"], result.attrs["reference_year"], wording.units(result)
     own = partial(Estimate.of, result=result)
@@ -50,13 +48,13 @@ def of_event(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
             f"Return period in {now}",
             variable=f"{prefix}return_period",
             units="years",
-            shown=period,
+            shown=wording.in_years,
         ),
         own(
             f"Return period in {then}",
             variable=f"{prefix}reference_return_period",
             units="years",
-            shown=period,
+            shown=wording.in_years,
         ),
     ]
 
@@ -84,7 +82,7 @@ def slopes(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
             wording.signed_number,
         )
         if result.attrs["model"] == "scale":
-            mean, lower, upper = (100 * math.expm1(min(value, 50)) for value in own[1:4])
+            mean, lower, upper = (100 * np.expm1(np.minimum(value, 50)) for value in own[1:4])
             own = Estimate(
                 own.name, mean, lower, upper, "%", partial(wording.signed_number, digits=2)
             )
@@ -106,14 +104,12 @@ def low_threshold(result: xr.Dataset) -> str:
 
 def credit(result: xr.Dataset) -> str:
     about = result["covariate"].attrs
-    return wording.credit(result.attrs) + when(
-        "credit" in about, f" Covariate: {wording.credit(about)}"
-    )
+    return when("credit" in about, f" Covariate: {wording.credit(about)}")
 
 
-def settings(result: xr.Dataset, pair_used: str) -> dict[str, str]:
+def method(result: xr.Dataset, pair_used: str) -> Method:
     attrs = result.attrs
-    return wording.shared_settings(attrs) | {
+    settings = wording.shared_settings(attrs) | {
         "Days in an event": str(attrs["days"]),
         "Covariate": result["covariate"].attrs["long_name"],
         "Model": f"a point process of the peaks; {_MODELS[attrs['model']]}",
@@ -125,3 +121,14 @@ def settings(result: xr.Dataset, pair_used: str) -> dict[str, str]:
         ),
         "Intervals": "95 %, by profile likelihood, widened where a season's events come together",
     }
+    paragraph = (
+        f"The peaks of clusters ({wording.season(attrs)}, {wording.period(attrs)}) were "
+        "fitted as a "
+        f"point process in which {_MODELS[attrs['model']]}, {settings['Covariate']}. The "
+        "threshold was "
+        f"a quantile regression, at {pair_used}, checked by the information matrix test of "
+        "Süveges and "
+        "Davison (2010). The yearly maxima were fitted likewise. Intervals are by profile "
+        "likelihood."
+    )
+    return Method(settings, paragraph)

@@ -1,16 +1,15 @@
 """The report on a field's extremes in two climates, with or without an event."""
 
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
+from climext import plot
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import climates, fields, wording
 from climext._report.fields import counted, noun
 from climext._report.page import Report, Section
-from climext._report.tables import Estimate, Table
+from climext._report.tables import Estimate, Summary, Table
 from climext._report.wording import when
 from climext.plot._map import return_map
 
@@ -22,50 +21,48 @@ _section = partial(fields.map_section, return_map)
 def report(result: xr.Dataset) -> Report:
     """`result` may be larger than memory: only its maps are loaded."""
     first, note = fields.first_layer(result)
-    maps = first.drop_vars(["peak", "peak_year", "threshold", "exposure", "maximum"]).compute()
-    pair = "as given" if result.attrs["fixed"] == "q k" else "chosen for each series"
-    settings = climates.settings(result, pair)
+    maps, attrs = _maps(first), result.attrs
+    method = climates.method(result, fields.pair_used(attrs))
     if maps["shape"].isnull().all():
         said = [f"None of the {counted(maps, maps['shape'].size)} could be fitted."]
-        return Report.on(result.attrs, said, fields.faults(maps, "status"), [], settings)
-    said = [note] * bool(note) + _answer(maps)
-    page = Report.on(result.attrs, said, _cautions(maps), _sections(maps), settings)
-    return replace(page, table=_table(maps), credit=climates.credit(result))
-
-
-def _quantile(da: xr.DataArray, share: float) -> float:
-    """Among the values themselves, since some may be infinite."""
-    return float(np.nanquantile(da.to_numpy(), share, method="nearest")) if da.count() else np.nan
-
-
-def _medians(maps: xr.Dataset, prefix: str) -> list[Estimate]:
-    cells, kept = maps["shape"].dims, [name for name in maps if "status" not in str(name)]
-    typical = (
-        maps[kept]
-        .drop_dims(cells)
-        .assign(
-            {
-                name: xr.apply_ufunc(
-                    _median, maps[name], input_core_dims=[cells], vectorize=True, keep_attrs=True
-                )
-                for name in kept
-                if set(cells) <= set(maps[name].dims)
-            }
-        )
+        return Report(attrs, said, None, [], fields.faults(maps, "status"), method)
+    sections = fields.side_by_side(
+        partial(plot.return_levels, year=attrs["year"]),
+        first,
+        f"How rare each level is in {attrs['year']}",
+        "The level that is passed once in each period on average. The table has the intervals.",
     )
-    found = climates.of_event(typical, prefix) if "event_value" in maps else []
+    sections += [*(_sections(maps) if fields.is_worth_mapping(maps) else []), _comparison(maps)]
+    said, credit = _answer(maps) + [note] * bool(note), climates.credit(result)
+    return Report(
+        attrs, said, summary(result), sections, _cautions(maps), method, more_credit=credit
+    )
+
+
+def _maps(layer: xr.Dataset) -> xr.Dataset:
+    return layer.drop_vars(["peak", "peak_year", "threshold", "exposure", "maximum"]).compute()
+
+
+def summary(result: xr.Dataset) -> Summary:
+    maps = _maps(fields.first_layer(result)[0])
+    found = _estimates(maps, "")
+    return fields.summary(maps, found[:3], found[3:])
+
+
+def _estimates(maps: xr.Dataset, prefix: str) -> list[Estimate]:
+    found = climates.of_event(maps, prefix) if "event_value" in maps else []
     if f"{prefix}return_level" in maps:
-        last = typical.isel(period=-1)
+        last = maps.isel(period=-1)
         found += [climates.level(one, prefix) for one in wording.each(last, "climate_year")[::-1]]
-        found += climates.slopes(typical, prefix)
+        found += climates.slopes(maps, prefix)
     return found
 
 
-def _median(values: np.ndarray) -> float:
-    return _quantile(xr.DataArray(values.astype(float)), 0.5)
+def _medians(maps: xr.Dataset, prefix: str) -> list[Estimate]:
+    return [own.across() for own in _estimates(maps, prefix)]
 
 
-def _table(maps: xr.Dataset) -> Table:
+def _comparison(maps: xr.Dataset) -> Section:
     columns = {
         name: _medians(maps, own)
         for own, name in _FITS.items()
@@ -75,7 +72,13 @@ def _table(maps: xr.Dataset) -> Table:
         [own.name, *(column[at].text if at < len(column) else "" for column in columns.values())]
         for at, own in enumerate(columns["peaks"])
     ]
-    return Table([f"Median over the {noun(maps)}", *columns], rows)
+    table = Table([f"Median over the {noun(maps)}", *columns], rows)
+    return Section(
+        "How far the answer moves",
+        "Maxima use fewer of the extremes, and need no threshold.",
+        None,
+        table,
+    )
 
 
 def _answer(maps: xr.Dataset) -> list[str]:

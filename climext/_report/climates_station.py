@@ -1,7 +1,5 @@
 """The report on a station's extremes in two climates, with or without an event."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -11,7 +9,7 @@ from climext._kernels.faults import Fault
 from climext._kernels.selection import CRITICAL_VALUE
 from climext._report import climates, tables, wording
 from climext._report.page import Report, Section, blank_figure
-from climext._report.tables import Estimate, Table
+from climext._report.tables import Estimate, Summary, Table
 from climext._report.wording import when
 
 _FITS = {
@@ -27,16 +25,25 @@ _MOST_SPREAD = 3  # a factor between the fits' ratios, beyond which the answer i
 def report(result: xr.Dataset) -> Report:
     result, attrs = result.compute(), result.attrs
     sections = [
-        _comparison(result),
         _curves(result),
+        _comparison(result),
         _against_covariate(result),
         _quantiles(result),
     ]
-    settings = climates.settings(result, wording.pair(attrs["q"], attrs["k"]))
-    page = Report.on(attrs, [answer(result)], cautions(result), sections, settings)
-    return replace(
-        page, table=tables.of_estimates(estimates(result)), credit=climates.credit(result)
+    method = climates.method(result, wording.pair(attrs["q"], attrs["k"]))
+    said, credit = [answer(result)], climates.credit(result)
+    return Report(
+        attrs, said, summary(result), sections, cautions(result), method, more_credit=credit
     )
+
+
+def summary(result: xr.Dataset) -> Summary:
+    others = [
+        own._replace(name=f"{own.name} ({name.lower()})")
+        for name, found in _fits(result).items()
+        for own in found
+    ]
+    return tables.of_series(estimates(result), others)
 
 
 def _has_event(result: xr.Dataset) -> bool:
@@ -74,7 +81,7 @@ def estimates(result: xr.Dataset) -> list[Estimate]:
             name = f"Return period of {wording.given(one)} in {year}"
             found.append(
                 Estimate.of(
-                    name, one.sel(climate_year=year), "return_period", "years", climates.period
+                    name, one.sel(climate_year=year), "return_period", "years", wording.in_years
                 )
             )
     return found + climates.slopes(result, prefix)
@@ -139,13 +146,17 @@ def _compared(result: xr.Dataset, prefix: str) -> list[Estimate]:
     return [climates.level(one, prefix) for one in wording.each(last, "climate_year")]
 
 
-def _comparison(result: xr.Dataset) -> Section:
+def _fits(result: xr.Dataset) -> dict[str, list[Estimate]]:
     named = {own: name.format(result.attrs.get("event_year")) for own, name in _FITS.items()}
-    fits = {
+    return {
         name: _compared(result, own)
         for own, name in named.items()
         if f"{own}{_main(result)}" in result
     }
+
+
+def _comparison(result: xr.Dataset) -> Section:
+    fits = _fits(result)
     rows = [[name, *(own.in_brief for own in found)] for name, found in fits.items()]
     cube = result.isel(period=-1)
     spreads = [cube["pairs_return_level"].sel(climate_year=year) for year in cube["climate_year"]]
@@ -186,7 +197,7 @@ def _main(result: xr.Dataset) -> str:
 
 
 def _curves(result: xr.Dataset) -> Section:
-    figure = blank_figure(9, 4.4)
+    figure = blank_figure(3.9)
     plot.return_levels(result, ax=figure.subplots())
     return Section(
         "How rare each level is in the two climates",
@@ -197,7 +208,7 @@ def _curves(result: xr.Dataset) -> Section:
 
 
 def _against_covariate(result: xr.Dataset) -> Section:
-    figure = blank_figure(9, 4.2)
+    figure = blank_figure(3.9)
     periods = result["period"].to_numpy()[[0, -1]]
     plot.covariate(result, periods=np.unique(periods).tolist(), ax=figure.subplots())
     return Section(
@@ -211,7 +222,7 @@ def _against_covariate(result: xr.Dataset) -> Section:
 
 
 def _quantiles(result: xr.Dataset) -> Section:
-    figure = blank_figure(6, 4.2)
+    figure = blank_figure(3.9)
     plot.qq(result, ax=figure.subplots())
     return Section(
         "How well the model fits",

@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from climext import plot
 from climext._kernels.selection import CRITICAL_VALUE
-from climext._report import fields, wording
+from climext._report import fields, levels, wording
 from climext._report.fields import counted, noun
 from climext._report.page import Report, Section
+from climext._report.tables import Summary
 from climext._report.wording import when
 from climext.plot._map import return_map
 
@@ -20,20 +22,37 @@ _section = partial(fields.map_section, return_map)
 
 def report(result: xr.Dataset) -> Report:
     """`result` may be larger than memory: only its maps are loaded."""
+    maps, note = _maps(result)
+    method = levels.method(result.attrs, fields.pair_used(result.attrs))
+    said = findings(maps) + [note] * bool(note)
+    return Report(result.attrs, said, summary(result), _sections(maps), cautions(maps), method)
+
+
+def _maps(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     first, note = fields.first_layer(result)
-    maps = first.drop_dims("cluster", errors="ignore").compute()
-    pair = "as given" if result.attrs["fixed"] == "q k" else "chosen for each series"
-    said = [note] * bool(note) + findings(maps), cautions(maps)
-    return Report.on(
-        result.attrs, *said, _sections(maps), wording.level_settings(result.attrs, pair)
-    )
+    return first.drop_dims("cluster", errors="ignore").compute(), note
+
+
+def summary(result: xr.Dataset) -> Summary:
+    maps, _ = _maps(result)
+    shape, *others = levels.parameters(maps)
+    return fields.summary(maps, [*levels.answers(maps), shape], others * bool(fields.network(maps)))
 
 
 def _sections(maps: xr.Dataset) -> list[Section]:
     if maps["shape"].isnull().all():
         return []
     values = wording.each(maps, "value")[-_MOST_VALUES:]
+    curves = fields.side_by_side(
+        plot.return_levels,
+        maps,
+        f"How rare each level is at each {noun(maps, 1)}",
+        "The level that is passed once in each period on average. The table has the intervals.",
+    )
+    if not fields.is_worth_mapping(maps):
+        return curves
     return [
+        *curves,
         *_level_maps(maps.isel(period=-1)),
         *map(_period_map, values),
         _shape_map(maps),
@@ -58,7 +77,13 @@ def _level_maps(maps: xr.Dataset) -> list[Section]:
     )
     return [
         _section(maps, "return_level", f"The {name}", level),
-        _section(maps.assign(spread=spread), "spread", "How much the threshold matters", moves),
+        _section(
+            maps.assign(spread=spread),
+            "spread",
+            "How much the threshold matters",
+            moves,
+            _across_thresholds(maps) or "",
+        ),
     ]
 
 
@@ -68,6 +93,7 @@ def _period_map(maps: xr.Dataset) -> Section:
         "return_period",
         f"The return period of {wording.given(maps)}",
         fields.PERIOD_SCALE,
+        _period(maps),
     )
 
 
@@ -77,6 +103,7 @@ def _shape_map(maps: xr.Dataset) -> Section:
         "shape",
         "How heavy the tail is",
         "Above 0 the tail is heavy, and levels grow without limit. Below 0 it has an end.",
+        _fit(maps),
     )
 
 
@@ -84,7 +111,7 @@ def _choice_maps(maps: xr.Dataset) -> list[Section]:
     each, fixed = f"each {noun(maps, 1)}", maps.attrs["fixed"].split()
     texts = {
         "q": (f"The threshold of {each}", "The rule favours the lowest quantile that passes."),
-        "k": (f"The K of {each}", "Exceedances more than K days apart are different events."),
+        "k": (f"The K of {each}", "Exceedances more than K time steps apart are different events."),
     }
     return [_section(maps, f"chosen_{own}", *texts[own]) for own in texts if own not in fixed]
 
@@ -92,14 +119,7 @@ def _choice_maps(maps: xr.Dataset) -> list[Section]:
 def findings(maps: xr.Dataset) -> list[str]:
     if maps["shape"].isnull().all():
         return [f"None of the {counted(maps, maps['shape'].size)} could be fitted."]
-    found = [
-        _pairs(maps),
-        _fit(maps),
-        *map(_level, wording.each(maps, "period")),
-        *map(_period, wording.each(maps, "value")),
-        _across_thresholds(maps.isel(period=-1)),
-    ]
-    return [sentence for sentence in found if sentence]
+    return [_level(maps.isel(period=-1)), _pairs(maps)]
 
 
 def cautions(maps: xr.Dataset) -> list[str]:
@@ -111,7 +131,7 @@ def cautions(maps: xr.Dataset) -> list[str]:
         *_untested(maps),
         *fields.faults(maps, "status"),
         wording.extrapolation(maps, float(maps["period"].max())),
-        wording.NO_TREND,
+        wording.no_trend(maps),
     ]
     return [sentence for sentence in found if sentence]
 
@@ -134,18 +154,18 @@ def _range(maps: xr.Dataset, da: xr.DataArray) -> tuple[list[float], str]:
 
 def _pairs(maps: xr.Dataset) -> str:
     is_fitted = maps["shape"].notnull()
-    fitted, total = int(is_fitted.sum()), is_fitted.size
-    which = f"{total:,}" if fitted == total else f"{fitted:,} of the {total:,}"
     pairs = np.array([maps[f"chosen_{name}"].to_numpy()[is_fitted] for name in ("q", "k")])
     kinds, counts = np.unique(pairs, axis=1, return_counts=True)
     pair = wording.pair(*kinds[:, counts.argmax()])
     where = f"at {pair}"
-    if len(counts) > 1:
+    if "given_threshold" in maps.attrs:
+        where = f"beyond {wording.level(maps, maps.attrs['given_threshold'])}"
+    elif len(counts) > 1:
         where = "each at its own threshold and K"
         where += f", most often {pair} (in {counts.max():,})" if counts.max() > 1 else ""
     rejected = int(((maps["chosen_statistic"] > CRITICAL_VALUE) & is_fitted).sum())
     return (
-        f"{which} {noun(maps, total)} {'was' if fitted == 1 else 'were'} fitted, {where}. The test "
+        f"{fields.analysed(maps, 'status')} were fitted, {where}. The test "
         f"rejects the pair used (T > 3.84) in {f'{rejected:,}' if rejected else 'none'} of them."
     )
 
@@ -164,17 +184,17 @@ def _fit(maps: xr.Dataset) -> str:
 
 
 def _level(one: xr.Dataset) -> str:
-    levels, name = one["return_level"], f"{wording.n_year(one)} level"
-    if not levels.count():
+    found, name = one["return_level"], f"{wording.n_year(one)} level"
+    if not found.count():
         return f"There is no {name}, as the thresholds themselves are passed less often."
-    ends, whose = _range(one, levels)
+    ends, whose = _range(one, found)
     width = one["return_level_upper"] - one["return_level_lower"]
     interval = ""
     if width.count():
         interval = f", and a typical 95 % interval is {wording.level(one, _median(width))} wide"
-    short = int(one["shape"].count() - levels.count())
+    short = int(one["shape"].count() - found.count())
     return (
-        f"The median {name} is {wording.level(one, _median(levels))}{interval}. {whose} run from "
+        f"The median {name} is {wording.level(one, _median(found))}{interval}. {whose} run from "
         f"{wording.level(one, *ends)}."
         + when(short, f" In {counted(one, short)} the period is too short to reach the threshold.")
     )
@@ -241,6 +261,6 @@ def _little_power(maps: xr.Dataset) -> str | None:
 
 
 def _untested(maps: xr.Dataset) -> list[str]:
-    count = maps["chosen_q"].isnull().sum()
+    count = (maps["chosen_k"].isnull() & fields.has_data(maps, "status")).sum()
     reason = "no pair could be tested, for lack of data or of exceedances, so there is no fit"
     return [f"In {counted(maps, count)}, {reason}."] * bool(count)

@@ -182,10 +182,12 @@ def suspicions(axis: TimeAxis, overview: Overview) -> list[str]:
 
 def _long_enough(axis: TimeAxis, overview: Overview) -> str:
     if axis.dates is None:
-        return "no: the commands need dates"
+        return "no: study and attribute need dates"
     (years, most), needed = overview.years_with_data, math.ceil(_WINDOW / 2)
     held = when(years < most, f"{years} to ") + f"{wording.count(most, 'calendar year')} with data"
-    daily = "" if axis.interval == spacing.DAY else "; the commands need daily values (--daily)"
+    daily = (
+        "" if axis.interval == spacing.DAY else "; study and attribute need daily values (--daily)"
+    )
     if years >= needed:
         return f"yes: {held}, and {_WINDOW}-year windows need {needed}{daily}"
     if most >= needed:

@@ -2,17 +2,20 @@
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 from climext._report import wording
-from climext._report.tables import Table
+from climext._report.tables import Summary, Table
 from climext._results import printable
 from climext._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+WIDTH = 7.0  # inches: a printed page's, and still legible on a phone
 
 
 @dataclass(frozen=True)
@@ -21,40 +24,57 @@ class Section:
     caption: str
     figure: "Figure | None"
     table: Table | None = None
+    finding: str = ""  # what the figure shows of these data
 
     @property
     def png(self) -> str:
         assert self.figure is not None
         image = io.BytesIO()
-        self.figure.savefig(image, format="png", dpi=130)
+        self.figure.savefig(image, format="png", dpi=150)
         return base64.b64encode(image.getvalue()).decode()
+
+
+class Method(NamedTuple):
+    settings: Mapping[str, str]
+    paragraph: str  # for a paper
 
 
 @dataclass(frozen=True)
 class Report:
-    title: str
-    subtitle: str
-    findings: Sequence[str]
-    cautions: Sequence[str]
-    sections: Sequence[Section]
-    settings: Mapping[str, str]
-    credit: str
-    is_simulated: bool = False
-    tables: Mapping[str, str] = field(default_factory=dict)  # CSV files, by name
-    table: Table | None = None
+    """In the order of the page."""
 
-    @classmethod
-    def on(
-        cls,
-        attrs: wording.Attrs,
-        findings: Sequence[str],
-        cautions: Sequence[str],
-        sections: Sequence[Section],
-        settings: Mapping[str, str],
-    ) -> "Report":
-        """With the heading and the credit that a result's attributes give."""
-        heading, credit = (wording.title(attrs), wording.subtitle(attrs)), wording.credit(attrs)
-        return cls(*heading, findings, cautions, sections, settings, credit, "simulated" in attrs)
+    attrs: wording.Attrs
+    findings: Sequence[str]  # a few lines
+    summary: Summary | None
+    sections: Sequence[Section]
+    cautions: Sequence[str]
+    method: Method
+    tables: Mapping[str, str] = field(default_factory=dict)  # further CSV files, by name
+    more_credit: str = ""
+
+    @property
+    def title(self) -> str:
+        return wording.title(self.attrs)
+
+    @property
+    def subtitle(self) -> str:
+        return wording.subtitle(self.attrs)
+
+    def worded(self, word: Callable[[str], str]) -> "Report":
+        return replace(
+            self,
+            findings=list(map(word, self.findings)),
+            sections=[replace(own, finding=word(own.finding)) for own in self.sections],
+            cautions=list(dict.fromkeys(map(word, self.cautions))),
+        )
+
+    def text(self, width: int) -> str:
+        """The answer alone."""
+        lines = [f"{self.title}. {self.subtitle}.", *self.findings]
+        blocks = [textwrap.fill(printable(own), width, break_long_words=False) for own in lines]
+        if self.summary:
+            blocks.append(aligned([self.summary.table.header, *self.summary.table.rows], width))
+        return "\n\n".join(blocks)
 
     def html(self) -> str:
         import jinja2
@@ -66,10 +86,30 @@ class Report:
             trim_blocks=True,
             finalize=_without_controls,
         )
-        return pages.get_template("page.html").render(report=self, version=__version__)
+        credit = wording.credit(self.attrs) + self.more_credit
+        return pages.get_template("page.html").render(
+            report=self, credit=credit, version=__version__
+        )
 
 
-def blank_figure(width: float, height: float) -> "Figure":
+def aligned(rows: Sequence[Sequence[str]], width: int) -> str:
+    """In columns. Where those are too wide, brackets go on a line of their own."""
+    from rich.cells import cell_len, set_cell_size  # θ̃ is two characters wide only in memory
+
+    cells = [[printable(cell) for cell in row] for row in rows]
+    if sum(max(map(len, column)) + 2 for column in zip(*cells, strict=True)) > width + 2:
+        parts = [zip(*(cell.partition(" (")[::2] for cell in row), strict=True) for row in cells]
+        cells = [
+            own
+            for top, rest in parts
+            for own in (list(top), [f"({cell}" * bool(cell) for cell in rest])
+            if any(own)
+        ]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(set_cell_size, row, widths)).rstrip() for row in cells)
+
+
+def blank_figure(height: float, width: float = WIDTH) -> "Figure":
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")

@@ -9,16 +9,19 @@ from climext import _geography, plot
 from climext._errors import Option
 from climext._kernels.anomalies import IMPLAUSIBLE_ANOMALY
 from climext._kernels.jit import Floats
-from climext._report import clustering, fields, wording
+from climext._report import clustering, fields, tables, wording
 from climext._report.fields import counted, noun
 from climext._report.page import Report, Section, blank_figure
+from climext._report.tables import Estimate, Summary
 from climext._report.wording import when
 
+_OF_A_TREND = ("slope", "se", "lower", "upper", "p_value", "rejected")
 _MAPS = (
     *(f"record_{name}" for name in ("theta", "p_value", "rejected", "n_exceedances", "status")),
     *("record_corrected_theta", "corrected_k", "chosen_q", "chosen_k", "well_specified"),
     *("share_above_critical", "fewest_exceedances", "largest_anomaly"),
-    *("overall_slope", "overall_p_value", "overall_rejected"),
+    *("record_corrected_lower", "record_corrected_upper", "record_se", "record_statistic"),
+    *(f"{test}_{name}" for test in ("overall", "trend") for name in _OF_A_TREND),
 )
 
 # A sound model fails the 5 % test in about 5 % of the cells. Three times that is no accident of
@@ -33,49 +36,79 @@ _section = partial(fields.map_section, plot.map)
 def report(study: xr.Dataset) -> Report:
     """`study` may be larger than memory: only its maps are loaded."""
     first, note = fields.first_layer(study)
-    maps = first[[name for name in first if name in _MAPS or str(name).startswith("field_")]]
-    maps = maps.compute()
-    shared = (
-        "False discoveries are controlled across them all, and the pooled figures use them all."
+    maps = _maps(first)
+    note += when(
+        note,
+        " The pooled figures use them all.",
     )
-    notes = [f"{note} {shared}"] * bool(note)
-    sections = [
-        _theta_map(maps),
-        _trend_map(maps),
-        _curve_figure(maps),
-        _windows_map(maps),
-        *_choice_maps(maps),
-    ]
-    said = notes + findings(maps), cautions(maps, study.sizes["year"])
-    return Report.on(study.attrs, *said, sections, _settings(study))
+    sections = fields.side_by_side(
+        plot.curve,
+        first,
+        f"Each {noun(maps, 1)} over the years",
+        f"θ in {study.attrs['window']}-year windows. Single curves are noisy, so judge a change by "
+        "the table's interval.",
+    )
+    sections += [_curve_figure(maps)] if clustering.is_corrected(maps) else []
+    if fields.is_worth_mapping(maps):
+        sections += [_theta_map(maps), _trend_map(maps), _windows_map(maps), *_choice_maps(maps)]
+    level = f"Benjamini–Hochberg at {100 * study.attrs['record_fdr_level']:g} %"
+    method = clustering.method(study, {"False discovery rate across the field": level})
+    said = findings(maps) + [note] * bool(note)
+    return Report(
+        study.attrs, said, summary(study), sections, cautions(maps, study.sizes["year"]), method
+    )
 
 
-def _settings(study: xr.Dataset) -> dict[str, str]:
-    level = study.attrs["record_fdr_level"]
-    return wording.study_settings(study) | {
-        "False discovery rate across the field": f"Benjamini–Hochberg at {100 * level:g} %"
-    }
+def _maps(layer: xr.Dataset) -> xr.Dataset:
+    return layer[
+        [name for name in layer if name in _MAPS or str(name).startswith("field_")]
+    ].compute()
+
+
+def summary(study: xr.Dataset) -> Summary:
+    maps = _maps(fields.first_layer(study)[0])
+    if fields.network(maps) is None and clustering.is_corrected(maps):
+        theta = clustering.theta(maps, "field_")
+        course = clustering.course(maps, "field_corrected")
+        pooled = tables.of_series(
+            [theta, clustering.size(theta), *course, clustering.slope(maps, "field_")]
+        )
+        return pooled._replace(
+            table=pooled.table._replace(header=("Pooled", *pooled.table.header[1:]))
+        )
+    theta = clustering.theta(maps)
+    test = Estimate.of("Test statistic T", maps, "record_statistic", shown="{:.1f}".format)
+    p_value = Estimate.of("P-value of a trend", maps, f"{clustering.trend_prefix(maps)}_p_value")
+    return fields.summary(
+        maps, [theta, clustering.slope(maps), test], [clustering.size(theta), p_value]
+    )
 
 
 def _theta_map(maps: xr.Dataset) -> Section:
     return _section(
         maps,
-        "record_corrected_theta",
+        _theta_name(maps),
         "How much extremes cluster",
-        "θ̃ over the whole record. It is one over the mean number of extreme days in a cluster: at "
+        "θ over the whole record. It is one over the mean number of extreme days in a cluster: at "
         "1 they come alone. Dots mark where the model is rejected, with false discoveries "
         "controlled across the field; θ is not to be trusted there.",
+        _separate(maps),
     )
+
+
+def _theta_name(maps: xr.Dataset) -> str:
+    return "record_corrected_theta" if clustering.is_corrected(maps) else "record_theta"
 
 
 def _trend_map(maps: xr.Dataset) -> Section:
     return _section(
         maps,
-        "overall_slope",
+        f"{clustering.trend_prefix(maps)}_slope",
         "Where the clustering has changed",
         "The linear trend in θ, per decade. In red, extremes have come to cluster more. Dots mark "
         "where that is more than chance, with false discoveries controlled across the field. "
         "Neighbours share their weather, so whole patches of one colour arise by chance too.",
+        _trends(maps),
     )
 
 
@@ -108,32 +141,39 @@ def _choice_maps(maps: xr.Dataset) -> list[Section]:
 
 
 def _curve_figure(maps: xr.Dataset) -> Section:
-    figure = blank_figure(9, 3.6)
+    figure = blank_figure(3.6)
     plot.curve(maps, ax=figure.subplots())
     weights = when(_geography.areas(maps["record_theta"]).ndim, ", weighted by area")
     return Section(
-        "The whole field over the years",
+        f"All the {noun(maps)} over the years",
         f"One θ̃ from the gaps of all {noun(maps)}{weights}. The band allows for neighbours sharing "
         "their weather. Towards the ends the windows are one-sided, which flattens a trend.",
         figure,
+        finding=clustering.beside_the_papers(maps, f"has a median over the {noun(maps)} of"),
     )
 
 
 def findings(maps: xr.Dataset) -> list[str]:
     if maps["record_theta"].isnull().all():
         return [f"None of the {counted(maps, maps['record_theta'].size)} could be analysed."]
-    trend = clustering.trend(maps, "field_overall", "One test for the whole field")
-    found = [_validity(maps), _clustering(maps), trend + _trends(maps), _other_pair(maps)]
-    return [sentence for sentence in found if sentence]
+    if not clustering.is_corrected(maps):
+        return [_validity(maps), _separate(maps), _trends(maps)]
+    subject = f"Pooled over the {noun(maps)}, extremes"
+    return [
+        _validity(maps),
+        clustering.meaning(clustering.theta(maps, "field_"), maps, subject),
+        clustering.trend(maps, f"One test for a trend in all the {noun(maps)}", "field_"),
+    ]
 
 
 def cautions(maps: xr.Dataset, years: int) -> list[str]:
     """`years` is the length of the record."""
     found = [
         _wild_values(maps),
+        _other_pair(maps),
         _little_power(maps, years),
         _no_pair_fits(maps),
-        clustering.drift(maps, "field_overall") or wording.raw_trend(maps.attrs),
+        *clustering.cautions(maps, "field_"),
         *fields.faults(maps, "record_status"),
     ]
     return [sentence for sentence in found if sentence]
@@ -182,49 +222,34 @@ def _spread(maps: xr.Dataset, name: str) -> str:
 
 
 def _validity(maps: xr.Dataset) -> str:
-    total, analysed = maps["record_theta"].size, int(maps["record_theta"].count())
     tested, rejected = int(maps["record_p_value"].count()), int(maps["record_rejected"].sum())
-    which = f"{total:,}" if analysed == total else f"{analysed:,} of the {total:,}"
-    opening = (
-        f"{which} {noun(maps, total)} {'was' if analysed == 1 else 'were'} analysed, at "
-        f"{wording.pair(maps.attrs['q'], maps.attrs['k'])}."
-    )
+    pair = wording.pair(maps.attrs["q"], maps.attrs["k"])
+    opening = f"{fields.analysed(maps, 'record_status')} were analysed, at {pair}."
     if not tested:
         return f"{opening} The model could be tested in none."
-    verdict = "is not rejected in any"
-    if rejected:
-        share = rejected / tested
-        verdict = f"is rejected in {rejected:,} ({f'{share:.0%}' if share >= 0.01 else 'under 1%'})"
-    among = "of them" if tested == analysed else f"of the {tested:,} that could be tested"
+    verdict = f"rejected in {rejected:,}" if rejected else "not rejected in any"
+    among = (
+        "them" if tested == maps["record_theta"].count() else f"the {tested:,} that could be tested"
+    )
     return (
-        f"{opening} Over the whole record, the peaks-over-threshold model {verdict} {among}, with "
-        "false discoveries controlled across the field (Benjamini–Hochberg)."
+        f"{opening} Allowing for the number of tests, the peaks-over-threshold model is "
+        f"{verdict} of {among}."
     )
 
 
-def _clustering(maps: xr.Dataset) -> str:
-    pooled = "field_record_corrected"
-    if not maps[f"{pooled}_theta"] > 0:
-        return "There are too few clusters to estimate θ."
-    paper, corrected = (
-        float(maps[f"record_{name}"].median()) for name in ("theta", "corrected_theta")
-    )
-    sentences = [
-        f"Pooled over the field, the extremal index θ̃ is {clustering.estimate(maps, pooled)}, "
-        f"{clustering.size(maps, pooled)}.",
-        clustering.course(maps, "field_corrected"),
-        f"The separate estimates, noise included, run {_spread(maps, 'record_corrected_theta')}.",
-        clustering.beside_the_papers(maps, paper, corrected, "has the median"),
-    ]
-    return " ".join(filter(None, sentences))
+def _separate(maps: xr.Dataset) -> str:
+    if not maps[name := _theta_name(maps)].count():
+        return ""
+    return f"The separate estimates, noise included, run {_spread(maps, name)}."
 
 
 def _trends(maps: xr.Dataset) -> str:
-    if not (tested := int(maps["overall_p_value"].count())):
+    test = clustering.trend_prefix(maps)
+    if not (tested := int(maps[f"{test}_p_value"].count())):
         return ""
-    slopes = maps["overall_slope"].where(maps["overall_rejected"] != 0)
+    slopes = maps[f"{test}_slope"].where(maps[f"{test}_rejected"] != 0)
     falls, rises = int((slopes < 0).sum()), int((slopes > 0).sum())
-    opening = f" Of {counted(maps, tested)} tested one by one, with false discoveries controlled,"
+    opening = f"Of {counted(maps, tested)} tested one by one, with false discoveries controlled,"
     if not falls + rises:
         return f"{opening} none has a trend."
     return f"{opening} clusters are growing in {falls:,} and shrinking in {rises:,}."
@@ -235,8 +260,8 @@ def _other_pair(maps: xr.Dataset) -> str | None:
         return None
     share = int(_failing(maps).sum()) / int(maps["record_p_value"].count())
     opening = (
-        f"This pair fails the 5 % test in {share:.0%} of the {noun(maps)}, where chance would "
-        "give about 5 %."
+        f"Tested one by one, with no allowance for their number, {share:.0%} of the {noun(maps)} "
+        "have p < 0.05 at this pair, where chance would give about 5 %."
     )
     if (pair := suggested_pair(maps)) is None:
         return f"{opening} Their own choices point to no higher threshold or K that would serve."
@@ -273,7 +298,7 @@ def _no_pair_fits(maps: xr.Dataset) -> str | None:
         return None
     return (
         f"In {counted(maps, unfit)}, no pair of threshold and K is well specified throughout, so "
-        "read θ there with care. The maps of the choices show the closest pair."
+        "read θ there with care. well_specified in the results shows where."
     )
 
 

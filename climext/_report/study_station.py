@@ -6,40 +6,55 @@ import xarray as xr
 from climext import plot
 from climext._kernels.faults import Fault
 from climext._kernels.selection import CRITICAL_VALUE
-from climext._report import clustering, wording
+from climext._report import clustering, tables, wording
 from climext._report.page import Report, Section, blank_figure
+from climext._report.tables import Estimate, Summary
 
 
 def report(study: xr.Dataset, truth: xr.DataArray | None = None) -> Report:
+    study = study.compute()
     sections = [
         _curve_figure(study, truth),
-        _estimators_figure(study),
         _history_figure(study),
         _pairs_figure(study),
-        _surfaces_figure(study),
+        _estimators_figure(study),
     ]
     sections += [_anomalies_figure(study)] if "anomaly" in study else []
-    settings = wording.study_settings(study)
-    return Report.on(study.attrs, findings(study), cautions(study), sections, settings)
+    method = clustering.method(study)
+    return Report(study.attrs, findings(study), summary(study), sections, cautions(study), method)
+
+
+def summary(study: xr.Dataset) -> Summary:
+    theta, is_corrected = clustering.theta(study), clustering.is_corrected(study)
+    course = clustering.course(study, "corrected" if is_corrected else "smooth")
+    more = [
+        Estimate("Quantile of the threshold", study.attrs["q"]),
+        Estimate("Run length K", study.attrs["k"], units="days"),
+        Estimate.of("Mean T over the windows", study, "mean_statistic"),
+        Estimate.of("Largest T over the windows", study, "worst_statistic"),
+        Estimate.of("P-value of a trend", study, f"{clustering.trend_prefix(study)}_p_value"),
+        *[Estimate.of("The paper's θ̂", study, "record_theta")] * is_corrected,
+    ]
+    return tables.of_series([theta, clustering.size(theta), *course, clustering.slope(study)], more)
 
 
 def _curve_figure(study: xr.Dataset, truth: xr.DataArray | None) -> Section:
-    figure = blank_figure(9, 4.4)
+    figure = blank_figure(3.9)
     paper = _estimator(study, "smooth").assign_attrs(method="the paper's θ̂")
-    plot.curve(
-        study, compare=paper.assign_coords(k=study.attrs["k"]), truth=truth, ax=figure.subplots()
-    )
+    others = [paper.assign_coords(k=study.attrs["k"])] * clustering.is_corrected(study)
+    plot.curve(study, compare=others, truth=truth, ax=figure.subplots())
     return Section(
         "How the clustering has changed",
         "θ is one over the mean number of extreme days in a cluster: at 1 they come alone. "
         "Neighbouring years share most of their data, so slow waves arise by chance too. Towards "
         "the ends the windows are one-sided, which flattens a trend.",
         figure,
+        finding=clustering.beside_the_papers(study),
     )
 
 
 def _estimators_figure(study: xr.Dataset) -> Section:
-    figure = blank_figure(9, 4.4)
+    figure = blank_figure(3.9)
     others = [_estimator(study, method) for method in ("intervals", "iwls")]
     plot.curve(study, compare=others, ax=figure.subplots())
     stuck = int((study["iwls_status"] & int(Fault.NO_CONVERGENCE) != 0).sum())
@@ -60,7 +75,7 @@ def _estimator(study: xr.Dataset, method: str) -> xr.Dataset:
 
 
 def _history_figure(study: xr.Dataset) -> Section:
-    figure = blank_figure(9, 3.8)
+    figure = blank_figure(3.8)
     plot.history(study, k=study.attrs["k"], ax=figure.subplots())
     return Section(
         "When the model fails",
@@ -68,40 +83,26 @@ def _history_figure(study: xr.Dataset) -> Section:
         "used. Above 3.84, in orange, the model is rejected at the 5 % level. High thresholds "
         "leave few exceedances, so blue says little there.",
         figure,
+        finding=_evidence(study),
     )
 
 
 def _pairs_figure(study: xr.Dataset) -> Section:
-    tested = study["year"][study["statistic"].notnull().any(["q", "k"])].to_numpy()
-    years = np.unique(tested[np.linspace(0, len(tested) - 1, 6).round().astype(int)])
-    rows = 2 if len(years) == 6 else 1
-    figure = blank_figure(9, 1 + 2.6 * rows)
-    axes = figure.subplots(rows, len(years) // rows, sharex=True, sharey=True, squeeze=False)
-    choice = (study.attrs["q"], study.attrs["k"])
-    plot.heatmap(study, years=years.tolist(), choice=choice, ax=list(axes.flat))
+    figure, year = blank_figure(3.9), int(study["statistic"].mean(["q", "k"]).idxmax())
+    plot.heatmap(
+        study, years=year, choice=(study.attrs["q"], study.attrs["k"]), ax=figure.subplots()
+    )
     return Section(
         "At which threshold and K",
-        "T for every pair of threshold and run length K, in windows across the record. Failure "
-        "at small K means that clusters last longer than K days.",
+        f"T for every pair of threshold and run length K, in the window around {year}, which fits "
+        "worst. Failure at small K means that clusters last longer than K days.",
         figure,
-    )
-
-
-def _surfaces_figure(study: xr.Dataset) -> Section:
-    figure = blank_figure(9, 4)
-    year = int(study["statistic"].mean(["q", "k"]).idxmax())
-    plot.surface(study, years=year, ax=figure.add_subplot(1, 2, 1, projection="3d"))
-    plot.heatmap(study, variable="theta", years=year, ax=figure.add_subplot(1, 2, 2))
-    return Section(
-        "The window that fits worst",
-        f"T and θ over all pairs in the window around {year}, where T is largest on average. In a "
-        "good model, θ depends little on the threshold.",
-        figure,
+        finding=_other_pairs(study),
     )
 
 
 def _anomalies_figure(study: xr.Dataset) -> Section:
-    figure = blank_figure(9, 3.6)
+    figure = blank_figure(3.6)
     plot.trend(study["deseasonalized"], ax=figure.subplots())
     return Section(
         "The record",
@@ -112,40 +113,55 @@ def _anomalies_figure(study: xr.Dataset) -> Section:
 
 
 def findings(study: xr.Dataset) -> list[str]:
-    trend = clustering.trend(study, "overall", "The test for a trend")
-    return [_validity(study), _other_pairs(study), _clustering(study), trend]
+    return [
+        _validity(study),
+        clustering.meaning(clustering.theta(study), study),
+        clustering.trend(study, "The test for a trend"),
+    ]
 
 
 def cautions(study: xr.Dataset) -> list[str]:
     found = [_little_power(study), _failure_higher_up(study), _sensitivity(study)]
     if study.attrs["fixed"] != "q k":
         found.append(
-            "The intervals of θ̃ do not allow for the pair being chosen from these data, so they "
+            "The intervals of θ do not allow for the pair being chosen from these data, so they "
             "may cover somewhat less than they say."
         )
-    found.append(clustering.drift(study, "overall") or wording.raw_trend(study.attrs))
-    return [sentence for sentence in found if sentence]
+    return [sentence for sentence in (*found, *clustering.cautions(study)) if sentence]
 
 
 def _validity(study: xr.Dataset) -> str:
     used = wording.pair(study.attrs["q"], study.attrs["k"])
-    chosen = wording.pair(float(study["chosen_q"]), float(study["chosen_k"]))
-    evidence = (
-        f"T averages {float(study['mean_statistic']):.2f} over the windows and is at most "
-        f"{float(study['worst_statistic']):.2f}, in {int(study['worst_year'])} "
-        "(above 3.84 rejects the model)"
+    failing = (
+        study["share_above_critical"]
+        * study["statistic"].sel(q=study.attrs["q"], k=study.attrs["k"]).count()
     )
-    if not study["well_specified"]:
-        role = "the closest pair" if used == chosen else "the pair used"
-        return (
-            "No pair of threshold and K is well specified throughout, so read θ with care. "
-            f"At {role}, {used}, {evidence}."
+    where = (
+        f"rejected in {wording.count(round(float(failing)), 'window')}"
+        if failing
+        else "not rejected in any window"
+    )
+    verdict = f"At {used}, the peaks-over-threshold model is {where}."
+    if study["well_specified"]:
+        return verdict
+    return (
+        f"{verdict} No pair of threshold and K is well specified throughout, so read θ with care."
+    )
+
+
+def _evidence(study: xr.Dataset) -> str:
+    chosen = wording.pair(float(study["chosen_q"]), float(study["chosen_k"]))
+    role = "well-specified pair with most clusters" if study["well_specified"] else "closest pair"
+    return (
+        f"At {wording.pair(study.attrs['q'], study.attrs['k'])}, T averages "
+        f"{float(study['mean_statistic']):.2f} over the windows and is at most "
+        f"{float(study['worst_statistic']):.2f}, in {int(study['worst_year'])}. "
+        + (
+            f"This is the {role}."
+            if study.attrs["fixed"] == "none"
+            else f"Left free, the choice is {chosen}."
         )
-    windows = "some windows" if study["worst_statistic"] > CRITICAL_VALUE else "no window"
-    verdict = f"The peaks-over-threshold model is rejected in {windows} at {used}"
-    if study.attrs["fixed"] == "none":
-        return f"{verdict}, the well-specified pair with most clusters: {evidence}."
-    return f"{verdict}: {evidence}. Left free, the choice is {chosen}."
+    )
 
 
 def _other_pairs(study: xr.Dataset) -> str:
@@ -163,18 +179,6 @@ def _other_pairs(study: xr.Dataset) -> str:
         f"{when}. With false discoveries controlled, on simulated p-values, "
         f"{int(study['rejected'].any('year').sum()) or 'none'} had a window rejected."
     )
-
-
-def _clustering(study: xr.Dataset) -> str:
-    if not (corrected := float(study["record_corrected_theta"])) > 0:
-        return f"At K = {int(study['corrected_k'])} there are too few clusters to estimate θ."
-    sentences = [
-        f"The extremal index θ̃ is {clustering.estimate(study, 'record_corrected')} over the whole "
-        f"record, {clustering.size(study, 'record_corrected')}.",
-        clustering.course(study, "corrected"),
-        clustering.beside_the_papers(study, float(study["record_theta"]), corrected),
-    ]
-    return " ".join(filter(None, sentences))
 
 
 def _little_power(study: xr.Dataset) -> str | None:
@@ -204,6 +208,8 @@ def _failure_higher_up(study: xr.Dataset) -> str | None:
 
 def _sensitivity(study: xr.Dataset) -> str | None:
     """Whether a higher threshold would tell another story."""
+    if not clustering.is_corrected(study):
+        return None
     higher, own = study.sel(q=study["q"] > study.attrs["q"]), study["record_corrected_theta"]
     distance = (higher["by_q_lower"] - own).clip(0) + (own - higher["by_q_upper"]).clip(0)
     if not (distance > 0).any():
@@ -211,5 +217,5 @@ def _sensitivity(study: xr.Dataset) -> str | None:
     q = float(distance.idxmax())
     return (
         f"θ̃ depends on the threshold: at the {q:g} quantile it is "
-        f"{clustering.estimate(higher.sel(q=q), 'by_q')}. So quote it with its quantile."
+        f"{clustering.estimate(higher.sel(q=q), 'by_q').in_words}. So quote it with its quantile."
     )

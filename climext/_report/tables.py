@@ -1,13 +1,23 @@
-"""A report's tables: estimates with their intervals, as text and for a spreadsheet."""
+"""Estimates with their intervals, as a table to read and as one to compute with."""
 
+import csv
+import io
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
+from climext import _results
+from climext._kernels.confidence import normal_quantile
+from climext._outputs import SUMMARY_MARK
 from climext._report import wording
 from climext._report.wording import when
+
+_MOST_ROWS = 50  # of a network, on the page
+_FEW = 20  # cells, whose whole range is given
 
 
 class Table(NamedTuple):
@@ -16,10 +26,12 @@ class Table(NamedTuple):
 
 
 class Estimate(NamedTuple):
+    """Its numbers are floats, or for a field arrays with one for each series."""
+
     name: str
-    value: float
-    lower: float = math.nan
-    upper: float = math.nan
+    value: Any
+    lower: Any = math.nan
+    upper: Any = math.nan
     units: str = ""
     shown: Callable[[float], str] = wording.number
 
@@ -34,19 +46,35 @@ class Estimate(NamedTuple):
     ) -> "Estimate":
         """From `variable` and the limits that are named after it."""
         stem = variable.removesuffix("_theta")
-        lower, upper = (float(result.get(f"{stem}_{end}", math.nan)) for end in ("lower", "upper"))
-        return cls(name, float(result[variable]), lower, upper, units.strip(), shown)
+        names = (variable, f"{stem}_lower", f"{stem}_upper")
+        value, lower, upper = (np.asarray(result.get(own, math.nan), float) for own in names)
+        return cls(name, value[()], lower[()], upper[()], units.strip(), shown)
+
+    def within(self, se: xr.DataArray, level: float = 0.95) -> "Estimate":
+        """With normal limits."""
+        margin = normal_quantile(level) * se.to_numpy()
+        return self._replace(lower=self.value - margin, upper=self.value + margin)
+
+    def at(self, series: int) -> "Estimate":
+        value, lower, upper = (np.ravel(own)[series if np.ndim(own) else 0] for own in self[1:4])
+        return self._replace(value=value, lower=lower, upper=upper)
+
+    def across(self) -> "Estimate":
+        """The median of the series, and their range or its middle 90 %. Some may be infinite."""
+        values = np.ravel(self.value)
+        known = values[~np.isnan(values)]
+        shares = [0.5, 0, 1] if values.size < _FEW else [0.5, 0.05, 0.95]
+        found = np.quantile(known, shares, method="nearest") if known.size else [math.nan] * 3
+        return self._replace(value=found[0], lower=found[1], upper=found[2])
 
     def _with_units(self, text: str, last: float) -> str:
         return f"{text} {self.units}".strip() if math.isfinite(last) else text
 
     @property
     def text(self) -> str:
-        return (
-            "none"
-            if math.isnan(self.value)
-            else self._with_units(self.shown(self.value), self.value)
-        )
+        if math.isnan(self.value):
+            return "none"
+        return self._with_units(self.shown(self.value), self.value)
 
     @property
     def interval(self) -> str:
@@ -66,6 +94,85 @@ class Estimate(NamedTuple):
         return self.text + when(self.interval, f" ({self.interval})")
 
 
-def of_estimates(estimates: Sequence[Estimate]) -> Table:
+class Summary(NamedTuple):
+    table: Table
+    frame: pd.DataFrame
+
+    def csv(self) -> str:
+        """With a byte-order mark, without which Excel garbles θ and °C."""
+        frame = self.frame.reset_index().assign(**{SUMMARY_MARK: _results.FORMAT_VERSION})
+        text = io.StringIO()
+        rows: list[Any] = [frame.columns, *frame.itertuples(index=False)]
+        csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+        return "\ufeff" + text.getvalue()
+
+
+def _cell(value: object) -> str:
+    """A spreadsheet runs text that starts like a formula, and makes numbers of 007 or 1-2."""
+    if isinstance(value, str):
+        text = _results.printable(value)
+        has_letters = any(map(str.isalpha, text))
+        return (
+            "'" * bool(text and (text[0] in "=+-@" or (text[0].isdigit() and not has_letters)))
+            + text
+        )
+    return "" if value != value else f"{value:.6g}"
+
+
+def _frame(estimates: Sequence[Estimate], columns: Sequence[str]) -> pd.DataFrame:
+    index = pd.Index([own.name for own in estimates], name="quantity")
+    rows = [(*map(float, own[1:4]), own.units) for own in estimates]
+    return pd.DataFrame(rows, index, [*columns, "units"])
+
+
+def _limits(level: float) -> list[str]:
+    return [f"{end} {100 * level:g} % limit" for end in ("lower", "upper")]
+
+
+def of_series(
+    estimates: Sequence[Estimate], more: Sequence[Estimate] = (), level: float = 0.95
+) -> Summary:
+    """`more` are left out of the table that is read first."""
     rows = [(own.name, own.text, own.interval) for own in estimates]
-    return Table(("", "estimate", "95 % interval"), rows)
+    frame = _frame([*estimates, *more], ["estimate", *_limits(level)])
+    return Summary(Table(("", "estimate", f"{100 * level:g} % interval"), rows), frame)
+
+
+def of_field(estimates: Sequence[Estimate], noun: str) -> Summary:
+    typical, is_few = [own.across() for own in estimates], np.size(estimates[0].value) < _FEW
+    header = ("", f"median of the {noun}", "their range" if is_few else "middle 90 % of them")
+    ends = ["lowest", "highest"] if is_few else ["5 % quantile", "95 % quantile"]
+    rows = [(own.name, own.text, own.interval) for own in typical]
+    return Summary(Table(header, rows), _frame(typical, [header[1], *ends]))
+
+
+def of_network(
+    estimates: Sequence[Estimate],
+    names: "pd.Index[str]",
+    more: Sequence[Estimate] = (),
+    level: float = 0.95,
+) -> Summary:
+    columns = {}
+    for own in (*estimates, *more):
+        columns[own.name + when(own.units, f" ({own.units})")] = own.value
+        if np.ndim(own.lower):
+            limits = zip(_limits(level), own[2:4], strict=True)
+            columns |= {f"{own.name}, {end}": values for end, values in limits}
+    frame = pd.DataFrame({name: np.ravel(own) for name, own in columns.items()}, names)
+    notes = [
+        ", ".join(
+            filter(None, [own.units, when(np.ndim(own.lower), f"{100 * level:g} % interval")])
+        )
+        for own in estimates
+    ]
+    header = [
+        str(names.name),
+        *(own.name + when(note, f" ({note})") for own, note in zip(estimates, notes, strict=True)),
+    ]
+    rows = [
+        [name, *(own.at(at)._replace(units="").in_brief for own in estimates)]
+        for at, name in enumerate(names[:_MOST_ROWS])
+    ]
+    if (left_out := len(names) - _MOST_ROWS) > 0:
+        rows.append([f"and {left_out:,} more in summary.csv", *[""] * len(estimates)])
+    return Summary(Table(header, rows), frame)

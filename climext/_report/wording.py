@@ -9,28 +9,20 @@ import xarray as xr
 
 from climext import _results
 from climext._time.seasons import months_of
+from climext._time.spacing import DAY, HOUR
 
 Attrs = Mapping[Any, Any]
 
 # Süveges and Davison (2010, section 2.3): with fewer, the test has little power.
 ENOUGH_EXCEEDANCES = 80
 
-_ANOMALIES = {
-    "yes": "median and MAD: annual cycle smoothed over 31 days, then a 10-year window",
-    "no": "none: the values as they are",
-}
 
 # A period of more than this many records rests on the model, and hardly on the data.
 FAR_BEYOND = 2
 
-NO_TREND = (
-    "The fit assumes that extremes have no trend. Where the climate has changed, these levels "
-    "describe the average of the record, and neither today nor the future."
-)
-
 
 def pair(q: float, k: float) -> str:
-    return f"the {q:g} quantile with K = {k:g}"
+    return f"the {q:.4g} quantile with K = {k:g}"
 
 
 def when(condition: object, text: str) -> str:
@@ -41,8 +33,24 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def steps(attrs: Attrs, number: int) -> str:
+    """A number of time steps, in hours or days where they have a length."""
+    seconds = attrs.get("time_step_seconds", DAY if "start" in attrs else None)
+    if seconds is None:
+        return count(number, "step")
+    length, noun = (DAY, "day") if number * seconds % DAY == 0 else (HOUR, "hour")
+    amount = number * seconds / length
+    return f"{amount:,g} {noun}{when(amount != 1, 's')}"
+
+
+def period(attrs: Attrs) -> str:
+    if "start" not in attrs:
+        return f"undated, with {attrs['per_year']:g} values a year"
+    return f"{attrs['start']} to {attrs['end']}"
+
+
 def season(attrs: Attrs) -> str:
-    months = months_of(attrs["season"])
+    months = months_of(attrs.get("season", range(1, 13)))
     if len(months) == 12:
         return "all year"
     return "–".join(dict.fromkeys(calendar.month_name[month] for month in (months[0], months[-1])))
@@ -55,7 +63,7 @@ def title(attrs: Attrs) -> str:
 
 def subtitle(attrs: Attrs) -> str:
     side = "High" if attrs["tail"] == "upper" else "Low"
-    return f"{side} extremes, {season(attrs)}, {attrs['start']} to {attrs['end']}"
+    return f"{side} extremes, {season(attrs)}, {period(attrs)}"
 
 
 def credit(attrs: Attrs) -> str:
@@ -75,35 +83,10 @@ def shared_settings(attrs: Attrs) -> dict[str, str]:
     return {
         "Source": str(attrs.get("source", "simulated" if attrs.get("simulated") else "not named")),
         "Variable": str(attrs.get("variable", "not named")),
-        "Period": f"{attrs['start']} to {attrs['end']}",
+        "Period": period(attrs),
         "Season": season(attrs),
         "Tail": attrs["tail"],
-    }
-
-
-def study_settings(study: xr.Dataset) -> dict[str, str]:
-    attrs = study.attrs
-    return shared_settings(attrs) | {
-        "Anomalies": _ANOMALIES[attrs["anomalies"]],
-        "Window": f"{attrs['window']} years",
-        "Threshold and run length": pair(attrs["q"], attrs["k"]),
-        "Choice of pair": choice(attrs, "most clusters, with mean T ≤ 1 and no window above 3.84"),
-        "Estimate θ̃": f"corrected for chance clusters, at K = {int(study['corrected_k'])}",
-        "Smoother": "Epanechnikov kernel; 95 % Wilson intervals",
-        "Test for a trend": "mean slope at the quantiles 0.95 to 0.98 with K = 1, 2 and 4",
-        "P-values": "from the simulated distribution of T",
-        "False discovery rate over years": "Benjamini–Yekutieli at 5 %, for each pair",
-    }
-
-
-def level_settings(attrs: Attrs, pair_used: str) -> dict[str, str]:
-    return shared_settings(attrs) | {
-        "Threshold and run length": pair_used,
-        "Choice of pair": choice(attrs, "most clusters, with T ≤ 1 over the whole record"),
-        "Model": "generalized Pareto, by maximum likelihood on the peaks of clusters",
-        "Rate": "clusters for each observed year",
-        "Intervals": "95 %, by profile likelihood",
-    }
+    } | ({"Daily values": f"the {attrs['daily']} of each day"} if "daily" in attrs else {})
 
 
 def choice(attrs: Attrs, rule: str) -> str:
@@ -125,6 +108,10 @@ def number(value: float, digits: int = 3) -> str:
 
 def signed(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−")
+
+
+def plain(value: float) -> str:
+    return f"{value:,.6g}".replace("-", "−")
 
 
 def signed_number(value: float, digits: int = 3) -> str:
@@ -176,6 +163,10 @@ def years(*periods: float | xr.DataArray) -> str:
     return f"{link.join(shown)} years"
 
 
+def in_years(period: float) -> str:
+    return years(period).removesuffix(" years")
+
+
 def _years(period: float) -> str:
     if not math.isfinite(period):
         return number(period)
@@ -205,4 +196,16 @@ def extrapolation(result: xr.Dataset, longest: float) -> str | None:
         f"The record holds {record:.0f} years of data. Periods beyond about "
         f"{FAR_BEYOND * round(record)} years are extrapolations: they rest on the model, and their "
         "intervals do not allow for its being wrong."
+    )
+
+
+def no_trend(result: xr.Dataset) -> str:
+    """Only where the peaks hint at one, or a saved result does not tell."""
+    p_value = result.get("trend_p_value", xr.DataArray(0))
+    return when(
+        (p_value < 0.05).sum() > 0.15 * p_value.count(),
+        "The fit assumes that extremes have no trend"
+        + when("trend_p_value" in result, ", but the peaks suggest one")
+        + ". Where the climate has changed, these levels describe the average of the record, and "
+        "neither today nor the future.",
     )

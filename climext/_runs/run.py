@@ -80,7 +80,9 @@ def run_in_blocks(
 
 
 def _days(cellwise: Cellwise) -> Integers:
-    year, month, day = cellwise.axis.require_dates("A run")
+    if cellwise.axis.dates is None:
+        return cellwise.axis.step
+    year, month, day = cellwise.axis.dates
     return np.asarray((year * 100 + month) * 100 + day)
 
 

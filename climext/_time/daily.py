@@ -12,22 +12,34 @@ from climext._kernels.jit import Integers
 from climext._kernels.screening import screen
 from climext._time.axis import TimeAxis, date_coordinate, find_time_dim, iso_date, time_axis
 from climext._time.seasons import Season, months_of
+from climext._time.spacing import DAY
 
 Date = str | int | datetime.date | np.datetime64
 
 _DATE = re.compile(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01])(?:[ T].*)?)?)?")
 
 
+def record(
+    da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
+) -> tuple[xr.DataArray, TimeAxis]:
+    """What a whole analysis starts from: values in time order, and their axis."""
+    da, axis = with_axis(da, start, end, dim)
+    is_whole = start is None and end is None
+    da = (
+        da.isel({axis.dim: _as_slice(axis.positions)}) if is_whole else within(da, axis, start, end)
+    )
+    if zone := getattr(da.indexes.get(axis.dim), "tz", None):  # files cannot hold a time zone
+        stamps = da.indexes[axis.dim].tz_convert(zone if axis.interval == DAY else "UTC")
+        da = da.assign_coords({axis.dim: stamps.tz_localize(None)})
+    return da, time_axis(da, axis.dim)
+
+
 def daily_record(
     da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
 ) -> tuple[xr.DataArray, TimeAxis]:
-    """What a whole analysis starts from: daily values in time order, and their axis."""
-    da, axis = with_axis(da, start, end, dim)
+    da, axis = record(da, start, end, dim)
     axis.require_daily("This analysis")
-    da = within(da, axis, start, end)
-    if getattr(da.indexes.get(axis.dim), "tz", None):  # files cannot hold a time zone
-        da = da.assign_coords({axis.dim: da.indexes[axis.dim].tz_localize(None)})
-    return da, time_axis(da, axis.dim)
+    return da, axis
 
 
 def with_axis(

@@ -59,10 +59,6 @@ def to_daily(
         counts those, and names any that held an extreme.
     running_totals : bool
         Whether the values are totals that start again once a day. By default the values show it.
-    start : str, int or date
-        The first year, month or day to use.
-    end : str, int or date
-        The last one, included.
 
     Returns
     -------

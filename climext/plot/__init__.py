@@ -10,8 +10,9 @@ The same plots are methods of ``da.robust.plot``, ``result.kgaps.plot`` and ``re
 from climext.plot._climates import covariate
 from climext.plot._curve import curve
 from climext.plot._map import map, return_map
-from climext.plot._pareto import qq, return_levels, stability
+from climext.plot._pareto import qq, return_levels
 from climext.plot._records import events, trend
+from climext.plot._stability import stability
 from climext.plot._statistic import heatmap, history, surface
 
 __all__ = [

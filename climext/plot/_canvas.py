@@ -58,9 +58,12 @@ def is_on_rim(ax: Axes, axes: Sequence[Axes]) -> tuple[bool, bool]:
     )
 
 
-def head(ax: Axes, title: str, handles: Sequence[Artist]) -> None:
-    """A title, and under it a legend that hides no data."""
-    columns = len(handles) if len(handles) <= 3 else math.ceil(len(handles) / 2)
+def head(ax: Axes, title: str, handles: Sequence[Artist], adds: bool = False) -> None:
+    """A title, and under it a legend that hides no data. One that `adds` keeps earlier entries."""
+    if adds and (earlier := ax.get_legend()):
+        named = {own.get_label(): own for own in (*earlier.legend_handles, *handles) if own}
+        handles = list(named.values())
+    columns = len(handles) if len(handles) <= 3 else min(math.ceil(len(handles) / 2), 3)
     rows = math.ceil(len(handles) / columns) if handles else 0
     ax.set_title(title, pad=8 + 14 * rows, **LITERAL)
     if not handles:

@@ -24,7 +24,12 @@ _RECORDS_AHEAD = 10
 
 @documented()
 def covariate(
-    fit: xr.Dataset, *, periods: Sequence[float] = (10, 100), ax: Axes | None = None
+    fit: xr.Dataset,
+    *,
+    periods: Sequence[float] = (10, 100),
+    color: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> list[Line2D]:
     """The peaks or maxima against the covariate, with the threshold and some return levels.
 
@@ -61,13 +66,13 @@ def covariate(
         levels = pot.return_level(fit, list(periods), year=years.to_numpy(), interval=None)
 
     ax = _canvas.one_axes(ax, (8, 4.4))
-    label = f"{fit.attrs['extremes']} ({seen.sizes['event']:,})"
+    label = label or f"{fit.attrs['extremes']} ({seen.sizes['event']:,})"
     lines = ax.plot(
         seen["year" if by_year else "covariate"],
         seen["value"],
         "o",
         ms=3.5,
-        color="0.35",
+        color=color or "0.35",
         label=label,
     )
     if "threshold" in fit:
@@ -90,6 +95,7 @@ def return_levels(
     event: float | None,
     interval: Interval,
     level: float,
+    look: tuple[str | None, str | None],
     ax: Axes | None,
 ) -> list[Line2D]:
     """Each climate's curve, with the record's extremes moved into that climate."""
@@ -106,7 +112,7 @@ def return_levels(
 
     ax, lines, handles, shown = _canvas.one_axes(ax, (6.4, 4.6)), [], [], []
     for own, colour in zip(
-        years, itertools.cycle(_WARM_TO_COOL if len(years) > 1 else [_style.BLUE])
+        years, itertools.cycle(_WARM_TO_COOL if len(years) > 1 else [look[0] or _style.BLUE])
     ):
         with _status.silenced():
             levels = pot.return_level(
@@ -115,11 +121,10 @@ def return_levels(
         location, scale = _place(fit, questions.climate(fit, own, None))
         moved = float(location) + _sign(fit) * float(scale) * reduced
         lines += ax.plot(seen, moved, "x", color=colour, ms=3.5, mew=0.7)
-        label = "model" if own is None else f"climate of {own}"
+        label = ", ".join(filter(None, [look[1], own and f"climate of {own}"])) or "model"
         lines += ax.plot(periods, levels["return_level"], color=colour, lw=1.8, label=label)
         limits = np.array([levels["lower"], levels["upper"]])
-        for band in _style.band(ax, periods, limits, level, "interval"):
-            band.set(color=colour)
+        _style.band(ax, periods, limits, level, "interval", colour)
         handles.append(lines[-1])
         shown.append([np.append(moved, levels["return_level"]), limits])
     if event is not None:
@@ -128,11 +133,13 @@ def return_levels(
     values, limits = (np.concatenate([own[at].ravel() for own in shown]) for at in (0, 1))
     _style.keep_in_view(ax, np.append(values, np.nan if event is None else event), limits, room=0.3)
     _style.period_axis(ax, periods, "years")
-    _frame(ax, fit, _labels.label_like("return level", fit["scale"]), handles)
+    _frame(ax, fit, _labels.label_like("return level", fit["scale"]), handles, bool(look[1]))
     return lines
 
 
-def qq(fit: xr.Dataset, level: float, ax: Axes | None) -> list[Line2D]:
+def qq(
+    fit: xr.Dataset, level: float, look: tuple[str | None, str | None], ax: Axes | None
+) -> list[Line2D]:
     """With each year's climate taken out, the extremes should be standard exponential."""
     level, fit = _inputs.confidence_level(level), _checked(fit)
     seen, shape = _seen(fit), fit["shape"].to_numpy()
@@ -149,10 +156,11 @@ def qq(fit: xr.Dataset, level: float, ax: Axes | None) -> list[Line2D]:
     band = _style.band(ax, model, limits, level, "envelope")
     marks = {"color": _style.INK, "ms": 4.5, "mew": 0.9, "label": fit.attrs["extremes"]}
     lines = ax.plot(model, np.sort(rarity)[::-1], "x", zorder=3, **marks)
+    _style.restyle(lines[0], *look)
     lines += ax.plot(model, model, color=_style.BLUE, linewidth=1.8, label="model")
     _style.keep_in_view(ax, np.append(rarity, model), limits, room=0.4)
     ax.set_xlabel("standard exponential quantile")
-    _frame(ax, fit, "transformed by the model", [*lines, *band])
+    _frame(ax, fit, "transformed by the model", [*lines, *band], bool(look[1]))
     return lines
 
 
@@ -198,7 +206,9 @@ def _seen(fit: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _frame(ax: Axes, fit: xr.Dataset, label: str, handles: Sequence[Artist]) -> None:
+def _frame(
+    ax: Axes, fit: xr.Dataset, label: str, handles: Sequence[Artist], adds: bool = False
+) -> None:
     ax.set_ylabel(label, **_labels.LITERAL)
     _style.open_frame(ax)
-    _canvas.head(ax, _labels.title(fit.attrs), handles)
+    _canvas.head(ax, _labels.title(fit.attrs), handles, adds)

@@ -1,7 +1,7 @@
 """θ over the years, beside other estimates of it."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ from climext._errors import InputError
 from climext.plot import _canvas, _labels, _picking, _style
 
 _NAMES = ("theta", "lower", "upper")
+_MOST_BANDS = 3
 _MADE_BY = "kgaps.smooth or pot.extremal_index"
 _METHODS = {
     "kgaps": "K-gaps",
@@ -40,6 +41,9 @@ def curve(
     *,
     compare: xr.Dataset | Sequence[xr.Dataset] = (),
     truth: xr.DataArray | None = None,
+    hue: Hashable | None = None,
+    color: str | None = None,
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> list[Line2D]:
     """θ over the years, with its pointwise band.
@@ -58,7 +62,7 @@ def curve(
     Returns
     -------
     list of matplotlib.lines.Line2D
-        Each estimate in order, then the truth.
+        Each series and estimate in order, then the truth.
 
     References
     ----------
@@ -72,25 +76,33 @@ def curve(
     >>> theta = da.kgaps.smooth(q=0.97, k=1, season="JJA")
     >>> (line,) = theta.kgaps.plot.curve(ax=Figure().subplots())
     """
-    main = _estimate(result, "result")
-    if not main.sizes.get("year"):
+    series = {label: result} if hue is None else _picking.by_hue(result, hue)
+    mains = [_estimate(own, "result") for own in series.values()]
+    if not (main := mains[0]).sizes.get("year"):
         raise InputError(
             "This result has no years. Plot that of kgaps.smooth, or pass window= to "
             "pot.extremal_index."
         )
     listed = compare if isinstance(compare, Sequence) else [compare]
     others = [_estimate(other, "compare") for other in listed]
-    main, others, truth = _picking.load(main, others, _checked_truth(truth))
+    mains, others, truth = _picking.load(mains, others, _checked_truth(truth))
 
     ax = _canvas.one_axes(ax, (8, 4))
-    lines, band = _draw_main(ax, main)
+    main = mains[0]
+    lines: list[Line2D] = []
+    for own, name, (colour, dashes) in zip(mains, series, _style.hues(len(mains)), strict=True):
+        line, band = _draw_main(ax, own, color or colour, with_band=len(mains) <= _MOST_BANDS)
+        line.set(linestyle=dashes, label=name or line.get_label())
+        lines, bands = [*lines, line], band * (hue is None)
     for other, look in zip(others, itertools.cycle(_LOOKS)):
         lines.append(_draw_other(ax, other, main, look))
     if truth is not None:
         lines += ax.plot(truth["year"], truth, color=_style.INK, linewidth=1.4, label="true θ")
     _frame(ax, main)
-    title = _labels.title(main.attrs, *_settings(main).values())
-    _canvas.head(ax, title, [lines[0], *band, *lines[1:]])
+    shared = [text for name, text in _settings(main).items() if name != hue]
+    _canvas.head(
+        ax, _labels.title(main.attrs, *shared), [lines[0], *bands, *lines[1:]], bool(label)
+    )
     return lines
 
 
@@ -128,22 +140,24 @@ def _checked_truth(truth: xr.DataArray | None) -> xr.DataArray | None:
     return _picking.one_series(truth, ["year"], "truth").sortby("year")
 
 
-def _draw_main(ax: Axes, estimate: xr.Dataset) -> tuple[list[Line2D], list[Artist]]:
+def _draw_main(
+    ax: Axes, estimate: xr.Dataset, colour: str, with_band: bool
+) -> tuple[Line2D, list[Artist]]:
     year, theta, lower, upper = (estimate[name].to_numpy() for name in ("year", *_NAMES))
-    lines = ax.plot(year, theta, color=_style.BLUE, lw=2.4, zorder=3, label=_name(estimate))
+    (line,) = ax.plot(year, theta, color=colour, lw=2.4, zorder=3, label=_name(estimate))
     known = np.pad(np.isfinite(theta), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     if alone.any():  # a line and a band need two years to show
-        ax.plot(year[alone], theta[alone], "o", color=_style.BLUE, markersize=4, gid="alone")
-        ax.vlines(year[alone], lower[alone], upper[alone], color=_style.BLUE, alpha=0.3)
+        ax.plot(year[alone], theta[alone], "o", color=colour, markersize=4, gid="alone")
+        ax.vlines(year[alone], lower[alone], upper[alone], color=colour, alpha=0.3)
     if not known.any():
         ax.text(0.5, 0.5, "no result", ha="center", color="0.4", transform=ax.transAxes)
-    if np.isnan(lower).all():
-        return lines, []
+    if np.isnan(lower).all() or not with_band:
+        return line, []
     level = estimate.attrs.get("level")
     label = f"{100 * level:g} % confidence interval" if level else "confidence interval"
-    band = ax.fill_between(year, lower, upper, color=_style.BLUE, alpha=0.18, lw=0, label=label)
-    return lines, [band]
+    band = ax.fill_between(year, lower, upper, color=colour, alpha=0.18, lw=0, label=label)
+    return line, [band]
 
 
 def _draw_other(

@@ -39,7 +39,15 @@ _MOST_DOTS_ACROSS = 72
 
 
 @documented()
-def map(result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None) -> Collection:
+def map(
+    result: xr.Dataset,
+    *,
+    variable: str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: _style.Colours = None,
+    ax: Axes | None = None,
+) -> Collection:
     """A map of θ, or of any other variable that has one value in each cell.
 
     After `fdr`, dots mark where the model is rejected. Grey cells have no result. Stations are
@@ -72,7 +80,7 @@ def map(result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = No
     name = _chosen(result, variable)
     (drawn,) = _picking.load(_one_map(result, name))
     da = drawn[name]
-    places, scale = _places.locate(da), _map_scales.scale_for(da)
+    places, scale = _places.locate(da), _map_scales.scale_for(da).as_asked(vmin, vmax, cmap)
     ax = _canvas.one_axes(ax, figure_size(places, 8))
     if places.kind == "plain" and _map_frame.placing(ax):
         raise InputError("This result has no latitude and longitude to project. Pass plain axes.")
@@ -175,7 +183,13 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
 
 @documented()
 def return_map(
-    result: xr.Dataset, *, variable: str | None = None, ax: Axes | None = None
+    result: xr.Dataset,
+    *,
+    variable: str | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: _style.Colours = None,
+    ax: Axes | None = None,
 ) -> Collection:
     """A map of return levels, periods, an attribution or a fit, drawn as `map` draws it.
 
@@ -216,7 +230,7 @@ def return_map(
         result, variable = result.rename({variable: f"{main}_{variable}"}), f"{main}_{variable}"
     if isinstance(variable, str) and "return_" in variable and variable in result:
         result = _described(result[variable]).to_dataset().assign_attrs(result.attrs)
-    return map(result, variable=variable, ax=ax)
+    return map(result, variable=variable, vmin=vmin, vmax=vmax, cmap=cmap, ax=ax)
 
 
 def _described(da: xr.DataArray) -> xr.DataArray:

@@ -54,7 +54,7 @@ def scale_for(da: xr.DataArray) -> Scale:
     if name == "theta":
         label = "corrected extremal index θ̃" if "corrected" in str(da.name) else _style.THETA_LABEL
     if name == "theta" or (name in ("lower", "upper") and is_share):
-        return replace(_style.theta_scale(), label=label)
+        return _of_theta(label, values)
     if name == "statistic":
         is_plain = da.name == name
         return (
@@ -123,6 +123,18 @@ def _classes(label: str, levels: Floats) -> Scale:
     cmap = ListedColormap(colours).with_extremes(bad=_style.MISSING)
     names = [f"{level:g}" for level in levels]
     return Classes(label, cmap, BoundaryNorm(borders, len(levels)), tuple(levels), names=names)
+
+
+def _of_theta(label: str, values: Floats) -> Scale:
+    """Over the bulk of the cells, in round steps, and never so narrow as to inflate noise."""
+    ends = np.quantile(values, [0.02, 0.98]) if values.size else np.array([0.0, 1.0])
+    low = float(np.clip(np.floor(20 * ends[0]) / 20, 0, 0.8))
+    high = float(np.clip(np.ceil(20 * ends[1]) / 20, low + 0.2, 1))
+    is_cut = (bool(np.any(values < low)), bool(np.any(values > high)))
+    extend = {(True, True): "both", (True, False): "min", (False, True): "max"}.get(
+        is_cut, "neither"
+    )
+    return Scale(label, _colours("viridis"), Normalize(low, high), (), extend)
 
 
 def _about_one(label: str, values: Floats) -> Scale:

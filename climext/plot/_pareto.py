@@ -1,6 +1,6 @@
-"""The generalized Pareto fit: against its peaks, and against the threshold."""
+"""The generalized Pareto fit against its peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,17 +14,14 @@ from climext._docstrings import documented
 from climext._errors import InputError
 from climext._kernels.jit import Floats
 from climext._kernels.return_levels import Models, excess_at
-from climext.plot import _canvas, _climates, _cube, _labels, _picking, _style
+from climext.plot import _canvas, _climates, _labels, _picking, _style
 from climext.plot._labels import pair_of
-from climext.plot._statistic import surface
 from climext.pot._return_levels import Interval, with_rounding
 
 _FIT_NAMES = ("status", "threshold", *Models._fields)
 _RECORDS_AHEAD = 10
+_PERIODS_SIDE_BY_SIDE = np.geomspace(2, 500, 50)
 
-_QUANTITIES = {"mean_excess": "mean excess", "modified_scale": "modified scale", "shape": "shape ξ"}
-_STABILITY_NAMES = tuple(name + end for name in _QUANTITIES for end in ("", "_lower", "_upper"))
-_MOST_WINDOWS = 6
 
 _OPTIONS = """
 fit : xarray.Dataset
@@ -33,7 +30,14 @@ fit : xarray.Dataset
 
 
 @documented(_OPTIONS)
-def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[Line2D]:
+def qq(
+    fit: xr.Dataset,
+    *,
+    level: float = 0.95,
+    color: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> list[Line2D]:
     """The ordered peaks against the model's quantiles. They follow the diagonal if it fits.
 
     With a covariate, and for maxima, each is first transformed to a standard exponential.
@@ -61,8 +65,8 @@ def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[
     >>> fit = da.pot.fit(q=0.97, k=2, season="JJA")
     >>> peaks, diagonal = fit.pot.plot.qq(ax=Figure().subplots())
     """
-    if isinstance(fit, xr.Dataset) and "location" in fit:
-        return _climates.qq(fit, level, ax)
+    if isinstance(fit, xr.Dataset) and "location" in fit.data_vars:
+        return _climates.qq(fit, level, (color, label), ax)
     level, fit = _inputs.confidence_level(level), _checked_fit(fit)
     peaks = _ordered(fit)
     n, rank = len(peaks), np.arange(1, len(peaks) + 1)
@@ -75,9 +79,10 @@ def qq(fit: xr.Dataset, *, level: float = 0.95, ax: Axes | None = None) -> list[
     ax = _canvas.one_axes(ax, (5.6, 4.6))
     band = _style.band(ax, model, limits, level, "envelope")
     lines = _draw_fit(ax, (model, peaks), (model, model))
+    _style.restyle(lines[0], color, label)
     _style.keep_in_view(ax, np.append(peaks, model), limits, room=0.4)
     ax.set_xlabel(_labels.label_like("quantile of the model", fit["threshold"]), **_labels.LITERAL)
-    _frame(ax, fit, "peak", [*lines, *band])
+    _frame(ax, fit, "peak", [*lines, *band], bool(label))
     return lines
 
 
@@ -89,6 +94,9 @@ def return_levels(
     event: float | None = None,
     interval: Interval = "auto",
     level: float = 0.95,
+    hue: Hashable | None = None,
+    color: str | None = None,
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> list[Line2D]:
     """Return levels against the period, up to ten times the length of the record.
@@ -109,7 +117,8 @@ def return_levels(
     Returns
     -------
     list of matplotlib.lines.Line2D
-        The marks of the peaks and the model's curve, for each climate; then any event.
+        The marks of the peaks and the model's curve, for each climate; with `hue`, the curves
+        alone. Then any event.
 
     References
     ----------
@@ -123,8 +132,10 @@ def return_levels(
     >>> fit = da.pot.fit(q=0.97, k=2, season="JJA")
     >>> peaks, model = fit.pot.plot.return_levels(ax=Figure().subplots())
     """
-    if isinstance(fit, xr.Dataset) and "location" in fit:
-        return _climates.return_levels(fit, year, event, interval, level, ax)
+    if hue is not None:
+        return _side_by_side(fit, hue, year, event, ax)
+    if isinstance(fit, xr.Dataset) and "location" in fit.data_vars:
+        return _climates.return_levels(fit, year, event, interval, level, (color, label), ax)
     fit = _checked_fit(fit)
     peaks = _ordered(fit)
     seen = (len(peaks) + 1) / np.arange(1, len(peaks) + 1) / float(fit["rate"])
@@ -134,8 +145,10 @@ def return_levels(
     curve, limits = levels["return_level"].to_numpy(), np.array([levels["lower"], levels["upper"]])
 
     ax = _canvas.one_axes(ax, (5.6, 4.6))
-    band = _style.band(ax, periods, limits, level, f"{levels.attrs['interval']} interval")
+    band = _style.band(ax, periods, limits, level, f"{levels.attrs['interval']} interval", color)
     lines = _draw_fit(ax, (seen, peaks), (periods, curve))
+    _style.restyle(lines[0], color, None)
+    _style.restyle(lines[1], color, label)
     if event is not None:
         lines.append(_style.mark_event(ax, event))
     _style.keep_in_view(
@@ -143,7 +156,32 @@ def return_levels(
     )
     unit = "years" if _results.units_of(levels["period"]) == "year" else "time steps"
     _style.period_axis(ax, periods, unit)
-    _frame(ax, fit, "return level", [*lines, *band])
+    _frame(ax, fit, "return level", lines[1:] if label else [*lines, *band], bool(label))
+    return lines
+
+
+def _side_by_side(
+    fit: xr.Dataset,
+    hue: Hashable,
+    year: int | Sequence[int] | None,
+    event: float | None,
+    ax: Axes | None,
+) -> list[Line2D]:
+    """The curves alone: peaks and bands would hide each other."""
+    _picking.by_hue(fit, hue)
+    with _status.silenced():
+        levels = pot.return_level(fit, _PERIODS_SIDE_BY_SIDE, year=year, interval=None).compute()
+    series = _picking.by_hue(levels, hue)
+    ax, lines = _canvas.one_axes(ax, (6.4, 4.6)), []
+    for (name, own), (colour, dashes) in zip(series.items(), _style.hues(len(series)), strict=True):
+        curve = _picking.one_series(own["return_level"], ["period"], "fit")
+        lines += ax.plot(curve["period"], curve, color=colour, ls=dashes, lw=1.8, label=name)
+    lines += [] if event is None else [_style.mark_event(ax, event)]
+    unit = "years" if _results.units_of(levels["period"]) == "year" else "time steps"
+    _style.period_axis(ax, _PERIODS_SIDE_BY_SIDE, unit)
+    ax.set_ylabel(_labels.label_like("return level", fit["scale"]), **_labels.LITERAL)
+    _style.open_frame(ax)
+    _canvas.head(ax, _labels.title(fit.attrs), lines)
     return lines
 
 
@@ -182,143 +220,7 @@ def _draw_fit(ax: Axes, peaks: tuple[Floats, Floats], model: tuple[Floats, Float
     return marks + ax.plot(*model, color=_style.BLUE, linewidth=1.8, label="model")
 
 
-def _frame(ax: Axes, fit: xr.Dataset, name: str, handles: list[Artist]) -> None:
+def _frame(ax: Axes, fit: xr.Dataset, name: str, handles: Sequence[Artist], adds: bool) -> None:
     ax.set_ylabel(_labels.label_like(name, fit["threshold"]), **_labels.LITERAL)
     _style.open_frame(ax)
-    _canvas.head(ax, _labels.title(fit.attrs, *pair_of(fit)), handles)
-
-
-@documented(_OPTIONS)
-def stability(
-    result: xr.Dataset, *, test: xr.Dataset | None = None, ax: _canvas.AxesLike | None = None
-) -> list[Line2D]:
-    """Mean excess, modified scale and shape against the threshold.
-
-    Above a good threshold the first is linear, and the others keep to a level such as their mean.
-
-    Parameters
-    ----------
-    result : xarray.Dataset
-        Of `pot.stability`. Each window gets a row, up to six.
-    test : xarray.Dataset
-        Of `kgaps.test`, or of `sliding_test` in the same windows, to add T to each row.
-    ax : sequence of matplotlib.axes.Axes
-        Three for each row, and with `test` a fourth with ``projection="3d"``.
-
-    Returns
-    -------
-    list of matplotlib.lines.Line2D
-        Each estimate, row by row.
-
-    References
-    ----------
-    Süveges and Davison (2010), Figs. 5 and 8.
-
-    Examples
-    --------
-    >>> import climext
-    >>> from matplotlib.figure import Figure
-    >>> da = climext.simulate.station(years=45, seed=1)
-    >>> fits = da.pot.stability(k=2, season="JJA", q=[0.9, 0.92, 0.94, 0.96])
-    >>> len(fits.pot.plot.stability(ax=Figure().subplots(1, 3)))
-    3
-    """
-    (drawn,) = _picking.load(_checked_stability(result))
-    rows = [row.squeeze("year") for _, row in drawn.groupby("year")] if _slides(drawn) else [drawn]
-    tests = [] if test is None else [_test_of(test, row) for row in rows]
-    grid = _grid(ax, len(rows), has_test=bool(tests))
-    for axes, own in zip(grid, tests, strict=False):
-        surface(own, ax=axes[3])
-        axes[3].set_title("", pad=22)  # the row has one already
-        axes[3].set(zlabel="")  # it would run into the colour bar, which says the same
-    lines = []
-    for axes, row in zip(grid, rows, strict=True):
-        for one, name in zip(axes, _QUANTITIES, strict=False):
-            line, handles = _draw_quantity(one, row, name)
-            lines.append(line)
-            _canvas.head(one, _heading(row, name, ax is None), handles if axes is grid[0] else [])
-    if ax is None:
-        grid[0][0].figure.suptitle(_title(drawn), **_labels.LITERAL)
-    return lines
-
-
-def _slides(result: xr.Dataset) -> bool:
-    return "year" in result.dims
-
-
-def _checked_stability(result: xr.Dataset) -> xr.Dataset:
-    if isinstance(result, xr.Dataset) and "stability_shape" in result:  # saved by `climext pot`
-        result = _results.unprefixed("stability", result, (*_STABILITY_NAMES, "threshold"))
-    _results.require(result, (*_STABILITY_NAMES, "threshold"), "pot.stability")
-    level = _cube.level_of(result)
-    if result.sizes.get(level, 0) < 2:
-        raise InputError("This plot needs two thresholds or more. Give pot.stability a list as q=.")
-    drawn = _picking.one_series(result[[*_STABILITY_NAMES, "threshold"]], ["year", level])
-    if not 0 < drawn.sizes.get("year", 1) <= _MOST_WINDOWS:
-        years = drawn["year"].to_numpy()
-        some = [int(part[len(part) // 2]) for part in np.array_split(years, 3) if part.size]
-        raise InputError(
-            f"This plot shows 1 to {_MOST_WINDOWS} windows, not {len(years)}. Choose first: "
-            f"result.sel(year={some})"
-        )
-    return drawn.sortby(level)
-
-
-def _test_of(test: xr.Dataset, row: xr.Dataset) -> xr.Dataset:
-    _results.require(test, ("statistic",), "kgaps.test")
-    if not _slides(test):
-        return test
-    if "year" not in row.coords:
-        raise InputError("test= has windows, but this result has none. Pass that of kgaps.test.")
-    return test.isel(year=_picking.position(test["year"], int(row["year"]), "test"))
-
-
-def _grid(ax: _canvas.AxesLike | None, rows: int, *, has_test: bool) -> list[list[Axes]]:
-    columns = 3 + has_test
-    if ax is None:
-        figure = _canvas.new_figure((3.3 * 3 + 4.6 * has_test, 2.6 * rows + 0.9 + 0.5 * has_test))
-        cells = figure.add_gridspec(rows, columns, width_ratios=[1, 1, 1, 1.5][:columns])
-        ax = [
-            figure.add_subplot(cells[row, column], projection="3d" if column == 3 else None)
-            for row, column in np.ndindex(rows, columns)
-        ]
-    axes = list(np.ravel(np.asarray(ax, object)))
-    if len(axes) != rows * columns or not all(isinstance(one, Axes) for one in axes):
-        raise InputError(
-            f"ax= must hold {rows * columns} matplotlib Axes, in {rows} row{'s' * (rows > 1)} of "
-            f"{columns}: mean excess, modified scale, shape{', and T in 3-D' * has_test}."
-        )
-    return [axes[start : start + columns] for start in range(0, len(axes), columns)]
-
-
-def _draw_quantity(ax: Axes, row: xr.Dataset, name: str) -> tuple[Line2D, list[Artist]]:
-    """The estimate, and the part of the legend that stands over this panel."""
-    x, y = row["threshold"].to_numpy(), row[name].to_numpy()
-    limits = np.array([row[f"{name}_lower"], row[f"{name}_upper"]])
-    band = _style.band(ax, x, limits, row.attrs.get("level"), "limits")
-    (line,) = ax.plot(x, y, "o-", color=_style.BLUE, ms=3, linewidth=1.8, label="estimate")
-    handles: list[Artist] = [line, *band] if name == "mean_excess" else []
-    if np.isnan(y).all():
-        ax.text(0.5, 0.5, "no result", ha="center", transform=ax.transAxes)
-    elif name != "mean_excess" and (sound := y[np.isfinite(limits[0])]).size:
-        # An estimate without limits is stuck at the edge, and would drag the mean along.
-        mean = ax.axhline(sound.mean(), color=_style.INK, ls="--", lw=0.9, gid="mean")
-        mean.set_label("mean of the estimates")
-        handles.append(mean)
-    _style.keep_in_view(ax, y, limits, room=2)
-    ax.set_xlabel(_labels.parameter_label(row["threshold"]), **_labels.LITERAL)
-    ax.set_ylabel(_labels.label_like(_QUANTITIES[name], row[name]), **_labels.LITERAL)
-    _style.open_frame(ax)
-    return line, handles
-
-
-def _heading(row: xr.Dataset, name: str, owns_figure: bool) -> str:
-    if name != "modified_scale":
-        return ""
-    window = f"window around {int(row['year'])}" if "year" in row.coords else ""
-    return window if window or owns_figure else _title(row)
-
-
-def _title(result: xr.Dataset) -> str:
-    k = float(result["k"] if "k" in result.coords else result.attrs.get("k", 0))
-    return _labels.title(result.attrs, f"peaks at K = {k:g}" if k else "all exceedances")
+    _canvas.head(ax, _labels.title(fit.attrs, *pair_of(fit)), handles, adds)

@@ -7,7 +7,9 @@ import dask.base
 import numpy as np
 import xarray as xr
 
+from climext import _results
 from climext._errors import InputError
+from climext.plot._labels import one_line
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
@@ -21,6 +23,17 @@ def one_series(data: Data, drawn: Collection[Hashable], name: str = "result") ->
             f"{', '.join(map(repr, extra))}. Choose first: {name}{_selection(data, extra)}"
         )
     return data.squeeze([dim for dim in data.sizes if dim not in drawn])
+
+
+def by_hue(result: xr.Dataset, hue: Hashable) -> dict[str, xr.Dataset]:
+    """Each series along a dimension, by its name."""
+    if not isinstance(result, xr.Dataset) or hue not in result.dims:
+        dims = list(getattr(result, "dims", ()))
+        raise InputError(f"hue={hue!r} is not among the result's dimensions, {dims}.")
+    names = _results.series_names(result[hue], hue)
+    return {
+        one_line(name) or f"{hue} {at + 1}": result.isel({hue: at}) for at, name in enumerate(names)
+    }
 
 
 def load(*objects: Any) -> tuple[Any, ...]:

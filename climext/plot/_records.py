@@ -31,7 +31,14 @@ _IN_SEASON, _OFF_SEASON = "#808080", "#D9D9D9"
 
 
 @documented()
-def trend(da: xr.DataArray, *, years: float = 10, ax: Axes | None = None) -> list[Line2D]:
+def trend(
+    da: xr.DataArray,
+    *,
+    years: float = 10,
+    color: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> list[Line2D]:
     """A daily series with its moving median, smoothed by a cubic spline.
 
     Time is drawn in decimal years, whatever the calendar. The median is broken where data are
@@ -76,9 +83,10 @@ def trend(da: xr.DataArray, *, years: float = 10, ax: Axes | None = None) -> lis
     (median,) = ax.plot(*_smoothed(time[known], center.to_numpy()[known], years), zorder=3)
     median.set(color=_style.BLUE, linewidth=2.2, label=f"{years:g}-year moving median, smoothed")
     median.set_path_effects([withStroke(linewidth=4, foreground="white")])
+    _style.restyle(median, color, label)
     _frame_trend(ax, da)
     swatch = Line2D([], [], color=_style.GREY, label="daily values")
-    _canvas.head(ax, _labels.title(da.attrs), [swatch, median])
+    _canvas.head(ax, _labels.title(da.attrs), [swatch, median], bool(label))
     return [series, median]
 
 
@@ -111,7 +119,14 @@ def _frame_trend(ax: Axes, da: xr.DataArray) -> None:
 
 
 @documented()
-def events(table: xr.Dataset, series: xr.DataArray, *, ax: Axes | None = None) -> list[Line2D]:
+def events(
+    table: xr.Dataset,
+    series: xr.DataArray,
+    *,
+    color: str | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> list[Line2D]:
     """A series with its threshold and the peaks of its clusters.
 
     Time is drawn in decimal years, and without dates in steps. Values outside the season are pale.
@@ -165,9 +180,13 @@ def events(table: xr.Dataset, series: xr.DataArray, *, ax: Axes | None = None) -
         )
     (peaks,) = ax.plot(time[at], values[at], "o", color=_style.VERMILION, ms=3.5, mec="white")
     peaks.set(markeredgewidth=0.3, label=f"peaks ({len(at):,})")
+    _style.restyle(peaks, color, label)
     _frame_events(ax, series, axis)
     _canvas.head(
-        ax, _labels.title(table.attrs, *_labels.pair_of(table)), [*swatches, threshold, peaks]
+        ax,
+        _labels.title(table.attrs, *_labels.pair_of(table)),
+        [*swatches, threshold, peaks],
+        bool(label),
     )
     return [line, threshold, peaks]
 

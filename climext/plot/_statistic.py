@@ -42,6 +42,9 @@ def heatmap(
     variable: _cube.Variable = "statistic",
     years: Years | None = None,
     choice: xr.Dataset | tuple[Number, Number] | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: _style.Colours = None,
     ax: _canvas.AxesLike | None = None,
 ) -> list[QuadMesh]:
     """T over the threshold and K.
@@ -67,7 +70,7 @@ def heatmap(
     >>> test = climext.simulate.max_ar(20_000, seed=1).kgaps.test()
     >>> (mesh,) = test.kgaps.plot.heatmap(choice=test.kgaps.select(), ax=Figure().subplots())
     """
-    scale, given = _cube.scale_of(variable), _canvas.given_axes(ax)
+    scale, given = _cube.scale_of(variable).as_asked(vmin, vmax, cmap), _canvas.given_axes(ax)
     cube = _cube.checked(result, variable)
     level = _cube.level_of(cube)
     cube, pair = _picking.load(cube, _pair(choice, level))
@@ -90,7 +93,15 @@ def heatmap(
 
 
 @documented(_OPTIONS)
-def history(result: xr.Dataset, *, k: Number | None = None, ax: Axes | None = None) -> QuadMesh:
+def history(
+    result: xr.Dataset,
+    *,
+    k: Number | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: _style.Colours = None,
+    ax: Axes | None = None,
+) -> QuadMesh:
     """T over the year and the threshold, at one K. The marks and colours are those of `heatmap`.
 
     Parameters
@@ -117,7 +128,7 @@ def history(result: xr.Dataset, *, k: Number | None = None, ax: Axes | None = No
         raise InputError("history needs the years of kgaps.sliding_test. For this, use heatmap.")
     cube, k = _picking.load(cube, k)
     panel = cube.isel(k=_picking.position(cube["k"], _usual_k(cube) if k is None else k, "k"))
-    level, scale = _cube.level_of(cube), _style.statistic_scale()
+    level, scale = _cube.level_of(cube), _style.statistic_scale().as_asked(vmin, vmax, cmap)
     ax = _canvas.one_axes(ax, (8, 3.8))
     mesh = _mesh(ax, panel["statistic"], "year", level, scale)
     size = float(np.clip(360 / panel.sizes["year"], 2, 6))
@@ -202,6 +213,9 @@ def surface(
     *,
     variable: _cube.Variable = "statistic",
     years: Years | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: _style.Colours = None,
     ax: _canvas.AxesLike | None = None,
 ) -> list[PolyCollection]:
     """The same as `heatmap`, as a surface in three dimensions.
@@ -230,7 +244,7 @@ def surface(
     >>> test = climext.simulate.max_ar(20_000, seed=1).kgaps.test()
     >>> (sheet,) = test.kgaps.plot.surface(ax=Figure().add_subplot(projection="3d"))
     """
-    scale, given = _cube.scale_of(variable), _canvas.given_axes(ax)
+    scale, given = _cube.scale_of(variable).as_asked(vmin, vmax, cmap), _canvas.given_axes(ax)
     if given and not all(isinstance(one, Axes3D) for one in given):
         raise InputError('A surface needs 3-D axes: ax=figure.add_subplot(projection="3d").')
     (cube,) = _picking.load(_with_area(_cube.checked(result, variable)))

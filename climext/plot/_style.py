@@ -1,23 +1,24 @@
 """Colours, scales and bands that all plots share. All are safe for colour-blind readers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize, TwoSlopeNorm
+from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from climext._errors import InputError, Option
 from climext._kernels.jit import Floats
 from climext._kernels.selection import CRITICAL_VALUE
 
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
-LINES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE)
+LINES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, "#56B4E9", "#000000", "#999999")
 INK, GREY, FAINT, MISSING = "#1A1A1A", "#A6A6A6", "#E8E8E8", "#BDBDBD"
 
 THETA_LABEL = "extremal index θ"
@@ -25,16 +26,44 @@ CRITICAL_LABEL = f"{CRITICAL_VALUE:.2f}"
 
 _FAR = 1e3
 
+Colours = str | Colormap | None
+
 
 @dataclass(frozen=True)
 class Scale:
-    """The colours of one variable. They never depend on the data, so any two plots compare."""
+    """The colours of one variable."""
 
     label: str
     cmap: Colormap
     norm: Normalize
     ticks: tuple[float, ...]
     extend: str = "neither"
+
+    def as_asked(self, vmin: float | None, vmax: float | None, cmap: Colours) -> "Scale":
+        if isinstance(cmap, str) and cmap not in mpl.colormaps:
+            raise InputError(Option("cmap", cmap) + " is none of matplotlib's. Try 'viridis'.")
+        colours = (
+            self.cmap if cmap is None else mpl.colormaps.get_cmap(cmap).with_extremes(bad=MISSING)
+        )
+        if vmin is None and vmax is None and (cmap is None or type(self) is Scale):
+            return replace(self, cmap=colours)
+        low, high = (
+            self.norm.vmin if vmin is None else vmin,
+            self.norm.vmax if vmax is None else vmax,
+        )
+        if low is None or high is None or not low < high:
+            raise InputError(
+                Option("vmin", low) + " must be less than " + Option("vmax", high) + "."
+            )
+        norm = (
+            LogNorm(low, high)
+            if isinstance(self.norm, LogNorm) and low > 0
+            else Normalize(low, high)
+        )
+        if isinstance(self.norm, TwoSlopeNorm) and cmap is None:  # its colours jump at 3.84
+            stops = self.norm(np.linspace(low, high, 256))
+            colours = ListedColormap(colours(stops)).with_extremes(bad=MISSING)
+        return Scale(self.label, colours, norm, (), "both")
 
     def add_colorbar(self, axes: Sequence[Axes], shrink: float = 1.0, pad: float = 0.02) -> None:
         bar = axes[0].figure.colorbar(
@@ -45,7 +74,8 @@ class Scale:
             shrink=shrink,
             pad=pad,
         )
-        bar.set_ticks(self.ticks, labels=[f"{tick:.3g}" for tick in self.ticks])
+        if self.ticks:
+            bar.set_ticks(self.ticks, labels=[f"{tick:.3g}" for tick in self.ticks])
 
 
 def statistic_scale() -> Scale:
@@ -69,7 +99,24 @@ def open_frame(ax: Axes) -> None:
     ax.set_axisbelow(True)
 
 
-def band(ax: Axes, x: Floats, limits: Floats, level: float | None, noun: str) -> list[Artist]:
+def restyle(line: Line2D, color: str | None, label: str | None) -> None:
+    line.set_color(color or line.get_color())
+    line.set_label(label or line.get_label())
+
+
+def hues(count: int) -> list[tuple[str, str]]:
+    """Colours, and dashes once those run out."""
+    looks = [(colour, dashes) for dashes in ("-", "--", ":") for colour in LINES]
+    if count > len(looks):
+        raise InputError(
+            f"hue= has {count} series, and {len(looks)} can be told apart. Select some."
+        )
+    return looks[:count]
+
+
+def band(
+    ax: Axes, x: Floats, limits: Floats, level: float | None, noun: str, color: str | None = None
+) -> list[Artist]:
     """Shade between the two rows of `limits`. Returns the legend's entry, if there is a band."""
     finite = limits[np.isfinite(limits)]
     if not finite.size:
@@ -78,7 +125,7 @@ def band(ax: Axes, x: Floats, limits: Floats, level: float | None, noun: str) ->
     far = _FAR * (np.ptp(finite) or 1)
     lower, upper = np.clip(limits, finite.min() - far, finite.max() + far)
     name = f"{100 * level:g} % {noun}" if level else noun
-    return [ax.fill_between(x, lower, upper, color=BLUE, alpha=0.18, lw=0, label=name)]
+    return [ax.fill_between(x, lower, upper, color=color or BLUE, alpha=0.18, lw=0, label=name)]
 
 
 def keep_in_view(ax: Axes, shown: Floats, limits: Floats, room: float) -> None:

@@ -4,6 +4,7 @@ from climext.pot._extremal_index import extremal_index
 from climext.pot._peaks import decluster, fit, stability
 from climext.pot._regression import moving_threshold, regress
 from climext.pot._return_levels import attribution, return_level, return_period
+from climext.pot._spells import spells
 
 __all__ = [
     "attribution",
@@ -14,5 +15,6 @@ __all__ = [
     "regress",
     "return_level",
     "return_period",
+    "spells",
     "stability",
 ]

@@ -231,7 +231,7 @@ def _returns(
     bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
     name = "return_level" if given == "period" else "return_period"
     fit = without_answers(fit)
-    if "location" in fit:
+    if "location" in fit.data_vars:
         questions.require(fit)
         kernel: Any = (
             attribution_kernels.return_levels
@@ -254,7 +254,7 @@ def _returns(
 def _interval_for(fit: xr.Dataset, interval: Interval) -> Interval:
     _inputs.one_of("interval", interval, ("auto", "profile", "delta", "bootstrap", None))
     offered: tuple[Interval, ...] = ("profile", "delta", "bootstrap")
-    if "location" in fit:
+    if "location" in fit.data_vars:
         offered = ("bootstrap",) if fit.attrs.get("method") == "lmoments" else ("profile", "delta")
     if interval not in ("auto", None, *offered):
         raise InputError(

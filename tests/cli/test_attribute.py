@@ -6,7 +6,6 @@ import xarray as xr
 
 import climext
 from climext._report import climates
-from climext._report.page import Section
 from tests.support.checks import assert_close, ignore_data_warnings, no_computing
 from tests.support.prose import assert_says
 
@@ -21,8 +20,7 @@ def record():
 
 
 @pytest.fixture
-def command(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(Section, "png", "")  # built, but not rendered
+def command(run, tmp_path, no_images):
     (tmp_path / "g.csv").write_text("".join(f"{1890 + n},{(n / 70) ** 2}\n" for n in range(80)))
 
     def command(name, da, *arguments):

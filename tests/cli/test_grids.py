@@ -6,6 +6,8 @@ import xarray as xr
 
 import climext
 
+pytestmark = pytest.mark.usefixtures("no_images")
+
 QUICK = ("--window", 11, "--season", "JJA")
 
 

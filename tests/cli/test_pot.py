@@ -7,7 +7,6 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from climext._report import wording
-from climext._report.page import Section
 from tests.support.prose import assert_says
 
 
@@ -26,12 +25,6 @@ def pot(run, tmp_path):
     return pot
 
 
-@pytest.fixture
-def _no_images(monkeypatch):
-    """The figures are still built, but rendering them takes most of a run."""
-    monkeypatch.setattr(Section, "png", "")
-
-
 @pytest.mark.parametrize(("tail", "far", "mild"), [("upper", 900, 0), ("lower", -900, 40)])
 def test_a_station(pot, station, station_file, cf_problems, tail, far, mild):
     asked = ("--period", "0.01,20", "--period", 200, "--value", f"{far},{mild}")
@@ -43,12 +36,12 @@ def test_a_station(pot, station, station_file, cf_problems, tail, far, mild):
     assert_allclose(saved.pot.return_level([20, 200]).upper, expected.upper)
     assert cf_problems(done.path) == []
     assert f"200-year level is {wording.number(float(expected.return_level[1]))} °C" in done.out
-    for phrase in ("no 0.01-year level", "period is infinite", f"{mild} °C does not reach"):
+    for phrase in ("0.01-year level none", "period is infinite", f"{mild} °C does not reach"):
         assert phrase in done.out
-    for phrase in ("are extrapolations", "have no trend"):
-        assert phrase in done.page
+    assert "are extrapolations" in done.page
+    assert ("have no trend" in done.page) == (saved.trend_p_value < 0.05)
     assert_says(done.page, "Across", "200-year level")
-    assert done.page.count("<img") == 5
+    assert done.page.count("<img") == 6
 
     times = ["start", "end", "peak_time"]
     table = pd.read_csv(done.path.with_name("events.csv"), dtype=dict.fromkeys(times, str))
@@ -59,15 +52,15 @@ def test_a_station(pot, station, station_file, cf_problems, tail, far, mild):
     assert_allclose(table[["peak", "size"]].T, [events.peak, events["size"]])
 
 
-@pytest.mark.usefixtures("_no_images")
+@pytest.mark.usefixtures("no_images")
 def test_a_short_record_in_a_model_calendar(pot, station, tmp_path):
     short = station.sel(time=slice("1901", "1910")).convert_calendar("360_day", align_on="year")
     short.assign_attrs(long_name="=1+1 <b>").to_netcdf(tmp_path / "short.nc")
     done = pot(tmp_path / "short.nc", "--season", "JJA", "--quantile", 0.95, "--k", 2, "--period=5")
     assert [done.result.attrs[name] for name in ("q", "k", "fixed")] == [0.95, 2, "q k"]
-    assert_says(done.out, "0.95 quantile", "K = 2", "asked")
-    assert "only 45 exceedances" in done.out
-    assert "extrapolations" not in done.out
+    assert_says(done.out, "0.95 quantile", "K = 2 days")
+    assert "only 45 exceedances" in done.page
+    assert "extrapolations" not in done.page
     assert "<b>" not in done.page
     rows = done.path.with_name("events.csv").read_text().splitlines()[1:]
     assert len(rows) == done.result.n_clusters
@@ -82,18 +75,20 @@ def maiquetia(real_file, tmp_path):
     return (tmp_path / "rain.nc", "--season", "DJFMA", "--end", "1999-04", "--value", 410.4)
 
 
-@pytest.mark.usefixtures("_no_images")
+@pytest.mark.usefixtures("no_images")
 def test_maiquetia_shows_that_acceptable_pairs_disagree(pot, maiquetia):
     done = pot(*maiquetia, "--quantile", 0.97, "--k", 3)
-    assert_says(done.out, "scale", "14.8 mm", "error", 2.4, "shape", 0.27, 0.14)
+    assert_says(done.out, "Shape", 0.27, "−0.01 to 0.55")
+    table = pd.read_csv(done.path.with_name("summary.csv"), index_col=0)
+    assert table.estimate["Scale"] == pytest.approx(14.8, abs=0.05)
     assert_allclose(done.result.return_period, 875, rtol=0.01)
     other = done.result.sel(q=0.99, k=3)
     assert other.pairs_statistic < 3.84 < 1e7 < other.pairs_return_period
     passing = done.result.pairs_return_period.where(done.result.pairs_statistic <= 3.84)
-    assert_says(done.out, "period", "410.4 mm", wording.years(passing.min(), passing.max()))
+    assert_says(done.page, "period", "410.4 mm", wording.years(passing.min(), passing.max()))
 
 
-@pytest.mark.usefixtures("_no_images")
+@pytest.mark.usefixtures("no_images")
 def test_a_rejected_pair_is_called_so(pot, maiquetia):
     done = pot(*maiquetia, "--quantile", 0.95, "--k", 1)
     assert done.result.chosen_statistic > 3.84
@@ -135,14 +130,15 @@ def test_a_grid(pot, grid, cf_problems, tmp_path):
     assert not (passing.return_level > passing.return_level_max).any()
     assert not (passing.return_level < passing.return_level_min).any()
     assert cf_problems(done.path) == []
-    assert_says(done.out, 23, "24 cells", "fitted")
+    assert "23 cells with data were fitted" in done.out
+    assert "check the variable" not in done.page
     for phrase in ("level typically moves", "under 80 exc"):
-        assert phrase in done.out
+        assert phrase in done.page
     assert done.page.count("<img") == 6
     assert not done.path.with_name("events.csv").exists()
 
 
-@pytest.mark.usefixtures("_no_images")
+@pytest.mark.usefixtures("no_images")
 def test_an_ensemble_is_described_by_one_member(pot, grid, tmp_path):
     members = xr.concat([grid * np.nan, grid], pd.Index([1, 2], name="member"))
     members.assign_attrs(grid.attrs).to_netcdf(tmp_path / "members.nc")

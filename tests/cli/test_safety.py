@@ -12,7 +12,6 @@ import pytest
 import xarray as xr
 
 import climext
-from climext._report.page import Section
 from tests.support.prose import assert_says
 
 COMMANDS = {
@@ -23,8 +22,7 @@ COMMANDS = {
 
 
 @pytest.fixture
-def command(run, monkeypatch):
-    monkeypatch.setattr(Section, "png", "")  # built, but not rendered
+def command(run, no_images):
     return lambda name, *more: run(name, *more, *COMMANDS[name], "--season", "JJA")
 
 

@@ -11,18 +11,23 @@ from tests.support.prose import assert_says
 QUICK = ("--window", 21, "--season", "JJA")
 
 
+def earlier_result(folder):
+    xr.Dataset(attrs={"analysis": "study", "climext_format_version": 1}).to_netcdf(
+        folder / "results.nc"
+    )
+    return (folder / "results.nc").read_bytes()
+
+
 def test_demo_is_labelled_simulated_and_holds_the_truth(run, tmp_path):
     done = run("demo", "-o", tmp_path)
     result = xr.load_dataset(tmp_path / "results.nc")
     assert done.code == 0
     assert "data are simulated" in done.out
-    assert_says(
-        done.out, "test", "trend", f"{float(result.overall_slope):+.3f}".replace("-", "−"), "decade"
-    )
+    assert_says(done.out, "decade", f"{float(result.overall_slope):+.3f}".replace("-", "−"))
     assert result.attrs["null"] == "simulated"
-    assert "Simulated data." in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert_says(done.out, "θ̃", f"{float(result.record_corrected_theta):.2f}", "whole record")
-    assert_says(done.out, "θ̂", f"{float(result.record_theta):.2f}", "chance")
+    assert "Simulated data." in (page := (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert_says(done.out, "θ̃", f"{float(result.record_corrected_theta):.2f}", "95 % interval")
+    assert_says(page, "θ̂", f"{float(result.record_theta):.2f}", "chance")
     assert abs(result.corrected_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()
 
 
@@ -34,10 +39,10 @@ def test_neuchatel_from_the_catalog(run, real_file, tmp_path):
     result = xr.load_dataset(tmp_path / "results.nc")
     assert (result.attrs["q"], result.attrs["k"]) == (0.95, 3)
     assert result.worst_statistic < 3.84
-    assert_says(done.out, "rejected", "no window", "0.95 quantile", "K = 3")
+    assert_says(done.out, "0.95 quantile", "K = 3", "not rejected in any window")
     failing = (result.statistic.sel(k=3) > 3.84).mean("year")
-    assert_says(done.out, "higher", float(failing.idxmax()), "fails", f"{float(failing.max()):.0%}")
-    assert_says(done.out, "θ̃ depends", "threshold")
+    assert_says(page, "higher", float(failing.idxmax()), "fails", f"{float(failing.max()):.0%}")
+    assert_says(page, "θ̃ depends", "threshold")
     assert "MeteoSwiss" in page
     assert "CC BY 4.0" in page
     assert result.statistic.sel(year=1950, q=0.975, k=4) == pytest.approx(7.85528738796)
@@ -61,6 +66,7 @@ def test_the_file_holds_what_the_library_returns(run, station, station_file, tmp
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
         "report.html",
         "results.nc",
+        "summary.csv",
     ]
 
 
@@ -71,16 +77,18 @@ def test_the_page_is_self_contained_and_text_stays_text(run, station, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 6
+    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 5
 
 
 def test_few_exceedances_are_pointed_out(run, station_file, tmp_path):
     done = run("study", station_file, *QUICK, "--quantile", 0.985, "--k", 13, "-o", tmp_path)
     mean = float(xr.load_dataset(tmp_path / "results.nc").mean_statistic)
-    assert_says(done.out, "0.985 quantile", "K = 13", "T averages", f"{mean:.2f}")
-    assert "most clusters" not in done.out  # the pair was given, not chosen
-    for text in (done.out, (tmp_path / "report.html").read_text(encoding="utf-8")):
-        assert_says(text, 30, "30 windows", "under 80", "too few")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert_says(page, "0.985 quantile", "K = 13", "T averages", f"{mean:.2f}")
+    assert "most clusters" not in page  # the pair was given, not chosen
+    assert_says(page, 30, "30 windows", "under 80", "too few")
+    assert "under 80" not in done.out
+    assert "caution" in done.out
 
 
 def test_a_record_that_no_pair_fits(run, station, tmp_path):
@@ -97,7 +105,7 @@ def test_a_record_that_no_pair_fits(run, station, tmp_path):
 def test_warnings_reach_the_reader(run, station, tmp_path):
     station.where(np.arange(station.size) != 200, -999).to_netcdf(tmp_path / "in.nc")
     done = run("study", tmp_path / "in.nc", *QUICK, "-o", tmp_path)
-    assert "code for missing data" in done.out
+    assert "code for missing data" in done.err
     assert "code for missing data" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -118,12 +126,12 @@ def test_warnings_reach_the_reader(run, station, tmp_path):
 def test_bad_input_gets_one_line_and_spares_old_output(
     run, station_file, tmp_path, arguments, message
 ):
-    (tmp_path / "results.nc").write_text("earlier")
+    earlier = earlier_result(tmp_path)
     done = run("study", station_file, *arguments, "-o", tmp_path)
     assert done.code != 0
     assert message in done.err
     assert done.err.count("\n") == 1
-    assert (tmp_path / "results.nc").read_text() == "earlier"
+    assert (tmp_path / "results.nc").read_bytes() == earlier
 
 
 def test_a_failure_while_writing_spares_old_output(run, station_file, tmp_path, monkeypatch):
@@ -133,12 +141,13 @@ def test_a_failure_while_writing_spares_old_output(run, station_file, tmp_path, 
 
     folder = tmp_path / "out"
     folder.mkdir()
-    (folder / "results.nc").write_text("earlier")
+    earlier = earlier_result(folder)
     monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
     monkeypatch.setattr(Report, "html", lambda self: "page")
     done = run("study", station_file, *QUICK, "-o", folder)
-    assert (done.code, done.err) == (1, "climext: No space left on device.\n")
-    assert {path.name: path.read_text() for path in folder.iterdir()} == {"results.nc": "earlier"}
+    assert done.code == 1
+    assert "results.nc (No space left on device)" in done.err
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == {"results.nc": earlier}
 
 
 def test_output_must_be_a_folder(run, station_file):

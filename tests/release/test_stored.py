@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from distributed import LocalCluster
 
+import climext
 from climext._cli import main
 from tests.release import records
 from tests.release.inputs import evaluate, load_saved
@@ -42,6 +43,16 @@ def test_a_saved_result_can_be_used(saved):
         assert_keeps(snapshot(evaluate(call, {"saved": load_saved(saved)}), SAMPLE), result)
 
 
+@pytest.mark.usefixtures("no_images")
+def test_a_saved_result_can_be_shown(saved):
+    table = climext.summary(saved)
+    assert table.iloc[:, 0].notna().all()
+    if records.read_json(saved / "about.json")["made_by"].startswith("climext "):
+        assert main(["report", str(saved)]) == 0
+        assert table.index[0] in (saved / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("no_images")
 def test_a_saved_result_can_be_made_again(saved, data, input_folder, tmp_path, monkeypatch):
     made_by, again = records.read_json(saved / "about.json")["made_by"], tmp_path / "again"
     monkeypatch.chdir(input_folder)

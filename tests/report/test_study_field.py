@@ -30,7 +30,7 @@ def said(study):
 
 
 def curve(report):
-    (section,) = (one for one in report.sections if "over the years" in one.title)
+    (section,) = (one for one in report.sections if one.title.startswith("All the"))
     return section.figure.axes[0].lines[0].get_ydata()
 
 
@@ -46,7 +46,7 @@ def test_the_page_of_a_reopened_study(study, tmp_path):
     assert_says(page, "20 cells", "analysed", "0.97 quantile", "K = 4")
     assert_says(page, "Pooled", "θ̃", f"{float(study.field_record_corrected_theta):.2f}")
     assert_says(page, "θ̂", f"{float(study.record_theta.median()):.2f}", "chance")
-    assert_says(page, "whole field", f"p = {float(study.field_overall_p_value):.3f}")
+    assert_says(page, "all the cells", f"p = {float(study.field_overall_p_value):.3f}")
     np.testing.assert_allclose(curve(report), study.field_corrected_theta)
 
 
@@ -67,8 +67,8 @@ def test_of_an_ensemble_the_first_member_is_shown(study):
         [study, other], xr.Variable("member", ["r1", "r2"]), data_vars=["record_theta"]
     )
     report = study_field.report(members)
-    assert_says(report.findings[0], "one of 2", "member (r1)")
-    assert report.findings[1:] == study_field.findings(study)
+    assert_says(report.findings[-1], "one of 2", "member (r1)")
+    assert report.findings[:-1] == study_field.findings(study)
 
 
 @pytest.mark.parametrize(("dropped", "noun"), [([], "stations"), (["lat", "lon"], "series")])
@@ -91,7 +91,7 @@ def test_the_suggested_pair_cures_a_failing_one(grid):
     noise = np.random.default_rng(0).normal(size=grid.shape)
     echoes = grid.copy(data=np.maximum(noise, np.roll(noise, 6, axis=0)))
     failing = climext.study(echoes, season="JJA", anomalies=False)
-    assert f"is rejected in {int(failing.record_rejected.sum())} (" in said(failing)
+    assert f"is rejected in {int(failing.record_rejected.sum())} of" in said(failing)
     assert "try --quantile 0.97 --k 6" in said(failing)
     cured = climext.study(echoes, season="JJA", anomalies=False, k=6)
     assert "--quantile" not in said(cured)
@@ -106,7 +106,7 @@ def test_a_lone_rejection_suggests_nothing(study):
     corner = (study.lat == 60) & (study.lon == 30)
     p_value = xr.where(corner, 1e-6, 0.5)
     text = said(study.assign(record_p_value=p_value, record_rejected=corner))
-    assert "is rejected in 1 (5%)" in text
+    assert "is rejected in 1 of" in text
     assert "--quantile" not in text
 
 
@@ -115,8 +115,8 @@ def test_faults_become_cautions(grid):
     spoilt[:, 0, :2] = np.nan
     spoilt[200, 1, 1] = 9999
     text = said(climext.study(spoilt.chunk(), season="JJA", window=11).compute())
-    assert_says(text, 18, "20 cells", "analysed")
-    assert_says(text, "2 of 20 cells", "every value", "missing")
+    assert_says(text, "18 cells with data", "analysed")
+    assert "every value" not in text
     assert_says(text, "1 cell", "over 15 scales")
     assert_says(text, "full window", "only 30")
     assert "nan" not in text.split()
@@ -134,7 +134,7 @@ def test_trends_are_counted_after_controlling_false_discoveries():
     thetas = [(0.9, 0.2), (0.9, 0.2), (0.2, 0.9)]
     stations = [climext.simulate.station(years=50, theta=t, seed=i) for i, t in enumerate(thetas)]
     network = xr.concat([own.drop_vars("true_theta") for own in stations], "station")
-    assert_says(said(climext.study(network, k=1)), "growing", 2, "shrinking", 1)
+    assert_says(study_field._trends(climext.study(network, k=1)), "growing", 2, "shrinking", 1)
 
 
 def test_a_drifting_rate_is_a_caution(grid):

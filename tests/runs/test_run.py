@@ -20,6 +20,8 @@ from climext._runs.folder import RunFolder
 from tests.support.checks import assert_same_study
 from tests.support.prose import assert_says
 
+pytestmark = pytest.mark.usefixtures("no_images")
+
 QUICK = ("--window", 11, "--season", "JJA")
 TINY = 40_000  # bytes: one year of the grid, or the series of two cells
 N_TILES = N_BLOCKS = 12
@@ -61,7 +63,11 @@ def study(run, yearly_files, tmp_path):
 
 def assert_finished(folder, expected):
     assert_same_study(xr.load_dataset(folder / "results.nc"), expected)
-    assert sorted(path.name for path in folder.iterdir()) == ["report.html", "results.nc"]
+    assert sorted(path.name for path in folder.iterdir()) == [
+        "report.html",
+        "results.nc",
+        "summary.csv",
+    ]
 
 
 def overwrite_middle(path):

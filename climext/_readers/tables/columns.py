@@ -83,7 +83,7 @@ def read(text: str, options: ReadOptions) -> xr.DataArray:
 
 
 def _narrowed(table: Table, variable: str | None) -> tuple[Table, list[str]]:
-    """Of very many columns, most are taken to hold values, unseen: looking takes a while for each."""
+    """Of very many columns, most are taken to hold values unseen, since each look takes a while."""
     unseen = [
         heading
         for heading in map(str, table.cells.columns[_COLUMNS_SEEN:-_COLUMNS_SEEN])

@@ -1,0 +1,71 @@
+"""Spells: heat waves, cold snaps and wet spells, counted year by year."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from climext import _inputs, _results
+from climext._apply.extremes import Extremes, Table
+from climext._docstrings import documented
+from climext._inputs import RunLengths, Tail, Values
+from climext._kernels import spells as kernels
+from climext._time.seasons import Season
+
+
+@documented()
+def spells(
+    da: xr.DataArray,
+    *,
+    q: Values | None = None,
+    threshold: Values | None = None,
+    k: RunLengths = 1,
+    min_length: int = 3,
+    season: Season | None = None,
+    tail: Tail = "upper",
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Count each year's spells: the clusters of at least `min_length` extreme days.
+
+    For heat waves relative to the time of year, pass `robust.quantile` as the `threshold`.
+
+    Parameters
+    ----------
+    k : int, duration, list of them or DataArray
+        At 1 a spell's days are consecutive. At 2 it may pause for a day, and so on.
+    min_length : int
+        The fewest exceedances that make a spell.
+
+    Returns
+    -------
+    xarray.Dataset
+        On `year`: `n_spells`; `n_days`, their exceedances; `longest`, those of the longest; and
+        `excess`, the sum of their distances from the threshold. A year that lacks over a tenth of
+        its values gives NaN.
+
+    Notes
+    -----
+    A spell counts whole, in the season-year in which it starts: New Year cuts none. With
+    ``min_length=1``, the spells over their days are the runs estimate of θ.
+
+    Examples
+    --------
+    >>> import climext
+    >>> da = climext.simulate.station(seed=1)
+    >>> hot = da.pot.spells(threshold=da.robust.quantile(0.9, end=1930), season="JJA")
+    >>> bool(hot.n_days[-30:].mean() > hot.n_days[:30].mean())
+    True
+    """
+    extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
+    extremes.axis.require_dates("A count by year")
+    sampling, min_length = extremes.sampling, _inputs.whole_number("min_length", min_length)
+    table = Table("season_year", sampling.years_in_window, dict.fromkeys(kernels.NAMES, np.float64))
+    settings = {"analysis": "spells", "min_length": min_length}
+    result = replace(extremes, table=table).run(
+        kernels.by_year, [], settings, min_length=min_length, clock=extremes.axis.clock()
+    )
+    years = sampling.first_year + np.arange(table.size, dtype=np.int32)
+    return result.rename(season_year="year").assign_coords(
+        year=("year", years, _results.describe("season_year"))
+    )

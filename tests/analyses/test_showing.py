@@ -1,0 +1,96 @@
+"""`report` and `summary`, and the files that the commands write from them."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import climext
+from tests.support.checks import assert_close, ignore_data_warnings
+
+pytestmark = [ignore_data_warnings, pytest.mark.usefixtures("no_images")]
+
+SUMMER = {"season": "JJA"}
+ANALYSES = {
+    "study": lambda da: climext.study(da, window=11, **SUMMER),
+    "pot": lambda da: climext.return_levels(da, **SUMMER),
+    "attribute": lambda da: climext.attribute(da, "year", value=27, reference=1901, **SUMMER),
+}
+
+
+@pytest.fixture(scope="module")
+def network(station):
+    others = [climext.simulate.station(years=30, seed=n).drop_vars("true_theta") for n in (5, 6)]
+    return xr.concat([station, *others], "location").assign_coords(
+        location=["=1+1", "007", "Zürich"]
+    )
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_page_opens_with_its_answer(station, tmp_path, name):
+    page = climext.report(ANALYSES[name](station), tmp_path / "x.html")
+    text = (tmp_path / "x.html").read_text(encoding="utf-8")
+    places = [
+        text.index(mark)
+        for mark in ("95 % interval</th>", "<img", ">Cautions<", ">Method<", ">To cite<")
+    ]
+    assert places == sorted(places)
+    assert "±" not in text
+    assert len(str(page).splitlines()) < 24
+    assert html.unescape(re.search('srcdoc="([^"]*)"', page._repr_html_())[1]) == text
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_network_has_a_row_and_a_curve_for_each_station(network, name):
+    result = ANALYSES[name](network)
+    assert list(climext.summary(result).index) == ["=1+1", "007", "Zürich"]
+    page = climext.report(result).html
+    assert '<th scope="row">Zürich' in page
+    assert "<img" in page
+
+
+def test_several_sources_make_a_network_whose_names_stay_text(run, network, tmp_path):
+    for own in network:
+        own.drop_attrs().to_series().to_csv(tmp_path / f"{own.location.item()}.csv")
+    done = run("pot", *sorted(tmp_path.glob("*.csv")), "--season", "JJA", "-o", tmp_path / "out")
+    assert done.code == 0, done.err
+    table = pd.read_csv(tmp_path / "out" / "summary.csv", index_col=0)
+    assert list(table.index) == ["'007", "'=1+1", "Zürich"]
+    expected = ANALYSES["pot"](network[2]).return_level.sel(period=100)
+    np.testing.assert_allclose(table.loc["Zürich", "100-year level"], expected, rtol=1e-5)
+
+    before = (tmp_path / "out" / "summary.csv").read_bytes()
+    (tmp_path / "out" / "summary.csv").unlink()
+    assert run("report", tmp_path / "out").code == 0
+    assert (tmp_path / "out" / "summary.csv").read_bytes() == before
+
+
+def test_sources_of_different_dates_are_one_record(station, tmp_path):
+    for at, part in enumerate((station[:500], station[500:])):
+        part.to_netcdf(tmp_path / f"{at}.nc")
+    assert_close(climext.open_dataarray(sorted(tmp_path.iterdir(), reverse=True)), station)
+
+
+def test_a_short_table_of_any_result(station, grid):
+    fit = station.pot.regress("year", **SUMMER)
+    levels = fit.pot.return_level([10, 100], year=1930)
+    row = climext.summary(levels).loc["Return level, period 100"]
+    assert list(row) == [*(levels[name][1] for name in ("return_level", "lower", "upper")), "°C"]
+    assert climext.summary(fit).loc["Slope", "lower 95 % limit"] == fit.slope_lower
+    test = station.kgaps.test(**SUMMER)
+    assert climext.summary(test).estimate["Chosen K"] == test.kgaps.select().k
+    assert len(climext.summary(station.kgaps.smooth(q=0.97, k=2, window=11, **SUMMER))) == 12
+    cells = grid.kgaps.fit(q=0.97, k=2, **SUMMER)
+    assert cells.theta.min() < climext.summary(cells).iloc[0, 0] < cells.theta.max()
+
+
+def test_what_is_no_result_is_refused(station, tmp_path):
+    with pytest.raises(climext.InputError, match=r"climext\.summary"):
+        climext.report(station.kgaps.test(**SUMMER))
+    with pytest.raises(climext.InputError, match="holds no results"):
+        climext.report(tmp_path)
+    with pytest.raises(climext.InputError, match="no estimate"):
+        climext.summary(station.to_dataset())
