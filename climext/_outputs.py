@@ -8,6 +8,7 @@ REPORT, EVENTS, SUMMARY = "report.html", "events.csv", "summary.csv"
 SUMMARY_MARK = "climext_format_version"  # its last column
 NAMES = (*FORMATS.values(), REPORT, EVENTS, SUMMARY)
 
+_SLACK = 5  # seconds, for a copied folder
 _MARKS = {"climext_format_version", "analysis"}
 
 
@@ -29,7 +30,10 @@ def is_ours(path: Path) -> bool:
             header = text.readline(2**20).strip()
         if path.name == SUMMARY:
             return header.endswith(f",{SUMMARY_MARK}")
-        return header == "start,end,peak_time,peak,size"
+        # This bears no mark, so it must also stand beside its report, and be no newer.
+        report = path.with_name(REPORT)
+        is_with_report = is_ours(report) and path.stat().st_mtime <= report.stat().st_mtime + _SLACK
+        return header == "start,end,peak_time,peak,size" and is_with_report
     except (OSError, ValueError, AttributeError):
         return False
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from climext import _geography
-from climext._errors import InputError, listed
+from climext._errors import InputError, InPython, listed
 from climext._kernels.faults import Fault
 from climext._version import __version__
 
@@ -40,7 +40,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "largest_anomaly": ("largest absolute anomaly", "1"),
     "location": ("location of the yearly maximum, at any covariate's zero", _DATA_UNITS),
     "location_se": ("standard error of the location", _DATA_UNITS),
-    "longest": ("number of days in the longest spell", "1"),
+    "longest": ("time steps in the longest spell", "1"),
     "lower": ("lower confidence limit", "1"),
     "maximum": ("most extreme value of the season", _DATA_UNITS),
     "mean_excess": ("mean excess over the threshold", _DATA_UNITS),
@@ -48,7 +48,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "modified_scale": ("generalized Pareto scale less shape × threshold", _DATA_UNITS),
     "month": ("month", "1"),
     "n_clusters": ("number of clusters", "1"),
-    "n_days": ("number of days in spells", "1"),
+    "n_days": ("time steps in spells", "1"),
     "n_exceedances": ("number of exceedances", "1"),
     "n_incomplete": ("number of seasons left out for lack of values", "1"),
     "n_peaks": ("number of peaks or maxima fitted", "1"),
@@ -199,7 +199,7 @@ def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
         if _is_short_of(result, names):
             raise InputError(
                 "This result on a field keeps neither every test nor every peak, which this needs. "
-                "Run the analysis again with --full, or in Python full=True."
+                "Run the analysis again with --full" + InPython(", or in Python full=True") + "."
             )
         held = (
             listed(list(map(str, result.data_vars)), 12)

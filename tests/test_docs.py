@@ -41,7 +41,7 @@ def words(text):
 @pytest.mark.parametrize(
     ("page", "records"),
     [
-        ("README.md", ["nbcn-daily_NEU_previous.csv", "maiquetia.rda", *BASEL]),
+        ("README.md", ["nbcn-daily_NEU_previous.csv", "maiquetia.rda", "USW00094728.dly", *BASEL]),
         ("docs/tutorial.md", ["nbcn-daily_NEU_previous.csv", *BASEL]),
         ("docs/attribution.md", BASEL),
     ],
@@ -50,16 +50,16 @@ def words(text):
 def test_examples_run_and_print_what_is_quoted(
     page, records, real_file, tmp_path, monkeypatch, capsys
 ):
-    """Blocks run in order, in one folder. A `text` block quotes the output of the one before."""
+    """Blocks run in order, in one folder. A `text` block quotes the last output."""
     (data := tmp_path / "data").mkdir()
     for record in records:
         (data / record).write_bytes(real_file(record).read_bytes())
     monkeypatch.setenv("CLIMEXT_DATA", str(data))
     monkeypatch.chdir(tmp_path)
 
-    names, commands = {}, []
+    names, commands, printed = {}, [], ""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", read(page), re.M | re.S):
-        printed = words(capsys.readouterr().out)
+        printed = words(capsys.readouterr().out) or printed
         if language == "python":
             exec(compile(block, page, "exec"), names)
             plt.close("all")

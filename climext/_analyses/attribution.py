@@ -23,7 +23,7 @@ from climext._kernels.attribution import QUANTITIES
 from climext._time import daily
 from climext._time.axis import TimeAxis, iso_date, time_axis
 from climext._time.seasons import Season
-from climext.pot._regression import QUANTILES
+from climext.pot._regression import QUANTILES, speak_of_rejection
 
 PERIODS = (10.0, 50.0, 100.0)
 
@@ -145,6 +145,7 @@ def attribute(
     }
     settings = ClimateSettings(season, tail, axis.dim, q, k, False, covariate, model, **asked)
     with driver.run(ATTRIBUTION, da, axis, settings) as result:
+        speak_of_rejection(result)
         incomplete = result.get("event_incomplete", xr.DataArray(False))
         if _status.should_speak(incomplete) and incomplete.any():
             warn(_status.incomplete_event(result))

@@ -22,7 +22,8 @@ _KINDS = (
 def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     """How θ or a return level differs between two periods, places or runs of a model.
 
-    The two must rest on separate data. For two climates of one fit, use `pot.attribution`.
+    The two must rest on separate data, which only whole analyses can show. For two climates of one
+    fit, use `pot.attribution`.
 
     Parameters
     ----------
@@ -106,7 +107,8 @@ def _limits(result: xr.Dataset) -> xr.Dataset:
         names = {name: "value", f"{stem}lower": "lower", f"{stem}upper": "upper"}
         if set(names) <= set(result.data_vars):
             kind = "return_level" if name == "return_level" else "extremal_index"
-            return result[list(names)].rename(names).assign_attrs(compared=kind)
+            about = {"k": int(result["corrected_k"])} if "corrected_k" in result else {}
+            return result[list(names)].rename(names).assign_attrs(about, compared=kind)
     raise InputError(
         f"This result, of {result.attrs.get('analysis', 'something else')}, holds neither θ nor a "
         "return level with its interval. Compare those of kgaps.fit, or of fit.pot.return_level."
@@ -123,14 +125,16 @@ def _check_alike(one: xr.Dataset, other: xr.Dataset) -> None:
         "kind": [own.attrs["compared"] for own in (one, other)],
         "units": [_results.units_of(own["value"]) for own in (one, other)],
     }
-    traits |= {name: [trait(own, name) for own in (one, other)] for name in ("level", "period")}
+    traits |= {
+        name: [trait(own, name) for own in (one, other)] for name in ("level", "period", "tail")
+    }
     for name, (first, second) in traits.items():
         if first != second:
             raise InputError(
                 f"The two results differ in their {name}: {first} and {second}. Make them alike."
             )
     if one.attrs["compared"] == "extremal_index":
-        for name in ("q", "estimator"):
+        for name in ("q", "threshold", "k", "estimator"):
             if (first := trait(one, name)) != (second := trait(other, name)):
                 warn(
                     f"The two results have {name} {first} and {second}, which alone makes θ differ."

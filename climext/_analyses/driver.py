@@ -49,6 +49,20 @@ class Analysis(Generic[Settings]):
     status: str  # the variable with each cell's faults
     across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # what needs every cell
 
+    def is_whole(self, result: xr.Dataset) -> bool:
+        """Its pooled figures and false discovery rates would not be those of a selection."""
+        status = result.get(self.status)
+        is_picked = any(
+            dim in result.coords and dim not in result.dims
+            for dim in ("period", "value", "year", "climate_year")
+        )
+        if status is None or is_picked:
+            return False
+        return bool(
+            status.size == result.attrs.get("n_series", status.size)
+            and (status.size > 1 or "q" in result.attrs)
+        )
+
     def page(self, result: xr.Dataset) -> Page:
         return self.pages().field if result[self.status].ndim else self.pages().station
 
@@ -84,6 +98,7 @@ def run(
     if absent := axis.dates is not None and daily.absent_months(axis, settings.season):
         warn(_absence(absent))
     with spread(analysis.on_field(da, axis, settings)) as result:
+        result = result.assign_attrs(n_series=result[analysis.status].size)
         result = result.assign_attrs({"absent_months": absent} if absent else {})
         if analysis.across_field:
             result = analysis.across_field(result)

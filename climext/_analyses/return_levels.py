@@ -18,6 +18,7 @@ from climext._apply.extremes import Extremes
 from climext._covariates import Covariate
 from climext._docstrings import documented
 from climext._errors import InputError, Option
+from climext._fits import fitting
 from climext._fits.fitting import Model
 from climext._inputs import Duration, Tail
 from climext._kernels.faults import Fault
@@ -26,6 +27,7 @@ from climext._time import daily
 from climext._time.axis import TimeAxis
 from climext._time.seasons import Season
 from climext._time.spacing import DAY
+from climext.pot._regression import speak_of_rejection
 
 _LOWEST = 0.8  # the quantile that a threshold in the data's units is given room for
 _CHOSEN = ["q", "k", "theta", "statistic"]
@@ -153,6 +155,8 @@ def return_levels(
     }
     analysis, settings = prepared(axis, **pair, **more)
     with driver.run(analysis, da, axis, settings) as result:
+        speak_of_rejection(result)
+        fitting.speak_of_doubts(result)
         return result
 
 
@@ -210,6 +214,12 @@ def _at_station(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
     _status.speak(cube["status"] & ~int(Fault.SINGLE_CLUSTER | Fault.TOO_FEW_EXCEEDANCES), [])
     choice, level = _choose(da, cube, settings)
     pair = pairs.as_numbers(choice)
+    if pair["q"] < 0.5:
+        raise InputError(
+            Option("threshold", settings.threshold)
+            + f" is passed by {1 - pair['q']:.0%} of the values, "
+            "so those are no extremes. It is in the data's own sign and units, whichever the tail."
+        )
     used: dict[str, Any] = {name: float(own) for name, own in level.items()} | {"k": pair["k"]}
     with _status.silenced():  # the report puts its faults into words
         fit = _fit(da, settings, **used)

@@ -69,7 +69,18 @@ _ASKED = (
     "block",
     "year",
 )
-_MOST_ALONG = 6
+_OF_A_STUDY = {
+    "record_corrected_theta": "theta",
+    "record_corrected_lower": "theta_lower",
+    "record_corrected_upper": "theta_upper",
+    "overall_slope": "slope",
+    "overall_lower": "slope_lower",
+    "overall_upper": "slope_upper",
+    "record_statistic": "statistic",
+}
+_NAMED = {"return_level": ("period", "climate_year"), "return_period": ("value", "climate_year")}
+_MOST_YEARS = 6
+_UNITS = {"0.1 year-1": "a decade", "year-1": "a year", "year": "years"}
 
 
 class Page:
@@ -120,6 +131,15 @@ def report(result: Saved, path: str | os.PathLike[str] | None = None) -> Page:
             + InPython(": that of climext.study, return_levels or attribute. Try climext.summary")
             + "."
         )
+    if not analysis.is_whole(result):
+        raise InputError(
+            "This is a selection from an analysis, and a report needs the whole: its counts and "
+            "pooled figures are of all its series. Select from the data and analyse those"
+            + InPython(", or use climext.summary")
+            + "."
+        )
+    if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"A report is a web page, so its file must end in .html, unlike {path}.")
     page = Page(analysis.report(result))
     if path is not None:
         Path(path).write_text(page.html, encoding="utf-8")
@@ -150,8 +170,11 @@ def summary(result: Saved) -> pd.DataFrame:
     ['Extremal index', 'Clusters']
     """
     result = opened(result)
-    if analysis := analysis_of(result):
+    if (analysis := analysis_of(result)) and analysis.is_whole(result):
         return analysis.page(result).summary(result).frame
+    if analysis is STUDY:  # its other variables are of windows and pairs
+        held = {own: new for own, new in _OF_A_STUDY.items() if own in result}
+        result = _results.without_pair(result[list(held)].rename(held))
     if "statistic" in result and {"q", "threshold", "k"} & set(result.dims):
         result = _over_pairs(result)
     names = [name for name in _SHOWN if name in result.data_vars]
@@ -220,7 +243,9 @@ def _estimates(
     held = {own: new for own, new in parts.items() if own in result}
     own = result[list(held)].rename(held)
     along = {
-        dim: np.unique(np.linspace(0, size - 1, min(size, _MOST_ALONG)).round()).astype(int)
+        dim: np.unique(
+            np.linspace(0, size - 1, min(size, _MOST_YEARS) if dim == "year" else size).round()
+        ).astype(int)
         for dim, size in own.sizes.items()
         if dim not in cells
     }
@@ -228,9 +253,16 @@ def _estimates(
     found = []
     for at in np.ndindex(*map(len, along.values())):
         one = own.isel(dict(zip(along, at, strict=True)))
-        labels = [f"{dim} {_label(one[dim].item())}" for dim in along if dim in _ASKED]
+        labels = [
+            f"{dim} {_label(one[dim].item())}"
+            for dim in _ASKED
+            if dim in along
+            or (dim in _NAMED.get(name, ()) and dim in one.coords and not one[dim].ndim)
+        ]
         title = ", ".join([_SHOWN[name], *labels]).replace("_", " ")
-        estimate = Estimate.of(title, one, name, _results.unit_symbol(one[name]))
+        estimate = Estimate.of(
+            title, one, name, _UNITS.get(units := _results.unit_symbol(one[name]), units)
+        )
         has_only_se = f"{name}_se" in one and f"{name}_lower" not in one
         found.append(estimate.within(one[f"{name}_se"], level) if has_only_se else estimate)
     return found

@@ -238,8 +238,8 @@ def _demo_report(result: xr.Dataset) -> Report:
 def report(folder: Path) -> None:
     """Write the report and the tables of the results in DIR again, whichever version saved them."""
     with showing.opened(folder) as result:
-        if (analysis := showing.analysis_of(result)) is None:
-            raise InputError(f"{folder} holds no results of study, pot or attribute.")
+        if (analysis := showing.analysis_of(result)) is None or not analysis.is_whole(result):
+            raise InputError(f"{folder} holds no whole results of study, pot or attribute.")
         Output.checked(
             folder if folder.is_dir() and folder.suffix != ".zarr" else folder.parent
         ).publish_report(analysis.report(result))

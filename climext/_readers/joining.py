@@ -47,11 +47,17 @@ def combine(parts: Sequence[Record], listed: Sequence[Station], *, fills: bool) 
 
 
 def network(sources: Sequence[xr.DataArray]) -> xr.DataArray:
-    """Series that were named one by one. Those of one place and different dates are one record."""
+    """Series that were named one by one. Periods of one station, or files named alike but for
+    their years, are one record.
+    """
     series = [_as_station(own) for own in sources]
     spans = sorted(_span([("", own)]) for own in series)
     names = [str(own.attrs.get("station", "")) for own in series]
-    if len(set(names)) == 1 and all(a[1] < b[0] for a, b in itertools.pairwise(spans)):
+    places = {
+        name or re.sub(r"\d{4,}", "", own.attrs["source"])
+        for name, own in zip(names, series, strict=True)
+    }
+    if len(places) == 1 and all(a[1] < b[0] for a, b in itertools.pairwise(spans)):
         return _along_time([(own.attrs["source"], own) for own in series])
     stems = [
         own.attrs["source"].removesuffix(PurePath(own.attrs["source"]).suffix) for own in series

@@ -119,13 +119,13 @@ def _stability_figure(result: xr.Dataset) -> Section:
 
 def findings(result: xr.Dataset) -> list[str]:
     answers = [_level(result.isel(period=-1)), *map(_period, wording.each(result, "value")[-2:])]
-    return [" ".join(answers), _validity(result)]
+    doubt = _suspicious_values(result["series"])
+    return [" ".join(answers), _validity(result), *filter(None, [doubt])]
 
 
 def cautions(result: xr.Dataset) -> list[str]:
     periods = [result["period"], result.get("return_period", np.nan)]
     found = [
-        _suspicious_values(result["series"]),
         _doubtful_pair(result),
         _little_power(result),
         *map(sentence, _status.explain(result["status"], [])),

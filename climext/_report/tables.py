@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,12 @@ from climext._report import wording
 from climext._report.wording import when
 
 _MOST_ROWS = 50  # of a network, on the page
+# A spreadsheet runs a formula, and makes numbers, dates or truth values of the others.
+_NOT_LEFT_AS_TEXT = re.compile(
+    r"[=+@-].*|true|false|[\d(.$][\d\W]*(e[-+]?\d+|[ap]m?)?"
+    r"|(?=.*\d)[\d\W]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[\d\W]*",
+    re.IGNORECASE,
+)
 _FEW = 20  # cells, whose whole range is given
 
 
@@ -62,10 +69,11 @@ class Estimate(NamedTuple):
     def across(self) -> "Estimate":
         """The median of the series, and their range or its middle 90 %. Some may be infinite."""
         values = np.ravel(self.value)
-        known = values[~np.isnan(values)]
-        shares = [0.5, 0, 1] if values.size < _FEW else [0.5, 0.05, 0.95]
-        found = np.quantile(known, shares, method="nearest") if known.size else [math.nan] * 3
-        return self._replace(value=found[0], lower=found[1], upper=found[2])
+        if not (known := values[~np.isnan(values)]).size:
+            return self._replace(value=math.nan, lower=math.nan, upper=math.nan)
+        shares = [0, 1] if values.size < _FEW else [0.05, 0.95]
+        lower, upper = np.quantile(known, shares, method="nearest")
+        return self._replace(value=np.median(known), lower=lower, upper=upper)
 
     def _with_units(self, text: str, last: float) -> str:
         return f"{text} {self.units}".strip() if math.isfinite(last) else text
@@ -81,7 +89,7 @@ class Estimate(NamedTuple):
         if math.isnan(self.lower) and math.isnan(self.upper):
             return ""
         if self.upper == math.inf and math.isfinite(self.lower):
-            return self._with_units(f"at least {self.shown(self.lower)}", self.lower)
+            return f"{self._with_units(self.shown(self.lower), self.lower)} to infinity"
         ends = dict.fromkeys(map(self.shown, (self.lower, self.upper)))
         return self._with_units(" to ".join(ends), self.upper)
 
@@ -108,14 +116,9 @@ class Summary(NamedTuple):
 
 
 def _cell(value: object) -> str:
-    """A spreadsheet runs text that starts like a formula, and makes numbers of 007 or 1-2."""
     if isinstance(value, str):
         text = _results.printable(value)
-        has_letters = any(map(str.isalpha, text))
-        return (
-            "'" * bool(text and (text[0] in "=+-@" or (text[0].isdigit() and not has_letters)))
-            + text
-        )
+        return "'" * bool(_NOT_LEFT_AS_TEXT.fullmatch(text)) + text
     return "" if value != value else f"{value:.6g}"
 
 

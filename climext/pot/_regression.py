@@ -181,7 +181,7 @@ def regress(
         **pooled.recorded,
     }
     result = fitting.fitted(series, da, known, settings, partial(regression.fit, level=level))
-    _speak_of_rejection(result)
+    speak_of_rejection(result)
     return result
 
 
@@ -249,7 +249,7 @@ def _peaks(
     return result
 
 
-def _speak_of_rejection(fit: xr.Dataset) -> None:
+def speak_of_rejection(fit: xr.Dataset) -> None:
     statistic = fit["chosen_statistic"]
     if _status.should_speak(fit["status"]) and statistic.size == 1 and statistic > CRITICAL_VALUE:
         warn(

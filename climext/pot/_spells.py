@@ -42,7 +42,7 @@ def spells(
     xarray.Dataset
         On `year`: `n_spells`; `n_days`, their exceedances; `longest`, those of the longest; and
         `excess`, the sum of their distances from the threshold. A year that lacks over a tenth of
-        its values gives NaN.
+        its values gives NaN. Of hourly data, the "days" are hours.
 
     Notes
     -----

@@ -35,8 +35,8 @@ def test_hourly_and_undated_values_agree():
         xr.DataArray(values, dims="time"), q=0.995, k=48, per_year=24 * 365.25
     )
     assert_close(undated.return_level_upper, dated.return_level_upper)
-    assert "K = 2 days" in str(climext.report(dated))
-    assert "K = 48 steps" in str(climext.report(undated))
+    assert "K = 2 days" in climext.report(dated).html
+    assert "K = 48 steps" in climext.report(undated).html
 
 
 def test_a_covariate_gives_two_climates(station):
@@ -48,6 +48,7 @@ def test_a_covariate_gives_two_climates(station):
     ("options", "message"),
     [
         ({"q": 0.97, "threshold": 25}, "either q="),
+        ({"threshold": 0}, "no extremes"),
         ({"per_year": 92}, "have dates"),
         ({"year": 1920}, "year= needs covariate="),
         ({"covariate": "year", "threshold": 25}, "threshold= does not go with"),
@@ -61,3 +62,8 @@ def test_options_that_do_not_go_together(station, options, message):
 def test_undated_values_need_their_number_a_year(station):
     with pytest.raises(climext.InputError, match="per_year"):
         climext.return_levels(station.drop_vars("time"))
+
+
+def test_python_hears_of_a_trend_too(station):
+    with pytest.warns(climext.DataWarning, match="clear trend"):
+        climext.return_levels(station + np.linspace(0, 8, station.size), season="JJA")

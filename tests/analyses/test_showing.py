@@ -70,21 +70,26 @@ def test_several_sources_make_a_network_whose_names_stay_text(run, network, tmp_
 
 def test_sources_of_different_dates_are_one_record(station, tmp_path):
     for at, part in enumerate((station[:500], station[500:])):
-        part.to_netcdf(tmp_path / f"{at}.nc")
+        part.to_netcdf(tmp_path / f"tas_{1901 + at}.nc")
     assert_close(climext.open_dataarray(sorted(tmp_path.iterdir(), reverse=True)), station)
+    for name, part in (("bern", station[:500]), ("lugano", station[500:])):
+        part.drop_attrs().to_netcdf(tmp_path / f"{name}.nc")
+    assert (
+        climext.open_dataarray([tmp_path / "bern.nc", tmp_path / "lugano.nc"]).sizes["station"] == 2
+    )
 
 
 def test_a_short_table_of_any_result(station, grid):
     fit = station.pot.regress("year", **SUMMER)
     levels = fit.pot.return_level([10, 100], year=1930)
-    row = climext.summary(levels).loc["Return level, period 100"]
+    row = climext.summary(levels).loc["Return level, period 100, climate year 1930"]
     assert list(row) == [*(levels[name][1] for name in ("return_level", "lower", "upper")), "°C"]
     assert climext.summary(fit).loc["Slope", "lower 95 % limit"] == fit.slope_lower
     test = station.kgaps.test(**SUMMER)
     assert climext.summary(test).estimate["Chosen K"] == test.kgaps.select().k
     assert len(climext.summary(station.kgaps.smooth(q=0.97, k=2, window=11, **SUMMER))) == 12
     cells = grid.kgaps.fit(q=0.97, k=2, **SUMMER)
-    assert cells.theta.min() < climext.summary(cells).iloc[0, 0] < cells.theta.max()
+    assert_close(climext.summary(cells).iloc[0, 0], cells.theta.median())
 
 
 def test_what_is_no_result_is_refused(station, tmp_path):
@@ -94,3 +99,18 @@ def test_what_is_no_result_is_refused(station, tmp_path):
         climext.report(tmp_path)
     with pytest.raises(climext.InputError, match="no estimate"):
         climext.summary(station.to_dataset())
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_selection_has_a_table_but_no_page(network, name):
+    result = ANALYSES[name](network)
+    dim = "station" if name == "attribute" else "location"
+    for part in (result.isel({dim: [0, 1]}), result.isel({dim: 0})):
+        with pytest.raises(climext.InputError, match="selection"):
+            climext.report(part)
+        assert len(climext.summary(part)) > 1
+
+
+def test_a_page_never_replaces_results(station, tmp_path):
+    with pytest.raises(climext.InputError, match="html"):
+        climext.report(ANALYSES["pot"](station), tmp_path / "results.nc")

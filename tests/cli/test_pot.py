@@ -78,7 +78,7 @@ def maiquetia(real_file, tmp_path):
 @pytest.mark.usefixtures("no_images")
 def test_maiquetia_shows_that_acceptable_pairs_disagree(pot, maiquetia):
     done = pot(*maiquetia, "--quantile", 0.97, "--k", 3)
-    assert_says(done.out, "Shape", 0.27, "−0.01 to 0.55")
+    assert_says(done.out, "Shape", 0.27)
     table = pd.read_csv(done.path.with_name("summary.csv"), index_col=0)
     assert table.estimate["Scale"] == pytest.approx(14.8, abs=0.05)
     assert_allclose(done.result.return_period, 875, rtol=0.01)

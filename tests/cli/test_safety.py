@@ -151,3 +151,9 @@ def test_what_a_field_did_not_keep_points_to_full(command, yearly_files, tmp_pat
     with pytest.raises(climext.InputError) as caught:
         use(xr.load_dataset(tmp_path / "out" / "results.nc"))
     assert_says(str(caught.value), "--full")
+
+
+def test_a_table_of_events_that_was_edited_stays(command, station_file, tmp_path):
+    command("pot", station_file, "-o", tmp_path / "out")
+    os.utime(tmp_path / "out" / "report.html", (0, 0))
+    assert_refused(command("pot", station_file, "-o", tmp_path / "out"), "events.csv", "in the way")

@@ -25,7 +25,8 @@ def test_demo_is_labelled_simulated_and_holds_the_truth(run, tmp_path):
     assert "data are simulated" in done.out
     assert_says(done.out, "decade", f"{float(result.overall_slope):+.3f}".replace("-", "−"))
     assert result.attrs["null"] == "simulated"
-    assert "Simulated data." in (page := (tmp_path / "report.html").read_text(encoding="utf-8"))
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Simulated data." in page
     assert_says(done.out, "θ̃", f"{float(result.record_corrected_theta):.2f}", "95 % interval")
     assert_says(page, "θ̂", f"{float(result.record_theta):.2f}", "chance")
     assert abs(result.corrected_theta - result.true_theta).mean() < 2 * result.smooth_se.mean()

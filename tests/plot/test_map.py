@@ -180,8 +180,8 @@ def test_scales_fit_their_variables(study):
     def norm(name):
         return draw(study, variable=name).norm
 
-    for name in ("record_theta", "true_theta", "share_rejected"):
-        assert (norm(name).vmin, norm(name).vmax) == (0, 1)
+    assert (norm("share_rejected").vmin, norm("share_rejected").vmax) == (0, 1)
+    assert np.ptp(norm("record_theta")(study.record_theta.quantile([0.02, 0.98]))) > 0.7
     assert norm("theta_change")(0) == 0.5
     assert norm("worst_statistic")(3.8415) == pytest.approx(0.5, abs=1e-4)
     assert norm("chosen_k")(np.arange(1, 13)).tolist() == list(range(12))

@@ -36,7 +36,7 @@ def test_what_cannot_be_read_is_named(tmp_path, content, expected):
         ("*.nc", "No file matches"),
         (".", "holds no file"),
         ("", "empty string"),
-        (["a.nc", "b.nc"], "not list"),
+        ([], "not list"),
     ],
 )
 def test_a_source_that_is_not_there(tmp_path, monkeypatch, source, expected):
