@@ -1,5 +1,6 @@
 """Write results and reports so that a failure leaves earlier ones whole."""
 
+import filecmp
 import os
 import shutil
 import tempfile
@@ -116,7 +117,8 @@ class Output:
         return list(texts)
 
     def _move(self, names: list[str], aside: Path) -> None:
-        self._check_names(names)  # a long run leaves time to put files there
+        # A long run leaves time to put files there. Nothing is lost with one that stays the same.
+        self._check_names([name for name in names if not _same(aside / name, self.folder / name)])
         for name in names:
             if (self.folder / name).is_dir():  # a store cannot be replaced in one step
                 shutil.move(self.folder / name, aside.parent)
@@ -136,6 +138,10 @@ class Output:
                 click.echo(f"Note: {self.folder / name} is from an earlier run.", err=True)
 
 
+def _same(new: Path, old: Path) -> bool:
+    return old.is_file() and filecmp.cmp(new, old, shallow=False)
+
+
 def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
     """Save `result` and open it again, so that the report shows what the file holds."""
     if path.suffix == ".nc":
@@ -145,7 +151,7 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
         # But it cannot copy other characters than ASCII's from there to Zarr and back.
         plain = [name for name in labels if "".join(result[name].to_numpy().ravel()).isascii()]
         result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in plain})
-        stored = xr.open_dataset(path)
+        stored = xr.open_dataset(path, engine="netcdf4")
         if result.chunks:  # the coordinates stay as they are: dask cannot size chunks of names
             stored.update({name: stored.variables[name].chunk("auto") for name in stored.data_vars})
         return stored
