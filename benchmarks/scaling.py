@@ -1,12 +1,10 @@
-"""`climext study` on grids of 3,000 and 30,000 cells, in 60 compressed yearly files.
+"""The commands on grids of 3,000 and 30,000 cells, in 60 compressed yearly files.
 
 Run with `python -m benchmarks.scaling FOLDER`. The folder keeps 2.4 GB of files for the next time,
 and needs as much again during the run. It exits with an error if a target is missed.
 """
 
 import contextlib
-import cProfile
-import pstats
 import subprocess
 import sys
 import tempfile
@@ -18,20 +16,15 @@ import netCDF4
 import numpy as np
 import psutil
 import xarray as xr
-from distributed import Client, LocalCluster, wait
 from scipy.signal import lfilter
 
 import climext
+from benchmarks.release import ROOT, exported
 from benchmarks.timing import fastest, machine
-from climext._cli.options import Selection
-from climext._runs.folder import RunFolder
-from climext._runs.layout import Layout
-from climext._runs.tasks import Stage, read_staged
-from climext._runs.workers import KEEP_FREED_MEMORY, Resources
 
 SHAPES = {"small": (50, 60), "large": (150, 200)}
 YEARS, WORKERS, GIB = range(1961, 2021), 2, 2**30
-KERNELS = ("standardize", "analyse", "choose_pair")
+OPTIONS = {"attribute": ["--covariate", "year", "--event", "2003", "--reference", "1961"]}
 
 
 def write_files(folder: Path, shape: tuple[int, int]) -> None:
@@ -51,13 +44,22 @@ def write_files(folder: Path, shape: tuple[int, int]) -> None:
         path.with_suffix(".part").rename(path)
 
 
-def command(files: Path) -> tuple[float, float]:
+def command(files: Path, name: str = "study", version: Path = ROOT) -> tuple[float, float]:
     """The seconds that the command takes, and the peak resident memory of all its processes."""
-    with tempfile.TemporaryDirectory(dir=files.parent) as output:
-        options = ["--season", "JJA", "--workers", str(WORKERS), "-o", output]
+    with tempfile.TemporaryDirectory(dir=files.absolute().parent) as output:
+        options = [
+            "--season",
+            "JJA",
+            "--workers",
+            str(WORKERS),
+            "-o",
+            output,
+            *OPTIONS.get(name, []),
+        ]
         start, peak = time.perf_counter(), 0
         run = psutil.Popen(
-            [sys.executable, "-m", "climext", "study", str(files), *options],
+            [sys.executable, "-m", "climext", name, str(files.absolute()), *options],
+            cwd=version,
             stdout=subprocess.DEVNULL,
         )
         while run.poll() is None:
@@ -66,7 +68,7 @@ def command(files: Path) -> tuple[float, float]:
                 peak = max(peak, sum(process.memory_info().rss for process in family))
             time.sleep(0.1)
         if run.returncode:
-            sys.exit("The study failed.")
+            sys.exit(f"climext {name} failed.")
         return time.perf_counter() - start, peak / GIB
 
 
@@ -74,50 +76,6 @@ def reading(files: Path) -> None:
     for path in sorted(files.glob("*.nc")):
         with netCDF4.Dataset(path) as file:
             file["tas"][:]
-
-
-def reading_and_staging(files: Path) -> None:
-    da, _ = Selection(str(files)).open()
-    source, resources = da.transpose(..., "time").data, Resources.of(WORKERS, None, None)
-    layout = Layout.of(source.chunks, 4, 0, resources.tile_bytes, resources.block_bytes)
-    with tempfile.TemporaryDirectory(dir=files.parent) as scratch:
-        folder = RunFolder(Path(scratch))
-        folder.begin({}, "", layout)
-        for tile in layout.all_tiles():
-            Stage(source, layout, folder)(tile)
-        for block in layout.all_blocks():
-            read_staged(layout, folder, block)
-
-
-def kernel_seconds_per_cell(grid: xr.DataArray) -> float:
-    profile = cProfile.Profile()
-    profile.runcall(climext.study, grid, season="JJA")
-    functions = pstats.Stats(profile).stats.items()
-    own = [row[3] for (file, _, name), row in functions if "_kernels" in file and name in KERNELS]
-    return sum(own) / grid[0].size
-
-
-def speed_up(grid: xr.DataArray) -> float:
-    """Of two worker processes over one, with the data in their memory."""
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(KEEP_FREED_MEMORY))
-        tasks = {}
-        for workers in (1, WORKERS):
-            options = {
-                "threads_per_worker": 1,
-                "host": "127.0.0.1",
-                "dashboard_address": "127.0.0.1:0",
-            }
-            cluster = stack.enter_context(LocalCluster(n_workers=workers, **options))
-            client = stack.enter_context(Client(cluster, set_as_default=False))
-            with client.as_current():
-                held = client.persist(grid)
-                wait(held)
-                client.rebalance()
-            study = climext.study(held, season="JJA")
-            tasks[str(workers)] = lambda study=study, client=client: client.compute(study).result()
-        times = fastest(tasks, rounds=3)
-    return times["1"] / times[str(WORKERS)]
 
 
 def global_graph() -> int:
@@ -130,36 +88,30 @@ def global_graph() -> int:
 def main(folder: Path) -> int:
     for name, shape in SHAPES.items():
         write_files(folder / name, shape)
-    small = climext.open_dataarray(folder / "small")
-    in_memory = small.compute()
-    climext.study(in_memory[:, :2, :2])  # compile
-    (small_time, small_peak), (time_taken, peak) = (command(folder / name) for name in SHAPES)
-    # These run in one process, so they count as shared perfectly among the workers.
-    kernels = kernel_seconds_per_cell(in_memory) * np.prod(SHAPES["large"]) / WORKERS
-    large = folder / "large"
-    parts = {"read": lambda: reading(large), "stage": lambda: reading_and_staging(large)}
-    read, stage = (seconds / WORKERS for seconds in fastest(parts, rounds=1).values())
-    graph = fastest({"graph": global_graph}, rounds=1)["graph"]
-    gain = speed_up(small.chunk(time=-1, lat=5))
-
+    small, large, release = folder / "small", folder / "large", exported()
+    for name, version in (("study", release), ("pot", ROOT), ("attribute", ROOT), ("study", ROOT)):
+        command(small, name, version)  # compile
+    (small_time, small_peak), (seconds, peak) = command(small), command(large)
+    # This runs in one process, so it counts as shared perfectly among the workers.
+    read = fastest({"": lambda: reading(large)}, rounds=1)[""] / WORKERS
+    then, then_peak = command(large, version=release)
     print(f"{machine()}; {WORKERS} workers")
-    print(f"small: {small_time:.1f} s, {small_peak:.2f} GiB; large: {time_taken:.1f} s")
     print(
-        f"large: kernels {kernels:.1f} s, reading and staging {stage:.1f} s, reading {read:.1f} s"
+        f"small: {small_time:.1f} s, {small_peak:.2f} GiB; large: {seconds:.1f} s, {peak:.2f} GiB"
     )
-    print(f"large run ÷ merely reading its files: {time_taken / read:.1f}")
-    print(f"tasks in the graph for global ERA5: {global_graph():,}")
-    print(f"two workers ÷ one: {gain:.2f} (at least 1.7)")
+    print(f"the release: {then:.1f} s, {then_peak:.2f} GiB; reading: {read:.1f} s")
     limits = {
-        "peak memory of the large run, GiB": (peak, 1.5),
+        "study ÷ merely reading its files": (seconds / read, 9),
+        "pot ÷ the release's study": (command(large, "pot")[0] / then, 1.5),
+        "attribute ÷ the release's study": (command(large, "attribute")[0] / then, 4),
+        "peak memory ÷ the release's": (peak / then_peak, 1),
         "peak memory, large ÷ small": (peak / small_peak, 1.5),
-        "time, large ÷ small": (time_taken / small_time, 12),
-        "large run ÷ (kernels + reading and staging)": (time_taken / (kernels + stage), 1.5),
-        "seconds to build the graph for global ERA5": (graph, 10),
+        "time, large ÷ small": (seconds / small_time, 12),
+        "seconds to build the graph for global ERA5": (fastest({"": global_graph}, 1)[""], 10),
     }
     for name, (value, limit) in limits.items():
         print(f"{name}: {value:.2f} (at most {limit})")
-    return gain < 1.7 or any(value > limit for value, limit in limits.values())
+    return any(value > limit for value, limit in limits.values())
 
 
 if __name__ == "__main__":

@@ -125,6 +125,8 @@ _PREFIXES = {
     "iwls": "iterated least squares estimator",
 }
 
+_MASKS = np.array(list(Fault), np.int32)
+_MEANINGS = " ".join(str(fault.name).lower() for fault in Fault)
 _POSITIONS = {"latitude": "degrees_north", "longitude": "degrees_east"}
 # These describe the input's files, or name variables that the result does not hold.
 _STALE = ("bounds", "climatology", "actual_range", "valid_range", "valid_min", "valid_max")
@@ -142,8 +144,7 @@ def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
     long_name, units = _VARIABLES[name]
     attrs = {"long_name": long_name, "units": units or data_units}
     if name == "status":
-        attrs["flag_masks"] = np.array(list(Fault), np.int32)
-        attrs["flag_meanings"] = " ".join(str(fault.name).lower() for fault in Fault)
+        attrs |= {"flag_masks": _MASKS.copy(), "flag_meanings": _MEANINGS}
     return attrs
 
 
@@ -186,8 +187,9 @@ def stamp(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> xr.Dataset:
     """Describe the variables that climext made from `da`, and record the settings."""
+    coords = set(result.coords)
     for name, variable in result.variables.items():
-        if name in result.data_vars or (name in _VARIABLES and not variable.attrs):
+        if name not in coords or (name in _VARIABLES and not variable.attrs):
             variable.attrs = describe(name, units_of(da))
     result.attrs = subject(da) | stamp(settings)
     return result

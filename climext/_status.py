@@ -121,9 +121,9 @@ def explain(status: xr.DataArray, cells: Sequence[str], noun: str = "series") ->
     faults = faults_in(status) & ~Fault.NO_PARAMETERS
     phrases = []
     for fault in faults:
-        found = (status & int(fault)) != 0
+        found = status.to_numpy() & int(fault) != 0
         if cells:
-            found = found.any([dim for dim in status.dims if dim not in cells])
+            found = found.any(tuple(at for at, dim in enumerate(status.dims) if dim not in cells))
         share = (
             f"in {int(found.sum()):,} of {found.size:,} {noun}, " if cells else "in some results, "
         )

@@ -1,7 +1,12 @@
 """Feed a block of cells to a kernel, a few at a time."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+import multiprocessing
+import threading
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,12 +85,18 @@ def run_block(
     n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
     in_order = np.array_equal(positions, np.arange(rows.shape[1]))
     batches = np.array_split(np.flatnonzero(is_own), n_batches)
-    for some in with_progress(batches) if is_in_memory else batches:
+
+    def analyse(some: Integers) -> Arrays:
         # One copy, which the kernel may overwrite: a run of rows is a view.
         picked = rows[some[0] : some[-1] + 1] if np.ptp(some) < len(some) else rows[some]
         values = picked if in_order else picked.take(positions, axis=1)
         own = {name: array[some] for name, array in per_cell.items()}
-        found = job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
+        return job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
+
+    spread = (
+        _on_all_cores if is_in_memory and len(batches) > 1 and not _is_in_a_task() else _in_turn
+    )
+    for some, found in zip(batches, spread(analyse, batches), strict=True):
         for name, result in results.items():
             if name in groups:  # a kernel may have added up its whole batch already
                 parts = found[name].reshape(-1, *result.shape[1:])
@@ -97,6 +108,42 @@ def run_block(
         for name in results.keys() - groups.keys():
             results[name][(stand_in == row) & ~is_own] = results[name][row].copy()
     return {name: own.reshape((*shapes[name], *own.shape[1:])) for name, own in results.items()}
+
+
+_OfBatch = Callable[[Integers], Arrays]
+_is_in_a_batch = ContextVar("is_in_a_batch", default=False)
+
+
+def _is_in_a_task() -> bool:
+    """Of dask's or of anyone else's, who has then shared out the cores already."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return _is_in_a_batch.get() or not is_main or multiprocessing.parent_process() is not None
+
+
+def _as_batch(analyse: _OfBatch, some: Integers) -> Arrays:
+    _is_in_a_batch.set(True)
+    return analyse(some)
+
+
+def _in_turn(analyse: _OfBatch, batches: Iterable[Integers]) -> Iterator[Arrays]:
+    return (copy_context().run(_as_batch, analyse, some) for some in batches)
+
+
+def _on_all_cores(analyse: _OfBatch, batches: list[Integers]) -> Iterator[Arrays]:
+    """In order, so that sums do not depend on the number of threads."""
+    import dask.system
+
+    n_threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+    if n_threads == 1:
+        yield from _in_turn(analyse, with_progress(batches))
+        return
+    with ThreadPoolExecutor(n_threads) as threads:
+        running: deque[Future[Arrays]] = deque()
+        for some in with_progress(batches):
+            running.append(threads.submit(copy_context().run, _as_batch, analyse, some))
+            if len(running) > n_threads:
+                yield running.popleft().result()
+        yield from (own.result() for own in running)
 
 
 def _groups(kept: tuple[int, ...], shape: tuple[int, ...]) -> Integers:

@@ -18,6 +18,7 @@ from climext._kernels.jit import Arrays, Integers
 from climext._time.axis import TimeAxis
 
 _TASK_BYTES = 96 * 2**20
+_NO_COORDS = xr.Coordinates()
 
 
 def cell_dims(da: xr.DataArray, dim: str) -> list[str]:
@@ -40,11 +41,13 @@ def along_time(
     per_cell: Mapping[str, xr.Variable] | None = None,
     years: Integers | None = None,
     years_per_task: int | None = None,
+    labels: Mapping[str, xr.Variable | None] | None = None,
 ) -> xr.Dataset:
     """Run `job` on each cell's series. Its dimensions take the place of time.
 
     `per_cell` holds further arguments of the kernel: a list for all cells, or a value for each.
     `years` is one too; it labels the dimension "year", and may be split into parallel tasks.
+    `labels` are coordinates for the job's dimensions. One that is not along its own drops it.
     """
     check_input(job, da, axis.dim)
     cells, per_cell = cell_dims(da, axis.dim), per_cell or {}
@@ -59,32 +62,44 @@ def along_time(
         n_results = max(math.prod(job.cell_shape(name, series.shape[:-1])) for name in job.outputs)
         _inputs.check_fits_in_memory(job.result_bytes() * n_results)
         arrays = task(series.to_numpy(), years, *arguments, is_in_memory=True)
-    result = as_dataset(arrays, job, da, axis.dim)
-    return result if is_lazy else result.compute()
+    result = as_dataset(arrays, job, da, axis.dim, labels)
+    return result if is_lazy or not result.chunks else result.compute()
 
 
-def as_dataset(arrays: Mapping[str, Any], job: Job, da: xr.DataArray, dim: str) -> xr.Dataset:
+def as_dataset(
+    arrays: Mapping[str, Any],
+    job: Job,
+    da: xr.DataArray,
+    dim: str,
+    labels: Mapping[str, xr.Variable | None] | None = None,
+) -> xr.Dataset:
     """Label the job's `arrays`, whose cells come first, as the cells of `da`."""
-    cells = cell_dims(da, dim)
-    before = da.get_axis_num(dim)
+    cells, before, labels = cell_dims(da, dim), da.get_axis_num(dim), labels or {}
+    dropped = [name for name, own in labels.items() if own is None or own.dims != (name,)]
     variables = {}
     for name, (dims, _) in job.outputs.items():
         summed = job.sums_over(name, len(cells))
         array = arrays[name].sum(axis=summed) if summed else arrays[name]
-        kept = [own for axis, own in enumerate(cells) if axis not in summed]
-        order = (*cells[:before], *dims, *cells[before:])
-        variables[name] = xr.Variable((*kept, *dims), array).transpose(
-            *order, missing_dims="ignore"
-        )
-    result = xr.Dataset(variables)
-    gone = [own for own in cells if own not in result.dims]
-    return with_coords(result, coords_without(da, [dim, *gone]))
+        held = [*(own for axis, own in enumerate(cells) if axis not in summed), *dims]
+        array = array[(*(0 if own in dropped else slice(None) for own in held), ...)]
+        held = [own for own in held if own not in dropped]
+        order = [own for own in (*cells[:before], *dims, *cells[before:]) if own in held]
+        variables[name] = xr.Variable(order, array.transpose([*map(held.index, order)]))
+    left = {own for variable in variables.values() for own in variable.dims}
+    # What differs between pooled series labels none of their sums.
+    kept = {name: own for name, own in labels.items() if own is not None and set(own.dims) <= left}
+    of_cells = coords_without(da, [dim, *(own for own in cells if own not in left)])
+    if of_cells or any(own.chunks for own in kept.values()):
+        return with_coords(with_coords(xr.Dataset(variables), of_cells), kept)
+    return xr.Dataset(variables, kept)
 
 
 def with_coords(result: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
     """Lazy coordinates take the chunks of the result, so that it can be saved as it is."""
     chunks, result = result.chunksizes, result.assign_coords(coords)
-    lazy = {name: own.variable for name, own in result.coords.items() if own.chunks is not None}
+    lazy = {name: own for name, own in result.coords.variables.items() if own.chunks is not None}
+    if not lazy:
+        return result
     return result.assign_coords(
         {name: own.chunk({d: chunks.get(d, -1) for d in own.dims}) for name, own in lazy.items()}
     )
@@ -120,6 +135,8 @@ def over_dims(
 
 def coords_without(source: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]) -> xr.Coordinates:
     """The coordinates that do not involve `dims`, free of the input's encoding and bounds."""
+    if all(set(own.dims) & set(dims) for own in source.coords.variables.values()):
+        return _NO_COORDS
     coords = source.coords.to_dataset().drop_dims(dims, errors="ignore").drop_encoding().copy()
     for variable in coords.variables.values():
         variable.attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}

@@ -238,19 +238,11 @@ class Extremes:
         if self.course is not None:
             per_cell["levels"] = self.course
         per_task = self._years_per_task(is_slow)
-        result = cells.along_time(job, self.da, self.axis, per_cell, years, per_task)
         coords = {own.name: own.coordinate for own in parameters.values()}
         if self.years is not None:
             coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))
-        own = [dim for dim in self.sizes() if dim in job.sizes]
-        scalars = [dim for dim in own if dim not in coords or coords[dim].dims != (dim,)]
-        # What differs between pooled series labels none of their sums.
-        kept = {
-            name: coords[name]
-            for name in own
-            if name in coords and set(coords[name].dims) <= set(result.dims)
-        }
-        return cells.with_coords(result.squeeze(scalars), kept)
+        labels = {dim: coords.get(dim) for dim in self.sizes() if dim in job.sizes}
+        return cells.along_time(job, self.da, self.axis, per_cell, years, per_task, labels)
 
     def labelled(self, result: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
         self._speak(result)
@@ -322,15 +314,16 @@ class Extremes:
         flags = result["status"]
         if not _status.should_speak(flags):
             return
+        has_any = "n_exceedances" not in result or result.variables["n_exceedances"].values.any()
+        if has_any and not flags.to_numpy().any():
+            return
         others = [dim for dim in cells.cell_dims(self.da, self.axis.dim) if dim in flags.dims]
         window = self.sampling.window
         if not others and window and np.all(flags.to_numpy() & Fault.SPARSE_WINDOW):
             raise _too_short("No window has data in enough years", window, None)
         excuses = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS
-        is_one_series = self.da.ndim == 1 and "n_exceedances" in result and "n_series" not in result
-        if is_one_series and not (
-            _status.faults_in(flags) & excuses or result["n_exceedances"].any()
-        ):
+        is_one_series = self.da.ndim == 1 and "n_series" not in result
+        if is_one_series and not (_status.faults_in(flags) & excuses or has_any):
             raise self._no_exceedance(result["threshold"])
         _status.speak(flags, others)
 

@@ -31,9 +31,6 @@ class Cycle(NamedTuple):
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         return annual_cycle(values, *self)
 
-    def columns(self) -> Integers:
-        return self.calendar_day
-
 
 class Trend(NamedTuple):
     day: Integers
@@ -42,9 +39,6 @@ class Trend(NamedTuple):
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         return moving_median_mad(values, *self)
-
-    def columns(self) -> None:
-        return None
 
 
 def center_and_scale(values: Floats, *, baseline: Cycle | Trend) -> Arrays:
@@ -63,7 +57,9 @@ def standardize(values: Floats, *, baselines: tuple[Cycle | Trend, ...]) -> Arra
         center, mad = baseline.estimate(values)
         if isinstance(baseline, Trend) and len(baseline.wanted) < values.shape[1]:
             values = values.take(baseline.wanted, axis=1)
-        _remove(values, center, mad, baseline.columns(), counts)
+        if isinstance(baseline, Cycle):
+            center, mad = (own.take(baseline.calendar_day, axis=1) for own in (center, mad))
+        _remove(values, center, mad, counts)
     kept, zero_scale, too_few = counts.T
     return {
         "values": values,
@@ -89,21 +85,17 @@ def _blank_dry_records(values: Floats, counts: Integers) -> None:
 
 
 @compiled
-def _remove(
-    values: Floats, center: Floats, mad: Floats, columns: Integers | None, counts: Integers
-) -> None:
-    """`columns` says which of `center` and `mad` each step takes, if not its own."""
+def _remove(values: Floats, center: Floats, mad: Floats, counts: Integers) -> None:
     for cell in range(len(values)):
         series, middle, spread = values[cell], center[cell], mad[cell]
         present = kept = too_few = 0
         for step in range(len(series)):
-            at = np.uint64(step if columns is None else columns[step])
             is_present = not np.isnan(series[step])
-            is_usable = spread[at] > _NEGLIGIBLE * abs(middle[at])
-            standardized = (series[step] - middle[at]) * _MAD_OF_NORMAL / spread[at]
+            is_usable = spread[step] > _NEGLIGIBLE * abs(middle[step])
+            standardized = (series[step] - middle[step]) * _MAD_OF_NORMAL / spread[step]
             series[step] = standardized if is_usable else np.nan
             present, kept = present + is_present, kept + (is_present & is_usable)
-            too_few += is_present & np.isnan(spread[at])
+            too_few += is_present & np.isnan(spread[step])
         counts[cell, 0] = kept
         counts[cell, 1] += present - kept - too_few
         counts[cell, 2] += too_few
@@ -116,75 +108,77 @@ def annual_cycle(
 
     `depth` is the most steps that share a calendar day.
     """
-    table, counts = _by_calendar_day(values, calendar_day, n_days, depth)
+    table = np.full((len(values), n_days, depth), np.inf)  # which sorts last
+    counts = np.zeros((len(values), n_days), np.int64)
+    _by_calendar_day(values, calendar_day, table, counts)
     table.sort()  # NumPy's vectorised sort beats any selection written for numba
-    middle = np.take_along_axis(table, np.stack([(counts - 1) // 2, counts // 2], axis=-1), -1)
-    center = _smoothed(np.where(counts > 0, middle.mean(axis=-1), np.nan), smooth, True)
-    mad = _smoothed(_deviations(table, counts, center), smooth, False)
+    rows = depth * np.arange(counts.size).reshape(counts.shape)
+    lower, upper, highest = table.take(
+        [rows + (counts - 1) // 2, rows + counts // 2, rows + counts - 1]
+    )
+    center, deviations, mad = np.full((3, *counts.shape), np.nan)
+    _smooth(np.where(counts > 0, (lower + upper) / 2, np.nan), smooth, True, center)
+    _deviations(table, counts, center, deviations)
+    _smooth(deviations, smooth, False, mad)
     # Where the sea mostly lies at freezing, only smoothing gives it a scale, far too small a one.
-    highest = np.take_along_axis(table, counts[..., None] - 1, -1)[..., 0]
-    is_at_floor = (middle[..., 0] == table[..., 0]) & (counts >= _ENOUGH_YEARS)
+    is_at_floor = (lower == table[..., 0]) & (counts >= _ENOUGH_YEARS)
     is_small = 2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True)
     mad[is_at_floor & is_small & (highest - center > _FAR * mad)] = 0
     return center, mad
 
 
 @compiled
-def _deviations(table: Floats, counts: Integers, center: Floats) -> Floats:
+def _deviations(table: Floats, counts: Integers, center: Floats, mad: Floats) -> None:
     """The median distance of each sorted row from its centre."""
-    mad = np.full(center.shape, np.nan)
-    for cell, day in np.ndindex(center.shape):
-        row, middle = table[cell, day, : counts[cell, day]], float(center[cell, day])
-        if len(row):
-            lower, upper = (len(row) + 1) // 2, len(row) // 2 + 1
-            mad[cell, day] = (_reach(row, middle, lower) + _reach(row, middle, upper)) / 2
-    return mad
+    for cell in range(len(table)):
+        for day in range(table.shape[1]):
+            row, count, middle = table[cell, day], counts[cell, day], center[cell, day]
+            if count > 0:
+                lower = _reach(row, count, middle, (count + 1) // 2)
+                upper = _reach(row, count, middle, count // 2 + 1)
+                mad[cell, day] = (lower + upper) / 2
 
 
 @inlined
-def _reach(rising: Floats, center: float, count: int) -> float:
+def _reach(rising: Floats, size: int, center: float, count: int) -> float:
     """How far from `center` its `count` nearest values reach. They are neighbours in `rising`."""
     first = 0
-    for at in range(len(rising) - count):
+    for at in range(size - count):
         first += center - rising[at] > rising[np.uint64(at + count)] - center
     return float(max(center - rising[first], rising[first + count - 1] - center))
 
 
 @compiled
 def _by_calendar_day(
-    values: Floats, calendar_day: Integers, n_days: int, depth: int
-) -> tuple[Floats, Integers]:
-    """One row of values for each calendar day, padded with infinity, which sorts last."""
-    table = np.full((len(values), n_days, depth), np.inf)
-    counts = np.zeros((len(values), n_days), np.int64)
+    values: Floats, calendar_day: Integers, table: Floats, counts: Integers
+) -> None:
+    """Fill in one row of values for each calendar day."""
     for cell in range(len(values)):
         for step in range(values.shape[1]):
             if not np.isnan(values[cell, step]):
                 day = np.uint64(calendar_day[step])
                 table[cell, day, np.uint64(counts[cell, day])] = values[cell, step]
                 counts[cell, day] += 1
-    return table, counts
 
 
 @compiled
-def _smoothed(cycles: Floats, width: int, follows_slope: bool) -> Floats:
-    """The running mean over the days that have data, around the year.
+def _smooth(cycles: Floats, width: int, follows_slope: bool, means: Floats) -> None:
+    """Fill in the running mean over the days that have data, around the year.
 
     At the edge of a season that mean is one-sided, which a local straight line mends.
     """
     n_days = cycles.shape[1]
-    means = np.full(cycles.shape, np.nan)
-    for cell, day in np.ndindex(cycles.shape):
-        n = total = lean = squares = moment = 0.0
-        for offset in range(
-            -(width // 2), (width // 2 + 1) if not np.isnan(cycles[cell, day]) else -n_days
-        ):
-            at = day + offset
-            value = cycles[cell, at - n_days * (at >= n_days)]
+    for at in range(cycles.size):
+        cell, day = at // n_days, at % n_days
+        if np.isnan(cycles[cell, day]):
+            continue
+        n = lean = squares = 0
+        total = moment = 0.0
+        for offset in range(-(width // 2), width // 2 + 1):
+            value = cycles[cell, day + offset - n_days * (day + offset >= n_days)]
             if not np.isnan(value):
                 n, total, lean = n + 1, total + value, lean + offset
-                squares, moment = squares + offset**2, moment + offset * value
+                squares, moment = squares + offset * offset, moment + offset * value
         if follows_slope and lean and 2 * n > width:
-            total -= lean * (n * moment - lean * total) / (n * squares - lean**2)
+            total -= lean * (n * moment - lean * total) / (n * squares - lean * lean)
         means[cell, day] = total / n
-    return means

@@ -73,7 +73,6 @@ def _resamples(gaps: Gaps, row: int, count: int, random: np.random.Generator) ->
         yield Gaps(times, weights, kinds, start, start + size, gaps.rate[row] * ratio)
 
 
-@compiled
 def _draw(
     times: Integers, weights: Floats, kinds: Integers, picks: Integers
 ) -> tuple[Integers, Floats, Integers, Floats]:
@@ -81,15 +80,24 @@ def _draw(
     counted = weights.copy() if len(weights) else np.ones(len(times))
     if len(kinds):
         counted *= kinds != CENSORED
-    ratios, mean = np.empty(len(picks)), np.sum(times * counted) / counted.sum()
+    ratios = np.empty(len(picks))
+    with np.errstate(invalid="ignore"):  # of censored ends alone
+        mean = np.sum(times * counted) / counted.sum()
     drawn = np.empty(picks.shape, times.dtype)
+    _pick(times, counted, picks, drawn, ratios)
+    chosen = picks.ravel()
+    own_weights = weights[chosen] if len(weights) else weights
+    return drawn.ravel(), own_weights, kinds[chosen] if len(kinds) else kinds, mean * ratios
+
+
+@compiled
+def _pick(
+    times: Integers, counted: Floats, picks: Integers, drawn: Integers, ratios: Floats
+) -> None:
     for row in range(len(picks)):
         weight = total = 0.0
         for column in range(len(times)):
             pick = np.uint32(picks[row, column])
             drawn[row, column] = times[pick]
             weight, total = weight + counted[pick], total + counted[pick] * times[pick]
-        ratios[row] = mean * weight / total
-    chosen = picks.ravel()
-    own_weights = weights[chosen] if len(weights) else weights
-    return drawn.ravel(), own_weights, kinds[chosen] if len(kinds) else kinds, ratios
+        ratios[row] = weight / total

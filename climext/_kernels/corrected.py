@@ -27,7 +27,7 @@ def estimate(
     bootstrap: Bootstrap | None,
 ) -> Arrays:
     gaps = gaps_between(found)
-    result = _from_moments(Moments(*_by_cluster(gaps, k)), interval, normal_quantile(level))
+    result = _from_moments(_by_cluster(gaps, k), interval, normal_quantile(level))
     if bootstrap:
         result["lower"], result["upper"] = percentile_limits(
             _point_estimates, found, gaps, k, level, bootstrap
@@ -39,7 +39,9 @@ def sums(found: Exceedances, *, k: Floats, weight: Floats, independent: bool) ->
     """What each series adds to a pool. Its times are multiplied by its rate."""
     gaps = gaps_between(found)
     by_year, n_zero = pooling.sums_by_year(found, gaps, k), count_gaps(gaps, k)[0]
-    by_year[..., 2:] *= pooling.usual_rate(found)[..., None, None, None]
+    rate = pooling.usual_rate(found)[..., None, None]
+    for column in (2, 3):  # one at a time, since NumPy is slow over a short last axis
+        by_year[..., column] *= rate
     return pooling.moment_vectors(found, k, weight, by_year, n_zero, independent)
 
 
@@ -57,7 +59,7 @@ def pooled(sums: Floats, *, independent: bool, interval: str | None, level: floa
 
 
 def _point_estimates(gaps: Gaps, k: Floats) -> Floats:
-    theta = _from_moments(Moments(*_by_cluster(gaps, k)), None, 0.0)["theta"]
+    theta = _from_moments(_by_cluster(gaps, k), None, 0.0)["theta"]
     return theta.reshape(-1, k.shape[1])
 
 
@@ -90,12 +92,17 @@ def _wilson(ratio: Floats, se: Floats, f: Floats, m: Floats, z: float | Floats) 
     return np.array([np.minimum(lower, m / (m + z**2)), upper])
 
 
+def _by_cluster(gaps: Gaps, k: Floats) -> Moments:
+    """Its groups are the clusters: their zero gaps, and the gap that ends them."""
+    size = len(gaps.rate) * k.shape[1]
+    moments = Moments(np.zeros((size, 4)), np.zeros((size, 4, 4)), np.zeros(size))
+    _add_clusters(gaps, k, *moments)
+    return moments
+
+
 @compiled
-def _by_cluster(gaps: Gaps, k: Floats) -> tuple[Floats, Floats, Floats]:
-    """`Moments` whose groups are the clusters: their zero gaps, and the gap that ends them."""
+def _add_clusters(gaps: Gaps, k: Floats, total: Floats, products: Floats, groups: Floats) -> None:
     n_sets, n_k = len(gaps.rate), k.shape[1]
-    total, products = np.zeros((n_sets * n_k, 4)), np.zeros((n_sets * n_k, 4, 4))
-    groups = np.zeros(n_sets * n_k)
     for at in range(n_sets * n_k):
         row = at // n_k
         run, m, time = k[row * len(k) // n_sets, at % n_k], 0.0, 0.0
@@ -113,4 +120,3 @@ def _by_cluster(gaps: Gaps, k: Floats) -> tuple[Floats, Floats, Floats]:
                         products[at, i, j] += cluster[i] * cluster[j]
                 groups[at] += 1
                 m = time = 0.0
-    return total, products, groups

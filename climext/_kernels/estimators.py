@@ -21,7 +21,7 @@ from climext._kernels.gaps import (
     for_each_set,
     gaps_between,
 )
-from climext._kernels.jit import Arrays, Floats, Mask, compiled
+from climext._kernels.jit import Arrays, Floats, Integers, Mask, compiled
 from climext._kernels.kgaps import Likelihood
 
 
@@ -96,18 +96,25 @@ ESTIMATORS = {
 }
 
 
-@compiled
 def _intervals(gaps: Gaps) -> Floats:
     theta = np.full(len(gaps.rate), np.nan)
-    for row in np.flatnonzero(~np.isnan(gaps.rate)):
-        times = gaps.times[gaps.start[row] : gaps.stop[row]]
-        shift = 1.0 if times.max() > 2 else 0.0
-        first = second = 0.0
-        for time in times:
-            first += time - shift
-            second += (time - shift) * (time - 2 * shift)
-        theta[row] = min(2 * first**2 / (len(times) * second), 1.0)
+    _fill_intervals(gaps.times, gaps.start, gaps.stop, gaps.rate, theta)
     return theta
+
+
+@compiled
+def _fill_intervals(
+    times: Integers, start: Integers, stop: Integers, rate: Floats, theta: Floats
+) -> None:
+    for row in range(len(rate)):
+        if not np.isnan(rate[row]):
+            m, total, squares, longest = stop[row] - start[row], 0, 0, 0
+            for gap in range(start[row], stop[row]):
+                time = int(np.int64(times[np.uint64(gap)]))
+                total, squares, longest = total + time, squares + time * time, max(longest, time)
+            if longest > 2:
+                total, squares = total - m, squares - 3 * total + 2 * m
+            theta[row] = min(2 * float(total) * total / (float(m) * squares), 1.0)
 
 
 def _least_squares(gaps: Gaps) -> tuple[Floats, Mask]:
@@ -125,21 +132,34 @@ def _least_squares(gaps: Gaps) -> tuple[Floats, Mask]:
     return theta, stuck
 
 
-@compiled
 def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, Mask]:
     theta, stuck = np.empty(len(samples)), np.zeros(len(samples), np.bool_)
-    size = samples.shape[1]
     # The regressors' sums are the same for every sample, and each sample's serve all its steps.
-    total, sum_x = np.cumsum(weights), np.cumsum(weights * x)
-    sum_xx, tried = np.cumsum(weights * x * x), np.empty(size + 1, np.bool_)
-    sum_y, sum_xy = np.empty(size), np.empty(size)
+    sums = np.cumsum([weights, weights * x, weights * x * x, 0 * x, 0 * x], axis=1)
+    _iterate_each(samples, x, weights, sums, np.empty(samples.shape[1] + 1, bool), theta, stuck)
+    return theta, stuck
+
+
+@compiled
+def _iterate_each(
+    samples: Floats,
+    x: Floats,
+    weights: Floats,
+    sums: Floats,
+    tried: Mask,
+    theta: Floats,
+    stuck: Mask,
+) -> None:
+    total, sum_x, sum_xx, sum_y, sum_xy = sums[0], sums[1], sums[2], sums[3], sums[4]
+    size = samples.shape[1]
     for row in range(len(samples)):
         so_far = so_far_x = 0.0
         for i in range(size):
             term = weights[i] * samples[row, i]
             so_far, so_far_x = so_far + term, so_far_x + term * x[i]
             sum_y[i], sum_xy[i] = so_far, so_far_x
-        tried[2:], tried[:2] = False, True  # a line needs two points
+        for count in range(size + 1):
+            tried[count] = count < 2  # a line needs two points
         used = following = size
         while not tried[following]:
             used, tried[following] = following, True
@@ -152,4 +172,3 @@ def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, Mask]
                 theta[row] = math.exp(min(intercept / slope, 0.0))
             following = int(theta[row] * size)
         stuck[row] = following != used
-    return theta, stuck

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled, inlined
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
 from climext._kernels.sample import (
     Sample,
     Windows,
@@ -201,7 +201,10 @@ def _above(sample: Sample, windows: Windows, thresholds: Floats) -> tuple[Intege
     offset = np.arange(len(lowest))[:, None] * sample.values.shape[1]
     first, stop = np.searchsorted(candidates, np.array(windows) + offset)
     candidates = (candidates % sample.values.shape[1]).astype(np.int32)
-    return _filter(sample.values, candidates, first, stop, thresholds)
+    positions = np.empty((stop - first).sum() * thresholds.shape[2] + 1, np.int32)
+    count = np.empty(thresholds.shape, np.int32)
+    used = _filter(sample.values, candidates, first, stop, thresholds, positions, count)
+    return positions[:used], count
 
 
 def _rate_and_weights(
@@ -217,7 +220,9 @@ def _rate_and_weights(
         return count / np.maximum(windows.stop - windows.start, 1)[..., None], np.empty(0)
     distance = (np.arange(length) - (length - 1) / 2) / ((length + 1) / 2)
     first, kernel = sampling.first_years(years), SMOOTHING_KERNELS[sampling.smoothing]
-    return _weigh(sample.year_start, positions, count, first, kernel(distance))
+    rate, weights = np.empty(count.shape), np.empty(len(positions))
+    _weigh(sample.year_start, positions, count, first, kernel(distance), rate, weights)
+    return rate, weights
 
 
 def _flag_doubts(found: Exceedances, screened: Screened) -> None:
@@ -232,37 +237,28 @@ def _flag_doubts(found: Exceedances, screened: Screened) -> None:
 
 @compiled
 def _filter(
-    values: Floats, candidates: Integers, first: Integers, stop: Integers, thresholds: Floats
-) -> tuple[Integers, Integers]:
-    positions = np.empty((stop - first).sum() * thresholds.shape[2] + 1, np.int32)
-    count, used = np.empty(thresholds.shape, np.int32), 0
+    values: Floats,
+    candidates: Integers,
+    first: Integers,
+    stop: Integers,
+    thresholds: Floats,
+    positions: Integers,
+    count: Integers,
+) -> int:
+    """Fill in the `positions` and their `count` in each set, and return their number."""
+    used = 0
     for cell, window in np.ndindex(first.shape):
-        previous, begin = np.inf, used
+        previous, begin = -np.inf, used
         for column in range(thresholds.shape[2]):
             threshold = thresholds[cell, window, column]
-            if threshold >= previous:  # then only thin out the exceedances of the last
-                end = _keep_above(values[cell], threshold, positions, begin, used, positions, used)
-            else:
-                low, high = int(first[cell, window]), int(stop[cell, window])
-                end = _keep_above(values[cell], threshold, candidates, low, high, positions, used)
-            count[cell, window, column] = end - used
-            previous, begin, used = threshold, used, end
-    return positions[:used], count
-
-
-@inlined
-def _keep_above(
-    values: Floats,
-    threshold: float,
-    source: Integers,
-    start: int,
-    stop: int,
-    kept: Integers,
-    used: int,
-) -> int:
-    for index in range(start, stop):
-        position = kept[np.uint64(used)] = source[np.uint64(index)]
-        used += values[np.uint64(position)] > threshold
+            source, low, high = candidates, int(first[cell, window]), int(stop[cell, window])
+            if column and threshold >= previous:  # then only thin out the exceedances of the last
+                source, low, high = positions, begin, used
+            previous, begin = threshold, used
+            for index in range(low, high):
+                position = positions[np.uint64(used)] = source[np.uint64(index)]
+                used += values[cell, np.uint64(position)] > threshold
+            count[cell, window, column] = used - begin
     return used
 
 
@@ -289,9 +285,15 @@ def _above_course(
 
 @compiled
 def _weigh(
-    year_start: Integers, positions: Integers, count: Integers, first_year: Integers, kernel: Floats
-) -> tuple[Floats, Floats]:
-    rate, weights, at = np.empty(count.shape), np.empty(len(positions)), 0
+    year_start: Integers,
+    positions: Integers,
+    count: Integers,
+    first_year: Integers,
+    kernel: Floats,
+    rate: Floats,
+    weights: Floats,
+) -> None:
+    at = 0
     for cell, window, column in np.ndindex(count.shape):
         first, stop = int(first_year[window]), at + count[cell, window, column]
         total = days = 0.0
@@ -301,4 +303,3 @@ def _weigh(
             while at < stop and positions[at] < end:
                 weights[at], total, at = weight, total + weight, at + 1
         rate[cell, window, column] = total / days
-    return rate, weights

@@ -63,25 +63,38 @@ def clusters_and_status(
         n_clusters *= ~np.isnan(k)[:, None, None]
     if theta is not None:
         theta = theta.reshape(status.shape)
-        status[theta == 0] |= Fault.SINGLE_CLUSTER
+        if (is_single := theta == 0).any():
+            status[is_single] |= Fault.SINGLE_CLUSTER
         if (is_void := np.isnan(theta)).any():
             is_usable = ~np.isnan(found.rate[..., None] + k[:, None, None])
             status[is_void & is_usable] |= Fault.NO_WHOLE_GAP
     return {"n_clusters": n_clusters, "status": status}
 
 
-@compiled
 def count_gaps(gaps: Gaps, k: Floats) -> tuple[Integers, Integers]:
     """The plain numbers of whole gaps that are zero, and positive."""
-    zero = np.zeros((len(gaps.rate), k.shape[1]), np.int32)
-    positive, times, kinds = zero.copy(), gaps.times, gaps.kinds
-    for row, column in np.ndindex(zero.shape):
-        run = k[row * len(k) // len(zero), column]
-        for gap in range(gaps.start[row], gaps.stop[row]):
-            if len(kinds) == 0 or kinds[gap] == WHOLE:
-                zero[row, column] += times[gap] <= run
-                positive[row, column] += times[gap] > run
+    zero, positive = np.zeros((2, len(gaps.rate), k.shape[1]), np.int32)
+    _count(gaps.times, gaps.kinds, gaps.start, gaps.stop, k, zero, positive)
     return zero, positive
+
+
+@compiled
+def _count(
+    times: Integers,
+    kinds: Integers,
+    start: Integers,
+    stop: Integers,
+    k: Floats,
+    zero: Integers,
+    positive: Integers,
+) -> None:
+    for row, column in np.ndindex(zero.shape):
+        run, short, long = k[row * len(k) // len(zero), column], 0, 0
+        for gap in range(start[row], stop[row]):
+            is_whole = len(kinds) == 0 or kinds[gap] == WHOLE
+            short += is_whole & (times[np.uint64(gap)] <= run)
+            long += is_whole & (times[np.uint64(gap)] > run)
+        zero[row, column], positive[row, column] = short, long
 
 
 @compiled

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -21,6 +21,7 @@ Arrays = dict[str, NDArray[Any]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _KERNELS = Path(__file__).parent
 
 
@@ -28,40 +29,36 @@ def compiled(function: Function) -> Function:
     """Compile on first use: serial, and without the GIL, so that dask supplies the parallelism.
 
     Take rows by index: iterating or unpacking an array makes numba forget that they are
-    contiguous, and loops over them are then not vectorised.
+    contiguous, and loops over them are then not vectorised. Leave array expressions and NumPy's
+    functions to the caller: each takes longer to compile than a whole loop does.
     """
-    return _njit(function)
+    folder, usual = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder  # read when a function is decorated, and only then
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper of an inner loop. It may not make arrays, and so need not count them."""
-    return _njit(function, forceinline=True, **_without_reference_counts())
+    options = _OPTIONS | _without_reference_counts()
+    return cast(Function, register_jitable(forceinline=True, **options)(function))
 
 
-def highest_bit(word: np.uint64) -> int:
-    """The place of the highest bit that is set. Compiled, it is one instruction."""
-    return int(word).bit_length() - 1
+def _counting(instruction: str) -> Callable[[Any], int]:
+    def typed(_: Any, word: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            is_never_zero = context.get_constant(numba.boolean, True)
+            return getattr(builder, instruction)(arguments[0], is_never_zero)
+
+        return numba.int64(word), generate
+
+    return cast(Callable[[Any], int], intrinsic(typed))
 
 
-def _count_leading_zeros(_: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctlz(arguments[0], context.get_constant(numba.boolean, False))
-
-    return numba.int64(word), generate
-
-
-_leading_zeros = intrinsic(_count_leading_zeros)
-overload(highest_bit)(lambda word: lambda word: 63 - _leading_zeros(word))
-
-
-def _njit(function: Function, **more: bool) -> Function:
-    folder, usual = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder  # read when a function is decorated, and only then
-    try:
-        compile_lazily = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **more)
-        return cast(Function, compile_lazily(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+# Of a word that is not 0, in compiled code. Each is one instruction.
+leading_zeros, trailing_zeros = _counting("ctlz"), _counting("cttz")
 
 
 @functools.cache

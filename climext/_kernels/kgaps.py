@@ -6,7 +6,7 @@ See "The K-gaps estimate" and "Intervals". Weights, breaks and censored ends are
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlog1py, xlogy
@@ -41,7 +41,9 @@ class Likelihood(NamedTuple):
 
     @classmethod
     def of(cls, gaps: Gaps, k: Floats) -> "Likelihood":
-        return cls(*_sums(gaps, k))
+        sums = np.full((4, len(gaps.rate), k.shape[1]), np.nan)
+        _fill_sums(gaps, k, sums)
+        return cls(*sums)
 
     def at(self, theta: Floats) -> Floats:
         """ℓ(θ)."""
@@ -50,7 +52,9 @@ class Likelihood(NamedTuple):
 
     def maximiser(self) -> Floats:
         # A censored end adds log θ, where a positive gap adds twice that.
-        return _theta_hats(self.zero, self.positive + self.censored / 2, self.c)
+        n1 = self.positive + self.censored / 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.zero == 0, 1.0, _root(self.zero, n1, self.c))
 
     def limits(self, theta: Floats, drop: Floats) -> Floats:
         """Where ℓ has fallen by `drop` from its maximum at `theta`."""
@@ -138,10 +142,13 @@ def k_gaps(gaps: Gaps, k: Floats) -> Floats:
 @inlined
 def theta_hat(n0: float, n1: float, sum_c: float) -> float:
     """θ̂ = 4 n₁ / (b + √(b² − 8 n₁ Σc)): the smaller root of ℓ′, in a form that does not cancel."""
-    if n0 == 0:
-        return 1.0
+    return 1.0 if n0 == 0 else float(_root(n0, n1, sum_c))
+
+
+@inlined
+def _root(n0: Any, n1: Any, sum_c: Any) -> Any:
     b = n0 + 2 * n1 + sum_c
-    return 4 * n1 / (b + math.sqrt(b * b - 8 * n1 * sum_c))
+    return 4 * n1 / (b + np.sqrt(b * b - 8 * n1 * sum_c))
 
 
 @inlined
@@ -175,17 +182,30 @@ def _terms_of_short_time(d: float, theta: float) -> tuple[float, float, float, f
     return c, -first, second + first**2, -third - first * second
 
 
-@compiled
 def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps: bool) -> Floats:
     """se = √Σ(wψ)² / Σwi, and Σwi. With ψ = ℓ′ this is the sandwich of the paper's section 2.2."""
     result = np.full((2, *theta.shape), np.nan)
+    _fill_errors(gaps, k, theta, variance, d_gaps, result)
+    return result
+
+
+@compiled
+def _fill_errors(
+    gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps: bool, result: Floats
+) -> None:
     for row, column in np.ndindex(theta.shape):
         if not np.isnan(theta[row, column]):
             own, run = slice(gaps.start[row], gaps.stop[row]), k[row * len(k) // len(theta), column]
-            one_set = (gaps.times[own], gaps.weights[own], gaps.kinds[own])
-            at = (float(gaps.rate[row]), run, float(theta[row, column]))
-            result[:, row, column] = _standard_error(*one_set, *at, variance, d_gaps)
-    return result
+            result[0, row, column], result[1, row, column] = _standard_error(
+                gaps.times[own],
+                gaps.weights[own],
+                gaps.kinds[own],
+                float(gaps.rate[row]),
+                run,
+                float(theta[row, column]),
+                variance,
+                d_gaps,
+            )
 
 
 @inlined
@@ -216,19 +236,9 @@ def _standard_error(
 
 
 @compiled
-def _theta_hats(n0: Floats, n1: Floats, sum_c: Floats) -> Floats:
-    theta = np.empty(n0.shape)
-    for row in range(n0.shape[0]):
-        for at in range(n0.shape[1]):
-            theta[row, at] = theta_hat(n0[row, at], n1[row, at], sum_c[row, at])
-    return theta
-
-
-@compiled
-def _sums(gaps: Gaps, k: Floats) -> Floats:
-    result = np.full((4, len(gaps.rate), k.shape[1]), np.nan)
+def _fill_sums(gaps: Gaps, k: Floats, result: Floats) -> None:
     times, weights, kinds = gaps.times, gaps.weights, gaps.kinds
-    for row, column in np.ndindex(result.shape[1:]):
+    for row, column in np.ndindex(result.shape[1], result.shape[2]):
         p, run = gaps.rate[row], k[row * len(k) // len(gaps.rate), column]
         zero = positive = censored = excess = 0.0
         for gap in range(gaps.start[row], gaps.stop[row]):
@@ -245,4 +255,3 @@ def _sums(gaps: Gaps, k: Floats) -> Floats:
         if not np.isnan(p + run) and zero + positive + censored > 0:
             result[0, row, column], result[1, row, column] = zero, positive
             result[2, row, column], result[3, row, column] = censored, p * excess
-    return result

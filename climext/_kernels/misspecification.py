@@ -84,42 +84,59 @@ def _statistics(gaps: Gaps, k: Floats, theta: Floats, d_gaps: bool) -> Floats:
     return result
 
 
-@compiled
 def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floats, Integers]:
     """θ̂, its standard error, T and the number of positive gaps, for each set and each K in turn.
 
     One pass takes the power sums of a set's times. Every K then follows by taking out the times
     up to K and shifting the sums.
     """
-    n_sets, n_k = len(gaps.rate), k.shape[1]
-    size = n_sets * n_k
-    theta, se, t = np.empty(size), np.empty(size), np.empty(size)
-    n_positive = np.empty(size, np.int32)
-    longest = int(np.nan_to_num(k).max())
+    found = np.empty((3, len(gaps.rate) * k.shape[1]))
+    n_positive = np.empty(found.shape[1], np.int32)
+    longest = int(np.fmax.reduce(k, axis=None, initial=0))
     if longest > _TABLE_LENGTH:  # a huge K must not cost more than the longest time does
-        # Between two sets, `times` holds a difference of no meaning, which may be negative.
-        longest = min(longest, max(gaps.times.max(), 0) if len(gaps.times) else 0)
+        longest = min(longest, int(gaps.times.max(initial=0)))
     short, beyond = np.empty(longest + 2, np.int64), np.empty((longest + 1, 5))
-    # The sums wait in a table, so that the formulas run over many at once, as vectors.
-    table, waiting = np.empty((10, _TABLE_LENGTH + n_k)), 0
+    table = np.empty((10, _TABLE_LENGTH + k.shape[1]))
+    sets = (gaps.times, gaps.start, gaps.stop, gaps.rate)
+    _fill_surfaces(*sets, k, variance, short, beyond, table, found, n_positive)
+    return found[0], found[1], found[2], n_positive
+
+
+@compiled
+def _fill_surfaces(
+    times: Integers,
+    start: Integers,
+    stop: Integers,
+    rate: Floats,
+    k: Floats,
+    variance: int,
+    short: Integers,
+    beyond: Floats,
+    table: Floats,
+    found: Floats,
+    n_positive: Integers,
+) -> None:
+    """The sums wait in the `table`, so that the formulas run over many at once, as vectors."""
+    n_sets, n_k, waiting = len(rate), k.shape[1], 0
     for row in range(n_sets):
-        _power_sums(gaps.times, gaps.start[row], gaps.stop[row], short, beyond)
-        cell, p = row * len(k) // n_sets, gaps.rate[row]
+        _power_sums(times, start[row], stop[row], short, beyond)
+        cell = row * len(k) // n_sets
         for column in range(n_k):
             known = not np.isnan(k[cell, column])
-            run = np.uint64(min(k[cell, column], longest) if known else 0)
+            run = np.uint64(min(k[cell, column], len(beyond) - 1) if known else 0)
             at = np.uint64(waiting + column)
             for power in range(5):
                 table[power, at] = beyond[run, power]
             table[5, at], table[6, at], table[7, at] = beyond[0, 0], beyond[0, 1], beyond[0, 2]
-            table[8, at], table[9, at] = run, p if known else np.nan
+            table[8, at], table[9, at] = run, rate[row] if known else np.nan
             n_positive[row * n_k + column] = beyond[run, 0] * known
         waiting += n_k
         if waiting >= _TABLE_LENGTH or row == n_sets - 1:
             done = slice((row + 1) * n_k - waiting, (row + 1) * n_k)
-            _evaluate(table, variance, theta[done], se[done], t[done])
+            theta, se, t = found[0][done], found[1][done], found[2][done]
+            for own in range(waiting):
+                theta[own], se[own], t[own] = _from_sums(table, own, variance)
             waiting = 0
-    return theta, se, t, n_positive
 
 
 @inlined
@@ -137,12 +154,6 @@ def _power_sums(times: Integers, start: int, stop: int, short: Integers, beyond:
         s0, s1, s2, s3, s4 = s0 - n, s1 - n * t, s2 - n * t**2, s3 - n * t**3, s4 - n * t**4
         beyond[run, 0], beyond[run, 1], beyond[run, 2] = s0, s1, s2
         beyond[run, 3], beyond[run, 4] = s3, s4
-
-
-@compiled
-def _evaluate(table: Floats, variance: int, theta: Floats, se: Floats, t: Floats) -> None:
-    for at in range(len(theta)):
-        theta[at], se[at], t[at] = _from_sums(table, at, variance)
 
 
 @inlined

@@ -116,7 +116,13 @@ def usual_rate(found: Exceedances) -> Floats:
     """The rate of exceedance where the threshold was set: in the window, or in the whole record."""
     if found.sampling.window is None or found.sampling.threshold.within_windows:
         return np.nan_to_num(found.rate)
-    above = np.count_nonzero(found.sample.values[:, None] > found.threshold[:, 0, :, None], axis=-1)
+    rising, placed = found.sample.rising, found.threshold[:, 0]
+    above = np.array(
+        [
+            len(own) - np.searchsorted(own, at, "right")
+            for own, at in zip(rising, placed, strict=True)
+        ]
+    )
     return np.asarray((above / np.maximum(found.sample.size, 1)[:, None])[:, None])
 
 
@@ -151,11 +157,12 @@ def moment_vectors(
     counts = (count, count - n_zero.reshape(weight.shape), threshold, usual_rate(found)[..., None])
     length = moments_length(by_year.shape[-2], independent)
     sums, own = vectors(length, weight, found.status_for(k), *counts)
-    by_year *= weight[..., None, None]
     if independent:
+        by_year *= weight[..., None, None]
         moments = Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:]))
-        by_year = np.hstack([part.reshape(weight.size, -1) for part in moments])
-    own[...] = by_year.reshape(own.shape)
+        own[...] = np.hstack([part.reshape(weight.size, -1) for part in moments]).reshape(own.shape)
+    else:
+        np.multiply(by_year.reshape(own.shape), weight[..., None], out=own)
     return {"sums": sums}
 
 

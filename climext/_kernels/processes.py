@@ -8,9 +8,11 @@ from climext._kernels.jit import Floats, compiled
 @compiled
 def max_autoregression(noise: Floats, theta: Floats) -> None:
     """X[t] = max((1 − θ) X[t − 1], θ Z[t]), in place. Unit Fréchet noise stays unit Fréchet."""
-    for row, series in enumerate(noise):
-        for t in range(1, len(series)):
-            series[t] = max((1 - theta[row, t]) * series[t - 1], theta[row, t] * series[t])
+    for row in range(len(noise)):
+        for t in range(1, noise.shape[1]):
+            noise[row, t] = max(
+                (1 - theta[row, t]) * noise[row, t - 1], theta[row, t] * noise[row, t]
+            )
 
 
 @compiled

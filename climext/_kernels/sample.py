@@ -32,7 +32,9 @@ class Windows(NamedTuple):
 def join(values: Floats, year: Integers, with_order: bool) -> Sample:
     """`year` numbers the season-years of the block from 0. The order takes most of the time."""
     year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
-    joined, steps, year_start = _drop_missing(values, year_edges)
+    joined, steps = np.empty(values.shape), np.zeros(values.shape, np.int32)
+    year_start = np.zeros((len(values), len(year_edges)), np.int64)
+    _drop_missing(values, year_edges, joined, steps, year_start)
     if not with_order:
         return Sample(
             joined, steps, np.sort(joined), np.empty((len(joined), 0), np.int32), year_start
@@ -62,18 +64,17 @@ def _at_window_ends(table: Integers, first_year: Integers, length: int) -> list[
 
 
 @compiled
-def _drop_missing(values: Floats, year_edges: Integers) -> tuple[Floats, Integers, Integers]:
-    joined = np.empty_like(values)
-    steps = np.zeros(values.shape, np.int32)
-    year_start = np.zeros((len(values), len(year_edges)), np.int64)
-    for cell, series in enumerate(values):
+def _drop_missing(
+    values: Floats, year_edges: Integers, joined: Floats, steps: Integers, year_start: Integers
+) -> None:
+    for cell in range(len(values)):
         size = 0
         for year in range(1, len(year_edges)):
             for step in range(year_edges[year - 1], year_edges[year]):
-                value = series[np.uint64(step)]
+                value = values[cell, np.uint64(step)]
                 if not np.isnan(value):
                     joined[cell, np.uint64(size)], steps[cell, np.uint64(size)] = value, step
                     size += 1
             year_start[cell, year] = size
-        joined[cell, size:] = -np.inf
-    return joined, steps, year_start
+        for rest in range(size, values.shape[1]):
+            joined[cell, rest] = -np.inf

@@ -3,8 +3,6 @@
 See "Choosing the threshold and K" and "Many tests".
 """
 
-from typing import Any
-
 import numpy as np
 
 from climext._kernels.jit import Arrays, Floats, Integers, compiled
@@ -19,10 +17,13 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
     Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
     """
     shape = (*statistic.shape[:2], -1)
-    cubes: list[Any] = [
-        np.ascontiguousarray(cube).reshape(shape) for cube in (statistic, theta, n_clusters)
+    cubes = [
+        np.ascontiguousarray(own, float).reshape(shape) for own in (statistic, theta, n_clusters)
     ]
-    mean, worst, mean_theta, clusters = _over_windows(*cubes)
+    sums = np.zeros((5, len(statistic), cubes[0].shape[2]))
+    _over_windows(cubes[0], cubes[1], cubes[2], sums)
+    with np.errstate(invalid="ignore"):
+        (mean, mean_theta, clusters), worst = sums[1:4] / sums[0], sums[4]
     closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
     if rule == "closest":
         qualifies, pair = mean <= CRITICAL_VALUE, closest
@@ -41,23 +42,17 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
 
 
 @compiled
-def _over_windows(
-    statistic: Floats, theta: Floats, n_clusters: Integers
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The mean and the largest T, the mean θ̂ and the mean count, over the windows with a T."""
-    n_cells, n_windows, n_pairs = statistic.shape
-    count, total, worst, thetas, clusters = np.zeros((5, n_cells, n_pairs))
-    for cell in range(n_cells):
-        for window in range(n_windows):
-            for pair in range(n_pairs):
-                value = statistic[cell, window, pair]
-                if not np.isnan(value):
-                    count[cell, pair] += 1
-                    total[cell, pair] += value
-                    worst[cell, pair] = max(worst[cell, pair], value)
-                    thetas[cell, pair] += theta[cell, window, pair]
-                    clusters[cell, pair] += n_clusters[cell, window, pair]
-    return total / count, worst, thetas / count, clusters / count
+def _over_windows(statistic: Floats, theta: Floats, n_clusters: Floats, sums: Floats) -> None:
+    """Fill in how many windows have a T; their sums of T, θ̂ and clusters; and the largest T."""
+    for cell, window in np.ndindex(statistic.shape[0], statistic.shape[1]):
+        for pair in range(statistic.shape[2]):
+            value = statistic[cell, window, pair]
+            if not np.isnan(value):
+                sums[0, cell, pair] += 1
+                sums[1, cell, pair] += value
+                sums[2, cell, pair] += theta[cell, window, pair]
+                sums[3, cell, pair] += n_clusters[cell, window, pair]
+                sums[4, cell, pair] = max(sums[4, cell, pair], value)
 
 
 def adjust_p_values(p_value: Floats, *, dependent: bool) -> Arrays:

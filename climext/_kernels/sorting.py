@@ -4,20 +4,23 @@ import numpy as np
 
 from climext._kernels.jit import Floats, Integers, compiled
 
+_ALL_BUT_SIGN, _INFINITY = 0x7FFF_FFFF_FFFF_FFFF, 0x7FF0_0000_0000_0000
+
 
 def sort_with_order(series: Floats) -> tuple[Floats, Integers]:
     """The values that are not NaN in rising order, and where each stands in `series`.
 
-    Each value's index replaces the last bits of its sort key. The few values that differ only in
-    those bits are put right afterwards.
+    Each value's index replaces its last bits. The few values that differ only in those bits are put
+    right afterwards.
     """
     index_mask = (1 << len(series).bit_length()) - 1
-    keys = _keys(series, index_mask)
-    keys.sort()
-    rising, is_sorted = _unpack(series, keys, index_mask)
-    if is_sorted:
+    keys, rising = np.empty(len(series), np.int64), np.empty(len(series))
+    size = _fill_keys(series.view(np.int64), index_mask, keys)
+    keys, rising = keys[:size], rising[:size]
+    keys.view(np.float64).sort()  # faster than as integers, on processors without AVX-512
+    if _unpack(series, keys, index_mask, rising):
         return rising, keys
-    order = np.argsort(series)[: len(keys)]
+    order = np.argsort(series)[:size]
     return series[order], order
 
 
@@ -30,20 +33,21 @@ def mid_ranks(rows: Floats) -> Floats:
 
 
 @compiled
-def _keys(series: Floats, index_mask: int) -> Integers:
-    keys, size = np.empty(len(series), np.int64), 0
-    for index, bits in enumerate(series.view(np.int64)):
-        # As integers, negative floats run backwards.
-        key = bits ^ ((bits >> 63) & 0x7FFF_FFFF_FFFF_FFFF)
-        keys[np.uint64(size)] = key & ~index_mask | index
-        size += not np.isnan(series[index])
-    return keys[:size]
+def _fill_keys(bits: Integers, index_mask: int, keys: Integers) -> int:
+    size = 0
+    for index in range(len(bits)):
+        magnitude = bits[index] & _ALL_BUT_SIGN
+        # An infinity with an index in it would be NaN.
+        finite = bits[index] - (magnitude == _INFINITY)
+        keys[np.uint64(size)] = finite & ~index_mask | index
+        size += magnitude <= _INFINITY
+    return size
 
 
 @compiled
-def _unpack(series: Floats, keys: Integers, index_mask: int) -> tuple[Floats, bool]:
+def _unpack(series: Floats, keys: Integers, index_mask: int, rising: Floats) -> bool:
     """Turn `keys` into indices, with an insertion sort that gives up if it has much to do."""
-    rising, budget = np.empty(len(keys)), 8 * len(keys)
+    budget = 8 * len(keys)
     for rank in range(len(keys)):
         index = keys[rank] & index_mask
         value, place = series[np.uint64(index)], rank
@@ -51,6 +55,6 @@ def _unpack(series: Floats, keys: Integers, index_mask: int) -> tuple[Floats, bo
             rising[place], keys[place] = rising[place - 1], keys[place - 1]
             place, budget = place - 1, budget - 1
         if budget < 0:
-            return rising, False
+            return False
         rising[np.uint64(place)], keys[np.uint64(place)] = value, index
-    return rising, True
+    return True

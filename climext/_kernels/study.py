@@ -52,7 +52,9 @@ def from_daily_values(
     if baselines is None:
         return summarise(values.take(in_season, axis=1), area, plan)
     # One series at a time, so that its working arrays stay in the processor's cache.
-    rows = [standardize(row[None], baselines=baselines)["values"] for row in values]
+    rows = [
+        standardize(values[at : at + 1], baselines=baselines)["values"] for at in range(len(values))
+    ]
     anomalies = np.concatenate(rows)
     largest = np.fmax.reduce(np.abs(anomalies), axis=1)
     return summarise(anomalies, area, plan) | {"largest_anomaly": largest}

@@ -23,7 +23,10 @@ class Quantile:
         self, sample: Sample, windows: Windows, levels: Floats, sign: float
     ) -> tuple[Floats, Flags]:
         within = windows if self.within_windows else whole_record(sample)
-        thresholds, tied = _quantiles(sample.rising, sample.order, *within, levels)
+        shape = (*within.start.shape, levels.shape[1])
+        thresholds, tied = np.full(shape, np.nan), np.zeros(shape, bool)
+        lowest, room = np.fmin.reduce(levels, axis=1), np.empty(sample.rising.shape[1] + 1)
+        _quantiles(sample.rising, sample.order, *within, levels, lowest, room, thresholds, tied)
         return thresholds, tied * np.int32(Fault.TIES_AT_THRESHOLD)
 
 
@@ -70,33 +73,36 @@ Threshold = Quantile | Fixed | Moving
 
 @compiled
 def _quantiles(
-    rising: Floats, order: Integers, start: Integers, stop: Integers, q: Floats
-) -> tuple[Floats, Mask]:
-    """The quantiles `q` (cells, n) in each window, and whether ties distort their rates.
+    rising: Floats,
+    order: Integers,
+    start: Integers,
+    stop: Integers,
+    q: Floats,
+    lowest: Floats,
+    largest: Floats,
+    thresholds: Floats,
+    tied: Mask,
+) -> None:
+    """Fill in the quantiles `q` (cells, n) in each window, and whether ties distort their rates.
 
     Without an `order`, the window is the whole record.
     """
-    shape = (start.shape[0], start.shape[1], q.shape[1])
-    thresholds, tied = np.full(shape, np.nan), np.zeros(shape, np.bool_)
-    largest = np.empty(rising.shape[1] + 1)
     for cell in range(len(rising)):
-        lowest = np.nanmin(q[cell])
-        for window in range(shape[1]):
+        for window in range(start.shape[1]):
             first, size = start[cell, window], stop[cell, window] - start[cell, window]
-            if size == 0 or np.isnan(lowest):
+            if size == 0 or np.isnan(lowest[cell]):
                 continue
             # Only the window's few largest values matter.
-            needed, found, rank = size - int((size - 1) * lowest), 0, rising.shape[1]
+            needed, found, rank = size - int((size - 1) * lowest[cell]), 0, rising.shape[1]
             while found < needed:
                 rank -= 1
                 largest[np.uint64(found)] = rising[cell, np.uint64(rank)]
                 place = order[cell, np.uint64(rank)] - first if order.size else 0
                 found += int(np.uint64(place) < np.uint64(size))
-            for column, level in enumerate(q[cell]):
-                if not np.isnan(level):
+            for column in range(q.shape[1]):
+                if not np.isnan(q[cell, column]):
                     at = (cell, window, column)
-                    thresholds[at], tied[at] = _quantile(largest, size, level)
-    return thresholds, tied
+                    thresholds[at], tied[at] = _quantile(largest, size, q[cell, column])
 
 
 @inlined
@@ -112,15 +118,15 @@ def _quantile(largest: Floats, size: int, q: float) -> tuple[float, bool]:
     return threshold, lost <= nominal and largest[nominal - lost] <= threshold
 
 
-@compiled
 def common_value(rising: Floats, size: Integers) -> Floats:
     """The highest value that a quarter of a sample share, as dry days do; else NaN."""
-    common = np.full(len(rising), np.nan)
-    for cell, padded in enumerate(rising):
-        values, share = padded[len(padded) - size[cell] :], max(size[cell] // 4, 10)
-        for rank in range(size[cell] - share):
-            if values[rank] == values[np.uint64(rank + share)]:
-                common[cell] = values[rank]
+    common, share = np.full(len(rising), np.nan), np.maximum(size // 4, 10)
+    for cell, (padded, n, apart) in enumerate(
+        zip(rising, size.tolist(), share.tolist(), strict=True)
+    ):
+        values = padded[len(padded) - n :]
+        if (shared := values[apart:][values[apart:] == values[: max(n - apart, 0)]]).size:
+            common[cell] = shared[-1]
     return common
 
 

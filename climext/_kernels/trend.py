@@ -131,7 +131,6 @@ def _rate_slopes(
         return slope, influence, (days * t * t).sum(axis=-1)
 
 
-@compiled
 def _regress_all(
     gaps: Gaps, opened: Floats, k: Floats, group: Integers, n_groups: int
 ) -> tuple[Floats, Floats, Integers]:
@@ -139,6 +138,23 @@ def _regress_all(
     slope, n_positive = np.full((n_sets, n_k), np.nan), np.zeros((n_sets, n_k), np.int32)
     influence, leverage = np.zeros((n_sets, n_k, n_groups)), np.empty(n_groups)
     work = np.empty((4, len(opened)))
+    _regress_each(gaps, opened, k, group, work, leverage, slope, influence, n_positive)
+    return slope, influence, n_positive
+
+
+@compiled
+def _regress_each(
+    gaps: Gaps,
+    opened: Floats,
+    k: Floats,
+    group: Integers,
+    work: Floats,
+    leverage: Floats,
+    slope: Floats,
+    influence: Floats,
+    n_positive: Integers,
+) -> None:
+    n_sets, n_k = slope.shape
     for row in range(n_sets):
         own, m = slice(gaps.start[row], gaps.stop[row]), gaps.stop[row] - gaps.start[row]
         times, t, excess = gaps.times[own], work[0, :m], work[1, :m]
@@ -150,9 +166,16 @@ def _regress_all(
                 positive += times[gap] > run
             n_positive[row, column], hazard = positive, work[2, :m]
             if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(excess, t, hazard):
-                grouped = (group[own], leverage, influence[row, column])
-                slope[row, column] = _regress(excess, t, hazard, run, work[3, :m], *grouped)
-    return slope, influence, n_positive
+                slope[row, column] = _regress(
+                    excess,
+                    t,
+                    hazard,
+                    run,
+                    work[3, :m],
+                    group[own],
+                    leverage,
+                    influence[row, column],
+                )
 
 
 @inlined

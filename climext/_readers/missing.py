@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from climext._errors import InputError, Option, warn
-from climext._kernels.screening import is_missing_code
+from climext._kernels.screening import is_missing_code, needs_screening
 from climext._readers.records import date_dims
 
 # Codes in some archives, and values in others.
@@ -37,6 +37,10 @@ def _is_code(values: NDArray[Any], declared: Sequence[float]) -> NDArray[np.bool
 
 
 def _masked(values: NDArray[Any], declared: Sequence[float]) -> NDArray[Any]:
+    if values.dtype.kind == "f" and values.size and not declared:
+        ends = (own.reduce(values, axis=None) for own in (np.fmin, np.fmax))
+        if not needs_screening(*ends):
+            return values
     return np.where(_is_code(values, declared), np.nan, values)
 
 

@@ -31,7 +31,9 @@ class RunFolder:
     path: Path
 
     def tile(self, index: Index) -> Path:
-        return self.path / "staged" / f"{_name(index)}.zarr"
+        """Runs that 0.1.0 began hold Zarr stores."""
+        store = self.path / "staged" / f"{_name(index)}.zarr"
+        return store if store.exists() else store.with_suffix(".tile")
 
     def block(self, index: Index) -> Path:
         return self.path / "blocks" / f"{_name(index)}.npz"
@@ -71,7 +73,7 @@ class RunFolder:
         return layout
 
     def holds_work(self) -> bool:
-        return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/*.zarr"))
+        return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/[0-9]*"))
 
     def has_block(self, index: Index, shapes: Mapping[str, Index]) -> bool:
         """One is made again if it is damaged, or if the version that made it kept less."""
@@ -91,6 +93,10 @@ class RunFolder:
         with np.load(self.block(index)) as arrays:
             return arrays[name]
 
+    def load_all(self, index: Index) -> Arrays:
+        with np.load(self.block(index)) as arrays:
+            return dict(arrays)
+
     def discard(self, part: str = "") -> None:
         """Rename first: a half-deleted folder must not pass for finished work."""
         target = self.path / part
@@ -100,7 +106,10 @@ class RunFolder:
             shutil.rmtree(target.rename(doomed), ignore_errors=True)
 
     def discard_tile(self, index: Index) -> None:
-        self.discard(os.fspath(self.tile(index).relative_to(self.path)))
+        if (tile := self.tile(index)).is_dir():
+            self.discard(os.fspath(tile.relative_to(self.path)))
+        else:
+            tile.unlink(missing_ok=True)
 
     def _resumed(self, manifest: Path, ours: Mapping[str, Any]) -> tuple[Layout, list[int]]:
         try:

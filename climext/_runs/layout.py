@@ -48,16 +48,22 @@ class Layout:
         return _indices([*self.regions, self.slabs])
 
     def block_slices(self, block: Index) -> Slices:
-        return _slices(self.blocks, block)
+        return slices_in(self.blocks, block)
 
     def tile_slices(self, tile: Index) -> Slices:
-        return _slices([*self.regions, self.slabs], tile)
+        return slices_in([*self.regions, self.slabs], tile)
 
-    def block_shape_in(self, tile: Index) -> Index:
-        """That of the region's first block: the others are the same, or cut short by its edge."""
-        corner = [part.start for part in self.tile_slices(tile)]
-        first = _containing(self.blocks, corner[:-1])
-        return tuple(sizes[at] for sizes, at in zip(self.blocks, first, strict=True))
+    def blocks_in(self, region: Index) -> list[Slices]:
+        """Where in a region each of its blocks lies, in the order in which its tiles hold them."""
+        along = []
+        for whole, sizes in zip(slices_in(self.regions, region), self.blocks, strict=True):
+            edges = [
+                at - whole.start
+                for at in itertools.accumulate(sizes, initial=0)
+                if whole.start <= at <= whole.stop
+            ]
+            along.append([slice(*ends) for ends in itertools.pairwise(edges)])
+        return list(itertools.product(*along))
 
     def tiles_of(self, block: Index) -> tuple[list[Index], Slices]:
         """The tiles that hold a block's series, in time order, and where in them it lies."""
@@ -65,7 +71,7 @@ class Layout:
         region = _containing(self.regions, [part.start for part in own])
         within = tuple(
             slice(part.start - whole.start, part.stop - whole.start)
-            for part, whole in zip(own, _slices(self.regions, region), strict=True)
+            for part, whole in zip(own, slices_in(self.regions, region), strict=True)
         )
         return [(*region, slab) for slab in range(len(self.slabs))], within
 
@@ -78,7 +84,7 @@ def _indices(chunks: Sequence[Sequence[int]]) -> Iterator[Index]:
     return itertools.product(*(range(len(sizes)) for sizes in chunks))
 
 
-def _slices(chunks: Sequence[Sequence[int]], index: Index) -> Slices:
+def slices_in(chunks: Sequence[Sequence[int]], index: Index) -> Slices:
     return tuple(
         slice(sum(sizes[:at]), sum(sizes[: at + 1]))
         for sizes, at in zip(chunks, index, strict=True)

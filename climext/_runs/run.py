@@ -1,6 +1,7 @@
 """The order of a run: check, stage, analyse, and hand over the result."""
 
 import hashlib
+import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,12 +18,14 @@ from climext._apply.cellwise import Cellwise
 from climext._errors import InputError, writing
 from climext._kernels.jit import Integers
 from climext._runs.folder import RunFolder
-from climext._runs.layout import Index, Layout, size
+from climext._runs.layout import Index, Layout, size, slices_in
 from climext._runs.source import Source
 from climext._runs.tasks import Analyse, Damaged, Stage
 from climext._runs.workers import Resources, pool_for
 
 UNFINISHED = "climext-unfinished"
+
+_HELD_BYTES = 2**27  # of results, up to which they are joined in memory
 
 Item = TypeVar("Item")
 
@@ -132,7 +135,9 @@ def _compute(
         pool.check_can_see([*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)])
         area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
         unstaged = None if all_tiles else source
-        task = Analyse(cellwise.job, cellwise.axis.positions, area, unstaged, layout, folder)
+        task = Analyse(
+            cellwise.job, cellwise.axis.positions, area, unstaged, source.dtype, layout, folder
+        )
         restaged: set[Index] = set()
         while True:
             if all_tiles and blocks:
@@ -192,6 +197,20 @@ def _check_disk(path: Path, staging: int, results: int) -> None:
 def _stored(cellwise: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, Any]:
     import dask.array
 
+    job, blocks = cellwise.job, list(layout.all_blocks())
+    if job.result_bytes() * math.prod(map(sum, layout.blocks)) <= _HELD_BYTES:
+        # One visit to each block's file, in place of one for each variable.
+        held = {
+            name: np.empty(
+                [*map(sum, _chunks(job, name, layout)), *(job.sizes[dim] for dim in dims)], dtype
+            )
+            for name, (dims, dtype) in job.outputs.items()
+        }
+        for block in blocks:
+            for name, own in folder.load_all(block).items():
+                if name in held:
+                    held[name][slices_in(_chunks(job, name, layout), block)] = own
+        return {name: dask.array.from_array(own, -1, name=False) for name, own in held.items()}
     return {
         name: dask.array.map_blocks(
             partial(_load, partial(folder.load, name), len(layout.blocks)),

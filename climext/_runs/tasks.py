@@ -1,6 +1,7 @@
 """What a worker does: stage a tile, or analyse a block. Either may safely be done twice."""
 
 import uuid
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,40 +13,37 @@ from climext._apply.batches import Job, run_block
 from climext._errors import InputError, writing
 from climext._kernels.jit import Arrays, Floats, Integers
 from climext._runs.folder import RunFolder
-from climext._runs.layout import Index, Layout, Slices
+from climext._runs.layout import Index, Layout, Slices, size
+
+_CHECKSUM_BYTES = 4
 
 
 @dataclass(frozen=True)
 class Stage:
-    """Copy a tile to Zarr, with a chunk for each block, so that the input is read only once."""
+    """Copy a tile to a file, so that the input is read only once.
+
+    For each block in turn, the file has its values, time first, and their CRC-32.
+    """
 
     source: Any  # a dask array, time last
     layout: Layout
     folder: RunFolder
 
     def __call__(self, tile: Index) -> None:
-        import zarr
-        from zarr.codecs import Crc32cCodec
+        values = _read(self.source, self.layout.tile_slices(tile), time_first=True)
+        partial, path = self.folder.scratch / uuid.uuid4().hex, self.folder.tile(tile)
+        with writing(path):
+            with partial.open("wb") as file:
+                for within in self.layout.blocks_in(tile[:-1]):
+                    piece = np.ascontiguousarray(values[:, *within], self.source.dtype)
+                    file.write(piece.data)
+                    file.write(_checksum(piece))
+            if not path.exists():
+                partial.rename(path)
 
-        values = _read(self.source, self.layout.tile_slices(tile))
-        chunks = (*self.layout.block_shape_in(tile), values.shape[-1])
-        partial = self.folder.scratch / uuid.uuid4().hex
-        with writing(self.folder.tile(tile)):
-            zarr.create_array(
-                partial,
-                shape=values.shape,
-                dtype=values.dtype,
-                chunks=chunks,
-                # One file a tile, not one a chunk: a global run would make millions.
-                shards=tuple(
-                    -(-n // size) * size for n, size in zip(values.shape, chunks, strict=True)
-                ),
-                compressors=Crc32cCodec(),
-                chunk_key_encoding={"name": "default", "separator": "."},
-                config={"write_empty_chunks": True},
-            )[...] = values
-            if not self.folder.tile(tile).exists():
-                partial.rename(self.folder.tile(tile))
+
+def _checksum(piece: NDArray[Any]) -> bytes:
+    return zlib.crc32(piece.data).to_bytes(_CHECKSUM_BYTES, "little")
 
 
 @dataclass(frozen=True)
@@ -59,13 +57,14 @@ class Analyse:
     positions: Integers
     area: Floats  # with an axis for each of the cells', of length 1 where it does not vary
     source: Any  # a dask array, time last; None where it has been staged
+    dtype: np.dtype[Any]
     layout: Layout
     folder: RunFolder
 
     def __call__(self, block: Index) -> Arrays | Damaged:
         slices = self.layout.block_slices(block)
         if self.source is None:
-            series = read_staged(self.layout, self.folder, block)
+            series = read_staged(self.layout, self.folder, block, self.dtype)
             if isinstance(series, Damaged):
                 return series
         else:
@@ -74,34 +73,54 @@ class Analyse:
         return run_block(self.job, self.positions, ["area"], series, None, area)
 
 
-def read_staged(layout: Layout, folder: RunFolder, block: Index) -> NDArray[Any] | Damaged:
+def read_staged(
+    layout: Layout, folder: RunFolder, block: Index, dtype: np.dtype[Any]
+) -> NDArray[Any] | Damaged:
+    """With time last, though it is first in memory."""
     tiles, within = layout.tiles_of(block)
-    parts = [_part_of(folder.tile(tile), within) for tile in tiles]
-    if damaged := [tile for tile, part in zip(tiles, parts, strict=True) if part is None]:
-        return Damaged(damaged)
-    return np.concatenate([part for part in parts if part is not None], axis=-1)
+    blocks = layout.blocks_in(tiles[0][:-1])
+    place = blocks.index(within)
+    bytes_before = sum(map(size, blocks[:place])) * dtype.itemsize  # for each step of time
+    series = np.empty((sum(layout.slabs), *(part.stop - part.start for part in within)), dtype)
+    damaged = []
+    for tile, piece in zip(tiles, np.split(series, np.cumsum(layout.slabs)[:-1]), strict=True):
+        path, offset = folder.tile(tile), len(piece) * bytes_before + place * _CHECKSUM_BYTES
+        try:
+            is_whole = (
+                _read_store(path, within, piece)
+                if path.suffix == ".zarr"
+                else _read_piece(path, offset, piece)
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            is_whole = False
+        damaged += [] if is_whole else [tile]
+    return Damaged(damaged) if damaged else np.moveaxis(series, 0, -1)
 
 
-def _part_of(tile: Path, within: Slices) -> NDArray[Any] | None:
+def _read_piece(path: Path, offset: int, piece: NDArray[Any]) -> bool:
+    with path.open("rb") as file:
+        file.seek(offset)
+        file.readinto(piece.data)
+        return file.read(_CHECKSUM_BYTES) == _checksum(piece)
+
+
+def _read_store(path: Path, within: Slices, piece: NDArray[Any]) -> bool:
     import zarr
 
-    try:
-        array = zarr.open_array(tile, mode="r")
-        # Zarr would read a lost file, or an empty one, as zeros.
-        if (tile / ("c" + ".0" * array.ndim)).stat().st_size < array.nbytes:
-            return None
-        return np.asarray(array[within])
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+    array = zarr.open_array(path, mode="r")
+    piece[...] = np.moveaxis(np.asarray(array[within]), -1, 0)
+    # Zarr would read a lost file, or an empty one, as zeros.
+    return (path / ("c" + ".0" * array.ndim)).stat().st_size >= array.nbytes
 
 
-def _read(source: Any, slices: Slices) -> NDArray[Any]:
+def _read(source: Any, slices: Slices, time_first: bool = False) -> NDArray[Any]:
     import netCDF4
 
     usual = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(1)  # else each open file holds on to up to 64 MiB, never read again
     try:
-        return np.asarray(source[slices].compute(scheduler="synchronous"))
+        part = np.moveaxis(source[slices], -1, 0) if time_first else source[slices]
+        return np.asarray(part.compute(scheduler="synchronous"))
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"Cannot read the input ({error}). Check that its files are whole, and that every "

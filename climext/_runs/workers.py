@@ -95,10 +95,11 @@ class Pool:
         running: set[Any] = set()
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
+            shared = self.client.submit(_same, task, pure=False)  # sent to each worker once
             while True:
                 room = 2 * max(sum(self.client.nthreads().values()), 1) - len(running)
                 for index in itertools.islice(waiting, max(room, 0)):
-                    running.add(future := self.client.submit(_keyed, task, index, pure=False))
+                    running.add(future := self.client.submit(_keyed, shared, index, pure=False))
                     future.add_done_callback(finished.put)
                 if not running:
                     return
@@ -209,6 +210,10 @@ def _check_versions(client: Any) -> None:
             f"On the cluster's workers, climext is {' or '.join(sorted(other))}. "
             f"Install {__version__} there, as here."
         )
+
+
+def _same(task: Any) -> Any:
+    return task
 
 
 def _keyed(task: Callable[[Index], Result], index: Index) -> tuple[Index, Result]:

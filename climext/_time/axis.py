@@ -89,20 +89,20 @@ class TimeAxis:
         dates = self.require_dates("A season" if season is not None else "A window of years")
         held = (np.flatnonzero(np.bincount(dates[1]))).tolist()
         months = spanning(held) if season is None else months_of(season)
-        keep = np.isin(np.arange(13), months)[dates[1]]
-        if not keep.any():
+        keep = np.flatnonzero(np.bincount(months, minlength=13).astype(bool).take(dates[1]))
+        if not keep.size:
             raise InputError(
                 Option("season", season) + " holds none of the record, whose months are "
                 f"{season_name(spanning(held))}. Choose among those."
             )
-        dates = dates[:, keep]
+        dates = dates.take(keep, axis=1)
         # A season that crosses New Year takes the year in which it ends.
         season_year = dates[0] + (dates[1] > months[-1])
         part = replace(self, positions=self.positions[keep], step=self.step[keep], dates=dates)
         return part, months, season_year
 
 
-_last_axis: tuple[Any, TimeAxis | None] = (None, None)
+_last_axis: tuple[Any, Any, TimeAxis | None] = (None, None, None)
 
 
 def time_axis(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
@@ -175,12 +175,14 @@ def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
 
 
 def _remembered_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
-    """The steps of an analysis ask for the same axis again and again. An index never changes."""
+    """The steps of an analysis ask for the same axis again and again."""
     global _last_axis
-    known, axis = _last_axis
-    if axis is None or axis.dim != dim or not stamps.is_(known):
+    # Of cftime's dates these are the addresses, which stay theirs as long as `stamps` is kept.
+    key = (dim, stamps.dtype, stamps.values.tobytes())
+    known, _, axis = _last_axis
+    if axis is None or key != known:
         axis = _dated_axis(stamps, dim)
-        _last_axis = stamps, axis
+        _last_axis = key, stamps, axis
     return axis
 
 
@@ -235,9 +237,9 @@ def _undated_axis(da: xr.DataArray, dim: str) -> TimeAxis:
 
 
 def _collapse_repeats(axis: TimeAxis, da: xr.DataArray) -> TimeAxis:
-    is_new = np.append(True, np.diff(axis.step) != 0)
-    if is_new.all():
+    if (axis.step[1:] != axis.step[:-1]).all():
         return axis
+    is_new = np.append(True, np.diff(axis.step) != 0)
     repeats = np.flatnonzero(~is_new)
     if da.chunks is None:
         rows = np.moveaxis(da.to_numpy(), da.get_axis_num(axis.dim), 0)

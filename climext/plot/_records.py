@@ -194,6 +194,10 @@ def events(
 def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
     if axis.dates is None:
         return axis.step.astype(float)
+    if ordered[axis.dim].dtype == object:  # xarray would take long over each of cftime's dates
+        year, month, day = axis.dates[:, 0]
+        first = year + (axis.month_lengths()[: month - 1].sum() / axis.month_lengths().sum())
+        return np.asarray(first + (day - 1) / axis.year_length + axis.elapsed_years("A plot"))
     return np.asarray(ordered[axis.dim].dt.decimal_year, float)
 
 

@@ -55,7 +55,7 @@ def test_an_edit_to_a_helper_recompiles_its_callers(python, tmp_path, code):
 def test_the_users_cache_folder_is_used_and_stays_set(python, tmp_path):
     code = f"{HERE}; import numba; print(int(numba.config.CACHE_DIR == 'mine'))"
     assert python(code, NUMBA_CACHE_DIR="mine") == [2, 0, 1]
-    assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.glob("mine/**/*.nbi"))) == 2
+    assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.glob("mine/**/*.nbi"))) == 1
 
 
 def test_kernels_run_without_a_cache_folder(python, tmp_path):
@@ -71,14 +71,14 @@ def test_kernels_run_without_the_private_option(python):
 import numba.core.cpu, numba.core.registry
 numba.njit(lambda: 0)()
 numba.core.cpu.CPUTargetOptions = object
-from toy.helper import step
-print(step(1), int("_nrt" in step.targetoptions))
+from toy import caller, jit
+print(caller.twice(0), len(jit._without_reference_counts()))
 """
     assert python(code) == [2, 0]
 
 
-def test_the_highest_bit_is_the_same_compiled():
-    compiled = jit.numba.njit(lambda word: jit.highest_bit(word))
+def test_zeros_are_counted_from_either_end():
+    count = jit.numba.njit(lambda word: (jit.leading_zeros(word), jit.trailing_zeros(word)))
     for place in range(64):
-        for word in map(np.uint64, (1 << place, (2 << place) - 1)):
-            assert compiled(word) == jit.highest_bit(word) == place
+        assert count(np.uint64(1 << place)) == (63 - place, place)
+        assert count(np.uint64((2 << place) - 1)) == (63 - place, 0)

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,8 +92,9 @@ def test_memory_does_not_grow_with_the_cells():
         tracemalloc.stop()
         return most
 
-    peak(1)
-    assert peak(600) < 1.2 * peak(60)
+    with dask.config.set(num_workers=1):  # how far the batches of two threads overlap is chance
+        peak(1)
+        assert peak(600) < 1.2 * peak(60)
 
 
 @pytest.mark.parametrize(

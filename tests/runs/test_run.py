@@ -89,7 +89,7 @@ def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, 
 
 def test_a_run_stopped_while_saving_resumes(study, in_process, expected, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(RunFolder, "load", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(RunFolder, "load_all", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         assert study().code == 130
     assert not (tmp_path / "out" / "results.nc").exists()
     assert study().code == 0
@@ -128,11 +128,10 @@ def test_a_damaged_block_is_made_again(study, in_process, expected, tmp_path, da
 
 
 @pytest.mark.parametrize("damage", [os.unlink, overwrite_middle, lambda path: path.write_text("")])
-@pytest.mark.parametrize("part", ["c.*", "zarr.json"])
-def test_a_damaged_piece_is_staged_again(study, in_process, expected, tmp_path, damage, part):
+def test_a_damaged_piece_is_staged_again(study, in_process, expected, tmp_path, damage):
     in_process.stop_at = N_TILES
     study()
-    damage(next(tmp_path.glob(f"out/climext-unfinished/staged/*/{part}")))
+    damage(next(tmp_path.glob("out/climext-unfinished/staged/*")))
     in_process.stop_at = None
     assert study().code == 0
     assert [kind for kind, _ in in_process.done].count(tasks.Stage) == N_TILES + 1
@@ -173,7 +172,7 @@ def test_input_is_known_by_its_content_and_not_its_place(run, in_process, grid, 
         return run("study", tmp_path / name / "tas.nc", *QUICK, "-o", tmp_path / "out")
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(RunFolder, "load", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(RunFolder, "load_all", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         study("a")
     assert "input files have changed" in study("b").err
     (tmp_path / "a").rename(tmp_path / "moved")
@@ -211,6 +210,14 @@ def test_the_disk_is_checked_before_staging(study, in_process, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
     assert "to stage the input" in study().err
     assert in_process.done == []
+
+
+def test_results_too_large_to_hold_are_joined_lazily(
+    study, in_process, expected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("climext._runs.run._HELD_BYTES", 0)
+    assert study().code == 0
+    assert_finished(tmp_path / "out", expected)
 
 
 def test_whole_series_are_not_staged(run, grid, in_process, expected, tmp_path):
