@@ -262,7 +262,7 @@ def _around_each_day(step: Integers, day: Integers, n_days: int, window: int) ->
 
 def _usual_baselines(axis: TimeAxis, wanted: Integers) -> tuple[Cycle, Trend]:
     """Those of `anomalies` by default, for a study that needs only the `wanted` steps."""
-    return _cycle(axis, _SMOOTH), _trend(axis, _YEARS)._replace(wanted=wanted)
+    return _cycle(axis, _SMOOTH), _trend(axis, _YEARS, wanted)
 
 
 def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
@@ -277,7 +277,7 @@ def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
     return Cycle(calendar_day, n_days, int(np.bincount(calendar_day).max()), smooth)
 
 
-def _trend(axis: TimeAxis, years: float) -> Trend:
+def _trend(axis: TimeAxis, years: float, wanted: Integers | None = None) -> Trend:
     axis.require_daily("The moving median")
     if not isinstance(years, Real) or not MIN_VALUES / axis.year_length <= years < 1e6:
         raise InputError(
@@ -286,7 +286,8 @@ def _trend(axis: TimeAxis, years: float) -> Trend:
             + Option("years", 10)
             + f", and hold at least {MIN_VALUES} days."
         )
-    return Trend(axis.step, math.floor(years * axis.year_length / 2), np.arange(len(axis.step)))
+    reach = math.floor(years * axis.year_length / 2)
+    return Trend.of(axis.step, reach, np.arange(len(axis.step)) if wanted is None else wanted)
 
 
 def _center_and_scale(

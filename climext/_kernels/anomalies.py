@@ -33,12 +33,17 @@ class Cycle(NamedTuple):
 
 
 class Trend(NamedTuple):
-    day: Integers
-    reach: int
     wanted: Integers  # the steps that get an anomaly; all enter the window
+    start: Integers  # the first step in the window of each
+    stop: Integers
+
+    @classmethod
+    def of(cls, day: Integers, reach: int, wanted: Integers) -> "Trend":
+        edges = np.searchsorted(day, [day[wanted] - reach, day[wanted] + reach + 1])
+        return cls(wanted, *edges)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
-        return moving_median_mad(values, *self)
+        return moving_median_mad(values, self.start, self.stop)
 
 
 def center_and_scale(values: Floats, *, baseline: Cycle | Trend) -> Arrays:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -44,21 +44,6 @@ def inlined(function: Function) -> Function:
     """Compile a helper of an inner loop. It may not make arrays, and so need not count them."""
     options = _OPTIONS | _without_reference_counts()
     return cast(Function, register_jitable(forceinline=True, **options)(function))
-
-
-def _counting(instruction: str) -> Callable[[Any], int]:
-    def typed(_: Any, word: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            is_never_zero = context.get_constant(numba.boolean, True)
-            return getattr(builder, instruction)(arguments[0], is_never_zero)
-
-        return numba.int64(word), generate
-
-    return cast(Callable[[Any], int], intrinsic(typed))
-
-
-# Of a word that is not 0, in compiled code. Each is one instruction.
-leading_zeros, trailing_zeros = _counting("ctlz"), _counting("cttz")
 
 
 @functools.cache

@@ -1,137 +1,213 @@
 """The exact moving median and MAD: step 2 of docs/method.md, "Anomalies".
 
-Each series is ranked once, and the window is one bit for each rank, so that a day enters or leaves
-at almost no cost. Three pointers follow the median and the two ends of the half of the values
-nearest to it. They move a step or two a day, in a direction that no processor can predict, so
-both neighbours are looked up and arithmetic picks one.
+They rest on three places in the sorted window: its middle, and the two ends of the half that is
+nearest to that. So the window is only dealt into *buckets* by value, and a *zone* of a few buckets
+around each place is kept sorted. Most days touch no zone, and only change a count. The buckets set
+the speed alone: any that rise with the value give the same result.
+
+Unsigned indices spare numba its check for negative ones.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
-from climext._kernels.jit import Floats, Integers, compiled, inlined, leading_zeros, trailing_zeros
-from climext._kernels.sorting import sort_with_order
+import numpy as np
+
+from climext._kernels.jit import Floats, Integers, compiled, inlined
 
 MIN_VALUES = 30
 
-Bytes = NDArray[np.uint8]
-Words = NDArray[np.uint64]  # the 64 bits that start at each of those bytes
+_PER_BUCKET = 8  # values of a window, on average
+_SPARE = 20  # values that a new zone holds on either side of its place
+_LOOK = 3  # how far from its place a zone is read. As many infinities stand at either end of it
+_LEAP = 100  # steps at once, from which the zones are made afresh
+_LOW, _MIDDLE, _HIGH = np.arange(3)  # for each of Python's integers, numba would compile anew
+_FIRST, _STOP, _BELOW, _SIZE = range(4)  # a zone's buckets, and the values below and in it
+# One addition counts for all zones: each has 16 bits of the sum, and starts in their middle.
+_BITS, _NO_CHANGE = 16, 0x8000_8000_8000
 
-# Ranks at either end that hold an infinity and are always members, so that no search leaves them.
-_MARGIN = 72
-_LOOK = 56  # the bits of a word that are sure to lie on one side of a rank
+
+class _Window(NamedTuple):
+    series: Floats
+    bucket: Integers  # of each step. The last is for missing values
+    earlier: Integers  # for each step, the one before it in its bucket
+    newest: Integers  # the last step to enter each bucket
+    held: Integers  # how many steps each bucket holds
+    in_zones: Integers  # how many zones each bucket is in
+    under_zones: Integers  # a 1 in the bits of each zone that a bucket lies below
+    zones: Floats  # a row for each
+    state: Integers  # four numbers for each
 
 
-def moving_median_mad(
-    values: Floats, day: Integers, reach: int, wanted: Integers
-) -> tuple[Floats, Floats]:
-    """The median of the values within `reach` days of each `wanted` step, and their MAD."""
-    median, mad = np.empty((2, len(values), len(wanted)))
-    margin, days = np.full(_MARGIN, np.inf), day if len(wanted) == len(day) else day[wanted]
+def moving_median_mad(values: Floats, start: Integers, stop: Integers) -> tuple[Floats, Floats]:
+    """The median and the MAD of the steps from each `start` to its `stop`. Neither may fall."""
+    median, mad = np.empty((2, len(values), len(start)))
+    n_steps, n_buckets = values.shape[1], int((stop - start).max()) // _PER_BUCKET + 2
+    by_step, zones = np.empty((2, n_steps), np.int32), np.empty((3, n_steps + 2 * _LOOK))
     for cell, series in enumerate(values):
-        rising, order = sort_with_order(series)
-        ranked = np.concatenate([-margin, rising, margin])
-        is_member = np.ones(len(ranked) + 64, bool)
-        is_member[_MARGIN : _MARGIN + len(rising)] = False
-        members = np.packbits(is_member, bitorder="little")
-        words: Words = np.ndarray(len(members) - 7, "<u8", members, strides=(1,))
-        ranks = np.zeros(len(day), np.int32)  # 0 for a missing value
-        _follow(ranked, order, ranks, members, words, day, reach, days, median[cell], mad[cell])
+        _deal(series, *_bulk(series), n_buckets - 1.0, by_step[0])
+        by_bucket, state = np.zeros((4, n_buckets), np.int64), np.zeros(12, np.int64)
+        _follow(
+            _Window(series, *by_step, *by_bucket, zones, state),
+            start,
+            stop,
+            median[cell],
+            mad[cell],
+        )
     return median, mad
 
 
+def _bulk(series: Floats) -> tuple[float, float]:
+    """Roughly the range of all values but the outliers."""
+    for some in (series[:: len(series) // 256 | 1], series):
+        if len(known := np.sort(some[~np.isnan(some)])) >= MIN_VALUES:
+            return float(known[len(known) // 30]), float(known[-1 - len(known) // 30])
+    return 0.0, 0.0
+
+
 @compiled
-def _follow(
-    ranked: Floats,
-    order: Integers,
-    ranks: Integers,
-    members: Bytes,
-    words: Words,
-    day: Integers,
-    reach: int,
-    wanted: Integers,
-    median: Floats,
-    mad: Floats,
-) -> None:
-    for place in range(len(order)):
-        ranks[np.uint64(order[place])] = _MARGIN + place
-    count = entered = left = 0
-    # Each pointer is a member's rank, and knows how many members lie below it.
-    middle = low = high = _MARGIN + len(order)
-    below_middle = below_low = below_high = 0
-    for today in range(len(wanted)):
-        while entered < len(day) and day[np.uint64(entered)] <= wanted[today] + reach:
-            rank, entered = int(np.int64(ranks[np.uint64(entered)])), entered + 1
-            if rank:
-                members[np.uint64(rank >> 3)] |= 1 << (rank & 7)
-                count, below_middle = count + 1, below_middle + (rank < middle)
-                below_low, below_high = below_low + (rank < low), below_high + (rank < high)
-        while day[np.uint64(left)] < wanted[today] - reach:
-            rank, left = int(np.int64(ranks[np.uint64(left)])), left + 1
-            if rank:
-                members[np.uint64(rank >> 3)] ^= 1 << (rank & 7)
-                count, below_middle = count - 1, below_middle - (rank < middle)
-                below_low, below_high = below_low - (rank < low), below_high - (rank < high)
-                if (rank == middle) | (rank == low) | (rank == high):
-                    step = _above(words, rank) - rank
-                    middle += step * (middle == rank)
-                    low, high = low + step * (low == rank), high + step * (high == rank)
+def _deal(series: Floats, lowest: float, highest: float, missing: float, bucket: Integers) -> None:
+    scale = missing / (highest - lowest)
+    for step in range(len(series)):
+        place = (series[step] - lowest) * scale
+        place = place if place > 0 else 0.0
+        place = place if place < missing - 1 else missing - 1
+        bucket[step] = missing if np.isnan(series[step]) else place
+
+
+@compiled
+def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, mad: Floats) -> None:
+    entered = left = low = 0
+    for today in range(len(start)):
+        _advance(window, entered, stop[today], left, start[today])
+        entered, left = stop[today], start[today]
+        count = entered - left - window.held[np.uint64(len(window.held) - 1)]
         if count < MIN_VALUES:
             median[today] = mad[today] = np.nan
             continue
-
         half, is_even = (count - 1) >> 1, not count & 1
-        middle, below_middle = _walk(words, middle, half - below_middle), half
-        center = ranked[np.uint64(middle)]
+        at = _find(window, _MIDDLE, half, count)
+        center = _value(window, _MIDDLE, at)
         if is_even:
-            center = (center + ranked[np.uint64(_above(words, middle))]) / 2
+            center = (center + _value(window, _MIDDLE, at + 1)) / 2
 
-        if below_low + half >= count:
-            low, below_low = _walk(words, low, count - 1 - half - below_low), count - 1 - half
-        high = _walk(words, high, below_low + half - below_high)
-        for moves in range(count):
-            lower, higher = _below(words, low), _above(words, high)
-            under, over = center - ranked[np.uint64(low)], ranked[np.uint64(high)] - center
-            next_under = center - ranked[np.uint64(lower)]
-            next_over = ranked[np.uint64(higher)] - center
-            rises, falls = next_over < under, next_under < over
-            # One move is made blindly: a second look costs less than a wrong guess.
-            if (rises == falls) & (moves > 0):
+        # The nearest half + 1 values start at the first that is no farther than the one after them.
+        # Four are tried at once, since no processor can predict which way it has moved.
+        low = min(low, count - 1 - half)
+        while True:
+            first, last = _find(window, _LOW, low, count), _find(window, _HIGH, low + half, count)
+            moved = -2
+            for offset in range(-2, 2):
+                over = _value(window, _HIGH, last + offset + 1) - center
+                moved += over < center - _value(window, _LOW, first + offset)
+            moved = max(moved, -low)
+            low, first, last = low + moved, first + moved, last + moved
+            if abs(moved) < 2:
                 break
-            low += (_above(words, low) - low) * rises + (lower - low) * falls
-            high += (higher - high) * rises + (_below(words, high) - high) * falls
-            below_low += int(rises) - int(falls)
-        below_high = below_low + half
-
-        spread = max(under, over)
-        median[today] = center
-        mad[today] = (spread + min(next_under, next_over)) / 2 if is_even else spread
+        spread = max(center - _value(window, _LOW, first), _value(window, _HIGH, last) - center)
+        if is_even:
+            under, over = _value(window, _LOW, first - 1), _value(window, _HIGH, last + 1)
+            spread = (spread + min(center - under, over - center)) / 2
+        median[today], mad[today] = center, spread
 
 
 @inlined
-def _walk(words: Words, rank: int, steps: int) -> int:
-    while steps > 1:
-        rank, steps = _above(words, rank), steps - 1
-    while steps < -1:
-        rank, steps = _below(words, rank), steps + 1
-    up, down = _above(words, rank) - rank, _below(words, rank) - rank
-    return rank + up * (steps > 0) + down * (steps < 0)
+def _advance(window: _Window, entered: int, stop: int, left: int, start: int) -> None:
+    if stop - entered + start - left > _LEAP:
+        for zone in range(3):
+            _claim(window, zone, window.state[4 * zone + _FIRST], window.state[4 * zone + _FIRST])
+    change = _NO_CHANGE
+    for step in range(np.uint64(entered), np.uint64(stop)):
+        bucket = np.uint64(window.bucket[step])
+        window.earlier[step], window.newest[bucket] = window.newest[bucket], step
+        window.held[bucket] += 1
+        change += window.under_zones[bucket]
+        if window.in_zones[bucket]:
+            _change_zones(window, window.bucket[step], window.series[step], True)
+    for step in range(np.uint64(left), np.uint64(start)):
+        bucket = np.uint64(window.bucket[step])
+        window.held[bucket] -= 1
+        change -= window.under_zones[bucket]
+        if window.in_zones[bucket]:
+            _change_zones(window, window.bucket[step], window.series[step], False)
+    for zone in range(3):
+        window.state[4 * zone + _BELOW] += (change >> _BITS * zone & 0xFFFF) - 0x8000
 
 
 @inlined
-def _above(words: Words, rank: int) -> int:
-    """The next member. Unsigned indices spare numba its check for negative ones."""
-    while True:
-        word = words[np.uint64((rank + 1) >> 3)] >> np.uint64((rank + 1) & 7)
-        if word:
-            return rank + 1 + trailing_zeros(word)
-        rank += _LOOK
+def _change_zones(window: _Window, bucket: int, value: float, enters: bool) -> None:
+    for zone in range(3):
+        if window.state[4 * zone + _FIRST] <= bucket < window.state[4 * zone + _STOP]:
+            size = window.state[4 * zone + _SIZE]
+            if enters:
+                _insert(window.zones[zone], size + 2 * _LOOK, value)
+            else:
+                _remove(window.zones[zone], size + 2 * _LOOK, value)
+            window.state[4 * zone + _SIZE] += 1 if enters else -1
 
 
 @inlined
-def _below(words: Words, rank: int) -> int:
-    while True:
-        word = words[np.uint64((rank - 57) >> 3)] << np.uint64(-rank & 7)
-        if word:
-            return rank - 1 - leading_zeros(word)
-        rank -= _LOOK
+def _insert(rising: Floats, size: int, value: float) -> None:
+    while rising[np.uint64(size - 1)] > value:
+        rising[np.uint64(size)] = rising[np.uint64(size - 1)]
+        size -= 1
+    rising[np.uint64(size)] = value
+
+
+@inlined
+def _remove(rising: Floats, size: int, value: float) -> None:
+    lifted = np.inf
+    while lifted > value:
+        size -= 1
+        rising[np.uint64(size)], lifted = lifted, rising[np.uint64(size)]
+
+
+@inlined
+def _value(window: _Window, zone: int, at: int) -> float:
+    return window.zones[zone, np.uint64(at)]
+
+
+@inlined
+def _find(window: _Window, zone: int, rank: int, count: int) -> int:
+    """Where in the zone the value of that rank stands, with its neighbours around it."""
+    below, size = window.state[4 * zone + _BELOW], window.state[4 * zone + _SIZE]
+    if not _LOOK <= rank - below < size - _LOOK:
+        _move(window, zone, rank, count)
+    return rank - window.state[4 * zone + _BELOW] + _LOOK
+
+
+@inlined
+def _claim(window: _Window, zone: int, first: int, stop: int) -> None:
+    """Give a zone these buckets, with no values yet."""
+    was_first, was_stop = window.state[4 * zone + _FIRST], window.state[4 * zone + _STOP]
+    for bucket in range(min(first, was_first), max(stop, was_stop)):
+        window.in_zones[bucket] += int(first <= bucket < stop) - int(was_first <= bucket < was_stop)
+        window.under_zones[bucket] += int(bucket < first) - int(bucket < was_first) << _BITS * zone
+    window.state[4 * zone + _FIRST], window.state[4 * zone + _STOP] = first, stop
+    window.state[4 * zone + _SIZE] = 0
+
+
+@compiled
+def _move(window: _Window, zone: int, rank: int, count: int) -> None:
+    first, size = window.state[4 * zone + _FIRST], window.state[4 * zone + _SIZE]
+    below, rising = 0, window.zones[zone]
+    for bucket in range(first):
+        below += window.held[bucket]
+    if below <= max(rank - _LOOK, 0) and min(rank + _LOOK, count - 1) < below + size:
+        return  # the infinities serve
+    while below > max(rank - _SPARE, 0):
+        first, below = first - 1, below - window.held[first - 1]
+    while below + window.held[first] <= rank - _SPARE:
+        first, below = first + 1, below + window.held[first]
+    stop, size = first, 0
+    for at in range(_LOOK):
+        rising[at] = -np.inf
+    while below + size < min(rank + _SPARE, count):
+        step = window.newest[stop]
+        for _ in range(window.held[stop]):
+            _insert(rising, _LOOK + size, window.series[np.uint64(step)])
+            step, size = window.earlier[np.uint64(step)], size + 1
+        stop += 1
+    for at in range(_LOOK):
+        rising[_LOOK + size + at] = np.inf
+    _claim(window, zone, first, stop)
+    window.state[4 * zone + _BELOW], window.state[4 * zone + _SIZE] = below, size

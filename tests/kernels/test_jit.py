@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from climext._kernels import jit
@@ -75,10 +74,3 @@ from toy import caller, jit
 print(caller.twice(0), len(jit._without_reference_counts()))
 """
     assert python(code) == [2, 0]
-
-
-def test_zeros_are_counted_from_either_end():
-    count = jit.numba.njit(lambda word: (jit.leading_zeros(word), jit.trailing_zeros(word)))
-    for place in range(64):
-        assert count(np.uint64(1 << place)) == (63 - place, place)
-        assert count(np.uint64((2 << place) - 1)) == (63 - place, 0)
