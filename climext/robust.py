@@ -17,10 +17,11 @@ from climext._apply import cells
 from climext._apply.batches import Job
 from climext._docstrings import documented
 from climext._errors import InputError, InPython, Option, joined
-from climext._kernels.anomalies import Cycle, Trend, center_and_scale, standardize
+from climext._kernels.annual_cycle import Cycle
+from climext._kernels.anomalies import center_and_scale, standardize
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Integers
-from climext._kernels.moving_median import MIN_VALUES
+from climext._kernels.moving_median import MIN_VALUES, Trend
 from climext._kernels.spells import day_quantiles
 from climext._time import daily
 from climext._time.axis import TimeAxis, date_coordinate, time_axis
@@ -274,7 +275,7 @@ def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
             + " must be an odd number of days, so that the mean is centred, and at "
             "most a year. Try " + Option("smooth", smooth + 1 if smooth < n_days else 31) + "."
         )
-    return Cycle(calendar_day, n_days, int(np.bincount(calendar_day).max()), smooth)
+    return Cycle.of(calendar_day, n_days, smooth)
 
 
 def _trend(axis: TimeAxis, years: float, wanted: Integers | None = None) -> Trend:

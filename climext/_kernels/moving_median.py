@@ -38,22 +38,27 @@ class _Window(NamedTuple):
     state: Integers  # four numbers for each
 
 
-def moving_median_mad(values: Floats, start: Integers, stop: Integers) -> tuple[Floats, Floats]:
-    """The median and the MAD of the steps from each `start` to its `stop`. Neither may fall."""
-    median, mad = np.empty((2, len(values), len(start)))
-    n_steps, n_buckets = values.shape[1], int((stop - start).max()) // _PER_BUCKET + 2
-    by_step, zones = np.empty((2, n_steps), np.int32), np.empty((3, n_steps + 2 * _LOOK))
-    for cell, series in enumerate(values):
-        _deal(series, *_bulk(series), n_buckets - 1.0, by_step[0])
-        by_bucket, state = np.zeros((4, n_buckets), np.int64), np.zeros(12, np.int64)
-        _follow(
-            _Window(series, *by_step, *by_bucket, zones, state),
-            start,
-            stop,
-            median[cell],
-            mad[cell],
-        )
-    return median, mad
+class Trend(NamedTuple):
+    wanted: Integers  # the steps that get an anomaly; all enter the window
+    start: Integers  # the first step in the window of each
+    stop: Integers
+
+    @classmethod
+    def of(cls, day: Integers, reach: int, wanted: Integers) -> "Trend":
+        edges = np.searchsorted(day, [day[wanted] - reach, day[wanted] + reach + 1])
+        return cls(wanted, *edges)
+
+    def estimate(self, values: Floats) -> tuple[Floats, Floats]:
+        """The median and the unscaled MAD of each window."""
+        median, mad = np.empty((2, len(values), len(self.start)))
+        n_steps, n_buckets = values.shape[1], int((self.stop - self.start).max()) // _PER_BUCKET + 2
+        by_step, zones = np.empty((2, n_steps), np.int32), np.empty((3, n_steps + 2 * _LOOK))
+        for cell, series in enumerate(values):
+            _deal(series, *_bulk(series), n_buckets - 1.0, by_step[0])
+            by_bucket, state = np.zeros((4, n_buckets), np.int64), np.zeros(12, np.int64)
+            window = _Window(series, *by_step, *by_bucket, zones, state)
+            _follow(window, self.start, self.stop, median[cell], mad[cell])
+        return median, mad
 
 
 def _bulk(series: Floats) -> tuple[float, float]:

@@ -32,19 +32,22 @@ def needs_screening(low: Floats, high: Floats) -> Mask:
     return np.asarray((low < max(_SMALL) + 0.01) | (high > 0.99 * min(_HUGE)))
 
 
-def screen(values: Floats) -> Flags:
-    """Set infinities and stray missing codes to NaN, in place, and return each cell's faults."""
-    low, high = _extent(values)
+def screen(values: Floats, ends: tuple[Floats, Floats] | None = None) -> Flags:
+    """Set infinities and stray missing codes to NaN, in place, and return each cell's faults.
+
+    A caller that needs their `extent` passes it as `ends`, and it is kept up to date.
+    """
+    low, high = ends or extent(values)
     faults = np.zeros(len(values), np.int32)
     for cell in np.flatnonzero(needs_screening(low, high)):
         faults[cell] = _blank_infinities(values[cell]) | _blank_codes(values[cell])
-        low[cell], high[cell] = _extent(values[cell])
+        low[cell], high[cell] = extent(values[cell])
     faults[np.isnan(low)] |= Fault.NO_DATA
     faults[low == high] |= Fault.CONSTANT
     return faults
 
 
-def _extent(values: Floats) -> tuple[Floats, Floats]:
+def extent(values: Floats) -> tuple[Floats, Floats]:
     return np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
 
 

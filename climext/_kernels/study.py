@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from climext._kernels import corrected, kgaps, trend
-from climext._kernels.anomalies import Cycle, Trend, standardize
+from climext._kernels.annual_cycle import Cycle
+from climext._kernels.anomalies import standardize
 from climext._kernels.exceedances import Exceedances, Sampling, Screened, find
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
 from climext._kernels.misspecification import information_test, p_values
+from climext._kernels.moving_median import Trend
 from climext._kernels.selection import CRITICAL_VALUE, adjust_p_values, choose_pair
 from climext._kernels.thresholds import Quantile
 
@@ -51,11 +53,7 @@ def from_daily_values(
 ) -> Arrays:
     if baselines is None:
         return summarise(values.take(in_season, axis=1), area, plan)
-    # One series at a time, so that its working arrays stay in the processor's cache.
-    rows = [
-        standardize(values[at : at + 1], baselines=baselines)["values"] for at in range(len(values))
-    ]
-    anomalies = np.concatenate(rows)
+    anomalies = standardize(values, baselines=baselines)["values"]
     largest = np.fmax.reduce(np.abs(anomalies), axis=1)
     return summarise(anomalies, area, plan) | {"largest_anomaly": largest}
 

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from climext._kernels.anomalies import Trend
-from climext._kernels.moving_median import MIN_VALUES
+from climext._kernels.moving_median import MIN_VALUES, Trend
 
 N = 1500
 STEPS = np.arange(N)
