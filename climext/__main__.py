@@ -2,7 +2,7 @@
 
 import sys
 
-from climext._cli import main
+from climext._cli import launch
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(launch())

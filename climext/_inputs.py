@@ -282,7 +282,7 @@ def check_size(sizes: dict[str, int], result_bytes: int, exceedances: float) -> 
 def check_fits_in_memory(n_bytes: int) -> None:
     import psutil
 
-    if n_bytes > psutil.virtual_memory().total:
+    if n_bytes > 2**26 and n_bytes > psutil.virtual_memory().total:
         raise InputError(
             f"The result would take {n_bytes / 2**30:,.0f} GiB, more than this machine's memory."
             + InPython(

@@ -1,5 +1,6 @@
 """Feed a block of cells to a kernel, a few at a time."""
 
+import functools
 import math
 import multiprocessing
 import threading
@@ -25,7 +26,7 @@ class Job:
     kernel: Callable[..., Arrays]
     outputs: Mapping[str, tuple[tuple[str, ...], DTypeLike]]
     sizes: Mapping[str, int]
-    batch_values: int = 2**16  # so that the kernel's working arrays stay in the processor's cache
+    batch_values: int = 2**17  # so that the kernel's working arrays stay in the processor's cache
     constants_agree: bool = True  # whether all constant cells have one and the same result
     summed: Collection[str] = ()  # outputs that are added up over cells, as soon as they are made
     summed_axes: tuple[int, ...] | None = None  # of the cells; None for all
@@ -83,7 +84,7 @@ def run_block(
         stand_in = _stand_ins(rows, job.constants_agree)
     is_own = stand_in == np.arange(len(rows))
     n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
-    in_order = np.array_equal(positions, np.arange(rows.shape[1]))
+    in_order = len(positions) == rows.shape[1] and (positions[1:] > positions[:-1]).all()
     batches = np.array_split(np.flatnonzero(is_own), n_batches)
 
     def analyse(some: Integers) -> Arrays:
@@ -93,6 +94,7 @@ def run_block(
         own = {name: array[some] for name, array in per_cell.items()}
         return job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
 
+    _keep_freed_memory()
     spread = (
         _on_all_cores if is_in_memory and len(batches) > 1 and not _is_in_a_task() else _in_turn
     )
@@ -108,6 +110,15 @@ def run_block(
         for name in results.keys() - groups.keys():
             results[name][(stand_in == row) & ~is_own] = results[name][row].copy()
     return {name: own.reshape((*shapes[name], *own.shape[1:])) for name, own in results.items()}
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc keeps up to twice the largest block that was ever freed, if that is under 32 MiB.
+
+    Otherwise each batch would hand its working arrays back, and the next have them mapped again.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 _OfBatch = Callable[[Integers], Arrays]

@@ -164,7 +164,7 @@ def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
 def over_cells(variable: xr.Variable, cells: list[str]) -> Any:
     """The data with an axis for each of `cells`, of length 1 where it does not vary, plus one."""
     own = [str(dim) for dim in variable.dims if dim not in cells] or ["_value"]
-    return variable.astype(float).set_dims([*cells, *own]).data
+    return variable.set_dims([*cells, *own]).data.astype(float)
 
 
 def _run_flat(

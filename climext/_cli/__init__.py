@@ -1,6 +1,8 @@
 """The program `climext`: its commands, and one line for each failure."""
 
+import atexit
 import errno
+import gc
 from collections.abc import Sequence
 
 import click
@@ -18,6 +20,15 @@ from climext._version import __version__
 @click.version_option(__version__, prog_name="climext")
 def program() -> None:
     """Is the model of extremes valid, how do they cluster, and how rare are they today?"""
+
+
+def launch() -> int:
+    """`main`, as all that a process does."""
+    # The libraries hold a million objects. Searching them for garbage is a fifth of a short run.
+    gc.freeze()
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

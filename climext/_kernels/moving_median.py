@@ -20,6 +20,7 @@ _PER_BUCKET = 8  # values of a window, on average
 _SPARE = 20  # values that a new zone holds on either side of its place
 _LOOK = 3  # how far from its place a zone is read. As many infinities stand at either end of it
 _LEAP = 100  # steps at once, from which the zones are made afresh
+_MANY_TIES = 100  # in a bucket, from which a pass for each would be too slow
 _LOW, _MIDDLE, _HIGH = np.arange(3)  # for each of Python's integers, numba would compile anew
 _FIRST, _STOP, _BELOW, _SIZE = range(4)  # a zone's buckets, and the values below and in it
 # One addition counts for all zones: each has 16 bits of the sum, and starts in their middle.
@@ -144,17 +145,19 @@ def _change_zones(window: _Window, bucket: int, value: float, enters: bool) -> N
         if window.state[4 * zone + _FIRST] <= bucket < window.state[4 * zone + _STOP]:
             size = window.state[4 * zone + _SIZE]
             if enters:
-                _insert(window.zones[zone], size + 2 * _LOOK, value)
+                _insert(window.zones[zone], _LOOK, size + 2 * _LOOK, value)
             else:
                 _remove(window.zones[zone], size + 2 * _LOOK, value)
             window.state[4 * zone + _SIZE] += 1 if enters else -1
 
 
 @inlined
-def _insert(rising: Floats, size: int, value: float) -> None:
-    while rising[np.uint64(size - 1)] > value:
-        rising[np.uint64(size)] = rising[np.uint64(size - 1)]
-        size -= 1
+def _insert(rising: Floats, first: int, size: int, value: float) -> None:
+    """The value belongs at `first` or later. A full pass costs less than a branch to end it."""
+    if size - first > _MANY_TIES and rising[size - 1] <= value:
+        first = size
+    for at in range(np.uint64(first), np.uint64(size)):
+        rising[at], value = min(rising[at], value), max(rising[at], value)
     rising[np.uint64(size)] = value
 
 
@@ -207,9 +210,9 @@ def _move(window: _Window, zone: int, rank: int, count: int) -> None:
     for at in range(_LOOK):
         rising[at] = -np.inf
     while below + size < min(rank + _SPARE, count):
-        step = window.newest[stop]
+        step, start = window.newest[stop], _LOOK + size
         for _ in range(window.held[stop]):
-            _insert(rising, _LOOK + size, window.series[np.uint64(step)])
+            _insert(rising, start, _LOOK + size, window.series[np.uint64(step)])
             step, size = window.earlier[np.uint64(step)], size + 1
         stop += 1
     for at in range(_LOOK):

@@ -17,9 +17,7 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
     Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
     """
     shape = (*statistic.shape[:2], -1)
-    cubes = [
-        np.ascontiguousarray(own, float).reshape(shape) for own in (statistic, theta, n_clusters)
-    ]
+    cubes = [np.require(own, float, "CW").reshape(shape) for own in (statistic, theta, n_clusters)]
     sums = np.zeros((5, len(statistic), cubes[0].shape[2]))
     _over_windows(cubes[0], cubes[1], cubes[2], sums)
     with np.errstate(invalid="ignore"):
@@ -47,12 +45,14 @@ def _over_windows(statistic: Floats, theta: Floats, n_clusters: Floats, sums: Fl
     for cell, window in np.ndindex(statistic.shape[0], statistic.shape[1]):
         for pair in range(statistic.shape[2]):
             value = statistic[cell, window, pair]
-            if not np.isnan(value):
-                sums[0, cell, pair] += 1
-                sums[1, cell, pair] += value
-                sums[2, cell, pair] += theta[cell, window, pair]
-                sums[3, cell, pair] += n_clusters[cell, window, pair]
-                sums[4, cell, pair] = max(sums[4, cell, pair], value)
+            own_theta, clusters = theta[cell, window, pair], n_clusters[cell, window, pair]
+            is_tested = not np.isnan(value)
+            value = value if is_tested else 0.0
+            sums[0, cell, pair] += is_tested
+            sums[1, cell, pair] += value
+            sums[2, cell, pair] += own_theta if is_tested else 0.0
+            sums[3, cell, pair] += clusters if is_tested else 0.0
+            sums[4, cell, pair] = max(sums[4, cell, pair], value) + 0.0  # no masked store
 
 
 def adjust_p_values(p_value: Floats, *, dependent: bool) -> Arrays:

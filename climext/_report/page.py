@@ -28,9 +28,12 @@ class Section:
 
     @property
     def png(self) -> str:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
         assert self.figure is not None
         image = io.BytesIO()
-        self.figure.savefig(image, format="png", dpi=150)
+        self.figure.set_dpi(150)
+        FigureCanvasAgg(self.figure).print_png(image)  # savefig would draw it twice
         return base64.b64encode(image.getvalue()).decode()
 
 

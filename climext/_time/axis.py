@@ -1,8 +1,8 @@
 """Turn a time axis into the integer arrays that kernels need."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, cast
 
 import cftime
 import numpy as np
@@ -33,6 +33,7 @@ class TimeAxis:
     dates: Integers | None = None  # rows of year, month and day
     interval: int | None = None  # in seconds
     calendar: str = "standard"
+    _last_season: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def year_length(self) -> float:
@@ -87,6 +88,15 @@ class TimeAxis:
     def in_season(self, season: Season | None) -> tuple[Self, tuple[int, ...], Integers]:
         """The part of the axis in the season, the season's months, and each stamp's season-year."""
         dates = self.require_dates("A season" if season is not None else "A window of years")
+        key = None if season is None else months_of(season)
+        if (part := self._last_season.get(key)) is None:  # one analysis asks many times
+            self._last_season.clear()
+            part = self._last_season[key] = self._part(dates, season)
+        return cast(tuple[Self, tuple[int, ...], Integers], part)
+
+    def _part(
+        self, dates: Integers, season: Season | None
+    ) -> tuple[Self, tuple[int, ...], Integers]:
         held = (np.flatnonzero(np.bincount(dates[1]))).tolist()
         months = spanning(held) if season is None else months_of(season)
         keep = np.flatnonzero(np.bincount(months, minlength=13).astype(bool).take(dates[1]))

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
-from scipy.interpolate import make_smoothing_spline
 
 from climext import _results, robust
 from climext._docstrings import documented
@@ -72,7 +71,7 @@ def trend(
     axis = time_axis(da, None)
     da = _picking.one_series(da, [axis.dim], "da").compute()
     center = robust.trend(da, years=years)["center"]
-    time = center[axis.dim].dt.decimal_year.to_numpy()
+    time = _time(center, axis)
     values = da.to_numpy()[axis.positions].astype(float)
     known = np.isfinite(values) & np.isfinite(center.to_numpy())
     absent = np.flatnonzero(np.diff(axis.step) > 1) + 1
@@ -101,6 +100,8 @@ def _smoothed(time: Floats, center: Floats, years: float) -> Floats:
 
 
 def _spline(time: Floats, center: Floats, years: float) -> Floats:
+    from scipy.interpolate import make_smoothing_spline  # slow to load
+
     count = max(5, math.ceil(np.ptp(time) / years * _KNOTS_PER_WINDOW))
     knots, index = np.linspace(time[0], time[-1], count), np.arange(count, dtype=float)
     spline = make_smoothing_spline(index, np.interp(knots, time, center), lam=_PENALTY)
@@ -194,11 +195,15 @@ def events(
 def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
     if axis.dates is None:
         return axis.step.astype(float)
-    if ordered[axis.dim].dtype == object:  # xarray would take long over each of cftime's dates
+    # xarray's decimal_year takes long over each date.
+    if ordered[axis.dim].dtype == object:
         year, month, day = axis.dates[:, 0]
         first = year + (axis.month_lengths()[: month - 1].sum() / axis.month_lengths().sum())
         return np.asarray(first + (day - 1) / axis.year_length + axis.elapsed_years("A plot"))
-    return np.asarray(ordered[axis.dim].dt.decimal_year, float)
+    stamps = ordered.get_index(axis.dim).tz_localize(None).to_numpy()
+    year = stamps.astype("M8[Y]")
+    length = (year + 1).astype("M8[D]") - year
+    return np.asarray(1970 + year.astype(int) + (stamps - year) / length)
 
 
 def _in_season(table: xr.Dataset, axis: TimeAxis) -> NDArray[np.bool_]:
