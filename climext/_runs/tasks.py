@@ -120,6 +120,8 @@ def _read(source: Any, slices: Slices, time_first: bool = False) -> NDArray[Any]
     netCDF4.set_chunk_cache(1)  # else each open file holds on to up to 64 MiB, never read again
     try:
         part = np.moveaxis(source[slices], -1, 0) if time_first else source[slices]
+        if part.npartitions == 1:  # an array's own compute would copy it
+            part = part.to_delayed().item()
         return np.asarray(part.compute(scheduler="synchronous"))
     except (OSError, RuntimeError) as error:
         raise InputError(

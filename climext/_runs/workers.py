@@ -32,11 +32,16 @@ _STALLS = {
     "idle": "the workers have long been idle. Check that the input's disk or server answers",
 }
 
-# By default dask has glibc return freed memory at once. The kernels make and free arrays for every
-# cell, and would spend most of their time having pages mapped again.
-KEEP_FREED_MEMORY = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 * MIB,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * MIB,
+_LOCAL_SETTINGS = {
+    # By default dask has glibc return freed memory at once. The kernels make and free arrays for
+    # every batch, and would spend most of their time having pages mapped again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 * MIB,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_MAX_": 0,
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
+    # These feed a dashboard, and a local run has none.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.disk": False,
 }
 
 
@@ -167,7 +172,7 @@ def _local_cluster(resources: Resources, n_blocks: int) -> Any:
     import dask
     from distributed import LocalCluster
 
-    with dask.config.set(KEEP_FREED_MEMORY), _deaf_children():
+    with dask.config.set(_LOCAL_SETTINGS), _deaf_children():
         return LocalCluster(
             n_workers=min(resources.workers, n_blocks),
             threads_per_worker=1,
