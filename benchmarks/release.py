@@ -1,36 +1,45 @@
-"""This checkout against a release, taking turns on one thread.
+"""This checkout against a release. They take turns, call by call, so that noise hits both alike.
 
 Run with `python -m benchmarks.release [COMMIT]`, in a clone with its history.
 """
 
-import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from benchmarks.timing import fastest, machine
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "5edf013"
-ROUNDS = 3
 
-# Each version runs this in its own process, so it uses only what the release offers.
-_TIMED = """
-import json, warnings, climext
-from benchmarks.timing import fastest, temperatures
+# Each version runs these in its own process, so they use only what the release offers.
+_SERVER = """
+import sys, warnings, climext
+from benchmarks.timing import temperatures
 warnings.simplefilter("ignore")
 grid = temperatures(128, 106)
 one = grid[0].robust.anomalies()
-times = fastest({
-    "study of 128 cells × 106 years": lambda: climext.study(grid, season="JJA"),
-    "anomalies and sliding test of the same":
-        lambda: grid.robust.anomalies().kgaps.sliding_test(season="JJA"),
-}, rounds=3)
-times |= fastest({"sliding test of one series": lambda: one.kgaps.sliding_test(season="JJA")}, 30)
-print(json.dumps(times))
+for line in sys.stdin:
+    exec(line)
+    print(flush=True)
 """
+_CALLS = {  # with their rounds
+    "study of 128 cells × 106 years": ("climext.study(grid, season='JJA')", 15),
+    "anomalies and sliding test of the same": (
+        "grid.robust.anomalies().kgaps.sliding_test(season='JJA')",
+        15,
+    ),
+    "sliding test of one series, 20 times": (
+        "for _ in range(20): one.kgaps.sliding_test(season='JJA')",
+        30,
+    ),
+}
 
 
 def exported(commit: str = RELEASE) -> Path:
@@ -42,42 +51,57 @@ def exported(commit: str = RELEASE) -> Path:
     return folder
 
 
-def _python(folder: Path, *arguments: str, **settings: str) -> bytes:
-    environment = os.environ | {"DASK_NUM_WORKERS": "1", "CLIMEXT_QUIET": "1"} | settings
-    return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=environment)
+def _environment(threads: int = 1, **settings: str) -> dict[str, str]:
+    """An installed package has its bytecode, so both may write theirs."""
+    usual = {"DASK_NUM_WORKERS": str(threads), "CLIMEXT_QUIET": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    return os.environ | usual | settings
 
 
-def in_memory(folder: Path, threads: int = 1) -> dict[str, float]:
-    return json.loads(_python(folder, "-c", _TIMED, DASK_NUM_WORKERS=str(threads)))
+@contextmanager
+def _serving(folder: Path, threads: int = 1) -> Iterator[Callable[[str], None]]:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", _SERVER]
+    with subprocess.Popen(command, cwd=folder, env=_environment(threads), **pipes) as server:
+
+        def call(code: str) -> None:
+            print(code, file=server.stdin, flush=True)
+            if not server.stdout.readline():
+                sys.exit(f"{code} failed in {folder}.")
+
+        call("pass")
+        yield call
 
 
-def demo(folder: Path) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as scratch:
-        run = {
-            "": lambda: _python(
-                folder, "-m", "climext", "demo", "-o", scratch, NUMBA_CACHE_DIR=f"{scratch}/cache"
-            )
-        }
-        return {
-            "demo, with an empty cache": fastest(run, 1)[""],
-            "demo, compiled": fastest(run, 3)[""],
-        }
+def _demo(folder: Path, scratch: Path, is_first: bool) -> None:
+    if is_first:
+        shutil.rmtree(scratch, ignore_errors=True)
+    command = [sys.executable, "-m", "climext", "demo", "-o", scratch / "output"]
+    environment = _environment(NUMBA_CACHE_DIR=str(scratch / "cache"))
+    subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+
+
+def _show(name: str, times: dict[str, float]) -> None:
+    then, now = times["then"], times["now"]
+    gain = f"{now / times['on two']:15.2f}" if "on two" in times else ""
+    print(f"{name:42}{then:12.3f}{now:10.3f}{now / then:8.2f}{gain}", flush=True)
 
 
 def main(commit: str = RELEASE) -> None:
-    folders = (exported(commit), ROOT)
-    rounds = [[*map(in_memory, folders), in_memory(ROOT, threads=2)] for _ in range(ROUNDS)]
+    folders = {"then": exported(commit), "now": ROOT}
     print(
-        f"{machine()}\n\n{'':42}{'release, ms':>12}{'now, ms':>10}{'ratio':>8}{'gain from two':>15}"
+        f"{machine()}\n\n{'':42}{'release, s':>12}{'now, s':>10}{'ratio':>8}{'gain from two':>15}"
     )
-    for name in rounds[0][0]:
-        then, now, on_two = (min(own[side][name] for own in rounds) for side in range(3))
-        print(f"{name:42}{1e3 * then:12.1f}{1e3 * now:10.1f}{now / then:8.2f}{now / on_two:15.2f}")
-    then, now = map(demo, folders)
-    for name in now:
-        print(
-            f"{name:42}{1e3 * then[name]:12.0f}{1e3 * now[name]:10.0f}{now[name] / then[name]:8.2f}"
-        )
+    with _serving(folders["then"]) as then, _serving(ROOT) as now, _serving(ROOT, 2) as on_two:
+        sides = {"then": then, "now": now, "on two": on_two}
+        for name, (code, rounds) in _CALLS.items():
+            _show(name, fastest({side: partial(sides[side], code) for side in sides}, rounds))
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, is_first, rounds in (("with an empty cache", True, 2), ("compiled", False, 6)):
+            runs = {
+                side: partial(_demo, folder, Path(scratch, side), is_first)
+                for side, folder in folders.items()
+            }
+            _show(f"demo, {name}", fastest(runs, rounds))
 
 
 if __name__ == "__main__":
