@@ -25,7 +25,8 @@ class _Compiling(event.Listener):  # type: ignore[misc]
     has_spoken = False
 
     def on_start(self, happening: Any) -> None:
-        is_ours = happening.data["dispatcher"].py_func.__module__.startswith("climext.")
+        module = happening.data["dispatcher"].py_func.__module__  # None for code made by exec
+        is_ours = str(module).startswith("climext.")
         if is_ours and not (self.has_spoken or _is_quiet()):
             self.has_spoken = True
             print(

@@ -282,7 +282,9 @@ def _describe_coordinate(coordinate: xr.Variable, name: str) -> None:
 
 def printable(text: str) -> str:
     """One line, without the control characters that a file might hold."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else " " for c in text)
+    return " ".join(text.split())
 
 
 def one_line(text: object, width: int = 80) -> str:

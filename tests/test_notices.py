@@ -8,6 +8,7 @@ from climext import _notices
 def test_compiling_is_announced_once(monkeypatch, capsys):
     monkeypatch.delenv("CLIMEXT_QUIET")
     numba.njit(lambda: 0)()
+    numba.njit(eval("lambda: 0", {}))()  # of no module at all
     assert capsys.readouterr().err == ""
     for _ in range(2):
         kernel = lambda: 0  # noqa: E731

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from climext import _inputs, _results, _status, kgaps, pot, robust
 from climext._analyses import driver, pairs
 from climext._analyses.pairs import PairSettings
+from climext._apply import cells
 from climext._apply.cellwise import Cellwise
 from climext._apply.extremes import Extremes
 from climext._docstrings import documented
@@ -125,7 +126,7 @@ def _at_station(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
         )
         result = _results.merge(
             kgaps.fdr(cube),
-            summaries.drop_vars(_SUMS),
+            summaries,
             _results.described({"corrected_k": xr.Variable((), np.int32(corrected_k))}),
             _results.prefixed("by_q", by_q, WITH_LIMITS),
             *_other_estimators(anomalies, settings, pair["q"], seed),
@@ -153,6 +154,7 @@ def _prepared(
         run_lengths=grid["k"],
         corrected_k=corrected_k,
         with_cube=settings.full,
+        with_sums=cells.is_field(da, axis.dim),
         **settings.fixed,
     )
     in_season = np.searchsorted(axis.step, record.axis.step)
@@ -182,7 +184,7 @@ def _prepared(
     template.attrs = _results.stamp(
         {**about, **sliding.settings, **settings.fixed, **settings.recorded}
     )
-    return Cellwise.of_kernel(kernel, template, _SUMS, da, axis, _BATCH_VALUES)
+    return Cellwise.of_kernel(kernel, template, _SUMS * plan.with_sums, da, axis, _BATCH_VALUES)
 
 
 def _labelled(name: str, array: NDArray[Any], units: str) -> xr.Variable:

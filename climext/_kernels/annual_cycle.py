@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled, inlined
+from climext._kernels.jit import Floats, Integers, filling, inlined
 
 MAD_OF_NORMAL = NormalDist().inv_cdf(0.75)
 
@@ -55,7 +55,7 @@ class Cycle(NamedTuple):
         return center, mad
 
 
-@compiled
+@filling
 def _sort_by_day(
     series: Floats, runs: Integers, in_use: Integers, table: Floats, count: Integers
 ) -> None:
@@ -89,7 +89,7 @@ def _order(low: Floats, high: Floats, first: int, stop: int) -> None:
         low[day], high[day] = min(one, other) + 0.0, max(one, other) + 0.0
 
 
-@compiled
+@filling
 def _medians(
     table: Floats, count: Integers, median: Floats, lower: Floats, highest: Floats
 ) -> None:
@@ -99,7 +99,7 @@ def _medians(
         median[day] = (lower[day] + table[size >> 1, day]) / 2 if size else np.nan
 
 
-@compiled
+@filling
 def _deviations(table: Floats, count: Integers, center: Floats, mad: Floats) -> None:
     """The median distance of each sorted column from its centre. The nearest half are a run."""
     for day in range(len(count)):
@@ -118,7 +118,7 @@ def _deviations(table: Floats, count: Integers, center: Floats, mad: Floats) -> 
         mad[day] = reach if size else np.nan
 
 
-@compiled
+@filling
 def _smooth(cycle: Floats, around: Floats, follows_slope: bool) -> None:
     """Replace each day that has data by the running mean over such days, around the year.
 

@@ -6,7 +6,7 @@ See "Anomalies". The paper takes them in its section 4.1.
 import numpy as np
 
 from climext._kernels.annual_cycle import MAD_OF_NORMAL, Cycle
-from climext._kernels.jit import Arrays, Floats, Integers, compiled
+from climext._kernels.jit import Arrays, Floats, Integers, filling
 from climext._kernels.moving_median import Trend
 from climext._kernels.screening import extent, screen
 
@@ -58,7 +58,7 @@ def _blank_dry_records(values: Floats, low: Floats, high: Floats, counts: Intege
             values[cell], counts[cell, 1] = np.nan, len(present)
 
 
-@compiled
+@filling
 def _remove(values: Floats, runs: Integers, center: Floats, mad: Floats, counts: Integers) -> None:
     """Each of the `runs` has its first step, its length, and where its baseline starts."""
     for cell in range(len(values)):

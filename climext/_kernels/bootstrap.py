@@ -7,7 +7,7 @@ import numpy as np
 
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.gaps import CENSORED, Gaps
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, filling
 
 Estimator = Callable[[Gaps, Floats], Floats]
 
@@ -90,7 +90,7 @@ def _draw(
     return drawn.ravel(), own_weights, kinds[chosen] if len(kinds) else kinds, mean * ratios
 
 
-@compiled
+@filling
 def _pick(
     times: Integers, counted: Floats, picks: Integers, drawn: Integers, ratios: Floats
 ) -> None:

@@ -14,7 +14,7 @@ from climext._kernels.confidence import normal_quantile, student_quantile
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.gaps import Gaps, clusters_and_status, count_gaps, gaps_between
-from climext._kernels.jit import Arrays, Floats, compiled
+from climext._kernels.jit import Arrays, Floats, filling
 from climext._kernels.pooling import Moments, Total
 
 
@@ -100,7 +100,7 @@ def _by_cluster(gaps: Gaps, k: Floats) -> Moments:
     return moments
 
 
-@compiled
+@filling
 def _add_clusters(gaps: Gaps, k: Floats, total: Floats, products: Floats, groups: Floats) -> None:
     n_sets, n_k = len(gaps.rate), k.shape[1]
     for at in range(n_sets * n_k):

@@ -21,7 +21,7 @@ from climext._kernels.gaps import (
     for_each_set,
     gaps_between,
 )
-from climext._kernels.jit import Arrays, Floats, Integers, Mask, compiled
+from climext._kernels.jit import Arrays, Floats, Integers, Mask, filling
 from climext._kernels.kgaps import Likelihood
 
 
@@ -102,7 +102,7 @@ def _intervals(gaps: Gaps) -> Floats:
     return theta
 
 
-@compiled
+@filling
 def _fill_intervals(
     times: Integers, start: Integers, stop: Integers, rate: Floats, theta: Floats
 ) -> None:
@@ -140,7 +140,7 @@ def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, Mask]
     return theta, stuck
 
 
-@compiled
+@filling
 def _iterate_each(
     samples: Floats,
     x: Floats,

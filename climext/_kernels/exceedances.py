@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled, filling
 from climext._kernels.sample import (
     Sample,
     Windows,
@@ -235,7 +235,7 @@ def _flag_doubts(found: Exceedances, screened: Screened) -> None:
     status[screened.is_winter & (sampling.window is not None)] |= Fault.WINTER_SPLIT
 
 
-@compiled
+@filling
 def _filter(
     values: Floats,
     candidates: Integers,
@@ -283,7 +283,7 @@ def _above_course(
     return positions, count
 
 
-@compiled
+@filling
 def _weigh(
     year_start: Integers,
     positions: Integers,

@@ -10,7 +10,7 @@ import numpy as np
 
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Floats, Integers, compiled
+from climext._kernels.jit import Arrays, Floats, Integers, compiled, filling
 
 TREATMENTS = ("joined", "within", "censored")
 
@@ -78,7 +78,7 @@ def count_gaps(gaps: Gaps, k: Floats) -> tuple[Integers, Integers]:
     return zero, positive
 
 
-@compiled
+@filling
 def _count(
     times: Integers,
     kinds: Integers,

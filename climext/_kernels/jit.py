@@ -32,18 +32,30 @@ def compiled(function: Function) -> Function:
     contiguous, and loops over them are then not vectorised. Leave array expressions and NumPy's
     functions to the caller: each takes longer to compile than a whole loop does.
     """
-    folder, usual = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder  # read when a function is decorated, and only then
-    try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+    return _cached(function, _OPTIONS)
+
+
+def filling(function: Function) -> Function:
+    """As `compiled`, for a kernel that makes no array, and only fills in those it is given.
+
+    It need not count references, and so compiles a fifth sooner.
+    """
+    return _cached(function, _OPTIONS | _without_reference_counts())
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper of an inner loop. It may not make arrays, and so need not count them."""
     options = _OPTIONS | _without_reference_counts()
     return cast(Function, register_jitable(forceinline=True, **options)(function))
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    folder, usual = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder  # read when a function is decorated, and only then
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 @functools.cache

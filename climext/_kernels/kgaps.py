@@ -24,7 +24,7 @@ from climext._kernels.gaps import (
     count_gaps,
     gaps_between,
 )
-from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
+from climext._kernels.jit import Arrays, Floats, Integers, filling, inlined
 from climext._kernels.pooling import Moments, Total
 
 VARIANCES = ("adjusted", "sandwich", "information")
@@ -189,7 +189,7 @@ def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps:
     return result
 
 
-@compiled
+@filling
 def _fill_errors(
     gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps: bool, result: Floats
 ) -> None:
@@ -235,7 +235,7 @@ def _standard_error(
     return math.sqrt(spread) / information if information > 0 else np.nan, information
 
 
-@compiled
+@filling
 def _fill_sums(gaps: Gaps, k: Floats, result: Floats) -> None:
     times, weights, kinds = gaps.times, gaps.weights, gaps.kinds
     for row, column in np.ndindex(result.shape[1], result.shape[2]):

@@ -16,7 +16,7 @@ from scipy.special import erfc
 from climext._kernels import estimators
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.gaps import WHOLE, Gaps, clusters_and_status, count_gaps, gaps_between
-from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
+from climext._kernels.jit import Arrays, Floats, Integers, compiled, filling, inlined
 from climext._kernels.kgaps import (
     ADJUSTED,
     INFORMATION,
@@ -102,7 +102,7 @@ def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floa
     return found[0], found[1], found[2], n_positive
 
 
-@compiled
+@filling
 def _fill_surfaces(
     times: Integers,
     start: Integers,
@@ -151,7 +151,8 @@ def _power_sums(times: Integers, start: int, stop: int, short: Integers, beyond:
         s1, s2, s3, s4 = s1 + t, s2 + t * t, s3 + t * t * t, s4 + (t * t) * (t * t)
     for run in range(len(beyond)):
         n, t = float(short[run]), float(run)
-        s0, s1, s2, s3, s4 = s0 - n, s1 - n * t, s2 - n * t**2, s3 - n * t**3, s4 - n * t**4
+        s0, s1, s2 = s0 - n, s1 - n * t, s2 - n * (t * t)
+        s3, s4 = s3 - n * (t * t * t), s4 - n * (t * t) * (t * t)
         beyond[run, 0], beyond[run, 1], beyond[run, 2] = s0, s1, s2
         beyond[run, 3], beyond[run, 4] = s3, s4
 
@@ -216,7 +217,7 @@ def _table() -> tuple[Floats, Floats]:
     return np.array([*rows, nodes]), row_of
 
 
-@compiled
+@filling
 def _calibrate(roots: Floats, n_positive: Integers, table: Floats, row_of: Floats) -> None:
     """Turn each √T into its score, in place."""
     largest = len(row_of) - 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled, inlined
+from climext._kernels.jit import Floats, Integers, filling, inlined
 
 MIN_VALUES = 30
 
@@ -70,7 +70,7 @@ def _bulk(series: Floats) -> tuple[float, float]:
     return 0.0, 0.0
 
 
-@compiled
+@filling
 def _deal(series: Floats, lowest: float, highest: float, missing: float, bucket: Integers) -> None:
     scale = missing / (highest - lowest)
     for step in range(len(series)):
@@ -80,7 +80,7 @@ def _deal(series: Floats, lowest: float, highest: float, missing: float, bucket:
         bucket[step] = missing if np.isnan(series[step]) else place
 
 
-@compiled
+@filling
 def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, mad: Floats) -> None:
     entered = left = low = 0
     for today in range(len(start)):
@@ -145,7 +145,7 @@ def _change_zones(window: _Window, bucket: int, value: float, enters: bool) -> N
         if window.state[4 * zone + _FIRST] <= bucket < window.state[4 * zone + _STOP]:
             size = window.state[4 * zone + _SIZE]
             if enters:
-                _insert(window.zones[zone], _LOOK, size + 2 * _LOOK, value)
+                _insert(window.zones[zone], np.int64(_LOOK), size + 2 * _LOOK, value)
             else:
                 _remove(window.zones[zone], size + 2 * _LOOK, value)
             window.state[4 * zone + _SIZE] += 1 if enters else -1
@@ -194,7 +194,7 @@ def _claim(window: _Window, zone: int, first: int, stop: int) -> None:
     window.state[4 * zone + _SIZE] = 0
 
 
-@compiled
+@filling
 def _move(window: _Window, zone: int, rank: int, count: int) -> None:
     first, size = window.state[4 * zone + _FIRST], window.state[4 * zone + _SIZE]
     below, rising = 0, window.zones[zone]

@@ -13,7 +13,7 @@ import numpy as np
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.gaps import Gaps
-from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, filling
 
 _BITS = np.array(list(Fault), np.int32)
 _COUNTS = 6
@@ -166,7 +166,7 @@ def moment_vectors(
     return {"sums": sums}
 
 
-@compiled
+@filling
 def _add_by_year(
     gaps: Gaps, positions: Integers, year_start: Integers, first: Integers, k: Floats, sums: Floats
 ) -> None:

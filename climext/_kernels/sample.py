@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, filling
 from climext._kernels.sorting import sort_with_order
 
 
@@ -63,7 +63,7 @@ def _at_window_ends(table: Integers, first_year: Integers, length: int) -> list[
     return [table.take(year, axis=1, mode="clip") for year in (first_year, first_year + length)]
 
 
-@compiled
+@filling
 def _drop_missing(
     values: Floats, year_edges: Integers, joined: Floats, steps: Integers, year_start: Integers
 ) -> None:

@@ -5,7 +5,7 @@ See "Choosing the threshold and K" and "Many tests".
 
 import numpy as np
 
-from climext._kernels.jit import Arrays, Floats, Integers, compiled
+from climext._kernels.jit import Arrays, Floats, Integers
 
 CRITICAL_VALUE = 3.841458820694124  # the 5 % point of χ²₁
 RULES = ("clusters", "closest", "fukutome")
@@ -16,12 +16,13 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
 
     Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
     """
-    shape = (*statistic.shape[:2], -1)
-    cubes = [np.require(own, float, "CW").reshape(shape) for own in (statistic, theta, n_clusters)]
-    sums = np.zeros((5, len(statistic), cubes[0].shape[2]))
-    _over_windows(cubes[0], cubes[1], cubes[2], sums)
+    cubes = [own.reshape(*statistic.shape[:2], -1) for own in (statistic, theta, n_clusters)]
+    is_tested = ~np.isnan(cubes[0])
+    if not is_tested.all():
+        cubes = [np.where(is_tested, own, 0) for own in cubes]
+    n_tested, worst = np.count_nonzero(is_tested, axis=1), cubes[0].max(axis=1)
     with np.errstate(invalid="ignore"):
-        (mean, mean_theta, clusters), worst = sums[1:4] / sums[0], sums[4]
+        mean, mean_theta, clusters = (own.sum(axis=1, dtype=float) / n_tested for own in cubes)
     closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
     if rule == "closest":
         qualifies, pair = mean <= CRITICAL_VALUE, closest
@@ -37,22 +38,6 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
         "n_clusters": clusters[at],
         "well_specified": qualifies[at],
     }
-
-
-@compiled
-def _over_windows(statistic: Floats, theta: Floats, n_clusters: Floats, sums: Floats) -> None:
-    """Fill in how many windows have a T; their sums of T, θ̂ and clusters; and the largest T."""
-    for cell, window in np.ndindex(statistic.shape[0], statistic.shape[1]):
-        for pair in range(statistic.shape[2]):
-            value = statistic[cell, window, pair]
-            own_theta, clusters = theta[cell, window, pair], n_clusters[cell, window, pair]
-            is_tested = not np.isnan(value)
-            value = value if is_tested else 0.0
-            sums[0, cell, pair] += is_tested
-            sums[1, cell, pair] += value
-            sums[2, cell, pair] += own_theta if is_tested else 0.0
-            sums[3, cell, pair] += clusters if is_tested else 0.0
-            sums[4, cell, pair] = max(sums[4, cell, pair], value) + 0.0  # no masked store
 
 
 def adjust_p_values(p_value: Floats, *, dependent: bool) -> Arrays:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.jit import Floats, Integers, filling
 
 _ALL_BUT_SIGN, _INFINITY = 0x7FFF_FFFF_FFFF_FFFF, 0x7FF0_0000_0000_0000
 
@@ -32,7 +32,7 @@ def mid_ranks(rows: Floats) -> Floats:
     return np.asarray((first + last[:, ::-1]) / 2)
 
 
-@compiled
+@filling
 def _fill_keys(bits: Integers, index_mask: int, keys: Integers) -> int:
     size = 0
     for index in range(len(bits)):
@@ -44,7 +44,7 @@ def _fill_keys(bits: Integers, index_mask: int, keys: Integers) -> int:
     return size
 
 
-@compiled
+@filling
 def _unpack(series: Floats, keys: Integers, index_mask: int, rising: Floats) -> bool:
     """Turn `keys` into indices, with an insertion sort that gives up if it has much to do."""
     budget = 8 * len(keys)

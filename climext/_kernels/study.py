@@ -32,7 +32,8 @@ class Plan:
     q: float
     k: int
     corrected_k: int
-    with_cube: bool = False
+    with_cube: bool
+    with_sums: bool  # for the estimates from all cells together
 
     @property
     def years(self) -> Integers:
@@ -59,7 +60,7 @@ def from_daily_values(
 
 
 def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
-    """Of the `values` in season, which it overwrites. The `sums_…` go to the field's estimates."""
+    """Of the `values` in season, which it overwrites."""
     screened, years, whole = (
         Screened.of(values, plan.record, True),
         plan.years,
@@ -104,10 +105,10 @@ def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
     }
     for prefix, part in of_record.items():
         result |= {f"{prefix}_{name}": _blanked(name, own, is_short) for name, own in part.items()}
-    for name, found in (("smooth", smooth), ("record", record)):
-        sums = corrected.sums(found, k=longer, weight=weight, independent=False)["sums"]
-        result[f"sums_{name}"] = sums.sum(axis=0).squeeze((1, 2) if found is smooth else None)[None]
-    result["sums_overall"] = (weight * of_cells).sum(axis=0, keepdims=True)
+    if plan.with_sums:
+        result["sums_smooth"] = _summed(smooth, longer, weight)[:, :, 0, 0]
+        result["sums_record"] = _summed(record, longer, weight)[:, 0, 0, 0]
+        result["sums_overall"] = (weight * of_cells).sum(axis=0, keepdims=True)
     windows = _over_windows(sliding, each(*plan.run_lengths), plan)
     return windows | result | _change(screened, plan, each(plan.q), k)
 
@@ -118,6 +119,11 @@ def _paper(found: Exceedances, k: Floats) -> Arrays:
 
 def _corrected(found: Exceedances, k: Floats) -> Arrays:
     return corrected.estimate(found, k=k, interval="wilson", level=LEVEL, bootstrap=None)
+
+
+def _summed(found: Exceedances, k: Floats, weight: Floats) -> Floats:
+    sums = corrected.sums(found, k=k, weight=weight, independent=False)["sums"]
+    return np.asarray(sums.sum(axis=0, keepdims=True))
 
 
 def _pick(arrays: Arrays, *names: str) -> Arrays:

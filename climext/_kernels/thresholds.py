@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Flags, Floats, Integers, Mask, compiled, inlined
+from climext._kernels.jit import Flags, Floats, Integers, Mask, compiled, filling, inlined
 from climext._kernels.sample import Sample, Windows, whole_record
 
 
@@ -71,7 +71,7 @@ class Moving:
 Threshold = Quantile | Fixed | Moving
 
 
-@compiled
+@filling
 def _quantiles(
     rising: Floats,
     order: Integers,

@@ -15,7 +15,7 @@ from climext._kernels.confidence import student_quantile
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.gaps import Gaps, clusters_and_status, gaps_between
-from climext._kernels.jit import Arrays, Floats, Integers, compiled, inlined
+from climext._kernels.jit import Arrays, Floats, Integers, filling, inlined
 
 MIN_GAPS = 5  # of each kind
 DRIFT_LEVEL = 0.01  # the p-value under which the rate of exceedance is said to drift
@@ -142,7 +142,7 @@ def _regress_all(
     return slope, influence, n_positive
 
 
-@compiled
+@filling
 def _regress_each(
     gaps: Gaps,
     opened: Floats,

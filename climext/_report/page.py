@@ -28,12 +28,14 @@ class Section:
 
     @property
     def png(self) -> str:
+        from matplotlib import rc_context
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
         assert self.figure is not None
         image = io.BytesIO()
         self.figure.set_dpi(150)
-        FigureCanvasAgg(self.figure).print_png(image)  # savefig would draw it twice
+        with rc_context({"agg.path.chunksize": 500}):  # a long line is quicker in pieces
+            FigureCanvasAgg(self.figure).print_png(image)  # savefig would draw it twice
         return base64.b64encode(image.getvalue()).decode()
 
 
