@@ -13,7 +13,9 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from benchmarks.timing import fastest, machine
+import numpy as np
+
+from benchmarks.timing import in_turns, machine
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "5edf013"
@@ -80,10 +82,12 @@ def _demo(folder: Path, scratch: Path, is_first: bool) -> None:
     subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
 
 
-def _show(name: str, times: dict[str, float]) -> None:
-    then, now = times["then"], times["now"]
-    gain = f"{now / times['on two']:15.2f}" if "on two" in times else ""
-    print(f"{name:42}{then:12.3f}{now:10.3f}{now / then:8.2f}{gain}", flush=True)
+def _show(name: str, times: dict[str, list[float]]) -> None:
+    """Medians over the rounds. A ratio is taken within each, since the machine's speed drifts."""
+    then, now = np.array(times["then"]), np.array(times["now"])
+    seconds = f"{np.median(then):12.3f}{np.median(now):10.3f}"
+    gain = f"{np.median(now / times['on two']):15.2f}" if "on two" in times else ""
+    print(f"{name:42}{seconds}{np.median(now / then):8.2f}{gain}", flush=True)
 
 
 def main(commit: str = RELEASE) -> None:
@@ -94,14 +98,14 @@ def main(commit: str = RELEASE) -> None:
     with _serving(folders["then"]) as then, _serving(ROOT) as now, _serving(ROOT, 2) as on_two:
         sides = {"then": then, "now": now, "on two": on_two}
         for name, (code, rounds) in _CALLS.items():
-            _show(name, fastest({side: partial(sides[side], code) for side in sides}, rounds))
+            _show(name, in_turns({side: partial(sides[side], code) for side in sides}, rounds))
     with tempfile.TemporaryDirectory() as scratch:
-        for name, is_first, rounds in (("with an empty cache", True, 2), ("compiled", False, 6)):
+        for name, is_first, rounds in (("with an empty cache", True, 3), ("compiled", False, 9)):
             runs = {
                 side: partial(_demo, folder, Path(scratch, side), is_first)
                 for side, folder in folders.items()
             }
-            _show(f"demo, {name}", fastest(runs, rounds))
+            _show(f"demo, {name}", in_turns(runs, rounds))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ and needs as much again during the run. It exits with an error if a target is mi
 """
 
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
@@ -60,6 +61,7 @@ def command(files: Path, name: str = "study", version: Path = ROOT) -> tuple[flo
         run = psutil.Popen(
             [sys.executable, "-m", "climext", name, str(files.absolute()), *options],
             cwd=version,
+            env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
             stdout=subprocess.DEVNULL,
         )
         while run.poll() is None:

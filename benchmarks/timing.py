@@ -10,15 +10,19 @@ import xarray as xr
 from scipy.signal import lfilter
 
 
-def fastest(tasks: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """The best time of each task in seconds. They take turns, so that noise hits all alike."""
-    best = dict.fromkeys(tasks, np.inf)
+def in_turns(tasks: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, list[float]]:
+    """The seconds of each task in each round. They take turns, so that noise hits all alike."""
+    seconds: dict[str, list[float]] = {name: [] for name in tasks}
     for _ in range(rounds):
         for name, task in tasks.items():
             start = time.perf_counter()
             task()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return best
+            seconds[name].append(time.perf_counter() - start)
+    return seconds
+
+
+def fastest(tasks: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    return {name: min(own) for name, own in in_turns(tasks, rounds).items()}
 
 
 def temperatures(cells: int, years: int) -> xr.DataArray:

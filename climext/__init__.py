@@ -5,19 +5,27 @@
 `robust`, `kgaps`, `pot` and `gev` to xarray's objects.
 """
 
+import gc as _gc
 from importlib import import_module
 from types import ModuleType
 
-from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
-from climext._analyses.attribution import attribute
-from climext._analyses.comparison import compare
-from climext._analyses.return_levels import return_levels
-from climext._analyses.showing import report, summary
-from climext._analyses.study import study
-from climext._errors import DataWarning, InputError
-from climext._readers import open_covariate, open_dataarray
-from climext._time.hourly import to_daily
-from climext._version import __version__
+# Loading xarray, numba and scipy makes no garbage, and searching for it takes a sixth of the time.
+_was_collecting = _gc.isenabled()
+_gc.disable()
+try:
+    from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
+    from climext._analyses.attribution import attribute
+    from climext._analyses.comparison import compare
+    from climext._analyses.return_levels import return_levels
+    from climext._analyses.showing import report, summary
+    from climext._analyses.study import study
+    from climext._errors import DataWarning, InputError
+    from climext._readers import open_covariate, open_dataarray
+    from climext._time.hourly import to_daily
+    from climext._version import __version__
+finally:
+    if _was_collecting:
+        _gc.enable()
 
 __all__ = [
     "DataWarning",

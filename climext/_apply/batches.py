@@ -88,8 +88,7 @@ def run_block(
     batches = np.array_split(np.flatnonzero(is_own), n_batches)
 
     def analyse(some: Integers) -> Arrays:
-        # One copy, which the kernel may overwrite: a run of rows is a view.
-        picked = rows[some[0] : some[-1] + 1] if np.ptp(some) < len(some) else rows[some]
+        picked = rows[_as_slice(some)]  # so that there is one copy, which the kernel may overwrite
         values = picked if in_order else picked.take(positions, axis=1)
         own = {name: array[some] for name, array in per_cell.items()}
         return job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
@@ -105,11 +104,16 @@ def run_block(
                 for group, part in zip(groups[name][some], parts, strict=False):
                     result[group] += part
             else:
-                result[some] = found[name].reshape(len(some), *result.shape[1:])
+                result[_as_slice(some)] = found[name].reshape(len(some), *result.shape[1:])
     for row in np.unique(stand_in[~is_own]):
         for name in results.keys() - groups.keys():
             results[name][(stand_in == row) & ~is_own] = results[name][row].copy()
     return {name: own.reshape((*shapes[name], *own.shape[1:])) for name, own in results.items()}
+
+
+def _as_slice(rising: Integers) -> slice | Integers:
+    """If they are a run."""
+    return slice(rising[0], rising[-1] + 1) if rising[-1] - rising[0] < len(rising) else rising
 
 
 @functools.cache

@@ -26,7 +26,7 @@ def launch() -> int:
     """`main`, as all that a process does."""
     # The libraries hold a million objects. Searching them for garbage is a fifth of a short run.
     gc.freeze()
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     return main()
 

@@ -73,9 +73,9 @@ def _sort_by_day(
     while bit:
         merged, wanted, apart = 2 * top, 0, bit
         while apart:
-            for row in range(apart, len(table)):
-                if (row - apart) & bit == wanted:
-                    _order(table[row - apart], table[row], in_use[row, 0], in_use[row, 1])
+            for high in range(apart, len(table)):
+                if (high - apart) & bit == wanted:
+                    _order(table[high - apart], table[high], in_use[high, 0], in_use[high, 1])
             merged //= 2
             wanted, apart = bit, merged - bit
         bit //= 2

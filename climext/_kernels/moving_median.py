@@ -8,7 +8,7 @@ the speed alone: any that rise with the value give the same result.
 Unsigned indices spare numba its check for negative ones.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -21,7 +21,8 @@ _SPARE = 20  # values that a new zone holds on either side of its place
 _LOOK = 3  # how far from its place a zone is read. As many infinities stand at either end of it
 _LEAP = 100  # steps at once, from which the zones are made afresh
 _MANY_TIES = 100  # in a bucket, from which a pass for each would be too slow
-_LOW, _MIDDLE, _HIGH = np.arange(3)  # for each of Python's integers, numba would compile anew
+# For each of Python's own integers, numba would compile a helper anew.
+_LOW, _MIDDLE, _HIGH = cast(list[int], np.arange(3))
 _FIRST, _STOP, _BELOW, _SIZE = range(4)  # a zone's buckets, and the values below and in it
 # One addition counts for all zones: each has 16 bits of the sum, and starts in their middle.
 _BITS, _NO_CHANGE = 16, 0x8000_8000_8000
@@ -57,7 +58,7 @@ class Trend(NamedTuple):
         for cell, series in enumerate(values):
             _deal(series, *_bulk(series), n_buckets - 1.0, by_step[0])
             by_bucket, state = np.zeros((4, n_buckets), np.int64), np.zeros(12, np.int64)
-            window = _Window(series, *by_step, *by_bucket, zones, state)
+            window = _Window._make([series, *by_step, *by_bucket, zones, state])
             _follow(window, self.start, self.stop, median[cell], mad[cell])
         return median, mad
 
@@ -145,7 +146,7 @@ def _change_zones(window: _Window, bucket: int, value: float, enters: bool) -> N
         if window.state[4 * zone + _FIRST] <= bucket < window.state[4 * zone + _STOP]:
             size = window.state[4 * zone + _SIZE]
             if enters:
-                _insert(window.zones[zone], np.int64(_LOOK), size + 2 * _LOOK, value)
+                _insert(window.zones[zone], _LOOK, size + 2 * _LOOK, value)
             else:
                 _remove(window.zones[zone], size + 2 * _LOOK, value)
             window.state[4 * zone + _SIZE] += 1 if enters else -1
@@ -171,7 +172,8 @@ def _remove(rising: Floats, size: int, value: float) -> None:
 
 @inlined
 def _value(window: _Window, zone: int, at: int) -> float:
-    return window.zones[zone, np.uint64(at)]
+    value: float = window.zones[zone, np.uint64(at)]
+    return value
 
 
 @inlined
@@ -180,7 +182,7 @@ def _find(window: _Window, zone: int, rank: int, count: int) -> int:
     below, size = window.state[4 * zone + _BELOW], window.state[4 * zone + _SIZE]
     if not _LOOK <= rank - below < size - _LOOK:
         _move(window, zone, rank, count)
-    return rank - window.state[4 * zone + _BELOW] + _LOOK
+    return rank - int(window.state[4 * zone + _BELOW]) + _LOOK
 
 
 @inlined

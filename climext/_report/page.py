@@ -35,7 +35,8 @@ class Section:
         image = io.BytesIO()
         self.figure.set_dpi(150)
         with rc_context({"agg.path.chunksize": 500}):  # a long line is quicker in pieces
-            FigureCanvasAgg(self.figure).print_png(image)  # savefig would draw it twice
+            # savefig would draw it twice.
+            FigureCanvasAgg(self.figure).print_png(image)  # type: ignore[no-untyped-call]
         return base64.b64encode(image.getvalue()).decode()
 
 

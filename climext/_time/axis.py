@@ -188,7 +188,8 @@ def _remembered_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
     """The steps of an analysis ask for the same axis again and again."""
     global _last_axis
     # Of cftime's dates these are the addresses, which stay theirs as long as `stamps` is kept.
-    key = (dim, stamps.dtype, stamps.values.tobytes())
+    raw = stamps.view(np.int64) if isinstance(stamps, pd.DatetimeIndex) else stamps.to_numpy()
+    key = (dim, stamps.dtype, raw.tobytes())
     known, _, axis = _last_axis
     if axis is None or key != known:
         axis = _dated_axis(stamps, dim)

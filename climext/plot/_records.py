@@ -200,7 +200,7 @@ def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
         year, month, day = axis.dates[:, 0]
         first = year + (axis.month_lengths()[: month - 1].sum() / axis.month_lengths().sum())
         return np.asarray(first + (day - 1) / axis.year_length + axis.elapsed_years("A plot"))
-    stamps = ordered.get_index(axis.dim).tz_localize(None).to_numpy()
+    stamps = pd.DatetimeIndex(ordered.get_index(axis.dim)).tz_localize(None).to_numpy()
     year = stamps.astype("M8[Y]")
     length = (year + 1).astype("M8[D]") - year
     return np.asarray(1970 + year.astype(int) + (stamps - year) / length)

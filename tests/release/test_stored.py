@@ -86,3 +86,17 @@ def test_an_unfinished_run_resumes(archive, scheduler, tmp_path, monkeypatch, ca
     assert not (tmp_path / "out" / "climext-unfinished").exists()
     finished = load_saved(tmp_path / "finished")
     assert_keeps(snapshot(load_saved(tmp_path / "out")), snapshot(finished))
+
+
+@pytest.mark.usefixtures("no_images")
+def test_a_staged_store_that_lost_its_values_is_staged_again(scheduler, tmp_path, monkeypatch):
+    for archive in records.recorded("runs/*.tar.xz"):
+        (folder := tmp_path / archive.name).mkdir()
+        records.unpack(archive, folder)
+        if chunks := sorted(folder.glob("out/climext-unfinished/staged/*.zarr/c.*")):
+            break
+    monkeypatch.chdir(folder)
+    chunks[0].write_bytes(b"")
+    command = records.read_json(folder / "about.json")["command"].split()[1:]
+    assert main([*command, "-o", "out", "--scheduler", scheduler]) == 0
+    assert_keeps(snapshot(load_saved(folder / "out")), snapshot(load_saved(folder / "finished")))
