@@ -94,7 +94,7 @@ def test_memory_does_not_grow_with_the_cells():
 
     with dask.config.set(num_workers=1):  # how far the batches of two threads overlap is chance
         peak(1)
-        assert peak(1200) < 1.2 * peak(120)  # both fill several batches
+        assert peak(3000) < 1.2 * peak(300)  # with fewer, the batches are not full
 
 
 @pytest.mark.parametrize(
