@@ -84,7 +84,9 @@ def as_dataset(
         array = array[(*(0 if own in dropped else slice(None) for own in held), ...)]
         held = [own for own in held if own not in dropped]
         order = [own for own in (*cells[:before], *dims, *cells[before:]) if own in held]
-        variables[name] = xr.Variable(order, array.transpose([*map(held.index, order)]))
+        if order != held:  # dask would make tasks even of a transposition that changes nothing
+            array = array.transpose([*map(held.index, order)])
+        variables[name] = xr.Variable(order, array)
     left = {own for variable in variables.values() for own in variable.dims}
     # What differs between pooled series labels none of their sums.
     kept = {name: own for name, own in labels.items() if own is not None and set(own.dims) <= left}
