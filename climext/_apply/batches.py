@@ -125,6 +125,7 @@ def _keep_freed_memory() -> None:
     np.empty(31 * 2**20, np.uint8)
 
 
+_SERIAL = ("sync", "synchronous", "single-threaded")
 _OfBatch = Callable[[Integers], Arrays]
 _is_in_a_batch = ContextVar("is_in_a_batch", default=False)
 
@@ -148,8 +149,8 @@ def _on_all_cores(analyse: _OfBatch, batches: list[Integers]) -> Iterator[Arrays
     """In order, so that sums do not depend on the number of threads."""
     import dask.system
 
-    n_threads = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
-    if n_threads == 1:
+    n_threads = int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+    if n_threads <= 1 or dask.config.get("scheduler", None) in _SERIAL:
         yield from _in_turn(analyse, with_progress(batches))
         return
     with ThreadPoolExecutor(n_threads) as threads:

@@ -40,14 +40,15 @@ class Cycle(NamedTuple):
         table = np.full((len(self.in_use), self.n_days), np.inf)  # which sorts last
         counts = np.zeros((len(values), self.n_days), np.int64)
         center, mad, lowest, lower, highest = np.empty((5, *counts.shape))
-        around = np.empty(self.n_days + self.smooth - 1)
+        days, around = np.arange(self.n_days), np.empty(self.n_days + self.smooth - 1)
         for cell, count in enumerate(counts):
             _sort_by_day(values[cell], self.runs, self.in_use, table, count)
-            _medians(table, count, center[cell], lower[cell], highest[cell])
+            ranks = np.array([0 * count, (count - 1) >> 1, count >> 1, count - 1])
+            lowest[cell], lower[cell], upper, highest[cell] = table.take(ranks * len(days) + days)
+            center[cell] = np.where(count, (lower[cell] + upper) / 2, np.nan)
             _smooth(center[cell], around, True)
             _deviations(table, count, center[cell], mad[cell])
             _smooth(mad[cell], around, False)
-            lowest[cell] = table[0]
         # Where the sea mostly lies at freezing, only smoothing gives it a scale: far too small.
         if (is_at_floor := (lower == lowest) & (counts >= _ENOUGH_YEARS)).any():
             is_small = 2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True)
@@ -87,16 +88,6 @@ def _order(low: Floats, high: Floats, first: int, stop: int) -> None:
         one, other = low[day], high[day]
         # Without the zeros, LLVM would use masked stores, which are slow on some processors.
         low[day], high[day] = min(one, other) + 0.0, max(one, other) + 0.0
-
-
-@filling
-def _medians(
-    table: Floats, count: Integers, median: Floats, lower: Floats, highest: Floats
-) -> None:
-    for day in range(len(count)):
-        size = count[day]
-        lower[day], highest[day] = table[(size - 1) >> 1, day], table[size - 1, day]
-        median[day] = (lower[day] + table[size >> 1, day]) / 2 if size else np.nan
 
 
 @filling

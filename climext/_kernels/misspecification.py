@@ -132,10 +132,10 @@ def _fill_surfaces(
             n_positive[row * n_k + column] = beyond[run, 0] * known
         waiting += n_k
         if waiting >= _TABLE_LENGTH or row == n_sets - 1:
-            done = slice((row + 1) * n_k - waiting, (row + 1) * n_k)
-            theta, se, t = found[0][done], found[1][done], found[2][done]
-            for own in range(waiting):
-                theta[own], se[own], t[own] = _from_sums(table, own, variance)
+            done = np.uint64((row + 1) * n_k - waiting)
+            for own in range(np.uint64(waiting)):
+                at = done + own
+                found[0, at], found[1, at], found[2, at] = _from_sums(table, own, variance)
             waiting = 0
 
 

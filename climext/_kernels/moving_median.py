@@ -83,6 +83,7 @@ def _deal(series: Floats, lowest: float, highest: float, missing: float, bucket:
 
 @filling
 def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, mad: Floats) -> None:
+    lows, middles, highs = window.zones[_LOW], window.zones[_MIDDLE], window.zones[_HIGH]
     entered = left = low = 0
     for today in range(len(start)):
         _advance(window, entered, stop[today], left, start[today])
@@ -93,9 +94,9 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
             continue
         half, is_even = (count - 1) >> 1, not count & 1
         at = _find(window, _MIDDLE, half, count)
-        center = _value(window, _MIDDLE, at)
+        center = _value(middles, at)
         if is_even:
-            center = (center + _value(window, _MIDDLE, at + 1)) / 2
+            center = (center + _value(middles, at + 1)) / 2
 
         # The nearest half + 1 values start at the first that is no farther than the one after them.
         # Four are tried at once, since no processor can predict which way it has moved.
@@ -104,15 +105,15 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
             first, last = _find(window, _LOW, low, count), _find(window, _HIGH, low + half, count)
             moved = -2
             for offset in range(-2, 2):
-                over = _value(window, _HIGH, last + offset + 1) - center
-                moved += over < center - _value(window, _LOW, first + offset)
+                over = _value(highs, last + offset + 1) - center
+                moved += over < center - _value(lows, first + offset)
             moved = max(moved, -low)
             low, first, last = low + moved, first + moved, last + moved
             if abs(moved) < 2:
                 break
-        spread = max(center - _value(window, _LOW, first), _value(window, _HIGH, last) - center)
+        spread = max(center - _value(lows, first), _value(highs, last) - center)
         if is_even:
-            under, over = _value(window, _LOW, first - 1), _value(window, _HIGH, last + 1)
+            under, over = _value(lows, first - 1), _value(highs, last + 1)
             spread = (spread + min(center - under, over - center)) / 2
         median[today], mad[today] = center, spread
 
@@ -146,7 +147,7 @@ def _change_zones(window: _Window, bucket: int, value: float, enters: bool) -> N
         if window.state[4 * zone + _FIRST] <= bucket < window.state[4 * zone + _STOP]:
             size = window.state[4 * zone + _SIZE]
             if enters:
-                _insert(window.zones[zone], _LOOK, size + 2 * _LOOK, value)
+                _insert(window.zones[zone], int(_LOOK), size + 2 * _LOOK, value)
             else:
                 _remove(window.zones[zone], size + 2 * _LOOK, value)
             window.state[4 * zone + _SIZE] += 1 if enters else -1
@@ -171,8 +172,8 @@ def _remove(rising: Floats, size: int, value: float) -> None:
 
 
 @inlined
-def _value(window: _Window, zone: int, at: int) -> float:
-    value: float = window.zones[zone, np.uint64(at)]
+def _value(rising: Floats, at: int) -> float:
+    value: float = rising[np.uint64(at)]
     return value
 
 
@@ -198,9 +199,8 @@ def _claim(window: _Window, zone: int, first: int, stop: int) -> None:
 
 @filling
 def _move(window: _Window, zone: int, rank: int, count: int) -> None:
-    first, size = window.state[4 * zone + _FIRST], window.state[4 * zone + _SIZE]
-    below, rising = 0, window.zones[zone]
-    for bucket in range(first):
+    first, size, below = window.state[4 * zone + _FIRST], window.state[4 * zone + _SIZE], 0
+    for bucket in range(np.uint64(first)):
         below += window.held[bucket]
     if below <= max(rank - _LOOK, 0) and min(rank + _LOOK, count - 1) < below + size:
         return  # the infinities serve
@@ -208,16 +208,21 @@ def _move(window: _Window, zone: int, rank: int, count: int) -> None:
         first, below = first - 1, below - window.held[first - 1]
     while below + window.held[first] <= rank - _SPARE:
         first, below = first + 1, below + window.held[first]
-    stop, size = first, 0
-    for at in range(_LOOK):
-        rising[at] = -np.inf
-    while below + size < min(rank + _SPARE, count):
+    _refill(window, zone, first, min(rank + _SPARE, count) - below)
+    window.state[4 * zone + _BELOW] = below
+
+
+@inlined
+def _refill(window: _Window, zone: int, first: int, wanted: int) -> None:
+    """With the buckets from `first` on, until it holds the `wanted` number of values."""
+    rising, stop, size = window.zones[zone], first, 0
+    while size < wanted:
         step, start = window.newest[stop], _LOOK + size
         for _ in range(window.held[stop]):
             _insert(rising, start, _LOOK + size, window.series[np.uint64(step)])
             step, size = window.earlier[np.uint64(step)], size + 1
         stop += 1
     for at in range(_LOOK):
-        rising[_LOOK + size + at] = np.inf
+        rising[at], rising[_LOOK + size + at] = -np.inf, np.inf
     _claim(window, zone, first, stop)
-    window.state[4 * zone + _BELOW], window.state[4 * zone + _SIZE] = below, size
+    window.state[4 * zone + _SIZE] = size

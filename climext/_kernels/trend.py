@@ -157,25 +157,18 @@ def _regress_each(
     n_sets, n_k = slope.shape
     for row in range(n_sets):
         own, m = slice(gaps.start[row], gaps.stop[row]), gaps.stop[row] - gaps.start[row]
-        times, t, excess = gaps.times[own], work[0, :m], work[1, :m]
-        _centre(opened[own], group[own], t, leverage)
+        times, groups = gaps.times[own], group[own]
+        t, excess, hazard, z = work[0, :m], work[1, :m], work[2, :m], work[3, :m]
+        _centre(opened[own], groups, t, leverage)
         for column in range(n_k):
             run, positive = k[row * len(k) // n_sets, column], 0
             for gap in range(m):
                 excess[gap] = times[gap] - run if times[gap] > run else 0.0
                 positive += times[gap] > run
-            n_positive[row, column], hazard = positive, work[2, :m]
+            n_positive[row, column] = positive
             if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(excess, t, hazard):
-                slope[row, column] = _regress(
-                    excess,
-                    t,
-                    hazard,
-                    run,
-                    work[3, :m],
-                    group[own],
-                    leverage,
-                    influence[row, column],
-                )
+                pulls = influence[row, column]
+                slope[row, column] = _regress(excess, t, hazard, run, z, groups, leverage, pulls)
 
 
 @inlined
@@ -195,15 +188,11 @@ def _centre(opened: Floats, group: Integers, t: Floats, leverage: Floats) -> Non
 def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
     """Poisson regression of the positive gaps on time, with their lengths as the exposure."""
     count = target = growth = 0.0
+    least = greatest = t[0]  # a covariate need not rise
     for gap in range(len(t)):
         count, target = count + (excess[gap] > 0), target + (excess[gap] > 0) * t[gap]
-    earliest = latest = 0  # of a covariate, the least and the greatest
-    for gap in range(len(t)):
-        earliest, latest = (
-            gap if t[gap] < t[earliest] else earliest,
-            gap if t[gap] > t[latest] else latest,
-        )
-    span = t[latest] - t[earliest]
+        least, greatest = min(least, t[gap]), max(greatest, t[gap])
+    span = greatest - least
     for _ in range(100):
         total = first = second = 0.0
         for gap in range(len(t)):
@@ -214,7 +203,7 @@ def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
         if abs(step) * span < 1e-12:
             for gap in range(len(t)):
                 hazard[gap] *= count / total
-            return bool(max(hazard[earliest], hazard[latest]) < 1)
+            return bool(count / total * math.exp(max(growth * least, growth * greatest)) < 1)
         growth += step / max(1.0, abs(step) * span / 2)  # damped far from the solution
     return False
 

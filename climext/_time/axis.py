@@ -39,11 +39,15 @@ class TimeAxis:
     def year_length(self) -> float:
         return _YEAR_LENGTH.get(self.calendar, 365.25)
 
-    def month_lengths(self) -> Floats:
-        """The mean number of steps in each month."""
+    def month_days(self) -> Floats:
+        """On average."""
         days = np.full(12, 30.0) if self.calendar == "360_day" else _MONTH_LENGTHS.astype(float)
         days[1] += self.year_length - days.sum()
-        return np.asarray(days * spacing.DAY / (self.interval or spacing.DAY))
+        return days
+
+    def month_lengths(self) -> Floats:
+        """The mean number of steps in each month."""
+        return np.asarray(self.month_days() * spacing.DAY / (self.interval or spacing.DAY))
 
     def clock(self) -> Clock:
         return Clock(

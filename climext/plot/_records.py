@@ -16,8 +16,9 @@ from climext import _results, robust
 from climext._docstrings import documented
 from climext._errors import InputError
 from climext._kernels.jit import Floats, Integers
-from climext._time.axis import TimeAxis, time_axis
+from climext._time.axis import TimeAxis, date_coordinate, time_axis
 from climext._time.seasons import months_of
+from climext._time.spacing import DAY
 from climext.plot import _canvas, _labels, _picking, _style
 from climext.pot._peaks import stamps_for_table
 
@@ -193,17 +194,19 @@ def events(
 
 
 def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
-    if axis.dates is None:
+    """Decimal years, of cftime's dates to within a day. xarray's own are slow."""
+    stamps = date_coordinate(ordered, axis.dim)
+    if stamps is None or axis.dates is None:
         return axis.step.astype(float)
-    # xarray's decimal_year takes long over each date.
-    if ordered[axis.dim].dtype == object:
-        year, month, day = axis.dates[:, 0]
-        first = year + (axis.month_lengths()[: month - 1].sum() / axis.month_lengths().sum())
-        return np.asarray(first + (day - 1) / axis.year_length + axis.elapsed_years("A plot"))
-    stamps = pd.DatetimeIndex(ordered.get_index(axis.dim)).tz_localize(None).to_numpy()
-    year = stamps.astype("M8[Y]")
-    length = (year + 1).astype("M8[D]") - year
-    return np.asarray(1970 + year.astype(int) + (stamps - year) / length)
+    if isinstance(index := stamps.to_index(), xr.CFTimeIndex):
+        (year, month, day), lengths = axis.dates, np.ceil(axis.month_days())
+        hours = 0 if axis.interval == DAY else index.hour + index.minute / 60
+        days = (np.cumsum(lengths) - lengths)[month - 1] + day - 1 + hours / 24
+        return np.asarray(year + days / lengths.sum())
+    clock = pd.DatetimeIndex(index).tz_localize(None).to_numpy()
+    start = clock.astype("M8[Y]")
+    length = (start + 1).astype("M8[D]") - start
+    return np.asarray(1970 + start.astype(int) + (clock - start) / length)
 
 
 def _in_season(table: xr.Dataset, axis: TimeAxis) -> NDArray[np.bool_]:

@@ -36,6 +36,7 @@ def test_data_in_memory_are_worked_on_side_by_side_and_stay_in_order():
     ("settings", "chunks"),
     [
         ({"num_workers": 1}, None),
+        ({"num_workers": 4, "scheduler": "synchronous"}, None),
         ({"num_workers": 4}, -1),
         ({"num_workers": 4, "scheduler": "synchronous"}, -1),
     ],

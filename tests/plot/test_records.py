@@ -87,3 +87,14 @@ class TestEvents:
         render(ax.figure)
         assert BAD_MARKUP in ax.get_ylabel()
         assert BAD_MARKUP in ax.get_title()
+
+
+@pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian", "360_day", None])
+@pytest.mark.parametrize("dim", ["time", "observation"])
+def test_dates_are_drawn_where_they_are_with_or_without_an_index(calendar, dim, ax):
+    options = {"calendar": calendar, "use_cftime": True} if calendar else {}
+    days = xr.date_range("1899-07-01", periods=2000, **options)
+    da = xr.DataArray(np.random.default_rng(0).normal(size=2000), {"time": (dim, days)}, [dim])
+    x = plot.trend(da, ax=ax)[0].get_xdata()
+    assert_allclose(x, da.time.dt.decimal_year, rtol=0, atol=1 / 365)
+    assert (np.diff(x) > 0).all()
