@@ -6,6 +6,7 @@ Run with `python -m benchmarks.kernels`. It exits with an error if a target is m
 import sys
 
 import bottleneck
+import dask
 import numpy as np
 import xarray as xr
 from scipy.stats import norm
@@ -82,4 +83,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    dask.config.set(num_workers=1)
     sys.exit(main())

@@ -5,6 +5,7 @@ Run with `python -m benchmarks.pot`. It exits with an error if the target is mis
 
 import sys
 
+import dask
 import numpy as np
 import pandas as pd
 from pyextremes import EVA
@@ -58,4 +59,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
+    dask.config.set(num_workers=1)
     sys.exit(main())
