@@ -105,8 +105,7 @@ def study(**given: Any) -> None:
 
     SOURCE is a name from the catalog, a file, a glob, a folder or a Zarr store. Several make a
     network of stations. On a network or a grid the pair is by default --quantile 0.97 --k 4, and a
-    run that
-    was stopped resumes when called again.
+    run that was stopped resumes when called again.
     """
     _run(partial(_daily, STUDY), **given)
 
