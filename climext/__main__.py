@@ -2,7 +2,7 @@
 
 import sys
 
-from climext._cli import launch
+from climext._cli import main
 
 if __name__ == "__main__":
-    sys.exit(launch())
+    sys.exit(main())

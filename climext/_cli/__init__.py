@@ -22,16 +22,16 @@ def program() -> None:
     """Is the model of extremes valid, how do they cluster, and how rare are they today?"""
 
 
-def launch() -> int:
-    """`main`, as all that a process does."""
-    # The libraries hold a million objects. Searching them for garbage is a fifth of a short run.
+def _collect_garbage_seldom() -> None:
+    """The libraries hold a million objects, and searching them takes a fifth of a short run."""
     gc.freeze()
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours alone
+        _collect_garbage_seldom()
     console.tolerate_narrow_encodings()
     try:
         return program.main(arguments, prog_name="climext", standalone_mode=False) or 0
