@@ -282,6 +282,7 @@ def check_size(sizes: dict[str, int], result_bytes: int, exceedances: float) -> 
 def check_fits_in_memory(n_bytes: int) -> None:
     import psutil
 
+    # Small results always fit, and asking the system is slow beside a call on one series.
     if n_bytes > 2**26 and n_bytes > psutil.virtual_memory().total:
         raise InputError(
             f"The result would take {n_bytes / 2**30:,.0f} GiB, more than this machine's memory."

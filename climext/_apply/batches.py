@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from climext._kernels.jit import Arrays, Integers
-from climext._kernels.screening import needs_screening
+from climext._kernels.screening import extent, needs_screening
 from climext._notices import with_progress
 
 
@@ -172,7 +172,7 @@ def _stand_ins(rows: NDArray[Any], constants_agree: bool) -> Integers:
     # Two different values show that a row is neither, without reading the rest.
     doubtful = np.flatnonzero(~((rows[:, 0] < rows[:, -1]) | (rows[:, 0] > rows[:, -1])))
     some = rows if len(doubtful) == len(rows) else rows[doubtful]
-    low, high = np.fmin.reduce(some, axis=1), np.fmax.reduce(some, axis=1)
+    low, high = extent(some)
     is_plain = ~needs_screening(low, high)
     stand_in = np.arange(len(rows))
     for alike in (np.isnan(low), (low == high) & is_plain & constants_agree):
