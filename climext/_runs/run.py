@@ -131,8 +131,8 @@ def _compute(
         sum(size(layout.block_slices(block)) for block in blocks) * cellwise.job.result_bytes()
     )
     _check_disk(folder.path, staging, results)
-    with pool_for(resources, len(blocks)) as pool:
-        pool.check_can_see([*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)])
+    shared = [*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)]
+    with pool_for(resources, len(blocks), shared) as pool:
         area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
         unstaged = None if all_tiles else source
         task = Analyse(

@@ -94,7 +94,7 @@ def _stopped_after(n_tiles, n_blocks, tile_bytes):
     with (
         mock.patch.object(workers.Resources, "tile_bytes", tile_bytes),
         mock.patch.object(workers.Pool, "run", run_here),
-        mock.patch.object(run, "pool_for", lambda resources, _: workers.pool_for(resources, 1)),
+        mock.patch.object(run, "pool_for", lambda resources, *_: workers.pool_for(resources, 1)),
         mock.patch.object(folder.RunFolder, "load", side_effect=KeyboardInterrupt),
     ):
         yield

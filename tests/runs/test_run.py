@@ -15,7 +15,7 @@ from distributed import LocalCluster
 from filelock import FileLock
 
 import climext
-from climext._runs import tasks, workers
+from climext._runs import patience, tasks, workers
 from climext._runs.folder import RunFolder
 from tests.support.checks import assert_same_study
 from tests.support.prose import assert_says
@@ -51,7 +51,7 @@ def in_process(monkeypatch):
 
     monkeypatch.setattr(workers.Pool, "run", run)
     monkeypatch.setattr(
-        "climext._runs.run.pool_for", lambda resources, _: workers.pool_for(resources, 1)
+        "climext._runs.run.pool_for", lambda resources, *_: workers.pool_for(resources, 1)
     )
     return log
 
@@ -181,7 +181,7 @@ def test_input_is_known_by_its_content_and_not_its_place(run, in_process, grid, 
 
 
 def test_a_cluster_that_has_paused_ends_the_run(study, monkeypatch):
-    monkeypatch.setitem(workers.PATIENCE, "paused", 0)
+    monkeypatch.setitem(patience.PATIENCE, "paused", 0)
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=1, processes=False, memory_limit="50MB", silence_logs=50, **options

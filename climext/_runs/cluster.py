@@ -1,0 +1,107 @@
+"""The workers of a dask cluster that the user has started."""
+
+import itertools
+import queue
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker
+from distributed.comm.core import CommClosedError
+
+from climext._errors import InputError
+from climext._runs.layout import Index
+from climext._runs.patience import BUSY, Result, keep_dying, patiently
+from climext._version import __version__
+
+
+@dataclass(frozen=True)
+class Cluster:
+    client: Any
+
+    def run(
+        self, task: Callable[[Index], Result], indices: Sequence[Index]
+    ) -> Iterator[tuple[Index, Result]]:
+        """Few tasks are out at a time, so that results cannot pile up."""
+        waiting = iter(indices)
+        running: set[Any] = set()
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def finishing(seconds: float) -> Any:
+            with suppress(queue.Empty):
+                return finished.get(timeout=seconds)
+
+        try:
+            shared = self.client.submit(_same, task, pure=False)  # sent to each worker once
+            while True:
+                room = 2 * max(sum(self.client.nthreads().values()), 1) - len(running)
+                for index in itertools.islice(waiting, max(room, 0)):
+                    running.add(future := self.client.submit(_keyed, shared, index, pure=False))
+                    future.add_done_callback(finished.put)
+                if not running:
+                    return
+                running.remove(future := patiently(finishing, self._stall))
+                yield future.result()
+        except KilledWorker:
+            raise keep_dying() from None
+        except (CancelledError, CommClosedError):
+            raise InputError(
+                "The cluster's scheduler has gone. Run this again: finished blocks are kept."
+            ) from None
+
+    def _stall(self) -> str | None:
+        workers = self.client.scheduler_info(n_workers=-1).get("workers", {}).values()
+        running = [worker for worker in workers if worker["status"] == "running"]
+        if not running:
+            return "paused" if workers else "absent"
+        return None if any(own["metrics"]["cpu"] > BUSY for own in running) else "idle"
+
+
+@contextmanager
+def connected(address: str, paths: Sequence[Path]) -> Iterator[Cluster]:
+    """Once it has workers, with this version of climext, that see the `paths`."""
+    client: Any
+    try:
+        client = Client(address, set_as_default=False, timeout=10)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address} ({str(error).splitlines()[0]}). Give the "
+            "address that it printed, such as tcp://node1:8786."
+        ) from None
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for workers at {address}", file=sys.stderr, flush=True)
+            client.wait_for_workers(1)
+        _check_versions(client)
+        if missing := next(filter(None, client.run(_missing, paths).values()), None):
+            raise InputError(
+                f"The cluster's workers cannot see {missing}. Keep the input and -o on a file "
+                "system that they share."
+            )
+        yield Cluster(client)
+
+
+def _check_versions(client: Any) -> None:
+    workers = client.get_versions(packages=["climext"])["workers"].values()
+    found = {worker["packages"]["climext"] or "missing" for worker in workers}
+    if other := found - {__version__}:
+        raise InputError(
+            f"On the cluster's workers, climext is {' or '.join(sorted(other))}. "
+            f"Install {__version__} there, as here."
+        )
+
+
+def _same(task: Any) -> Any:
+    return task
+
+
+def _keyed(task: Callable[[Index], Result], index: Index) -> tuple[Index, Result]:
+    return index, task(index)
+
+
+def _missing(paths: Sequence[Path]) -> Path | None:
+    return next((path for path in paths if not path.exists()), None)
