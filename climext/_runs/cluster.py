@@ -64,9 +64,8 @@ class Cluster:
 @contextmanager
 def connected(address: str, paths: Sequence[Path]) -> Iterator[Cluster]:
     """Once it has workers, with this version of climext, that see the `paths`."""
-    client: Any
     try:
-        client = Client(address, set_as_default=False, timeout=10)  # type: ignore[no-untyped-call]
+        client = Client(address, set_as_default=False, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No dask scheduler answers at {address} ({str(error).splitlines()[0]}). Give the "

@@ -4,6 +4,7 @@ import hashlib
 import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -77,8 +78,9 @@ def run_in_blocks(
             raise InputError(
                 f"The input changed during the run. Delete {folder.path}, and run this again."
             )
-        folder.discard("staged")
-        yield cellwise.label(_stored(cellwise, layout, folder))
+        with ThreadPoolExecutor(1) as beside:  # this frees the disk faster than results fill it
+            beside.submit(folder.discard, "staged")
+            yield cellwise.label(_stored(cellwise, layout, folder))
         folder.discard()
 
 
@@ -184,7 +186,7 @@ def _check_apart(files: Sequence[Path], folder: Path) -> None:
 def _check_disk(path: Path, staging: int, results: int) -> None:
     from dask.utils import format_bytes
 
-    # The staged copy is gone before the blocks are joined into the final file.
+    # The staged copy goes as the blocks are joined into the final file.
     needed, free = round(1.05 * (results + max(staging, results))), shutil.disk_usage(path).free
     if needed > free:
         raise InputError(

@@ -1,12 +1,12 @@
 """What a worker does: stage a tile, or analyse a block. Either may safely be done twice."""
 
 import uuid
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from climext._apply.batches import Job, run_block
@@ -15,14 +15,14 @@ from climext._kernels.jit import Arrays, Floats, Integers
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, Slices, size
 
-_CHECKSUM_BYTES = 4
+_CHECKSUM_BYTES = 8
 
 
 @dataclass(frozen=True)
 class Stage:
     """Copy a tile to a file, so that the input is read only once.
 
-    For each block in turn, the file has its values, time first, and their CRC-32.
+    For each block in turn, the file has its values, time first, and their checksum.
     """
 
     source: Any  # a dask array, time last
@@ -43,7 +43,7 @@ class Stage:
 
 
 def _checksum(piece: NDArray[Any]) -> bytes:
-    return zlib.crc32(piece.data).to_bytes(_CHECKSUM_BYTES, "little")
+    return xxhash.xxh3_64_digest(piece.data)
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def _read(source: Any, slices: Slices, time_first: bool = False) -> NDArray[Any]
     try:
         part = np.moveaxis(source[slices], -1, 0) if time_first else source[slices]
         if part.npartitions == 1:  # an array's own compute would copy it
-            part = part.to_delayed().item()
+            part = part.to_delayed(optimize_graph=False).item()  # it would go through every file's
         return np.asarray(part.compute(scheduler="synchronous"))
     except (OSError, RuntimeError) as error:
         raise InputError(
