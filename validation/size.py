@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from climext._kernels import misspecification
+from climext._kernels import misspecification, tallies
 from climext._kernels.gaps import joined_gaps
 from validation._experiment import PROCESSES, SEED, Estimate, Table, percent, replicate, show
 
@@ -28,7 +28,9 @@ def limit_statistics(
     count = n_positive + 1 + n_zero
     positions = steps.cumsum(axis=1)[np.arange(steps.shape[1]) < count[:, None]]
     gaps = joined_gaps(positions, count, count / (waits.sum(axis=1) + n_zero), np.empty(0))
-    return misspecification.surfaces(gaps, np.ones((1, 1)), 0)[2]
+    start, stop, rate = (own.reshape(1, -1, 1) for own in (gaps.start, gaps.stop, gaps.rate))
+    tallied = tallies.of_times(gaps.times, start, stop, 1)
+    return misspecification.surfaces(tallied, rate, np.ones((1, 1)), 0).statistic.ravel()
 
 
 def limit_model(replications: int = 100_000) -> Table:

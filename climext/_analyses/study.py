@@ -36,7 +36,7 @@ ADDED_TO_CHOSEN_K = 6
 
 _CORRECTED = Estimation("corrected")
 _SUMS = ["sums_smooth", "sums_record", "sums_overall"]
-_BATCH_VALUES = 2**19
+_BATCH_VALUES = 2**20
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from climext._kernels.jit import Arrays, Integers
+from climext._kernels.jit import Arrays, Floats, Integers
 from climext._kernels.screening import extent, needs_screening
 from climext._notices import with_progress
 
@@ -91,7 +91,7 @@ def run_block(
         picked = rows[_as_slice(some)]  # so that there is one copy, which the kernel may overwrite
         values = picked if in_order else picked.take(positions, axis=1)
         own = {name: array[some] for name, array in per_cell.items()}
-        return job.kernel(np.array(values, np.float64, order="C"), **own, **shared)
+        return job.kernel(_as_floats(values), **own, **shared)
 
     _keep_freed_memory()
     spread = (
@@ -109,6 +109,15 @@ def run_block(
         for name in results.keys() - groups.keys():
             results[name][(stand_in == row) & ~is_own] = results[name][row].copy()
     return {name: own.reshape((*shapes[name], *own.shape[1:])) for name, own in results.items()}
+
+
+def _as_floats(rows: NDArray[Any]) -> Floats:
+    """A copy. Where time comes first in memory, it is made in pieces that stay in the cache."""
+    is_time_first = abs(rows.strides[0]) < abs(rows.strides[1]) and len(rows) > 1
+    copy, piece = np.empty(rows.shape), 256 if is_time_first else rows.shape[1]
+    for first in range(0, rows.shape[1], piece):
+        copy[:, first : first + piece] = rows[:, first : first + piece]
+    return copy
 
 
 def _as_slice(rising: Integers) -> slice | Integers:

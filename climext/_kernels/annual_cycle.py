@@ -14,6 +14,7 @@ from climext._kernels.jit import Floats, Integers, filling, inlined
 MAD_OF_NORMAL = NormalDist().inv_cdf(0.75)
 
 _ENOUGH_YEARS = 10  # for half of a day's values to be equal by more than chance
+_AT_ONCE = 16  # columns. Rows are ordered in multiples of it, since a remainder is slow
 _FAR = 5 / MAD_OF_NORMAL
 
 
@@ -32,27 +33,26 @@ class Cycle(NamedTuple):
         first = np.flatnonzero(np.append(True, (np.diff(day) != 1) | (np.diff(row) != 0)))
         runs = np.stack([first, np.diff(first, append=len(day)), day[first], row[first]], axis=1)
         is_used = np.arange(depth.max())[:, None] < depth
-        ends = [is_used.argmax(axis=1), len(depth) - is_used[:, ::-1].argmax(axis=1)]
+        first, stop = is_used.argmax(axis=1), len(depth) - is_used[:, ::-1].argmax(axis=1)
+        ends = [first - first % _AT_ONCE, stop + -stop % _AT_ONCE]
         return cls(runs, np.stack(ends, axis=1), n_days, smooth)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         """The smoothed median of each calendar day, and the smoothed, unscaled MAD about it."""
-        table = np.full((len(self.in_use), self.n_days), np.inf)  # which sorts last
+        width = self.n_days + -self.n_days % _AT_ONCE
+        table = np.full((len(self.in_use), width), np.inf)  # which sorts last
         counts = np.zeros((len(values), self.n_days), np.int64)
-        center, mad, lowest, lower, highest = np.empty((5, *counts.shape))
-        days, around = np.arange(self.n_days), np.empty(self.n_days + self.smooth - 1)
+        center, mad, top_over_floor = np.empty((3, *counts.shape))
+        around = np.empty(self.n_days + self.smooth - 1)
         for cell, count in enumerate(counts):
             _sort_by_day(values[cell], self.runs, self.in_use, table, count)
-            ranks = np.array([0 * count, (count - 1) >> 1, count >> 1, count - 1])
-            lowest[cell], lower[cell], upper, highest[cell] = table.take(ranks * len(days) + days)
-            center[cell] = np.where(count, (lower[cell] + upper) / 2, np.nan)
+            _medians(table, count, center[cell], top_over_floor[cell])
             _smooth(center[cell], around, True)
             _deviations(table, count, center[cell], mad[cell])
             _smooth(mad[cell], around, False)
         # Where the sea mostly lies at freezing, only smoothing gives it a scale: far too small.
-        if (is_at_floor := (lower == lowest) & (counts >= _ENOUGH_YEARS)).any():
-            is_small = 2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True)
-            mad[is_at_floor & is_small & (highest - center > _FAR * mad)] = 0
+        if (is_far := top_over_floor - center > _FAR * mad).any():
+            mad[is_far & (2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True))] = 0
         return center, mad
 
 
@@ -88,6 +88,17 @@ def _order(low: Floats, high: Floats, first: int, stop: int) -> None:
         one, other = low[day], high[day]
         # Without the zeros, LLVM would use masked stores, which are slow on some processors.
         low[day], high[day] = min(one, other) + 0.0, max(one, other) + 0.0
+
+
+@filling
+def _medians(table: Floats, count: Integers, center: Floats, top_over_floor: Floats) -> None:
+    """Of each sorted column; and its highest value, if half of it lies at its lowest."""
+    for day in range(len(count)):
+        size = count[day]
+        lower = table[(size - 1) >> 1, day]
+        center[day] = (lower + table[size >> 1, day]) / 2 if size else np.nan
+        is_at_floor = size >= _ENOUGH_YEARS and lower == table[0, day]
+        top_over_floor[day] = table[size - 1, day] if is_at_floor else np.nan
 
 
 @filling

@@ -35,14 +35,13 @@ def estimate(
     return result | clusters_and_status(found, k, count_gaps(gaps, k)[0], result["theta"])
 
 
-def sums(found: Exceedances, *, k: Floats, weight: Floats, independent: bool) -> Arrays:
+def sums(
+    found: Exceedances, *, k: Floats, weight: Floats, independent: bool, added_up: bool = False
+) -> Arrays:
     """What each series adds to a pool. Its times are multiplied by its rate."""
     gaps = gaps_between(found)
-    by_year, n_zero = pooling.sums_by_year(found, gaps, k), count_gaps(gaps, k)[0]
-    rate = pooling.usual_rate(found)[..., None, None]
-    for column in (2, 3):  # one at a time, since NumPy is slow over a short last axis
-        by_year[..., column] *= rate
-    return pooling.moment_vectors(found, k, weight, by_year, n_zero, independent)
+    by_year = pooling.sums_by_year(found, gaps, k, weight, pooling.usual_rate(found), added_up)
+    return pooling.moment_vectors(found, k, weight, by_year, count_gaps(gaps, k)[0], independent)
 
 
 def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
@@ -108,10 +107,10 @@ def _add_clusters(gaps: Gaps, k: Floats, total: Floats, products: Floats, groups
         run, m, time = k[row * len(k) // n_sets, at % n_k], 0.0, 0.0
         if np.isnan(gaps.rate[row] + run):
             continue
-        for gap in range(gaps.start[row], gaps.stop[row]):
+        for gap in range(np.uint64(gaps.start[row]), np.uint64(gaps.stop[row])):
             w, own = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
             m, time = m + w, time + w * own
-            if own > run or gap == gaps.stop[row] - 1:
+            if own > run or gap == np.uint64(gaps.stop[row] - 1):
                 long = w * (own > run)
                 cluster = (m, long, time, long * (own - run))
                 for i in range(4):

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from climext._kernels import tallies
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, Mask, compiled, filling
 from climext._kernels.sample import (
@@ -105,6 +106,7 @@ class Exceedances:
     threshold: Floats  # of the upper tail, whichever was asked for
     status: Flags
     course: Floats | None  # of a threshold that moves
+    tallies: Floats | None  # in place of the `positions`
 
     def cells(self) -> Integers:
         """The cell of each exceedance."""
@@ -112,7 +114,7 @@ class Exceedances:
 
     def columns(self) -> Integers:
         """Where in the block each exceedance stands."""
-        return np.asarray(self.sample.steps[self.cells(), self.positions])
+        return self.sample.steps.take(self.cells() * self.sample.steps.shape[1] + self.positions)
 
     def values(self) -> Floats:
         """Of the upper tail."""
@@ -144,6 +146,7 @@ def analyse(
     sampling: Sampling,
     levels: Floats,
     years: Integers,
+    tallies_serve: bool = False,
     **arguments: Any,
 ) -> Arrays:
     """Run `model` on the exceedances of a block, and add what every result says of them."""
@@ -151,31 +154,46 @@ def analyse(
     if isinstance(kind, Moving) and np.isnan(levels).any():
         values[np.isnan(levels)[:, kind.column]] = np.nan
     is_local = sampling.window is not None and isinstance(kind, Quantile) and kind.within_windows
-    found = find(Screened.of(values, sampling, with_order=is_local), sampling, levels, years)
+    k = arguments["k"] if tallies_serve and sampling.window is not None else None
+    screened = Screened.of(values, sampling, with_order=is_local or k is not None)
+    found = find(screened, sampling, levels, years, k)
     shared: Arrays = {"threshold": sampling.sign * found.threshold, "n_exceedances": found.count}
     return shared | model(found, **arguments)
 
 
-def find(screened: Screened, sampling: Sampling, levels: Floats, years: Integers) -> Exceedances:
-    """The x > u, at `levels` (cells, n) in the windows of `years`."""
+def find(
+    screened: Screened,
+    sampling: Sampling,
+    levels: Floats,
+    years: Integers,
+    tallied_at: Floats | None = None,
+) -> Exceedances:
+    """The x > u, at `levels` (cells, n) in the windows of `years`.
+
+    A model that needs only the tallies of unweighted gaps passes its run lengths as `tallied_at`.
+    It may then get those, and no positions.
+    """
     sample, faults = screened.sample, screened.faults
     windows, is_sparse = in_windows(sample, sampling, years)
     placed, doubts = sampling.threshold.place(sample, windows, levels, sampling.sign)
     shape = (*is_sparse.shape, placed.shape[-1])
     threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
     threshold[faults & Fault.CONSTANT != 0] = np.nan
+    course, tallied, is_unset = None, None, np.isnan(levels)[:, None]
+    longest = None if tallied_at is None else tallies.longest_tallied(tallied_at, len(sampling.year))
     if isinstance(moving := sampling.threshold, Moving):
         course, is_unset = moving.course(levels, sampling.sign), np.isnan(placed)
         positions, count = _above_course(sample, windows, course, moving.column, threshold)
+    elif longest is not None and tallies.can_sweep(sample, windows):
+        positions = np.empty(0, np.int32)
+        tallied, count = tallies.sweep(sample, windows, threshold, longest)
     else:
-        course, is_unset = None, np.isnan(levels)[:, None]
         positions, count = _above(sample, windows, threshold)
     rate, weights = _rate_and_weights(sample, windows, sampling, years, positions, count)
     rate[(count < MIN_EXCEEDANCES) | is_sparse[..., None]] = np.nan
 
-    found = Exceedances(
-        sampling, sample, windows, years, positions, weights, count, rate, threshold, status, course
-    )
+    sets = (positions, weights, count, rate, threshold, status)
+    found = Exceedances(sampling, sample, windows, years, *sets, course, tallied)
     _flag_doubts(found, screened)
     # Where there is nothing to analyse, that one cause is the whole story.
     status[is_sparse] = Fault.SPARSE_WINDOW

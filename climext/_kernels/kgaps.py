@@ -90,9 +90,9 @@ def sums(
 ) -> Arrays:
     """What each series adds to a pool: m, n₁, Σc, and what ψ takes off for c and for its own p."""
     gaps = gaps_between(found)
-    by_year = pooling.sums_by_year(found, gaps, k)
-    m, _, time, wait = np.moveaxis(by_year, -1, 0)
-    c = loss = np.nan_to_num(found.rate)[..., None, None] * wait
+    by_year = pooling.sums_by_year(found, gaps, k, weight, np.nan_to_num(found.rate))
+    m, _, time, c = np.moveaxis(by_year, -1, 0)
+    loss = c
     if variance == "adjusted":
         share_of_time, share_of_gaps = (
             own / np.maximum(own.sum(axis=-1, keepdims=True), 1e-300) for own in (time, m)
@@ -159,15 +159,15 @@ def terms_of_gap(
 
     `d_gaps` gives those of the D-gaps likelihood, with D = K, whose long times are not shortened.
     """
-    c = p * (time if d_gaps else time - k)
+    c, a, z = p * (time if d_gaps else time - k), 1 / theta, 1 / (1 - theta)
     if time > k and kind == WHOLE:
-        return c, 2 / theta - c, 2 / theta**2, 4 * (c - 1 / theta) / theta**2
+        return c, 2 * a - c, 2 * a**2, 4 * (c - a) * a**2
     if time > k and kind == CENSORED:
-        return c, 1 / theta - c, 1 / theta**2, 2 * c / theta**2
+        return c, a - c, a**2, 2 * c * a**2
     if kind == WHOLE and d_gaps:
         return _terms_of_short_time(p * k, theta)
     if kind == WHOLE:
-        return 0.0, -1 / (1 - theta), (1 / (1 - theta)) ** 2, 0.0
+        return 0.0, -z, z**2, 0.0
     return 0.0, 0.0, 0.0, 0.0
 
 
@@ -230,7 +230,7 @@ def _standard_error(
         w, kind = weights[gap] if len(weights) else 1.0, kinds[gap] if len(kinds) else WHOLE
         _, score, own, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
         if variance == ADJUSTED and kind != CENSORED:
-            score += sum_c * (times[gap] / total - 1 / number)
+            score += times[gap] * (sum_c / total) - sum_c / number
         spread += w**2 * (own if variance == INFORMATION else score**2)
     return math.sqrt(spread) / information if information > 0 else np.nan, information
 

@@ -3,17 +3,18 @@
     T = (Σd)² / Σ(d − ℓ′ Σd′ / Σi)²,   d = ℓ′² − i, at θ̂
 
 See "The test". `statistic` computes it as written. `surfaces` gives the same for joined gaps from
-their power sums, for every K at once, which is what makes a sliding test fast.
+their tallies, for every K at once, which is what makes a sliding test fast.
 """
 
 import functools
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfc
 
-from climext._kernels import estimators
+from climext._kernels import estimators, tallies
 from climext._kernels.exceedances import Exceedances
 from climext._kernels.gaps import WHOLE, Gaps, clusters_and_status, count_gaps, gaps_between
 from climext._kernels.jit import Arrays, Floats, Integers, compiled, filling, inlined
@@ -26,34 +27,61 @@ from climext._kernels.kgaps import (
     terms_of_gap,
     theta_hat,
 )
+from climext._kernels.selection import choose_pair
+from climext._kernels.tallies import POWERS
 
 MODELS = ("kgaps", "dgaps")
 NULLS = ("chi2", "simulated")
 
-_TABLE_LENGTH = 256
 _NODES_PER_UNIT, _LARGEST_ROOT = 50, 8
 _FEWEST = 10  # positive gaps: with fewer the limit model is no guide, and χ² is the safer one
 
 
-def information_test(
-    found: Exceedances, *, k: Floats, treatment: str, variance: str, null: str | None, d_gaps: bool
-) -> Arrays:
-    """Without a `null` there are no p-values."""
-    gaps, which = gaps_between(found, treatment), VARIANCES.index(variance)
-    if treatment == "joined" and not d_gaps:
-        theta, se, t, n_positive = surfaces(gaps, k, which)
-        n_zero = np.repeat(gaps.stop - gaps.start, k.shape[1]) - n_positive
-    else:
+class Tests(NamedTuple):
+    """Each on (cells, windows, levels, K), in any order in memory."""
+
+    theta: Floats
+    se: Floats
+    statistic: Floats
+    n_zero: Integers  # of the whole gaps
+    n_positive: Integers
+
+    @classmethod
+    def of(
+        cls, found: Exceedances, k: Floats, treatment: str, variance: str, d_gaps: bool
+    ) -> "Tests":
+        which = VARIANCES.index(variance)
+        if treatment == "joined" and not d_gaps and (tallied := _tallies(found, k)) is not None:
+            return surfaces(tallied, found.rate, k, which)
+        gaps = gaps_between(found, treatment)
         theta = (estimators.d_gaps if d_gaps else k_gaps)(gaps, k)
-        se, t = (
-            standard_errors(gaps, k, theta, which, d_gaps)[0],
-            _statistics(gaps, k, theta, d_gaps),
-        )
-        n_zero, n_positive = count_gaps(gaps, k)
-    result = {"theta": theta, "se": se, "statistic": t}
-    if null:
-        result["p_value"] = p_values(t.ravel(), n_positive.ravel(), null)
-    return result | clusters_and_status(found, k, n_zero, theta)
+        se = standard_errors(gaps, k, theta, which, d_gaps)[0]
+        parts = (theta, se, _statistics(gaps, k, theta, d_gaps), *count_gaps(gaps, k))
+        return cls._make(own.reshape(*found.count.shape, -1) for own in parts)
+
+    def reported(self, found: Exceedances, k: Floats, null: str) -> Arrays:
+        theta, se, t, n_zero, n_positive = map(np.ascontiguousarray, self)
+        p_value = p_values(t.ravel(), n_positive.ravel(), null).reshape(t.shape)
+        result = {"theta": theta, "se": se, "statistic": t, "p_value": p_value}
+        return result | clusters_and_status(found, k, n_zero, theta)
+
+    def choice(self) -> Arrays:
+        """By the usual rule, for joined gaps. Each positive one ends a cluster."""
+        return choose_pair(self.statistic, self.theta, self.n_positive + 1, rule="clusters")
+
+
+def information_test(
+    found: Exceedances, *, k: Floats, treatment: str, variance: str, null: str, d_gaps: bool
+) -> Arrays:
+    return Tests.of(found, k, treatment, variance, d_gaps).reported(found, k, null)
+
+
+def _tallies(found: Exceedances, k: Floats) -> Floats | None:
+    longest = tallies.longest_tallied(k, found.sample.values.shape[1])
+    if found.tallies is not None or longest is None:
+        return found.tallies
+    gaps, shape = gaps_between(found), found.count.shape
+    return tallies.of_times(gaps.times, gaps.start.reshape(shape), gaps.stop.reshape(shape), longest)
 
 
 @inlined
@@ -84,84 +112,75 @@ def _statistics(gaps: Gaps, k: Floats, theta: Floats, d_gaps: bool) -> Floats:
     return result
 
 
-def surfaces(gaps: Gaps, k: Floats, variance: int) -> tuple[Floats, Floats, Floats, Integers]:
-    """θ̂, its standard error, T and the number of positive gaps, for each set and each K in turn.
-
-    One pass takes the power sums of a set's times. Every K then follows by taking out the times
-    up to K and shifting the sums.
-    """
-    found = np.empty((3, len(gaps.rate) * k.shape[1]))
-    n_positive = np.empty(found.shape[1], np.int32)
-    longest = int(np.fmax.reduce(k, axis=None, initial=0))
-    if longest > _TABLE_LENGTH:  # a huge K must not cost more than the longest time does
-        longest = min(longest, int(gaps.times.max(initial=0)))
-    short, beyond = np.empty(longest + 2, np.int64), np.empty((longest + 1, 5))
-    table = np.empty((10, _TABLE_LENGTH + k.shape[1]))
-    sets = (gaps.times, gaps.start, gaps.stop, gaps.rate)
-    _fill_surfaces(*sets, k, variance, short, beyond, table, found, n_positive)
-    return found[0], found[1], found[2], n_positive
+def surfaces(tallied: Floats, rate: Floats, k: Floats, variance: int) -> Tests:
+    """`rate` is on (cells, windows, levels)."""
+    shape = (len(k), k.shape[1], tallied.shape[2])
+    found, counts = np.empty((3, *shape)), np.empty((2, *shape), np.int32)
+    table = np.empty((9, shape[2]))
+    _fill_surfaces(tallied, tallies.by_level(rate), k, variance, table, found, counts)
+    by_window = (*shape[:2], -1, rate.shape[1])
+    return Tests._make(own.reshape(by_window).transpose(0, 3, 2, 1) for own in (*found, *counts))
 
 
 @filling
 def _fill_surfaces(
-    times: Integers,
-    start: Integers,
-    stop: Integers,
+    tallied: Floats,
     rate: Floats,
     k: Floats,
     variance: int,
-    short: Integers,
-    beyond: Floats,
     table: Floats,
     found: Floats,
-    n_positive: Integers,
+    counts: Integers,
 ) -> None:
-    """The sums wait in the `table`, so that the formulas run over many at once, as vectors."""
-    n_sets, n_k, waiting = len(rate), k.shape[1], 0
-    for row in range(n_sets):
-        _power_sums(times, start[row], stop[row], short, beyond)
-        cell = row * len(k) // n_sets
-        for column in range(n_k):
-            known = not np.isnan(k[cell, column])
-            run = np.uint64(min(k[cell, column], len(beyond) - 1) if known else 0)
-            at = np.uint64(waiting + column)
-            for power in range(5):
-                table[power, at] = beyond[run, power]
-            table[5, at], table[6, at], table[7, at] = beyond[0, 0], beyond[0, 1], beyond[0, 2]
-            table[8, at], table[9, at] = run, rate[row] if known else np.nan
-            n_positive[row * n_k + column] = beyond[run, 0] * known
-        waiting += n_k
-        if waiting >= _TABLE_LENGTH or row == n_sets - 1:
-            done = np.uint64((row + 1) * n_k - waiting)
-            for own in range(np.uint64(waiting)):
-                at = done + own
-                found[0, at], found[1, at], found[2, at] = _from_sums(table, own, variance)
-            waiting = 0
+    """The first five rows of the `table` are the sums of T⁰ to T⁴ over the times T > K.
+
+    K rises step by step, and the formulas run over all sets at once, as vectors.
+    """
+    longest, n_sets = tallied.shape[1] - POWERS - 1, tallied.shape[2]
+    for cell in range(len(tallied)):
+        tally = tallied[cell]
+        for power in range(POWERS + 1):
+            for at in range(n_sets):
+                table[power, at] = tally[power - 1, at]  # the number of times is the last row
+        for run in range(1, longest + 1):
+            _count_in(table, tally[POWERS - 1 + run], run, 1.0)
+        for at in range(n_sets):
+            table[5, at], table[6, at], table[7, at] = table[0, at], table[1, at], table[2, at]
+            table[8, at] = rate[cell, at]
+        for run in range(longest + 1):
+            if run:
+                _count_in(table, tally[POWERS - 1 + run], run, -1.0)
+            for column in range(k.shape[1]):
+                own = k[cell, column]
+                if own == run or (run == 0 and np.isnan(own)):
+                    _evaluate(table, own, variance, found, counts, cell, column)
 
 
 @inlined
-def _power_sums(times: Integers, start: int, stop: int, short: Integers, beyond: Floats) -> None:
-    """Fill `beyond[K, j]` with the sum of T^j over the times T > K."""
-    for run in range(len(short)):
-        short[run] = 0
-    s0, s1, s2, s3, s4 = float(stop - start), 0.0, 0.0, 0.0, 0.0
-    for gap in range(start, stop):
-        t = float(times[np.uint64(gap)])
-        short[np.uint64(min(times[np.uint64(gap)], len(beyond)))] += 1
-        s1, s2, s3, s4 = s1 + t, s2 + t * t, s3 + t * t * t, s4 + (t * t) * (t * t)
-    for run in range(len(beyond)):
-        n, t = float(short[run]), float(run)
-        s0, s1, s2 = s0 - n, s1 - n * t, s2 - n * (t * t)
-        s3, s4 = s3 - n * (t * t * t), s4 - n * (t * t) * (t * t)
-        beyond[run, 0], beyond[run, 1], beyond[run, 2] = s0, s1, s2
-        beyond[run, 3], beyond[run, 4] = s3, s4
+def _evaluate(
+    table: Floats, k: float, variance: int, found: Floats, counts: Integers, cell: int, column: int
+) -> None:
+    theta, se, t = found[0, cell, column], found[1, cell, column], found[2, cell, column]
+    for at in range(len(theta)):
+        theta[at], se[at], t[at] = _from_sums(table, at, k, variance)
+    for at in range(len(theta)):
+        counts[0, cell, column, at] = table[5, at] - table[0, at]
+        counts[1, cell, column, at] = table[0, at]
 
 
 @inlined
-def _from_sums(table: Floats, at: int, variance: int) -> tuple[float, float, float]:
+def _count_in(table: Floats, number: Floats, time: int, factor: float) -> None:
+    for power in range(POWERS + 1):
+        for at in range(len(number)):
+            table[power, at] += factor * number[at]
+        factor *= time
+
+
+@inlined
+def _from_sums(table: Floats, at: int, k: float, variance: int) -> tuple[float, float, float]:
     """θ̂, se and T, with each sum over gaps expanded in the powers of c."""
     n1, t1, t2, t3, t4 = table[0, at], table[1, at], table[2, at], table[3, at], table[4, at]
-    m, total, squares, k, p = table[5, at], table[6, at], table[7, at], table[8, at], table[9, at]
+    m, total, squares, p = table[5, at], table[6, at], table[7, at], table[8, at]
     n0 = m - n1
     c1 = p * (t1 - k * n1)
     c2 = p**2 * (t2 - k * (2 * t1 - k * n1))
@@ -185,7 +204,7 @@ def _from_sums(table: Floats, at: int, variance: int) -> tuple[float, float, flo
         slope, mean = c1 / total, total / m
         spread += 2 * slope * (score_by_time - mean * score) + slope**2 * (squares - mean * total)
     se, t = math.sqrt(max(spread, 0.0)) / information, d * d / v if v > 0 else np.nan
-    return (np.nan, np.nan, np.nan) if np.isnan(p) else (theta, se, t)
+    return (np.nan, np.nan, np.nan) if np.isnan(p + k) else (theta, se, t)
 
 
 def p_values(t: Floats, n_positive: Integers, null: str) -> Floats:

@@ -132,14 +132,18 @@ def flag_few_years(total: Total, freedom: Floats) -> None:
     )
 
 
-def sums_by_year(found: Exceedances, gaps: Gaps, k: Floats) -> Floats:
+def sums_by_year(
+    found: Exceedances, gaps: Gaps, k: Floats, weight: Floats, unit: Floats, added_up: bool = False
+) -> Floats:
     """Σw, ΣwI, ΣwT and Σws of the gaps that each season-year opens, with I = [T > K], s = (T − K)₊.
 
-    Of shape (cells, windows, levels, K, years of a window, 4).
+    w includes each cell's `weight`, and T and s are multiplied by each set's `unit`. The shape is
+    (cells, windows, levels, K, years of a window, 4), with one cell if they are `added_up`.
     """
-    first, n_years = found.first_years(), found.sampling.years_in_window
-    sums = np.zeros((*found.count.shape, k.shape[1], n_years, 4))
-    _add_by_year(gaps, found.positions, found.sample.year_start, first, k, sums)
+    first, n_years, shape = found.first_years(), found.sampling.years_in_window, found.count.shape
+    sums = np.zeros((1 if added_up else shape[0], *shape[1:], k.shape[1], n_years, 4))
+    factors = (weight.flatten(), np.broadcast_to(unit, shape).flatten())
+    _add_by_year(gaps, found.positions, found.sample.year_start, first, k, *factors, sums)
     return sums
 
 
@@ -151,39 +155,43 @@ def moment_vectors(
     n_zero: Integers,
     independent: bool,
 ) -> Arrays:
-    """`by_year` has the shape of `sums_by_year`, and is overwritten."""
+    """`by_year` has the shape of `sums_by_year`. If that is added up, so are the vectors."""
     weight = weight_where(~np.isnan(found.rate[..., None] + k[:, None, None]), weight)
     count, threshold = found.count[..., None], found.sampling.sign * found.threshold[..., None]
     counts = (count, count - n_zero.reshape(weight.shape), threshold, usual_rate(found)[..., None])
-    length = moments_length(by_year.shape[-2], independent)
-    sums, own = vectors(length, weight, found.status_for(k), *counts)
-    if independent:
-        by_year *= weight[..., None, None]
-        moments = Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:]))
-        own[...] = np.hstack([part.reshape(weight.size, -1) for part in moments]).reshape(own.shape)
-    else:
-        np.multiply(by_year.reshape(own.shape), weight[..., None], out=own)
-    return {"sums": sums}
+    head = vectors(0, weight, found.status_for(k), *counts)[0]
+    if len(by_year) < len(head):
+        head = head.sum(axis=0, keepdims=True)
+    parts = Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:])) if independent else [by_year]
+    own = [part.reshape(*head.shape[:-1], -1) for part in parts]
+    return {"sums": np.concatenate([head, *own], axis=-1)}
 
 
 @filling
 def _add_by_year(
-    gaps: Gaps, positions: Integers, year_start: Integers, first: Integers, k: Floats, sums: Floats
+    gaps: Gaps,
+    positions: Integers,
+    year_start: Integers,
+    first: Integers,
+    k: Floats,
+    weight: Floats,
+    unit: Floats,
+    sums: Floats,
 ) -> None:
-    row = 0
-    for cell, window, level in np.ndindex(sums.shape[:3]):
+    for row, (cell, window, level) in enumerate(np.ndindex(len(k), sums.shape[1], sums.shape[2])):
+        ends, share, scale = year_start[cell, 1:], weight[cell], unit[row]
         for column in range(k.shape[1]):
-            run, year = k[cell, column], max(int(first[window]), 0)
+            run, opening = k[cell, column], int(first[window])
             if np.isnan(gaps.rate[row] + run):
                 continue
-            own = sums[cell, window, level, column]
-            for gap in range(gaps.start[row], gaps.stop[row]):
-                while positions[gap] >= year_start[cell, year + 1]:
+            own, year = sums[cell % len(sums), window, level, column], max(opening, 0)
+            for gap in range(np.uint64(gaps.start[row]), np.uint64(gaps.stop[row])):
+                while positions[gap] >= ends[np.uint64(year)]:
                     year += 1
-                w, time = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
-                at, long = np.uint64(year - first[window]), w * (time > run)
+                w = share * gaps.weights[gap] if len(gaps.weights) else share
+                at, time = np.uint64(year - opening), gaps.times[gap]
+                long = w * (time > run)
                 own[at, 0] += w
                 own[at, 1] += long
-                own[at, 2] += w * time
-                own[at, 3] += long * (time - run)
-        row += 1
+                own[at, 2] += w * time * scale
+                own[at, 3] += long * (time - run) * scale

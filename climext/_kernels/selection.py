@@ -3,6 +3,8 @@
 See "Choosing the threshold and K" and "Many tests".
 """
 
+from typing import Any
+
 import numpy as np
 
 from climext._kernels.jit import Arrays, Floats, Integers
@@ -16,13 +18,15 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
 
     Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
     """
-    cubes = [own.reshape(*statistic.shape[:2], -1) for own in (statistic, theta, n_clusters)]
-    is_tested = ~np.isnan(cubes[0])
+    cubes, is_tested = [statistic, theta, n_clusters], ~np.isnan(statistic)
+    n_tested: Any = statistic.shape[1]
     if not is_tested.all():
-        cubes = [np.where(is_tested, own, 0) for own in cubes]
-    n_tested, worst = np.count_nonzero(is_tested, axis=1), cubes[0].max(axis=1)
+        cubes, n_tested = [np.where(is_tested, own, 0) for own in cubes], is_tested.sum(axis=1)
     with np.errstate(invalid="ignore"):
-        mean, mean_theta, clusters = (own.sum(axis=1, dtype=float) / n_tested for own in cubes)
+        means = [own.sum(axis=1, dtype=float) / n_tested for own in cubes]
+    worst, mean, mean_theta, clusters = (
+        own.reshape(len(own), -1) for own in (cubes[0].max(axis=1), *means)
+    )
     closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
     if rule == "closest":
         qualifies, pair = mean <= CRITICAL_VALUE, closest

@@ -10,9 +10,9 @@ from climext._kernels.anomalies import standardize
 from climext._kernels.exceedances import Exceedances, Sampling, Screened, find
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
-from climext._kernels.misspecification import information_test, p_values
+from climext._kernels.misspecification import Tests, information_test, p_values
 from climext._kernels.moving_median import Trend
-from climext._kernels.selection import CRITICAL_VALUE, adjust_p_values, choose_pair
+from climext._kernels.selection import CRITICAL_VALUE, adjust_p_values
 from climext._kernels.thresholds import Quantile
 
 NULL = "simulated"  # false discoveries hang on small p-values being right
@@ -70,7 +70,8 @@ def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
     def each(*numbers: float) -> Floats:
         return np.tile(np.array(numbers, float), (len(values), 1))
 
-    sliding = find(screened, replace(plan.record, window=plan.window), each(*plan.quantiles), years)
+    in_windows, run_lengths = replace(plan.record, window=plan.window), each(*plan.run_lengths)
+    sliding = find(screened, in_windows, each(*plan.quantiles), years, run_lengths)
     record = find(screened, plan.record, each(plan.q), whole)
     smooth = find(screened, plan.smoothed(plan.window, "epanechnikov"), each(plan.q), years)
     fixed = find(screened, plan.record, each(*trend.FIXED_QUANTILES), whole)
@@ -109,7 +110,7 @@ def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
         result["sums_smooth"] = _summed(smooth, longer, weight)[:, :, 0, 0]
         result["sums_record"] = _summed(record, longer, weight)[:, 0, 0, 0]
         result["sums_overall"] = (weight * of_cells).sum(axis=0, keepdims=True)
-    windows = _over_windows(sliding, each(*plan.run_lengths), plan)
+    windows = _over_windows(sliding, run_lengths, plan)
     return windows | result | _change(screened, plan, each(plan.q), k)
 
 
@@ -122,8 +123,7 @@ def _corrected(found: Exceedances, k: Floats) -> Arrays:
 
 
 def _summed(found: Exceedances, k: Floats, weight: Floats) -> Floats:
-    sums = corrected.sums(found, k=k, weight=weight, independent=False)["sums"]
-    return np.asarray(sums.sum(axis=0, keepdims=True))
+    return corrected.sums(found, k=k, weight=weight, independent=False, added_up=True)["sums"]
 
 
 def _pick(arrays: Arrays, *names: str) -> Arrays:
@@ -139,14 +139,12 @@ def _blanked(name: str, array: Floats, is_short: Mask) -> Floats:
 
 def _over_windows(found: Exceedances, k: Floats, plan: Plan) -> Arrays:
     """The rule's choice, and the windows' tests at the pair in sum."""
-    null, shape = NULL if plan.with_cube else None, (*found.count.shape, k.shape[1])
-    tests = information_test(found, k=k, null=null, d_gaps=False, **_USUAL)
-    cube = {name: own.reshape(shape) for name, own in tests.items()}
-    choice = choose_pair(cube["statistic"], cube["theta"], cube["n_clusters"], rule="clusters")
+    tests = Tests.of(found, k, d_gaps=False, **_USUAL)
+    choice = tests.choice()
     row, column = np.divmod(choice["pair"], k.shape[1])
     pair = (..., plan.quantiles.index(plan.q), plan.run_lengths.index(plan.k))
-    t, count = cube["statistic"][pair], found.count[pair[:2]]
-    p_value = p_values(t.ravel(), cube["n_clusters"][pair].ravel() - 1, NULL).reshape(t.shape)
+    t, count = tests.statistic[pair], found.count[pair[:2]]
+    p_value = p_values(t.ravel(), tests.n_positive[pair].ravel(), NULL).reshape(t.shape)
     rejected = adjust_p_values(p_value, dependent=True)["p_adjusted"] <= FDR
     tested = np.where(np.isnan(t).all(axis=1), np.nan, np.count_nonzero(~np.isnan(t), axis=1))
     worst = np.nan_to_num(t, nan=-1).argmax(axis=1)
@@ -163,8 +161,9 @@ def _over_windows(found: Exceedances, k: Floats, plan: Plan) -> Arrays:
     }
     if not plan.with_cube:
         return summary
+    cube = tests.reported(found, k, NULL)
     by_pair = np.moveaxis(cube["p_value"], 1, -1)
-    adjusted = adjust_p_values(by_pair.reshape(-1, shape[1]), dependent=True)["p_adjusted"]
+    adjusted = adjust_p_values(by_pair.reshape(-1, t.shape[1]), dependent=True)["p_adjusted"]
     adjusted = np.moveaxis(adjusted.reshape(by_pair.shape), -1, 1)
     cube |= {"threshold": plan.record.sign * found.threshold, "n_exceedances": found.count}
     return cube | {"p_adjusted": adjusted, "rejected": adjusted <= FDR} | summary

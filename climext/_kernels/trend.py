@@ -176,9 +176,9 @@ def _centre(opened: Floats, group: Integers, t: Floats, leverage: Floats) -> Non
     """Fill in the times less their mean, and the leverage of each group."""
     mean = squares = 0.0
     for gap in range(len(t)):
-        mean += opened[gap] / len(t)
+        mean += opened[gap]
     for gap in range(len(t)):
-        t[gap] = opened[gap] - mean
+        t[gap] = opened[gap] - mean / len(t)
         squares, leverage[group[gap]] = squares + t[gap] ** 2, 0.0
     for gap in range(len(t)):
         leverage[group[gap]] += 1 / len(t) + t[gap] ** 2 / squares
@@ -200,10 +200,11 @@ def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
             own = excess[gap] * hazard[gap]
             total, first, second = total + own, first + own * t[gap], second + own * t[gap] ** 2
         step = (target / count - first / total) / (second / total - (first / total) ** 2)
-        if abs(step) * span < 1e-12:
+        if abs(step) * span < 1e-6:  # the last step is linear, to within its square
+            level, growth = count / (total + step * first), growth + step
             for gap in range(len(t)):
-                hazard[gap] *= count / total
-            return bool(count / total * math.exp(max(growth * least, growth * greatest)) < 1)
+                hazard[gap] *= level * (1 + step * t[gap])
+            return bool(level * math.exp(max(growth * least, growth * greatest)) < 1)
         growth += step / max(1.0, abs(step) * span / 2)  # damped far from the solution
     return False
 
@@ -224,12 +225,12 @@ def _regress(
     for gap in range(len(t)):
         z[gap] = (1 - hazard[gap]) ** -int(k) if excess[gap] else 0.0
         time, own = t[gap], hazard[gap] * excess[gap]
-        squares, mean, moment = squares + time**2, mean + z[gap] / len(t), moment + time * z[gap]
+        squares, mean, moment = squares + time**2, mean + z[gap], moment + time * z[gap]
         expected, expected_t = expected + own, expected_t + own * time
         expected_tt += own * time**2
         own = time * z[gap] * k * hazard[gap] / (1 - hazard[gap])
         response, response_t = response + own, response_t + own * time
-    slope, centre = moment / squares, expected_t / expected
+    mean, slope, centre = mean / len(t), moment / squares, expected_t / expected
     # Each gap also moves the hazard's two parameters, and they move the slope.
     through = response / expected
     through_slope = (response_t - centre * response) / (expected_tt - centre * expected_t)

@@ -10,11 +10,10 @@ from climext._kernels.events import Clock, decluster, season_lengths
 from climext._kernels.exceedances import Sampling, Screened, find
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
-from climext._kernels.misspecification import information_test
+from climext._kernels.misspecification import Tests
 from climext._kernels.quantile_lines import moving_thresholds
 from climext._kernels.regression import Data, Fitted, Form
 from climext._kernels.screening import screen
-from climext._kernels.selection import choose_pair
 from climext._kernels.sorting import mid_ranks
 from climext._kernels.thresholds import Moving
 
@@ -135,14 +134,10 @@ def peaks(
         course, doubts = moving_thresholds(screened.sample, by_year, levels, takes_logs)
 
     found = find(screened, moving, sampling.sign * course, whole)
-    usual = {"treatment": "joined", "variance": "adjusted"}
-    test = information_test(found, k=k, null=None, d_gaps=False, **usual)
-    shape = (n_cells, 1, course.shape[1], k.shape[1])
-    cube = (test[name].reshape(shape) for name in ("statistic", "theta", "n_clusters"))
-    choice, cell = choose_pair(*cube, rule="clusters"), np.arange(n_cells)
+    choice, cell = Tests.of(found, k, "joined", "adjusted", False).choice(), np.arange(n_cells)
     level, column = np.divmod(choice["pair"].clip(0), k.shape[1])
     course, run = course[cell, level], k[cell, column]
-    if shape[2] > 1:
+    if found.count.shape[2] > 1:
         found = find(screened, moving, sampling.sign * course[:, None], whole)
     events, sample = decluster(found, run[:, None]), screened.sample
 

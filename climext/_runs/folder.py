@@ -1,4 +1,4 @@
-"""The folder of an unfinished run. Whatever stands in it under its final name is whole."""
+"""The folder of an unfinished run. A file takes its final name once it is written."""
 
 import json
 import os
@@ -67,6 +67,8 @@ class RunFolder:
             self.path.mkdir(parents=True, exist_ok=True)
         with _whole_or_absent(manifest) as file:
             file.write(json.dumps(ours | {"layout": asdict(layout)}).encode())
+            file.flush()
+            os.fsync(file.fileno())
         with writing(self.path):
             for name in ("staged", "blocks", "scratch"):
                 (self.path / name).mkdir(exist_ok=True)
@@ -86,6 +88,7 @@ class RunFolder:
             return False
 
     def save_block(self, index: Index, arrays: Arrays) -> None:
+        """Without waiting for the disk: one that a power cut has spoilt fails `has_block`."""
         with _whole_or_absent(self.block(index)) as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
 
@@ -166,8 +169,6 @@ def _whole_or_absent(path: Path) -> Iterator[IO[bytes]]:
     partial = path.with_suffix(".partial")
     with writing(path), partial.open("wb") as file:
         yield file
-        file.flush()
-        os.fsync(file.fileno())
     partial.replace(path)
 
 

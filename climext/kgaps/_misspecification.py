@@ -182,6 +182,7 @@ def _tested(
         variance=variance,
         null=null,
         d_gaps=model == "dgaps",
+        tallies_serve=gaps == "joined" and model == "kgaps",
     )
 
 
