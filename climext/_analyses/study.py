@@ -36,7 +36,7 @@ ADDED_TO_CHOSEN_K = 6
 
 _CORRECTED = Estimation("corrected")
 _SUMS = ["sums_smooth", "sums_record", "sums_overall"]
-_BATCH_VALUES = 2**20
+_BATCH_VALUES = 3 * 2**19  # where one in season counts three times
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,10 @@ def _prepared(
     template.attrs = _results.stamp(
         {**about, **sliding.settings, **settings.fixed, **settings.recorded}
     )
-    return Cellwise.of_kernel(kernel, template, _SUMS * plan.with_sums, da, axis, _BATCH_VALUES)
+    batch = _BATCH_VALUES * len(axis.step) // (len(axis.step) + 2 * len(in_season))
+    if da.chunks:  # larger batches cost less, and here they need not be shared out among threads
+        batch *= 2
+    return Cellwise.of_kernel(kernel, template, _SUMS * plan.with_sums, da, axis, batch)
 
 
 def _labelled(name: str, array: NDArray[Any], units: str) -> xr.Variable:

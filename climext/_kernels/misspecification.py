@@ -67,7 +67,7 @@ class Tests(NamedTuple):
 
     def choice(self) -> Arrays:
         """By the usual rule, for joined gaps. Each positive one ends a cluster."""
-        return choose_pair(self.statistic, self.theta, self.n_positive + 1, rule="clusters")
+        return choose_pair(self.statistic, self.n_positive + 1, rule="clusters")
 
 
 def information_test(

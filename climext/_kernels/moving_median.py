@@ -3,7 +3,7 @@
 They rest on three places in the sorted window: its middle, and the two ends of the half that is
 nearest to that. So the window is only dealt into *buckets* by value, and a *zone* of a few buckets
 around each place is kept sorted. Most days touch no zone, and only change a count. The buckets set
-the speed alone: any that rise with the value give the same result.
+the speed alone: any that keep the values in order give the same result.
 
 Unsigned indices spare numba its check for negative ones.
 """
@@ -12,11 +12,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, filling, inlined
+from climext._kernels.jit import Floats, Integers, Mask, filling, inlined
 
 MIN_VALUES = 30
 
 _PER_BUCKET = 8  # values of a window, on average
+_PARTS, _CROWDED = 30, 10  # of a series by rank; and how many times the mean density is too much
 _SPARE = 20  # values that a new zone holds on either side of its place
 _LOOK = 3  # how far from its place a zone is read. As many infinities stand at either end of it
 _LEAP = 100  # steps at once, from which the zones are made afresh
@@ -55,20 +56,33 @@ class Trend(NamedTuple):
         median, mad = np.empty((2, len(values), len(self.start)))
         n_steps, n_buckets = values.shape[1], int((self.stop - self.start).max()) // _PER_BUCKET + 2
         by_step, zones = np.empty((2, n_steps), np.int32), np.empty((3, n_steps + 2 * _LOOK))
+        by_bucket, state = np.empty((4, n_buckets), np.int64), np.empty(12, np.int64)
+        shared, (lowest, highest, is_even) = (*by_step, *by_bucket, zones, state), _bulk(values)
         for cell, series in enumerate(values):
-            _deal(series, *_bulk(series), n_buckets - 1.0, by_step[0])
-            by_bucket, state = np.zeros((4, n_buckets), np.int64), np.zeros(12, np.int64)
-            window = _Window._make([series, *by_step, *by_bucket, zones, state])
-            _follow(window, self.start, self.stop, median[cell], mad[cell])
+            if is_even[cell]:
+                _deal(series, lowest[cell], highest[cell], n_buckets - 1.0, by_step[0])
+            else:
+                _deal_by_rank(series, n_buckets - 1, by_step[0])
+            by_bucket[:] = state[:] = 0
+            _follow(_Window(series, *shared), self.start, self.stop, median[cell], mad[cell])
         return median, mad
 
 
-def _bulk(series: Floats) -> tuple[float, float]:
-    """Roughly the range of all values but the outliers."""
-    for some in (series[:: len(series) // 256 | 1], series):
-        if len(known := np.sort(some[~np.isnan(some)])) >= MIN_VALUES:
-            return float(known[len(known) // 30]), float(known[-1 - len(known) // 30])
-    return 0.0, 0.0
+def _bulk(values: Floats) -> tuple[Floats, Floats, Mask]:
+    """Roughly the range of each row without its outliers, and whether no part of it is crowded."""
+    some = np.sort(values[:, :: values.shape[1] // 256 | 1])
+    n_known = np.count_nonzero(~np.isnan(some), axis=1, keepdims=True)
+    marks = np.take_along_axis(some, n_known * np.arange(1, _PARTS) // _PARTS, axis=1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_even = np.diff(marks).min(axis=1) > (marks[:, -1] - marks[:, 0]) / (_CROWDED * _PARTS)
+    return marks[:, 0], marks[:, -1], is_even
+
+
+def _deal_by_rank(series: Floats, missing: int, bucket: Integers) -> None:
+    """This costs a sort, but fills the buckets evenly, whatever the skew or the ties."""
+    known = np.flatnonzero(~np.isnan(series))
+    bucket[:] = missing
+    bucket[known[np.argsort(series[known])]] = np.arange(len(known)) * missing // max(len(known), 1)
 
 
 @filling

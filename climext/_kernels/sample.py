@@ -39,10 +39,7 @@ def join(values: Floats, year: Integers, with_order: bool) -> Sample:
         return Sample(
             joined, steps, np.sort(joined), np.empty((len(joined), 0), np.int32), year_start
         )
-    rising, order = np.empty_like(joined), np.empty(joined.shape, np.int32)
-    for cell, series in enumerate(joined):
-        rising[cell], order[cell] = sort_with_order(series)
-    return Sample(joined, steps, rising, order, year_start)
+    return Sample(joined, steps, *sort_with_order(joined), year_start)
 
 
 def whole_record(sample: Sample) -> Windows:

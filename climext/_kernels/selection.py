@@ -13,20 +13,18 @@ CRITICAL_VALUE = 3.841458820694124  # the 5 % point of χ²₁
 RULES = ("clusters", "closest", "fukutome")
 
 
-def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule: str) -> Arrays:
+def choose_pair(statistic: Floats, n_clusters: Integers, *, rule: str) -> Arrays:
     """The best pair of each cell, from arrays of shape (cells, windows, levels, K).
 
     Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
     """
-    cubes, is_tested = [statistic, theta, n_clusters], ~np.isnan(statistic)
+    cubes, is_tested = [statistic, n_clusters], ~np.isnan(statistic)
     n_tested: Any = statistic.shape[1]
     if not is_tested.all():
         cubes, n_tested = [np.where(is_tested, own, 0) for own in cubes], is_tested.sum(axis=1)
     with np.errstate(invalid="ignore"):
         means = [own.sum(axis=1, dtype=float) / n_tested for own in cubes]
-    worst, mean, mean_theta, clusters = (
-        own.reshape(len(own), -1) for own in (cubes[0].max(axis=1), *means)
-    )
+    worst, mean, clusters = (own.reshape(len(own), -1) for own in (cubes[0].max(axis=1), *means))
     closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
     if rule == "closest":
         qualifies, pair = mean <= CRITICAL_VALUE, closest
@@ -37,7 +35,6 @@ def choose_pair(statistic: Floats, theta: Floats, n_clusters: Integers, *, rule:
     at = (np.arange(len(pair)), pair)
     return {
         "pair": np.where(np.isnan(mean[at]), -1, pair),
-        "theta": mean_theta[at],
         "statistic": mean[at],
         "n_clusters": clusters[at],
         "well_specified": qualifies[at],

@@ -8,6 +8,7 @@ hazard λ of a new cluster is log-linear in time, and fitted to the lengths of t
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from climext._kernels import pooling
@@ -137,8 +138,8 @@ def _regress_all(
     n_sets, n_k = len(gaps.rate), k.shape[1]
     slope, n_positive = np.full((n_sets, n_k), np.nan), np.zeros((n_sets, n_k), np.int32)
     influence, leverage = np.zeros((n_sets, n_k, n_groups)), np.empty(n_groups)
-    work = np.empty((4, len(opened)))
-    _regress_each(gaps, opened, k, group, work, leverage, slope, influence, n_positive)
+    work = (np.empty((4, len(opened))), np.empty(len(opened), np.uint32))
+    _regress_each(gaps, opened, k, group, *work, leverage, slope, influence, n_positive)
     return slope, influence, n_positive
 
 
@@ -149,6 +150,7 @@ def _regress_each(
     k: Floats,
     group: Integers,
     work: Floats,
+    listed: NDArray[np.uint32],
     leverage: Floats,
     slope: Floats,
     influence: Floats,
@@ -164,11 +166,13 @@ def _regress_each(
             run, positive = k[row * len(k) // n_sets, column], 0
             for gap in range(m):
                 excess[gap] = times[gap] - run if times[gap] > run else 0.0
+                hazard[gap], z[gap], listed[np.uint64(positive)] = 0.0, 0.0, gap
                 positive += times[gap] > run
-            n_positive[row, column] = positive
-            if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(excess, t, hazard):
-                pulls = influence[row, column]
-                slope[row, column] = _regress(excess, t, hazard, run, z, groups, leverage, pulls)
+            n_positive[row, column], ended = positive, listed[:positive]
+            if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(excess, t, ended, hazard):
+                slope[row, column] = _regress(
+                    excess, t, ended, hazard, run, z, groups, leverage, influence[row, column]
+                )
 
 
 @inlined
@@ -185,24 +189,24 @@ def _centre(opened: Floats, group: Integers, t: Floats, leverage: Floats) -> Non
 
 
 @inlined
-def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
-    """Poisson regression of the positive gaps on time, with their lengths as the exposure."""
-    count = target = growth = 0.0
+def _fit_hazard(excess: Floats, t: Floats, positive: NDArray[np.uint32], hazard: Floats) -> bool:
+    """Poisson regression of the `positive` gaps on time, with their lengths as the exposure."""
+    count, target, growth = len(positive), 0.0, 0.0
     least = greatest = t[0]  # a covariate need not rise
     for gap in range(len(t)):
-        count, target = count + (excess[gap] > 0), target + (excess[gap] > 0) * t[gap]
+        target += (excess[gap] > 0) * t[gap]
         least, greatest = min(least, t[gap]), max(greatest, t[gap])
     span = greatest - least
     for _ in range(100):
         total = first = second = 0.0
-        for gap in range(len(t)):
+        for gap in positive:
             hazard[gap] = math.exp(growth * t[gap]) if growth else 1.0
             own = excess[gap] * hazard[gap]
             total, first, second = total + own, first + own * t[gap], second + own * t[gap] ** 2
         step = (target / count - first / total) / (second / total - (first / total) ** 2)
         if abs(step) * span < 1e-6:  # the last step is linear, to within its square
             level, growth = count / (total + step * first), growth + step
-            for gap in range(len(t)):
+            for gap in positive:
                 hazard[gap] *= level * (1 + step * t[gap])
             return bool(level * math.exp(max(growth * least, growth * greatest)) < 1)
         growth += step / max(1.0, abs(step) * span / 2)  # damped far from the solution
@@ -213,6 +217,7 @@ def _fit_hazard(excess: Floats, t: Floats, hazard: Floats) -> bool:
 def _regress(
     excess: Floats,
     t: Floats,
+    positive: NDArray[np.uint32],
     hazard: Floats,
     k: float,
     z: Floats,
@@ -223,12 +228,14 @@ def _regress(
     """The slope. Each gap's influence on it, directly and through the hazard, goes to its group."""
     squares = mean = moment = expected = expected_t = expected_tt = response = response_t = 0.0
     for gap in range(len(t)):
-        z[gap] = (1 - hazard[gap]) ** -int(k) if excess[gap] else 0.0
-        time, own = t[gap], hazard[gap] * excess[gap]
-        squares, mean, moment = squares + time**2, mean + z[gap], moment + time * z[gap]
+        squares += t[gap] ** 2
+    for gap in positive:
+        inverse = 1 / (1 - hazard[gap])
+        z[gap], time, own = inverse ** int(k), t[gap], hazard[gap] * excess[gap]
+        mean, moment = mean + z[gap], moment + time * z[gap]
         expected, expected_t = expected + own, expected_t + own * time
         expected_tt += own * time**2
-        own = time * z[gap] * k * hazard[gap] / (1 - hazard[gap])
+        own = time * z[gap] * k * hazard[gap] * inverse
         response, response_t = response + own, response_t + own * time
     mean, slope, centre = mean / len(t), moment / squares, expected_t / expected
     # Each gap also moves the hazard's two parameters, and they move the slope.

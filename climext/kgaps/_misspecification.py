@@ -365,9 +365,14 @@ def _values(result: xr.Dataset, cube: xr.Dataset, name: str) -> xr.DataArray:
 def _choose(
     statistic: Floats, theta: Floats, n_clusters: Integers, levels: Floats, k: Floats, *, rule: str
 ) -> Arrays:
-    choice = choose_pair(statistic, theta, n_clusters, rule=rule)
+    choice = choose_pair(statistic, n_clusters, rule=rule)
     cell, pair = np.arange(len(statistic)), choice["pair"]
+    at = (cell, slice(None), *np.divmod(pair.clip(0), k.shape[1]))
+    is_tested = ~np.isnan(statistic[at])
+    with np.errstate(invalid="ignore"):
+        mean_theta = theta[at].sum(axis=1, dtype=float, where=is_tested) / is_tested.sum(axis=1)
     return choice | {
+        "theta": mean_theta,
         "level": np.where(pair < 0, np.nan, levels[cell, pair // k.shape[1]]),
         "run_length": np.where(pair < 0, np.nan, k[cell, pair % k.shape[1]]),
     }
