@@ -24,6 +24,9 @@ try:
     from climext._time.hourly import to_daily
     from climext._version import __version__
 finally:
+    if not _gc.get_freeze_count():  # this makes all those objects old, without a search
+        _gc.freeze()
+        _gc.unfreeze()
     if _was_collecting:
         _gc.enable()
 
