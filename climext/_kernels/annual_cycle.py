@@ -131,10 +131,13 @@ def _smooth(cycle: Floats, around: Floats, follows_slope: bool) -> None:
         day = at - width // 2
         around[at] = cycle[day - len(cycle) * (day >= len(cycle))]
     for day in range(len(cycle)):
-        n, total = width, 0.0
-        for at in range(day, day + width):
-            total += around[np.uint64(at)]
-        if np.isnan(total) and not np.isnan(cycle[day]):
+        cycle[day] = 0.0
+    for offset in range(np.uint64(width)):
+        for day in range(np.uint64(len(cycle))):
+            cycle[day] += around[day + offset]
+    for day in range(len(cycle)):
+        n, total = width, cycle[day]
+        if np.isnan(total) and not np.isnan(around[day + width // 2]):
             n = lean = squares = 0
             total = moment = 0.0
             for at in range(day, day + width):

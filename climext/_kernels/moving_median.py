@@ -18,7 +18,7 @@ MIN_VALUES = 30
 
 _PER_BUCKET = 8  # values of a window, on average
 _PARTS, _CROWDED = 30, 10  # of a series by rank; and how many times the mean density is too much
-_SPARE = 20  # values that a new zone holds on either side of its place
+_SPARE = 16  # values that a new zone holds on either side of its place
 _LOOK = 3  # how far from its place a zone is read. As many infinities stand at either end of it
 _LEAP = 100  # steps at once, from which the zones are made afresh
 _MANY_TIES = 100  # in a bucket, from which a pass for each would be too slow
@@ -98,7 +98,7 @@ def _deal(series: Floats, lowest: float, highest: float, missing: float, bucket:
 @filling
 def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, mad: Floats) -> None:
     lows, middles, highs = window.zones[_LOW], window.zones[_MIDDLE], window.zones[_HIGH]
-    entered = left = low = 0
+    entered = left = lean = 0
     for today in range(len(start)):
         _advance(window, entered, stop[today], left, start[today])
         entered, left = stop[today], start[today]
@@ -114,7 +114,7 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
 
         # The nearest half + 1 values start at the first that is no farther than the one after them.
         # Four are tried at once, since no processor can predict which way it has moved.
-        low = min(low, count - 1 - half)
+        low = min(max((count >> 2) + lean, 0), count - 1 - half)
         while True:
             first, last = _find(window, _LOW, low, count), _find(window, _HIGH, low + half, count)
             moved = -2
@@ -125,6 +125,7 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
             low, first, last = low + moved, first + moved, last + moved
             if abs(moved) < 2:
                 break
+        lean = low - (count >> 2)  # from the lower quartile, so that it keeps up with the count
         spread = max(center - _value(lows, first), _value(highs, last) - center)
         if is_even:
             under, over = _value(lows, first - 1), _value(highs, last + 1)
