@@ -68,7 +68,7 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
         source = Source(selection.files(), selection.dates_in)
         return run_in_blocks(job, source, recorded, output.folder, resources, console.progress)
 
-    with console.data_warnings() as warnings:
+    with console.data_warnings() as warnings, resources.ready_for(selection.size()) as resources:
         da, axis = selection.open()
         inputs = selection.files()
         if given.get("covariate") not in (None, "year"):

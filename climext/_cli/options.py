@@ -4,6 +4,7 @@ import functools
 import re
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -13,6 +14,7 @@ import xarray as xr
 
 from climext import _geography
 from climext._apply import cells
+from climext._errors import InputError
 from climext._kernels.point_process import MODELS
 from climext._outputs import FORMATS
 from climext._readers import files_of, open_dataarray
@@ -169,6 +171,13 @@ class Selection:
 
     def files(self) -> list[Path]:
         return [file for source in self.source for file in files_of(source)]
+
+    def size(self) -> int:
+        """In bytes, of the files that are at hand. Whatever is amiss is left for `open` to say."""
+        with suppress(InputError, OSError):
+            found = [file for source in self.source for file in files_of(source, may_fetch=False)]
+            return sum(file.stat().st_size for file in found)
+        return 0
 
     def dates_in(self, file: Path) -> tuple[int, int]:
         """The first and last of one of the files, as numbers such as 19500131."""

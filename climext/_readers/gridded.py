@@ -32,7 +32,9 @@ def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArra
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
-    raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)
+    raw = xr.open_dataset(
+        path, engine="netcdf4", decode_cf=False, cache=False, create_default_indexes=False
+    )
     _check_not_truncated(raw, path)
     return raw
 
@@ -207,7 +209,8 @@ def _finish(data: xr.DataArray) -> xr.DataArray:
     data = _merge_expver(data).drop_encoding()
     if data.ndim <= 1:
         return data.compute()
-    return data.assign_coords({name: data[name].variable.compute() for name in data.coords})
+    unread = [name for name in data.coords if name not in data.xindexes]
+    return data.assign_coords({n: data[n].variable.compute() for n in unread}) if unread else data
 
 
 def _merge_expver(data: xr.DataArray) -> xr.DataArray:

@@ -176,12 +176,12 @@ def _codec(encoding: str | None) -> str | None:
     return encoding
 
 
-def files_of(source: str) -> list[Path]:
+def files_of(source: str, may_fetch: bool = True) -> list[Path]:
     """The files and stores behind a source that has been opened."""
     if named := catalog.records().get(source):
         return list(filter(None, [catalog.local_file(named)]))
     if remote.is_address(source):
-        return [] if remote.is_zarr(source) else [remote.fetch(source)]
+        return [] if remote.is_zarr(source) or not may_fetch else [remote.fetch(source)]
     return find_paths(os.path.expanduser(source))  # noqa: PTH111
 
 

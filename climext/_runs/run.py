@@ -17,7 +17,7 @@ from climext._apply.batches import Job
 from climext._apply.cells import cell_dims, over_cells
 from climext._apply.cellwise import Cellwise
 from climext._errors import InputError, writing
-from climext._kernels.jit import Integers
+from climext._kernels.jit import Arrays, Integers
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, size, slices_in
 from climext._runs.source import Source
@@ -69,7 +69,7 @@ def run_in_blocks(
             partial(_tiles_from, cellwise, origin),
         )
         try:
-            _compute(cellwise, source, files, layout, folder, resources, progress)
+            fresh = _compute(cellwise, source, files, layout, folder, resources, progress)
         except BaseException:
             if not folder.holds_work():
                 folder.discard()
@@ -80,7 +80,7 @@ def run_in_blocks(
             )
         with ThreadPoolExecutor(1) as beside:  # this frees the disk faster than results fill it
             beside.submit(folder.discard, "staged")
-            yield cellwise.label(_stored(cellwise, layout, folder))
+            yield cellwise.label(_stored(cellwise, layout, folder, fresh))
         folder.discard()
 
 
@@ -120,7 +120,9 @@ def _compute(
     folder: RunFolder,
     resources: Resources,
     progress: Progress,
-) -> None:
+) -> dict[Index, Arrays]:
+    """Save the blocks that are missing, and return them too if all the results are small."""
+    fresh: dict[Index, Arrays] = {}
     all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
     blocks = [
         block
@@ -154,8 +156,9 @@ def _compute(
                     damaged.update(found.tiles)
                 else:
                     folder.save_block(block, found)
+                    fresh |= {block: found} if _is_small(cellwise.job, layout) else {}
             if not damaged:
-                return
+                return fresh
             if again := damaged & restaged:
                 raise InputError(
                     f"{folder.tile(min(again))} is damaged each time it is written. "
@@ -196,11 +199,17 @@ def _check_disk(path: Path, staging: int, results: int) -> None:
         )
 
 
-def _stored(cellwise: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, Any]:
+def _is_small(job: Job, layout: Layout) -> bool:
+    return job.result_bytes() * math.prod(map(sum, layout.blocks)) <= _HELD_BYTES
+
+
+def _stored(
+    cellwise: Cellwise, layout: Layout, folder: RunFolder, fresh: dict[Index, Arrays]
+) -> dict[str, Any]:
     import dask.array
 
     job, blocks = cellwise.job, list(layout.all_blocks())
-    if job.result_bytes() * math.prod(map(sum, layout.blocks)) <= _HELD_BYTES:
+    if _is_small(job, layout):
         # One visit to each block's file, in place of one for each variable.
         held = {
             name: np.empty(
@@ -209,7 +218,7 @@ def _stored(cellwise: Cellwise, layout: Layout, folder: RunFolder) -> dict[str, 
             for name, (dims, dtype) in job.outputs.items()
         }
         for block in blocks:
-            for name, own in folder.load_all(block).items():
+            for name, own in (fresh.pop(block, None) or folder.load_all(block)).items():
                 if name in held:
                     held[name][slices_in(_chunks(job, name, layout), block)] = own
         return {name: dask.array.from_array(own, -1, name=False) for name, own in held.items()}

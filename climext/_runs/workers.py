@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol, Self
 
+import psutil
+
 from climext._errors import InputError
 from climext._runs.layout import Index
+from climext._runs.local import LocalWorkers
 from climext._runs.patience import Result
 
 MIB = 2**20
@@ -21,11 +24,11 @@ class Resources:
     workers: int
     memory: int | None  # in bytes, for all local workers together, or for each of a cluster's
     scheduler: str | None
+    started: LocalWorkers | None = None
 
     @classmethod
     def of(cls, workers: int | None, memory: str | None, scheduler: str | None) -> Self:
         import dask.system
-        import psutil
 
         if scheduler and workers:
             raise InputError(
@@ -51,6 +54,15 @@ class Resources:
     def block_bytes(self) -> int:
         """Larger blocks are no faster, and more is lost with one."""
         return min(self.tile_bytes, 128 * MIB)
+
+    @contextmanager
+    def ready_for(self, input_bytes: int) -> Iterator[Self]:
+        """If there will be work for all, the workers load their libraries while the input opens."""
+        if self.scheduler or input_bytes <= self.workers * self.block_bytes:
+            yield self
+            return
+        with closing(LocalWorkers(self.workers)) as workers:
+            yield replace(self, started=workers)
 
 
 class Workers(Protocol):
@@ -78,9 +90,8 @@ def pool_for(resources: Resources, n_blocks: int, paths: Sequence[Path] = ()) ->
         with connected(resources.scheduler, paths) as cluster:
             yield cluster
     elif n_blocks > 1:
-        from climext._runs.local import LocalWorkers
-
-        with closing(LocalWorkers(min(resources.workers, n_blocks))) as workers:
+        number = min(resources.workers, n_blocks)
+        with closing(resources.started or LocalWorkers(number)) as workers:
             yield workers
     else:  # not worth starting processes for
         yield Pool()

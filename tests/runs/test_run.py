@@ -89,7 +89,7 @@ def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, 
 
 def test_a_run_stopped_while_saving_resumes(study, in_process, expected, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(RunFolder, "load_all", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr("climext._runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         assert study().code == 130
     assert not (tmp_path / "out" / "results.nc").exists()
     assert study().code == 0
@@ -172,7 +172,7 @@ def test_input_is_known_by_its_content_and_not_its_place(run, in_process, grid, 
         return run("study", tmp_path / name / "tas.nc", *QUICK, "-o", tmp_path / "out")
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(RunFolder, "load_all", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr("climext._runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         study("a")
     assert "input files have changed" in study("b").err
     (tmp_path / "a").rename(tmp_path / "moved")
