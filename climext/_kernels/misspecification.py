@@ -162,10 +162,12 @@ def _evaluate(
 ) -> None:
     theta, se, t = found[0, cell, column], found[1, cell, column], found[2, cell, column]
     for at in range(len(theta)):
-        theta[at], se[at], t[at] = _from_sums(table, at, k, variance)
-    for at in range(len(theta)):
-        counts[0, cell, column, at] = table[5, at] - table[0, at]
-        counts[1, cell, column, at] = table[0, at]
+        n0, n1, p = table[5, at] - table[0, at], table[0, at], table[8, at]
+        estimate = theta_hat(n0, n1, p * (table[1, at] - k * n1))
+        theta[at] = np.nan if np.isnan(p + k) else estimate
+        counts[0, cell, column, at], counts[1, cell, column, at] = n0, n1
+    for at in range(len(theta)):  # apart, so that the processor overlaps more of the divisions
+        se[at], t[at] = _from_sums(table, at, k, theta[at], variance)
 
 
 @inlined
@@ -177,8 +179,10 @@ def _count_in(table: Floats, number: Floats, time: int, factor: float) -> None:
 
 
 @inlined
-def _from_sums(table: Floats, at: int, k: float, variance: int) -> tuple[float, float, float]:
-    """θ̂, se and T, with each sum over gaps expanded in the powers of c."""
+def _from_sums(
+    table: Floats, at: int, k: float, theta: float, variance: int
+) -> tuple[float, float]:
+    """se and T, with each sum over gaps expanded in the powers of c."""
     n1, t1, t2, t3, t4 = table[0, at], table[1, at], table[2, at], table[3, at], table[4, at]
     m, total, squares, p = table[5, at], table[6, at], table[7, at], table[8, at]
     n0 = m - n1
@@ -187,7 +191,6 @@ def _from_sums(table: Floats, at: int, k: float, variance: int) -> tuple[float, 
     c3 = p**3 * (t3 - k * (3 * t2 - k * (3 * t1 - k * n1)))
     c4 = p**4 * (t4 - k * (4 * t3 - k * (6 * t2 - k * (4 * t1 - k * n1))))
 
-    theta = theta_hat(n0, n1, c1)
     a, z = 1 / theta if n1 else 0.0, 1 / (1 - theta) if n0 else 0.0
     information = 2 * n1 * a**2 + n0 * z**2
     d = 2 * n1 * a**2 + c2 - 4 * c1 * a
@@ -204,7 +207,7 @@ def _from_sums(table: Floats, at: int, k: float, variance: int) -> tuple[float, 
         slope, mean = c1 / total, total / m
         spread += 2 * slope * (score_by_time - mean * score) + slope**2 * (squares - mean * total)
     se, t = math.sqrt(max(spread, 0.0)) / information, d * d / v if v > 0 else np.nan
-    return (np.nan, np.nan, np.nan) if np.isnan(p + k) else (theta, se, t)
+    return (np.nan, np.nan) if np.isnan(theta) else (se, t)
 
 
 def p_values(t: Floats, n_positive: Integers, null: str) -> Floats:

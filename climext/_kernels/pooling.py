@@ -117,12 +117,8 @@ def usual_rate(found: Exceedances) -> Floats:
     if found.sampling.window is None or found.sampling.threshold.within_windows:
         return np.nan_to_num(found.rate)
     rising, placed = found.sample.rising, found.threshold[:, 0]
-    above = np.array(
-        [
-            len(own) - np.searchsorted(own, at, "right")
-            for own, at in zip(rising, placed, strict=True)
-        ]
-    )
+    below = [own.searchsorted(at, "right") for own, at in zip(rising, placed, strict=True)]
+    above = rising.shape[1] - np.array(below)
     return np.asarray((above / np.maximum(found.sample.size, 1)[:, None])[:, None])
 
 
