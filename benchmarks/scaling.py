@@ -5,6 +5,7 @@ and needs as much again during the run. It exits with an error if a target is mi
 """
 
 import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -24,7 +25,7 @@ from benchmarks.release import ROOT, exported
 from benchmarks.timing import fastest, machine
 
 SHAPES = {"small": (50, 60), "large": (150, 200)}
-YEARS, WORKERS, GIB = range(1961, 2021), 2, 2**30
+YEARS, WORKERS, ROUNDS, GIB = range(1961, 2021), 2, 5, 2**30
 OPTIONS = {"attribute": ["--covariate", "year", "--event", "2003", "--reference", "1961"]}
 
 
@@ -64,20 +65,26 @@ def command(files: Path, name: str = "study", version: Path = ROOT) -> tuple[flo
             env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
             stdout=subprocess.DEVNULL,
         )
-        while run.poll() is None:
+        for look in itertools.count():
             with contextlib.suppress(psutil.Error):
-                family = [run, *run.children(recursive=True)]
+                if look % 10 == 0:  # this search is slow, and takes its time from the workers
+                    family = [run, *run.children(recursive=True)]
                 peak = max(peak, sum(process.memory_info().rss for process in family))
+            if run.poll() is not None:
+                break
             time.sleep(0.1)
         if run.returncode:
             sys.exit(f"climext {name} failed.")
         return time.perf_counter() - start, peak / GIB
 
 
-def reading(files: Path) -> None:
+def reading(files: Path) -> float:
+    """The seconds in one process, counted as if the workers shared them perfectly."""
+    start = time.perf_counter()
     for path in sorted(files.glob("*.nc")):
         with netCDF4.Dataset(path) as file:
             file["tas"][:]
+    return (time.perf_counter() - start) / WORKERS
 
 
 def global_graph() -> int:
@@ -93,17 +100,20 @@ def main(folder: Path) -> int:
     small, large, release = folder / "small", folder / "large", exported()
     for name, version in (("study", release), ("pot", ROOT), ("attribute", ROOT), ("study", ROOT)):
         command(small, name, version)  # compile
-    (small_time, small_peak), (seconds, peak) = command(small), command(large)
-    # This runs in one process, so it counts as shared perfectly among the workers.
-    read = fastest({"": lambda: reading(large)}, rounds=1)[""] / WORKERS
+    small_time, small_peak = command(small)
+    reading(large)  # into the system's cache, for both alike
+    rounds = [(*command(large), reading(large)) for _ in range(ROUNDS)]
+    ratios = [seconds / read for seconds, _, read in rounds]
+    seconds, peak, read = np.median(rounds, axis=0)
     then, then_peak = command(large, version=release)
     print(f"{machine()}; {WORKERS} workers")
     print(
         f"small: {small_time:.1f} s, {small_peak:.2f} GiB; large: {seconds:.1f} s, {peak:.2f} GiB"
     )
     print(f"the release: {then:.1f} s, {then_peak:.2f} GiB; reading: {read:.1f} s")
+    print("study ÷ reading, in each round:", *np.round(ratios, 1))
     limits = {
-        "study ÷ merely reading its files": (seconds / read, 9),
+        "study ÷ merely reading its files": (np.median(ratios), 9),
         "pot ÷ the release's study": (command(large, "pot")[0] / then, 1.5),
         "attribute ÷ the release's study": (command(large, "attribute")[0] / then, 4),
         "peak memory ÷ the release's": (peak / then_peak, 1),

@@ -187,10 +187,10 @@ def stamp(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> xr.Dataset:
     """Describe the variables that climext made from `da`, and record the settings."""
-    coords = set(result.coords)
+    coords, units = set(result.coords), units_of(da)
     for name, variable in result.variables.items():
         if name not in coords or (name in _VARIABLES and not variable.attrs):
-            variable.attrs = describe(name, units_of(da))
+            variable.attrs = describe(name, units)
     result.attrs = subject(da) | stamp(settings)
     return result
 

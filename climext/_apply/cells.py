@@ -63,7 +63,9 @@ def along_time(
         _inputs.check_fits_in_memory(job.result_bytes() * n_results)
         arrays = task(series.to_numpy(), years, *arguments, is_in_memory=True)
     result = as_dataset(arrays, job, da, axis.dim, labels)
-    return result if is_lazy or not result.chunks else result.compute()
+    # Asking for chunks is slow, and only split years or coordinates without an index have any.
+    may_be_lazy = years_per_task is not None or len(result.coords) > len(result.xindexes)
+    return result.compute() if not is_lazy and may_be_lazy and result.chunks else result
 
 
 def as_dataset(
@@ -91,7 +93,7 @@ def as_dataset(
     # What differs between pooled series labels none of their sums.
     kept = {name: own for name, own in labels.items() if own is not None and set(own.dims) <= left}
     of_cells = coords_without(da, [dim, *(own for own in cells if own not in left)])
-    if of_cells or any(own.chunks for own in kept.values()):
+    if of_cells or any(kept[name].chunks for name in kept.keys() - left):
         return with_coords(with_coords(xr.Dataset(variables), of_cells), kept)
     return xr.Dataset(variables, kept)
 

@@ -180,7 +180,9 @@ def find(
     threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
     threshold[faults & Fault.CONSTANT != 0] = np.nan
     course, tallied, is_unset = None, None, np.isnan(levels)[:, None]
-    longest = None if tallied_at is None else tallies.longest_tallied(tallied_at, len(sampling.year))
+    longest = (
+        None if tallied_at is None else tallies.longest_tallied(tallied_at, len(sampling.year))
+    )
     if isinstance(moving := sampling.threshold, Moving):
         course, is_unset = moving.course(levels, sampling.sign), np.isnan(placed)
         positions, count = _above_course(sample, windows, course, moving.column, threshold)

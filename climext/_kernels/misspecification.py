@@ -81,7 +81,9 @@ def _tallies(found: Exceedances, k: Floats) -> Floats | None:
     if found.tallies is not None or longest is None:
         return found.tallies
     gaps, shape = gaps_between(found), found.count.shape
-    return tallies.of_times(gaps.times, gaps.start.reshape(shape), gaps.stop.reshape(shape), longest)
+    return tallies.of_times(
+        gaps.times, gaps.start.reshape(shape), gaps.stop.reshape(shape), longest
+    )
 
 
 @inlined

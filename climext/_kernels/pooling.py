@@ -158,7 +158,9 @@ def moment_vectors(
     head = vectors(0, weight, found.status_for(k), *counts)[0]
     if len(by_year) < len(head):
         head = head.sum(axis=0, keepdims=True)
-    parts = Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:])) if independent else [by_year]
+    parts = (
+        Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:])) if independent else [by_year]
+    )
     own = [part.reshape(*head.shape[:-1], -1) for part in parts]
     return {"sums": np.concatenate([head, *own], axis=-1)}
 

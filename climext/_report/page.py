@@ -5,7 +5,7 @@ import io
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from climext._report import wording
 from climext._report.tables import Summary, Table
@@ -36,7 +36,8 @@ class Section:
         self.figure.set_dpi(150)
         with rc_context({"agg.path.chunksize": 500}):  # a long line is quicker in pieces
             # savefig would draw it twice.
-            FigureCanvasAgg(self.figure).print_png(image)  # type: ignore[no-untyped-call]
+            canvas: Any = FigureCanvasAgg(self.figure)
+            canvas.print_png(image, pil_kwargs={"compress_level": 3})  # quick, and nearly as small
         return base64.b64encode(image.getvalue()).decode()
 
 

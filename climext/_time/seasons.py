@@ -1,5 +1,6 @@
 """Seasons: runs of consecutive months."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 
@@ -46,6 +47,7 @@ def _run(first: int, length: int) -> tuple[int, ...]:
     return tuple((first - 1 + offset) % 12 + 1 for offset in range(length))
 
 
+@functools.cache
 def _from_initials(season: str) -> tuple[int, ...]:
     if all(part.strip().isdecimal() for part in season.split(",")):
         return months_of([int(part) for part in season.split(",")])

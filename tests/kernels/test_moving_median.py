@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from climext._kernels import moving_median
 from climext._kernels.moving_median import MIN_VALUES, Trend
 
 N = 1500
@@ -32,6 +33,16 @@ def literally(series, trend):
             yield np.nan, np.nan
         else:
             yield (median := np.median(window)), np.median(np.abs(window - median))
+
+
+@pytest.mark.parametrize("kind", ["noise", "rounded", "two values", "rain", "heavy tails", "jump"])
+def test_no_bucket_is_crowded(kind, monkeypatch):
+    fullest = []
+    monkeypatch.setattr(
+        moving_median, "_follow", lambda window, *_: fullest.append(max(np.bincount(window.bucket)))
+    )
+    Trend.of(STEPS, 200, STEPS).estimate(SERIES[kind](np.random.default_rng(0))[None])
+    assert fullest[0] < N / 10
 
 
 @pytest.mark.parametrize("wanted", WANTED)

@@ -1,5 +1,6 @@
 """Staging, resuming and clusters. Budgets are shrunk, so that a tiny grid takes many tasks."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -70,6 +71,17 @@ def assert_finished(folder, expected):
     ]
 
 
+def has_ended(process):
+    """Within a minute. An orphan stays a zombie where nobody collects it."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for _ in range(600):
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return True
+            time.sleep(0.1)
+        return False
+    return True
+
+
 def overwrite_middle(path):
     content = bytearray(path.read_bytes())
     content[len(content) * 3 // 4 : len(content) * 3 // 4 + 64] = b"\xff" * 64
@@ -89,7 +101,9 @@ def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, 
 
 def test_a_run_stopped_while_saving_resumes(study, in_process, expected, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("climext._runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(
+            "climext._runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+        )
         assert study().code == 130
     assert not (tmp_path / "out" / "results.nc").exists()
     assert study().code == 0
@@ -172,7 +186,9 @@ def test_input_is_known_by_its_content_and_not_its_place(run, in_process, grid, 
         return run("study", tmp_path / name / "tas.nc", *QUICK, "-o", tmp_path / "out")
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("climext._runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(
+            "climext._runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+        )
         study("a")
     assert "input files have changed" in study("b").err
     (tmp_path / "a").rename(tmp_path / "moved")
@@ -262,6 +278,7 @@ def test_a_killed_program_resumes(study, in_process, yearly_files, expected, tmp
     program.wait()
     kept = len(list(tmp_path.glob("out/climext-unfinished/blocks/*.npz")))
     assert len(children) >= 2
+    assert all(has_ended(child) for child in children)
     assert not (tmp_path / "out" / "results.nc").exists()
     assert study().code == 0
     assert len(in_process.done) == N_BLOCKS - kept
