@@ -1,8 +1,8 @@
 """From a block of values to its exceedances: the one place where a threshold meets the data.
 
 Models see where the exceedances are, their rate and their `excess`, and never compare a value with
-a threshold themselves. Only `find` and `Exceedances.excess` do, so those two are all that must
-follow the course of a threshold that moves.
+a threshold themselves. Only `find`, with its sweep, and `Exceedances.excess` do, so those two are
+all that must follow the course of a threshold that moves.
 """
 
 from collections.abc import Callable
@@ -114,7 +114,8 @@ class Exceedances:
 
     def columns(self) -> Integers:
         """Where in the block each exceedance stands."""
-        return self.sample.steps.take(self.cells() * self.sample.steps.shape[1] + self.positions)
+        steps = self.sample.steps
+        return np.asarray(steps.take(self.cells() * steps.shape[1] + self.positions))
 
     def values(self) -> Floats:
         """Of the upper tail."""

@@ -60,7 +60,7 @@ class Tests(NamedTuple):
         return cls._make(own.reshape(*found.count.shape, -1) for own in parts)
 
     def reported(self, found: Exceedances, k: Floats, null: str) -> Arrays:
-        theta, se, t, n_zero, n_positive = map(np.ascontiguousarray, self)
+        theta, se, t, n_zero, n_positive = Tests._make(map(np.ascontiguousarray, self))
         p_value = p_values(t.ravel(), n_positive.ravel(), null).reshape(t.shape)
         result = {"theta": theta, "se": se, "statistic": t, "p_value": p_value}
         return result | clusters_and_status(found, k, n_zero, theta)

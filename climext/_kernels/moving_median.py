@@ -57,14 +57,15 @@ class Trend(NamedTuple):
         n_steps, n_buckets = values.shape[1], int((self.stop - self.start).max()) // _PER_BUCKET + 2
         by_step, zones = np.empty((2, n_steps), np.int32), np.empty((3, n_steps + 2 * _LOOK))
         by_bucket, state = np.empty((4, n_buckets), np.int64), np.empty(12, np.int64)
-        shared, (lowest, highest, is_even) = (*by_step, *by_bucket, zones, state), _bulk(values)
+        shared, (lowest, highest, is_even) = [*by_step, *by_bucket, zones, state], _bulk(values)
         for cell, series in enumerate(values):
             if is_even[cell]:
                 _deal(series, lowest[cell], highest[cell], n_buckets - 1.0, by_step[0])
             else:
                 _deal_by_rank(series, n_buckets - 1, by_step[0])
             by_bucket[:] = state[:] = 0
-            _follow(_Window(series, *shared), self.start, self.stop, median[cell], mad[cell])
+            window = _Window._make([series, *shared])
+            _follow(window, self.start, self.stop, median[cell], mad[cell])
         return median, mad
 
 

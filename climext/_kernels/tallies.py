@@ -1,11 +1,11 @@
 """All that the test needs to know of a set of joined gaps, at every K up to some longest one.
 
 A *tally* has the sums of T, T², T³ and T⁴ over the longer times; then how many times are 1, 2, … up
-to that K; and last, how many are longer. Tallies are of shape (cells, these rows, sets), and a cell's
+to that K; and last, how many are longer. Tallies are of shape (cells, these rows, sets). A cell's
 sets go level by level, with the windows of each side by side.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from climext._kernels.sample import Sample, Windows
 POWERS = 4
 
 _LONGEST_WINDOW = 55_000  # steps, whose fourth power an integer still holds
+# For each of Python's own integers, numba would compile a helper anew.
+_IN, _OUT = cast(list[int], np.array([1, -1]))
 
 
 def longest_tallied(k: Floats, n_steps: int) -> int | None:
@@ -98,18 +100,18 @@ def _sweep(
                 while opened < n_windows and start[cell, opened] <= at:
                     opened += 1
                 before[at], after[last], since[at], until[at] = last, at, closed, opened
-                _add(sums[-1], closed, opened, np.int64(1))
-                _add_gap(sums, closed, until[last], at - last, np.int64(1))
+                _add(sums[-1], closed, opened, _IN)
+                _add_gap(sums, closed, until[last], at - last, _IN)
                 last, rank = at, rank - 1
         after[last] = end
         for turn in range(rising_sets.shape[1]):
             own = rising_sets[cell, turn]
             while rank < end and not series[order[cell, rank]] > thresholds[cell, own]:
-                at, rank = np.int64(order[cell, rank]), rank + 1
-                left, right = before[at], after[at]
+                gone, rank = int(np.int64(order[cell, rank])), rank + 1
+                left, right = before[gone], after[gone]
                 after[left], before[right] = right, left
-                _add(sums[-1], since[at], until[at], np.int64(-1))
-                for one, other, sign in ((left, at, -1), (at, right, -1), (left, right, 1)):
+                _add(sums[-1], since[gone], until[gone], _OUT)
+                for one, other, sign in ((left, gone, -1), (gone, right, -1), (left, right, 1)):
                     _add_gap(sums, since[other], until[one], other - one, sign)
             window = own % n_windows
             for row in range(tallies.shape[1]):

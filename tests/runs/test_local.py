@@ -60,7 +60,7 @@ def test_a_task_that_kills_every_worker_ends_the_run(lone, monkeypatch):
 def test_an_error_is_raised_here_with_its_traceback(lone):
     with pytest.raises(ZeroDivisionError) as caught:
         list(lone.run(lambda index: 1 / index[0], INDICES))
-    assert "test_local.py" in caught.value.__notes__[0]
+    assert "<lambda>" in caught.value.__notes__[0]
 
 
 def test_an_idle_worker_ends_the_run_and_is_ended(lone, monkeypatch):
