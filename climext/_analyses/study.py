@@ -36,7 +36,7 @@ ADDED_TO_CHOSEN_K = 6
 
 _CORRECTED = Estimation("corrected")
 _SUMS = ["sums_smooth", "sums_record", "sums_overall"]
-_BATCH_VALUES = 3 * 2**19  # where one in season counts three times
+_BATCH_VALUES = 3 * 2**19
 
 
 @dataclass(frozen=True)
@@ -184,6 +184,7 @@ def _prepared(
     template.attrs = _results.stamp(
         {**about, **sliding.settings, **settings.fixed, **settings.recorded}
     )
+    # A value in season takes three times the working memory of one outside it.
     batch = _BATCH_VALUES * len(axis.step) // (len(axis.step) + 2 * len(in_season))
     if da.chunks:  # larger batches cost less, and here they need not be shared out among threads
         batch *= 2

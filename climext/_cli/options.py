@@ -173,7 +173,9 @@ class Selection:
         return [file for source in self.source for file in files_of(source)]
 
     def size(self) -> int:
-        """In bytes, of the files that are at hand. Whatever is amiss is left for `open` to say."""
+        """In bytes, as far as the files at hand tell, and else 0. `open` says what is amiss."""
+        if self.bbox or self.start or self.end or self.daily:  # which may leave little of them
+            return 0
         with suppress(InputError, OSError):
             found = [file for source in self.source for file in files_of(source, may_fetch=False)]
             return sum(file.stat().st_size for file in found)

@@ -1,4 +1,4 @@
-"""From a block of values to its exceedances: the one place where a threshold meets the data.
+"""From a block of values to its exceedances: where a threshold meets the data.
 
 Models see where the exceedances are, their rate and their `excess`, and never compare a value with
 a threshold themselves. Only `find`, with its sweep, and `Exceedances.excess` do, so those two are
@@ -61,6 +61,12 @@ class Sampling:
     def years_in_window(self) -> int:
         return self.window or int(self.year[-1]) + 1
 
+    def longest_tallied(self, k: Floats) -> int | None:
+        """None if a K is so long that a tally would outgrow a window's gaps."""
+        longest, n_years = np.fmax.reduce(k, axis=None, initial=0), int(self.year[-1]) + 1
+        n_steps = len(self.year) * min(self.years_in_window / n_years, 1)
+        return int(longest) if longest <= max(64, n_steps / 100) else None
+
     def first_years(self, years: Integers) -> Integers:
         """Of the windows that `years` name, counted from `first_year`."""
         return 0 * years if self.window is None else years - self.first_year - self.window // 2
@@ -106,7 +112,7 @@ class Exceedances:
     threshold: Floats  # of the upper tail, whichever was asked for
     status: Flags
     course: Floats | None  # of a threshold that moves
-    tallies: Floats | None  # in place of the `positions`
+    tallies: Floats | None  # if there are these, `positions` is empty
 
     def cells(self) -> Integers:
         """The cell of each exceedance."""
@@ -150,14 +156,17 @@ def analyse(
     tallies_serve: bool = False,
     **arguments: Any,
 ) -> Arrays:
-    """Run `model` on the exceedances of a block, and add what every result says of them."""
+    """Run `model` on the exceedances of a block, and add what every result says of them.
+
+    If `tallies_serve` the model, it may get those at its `k` in place of positions.
+    """
     kind = sampling.threshold
     if isinstance(kind, Moving) and np.isnan(levels).any():
         values[np.isnan(levels)[:, kind.column]] = np.nan
     is_local = sampling.window is not None and isinstance(kind, Quantile) and kind.within_windows
-    k = arguments["k"] if tallies_serve and sampling.window is not None else None
-    screened = Screened.of(values, sampling, with_order=is_local or k is not None)
-    found = find(screened, sampling, levels, years, k)
+    may_sweep = tallies_serve and sampling.window is not None and not isinstance(kind, Moving)
+    screened = Screened.of(values, sampling, with_order=is_local or may_sweep)
+    found = find(screened, sampling, levels, years, arguments["k"] if may_sweep else None)
     shared: Arrays = {"threshold": sampling.sign * found.threshold, "n_exceedances": found.count}
     return shared | model(found, **arguments)
 
@@ -181,9 +190,7 @@ def find(
     threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
     threshold[faults & Fault.CONSTANT != 0] = np.nan
     course, tallied, is_unset = None, None, np.isnan(levels)[:, None]
-    longest = (
-        None if tallied_at is None else tallies.longest_tallied(tallied_at, len(sampling.year))
-    )
+    longest = None if tallied_at is None else sampling.longest_tallied(tallied_at)
     if isinstance(moving := sampling.threshold, Moving):
         course, is_unset = moving.course(levels, sampling.sign), np.isnan(placed)
         positions, count = _above_course(sample, windows, course, moving.column, threshold)

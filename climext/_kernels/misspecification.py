@@ -33,6 +33,7 @@ from climext._kernels.tallies import POWERS
 MODELS = ("kgaps", "dgaps")
 NULLS = ("chi2", "simulated")
 
+_NUMBER, _TOTAL, _SQUARES, _RATE = range(5, 9)  # rows of the table: of all times, whatever K is
 _NODES_PER_UNIT, _LARGEST_ROOT = 50, 8
 _FEWEST = 10  # positive gaps: with fewer the limit model is no guide, and χ² is the safer one
 
@@ -77,7 +78,7 @@ def information_test(
 
 
 def _tallies(found: Exceedances, k: Floats) -> Floats | None:
-    longest = tallies.longest_tallied(k, found.sample.values.shape[1])
+    longest = found.sampling.longest_tallied(k)
     if found.tallies is not None or longest is None:
         return found.tallies
     gaps, shape = gaps_between(found), found.count.shape
@@ -118,7 +119,7 @@ def surfaces(tallied: Floats, rate: Floats, k: Floats, variance: int) -> Tests:
     """`rate` is on (cells, windows, levels)."""
     shape = (len(k), k.shape[1], tallied.shape[2])
     found, counts = np.empty((3, *shape)), np.empty((2, *shape), np.int32)
-    table = np.empty((9, shape[2]))
+    table = np.empty((_RATE + 1, shape[2]))
     _fill_surfaces(tallied, tallies.by_level(rate), k, variance, table, found, counts)
     by_window = (*shape[:2], -1, rate.shape[1])
     return Tests._make(own.reshape(by_window).transpose(0, 3, 2, 1) for own in (*found, *counts))
@@ -142,19 +143,20 @@ def _fill_surfaces(
     for cell in range(len(tallied)):
         tally = tallied[cell]
         for power in range(POWERS + 1):
+            of_longer = tally[power - 1 if power else len(tally) - 1]
             for at in range(n_sets):
-                table[power, at] = tally[power - 1, at]  # the number of times is the last row
+                table[power, at] = of_longer[at]
         for run in range(1, longest + 1):
             _count_in(table, tally[POWERS - 1 + run], run, 1.0)
         for at in range(n_sets):
-            table[5, at], table[6, at], table[7, at] = table[0, at], table[1, at], table[2, at]
-            table[8, at] = rate[cell, at]
+            table[_NUMBER, at], table[_TOTAL, at] = table[0, at], table[1, at]
+            table[_SQUARES, at], table[_RATE, at] = table[2, at], rate[cell, at]
         for run in range(longest + 1):
             if run:
                 _count_in(table, tally[POWERS - 1 + run], run, -1.0)
             for column in range(k.shape[1]):
                 own = k[cell, column]
-                if own == run or (run == 0 and np.isnan(own)):
+                if (int(own) if own > 0 else 0) == run:  # so that NaN has its turn too
                     _evaluate(table, own, variance, found, counts, cell, column)
 
 
@@ -164,7 +166,7 @@ def _evaluate(
 ) -> None:
     theta, se, t = found[0, cell, column], found[1, cell, column], found[2, cell, column]
     for at in range(len(theta)):
-        n0, n1, p = table[5, at] - table[0, at], table[0, at], table[8, at]
+        n0, n1, p = table[_NUMBER, at] - table[0, at], table[0, at], table[_RATE, at]
         estimate = theta_hat(n0, n1, p * (table[1, at] - k * n1))
         theta[at] = np.nan if np.isnan(p + k) else estimate
         counts[0, cell, column, at], counts[1, cell, column, at] = n0, n1
@@ -186,8 +188,8 @@ def _from_sums(
 ) -> tuple[float, float]:
     """se and T, with each sum over gaps expanded in the powers of c."""
     n1, t1, t2, t3, t4 = table[0, at], table[1, at], table[2, at], table[3, at], table[4, at]
-    m, total, squares, p = table[5, at], table[6, at], table[7, at], table[8, at]
-    n0 = m - n1
+    m, total, squares = table[_NUMBER, at], table[_TOTAL, at], table[_SQUARES, at]
+    n0, p = m - n1, table[_RATE, at]
     c1 = p * (t1 - k * n1)
     c2 = p**2 * (t2 - k * (2 * t1 - k * n1))
     c3 = p**3 * (t3 - k * (3 * t2 - k * (3 * t1 - k * n1)))

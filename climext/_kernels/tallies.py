@@ -19,12 +19,6 @@ _LONGEST_WINDOW = 55_000  # steps, whose fourth power an integer still holds
 _IN, _OUT = cast(list[int], np.array([1, -1]))
 
 
-def longest_tallied(k: Floats, n_steps: int) -> int | None:
-    """None if a K is so long that tallies would take more room than the gaps themselves."""
-    longest = np.fmax.reduce(k, axis=None, initial=0)
-    return int(longest) if longest <= max(64, n_steps / 100) else None
-
-
 def by_level(array: Any) -> Any:
     """From (cells, windows, levels) to (cells, sets)."""
     return np.ascontiguousarray(array.swapaxes(1, 2)).reshape(len(array), -1)
@@ -111,7 +105,8 @@ def _sweep(
                 left, right = before[gone], after[gone]
                 after[left], before[right] = right, left
                 _add(sums[-1], since[gone], until[gone], _OUT)
-                for one, other, sign in ((left, gone, -1), (gone, right, -1), (left, right, 1)):
+                changes = ((left, gone, _OUT), (gone, right, _OUT), (left, right, _IN))
+                for one, other, sign in changes:
                     _add_gap(sums, since[other], until[one], other - one, sign)
             window = own % n_windows
             for row in range(tallies.shape[1]):
@@ -125,9 +120,11 @@ def _add_gap(sums: Integers, first: int, stop: int, time: int, sign: int) -> Non
     longer = len(sums) - 1 - POWERS
     if first < stop:
         _add(sums[POWERS - 1 + min(time, longer)], first, stop, sign)
-        for power in range(POWERS * (time >= longer)):
-            sign *= time
-            _add(sums[power], first, stop, sign)
+        if time >= longer:
+            term = sign
+            for power in range(POWERS):
+                term *= time
+                _add(sums[power], first, stop, term)
 
 
 @inlined

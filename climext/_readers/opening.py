@@ -177,7 +177,7 @@ def _codec(encoding: str | None) -> str | None:
 
 
 def files_of(source: str, may_fetch: bool = True) -> list[Path]:
-    """The files and stores behind a source that has been opened."""
+    """The files and stores behind a source. Unless it `may_fetch`, an address has none."""
     if named := catalog.records().get(source):
         return list(filter(None, [catalog.local_file(named)]))
     if remote.is_address(source):

@@ -60,9 +60,9 @@ class LocalWorkers:
     def __init__(self, number: int) -> None:
         self.workers = [_Worker() for _ in range(number)]
 
-    def close(self) -> None:
-        for worker in self.workers:
-            worker.close()
+    def close(self, keep: int = 0) -> None:
+        while len(self.workers) > keep:
+            self.workers.pop().close()
 
     def run(
         self, task: Callable[[Index], Result], indices: Sequence[Index]

@@ -78,8 +78,10 @@ def run_in_blocks(
             raise InputError(
                 f"The input changed during the run. Delete {folder.path}, and run this again."
             )
-        with ThreadPoolExecutor(1) as beside:  # this frees the disk faster than results fill it
-            beside.submit(folder.discard, "staged")
+        with ThreadPoolExecutor(1) as beside:
+            clearing = beside.submit(folder.discard, "staged")
+            if not _is_small(cellwise.job, layout):  # such results need its room on the disk
+                clearing.result()
             yield cellwise.label(_stored(cellwise, layout, folder, fresh))
         folder.discard()
 
@@ -189,7 +191,7 @@ def _check_apart(files: Sequence[Path], folder: Path) -> None:
 def _check_disk(path: Path, staging: int, results: int) -> None:
     from dask.utils import format_bytes
 
-    # The staged copy goes as the blocks are joined into the final file.
+    # The staged copy goes before the blocks are joined into the final file.
     needed, free = round(1.05 * (results + max(staging, results))), shutil.disk_usage(path).free
     if needed > free:
         raise InputError(

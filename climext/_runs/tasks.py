@@ -121,7 +121,8 @@ def _read(source: Any, slices: Slices, time_first: bool = False) -> NDArray[Any]
     try:
         part = np.moveaxis(source[slices], -1, 0) if time_first else source[slices]
         if part.npartitions == 1:  # an array's own compute would copy it
-            part = part.to_delayed(optimize_graph=False).item()  # it would go through every file's
+            # Optimising takes time for each file of the input, needed or not.
+            part = part.to_delayed(optimize_graph=False).item()
         return np.asarray(part.compute(scheduler="synchronous"))
     except (OSError, RuntimeError) as error:
         raise InputError(

@@ -84,16 +84,18 @@ class Pool:
 @contextmanager
 def pool_for(resources: Resources, n_blocks: int, paths: Sequence[Path] = ()) -> Iterator[Workers]:
     """A cluster's workers must see the `paths`."""
+    number = min(resources.workers, n_blocks) if n_blocks > 1 else 0  # one block needs no process
+    if resources.started:
+        resources.started.close(keep=number)
     if resources.scheduler:
         from climext._runs.cluster import connected  # loads distributed
 
         with connected(resources.scheduler, paths) as cluster:
             yield cluster
-    elif n_blocks > 1:
-        number = min(resources.workers, n_blocks)
+    elif number:
         with closing(resources.started or LocalWorkers(number)) as workers:
             yield workers
-    else:  # not worth starting processes for
+    else:
         yield Pool()
 
 

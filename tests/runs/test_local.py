@@ -81,3 +81,11 @@ def test_workers_start_early_only_for_a_large_input():
         with workers.pool_for(ready, 5) as pool:
             assert pool is ready.started
     assert [process.is_alive() for process in processes] == [False, False]
+
+
+@pytest.mark.parametrize(("n_blocks", "n_left"), [(1, 0), (2, 2)])
+def test_early_workers_without_a_block_go_at_once(n_blocks, n_left):
+    with workers.Resources.of(3, None, None).ready_for(10**12) as ready:
+        processes = [worker.process for worker in ready.started.workers]
+        with workers.pool_for(ready, n_blocks):
+            assert sum(process.is_alive() for process in processes) == n_left
