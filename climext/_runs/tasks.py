@@ -115,6 +115,7 @@ def _read_store(path: Path, within: Slices, piece: NDArray[Any]) -> bool:
 
 def _read(source: Any, slices: Slices, time_first: bool = False) -> NDArray[Any]:
     import netCDF4
+    from dask.local import get_sync
 
     usual = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(1)  # else each open file holds on to up to 64 MiB, never read again
@@ -123,7 +124,7 @@ def _read(source: Any, slices: Slices, time_first: bool = False) -> NDArray[Any]
         if part.npartitions == 1:  # an array's own compute would copy it
             # Optimising takes time for each file of the input, needed or not.
             part = part.to_delayed(optimize_graph=False).item()
-        return np.asarray(part.compute(scheduler="synchronous"))
+        return np.asarray(part.compute(scheduler=get_sync))  # its name would load distributed
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"Cannot read the input ({error}). Check that its files are whole, and that every "
