@@ -81,7 +81,8 @@ def _bulk(values: Floats) -> tuple[Floats, Floats, Mask]:
 
 def _deal_by_rank(series: Floats, missing: int, bucket: Integers) -> None:
     """This costs a sort, but fills the buckets evenly, whatever the skew or the ties."""
-    known = np.flatnonzero(~np.isnan(series))
+    # Ties in the order of time would crowd each window into a few buckets.
+    known = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(series)))
     bucket[:] = missing
     bucket[known[np.argsort(series[known])]] = np.arange(len(known)) * missing // max(len(known), 1)
 

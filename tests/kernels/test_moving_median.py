@@ -36,13 +36,11 @@ def literally(series, trend):
 
 
 @pytest.mark.parametrize("kind", ["noise", "rounded", "two values", "rain", "heavy tails", "jump"])
-def test_no_bucket_is_crowded(kind, monkeypatch):
-    fullest = []
-    monkeypatch.setattr(
-        moving_median, "_follow", lambda window, *_: fullest.append(max(np.bincount(window.bucket)))
-    )
+def test_no_bucket_holds_a_tenth_of_a_window(kind, monkeypatch):
+    dealt = []
+    monkeypatch.setattr(moving_median, "_follow", lambda window, *_: dealt.append(window.bucket))
     Trend.of(STEPS, 200, STEPS).estimate(SERIES[kind](np.random.default_rng(0))[None])
-    assert fullest[0] < N / 10
+    assert max(np.bincount(dealt[0][:400])) < 400 / 10
 
 
 @pytest.mark.parametrize("wanted", WANTED)
