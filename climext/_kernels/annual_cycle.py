@@ -14,7 +14,6 @@ from climext._kernels.jit import Floats, Integers, filling, inlined
 MAD_OF_NORMAL = NormalDist().inv_cdf(0.75)
 
 _ENOUGH_YEARS = 10  # for half of a day's values to be equal by more than chance
-_AT_ONCE = 16  # columns. Rows are ordered in multiples of it, since a remainder is slow
 _FAR = 5 / MAD_OF_NORMAL
 
 
@@ -33,14 +32,12 @@ class Cycle(NamedTuple):
         first = np.flatnonzero(np.append(True, (np.diff(day) != 1) | (np.diff(row) != 0)))
         runs = np.stack([first, np.diff(first, append=len(day)), day[first], row[first]], axis=1)
         is_used = np.arange(depth.max())[:, None] < depth
-        first, stop = is_used.argmax(axis=1), len(depth) - is_used[:, ::-1].argmax(axis=1)
-        ends = [first - first % _AT_ONCE, stop + -stop % _AT_ONCE]
+        ends = [is_used.argmax(axis=1), len(depth) - is_used[:, ::-1].argmax(axis=1)]
         return cls(runs, np.stack(ends, axis=1), n_days, smooth)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
         """The smoothed median of each calendar day, and the smoothed, unscaled MAD about it."""
-        width = self.n_days + -self.n_days % _AT_ONCE
-        table = np.full((len(self.in_use), width), np.inf)  # which sorts last
+        table = np.full((len(self.in_use), self.n_days), np.inf)  # which sorts last
         counts = np.zeros((len(values), self.n_days), np.int64)
         center, mad, top_over_floor = np.empty((3, *counts.shape))
         around = np.empty(self.n_days + self.smooth - 1)

@@ -107,10 +107,10 @@ def _add_clusters(gaps: Gaps, k: Floats, total: Floats, products: Floats, groups
         run, m, time = k[row * len(k) // n_sets, at % n_k], 0.0, 0.0
         if np.isnan(gaps.rate[row] + run):
             continue
-        for gap in range(np.uint64(gaps.start[row]), np.uint64(gaps.stop[row])):
+        for gap in range(gaps.start[row], gaps.stop[row]):
             w, own = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
             m, time = m + w, time + w * own
-            if own > run or gap == np.uint64(gaps.stop[row] - 1):
+            if own > run or gap == gaps.stop[row] - 1:
                 long = w * (own > run)
                 cluster = (m, long, time, long * (own - run))
                 for i in range(4):

@@ -78,9 +78,10 @@ def information_test(
 
 
 def _tallies(found: Exceedances, k: Floats) -> Floats | None:
-    longest = found.sampling.longest_tallied(k)
-    if found.tallies is not None or longest is None:
+    if found.tallies is not None:
         return found.tallies
+    if (longest := found.sampling.longest_tallied(k)) is None:
+        return None
     gaps, shape = gaps_between(found), found.count.shape
     return tallies.of_times(
         gaps.times, gaps.start.reshape(shape), gaps.stop.reshape(shape), longest

@@ -125,6 +125,7 @@ def _compute(
 ) -> dict[Index, Arrays]:
     """Save the blocks that are missing, and return them too if all the results are small."""
     fresh: dict[Index, Arrays] = {}
+    is_small = _is_small(cellwise.job, layout)
     all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
     blocks = [
         block
@@ -158,7 +159,8 @@ def _compute(
                     damaged.update(found.tiles)
                 else:
                     folder.save_block(block, found)
-                    fresh |= {block: found} if _is_small(cellwise.job, layout) else {}
+                    if is_small:
+                        fresh[block] = found
             if not damaged:
                 return fresh
             if again := damaged & restaged:
