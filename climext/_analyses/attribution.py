@@ -323,9 +323,9 @@ def _on_field(
 ) -> Cellwise:
     if "location" in {*da.dims, *da.coords} and "station" not in {*da.dims, *da.coords}:
         da = da.rename(location="station")  # a fit has a parameter of that name
-    return Cellwise.of(
-        partial(_analyse, plan=_understood(da, axis, settings, needs_event)), da, axis
-    )
+    plan = _understood(da, axis, settings, needs_event)
+    only = settings.season if plan.settings.days == 1 else None  # a mean reaches out of the season
+    return Cellwise.of(partial(_analyse, plan=plan), da, axis, only)
 
 
 def _across_field(result: xr.Dataset) -> xr.Dataset:

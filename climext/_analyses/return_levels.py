@@ -249,7 +249,7 @@ def _at_station(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:
 
 
 def _on_field(da: xr.DataArray, axis: TimeAxis, settings: LevelSettings) -> Cellwise:
-    return Cellwise.of(partial(_at_cells, settings=settings), da, axis)
+    return Cellwise.of(partial(_at_cells, settings=settings), da, axis, settings.season)
 
 
 def _at_cells(da: xr.DataArray, settings: LevelSettings) -> xr.Dataset:

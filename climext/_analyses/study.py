@@ -157,9 +157,10 @@ def _prepared(
         with_sums=cells.is_field(da, axis.dim),
         **settings.fixed,
     )
+    axis = axis if settings.anomalies else record.axis  # only they need the whole year
     in_season = np.searchsorted(axis.step, record.axis.step)
     baselines = robust._usual_baselines(axis, in_season) if settings.anomalies else None
-    kernel = partial(from_daily_values, baselines=baselines, in_season=in_season, plan=plan)
+    kernel = partial(from_daily_values, baselines=baselines, plan=plan)
     units = "1" if settings.anomalies else _results.units_of(da)
     empty = kernel(np.full((1, len(axis.step)), np.nan), area=np.ones((1, 1)))
     coords = {"year": plan.years.astype(np.int32)}

@@ -11,8 +11,9 @@ import xarray as xr
 from climext import _geography, _status
 from climext._apply import cells
 from climext._apply.batches import Job
-from climext._kernels.jit import Arrays, Floats
+from climext._kernels.jit import Arrays, Floats, Integers
 from climext._time.axis import TimeAxis
+from climext._time.seasons import Season
 
 OfBatch = Callable[[xr.DataArray], xr.Dataset]
 
@@ -25,15 +26,18 @@ class Cellwise:
     """An analysis of independent cells, ready to run on `da`."""
 
     da: xr.DataArray
-    axis: TimeAxis
+    axis: TimeAxis  # of the steps that are read
     job: Job
     template: xr.Dataset  # the result for an empty cell
     area: xr.Variable
     shared: Mapping[Hashable, xr.Variable] = field(default_factory=dict)  # the same for all cells
 
     @classmethod
-    def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis) -> Self:
-        """From public functions. One empty cell checks the arguments, and shows the layout."""
+    def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis, only: Season | None) -> Self:
+        """From public functions. One empty cell checks the arguments, and shows the layout.
+
+        If they look at `only` one season, the other values are not read, and count as missing.
+        """
         coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
         coords = coords.drop_vars([name for name, own in coords.variables.items() if not own.ndim])
         empty = xr.DataArray(
@@ -47,7 +51,10 @@ class Cellwise:
             batch = analysis(empty.expand_dims(_CELL))
         shared = {name: own.variable for name, own in batch.items() if _CELL not in own.dims}
         template = batch.drop_vars(list(shared)).isel({_CELL: 0})
-        found = cls.of_kernel(partial(_analyse, analysis, empty), template, (), da, axis)
+        read = axis if only is None else axis.in_season(only)[0]
+        kernel = partial(_analyse, analysis, empty, np.searchsorted(axis.step, read.step))
+        batch_values = _BATCH_VALUES * len(read.step) // len(axis.step)
+        found = cls.of_kernel(kernel, template, (), da, read, batch_values)
         return replace(found, shared=shared)
 
     @classmethod
@@ -58,7 +65,7 @@ class Cellwise:
         summed: Collection[str],
         da: xr.DataArray,
         axis: TimeAxis,
-        batch_values: int = _BATCH_VALUES,
+        batch_values: int,
     ) -> Self:
         """`kernel` takes values and each cell's `area`. What is `summed` adds up over the field."""
         outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
@@ -84,7 +91,12 @@ class Cellwise:
         )
 
 
-def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats, area: Floats) -> Arrays:
+def _analyse(
+    analysis: OfBatch, empty: xr.DataArray, places: Integers, values: Floats, area: Floats
+) -> Arrays:
+    if len(places) < len(empty):
+        values, read = np.full((len(values), len(empty)), np.nan), values
+        values[:, places] = read
     batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
     with _status.silenced():
         result = analysis(batch)

@@ -65,7 +65,7 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
         }
         recorded["daily_from"] = job.da.attrs.get("daily_from")
         output.mention_earlier()
-        source = Source(selection.files(), selection.dates_in)
+        source = Source(selection.files(), selection.dates_in, selection.packings(job.da))
         return run_in_blocks(job, source, recorded, output.folder, resources, console.progress)
 
     with console.data_warnings() as warnings, resources.ready_for(selection.size()) as resources:

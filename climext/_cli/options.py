@@ -15,9 +15,10 @@ import xarray as xr
 from climext import _geography
 from climext._apply import cells
 from climext._errors import InputError
+from climext._kernels.jit import Floats
 from climext._kernels.point_process import MODELS
 from climext._outputs import FORMATS
-from climext._readers import files_of, open_dataarray
+from climext._readers import files_of, open_dataarray, packings_of
 from climext._time import daily, hourly
 from climext._time.axis import TimeAxis, find_time_dim, time_axis
 
@@ -180,6 +181,11 @@ class Selection:
             found = [file for source in self.source for file in files_of(source, may_fetch=False)]
             return sum(file.stat().st_size for file in found)
         return 0
+
+    def packings(self, da: xr.DataArray) -> Floats:
+        """Those of the files, unless the values of `da` were worked out from theirs."""
+        is_derived = self.daily in ("mean", "sum") or self.reading.get("scale", 1) != 1
+        return packings_of(da)[: 0 if is_derived else None]
 
     def dates_in(self, file: Path) -> tuple[int, int]:
         """The first and last of one of the files, as numbers such as 19500131."""

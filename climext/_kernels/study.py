@@ -45,15 +45,11 @@ class Plan:
 
 
 def from_daily_values(
-    values: Floats,
-    *,
-    area: Floats,
-    baselines: tuple[Cycle, Trend] | None,
-    in_season: Integers,
-    plan: Plan,
+    values: Floats, *, area: Floats, baselines: tuple[Cycle, Trend] | None, plan: Plan
 ) -> Arrays:
+    """Of every day if there are `baselines`, and else of the season's."""
     if baselines is None:
-        return summarise(values.take(in_season, axis=1), area, plan)
+        return summarise(values, area, plan)
     anomalies = standardize(values, baselines=baselines)["values"]
     largest = np.fmax.reduce(np.abs(anomalies), axis=1)
     return summarise(anomalies, area, plan) | {"largest_anomaly": largest}

@@ -69,10 +69,23 @@ def is_index(array: xr.DataArray) -> bool:
     return bool({"sample_dimension", "instance_dimension"} & set(array.attrs))
 
 
+def packing(data: xr.Variable) -> tuple[float, float, float] | None:
+    """The scale, offset and shift that make its values from signed 16-bit integers, if any do."""
+    stored = np.dtype(data.encoding.get("dtype", float))
+    if stored.kind not in "iu" or stored.itemsize > 2:
+        return None
+    is_unsigned = str(data.encoding.get("_Unsigned", stored.kind == "u")).lower() == "true"
+    return *_scale_and_offset(data.encoding), is_unsigned * (2.0**15 - 1)
+
+
+def _scale_and_offset(encoding: Mapping[Any, Any]) -> tuple[float, float]:
+    return float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+
+
 def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArray:
     """NaN outside the valid range, and for a stored number that is `declared` or must be a code."""
     packing = data.encoding
-    scale, offset = float(packing.get("scale_factor", 1)), float(packing.get("add_offset", 0))
+    scale, offset = _scale_and_offset(packing)
     is_whole = np.dtype(packing.get("dtype", float)).kind == "i"
     # Packing to the full range of the type has an odd scale, and there every integer is a value.
     has_codes = (

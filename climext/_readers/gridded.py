@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from climext._errors import InputError
-from climext._readers import cf, remote
+from climext._kernels.jit import Floats
+from climext._readers import cf, deflated, remote
 from climext._readers.files import zarr_root
 from climext._readers.records import COUNTS, ReadOptions, date_dims
 from climext._readers.variables import choose_variable
@@ -36,6 +37,7 @@ def _open_netcdf(path: Path) -> xr.Dataset:
         path, engine="netcdf4", decode_cf=False, cache=False, create_default_indexes=False
     )
     _check_not_truncated(raw, path)
+    deflated.speed_up(raw, path)
     return raw
 
 
@@ -170,7 +172,7 @@ class _Stored:
     """Values that are read long after their file was opened, and so must name it if they fail."""
 
     def __init__(self, variable: xr.Variable, label: str) -> None:
-        self.variable, self.label = variable, label
+        self.variable, self.label, self.packing = variable, label, cf.packing(variable)
         self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
 
     def __getitem__(self, key: Any) -> Any:
@@ -198,6 +200,14 @@ def _lazy(data: xr.DataArray, kind: str, path: Path | str) -> xr.DataArray:
     stored = _Stored(data.variable, remote.name_of(path) if isinstance(path, str) else str(path))
     meta = np.empty((0,) * data.ndim, data.dtype)
     return data.copy(data=dask.array.from_array(stored, chunks, name=False, fancy=False, meta=meta))
+
+
+def packings_of(data: xr.DataArray) -> Floats:
+    """Those of the files that lazy `data` rest on. No rows, unless each file has one."""
+    layers = data.data.dask.layers.values() if data.chunks else ()
+    held = (own for layer in layers if layer.is_materialized() for own in layer.values())
+    found = dict.fromkeys(own.packing for own in held if isinstance(own, _Stored))
+    return np.array([] if None in found else list(found), float).reshape(-1, 3)
 
 
 def _reason(error: Exception) -> str:

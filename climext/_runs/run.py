@@ -21,7 +21,8 @@ from climext._kernels.jit import Arrays, Integers
 from climext._runs.folder import RunFolder
 from climext._runs.layout import Index, Layout, size, slices_in
 from climext._runs.source import Source
-from climext._runs.tasks import Analyse, Damaged, Stage
+from climext._runs.staging import Damaged, Staged
+from climext._runs.tasks import Analyse, Stage
 from climext._runs.workers import Resources, pool_for
 
 UNFINISHED = "climext-unfinished"
@@ -68,8 +69,9 @@ def run_in_blocks(
             Layout.of(source.chunks, source.itemsize, *budget),
             partial(_tiles_from, cellwise, origin),
         )
+        staged = Staged(layout, folder, cellwise.axis.positions, source.dtype, origin.packings)
         try:
-            fresh = _compute(cellwise, source, files, layout, folder, resources, progress)
+            fresh = _compute(cellwise, source, files, staged, resources, progress)
         except BaseException:
             if not folder.holds_work():
                 folder.discard()
@@ -103,14 +105,14 @@ def _tiles_from(
 ) -> list[Index]:
     """Those that share a day with the files, or a day next to one, which hourly values reach."""
     days = _days(cellwise)
-    is_changed = np.zeros(len(days), bool)
+    is_changed = np.zeros(cellwise.da.sizes[cellwise.axis.dim], bool)
     for at in changed:
         try:
             first, last = origin.dates_in(sorted(origin.files)[at])
         except InputError:  # it cannot be read alone, so it may bear on any day
             first, last = days[0], days[-1]
         start, stop = np.searchsorted(days, first), np.searchsorted(days, last, "right")
-        is_changed[max(start - 1, 0) : stop + 1] = True
+        is_changed[cellwise.axis.positions[max(start - 1, 0) : stop + 1]] = True
     return [tile for tile in layout.all_tiles() if is_changed[layout.tile_slices(tile)[-1]].any()]
 
 
@@ -118,13 +120,13 @@ def _compute(
     cellwise: Cellwise,
     source: Any,
     files: Sequence[Path],
-    layout: Layout,
-    folder: RunFolder,
+    staged: Staged,
     resources: Resources,
     progress: Progress,
 ) -> dict[Index, Arrays]:
     """Save the blocks that are missing, and return them too if all the results are small."""
     fresh: dict[Index, Arrays] = {}
+    layout, folder = staged.layout, staged.folder
     is_small = _is_small(cellwise.job, layout)
     all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
     blocks = [
@@ -133,24 +135,20 @@ def _compute(
         if not folder.has_block(block, _shapes(cellwise.job, layout, block))
     ]
     tiles = [tile for tile in all_tiles if blocks and not folder.tile(tile).exists()]
-    staging = sum(size(layout.tile_slices(tile)) for tile in tiles) * source.itemsize
     results = (
         sum(size(layout.block_slices(block)) for block in blocks) * cellwise.job.result_bytes()
     )
-    _check_disk(folder.path, staging, results)
+    _check_disk(folder.path, sum(map(staged.expected_bytes, tiles)), results)
     shared = [*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)]
     with pool_for(resources, len(blocks), shared) as pool:
         area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
-        unstaged = None if all_tiles else source
-        task = Analyse(
-            cellwise.job, cellwise.axis.positions, area, unstaged, source.dtype, layout, folder
-        )
+        task = Analyse(cellwise.job, area, None if all_tiles else source, staged)
         restaged: set[Index] = set()
         while True:
             if all_tiles and blocks:
                 tiles = [tile for tile in all_tiles if not folder.tile(tile).exists()]
-                staged = pool.run(Stage(source, layout, folder), tiles)
-                list(progress(staged, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
+                copies = pool.run(Stage(np.moveaxis(source, -1, 0), staged), tiles)
+                list(progress(copies, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
             answers, done = pool.run(task, blocks), len(all_blocks) - len(blocks)
             blocks, damaged = [], set()
             for block, found in progress(answers, "Analysing", done, len(all_blocks)):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from climext._kernels.jit import Floats
+
 _FILES_SAMPLED = 64  # of a store
 _PIECES, _PIECE_BYTES = 32, 4096  # of a file
 
@@ -16,6 +18,7 @@ _PIECES, _PIECE_BYTES = 32, 4096  # of a file
 class Source:
     files: Sequence[Path]  # and stores
     dates_in: Callable[[Path], tuple[int, int]]  # the first and last, as in 19500131
+    packings: Floats  # one row for each way in which they hold the values as integers
 
     def listing(self) -> str:
         """Of the names, sizes and ages. Runs that began with 0.1.0 recorded only this."""

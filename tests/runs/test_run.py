@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 from types import SimpleNamespace
 
 import psutil
@@ -226,6 +227,48 @@ def test_the_disk_is_checked_before_staging(study, in_process, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
     assert "to stage the input" in study().err
     assert in_process.done == []
+
+
+def bytes_staged_for_a_value(tmp_path, grid):
+    tiles = tmp_path.glob("out/climext-unfinished/staged/*")
+    return sum(tile.stat().st_size for tile in tiles) / grid.size
+
+
+@pytest.mark.parametrize(
+    ("options", "reading"),
+    [((), {}), (("--scale", 1.8), {"scale": 1.8})],
+    ids=["as stored", "scaled"],
+)
+def test_packed_values_are_staged_as_integers(study, in_process, grid, tmp_path, options, reading):
+    for year, part in grid.groupby("time.year"):
+        packing = {"scale_factor": year / 1e6, "add_offset": year / 300, "_FillValue": -32767}
+        part.encoding = {"dtype": "i2", **packing}
+        part.to_netcdf(tmp_path / "input" / f"{year}.nc")
+    in_process.stop_at = N_TILES
+    study(*options)
+    assert int(bytes_staged_for_a_value(tmp_path, grid)) == (9 if options else 3)  # 1 for the heads
+    in_process.stop_at = None
+    assert study(*options).code == 0
+    read = climext.open_dataarray(tmp_path / "input", **reading).compute()
+    assert_finished(tmp_path / "out", climext.study(read, window=11, season="JJA"))
+
+
+@pytest.mark.parametrize(
+    ("command", "analysis"),
+    [
+        ("study --no-anomalies --window 5", partial(climext.study, anomalies=False, window=5)),
+        ("pot --quantile 0.9 --k 2", partial(climext.return_levels, q=0.9, k=2)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*the shape is")
+def test_a_season_is_staged_alone(run, in_process, yearly_files, grid, tmp_path, command, analysis):
+    arguments = (*command.split(), yearly_files, "--season", "DJF", "-o", tmp_path / "out")
+    in_process.stop_at = N_TILES
+    run(*arguments)
+    assert bytes_staged_for_a_value(tmp_path, grid) < 0.35 * grid.dtype.itemsize
+    in_process.stop_at = None
+    assert run(*arguments).code == 0
+    assert_finished(tmp_path / "out", analysis(grid, season="DJF"))
 
 
 def test_results_too_large_to_hold_are_joined_lazily(
