@@ -233,7 +233,6 @@ def quantile(
         partial(day_quantiles, steps=steps, q=q),
         outputs,
         {"dayofyear": n_days},
-        constants_agree=False,
     )
     result = cells.along_time(job, da, axis)
     if _status.should_speak(result["status"]):
@@ -295,9 +294,7 @@ def _center_and_scale(
     da: xr.DataArray, axis: TimeAxis, baseline: Cycle | Trend, dim: str, size: int
 ) -> xr.Dataset:
     outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int32)}
-    job = Job(
-        partial(center_and_scale, baseline=baseline), outputs, {dim: size}, constants_agree=False
-    )
+    job = Job(partial(center_and_scale, baseline=baseline), outputs, {dim: size})
     result = cells.along_time(job, da, axis)
     if _status.should_speak(result["status"]):
         _status.speak(result["status"], cells.cell_dims(da, axis.dim))
@@ -313,7 +310,8 @@ def _standardize(
 ) -> xr.DataArray:
     outputs = {"values": ((axis.dim,), float), "status": ((), np.int32)}
     outputs |= dict.fromkeys(["n_kept", *_LOSSES], ((), np.int64))
-    job = Job(partial(standardize, baselines=baselines), outputs, {axis.dim: len(axis.step)})
+    kernel = partial(standardize, baselines=baselines)
+    job = Job(kernel, outputs, {axis.dim: len(axis.step)}, constants_agree=True)
     result = cells.along_time(job, da, axis)
     if _status.should_speak(result["status"]):
         _speak(result, cells.cell_dims(da, axis.dim))

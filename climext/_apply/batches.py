@@ -27,7 +27,7 @@ class Job:
     outputs: Mapping[str, tuple[tuple[str, ...], DTypeLike]]
     sizes: Mapping[str, int]
     batch_values: int = 2**17  # so that the kernel's working arrays stay in the processor's cache
-    constants_agree: bool = True  # whether all constant cells have one and the same result
+    constants_agree: bool = False  # whether all constant cells have one and the same result
     summed: Collection[str] = ()  # outputs that are added up over cells, as soon as they are made
     summed_axes: tuple[int, ...] | None = None  # of the cells; None for all
 

@@ -119,14 +119,19 @@ def over_dims(
     """Run `kernel` on arrays of shape (cells, *dims), where all other dimensions are cells."""
     shapes = {name: tuple(sizes[dim] for dim in own) for name, (own, _) in outputs.items()}
     core_dims = [[dim for dim in dims if dim in array.dims] for array in inputs]
-    joined = [
-        array if array.chunks is None else array.chunk(dict.fromkeys(own, -1))
-        for array, own in zip(inputs, core_dims, strict=True)
+    # dask cannot pass on an array of length 0, such as the covariate of a fit that has none.
+    empty = {
+        at: np.empty([array.sizes[dim] for dim in own])
+        for at, (array, own) in enumerate(zip(inputs, core_dims, strict=True))
+        if not array.size and array.ndim == len(own)
+    }
+    passed = [
+        pair for at, pair in enumerate(zip(inputs, core_dims, strict=True)) if at not in empty
     ]
     results = xr.apply_ufunc(
-        partial(_run_flat, kernel, shapes, [len(own) for own in core_dims]),
-        *joined,
-        input_core_dims=core_dims,
+        partial(_run_flat, kernel, shapes, [len(own) for own in core_dims], empty),
+        *(array.chunk(dict.fromkeys(own, -1)) if array.chunks else array for array, own in passed),
+        input_core_dims=[own for _, own in passed],
         output_core_dims=[own for own, _ in outputs.values()],
         output_dtypes=[dtype for _, dtype in outputs.values()],
         dask="parallelized",
@@ -175,8 +180,12 @@ def _run_flat(
     kernel: Callable[..., Arrays],
     shapes: Mapping[str, tuple[int, ...]],
     n_core_dims: list[int],
-    *arrays: NDArray[Any],
+    empty: Mapping[int, NDArray[Any]],
+    *passed: NDArray[Any],
 ) -> NDArray[Any] | tuple[NDArray[Any], ...]:
+    arrays = list(passed)
+    for at, array in empty.items():
+        arrays.insert(at, array)
     splits = [array.ndim - n for array, n in zip(arrays, n_core_dims, strict=True)]
     cell_shape = np.broadcast_shapes(*(a.shape[:n] for a, n in zip(arrays, splits, strict=True)))
     found = kernel(

@@ -55,7 +55,8 @@ class Cellwise:
         kernel = partial(_analyse, analysis, empty, np.searchsorted(axis.step, read.step))
         batch_values = _BATCH_VALUES * len(read.step) // len(axis.step)
         found = cls.of_kernel(kernel, template, (), da, read, batch_values)
-        return replace(found, shared=shared)
+        # A constant cell has no fit, but its maxima are its own.
+        return replace(found, job=replace(found.job, constants_agree=False), shared=shared)
 
     @classmethod
     def of_kernel(
@@ -70,7 +71,7 @@ class Cellwise:
         """`kernel` takes values and each cell's `area`. What is `summed` adds up over the field."""
         outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
         sizes = {str(dim): size for dim, size in template.sizes.items()}
-        job = Job(kernel, outputs, sizes, batch_values, summed=summed)
+        job = Job(kernel, outputs, sizes, batch_values, constants_agree=True, summed=summed)
         cells.check_input(job, da, axis.dim)
         return cls(da, axis, job, template, _geography.areas(da))
 

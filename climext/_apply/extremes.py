@@ -215,7 +215,8 @@ class Extremes:
         if table := self.table:
             outputs |= {name: ((*dims, table.dim), own) for name, own in table.columns.items()}
             sizes = sizes | {table.dim: table.size}
-        job = Job(partial(kernel, sampling=self.sampling, **arguments), outputs, sizes)
+        kernel = partial(kernel, sampling=self.sampling, **arguments)
+        job = Job(kernel, outputs, sizes, constants_agree=True)
         is_slow = arguments.get("bootstrap") is not None
         return self.labelled(self.over_cells(job, {}, is_slow), settings)
 

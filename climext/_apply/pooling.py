@@ -82,6 +82,7 @@ class Pool:
             ),
             {"sums": (tuple(sizes), np.float64)},
             sizes,
+            constants_agree=True,
         )
         if self.dims:
             axes = None if len(self.dims) == len(held) else tuple(map(held.index, self.dims))

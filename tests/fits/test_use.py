@@ -17,6 +17,23 @@ def regress(da, kind, *covariate, **options):
     return getattr(da, kind).regress(*covariate, **options)
 
 
+@pytest.mark.parametrize("method", ["mle", "lmoments"])
+@pytest.mark.filterwarnings("ignore:The extremes show a clear trend")
+def test_maxima_without_a_covariate_are_fitted_lazily(members, method):
+    with no_computing():
+        lazy = members.chunk(member=3).gev.fit(method=method).gev.return_level(20)
+    assert_same(lazy.compute(), members.gev.fit(method=method).gev.return_level(20))
+
+
+@KINDS
+def test_each_constant_cell_keeps_its_own_maxima(members, kind):
+    flat = members[:3] * 0 + xr.DataArray([3, 7, 7], dims="member")
+    flat[2, :1000] = np.nan
+    with pytest.warns(climext.DataWarning, match="constant"):
+        found = regress(flat, kind, "year")["maximum"]
+    assert_close(found, flat.groupby("time.year").max())
+
+
 @KINDS
 def test_each_lazy_cell_gets_its_own_fit_and_answers(members, warming, kind):
     own = warming * (1 + members.member)
