@@ -114,7 +114,7 @@ def run_block(
 def _as_floats(rows: NDArray[Any]) -> Floats:
     """A copy. Where time comes first in memory, it is made in pieces that stay in the cache."""
     is_time_first = abs(rows.strides[0]) < abs(rows.strides[1]) and len(rows) > 1
-    copy, piece = np.empty(rows.shape), 1024 if is_time_first else rows.shape[1]
+    copy, piece = np.empty(rows.shape), 512 if is_time_first else rows.shape[1]
     for first in range(0, rows.shape[1], piece):
         copy[:, first : first + piece] = rows[:, first : first + piece]
     return copy

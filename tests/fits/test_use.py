@@ -21,8 +21,8 @@ def regress(da, kind, *covariate, **options):
 @pytest.mark.filterwarnings("ignore:The extremes show a clear trend")
 def test_maxima_without_a_covariate_are_fitted_lazily(members, method):
     with no_computing():
-        lazy = members.chunk(member=3).gev.fit(method=method).gev.return_level(20)
-    assert_same(lazy.compute(), members.gev.fit(method=method).gev.return_level(20))
+        lazy = members.chunk(member=3).gev.fit(method=method).gev.return_level(20, seed=0)
+    assert_same(lazy.compute(), members.gev.fit(method=method).gev.return_level(20, seed=0))
 
 
 @KINDS
