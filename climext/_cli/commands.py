@@ -65,10 +65,12 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
         }
         recorded["daily_from"] = job.da.attrs.get("daily_from")
         output.mention_earlier()
+        analysis.pages()  # matplotlib loads now, while the workers' libraries do
         source = Source(selection.files(), selection.dates_in, selection.packings(job.da))
         return run_in_blocks(job, source, recorded, output.folder, resources, console.progress)
 
-    with console.data_warnings() as warnings, resources.ready_for(selection.size()) as resources:
+    resources.get_ready(selection.size())
+    with console.data_warnings() as warnings:
         da, axis = selection.open()
         inputs = selection.files()
         if given.get("covariate") not in (None, "year"):

@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import traceback
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -27,15 +28,32 @@ _ENVIRONMENT = {
 }
 
 
+def prepare() -> Any:
+    """How to start workers. On Linux, one process now loads the libraries for all of them.
+
+    They are never copies of this process, whose open files and threads they would share.
+    """
+    if sys.platform == "linux":
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(["climext._runs.preload"])
+        with suppress(OSError), _as_workers_inherit():  # TMPDIR may be too long for a socket
+            forkserver.ensure_running()
+            return multiprocessing.get_context("forkserver")
+    return multiprocessing.get_context("spawn")
+
+
 class _Worker:
     """A process with a pipe of its own, so that its death harms no other."""
 
     def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")  # a fork would share the open files
-        self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=[theirs], daemon=True)
+        self.pipe, theirs = multiprocessing.Pipe()
+        self.process = prepare().Process(target=_serve, args=[theirs], daemon=True)
         with theirs, _as_workers_inherit():
-            self.process.start()
+            try:
+                self.process.start()
+            except (EOFError, ConnectionError):  # the process to be copied was killed
+                raise keep_dying() from None
         self.usage = psutil.Process(self.process.pid)
         self.task: bytes | None = None
 
@@ -60,8 +78,8 @@ class LocalWorkers:
     def __init__(self, number: int) -> None:
         self.workers = [_Worker() for _ in range(number)]
 
-    def close(self, keep: int = 0) -> None:
-        while len(self.workers) > keep:
+    def close(self) -> None:
+        while self.workers:
             self.workers.pop().close()
 
     def run(
@@ -107,15 +125,17 @@ class LocalWorkers:
 @contextmanager
 def _as_workers_inherit() -> Iterator[None]:
     """Processes started in here ignore Ctrl-C, and are closed in good order by this one."""
-    added = {name: own for name, own in _ENVIRONMENT.items() if name not in os.environ}
-    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ.update(added)
+    # They must import what this process does, and nothing from the current folder.
+    path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    before, usual = dict(os.environ), signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ.update(_ENVIRONMENT | before | path)
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, usual)
-        for name in added:
+        for name in os.environ.keys() - before.keys():
             del os.environ[name]
+        os.environ.update(before)
 
 
 def _serve(pipe: Any) -> None:

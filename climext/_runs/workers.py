@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, Self
 
@@ -10,7 +10,7 @@ import psutil
 
 from climext._errors import InputError
 from climext._runs.layout import Index
-from climext._runs.local import LocalWorkers
+from climext._runs.local import LocalWorkers, prepare
 from climext._runs.patience import Result
 
 MIB = 2**20
@@ -24,7 +24,6 @@ class Resources:
     workers: int
     memory: int | None  # in bytes, for all local workers together, or for each of a cluster's
     scheduler: str | None
-    started: LocalWorkers | None = None
 
     @classmethod
     def of(cls, workers: int | None, memory: str | None, scheduler: str | None) -> Self:
@@ -55,14 +54,10 @@ class Resources:
         """Larger blocks are no faster, and more is lost with one."""
         return min(self.tile_bytes, 128 * MIB)
 
-    @contextmanager
-    def ready_for(self, input_bytes: int) -> Iterator[Self]:
-        """If there will be work for all, the workers load their libraries while the input opens."""
-        if self.scheduler or input_bytes <= self.workers * self.block_bytes:
-            yield self
-            return
-        with closing(LocalWorkers(self.workers)) as workers:
-            yield replace(self, started=workers)
+    def get_ready(self, input_bytes: int) -> None:
+        """If there will be work for workers, their libraries load while the input opens."""
+        if not self.scheduler and input_bytes > self.block_bytes:
+            prepare()
 
 
 class Workers(Protocol):
@@ -85,15 +80,13 @@ class Pool:
 def pool_for(resources: Resources, n_blocks: int, paths: Sequence[Path] = ()) -> Iterator[Workers]:
     """A cluster's workers must see the `paths`."""
     number = min(resources.workers, n_blocks) if n_blocks > 1 else 0  # one block needs no process
-    if resources.started:
-        resources.started.close(keep=number)
     if resources.scheduler:
         from climext._runs.cluster import connected  # loads distributed
 
         with connected(resources.scheduler, paths) as cluster:
             yield cluster
     elif number:
-        with closing(resources.started or LocalWorkers(number)) as workers:
+        with closing(LocalWorkers(number)) as workers:
             yield workers
     else:
         yield Pool()

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -72,20 +74,20 @@ def test_an_idle_worker_ends_the_run_and_is_ended(lone, monkeypatch):
     assert not psutil.pid_exists(pid)
 
 
-def test_workers_start_early_only_for_a_large_input():
-    resources = workers.Resources.of(2, None, None)
-    with resources.ready_for(resources.block_bytes) as ready:
-        assert ready.started is None
-    with resources.ready_for(3 * resources.block_bytes) as ready:
-        processes = [worker.process for worker in ready.started.workers]
-        with workers.pool_for(ready, 5) as pool:
-            assert pool is ready.started
-    assert [process.is_alive() for process in processes] == [False, False]
+def test_libraries_load_early_only_for_a_large_input(monkeypatch):
+    calls, resources = [], workers.Resources.of(2, None, None)
+    monkeypatch.setattr(workers, "prepare", lambda: calls.append(None))
+    resources.get_ready(resources.block_bytes)
+    assert not calls
+    resources.get_ready(2 * resources.block_bytes)
+    assert calls
 
 
-@pytest.mark.parametrize(("n_blocks", "n_left"), [(1, 0), (2, 2)])
-def test_early_workers_without_a_block_go_at_once(n_blocks, n_left):
-    with workers.Resources.of(3, None, None).ready_for(10**12) as ready:
-        processes = [worker.process for worker in ready.started.workers]
-        with workers.pool_for(ready, n_blocks):
-            assert sum(process.is_alive() for process in processes) == n_left
+@pytest.mark.parametrize("temporary", [".", "long" * 40])
+def test_workers_start_whatever_the_current_and_temporary_folders_are(tmp_path, temporary):
+    (tmp_path / temporary).mkdir(exist_ok=True)
+    (tmp_path / "xarray.py").write_text("raise SystemExit('a script of the user')")
+    code = "from climext._runs import local; print(*local.LocalWorkers(1).run(sum, [(2, 3)]))"
+    settings = os.environ | {"TMPDIR": str(tmp_path / temporary)}
+    command = [sys.executable, "-P", "-c", code]
+    assert subprocess.check_output(command, cwd=tmp_path, env=settings).strip() == b"((2, 3), 5)"
