@@ -52,19 +52,19 @@ class Analyse:
 
 def _read(parts: Sequence[Any]) -> list[NDArray[Any]]:
     import netCDF4
-    from dask.base import compute
+    from dask.core import flatten
+    from dask.highlevelgraph import HighLevelGraph
     from dask.local import get_sync
+    from dask.optimization import cull
 
     usual = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(1)  # else each open file holds on to up to 64 MiB, never read again
     try:
-        # An array's own compute would copy it. Optimising takes time for each file of the input.
-        lazy = [
-            own.to_delayed(optimize_graph=False).item() if own.npartitions == 1 else own
-            for own in parts
-        ]
-        found = compute(*lazy, scheduler=get_sync)  # its name would load distributed
-        return list(map(np.asarray, found))
+        # compute would spend time on every file of the input, needed or not, and copy each part.
+        keys = [own.__dask_keys__() for own in parts]
+        layers = HighLevelGraph.merge(*(own.dask for own in parts)).cull(set(flatten(keys)))
+        tasks, _ = cull(layers.to_dict(), keys)  # the first culling leaves other files' layers
+        return list(map(_joined, get_sync(tasks, keys)))
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"Cannot read the input ({error}). Check that its files are whole, and that every "
@@ -72,3 +72,11 @@ def _read(parts: Sequence[Any]) -> list[NDArray[Any]]:
         ) from None
     finally:
         netCDF4.set_chunk_cache(*usual)
+
+
+def _joined(chunks: Any, axis: int = 0) -> NDArray[Any]:
+    """They are nested in a tuple for each axis."""
+    if not isinstance(chunks, tuple):
+        return np.asarray(chunks)
+    parts = [_joined(own, axis + 1) for own in chunks]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
