@@ -13,6 +13,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 import xarray as xr
 
+from climext import _status
 from climext._apply.batches import Job
 from climext._apply.cells import cell_dims, over_cells
 from climext._apply.cellwise import Cellwise
@@ -46,7 +47,7 @@ def run_in_blocks(
     resources: Resources,
     progress: Progress,
 ) -> Iterator[xr.Dataset]:
-    """Give the lazy result of `cellwise`. The run's files go once the caller has saved it."""
+    """Give the result, which is lazy if large. The run's files go once the caller has saved it."""
     folder, files, before = (
         RunFolder(output.absolute() / UNFINISHED),
         origin.files,
@@ -80,7 +81,7 @@ def run_in_blocks(
             raise InputError(
                 f"The input changed during the run. Delete {folder.path}, and run this again."
             )
-        with ThreadPoolExecutor(1) as beside:
+        with ThreadPoolExecutor(1) as beside, _status.silenced():  # the report names the faults
             clearing = beside.submit(folder.discard, "staged")
             if not _is_small(cellwise.job, layout):  # such results need its room on the disk
                 clearing.result()
@@ -208,8 +209,6 @@ def _is_small(job: Job, layout: Layout) -> bool:
 def _stored(
     cellwise: Cellwise, layout: Layout, folder: RunFolder, fresh: dict[Index, Arrays]
 ) -> dict[str, Any]:
-    import dask.array
-
     job, blocks = cellwise.job, list(layout.all_blocks())
     if _is_small(job, layout):
         # One visit to each block's file, in place of one for each variable.
@@ -223,7 +222,9 @@ def _stored(
             for name, own in (fresh.pop(block, None) or folder.load_all(block)).items():
                 if name in held:
                     held[name][slices_in(_chunks(job, name, layout), block)] = own
-        return {name: dask.array.from_array(own, -1, name=False) for name, own in held.items()}
+        return held
+    import dask.array
+
     return {
         name: dask.array.map_blocks(
             partial(_load, partial(folder.load, name), len(layout.blocks)),
