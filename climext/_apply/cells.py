@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -65,7 +66,15 @@ def along_time(
     result = as_dataset(arrays, job, da, axis.dim, labels)
     # Asking for chunks is slow, and only split years or coordinates without an index have any.
     may_be_lazy = years_per_task is not None or len(result.coords) > len(result.xindexes)
-    return result.compute() if not is_lazy and may_be_lazy and result.chunks else result
+    return _computed(result) if not is_lazy and may_be_lazy and result.chunks else result
+
+
+def _computed(result: xr.Dataset) -> xr.Dataset:
+    """Left to choose, dask would load distributed, only to find that it has no client."""
+    import dask.threaded
+
+    is_chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
+    return result.compute(scheduler=None if is_chosen else dask.threaded.get)
 
 
 def as_dataset(

@@ -150,7 +150,12 @@ def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
         labels += [n for n, index in result.indexes.items() if index.inferred_type == "string"]
         # But it cannot copy other characters than ASCII's from there to Zarr and back.
         plain = [name for name in labels if "".join(result[name].to_numpy().ravel()).isascii()]
-        result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in plain})
+        encoding = {name: {"dtype": "S1"} for name in plain}
+        if result.chunks:
+            result.to_netcdf(path, encoding=encoding)
+        else:  # to_netcdf would load distributed, which takes a twentieth of a station's time
+            with xr.backends.NetCDF4DataStore.open(os.fspath(path), "w", lock=False) as store:
+                result.dump_to_store(store, encoding=encoding)
         stored = xr.open_dataset(path, engine="netcdf4")
         if result.chunks:  # the coordinates stay as they are: dask cannot size chunks of names
             stored.update({name: stored.variables[name].chunk("auto") for name in stored.data_vars})
