@@ -136,14 +136,14 @@ def test_bad_input_gets_one_line_and_spares_old_output(
 
 
 def test_a_failure_while_writing_spares_old_output(run, station_file, tmp_path, monkeypatch):
-    def full_disk(self, path, *args, **kwargs):
-        path.write_text("half")
+    def full_disk(self, store, **options):
+        store.set_attribute("written", "half")
         raise OSError(28, "No space left on device")
 
     folder = tmp_path / "out"
     folder.mkdir()
     earlier = earlier_result(folder)
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
+    monkeypatch.setattr(xr.Dataset, "dump_to_store", full_disk)
     monkeypatch.setattr(Report, "html", lambda self: "page")
     done = run("study", station_file, *QUICK, "-o", folder)
     assert done.code == 1
