@@ -2,8 +2,9 @@
 
 import functools
 import warnings
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from climext._readers.variables import choose_variable
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
+_END_BYTES = 2**16
 
 
 def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, tuple[str, str]]:
@@ -171,11 +173,19 @@ def _data_names(dataset: xr.Dataset) -> list[str]:
 class _Stored:
     """Values that are read long after their file was opened, and so must name it if they fail."""
 
-    def __init__(self, variable: xr.Variable, label: str) -> None:
-        self.variable, self.label, self.packing = variable, label, cf.packing(variable)
+    def __init__(self, variable: xr.Variable, path: Path | str) -> None:
+        self.variable, self.packing = variable, cf.packing(variable)
+        self.label = remote.name_of(path) if isinstance(path, str) else str(path)
+        self.file = path.absolute() if isinstance(path, Path) and path.is_file() else None
+        self.mark = _mark(self.file)
         self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
 
     def __getitem__(self, key: Any) -> Any:
+        if _mark(self.file) not in (None, self.mark):  # its scale and dates may be others now
+            raise InputError(
+                f"{self.label} has changed since it was opened. Open it again, or repeat the "
+                "command."
+            )
         try:
             return self.variable[key].to_numpy()
         except MemoryError:
@@ -185,6 +195,16 @@ class _Stored:
                 f"{self.label}: its values cannot be read ({_reason(error)}). Download or write "
                 "it again, and repeat the command: what rests on the other files is kept."
             ) from None
+
+
+def _mark(file: Path | None) -> tuple[int, int] | None:
+    """Of its size and both ends, where attributes go. A worker's copy may have another age."""
+    if file is not None:
+        with suppress(OSError), file.open("rb") as stream:  # reading the values will report it
+            size, start = file.stat().st_size, stream.read(_END_BYTES)
+            stream.seek(max(size - _END_BYTES, 0))
+            return size, zlib.crc32(start + stream.read(_END_BYTES))
+    return None
 
 
 def _lazy(data: xr.DataArray, kind: str, path: Path | str) -> xr.DataArray:
@@ -197,7 +217,7 @@ def _lazy(data: xr.DataArray, kind: str, path: Path | str) -> xr.DataArray:
         chunks = dask.array.core.normalize_chunks(
             "auto", data.shape, dtype=data.dtype, previous_chunks=on_disk
         )
-    stored = _Stored(data.variable, remote.name_of(path) if isinstance(path, str) else str(path))
+    stored = _Stored(data.variable, path)
     meta = np.empty((0,) * data.ndim, data.dtype)
     return data.copy(data=dask.array.from_array(stored, chunks, name=False, fancy=False, meta=meta))
 
