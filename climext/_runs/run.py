@@ -135,11 +135,11 @@ def _compute(
         for block in all_blocks
         if not folder.has_block(block, _shapes(cellwise.job, layout, block))
     ]
-    tiles = [tile for tile in all_tiles if blocks and not folder.tile(tile).exists()]
     results = (
         sum(size(layout.block_slices(block)) for block in blocks) * cellwise.job.result_bytes()
     )
-    _check_disk(folder.path, sum(map(staged.expected_bytes, tiles)), results)
+    as_integers = len(staged.packings) > 0
+    _check_disk(folder.path, staged.missing_bytes(as_integers) if blocks else 0, results)
     shared = [*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)]
     with pool_for(resources, len(blocks), shared) as pool:
         area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
@@ -147,9 +147,13 @@ def _compute(
         restaged: set[Index] = set()
         while True:
             if all_tiles and blocks:
-                tiles = [tile for tile in all_tiles if not folder.tile(tile).exists()]
+                tiles = staged.missing_tiles()
                 copies = pool.run(Stage(np.moveaxis(source, -1, 0), staged), tiles)
-                list(progress(copies, "Staging", len(all_tiles) - len(tiles), len(all_tiles)))
+                done = len(all_tiles) - len(tiles)
+                for _, has_floats in progress(copies, "Staging", done, len(all_tiles)):
+                    if as_integers and has_floats:  # no packing gave its values back exactly
+                        as_integers = False
+                        _check_disk(folder.path, staged.missing_bytes(as_integers), results)
             answers, done = pool.run(task, blocks), len(all_blocks) - len(blocks)
             blocks, damaged = [], set()
             for block, found in progress(answers, "Analysing", done, len(all_blocks)):

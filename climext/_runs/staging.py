@@ -41,12 +41,18 @@ class Staged:
         slab = self.layout.tile_slices(tile)[-1]
         return self.steps[slice(*np.searchsorted(self.steps, [slab.start, slab.stop]))]
 
-    def expected_bytes(self, tile: Index) -> int:
-        n_values = size(self.layout.tile_slices(tile)[:-1]) * len(self.steps_in(tile))
-        return n_values * (2 if len(self.packings) else self.dtype.itemsize)
+    def missing_tiles(self) -> list[Index]:
+        return [tile for tile in self.layout.all_tiles() if not self.folder.tile(tile).exists()]
 
-    def write(self, tile: Index, parts: Sequence[NDArray[Any]]) -> None:
-        """The `parts` hold its steps in turn, with time first."""
+    def missing_bytes(self, as_integers: bool) -> int:
+        n_values = sum(
+            size(self.layout.tile_slices(tile)[:-1]) * len(self.steps_in(tile))
+            for tile in self.missing_tiles()
+        )
+        return n_values * (2 if as_integers else self.dtype.itemsize)
+
+    def write(self, tile: Index, parts: Sequence[NDArray[Any]]) -> bool:
+        """The `parts` hold its steps in turn, with time first. Tells if any went in as floats."""
         parts, head = self._smallest([own.astype(self.dtype, copy=False) for own in parts])
         partial, path = self.folder.scratch / uuid.uuid4().hex, self.folder.tile(tile)
         with writing(path):
@@ -58,6 +64,7 @@ class Staged:
                     file.write(_checksum(head, piece))
             if not path.exists():
                 partial.rename(path)
+        return len(head) > 0 and not head.any()
 
     def _smallest(self, parts: list[NDArray[Any]]) -> tuple[list[NDArray[Any]], NDArray[Any]]:
         if parts and len(self.packings):

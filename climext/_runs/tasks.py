@@ -21,13 +21,13 @@ class Stage:
     source: Any  # a dask array, time first
     staged: Staged
 
-    def __call__(self, tile: Index) -> None:
+    def __call__(self, tile: Index) -> bool:
         cells, steps = self.staged.layout.tile_slices(tile)[:-1], self.staged.steps_in(tile)
         # A part for each run of steps in each chunk, which spares dask joining them.
         chunk = np.searchsorted(np.cumsum(self.source.chunks[0]), steps, "right")
         runs = np.split(steps, np.flatnonzero(np.diff(steps + chunk) > 1) + 1)
         parts = [self.source[run[0] : run[-1] + 1, *cells] for run in runs if len(run)]
-        self.staged.write(tile, _read(parts))
+        return self.staged.write(tile, _read(parts))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import time
 from functools import partial
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -227,6 +228,21 @@ def test_the_disk_is_checked_before_staging(study, in_process, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=100_000))
     assert "to stage the input" in study().err
     assert in_process.done == []
+
+
+@pytest.mark.parametrize("first_precision", [np.float64, np.float32])
+def test_the_disk_is_checked_again_if_integers_do_not_serve(
+    study, in_process, grid, tmp_path, monkeypatch, first_precision
+):
+    for at, (year, part) in enumerate(grid.groupby("time.year")):
+        scale = (np.float64 if at else first_precision)(0.003)
+        part.encoding = {"dtype": "i2", "scale_factor": scale, "_FillValue": -32767}
+        part.to_netcdf(tmp_path / "input" / f"{year}.nc")
+    asked = []
+    monkeypatch.setattr("climext._runs.run._check_disk", lambda _, size, __: asked.append(size))
+    assert study().code == 0
+    left = grid.size - grid.groupby("time.year")[grid.time.dt.year.item(0)].size
+    assert asked == [2 * grid.size, *[8 * left] * (first_precision is np.float32)]
 
 
 def bytes_staged_for_a_value(tmp_path, grid):
