@@ -13,6 +13,8 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from climext._kernels.compiler import optimised_once, without_reference_counts
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.int32]
@@ -22,6 +24,8 @@ Arrays = dict[str, NDArray[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_FILLING = _OPTIONS | without_reference_counts() | optimised_once(is_helper=False)
+_INLINED = _OPTIONS | without_reference_counts() | optimised_once(is_helper=True)
 _KERNELS = Path(__file__).parent
 
 
@@ -40,13 +44,12 @@ def filling(function: Function) -> Function:
 
     It need not count references, and so compiles a fifth sooner.
     """
-    return _cached(function, _OPTIONS | _without_reference_counts())
+    return _cached(function, _FILLING)
 
 
 def inlined(function: Function) -> Function:
     """Compile a helper of an inner loop. It may not make arrays, and so need not count them."""
-    options = _OPTIONS | _without_reference_counts()
-    return cast(Function, register_jitable(forceinline=True, **options)(function))
+    return cast(Function, register_jitable(forceinline=True, **_INLINED)(function))
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
@@ -84,12 +87,3 @@ def _cache_folder() -> str:
             continue
         return os.fspath(folder)
     return ""
-
-
-def _without_reference_counts() -> dict[str, bool]:
-    """numba has no public switch for this. Without it the results are the same, only slower."""
-    try:
-        from numba.core.cpu import CPUTargetOptions
-    except ImportError:
-        return {}
-    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}

@@ -1,19 +1,19 @@
 """The cache of compiled kernels, tried on a copy of jit.py with two small kernels beside it."""
 
 import os
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from climext._kernels import jit
+from climext._kernels import compiler, jit
 
 HELPER = "from toy.jit import inlined\n@inlined\ndef step(x):\n    return x + {}\n"
 CALLER = """
 from toy.helper import step
-from toy.jit import compiled
-@compiled
+from toy.jit import filling
+@filling
 def twice(x):
     return step(step(x))
 def run():
@@ -30,7 +30,9 @@ print(*dask.delayed(run)().compute(scheduler="processes", num_workers=1))
 @pytest.fixture
 def python(tmp_path):
     (package := tmp_path / "toy").mkdir()
-    shutil.copy(jit.__file__, package)
+    for module in (jit, compiler):
+        source = Path(module.__file__)
+        (package / source.name).write_text(source.read_text().replace("climext._kernels", "toy"))
     (package / "helper.py").write_text(HELPER.format(1))
     (package / "caller.py").write_text(CALLER)
 
@@ -65,12 +67,34 @@ def test_kernels_run_without_a_cache_folder(python, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_kernels_run_without_the_private_option(python):
-    code = """
+@pytest.mark.parametrize(
+    ("change", "option"),
+    [
+        ("numba.core.cpu.CPUTargetOptions = object", "_nrt"),
+        ("numba.version_info = numba.version_info._replace(short=(9, 0))", "pipeline_class"),
+    ],
+)
+def test_kernels_run_without_the_private_options(python, change, option):
+    code = f"""
 import numba.core.cpu, numba.core.registry
 numba.njit(lambda: 0)()
-numba.core.cpu.CPUTargetOptions = object
+{change}
 from toy import caller, jit
-print(caller.twice(0), len(jit._without_reference_counts()))
+print(caller.twice(0), int({option!r} in jit._INLINED))
 """
     assert python(code) == [2, 0]
+
+
+def test_a_loop_over_a_helper_is_vectorised(python):
+    code = """
+import numpy as np
+from toy.helper import step
+from toy.jit import _FILLING, numba
+@numba.njit(**_FILLING)
+def raise_all(values):
+    for at in range(len(values)):
+        values[at] = step(values[at])
+raise_all(values := np.zeros(100))
+print(int(values.sum()), int(" x double>" in raise_all.inspect_llvm(raise_all.signatures[0])))
+"""
+    assert python(code) == [100, 1]
