@@ -65,11 +65,16 @@ def peak_megabytes() -> float:
     return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
 
 
-def measure(path: Path) -> tuple[float, float]:
+def measure(path: Path) -> str:
     """Processor seconds, and the growth of the peak memory."""
     before, start = peak_megabytes(), time.process_time()
-    climext.open_dataarray(path, "tmin")
-    return time.process_time() - start, peak_megabytes() - before
+    try:
+        climext.open_dataarray(path, "tmin")
+    except climext.InputError as error:
+        if "the limit is" not in str(error):
+            raise
+        return "over the limit for a table"
+    return f"{time.process_time() - start:.1f} s, {peak_megabytes() - before:.0f} MB"
 
 
 def main() -> None:
@@ -83,9 +88,8 @@ def main() -> None:
                 write(path, layout, years)
                 # A process each, since the peak never falls.
                 with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-                    seconds, memory = pool.submit(measure, path).result()
-                size = path.stat().st_size / 1e6
-                cells.append(f"{size:.0f} MB: {seconds:.1f} s, {memory:.0f} MB")
+                    cost = pool.submit(measure, path).result()
+                cells.append(f"{path.stat().st_size / 1e6:.0f} MB: {cost}")
             print(f"| {layout} | {' | '.join(cells)} |", flush=True)
 
 
