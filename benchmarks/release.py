@@ -100,7 +100,7 @@ def main(commit: str = RELEASE) -> None:
         for name, (code, rounds) in _CALLS.items():
             _show(name, in_turns({side: partial(sides[side], code) for side in sides}, rounds))
     with tempfile.TemporaryDirectory() as scratch:
-        for name, is_first, rounds in (("with an empty cache", True, 3), ("compiled", False, 9)):
+        for name, is_first, rounds in (("with an empty cache", True, 5), ("compiled", False, 9)):
             runs = {
                 side: partial(_demo, folder, Path(scratch, side), is_first)
                 for side, folder in folders.items()
