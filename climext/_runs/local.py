@@ -13,9 +13,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 import cloudpickle
-import numpy as np
 import psutil
-from llvmlite.binding import get_host_cpu_name
 
 from climext._runs.layout import Index
 from climext._runs.patience import BUSY, Result, keep_dying, patiently
@@ -130,7 +128,7 @@ def _as_workers_inherit() -> Iterator[None]:
     # They must import what this process does, and nothing from the current folder.
     path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     before, usual = dict(os.environ), signal.signal(signal.SIGINT, signal.SIG_IGN)
-    os.environ.update(_ENVIRONMENT | _without_slow_sorting() | before | path)
+    os.environ.update(_ENVIRONMENT | before | path)
     try:
         yield
     finally:
@@ -138,15 +136,6 @@ def _as_workers_inherit() -> Iterator[None]:
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
         os.environ.update(before)
-
-
-def _without_slow_sorting() -> dict[str, str]:
-    """On AMD's Zen 4, NumPy sorts three times as fast if it may not use AVX-512."""
-    if get_host_cpu_name() != "znver4" or "NPY_ENABLE_CPU_FEATURES" in os.environ:
-        return {}  # NumPy refuses both variables at once
-    found = np.show_config("dicts")["SIMD Extensions"].get("found", [])
-    wide = [name for name in found if name.startswith(("AVX512", "X86_V4"))]
-    return {"NPY_DISABLE_CPU_FEATURES": " ".join(wide)}
 
 
 def _serve(pipe: Any) -> None:

@@ -91,14 +91,3 @@ def test_workers_start_whatever_the_current_and_temporary_folders_are(tmp_path, 
     settings = os.environ | {"TMPDIR": str(tmp_path / temporary)}
     command = [sys.executable, "-P", "-c", code]
     assert subprocess.check_output(command, cwd=tmp_path, env=settings).strip() == b"((2, 3), 5)"
-
-
-@pytest.mark.parametrize("processor", ["znver4", "icelake-server"])
-def test_avx512_is_turned_off_only_where_it_sorts_slowly(monkeypatch, processor):
-    config = {"SIMD Extensions": {"found": ["X86_V3", "X86_V4", "AVX512_ICL"]}}
-    monkeypatch.setattr(local, "get_host_cpu_name", lambda: processor)
-    monkeypatch.setattr(local.np, "show_config", lambda _: config)
-    turned_off = local._without_slow_sorting().get("NPY_DISABLE_CPU_FEATURES")
-    assert turned_off == ("X86_V4 AVX512_ICL" if processor == "znver4" else None)
-    monkeypatch.setenv("NPY_ENABLE_CPU_FEATURES", "X86_V3")
-    assert not local._without_slow_sorting()
