@@ -28,7 +28,7 @@ def estimate(
     level: float | None,
 ) -> Arrays:
     """`levels` are the lengths b. The interval is normal in log θ, with Student's t."""
-    sample, faults, *_ = Screened.of(values, sampling, with_order=True)
+    sample, faults, *_ = Screened.of(values, sampling)
     windows, is_sparse = in_windows(sample, sampling, years)
     found = _estimate_all(sample.rising, sample.order, *windows, levels, method == "northrop")
     is_void = faults & (Fault.NO_DATA | Fault.CONSTANT) != 0

@@ -82,12 +82,12 @@ class Screened(NamedTuple):
     is_winter: Mask
 
     @classmethod
-    def of(cls, values: Floats, sampling: Sampling, with_order: bool) -> "Screened":
+    def of(cls, values: Floats, sampling: Sampling) -> "Screened":
         """Overwrites `values`."""
         faults = screen(values)
         if sampling.sign < 0:
             np.negative(values, out=values)
-        sample = join(values, sampling.year, with_order)
+        sample = join(values, sampling.year)
         crowded: Mask = np.zeros(len(values), bool)
         winter = crowded
         if sampling.month is not None:
@@ -163,9 +163,8 @@ def analyse(
     kind = sampling.threshold
     if isinstance(kind, Moving) and np.isnan(levels).any():
         values[np.isnan(levels)[:, kind.column]] = np.nan
-    is_local = sampling.window is not None and isinstance(kind, Quantile) and kind.within_windows
     may_sweep = tallies_serve and sampling.window is not None and not isinstance(kind, Moving)
-    screened = Screened.of(values, sampling, with_order=is_local or may_sweep)
+    screened = Screened.of(values, sampling)
     found = find(screened, sampling, levels, years, arguments["k"] if may_sweep else None)
     shared: Arrays = {"threshold": sampling.sign * found.threshold, "n_exceedances": found.count}
     return shared | model(found, **arguments)
@@ -194,7 +193,7 @@ def find(
     if isinstance(moving := sampling.threshold, Moving):
         course, is_unset = moving.course(levels, sampling.sign), np.isnan(placed)
         positions, count = _above_course(sample, windows, course, moving.column, threshold)
-    elif longest is not None and tallies.can_sweep(sample, windows):
+    elif longest is not None and tallies.can_sweep(windows):
         positions = np.empty(0, np.int32)
         tallied, count = tallies.sweep(sample, windows, threshold, longest)
     else:

@@ -14,7 +14,7 @@ class Sample(NamedTuple):
     values: Floats  # (cells, time), padded at the end with -inf
     steps: Integers  # where in the block each value stood
     rising: Floats  # the values sorted, the padding first
-    order: Integers  # their positions, or no columns where that was not asked for
+    order: Integers  # their positions
     year_start: Integers  # (cells, years + 1): the first position of each year
 
     @property
@@ -29,16 +29,12 @@ class Windows(NamedTuple):
     stop: Integers
 
 
-def join(values: Floats, year: Integers, with_order: bool) -> Sample:
-    """`year` numbers the season-years of the block from 0. The order takes most of the time."""
+def join(values: Floats, year: Integers) -> Sample:
+    """`year` numbers the season-years of the block from 0."""
     year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
     joined, steps = np.empty(values.shape), np.zeros(values.shape, np.int32)
     year_start = np.zeros((len(values), len(year_edges)), np.int64)
     _drop_missing(values, year_edges, joined, steps, year_start)
-    if not with_order:
-        return Sample(
-            joined, steps, np.sort(joined), np.empty((len(joined), 0), np.int32), year_start
-        )
     return Sample(joined, steps, *sort_with_order(joined), year_start)
 
 

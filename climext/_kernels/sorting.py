@@ -1,27 +1,27 @@
-"""An argsort at the speed of NumPy's plain sort, which is about three times as fast."""
+"""A radix argsort. NumPy's own takes three times as long, and six times on some processors."""
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, filling
+from climext._kernels.jit import Floats, Integers, Mask, filling, inlined
 
-_ALL_BUT_SIGN, _INFINITY = 0x7FFF_FFFF_FFFF_FFFF, 0x7FF0_0000_0000_0000
+_INDEX_BITS, _DIGIT_BITS, _N_DIGITS = 31, 11, 3  # of a key, from its lowest bit up
+_BASE = 2**_DIGIT_BITS
 
 
 def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
     """Each row, which holds no NaN, in rising order; and where each value stood.
 
-    Each value's index replaces its last bits. The few values that differ only in those bits are put
-    right afterwards.
+    They are sorted in single precision. The few that this cannot tell apart are put right after.
     """
-    index_mask = (1 << rows.shape[1].bit_length()) - 1
+    with np.errstate(over="ignore", under="ignore"):
+        bits = rows.astype(np.float32).view(np.int32)
     rising, order = np.empty(rows.shape), np.empty(rows.shape, np.int32)
-    keys = np.empty(rows.shape[1], np.int64)
-    for row, series in enumerate(rows):
-        _fill_keys(series.view(np.int64), index_mask, keys)
-        keys.view(np.float64).sort()  # faster than as integers, on processors without AVX-512
-        if not _unpack(series, keys, index_mask, rising[row], order[row]):
-            order[row] = np.argsort(series)
-            rising[row] = series[order[row]]
+    keys, places = np.empty((2, rows.shape[1]), np.int64), np.empty((_N_DIGITS, _BASE), np.int32)
+    is_sorted = np.empty(len(rows), bool)
+    _sort(rows, bits, keys, places, rising, order, is_sorted)
+    for row in np.flatnonzero(~is_sorted):
+        order[row] = np.argsort(rows[row])
+        rising[row] = rows[row, order[row]]
     return rising, order
 
 
@@ -34,21 +34,52 @@ def mid_ranks(rows: Floats) -> Floats:
 
 
 @filling
-def _fill_keys(bits: Integers, index_mask: int, keys: Integers) -> None:
-    for index in range(len(bits)):
-        # An infinity with an index in it would be NaN.
-        finite = bits[index] - (bits[index] & _ALL_BUT_SIGN == _INFINITY)
-        keys[index] = finite & ~index_mask | index
+def _sort(
+    rows: Floats,
+    bits: Integers,
+    keys: Integers,
+    places: Integers,
+    rising: Floats,
+    order: Integers,
+    is_sorted: Mask,
+) -> None:
+    for row in range(len(rows)):
+        for digit in range(_N_DIGITS):
+            for value in range(_BASE):
+                places[digit, value] = 0
+        for index in range(bits.shape[1]):
+            # With these bits flipped, floats rise as the integers do.
+            own = bits[row, index] ^ (bits[row, index] >> 31 | 0x8000_0000)
+            key = keys[0, index] = (own & 0xFFFF_FFFF) << _INDEX_BITS | index
+            for digit in range(_N_DIGITS):
+                places[digit, _digit(key, digit)] += 1
+        for digit in range(_N_DIGITS):
+            _deal(keys[digit & 1], digit, places[digit], keys[~digit & 1])
+        is_sorted[row] = _unpack(rows[row], keys[_N_DIGITS & 1], rising[row], order[row])
 
 
-@filling
-def _unpack(
-    series: Floats, keys: Integers, index_mask: int, rising: Floats, order: Integers
-) -> bool:
+@inlined
+def _digit(key: int, digit: int) -> np.uint64:
+    return np.uint64(key >> _INDEX_BITS + digit * _DIGIT_BITS & _BASE - 1)
+
+
+@inlined
+def _deal(keys: Integers, digit: int, places: Integers, dealt: Integers) -> None:
+    """By one digit, and else in the same order. `places` comes with the count of each value."""
+    below = 0
+    for value in range(_BASE):
+        places[value], below = below, below + places[value]
+    for at in range(len(keys)):
+        own = _digit(keys[at], digit)
+        dealt[np.uint64(places[own])], places[own] = keys[at], places[own] + 1
+
+
+@inlined
+def _unpack(series: Floats, keys: Integers, rising: Floats, order: Integers) -> bool:
     """With an insertion sort that gives up if it has much to do."""
     budget = 8 * len(keys)
     for rank in range(len(keys)):
-        index = keys[rank] & index_mask
+        index = keys[rank] & (1 << _INDEX_BITS) - 1
         value, place = series[np.uint64(index)], rank
         while place > 0 and rising[np.uint64(place - 1)] > value:
             rising[place], order[place] = rising[place - 1], order[place - 1]

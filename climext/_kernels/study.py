@@ -57,11 +57,7 @@ def from_daily_values(
 
 def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
     """Of the `values` in season, which it overwrites."""
-    screened, years, whole = (
-        Screened.of(values, plan.record, True),
-        plan.years,
-        np.zeros(1, np.int64),
-    )
+    screened, years, whole = Screened.of(values, plan.record), plan.years, np.zeros(1, np.int64)
 
     def each(*numbers: float) -> Floats:
         return np.tile(np.array(numbers, float), (len(values), 1))

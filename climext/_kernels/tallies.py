@@ -43,10 +43,10 @@ def _tally(times: Integers, start: Integers, stop: Integers, tallies: Floats) ->
         own[0, at], own[1, at], own[2, at], own[3, at] = s1, s2, s3, s4
 
 
-def can_sweep(sample: Sample, windows: Windows) -> bool:
+def can_sweep(windows: Windows) -> bool:
     is_in_order = all((np.diff(ends) >= 0).all() for ends in windows)
     is_exact = (windows.stop - windows.start).max() <= _LONGEST_WINDOW
-    return bool(sample.order.size and is_in_order and is_exact)
+    return bool(is_in_order and is_exact)
 
 
 def sweep(sample: Sample, windows: Windows, thresholds: Floats, k: int) -> tuple[Floats, Integers]:

@@ -83,10 +83,7 @@ def _quantiles(
     thresholds: Floats,
     tied: Mask,
 ) -> None:
-    """Fill in the quantiles `q` (cells, n) in each window, and whether ties distort their rates.
-
-    Without an `order`, the window is the whole record.
-    """
+    """Fill in the quantiles `q` (cells, n) in each window, and whether ties distort their rates."""
     for cell in range(len(rising)):
         for window in range(start.shape[1]):
             first, size = start[cell, window], stop[cell, window] - start[cell, window]
@@ -97,7 +94,7 @@ def _quantiles(
             while found < needed:
                 rank -= 1
                 largest[np.uint64(found)] = rising[cell, np.uint64(rank)]
-                place = order[cell, np.uint64(rank)] - first if order.size else 0
+                place = order[cell, np.uint64(rank)] - first
                 found += int(np.uint64(place) < np.uint64(size))
             for column in range(q.shape[1]):
                 if not np.isnan(q[cell, column]):

@@ -96,7 +96,7 @@ def thresholds(
     """The quantile lines, on (cells, levels, years)."""
     by_year = covariate.reshape(len(values), sampling.years_in_window, -1)
     values[np.isnan(by_year.sum(axis=-1))[:, sampling.year]] = np.nan
-    screened = Screened.of(values, sampling, with_order=False)
+    screened = Screened.of(values, sampling)
     course, status = moving_thresholds(screened.sample, by_year, levels, takes_logs)
     faults = screened.faults[:, None]
     return {"threshold": sampling.sign * course, "status": faults | status * (faults & _VOID == 0)}
@@ -127,7 +127,7 @@ def peaks(
     if is_unknown.any():
         values[is_unknown[:, sampling.year]] = np.nan
     moving = replace(sampling, threshold=Moving(sampling.year, n_years))
-    screened, whole = Screened.of(values, sampling, with_order=False), np.zeros(1, np.int64)
+    screened, whole = Screened.of(values, sampling), np.zeros(1, np.int64)
     if is_given:
         course, doubts = sampling.sign * levels[:, None], np.zeros((n_cells, 1), np.int32)
     else:
