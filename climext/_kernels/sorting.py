@@ -1,4 +1,4 @@
-"""A radix argsort. NumPy's own takes three times as long, and six times on some processors."""
+"""A radix argsort. NumPy's own takes several times as long."""
 
 import numpy as np
 

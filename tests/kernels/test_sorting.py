@@ -4,20 +4,24 @@ import pytest
 from climext._kernels.sorting import sort_with_order
 
 RANDOM = np.random.default_rng(0)
+SERIES = {
+    "normal": RANDOM.normal(size=5000),
+    "rounded": RANDOM.normal(size=5000).round(1),
+    "every magnitude": RANDOM.normal(size=3000) * 10.0 ** RANDOM.integers(-37, 37, 3000),
+    "special values": RANDOM.choice([-np.inf, -1.0, -0.0, 0.0, 5e-324, np.inf, 2.0], 500),
+    "a few alike in single precision": 1 + RANDOM.integers(4, size=12) * 2.0**-52,
+    "too many alike for the insertion sort": -1 - RANDOM.permutation(4000) * 2.0**-52,
+    "too large for single precision": RANDOM.normal(size=300) * 1e200,
+    "too small for it": RANDOM.normal(size=300) * 1e-200,
+    "one value": np.array([-np.inf]),
+    "none": np.array([]),
+}
 
 
-@pytest.mark.parametrize(
-    "values",
-    [
-        RANDOM.normal(size=5000),
-        RANDOM.choice([-np.inf, -1.0, -0.0, 0.0, 5e-324, np.inf, 2.0], 500),
-        1 + RANDOM.integers(4, size=12) * 2.0**-52,  # apart only in the bits that the index takes
-        -1 - RANDOM.permutation(4000) * 2.0**-52,  # so many that the insertion sort gives up
-        np.array([-np.inf]),
-    ],
-)
+@pytest.mark.parametrize("values", SERIES.values(), ids=SERIES)
 def test_it_sorts_as_numpy_does(values):
-    (_, rising), (_, order) = sort_with_order(np.stack([-values, values]))
-    np.testing.assert_array_equal(rising, np.sort(values))
-    np.testing.assert_array_equal(values[order], rising)
-    assert len(set(order)) == len(order)
+    rows = np.stack([-values, np.cos(np.arange(len(values))), values])
+    rising, order = sort_with_order(rows)
+    np.testing.assert_array_equal(rising, np.sort(rows))
+    np.testing.assert_array_equal(np.take_along_axis(rows, order, axis=1), rising)
+    assert (np.sort(order) == np.arange(len(values))).all()
