@@ -24,7 +24,8 @@ Arrays = dict[str, NDArray[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_FILLING = _OPTIONS | without_reference_counts() | optimised_once(is_helper=False)
+_APART = {"forceinline": False}  # else a kernel inherits that from a helper that calls it
+_FILLING = _OPTIONS | _APART | without_reference_counts() | optimised_once(is_helper=False)
 _INLINED = _OPTIONS | without_reference_counts() | optimised_once(is_helper=True)
 _KERNELS = Path(__file__).parent
 
