@@ -90,4 +90,6 @@ def data_warnings() -> Iterator[list[str]]:
 
     with warnings.catch_warnings(action="always", category=DataWarning):
         warnings.showwarning = collect
+        # Saved dates of long ago come back as cftime's, as they should.
+        warnings.filterwarnings("ignore", "Unable to decode time axis")
         yield messages

@@ -165,3 +165,12 @@ def test_an_ensemble_is_described_by_one_member(pot, grid, tmp_path):
 )
 def test_periods_in_words(periods, text):
     assert wording.years(*periods) == text
+
+
+@pytest.mark.usefixtures("no_images")
+def test_dates_of_long_ago_are_read_back_without_a_warning(run, station, tmp_path, recwarn):
+    dates = xr.date_range("1001", periods=4000, calendar="proleptic_gregorian", use_cftime=True)
+    station[:4000].assign_coords(time=dates).to_netcdf(tmp_path / "old.nc")
+    done = run("pot", tmp_path / "old.nc", "--season", "JJA", "-o", tmp_path / "out")
+    assert done.code == 0, done.err
+    assert not [own for own in recwarn if own.category is xr.SerializationWarning]
