@@ -333,7 +333,7 @@ class Extremes:
         mildest = self.sampling.sign * float((self.sampling.sign * threshold).min())
         return InputError(
             f"No value is {'above' if self.sampling.sign > 0 else 'below'} the threshold "
-            f"{mildest:g}: "
+            f"{mildest:zg}: "
             f"the values run from {float(values.min()):g} to {float(values.max()):g}. Choose a "
             "milder threshold, or the other tail."
         )

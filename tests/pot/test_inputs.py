@@ -141,3 +141,8 @@ def test_a_code_is_never_a_cold_extreme(code, flag):
 def test_one_series_without_extremes_is_an_error(method, factor, words):
     with pytest.raises(climext.InputError, match=words):
         getattr((factor * station()).pot, method)(threshold=100, k=1)
+
+
+def test_the_lower_tail_of_rain_names_its_threshold_plainly():
+    with pytest.raises(climext.InputError, match="No value is below the threshold 0:"):
+        rain().pot.fit(q=0.97, k=2, tail="lower")
