@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-# Of numba. For a newer one, raise it, and run the tests and `benchmarks.release`.
+# Versions of numba. For a later one, raise `_NEWEST`, and run the tests and `benchmarks.release`.
 _OLDEST, _NEWEST = (0, 62), (0, 68)
 
 

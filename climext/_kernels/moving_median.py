@@ -140,7 +140,7 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
 
 @inlined
 def _leap(window: _Window, entered: int, stop: int, left: int, start: int) -> None:
-    """Empty the zones, and only keep the buckets."""
+    """Update the buckets alone. The zones are emptied, for `_find` to refill."""
     for zone in range(3):
         _claim(window, zone, window.state[4 * zone + _FIRST], window.state[4 * zone + _FIRST])
     for step in range(np.uint64(entered), np.uint64(stop)):

@@ -4,14 +4,16 @@ import numpy as np
 
 from climext._kernels.jit import Floats, Integers, Mask, filling, inlined
 
-_INDEX_BITS, _DIGIT_BITS, _N_DIGITS = 31, 11, 3  # of a key, from its lowest bit up
+# A key is the 32 bits of a value in single precision, in three digits, above those of its index.
+_INDEX_BITS, _DIGIT_BITS, _N_DIGITS = 31, 11, 3
 _BASE = 2**_DIGIT_BITS
 
 
 def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
-    """Each row, which holds no NaN, in rising order; and where each value stood.
+    """Each row, which holds no NaN, in rising order; and where each stood, ties in any order.
 
-    They are sorted in single precision. The few that this cannot tell apart are put right after.
+    They are sorted in single precision. The few that this cannot tell apart are put right after,
+    and a row with many such is left to NumPy.
     """
     with np.errstate(over="ignore", under="ignore"):
         bits = rows.astype(np.float32).view(np.int32)
@@ -48,19 +50,20 @@ def _sort(
             for value in range(_BASE):
                 places[digit, value] = 0
         for index in range(bits.shape[1]):
-            # With these bits flipped, floats rise as the integers do.
-            own = bits[row, index] ^ (bits[row, index] >> 31 | 0x8000_0000)
-            key = keys[0, index] = (own & 0xFFFF_FFFF) << _INDEX_BITS | index
+            signed = int(bits[row, index])
+            # With its sign flipped, or all bits if it is negative, a float sorts as an integer.
+            unsigned = (signed ^ ((signed >> 31) | 0x8000_0000)) & 0xFFFF_FFFF
+            key = keys[0, index] = (unsigned << _INDEX_BITS) | index
             for digit in range(_N_DIGITS):
                 places[digit, _digit(key, digit)] += 1
         for digit in range(_N_DIGITS):
-            _deal(keys[digit & 1], digit, places[digit], keys[~digit & 1])
-        is_sorted[row] = _unpack(rows[row], keys[_N_DIGITS & 1], rising[row], order[row])
+            _deal(keys[digit % 2], digit, places[digit], keys[1 - digit % 2])  # to and fro
+        is_sorted[row] = _unpack(rows[row], keys[_N_DIGITS % 2], rising[row], order[row])
 
 
 @inlined
 def _digit(key: int, digit: int) -> np.uint64:
-    return np.uint64(key >> _INDEX_BITS + digit * _DIGIT_BITS & _BASE - 1)
+    return np.uint64((key >> (_INDEX_BITS + digit * _DIGIT_BITS)) & (_BASE - 1))
 
 
 @inlined
@@ -79,7 +82,7 @@ def _unpack(series: Floats, keys: Integers, rising: Floats, order: Integers) -> 
     """With an insertion sort that gives up if it has much to do."""
     budget = 8 * len(keys)
     for rank in range(len(keys)):
-        index = keys[rank] & (1 << _INDEX_BITS) - 1
+        index = keys[rank] & ((1 << _INDEX_BITS) - 1)
         value, place = series[np.uint64(index)], rank
         while place > 0 and rising[np.uint64(place - 1)] > value:
             rising[place], order[place] = rising[place - 1], order[place - 1]

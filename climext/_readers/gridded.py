@@ -198,7 +198,7 @@ class _Stored:
 
 
 def _mark(file: Path | None) -> tuple[int, int] | None:
-    """Of its size and both ends, where attributes go. A worker's copy may have another age."""
+    """Of its size and both ends, where most attributes go. A worker's copy may have another age."""
     if file is not None:
         with suppress(OSError), file.open("rb") as stream:  # reading the values will report it
             size, start = file.stat().st_size, stream.read(_END_BYTES)

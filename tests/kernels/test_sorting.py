@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from climext._kernels.sorting import sort_with_order
+from climext._kernels import sorting
 
 RANDOM = np.random.default_rng(0)
 SERIES = {
@@ -21,7 +21,13 @@ SERIES = {
 @pytest.mark.parametrize("values", SERIES.values(), ids=SERIES)
 def test_it_sorts_as_numpy_does(values):
     rows = np.stack([-values, np.cos(np.arange(len(values))), values])
-    rising, order = sort_with_order(rows)
+    rising, order = sorting.sort_with_order(rows)
     np.testing.assert_array_equal(rising, np.sort(rows))
     np.testing.assert_array_equal(np.take_along_axis(rows, order, axis=1), rising)
     assert (np.sort(order) == np.arange(len(values))).all()
+
+
+def test_it_runs_uncompiled_too_as_a_debugger_needs(monkeypatch):
+    monkeypatch.setattr(sorting, "_sort", sorting._sort.py_func)
+    rising, _ = sorting.sort_with_order(np.array([[2.0, -1.0, 0.5]]))
+    assert rising.tolist() == [[-1, 0.5, 2]]
