@@ -145,4 +145,4 @@ def test_one_series_without_extremes_is_an_error(method, factor, words):
 
 def test_the_lower_tail_of_rain_names_its_threshold_plainly():
     with pytest.raises(climext.InputError, match="No value is below the threshold 0:"):
-        rain().pot.fit(q=0.97, k=2, tail="lower")
+        rain().pot.fit(q=0.9, k=2, tail="lower")
