@@ -13,7 +13,7 @@ from climext import InputError, open_dataarray
 from climext._readers import deflated
 
 SHAPE = (23, 90, 130)
-KEYS = [np.s_[:], np.s_[3:19, 41:, 7:101], np.s_[22:, :1], np.s_[5:5], np.s_[4], np.s_[::-3, ::2]]
+KEYS = [np.s_[:], np.s_[3:19, 41:, 7:101], np.s_[22:, :1], np.s_[5:5], np.s_[4], np.s_[1::3, ::2]]
 
 
 def written(path, dtype="f4", n_written=SHAPE[0], chunksizes=(7, 64, 100), **storage):
@@ -57,6 +57,7 @@ def test_values_are_those_of_the_library(tmp_path, quick_reads, options, is_quic
     expected = xr.load_dataarray(path)
     assert_array_equal(pickle.loads(pickle.dumps(open_dataarray(path))), expected)
     assert bool(quick_reads) == is_quick
+    assert_array_equal(open_dataarray(path)[::-3], expected[::-3])
     with xr.open_dataset(path, decode_cf=False, cache=False) as raw:
         stored = raw["tas"].to_numpy()
         deflated.speed_up(raw, path)
