@@ -13,7 +13,7 @@ from climext import InputError, open_dataarray
 from climext._readers import deflated
 
 SHAPE = (23, 90, 130)
-KEYS = [np.s_[:], np.s_[3:19, 41:, 7:101], np.s_[22:, :1], np.s_[5:5], np.s_[4], np.s_[1::3, ::2]]
+KEYS = [np.s_[:], np.s_[3:19, 41:, 7:101], np.s_[22:, :1], np.s_[5:5], np.s_[4], np.s_[:9:3, ::2]]
 
 
 def written(path, dtype="f4", n_written=SHAPE[0], chunksizes=(7, 64, 100), **storage):
