@@ -24,9 +24,7 @@ Arrays = dict[str, NDArray[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# A kernel that a helper calls would inherit its inlining, and be compiled again at each call.
-_NOT_INLINED = {"forceinline": False}
-_FILLING = _OPTIONS | _NOT_INLINED | without_reference_counts() | optimised_once(is_helper=False)
+_FILLING = _OPTIONS | without_reference_counts() | optimised_once(is_helper=False)
 _INLINED = _OPTIONS | without_reference_counts() | optimised_once(is_helper=True)
 _KERNELS = Path(__file__).parent
 

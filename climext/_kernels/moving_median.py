@@ -102,10 +102,7 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
     lows, middles, highs = window.zones[_LOW], window.zones[_MIDDLE], window.zones[_HIGH]
     entered = left = lean = 0
     for today in range(len(start)):
-        if stop[today] - entered + start[today] - left > _LEAP:
-            _leap(window, entered, stop[today], left, start[today])
-        else:
-            _advance(window, entered, stop[today], left, start[today])
+        _advance(window, entered, stop[today], left, start[today])
         entered, left = stop[today], start[today]
         count = entered - left - window.held[np.uint64(len(window.held) - 1)]
         if count < MIN_VALUES:
@@ -139,20 +136,10 @@ def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, ma
 
 
 @inlined
-def _leap(window: _Window, entered: int, stop: int, left: int, start: int) -> None:
-    """Update the buckets alone. The zones are emptied, for `_find` to refill."""
-    for zone in range(3):
-        _claim(window, zone, window.state[4 * zone + _FIRST], window.state[4 * zone + _FIRST])
-    for step in range(np.uint64(entered), np.uint64(stop)):
-        bucket = np.uint64(window.bucket[step])
-        window.earlier[step], window.newest[bucket] = window.newest[bucket], step
-        window.held[bucket] += 1
-    for step in range(np.uint64(left), np.uint64(start)):
-        window.held[np.uint64(window.bucket[step])] -= 1
-
-
-@inlined
 def _advance(window: _Window, entered: int, stop: int, left: int, start: int) -> None:
+    if stop - entered + start - left > _LEAP:
+        for zone in range(3):
+            _claim(window, zone, window.state[4 * zone + _FIRST], window.state[4 * zone + _FIRST])
     change = _NO_CHANGE
     for step in range(np.uint64(entered), np.uint64(stop)):
         bucket = np.uint64(window.bucket[step])
@@ -221,9 +208,8 @@ def _claim(window: _Window, zone: int, first: int, stop: int) -> None:
     """Give a zone these buckets, with no values yet."""
     was_first, was_stop = window.state[4 * zone + _FIRST], window.state[4 * zone + _STOP]
     for bucket in range(min(first, was_first), max(stop, was_stop)):
-        at = np.uint64(bucket)
-        window.in_zones[at] += int(first <= bucket < stop) - int(was_first <= bucket < was_stop)
-        window.under_zones[at] += int(bucket < first) - int(bucket < was_first) << _BITS * zone
+        window.in_zones[bucket] += int(first <= bucket < stop) - int(was_first <= bucket < was_stop)
+        window.under_zones[bucket] += int(bucket < first) - int(bucket < was_first) << _BITS * zone
     window.state[4 * zone + _FIRST], window.state[4 * zone + _STOP] = first, stop
     window.state[4 * zone + _SIZE] = 0
 
