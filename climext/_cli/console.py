@@ -13,6 +13,7 @@ import click
 
 from climext._errors import DataWarning, in_shell, message_of
 from climext._results import printable
+from climext._time.axis import quiet_about_cftime
 
 Item = TypeVar("Item")
 
@@ -88,8 +89,6 @@ def data_warnings() -> Iterator[list[str]]:
         elif (text := worded(message_of(message))) not in messages:
             messages.append(text)
 
-    with warnings.catch_warnings(action="always", category=DataWarning):
+    with warnings.catch_warnings(action="always", category=DataWarning), quiet_about_cftime():
         warnings.showwarning = collect
-        # Saved dates of long ago come back as cftime's, as they should.
-        warnings.filterwarnings("ignore", "Unable to decode time axis")
         yield messages

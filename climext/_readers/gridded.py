@@ -17,6 +17,7 @@ from climext._readers import cf, deflated, remote
 from climext._readers.files import zarr_root
 from climext._readers.records import COUNTS, ReadOptions, date_dims
 from climext._readers.variables import choose_variable
+from climext._time.axis import quiet_about_cftime
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
@@ -137,9 +138,7 @@ def _select(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 
 def _decode(raw: xr.Dataset) -> xr.Dataset:
-    with warnings.catch_warnings():
-        # Falling back to cftime is what we want for dates that datetime64 cannot hold.
-        warnings.filterwarnings("ignore", "Unable to decode time axis", xr.SerializationWarning)
+    with quiet_about_cftime():
         try:
             # Values in "days", such as a count of frost days, must stay numbers.
             return xr.decode_cf(raw, decode_timedelta=False)

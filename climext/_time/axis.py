@@ -1,6 +1,8 @@
 """Turn a time axis into the integer arrays that kernels need."""
 
-from collections.abc import Hashable
+import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, cast
 
@@ -296,3 +298,11 @@ def check_span(dates: Integers) -> None:
 def iso_date(dates: Integers, at: int) -> str:
     """`dates` are rows of year, month and day, in any calendar."""
     return "{:04}-{:02}-{:02}".format(*dates[:, at])
+
+
+@contextmanager
+def quiet_about_cftime() -> Iterator[None]:
+    """Falling back to cftime is what we want for dates that datetime64 cannot hold."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unable to decode time axis", xr.SerializationWarning)
+        yield
