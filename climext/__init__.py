@@ -14,14 +14,14 @@ _was_collecting = _gc.isenabled()
 _gc.disable()
 try:
     from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
-    from climext._analyses.attribution import attribute
     from climext._analyses.comparison import compare
-    from climext._analyses.return_levels import return_levels
-    from climext._analyses.showing import report, summary
-    from climext._analyses.study import study
-    from climext._errors import DataWarning, InputError
-    from climext._readers import open_covariate, open_dataarray
-    from climext._time.hourly import to_daily
+    from climext._analyses.rarity.attribution import attribute
+    from climext._analyses.rarity.return_levels import return_levels
+    from climext._analyses.reports import report, summary
+    from climext._analyses.study.analysis import study
+    from climext._core.errors import DataWarning, InputError
+    from climext._core.time.hourly import to_daily
+    from climext._io import open_covariate, open_dataarray
     from climext._version import __version__
 finally:
     if not _gc.get_freeze_count():  # this makes all those objects old, without a search

@@ -7,7 +7,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 import xarray as xr
 
 from climext import gev, kgaps, pot, robust
-from climext._errors import InPython
+from climext._core.errors import InPython
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 Options = ParamSpec("Options")

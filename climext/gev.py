@@ -11,20 +11,20 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from climext import _covariates, _inputs, _results, _status
-from climext._apply import cells
-from climext._apply.batches import Job
-from climext._apply.extremes import Extremes
-from climext._apply.pooling import Dims, pooled_dims, recorded
-from climext._covariates import Covariate, Yearly
-from climext._docstrings import documented
-from climext._errors import InputError, Option, warn
+from climext._core import covariates, diagnostics, inputs, results
+from climext._core.apply import cells
+from climext._core.apply.batches import Job
+from climext._core.apply.extremes import Extremes
+from climext._core.apply.pooling import Dims, pooled_dims, recorded
+from climext._core.covariates import Covariate, Yearly
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, Option, warn
+from climext._core.inputs import Tail
+from climext._core.time import axis as time
+from climext._core.time.seasons import Season, months_of, season_name
 from climext._fits import fitting
 from climext._fits.fitting import Model, Rounding
-from climext._inputs import Tail
-from climext._kernels import regression, yearly
-from climext._time import axis as time
-from climext._time.seasons import Season, months_of, season_name
+from climext._kernels.sizes import regression, yearly
 from climext.pot import attribution, return_level, return_period
 
 __all__ = ["attribution", "fit", "maxima", "regress", "return_level", "return_period"]
@@ -62,16 +62,16 @@ def maxima(
     Frozen({'year': 30})
     """
     series, settings = _by_year(da, season, tail, dim, 0.0)
-    if _status.should_speak(series["status"]):
-        _status.speak(series["status"], list(map(str, series["status"].dims)))
+    if diagnostics.should_speak(series["status"]):
+        diagnostics.speak(series["status"], list(map(str, series["status"].dims)))
     _speak_of_incomplete(series)
     found = series["maximum"].where(series["exposure"] > 0).rename(da.name)
-    found["year"].attrs = _results.describe("season_year")
-    subject = _results.subject(da)
+    found["year"].attrs = results.describe("season_year")
+    subject = results.subject(da)
     end = "least" if tail == "lower" else "greatest"
     name = f"{end} {subject.get('variable', 'value')} of the season"
     found.attrs = (
-        subject | _results.stamp(settings) | {"long_name": name, "units": _results.units_of(da)}
+        subject | results.stamp(settings) | {"long_name": name, "units": results.units_of(da)}
     )
     return found
 
@@ -121,7 +121,7 @@ def fit(
     >>> bool(da.gev.fit(season="JJA").gev.return_level(100).return_level > 3)
     True
     """
-    _inputs.one_of("method", method, ("mle", "lmoments"))
+    inputs.one_of("method", method, ("mle", "lmoments"))
     step = fitting.step_of(rounding)
     series, settings = _by_year(da, season, tail, dim, step if method == "mle" else 0.0)
     settings |= {"analysis": "gev.fit", "method": method} | _pooled(series, pool, independent)
@@ -184,15 +184,15 @@ def regress(
             "A covariate needs the years of the maxima. Give them as the coordinate year."
         )
     fitting.checked_model(model, tail, da)
-    years, level = series["year"].to_numpy(), _inputs.confidence_level(level)
+    years, level = series["year"].to_numpy(), inputs.confidence_level(level)
     months = months_of(settings.get("season", tuple(range(1, 13))))
     known = Yearly.of(covariate, years, months, series["status"])
-    left_out = _covariates.left_out(exclude, years)
+    left_out = covariates.left_out(exclude, years)
     _speak_of_incomplete(series)
     is_used = known.values.sel(year=years).notnull().all("term") & ~series["year"].isin(left_out)
     series["exposure"] = series["exposure"].where(is_used, 0)
     settings |= {"analysis": "gev.regress", "model": model, "level": level}
-    settings |= {"exclude": _covariates.spans(left_out.astype(int))} if left_out.size else {}
+    settings |= {"exclude": covariates.spans(left_out.astype(int))} if left_out.size else {}
     settings |= _pooled(series, pool, independent)
     return fitting.fitted(series, da, known, settings, partial(regression.fit, level=level))
 
@@ -211,7 +211,7 @@ def _by_year(
     step: float,
     takes_logs: bool = False,
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    _inputs.one_of("tail", tail, ("upper", "lower"))
+    inputs.one_of("tail", tail, ("upper", "lower"))
     name = (
         "year" if dim is None and "year" in getattr(da, "dims", ()) else time.find_time_dim(da, dim)
     )
@@ -269,10 +269,10 @@ def _yearly_labels(da: xr.DataArray, dim: str) -> Any:
 
 
 def _speak_of_incomplete(series: xr.Dataset) -> None:
-    if _status.should_speak(series["status"]) and (count := int(series["n_incomplete"].sum())):
+    if diagnostics.should_speak(series["status"]) and (count := int(series["n_incomplete"].sum())):
         lost = series["maximum"].notnull() & (series["exposure"] == 0)
         years = series["year"][lost.any([dim for dim in lost.dims if dim != "year"])]
         warn(
             f"Seasons that lack over a tenth of their values are left out: {count:,}, in "
-            f"{_covariates.spans(years.values)}."
+            f"{covariates.spans(years.values)}."
         )

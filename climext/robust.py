@@ -13,19 +13,19 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climext import _inputs, _results, _status
-from climext._apply import base_period, cells
-from climext._apply.batches import Job
-from climext._docstrings import documented
-from climext._errors import InputError, InPython, Option, joined
-from climext._kernels.annual_cycle import Cycle
-from climext._kernels.anomalies import center_and_scale, standardize
-from climext._kernels.drift import FEWEST_YEARS
+from climext._core import diagnostics, inputs, results
+from climext._core.apply import base_period, cells
+from climext._core.apply.batches import Job
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, InPython, Option, joined
+from climext._core.time import daily
+from climext._core.time.axis import TimeAxis, time_axis
+from climext._kernels.anomalies.annual_cycle import Cycle
+from climext._kernels.anomalies.moving_median import MIN_VALUES, Trend
+from climext._kernels.anomalies.standardizing import center_and_scale, standardize
+from climext._kernels.extremes.drift import FEWEST_YEARS
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Integers
-from climext._kernels.moving_median import MIN_VALUES, Trend
-from climext._time import daily
-from climext._time.axis import TimeAxis, time_axis
 
 __all__ = ["anomalies", "cycle", "deseasonalize", "detrend", "quantile", "trend"]
 
@@ -88,7 +88,7 @@ def cycle(da: xr.DataArray, *, smooth: int = _SMOOTH, dim: Hashable | None = Non
         month=("calendar_day", month),
         day=("calendar_day", day),
     )
-    return _results.label(result, da, {"analysis": "cycle", "smooth": smooth})
+    return results.label(result, da, {"analysis": "cycle", "smooth": smooth})
 
 
 @documented(_OPTIONS)
@@ -111,7 +111,7 @@ def trend(da: xr.DataArray, *, years: float = _YEARS, dim: Hashable | None = Non
     axis = time_axis(da, dim)
     result = _center_and_scale(da, axis, _trend(axis, years), axis.dim, len(axis.step))
     result = result.assign_coords(_coords_in_time_order(da, axis))
-    return _results.label(result, da, {"analysis": "trend", "years": years})
+    return results.label(result, da, {"analysis": "trend", "years": years})
 
 
 @documented(_OPTIONS)
@@ -263,7 +263,7 @@ def quantile(
     >>> climext.simulate.station(seed=1).robust.quantile(0.9, start=1961, end=1990).sizes
     Frozen({'dayofyear': 365})
     """
-    q, window = _inputs.probability("q", q), _inputs.whole_number("window", window)
+    q, window = inputs.probability("q", q), inputs.whole_number("window", window)
     if window % 2 == 0 or window > 365:
         raise InputError(Option("window", window) + " must be an odd number of days, up to a year.")
     return base_period.threshold(da, q, window, start, end, leave_out, dim)
@@ -276,13 +276,13 @@ def _usual_baselines(axis: TimeAxis, wanted: Integers) -> tuple[Cycle, Trend]:
 
 def _adds_noise(axis: TimeAxis, rounding: Rounding) -> bool:
     """Coarse values do their harm to trends, which a short record does not have."""
-    _inputs.one_of("rounding", rounding, ("auto", None))
+    inputs.one_of("rounding", rounding, ("auto", None))
     return rounding == "auto" and bool(axis.elapsed_years("Anomalies")[-1] > FEWEST_YEARS - 1)
 
 
 def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
     calendar_day, names = axis.calendar_days()
-    n_days, smooth = names.shape[1], _inputs.whole_number("smooth", smooth)
+    n_days, smooth = names.shape[1], inputs.whole_number("smooth", smooth)
     if smooth % 2 == 0 or smooth > n_days:
         raise InputError(
             Option("smooth", smooth)
@@ -311,8 +311,8 @@ def _center_and_scale(
     outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int32)}
     job = Job(partial(center_and_scale, baseline=baseline), outputs, {dim: size})
     result = cells.along_time(job, da, axis)
-    if _status.should_speak(result["status"]):
-        _status.speak(result["status"], cells.cell_dims(da, axis.dim))
+    if diagnostics.should_speak(result["status"]):
+        diagnostics.speak(result["status"], cells.cell_dims(da, axis.dim))
     return result.drop_vars("status")
 
 
@@ -329,11 +329,11 @@ def _standardize(
     kernel = partial(standardize, baselines=baselines, adds_noise=_adds_noise(axis, rounding))
     job = Job(kernel, outputs, {axis.dim: len(axis.step)}, constants_agree=True)
     result = cells.along_time(job, da, axis)
-    if _status.should_speak(result["status"]):
+    if diagnostics.should_speak(result["status"]):
         _speak(result, cells.cell_dims(da, axis.dim))
     subject = da.attrs.get("long_name") or da.name or "values"
     attrs = {"long_name": f"{what} {subject}", "units": "1"}
-    attrs |= _results.provenance(da.attrs) | _results.stamp(settings)
+    attrs |= results.provenance(da.attrs) | results.stamp(settings)
     values = result["values"].assign_coords(_coords_in_time_order(da, axis))
     values.name, values.attrs = da.name, attrs
     return values
@@ -353,4 +353,4 @@ def _speak(result: xr.Dataset, others: list[str]) -> None:
     phrases = [f"{lost[name]} values give NaN: " + _LOSSES[name] for name in lost if lost[name]]
     if not others and sum(lost.values()) > 4 * result["n_kept"]:
         raise InputError("Cannot standardise this series. " + joined("; ", phrases) + ".")
-    _status.speak(result["status"], others, phrases)
+    diagnostics.speak(result["status"], others, phrases)

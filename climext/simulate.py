@@ -15,9 +15,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri_exp
 
-from climext import _inputs
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext._core import inputs
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
 from climext._kernels import processes
 from climext._kernels.jit import Floats
 
@@ -63,7 +63,7 @@ def ar1(
     >>> simulate.ar1(5, replications=3, seed=0).sizes
     Frozen({'replication': 3, 'time': 5})
     """
-    shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    shape, seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     _check_range("phi", phi, 0, 1)
     noise = np.random.default_rng(seed).standard_cauchy(shape)
     noise[:, 0] /= 1 - phi  # the stationary law
@@ -102,7 +102,7 @@ def ar2(
     >>> round(simulate.ar2(5).true_theta, 3)
     0.265
     """
-    (rows, n), seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    (rows, n), seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     if np.shape(phi) != (2,):
         raise InputError(f"phi={phi!r} must be two numbers, such as (0.95, -0.89).")
     lead = _run_in(phi)
@@ -136,7 +136,7 @@ def logistic_chain(
     >>> simulate.logistic_chain(5).true_theta
     0.33
     """
-    shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    shape, seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     _check_range("r", r, 1, 1000)
     values, second = np.random.default_rng(seed).standard_exponential((2, *shape))
     processes.logistic_chain(values, second, float(r))
@@ -178,7 +178,7 @@ def arfima(
     >>> simulate.arfima(5, d=0.4).true_theta
     1.0
     """
-    (rows, n), seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    (rows, n), seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     _check_range("d", d, 0, 0.5)
     lead = _run_in([phi])
     values = _autoregress([phi], _fractional_noise(np.random.default_rng(seed), d, rows, lead + n))
@@ -215,7 +215,7 @@ def max_ar(
     >>> simulate.max_ar(3, theta=[0.9, 0.6, 0.3]).true_theta.values
     array([0.9, 0.6, 0.3])
     """
-    shape, seed = _shape(n, replications), _inputs.seed_or_fresh(seed)
+    shape, seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     truth = _checked_theta(theta, shape[1])
     values = _frechet_chains(np.random.default_rng(seed), truth, shape)
     series = _labelled(values, replications, "max-autoregressive process", seed=seed)
@@ -246,7 +246,7 @@ def _autoregress(phi: Sequence[float], noise: Floats) -> Floats:
 
 def _run_in(phi: Sequence[float]) -> int:
     """The steps after which the start is forgotten, to the last digit."""
-    decay = np.abs(np.roots([1.0, *(-float(_inputs.numbers("phi", own)) for own in phi)])).max()
+    decay = np.abs(np.roots([1.0, *(-float(inputs.numbers("phi", own)) for own in phi)])).max()
     if not decay < 0.999:
         raise InputError(f"phi={phi!r} gives no stationary process, or nearly none. Reduce it.")
     return math.ceil(math.log(1e-16) / math.log(max(decay, 0.1)))
@@ -266,13 +266,13 @@ def _fractional_noise(random: np.random.Generator, d: float, rows: int, n: int) 
 
 
 def _check_range(name: str, value: float, least: float, below: float) -> None:
-    if not least <= _inputs.numbers(name, value).item() < below:
+    if not least <= inputs.numbers(name, value).item() < below:
         raise InputError(f"{name}={value!r} must be at least {least} and below {below}.")
 
 
 def _shape(n: int, replications: int | None) -> tuple[int, int]:
-    rows = 1 if replications is None else _inputs.whole_number("replications", replications)
-    return rows, _inputs.whole_number("n", n)
+    rows = 1 if replications is None else inputs.whole_number("replications", replications)
+    return rows, inputs.whole_number("n", n)
 
 
 def _labelled(values: Floats, replications: int | None, name: str, **attrs: float) -> xr.DataArray:
@@ -316,7 +316,7 @@ def station(
     >>> simulate.station(years=2, start=2001).size
     730
     """
-    time, seed = _days(start, years), _inputs.seed_or_fresh(seed)
+    time, seed = _days(start, years), inputs.seed_or_fresh(seed)
     ends = np.broadcast_to(_checked_theta(theta, 2), 2)
     truth = np.linspace(ends[0], ends[1], len(time))
     values = _temperatures(np.random.default_rng(seed), time, truth[None])[0]
@@ -360,10 +360,10 @@ def grid(
     >>> simulate.grid(shape=(2, 3), years=1).shape
     (365, 2, 3)
     """
-    time, seed = _days(start, years), _inputs.seed_or_fresh(seed)
+    time, seed = _days(start, years), inputs.seed_or_fresh(seed)
     if np.shape(shape) != (2,):
         raise InputError(f"shape={shape!r} must be two counts, such as (12, 16).")
-    north, east = (np.linspace(0, 1, _inputs.whole_number("shape", size)) for size in shape)
+    north, east = (np.linspace(0, 1, inputs.whole_number("shape", size)) for size in shape)
     truth = 0.6 + 0.25 * (north[:, None] - east)
     random = np.random.default_rng(seed)
     values = np.empty((len(time), *truth.shape), np.float32)
@@ -379,8 +379,8 @@ def grid(
 
 
 def _days(start: int, years: int) -> pd.DatetimeIndex:
-    first = np.datetime64(f"{_inputs.whole_number('start', start):04}")
-    span = np.array([first, first + _inputs.whole_number("years", years)], "M8[D]")
+    first = np.datetime64(f"{inputs.whole_number('start', start):04}")
+    span = np.array([first, first + inputs.whole_number("years", years)], "M8[D]")
     return pd.DatetimeIndex(np.arange(*span).astype("M8[s]"))
 
 

@@ -22,7 +22,7 @@ import openpyxl
 import xarray  # noqa: F401 (imported first so that it is not instrumented)
 
 with atheris.instrument_imports(include=["climext"], enable_loader_override=False):
-    import climext._readers
+    import climext._io
 
 import climext
 

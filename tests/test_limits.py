@@ -117,7 +117,7 @@ def test_a_small_archive_of_a_huge_table_is_refused(tmp_path, row, count, noun):
 
 
 def test_a_workbook_is_measured_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr("climext._readers.limits.TEXT_BYTES", 10**5)
+    monkeypatch.setattr("climext._io.limits.TEXT_BYTES", 10**5)
     with zipfile.ZipFile(tmp_path / "x.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", "x" * 10**6)
     with pytest.raises(climext.InputError, match="which is the limit"):

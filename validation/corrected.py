@@ -8,8 +8,8 @@ from scipy.special import ndtri_exp
 
 import climext
 from climext import simulate
-from climext._analyses.study import ADDED_TO_CHOSEN_K
-from climext._kernels.study import WITH_LIMITS
+from climext._analyses.study.analysis import ADDED_TO_CHOSEN_K
+from climext._kernels.clustering.study import WITH_LIMITS
 from validation._experiment import (
     SEED,
     SUMMERS,

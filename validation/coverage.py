@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from climext import simulate
-from climext._kernels.kgaps import VARIANCES
+from climext._kernels.clustering.kgaps import VARIANCES
 from validation._experiment import SEED, Table, covers, percent, replicate, show
 
 THETAS, PAIR = (0.3, 0.5, 0.8), {"q": 0.99, "k": 1, "estimator": "mle"}

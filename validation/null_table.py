@@ -41,7 +41,7 @@ def main() -> None:
     edges = np.arange(1, below.shape[1] + 1) / BINS_PER_UNIT
     roots = [np.interp(1 - erfc(SCORES / np.sqrt(2)), row, edges) for row in below]
     np.savetxt(
-        Path(climext.__file__).parent / "_kernels" / "null_table.csv",
+        Path(climext.__file__).parent / "_kernels" / "clustering" / "null_table.csv",
         np.column_stack([COUNTS, roots]),
         fmt=["%d"] + ["%.4f"] * len(SCORES),
         delimiter=",",

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from climext._kernels.selection import RULES
+from climext._kernels.clustering.selection import RULES
 from validation._experiment import (
     PROCESSES,
     SEED,

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from climext._kernels import misspecification, tallies
-from climext._kernels.gaps import joined_gaps
+from climext._kernels.clustering import misspecification
+from climext._kernels.clustering.gaps import joined_gaps
+from climext._kernels.extremes import tallies
 from validation._experiment import PROCESSES, SEED, Estimate, Table, percent, replicate, show
 
 COUNTS = (10, 20, 40, 80, 160, 400, 1000)

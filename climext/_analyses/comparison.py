@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import erfc
 
-from climext import _results
-from climext._docstrings import documented
-from climext._errors import InputError, InPython, Option
+from climext._core import results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, InPython, Option
+from climext._core.time.seasons import months_of
 from climext._kernels.confidence import normal_quantile
-from climext._time.seasons import months_of
 
 _OF_THE_RECORD = ("source", "station", "variable")
 
@@ -83,7 +83,7 @@ def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
             "p_value": p_value,
         }
     )
-    what, units = one.attrs["compared"].replace("_", " "), _results.units_of(one["value"])
+    what, units = one.attrs["compared"].replace("_", " "), results.units_of(one["value"])
     meanings = {
         "difference": f"difference in the {what}, second less first",
         "lower": "lower confidence limit",
@@ -94,16 +94,16 @@ def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     result["p_value"].attrs = {"long_name": "two-sided p-value of no difference", "units": "1"}
     shared = {
         key: own
-        for key, own in _results.provenance(one.attrs).items()
+        for key, own in results.provenance(one.attrs).items()
         if other.attrs.get(key) == own
     }
-    return result.assign_attrs(shared | _results.stamp({"analysis": "compare", "level": level}))
+    return result.assign_attrs(shared | results.stamp({"analysis": "compare", "level": level}))
 
 
 def _limits(result: xr.Dataset) -> xr.Dataset:
     """The estimate as `value`, with `lower`, `upper`, and the pair that a θ belongs to."""
-    _results.require(result, (), "kgaps.fit or pot.return_level")
-    lead = _results.Lead.of(result)
+    results.require(result, (), "kgaps.fit or pot.return_level")
+    lead = results.Lead.of(result)
     kinds = [
         (f"{lead.record}_theta", f"{lead.record}_"),
         ("return_level", "return_level_"),
@@ -118,10 +118,10 @@ def _limits(result: xr.Dataset) -> xr.Dataset:
             # Anomalies rest on the same days as the values that they were taken from.
             found.attrs["variable"] = str(found.attrs.get("variable")).removeprefix("anomaly of ")
             if name.startswith("record_"):
-                is_mean = lead == _results.TWELVE_PAIRS
+                is_mean = lead == results.TWELVE_PAIRS
                 pair = {"q": result.attrs["q"], "k": int(result["corrected_k"].max())}
                 pair = dict.fromkeys(pair, "those of the twelve pairs") if is_mean else pair
-                found = _results.without_pair(found).assign_attrs(pair, estimator="corrected")
+                found = results.without_pair(found).assign_attrs(pair, estimator="corrected")
             return found
     raise InputError(
         f"This result, of {result.attrs.get('analysis', 'something else')}, holds neither θ nor a "
@@ -144,7 +144,7 @@ def _check_alike(one: xr.Dataset, other: xr.Dataset) -> None:
     both = (one, other)
     settings = {
         "kind": [result.attrs["compared"] for result in both],
-        "units": [_results.units_of(result["value"]) for result in both],
+        "units": [results.units_of(result["value"]) for result in both],
     } | {name: [_setting(result, name) for result in both] for name in names}
     for name, (first, second) in settings.items():
         if not _is_same(first, second):
@@ -178,7 +178,7 @@ def _check_separate(one: xr.Dataset, other: xr.Dataset) -> None:
 
 def _is_one_record(one: xr.Dataset, other: xr.Dataset) -> bool:
     """Whether nothing tells their data apart: no name, and no place or member that was picked."""
-    picked = {name for name in (*one.coords, *other.coords) if not _results.is_described(name)}
+    picked = {name for name in (*one.coords, *other.coords) if not results.is_described(name)}
     names = (*_OF_THE_RECORD, *map(str, picked))
     if not all(_is_same(_setting(one, name), _setting(other, name)) for name in names):
         return False

@@ -7,16 +7,16 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import xarray as xr
 
-from climext import _results, _status
 from climext._analyses.pairs import PairSettings
-from climext._apply import cells
-from climext._apply.cellwise import Cellwise
-from climext._errors import warn
+from climext._core import diagnostics, results
+from climext._core.apply import cells
+from climext._core.apply.cellwise import Cellwise
+from climext._core.errors import warn
+from climext._core.time import daily
+from climext._core.time.axis import TimeAxis, time_axis
+from climext._core.time.spacing import DAY
 from climext._report.page import Report
 from climext._report.tables import Summary
-from climext._time import daily
-from climext._time.axis import TimeAxis, time_axis
-from climext._time.spacing import DAY
 
 Settings = TypeVar("Settings", bound=PairSettings)
 # Gives the result of every cell, which may be lazy and lasts as long as the context does.
@@ -102,15 +102,15 @@ def run(
         result = result.assign_attrs({"absent_months": absent} if absent else {})
         if analysis.across_field:
             result = analysis.across_field(result)
-        if _status.should_speak(result[analysis.status]):
-            _status.speak(result[analysis.status], list(map(str, result[analysis.status].dims)))
+        if diagnostics.should_speak(result[analysis.status]):
+            diagnostics.speak(result[analysis.status], list(map(str, result[analysis.status].dims)))
         yield _described(result, analysis, da, axis)
 
 
 def _described(
     result: xr.Dataset, analysis: Analysis[Settings], da: xr.DataArray, axis: TimeAxis
 ) -> xr.Dataset:
-    about = _results.subject(da) | {"analysis": analysis.name}
+    about = results.subject(da) | {"analysis": analysis.name}
     about |= {} if axis.dates is None else daily.extent(axis)
     about |= {} if axis.interval in (None, DAY) else {"time_step_seconds": axis.interval}
-    return _results.follow_cf(result.assign_attrs(about), analysis.title)
+    return results.follow_cf(result.assign_attrs(about), analysis.title)

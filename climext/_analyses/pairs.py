@@ -5,12 +5,13 @@ from typing import Any
 
 import xarray as xr
 
-from climext import _inputs, _results, kgaps
-from climext._errors import InputError, Option
-from climext._inputs import QUANTILES, RUN_LENGTHS, Tail, checked_quantiles
-from climext._kernels.exceedances import MIN_EXCEEDANCES
-from climext._time.seasons import Season
-from climext._time.spacing import DAY
+from climext import kgaps
+from climext._core import inputs, results
+from climext._core.errors import InputError, Option
+from climext._core.inputs import QUANTILES, RUN_LENGTHS, Tail, checked_quantiles
+from climext._core.time.seasons import Season
+from climext._core.time.spacing import DAY
+from climext._kernels.extremes.exceedances import MIN_EXCEEDANCES
 
 _DAYS = (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12)  # the run lengths tried on hourly data
 
@@ -29,13 +30,13 @@ class PairSettings:
 
     def __post_init__(self) -> None:
         if self.q is not None:
-            q = _inputs.numbers("q", _inputs.probability("q", _plain(self.q)))
+            q = inputs.numbers("q", inputs.probability("q", _plain(self.q)))
             object.__setattr__(self, "q", float(checked_quantiles(q, self.tail)))
         if self.k is not None:
             object.__setattr__(
                 self,
                 "k",
-                _inputs.whole_number("k", _inputs.in_steps(_plain(self.k), self.interval)),
+                inputs.whole_number("k", inputs.in_steps(_plain(self.k), self.interval)),
             )
 
     @property
@@ -80,9 +81,7 @@ def as_numbers(choice: xr.Dataset) -> dict[str, Any]:
 
 
 def chosen(choice: xr.Dataset, names: list[str]) -> xr.Dataset:
-    return _results.prefixed("chosen", choice, names).assign(
-        well_specified=choice["well_specified"]
-    )
+    return results.prefixed("chosen", choice, names).assign(well_specified=choice["well_specified"])
 
 
 def _plain(value: Any) -> Any:

@@ -10,8 +10,8 @@ import xarray as xr
 
 from climext._cli import console
 from climext._cli.commands import attribute, catalog, demo, info, pot, report, study
-from climext._errors import InputError, in_shell, message_of
-from climext._readers.remote import without_addresses
+from climext._core.errors import InputError, in_shell, message_of
+from climext._io.remote import without_addresses
 from climext._version import __version__
 
 

@@ -11,13 +11,11 @@ import click
 import xarray as xr
 
 from climext import simulate
-from climext._analyses import driver, showing
-from climext._analyses.attribution import ATTRIBUTION, PERIODS
-from climext._analyses.return_levels import RETURN_LEVELS, prepared
-from climext._analyses.study import STUDY
-from climext._analyses.study import study as study_in_memory
-from climext._apply import cells
-from climext._apply.cellwise import Cellwise
+from climext._analyses import driver, reports
+from climext._analyses.rarity.attribution import ATTRIBUTION, PERIODS
+from climext._analyses.rarity.return_levels import RETURN_LEVELS, prepared
+from climext._analyses.study.analysis import STUDY
+from climext._analyses.study.analysis import study as study_in_memory
 from climext._cli import console
 from climext._cli.options import (
     Selection,
@@ -28,19 +26,21 @@ from climext._cli.options import (
     reading_options,
 )
 from climext._cli.output import Output
-from climext._errors import InputError, listed
+from climext._cli.runs.run import run_in_blocks
+from climext._cli.runs.source import Source
+from climext._cli.runs.workers import Resources
+from climext._core.apply import cells
+from climext._core.apply.cellwise import Cellwise
+from climext._core.diagnostics import EXPLANATIONS
+from climext._core.errors import InputError, listed
+from climext._core.time.axis import TimeAxis
+from climext._io import VariableNeeded, files_of, open_covariate, open_dataarray
+from climext._io.catalog import local_file, records
+from climext._io.outputs import EVENTS, SUMMARY
+from climext._io.remote import label_of
 from climext._kernels.faults import Fault
-from climext._outputs import EVENTS, SUMMARY
-from climext._readers import VariableNeeded, files_of, open_covariate, open_dataarray
-from climext._readers.catalog import local_file, records
-from climext._readers.remote import label_of
 from climext._report.overview import by_station, describe
 from climext._report.page import Report, aligned
-from climext._runs.run import run_in_blocks
-from climext._runs.source import Source
-from climext._runs.workers import Resources
-from climext._status import EXPLANATIONS
-from climext._time.axis import TimeAxis
 
 _MOST_DESCRIBED = 4
 
@@ -236,7 +236,7 @@ def demo(output: Path) -> None:
 
 
 def _demo_report(result: xr.Dataset) -> Report:
-    from climext._report import study_station  # loads matplotlib
+    from climext._analyses.study import station_report
 
     truth = result["true_theta"]
     covered = (result["averaged_lower"] <= truth) & (truth <= result["averaged_upper"])
@@ -245,7 +245,7 @@ def _demo_report(result: xr.Dataset) -> Report:
         f"These data are simulated. The true θ falls from {first} to {last}, and lies within the "
         f"95 % interval in {int(covered.sum())} of the {covered.size} years."
     )
-    report = study_station.report(result, truth)
+    report = station_report.report(result, truth)
     return replace(report, findings=[*report.findings, verdict])
 
 
@@ -253,8 +253,8 @@ def _demo_report(result: xr.Dataset) -> Report:
 @click.argument("folder", metavar="DIR", type=local_folder)
 def report(folder: Path) -> None:
     """Write the report and the tables of the results in DIR again, whichever version saved them."""
-    with showing.opened(folder) as result:
-        if (analysis := showing.analysis_of(result)) is None or not analysis.is_whole(result):
+    with reports.opened(folder) as result:
+        if (analysis := reports.analysis_of(result)) is None or not analysis.is_whole(result):
             raise InputError(f"{folder} holds no whole results of study, pot or attribute.")
         is_folder = folder.is_dir() and folder.suffix != ".zarr"
         destination = Output.checked(folder if is_folder else folder.parent)

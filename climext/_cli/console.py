@@ -11,9 +11,9 @@ from typing import TypeVar
 
 import click
 
-from climext._errors import DataWarning, in_shell, message_of
-from climext._results import printable
-from climext._time.axis import quiet_about_cftime
+from climext._core.errors import DataWarning, in_shell, message_of
+from climext._core.results import printable
+from climext._core.time.axis import quiet_about_cftime
 
 Item = TypeVar("Item")
 

@@ -12,15 +12,16 @@ from typing import Any, Literal, Self, TypeVar
 import click
 import xarray as xr
 
-from climext import _geography
-from climext._apply import cells
-from climext._errors import InputError
+from climext._core import geography
+from climext._core.apply import cells
+from climext._core.errors import InputError
+from climext._core.time import daily, hourly
+from climext._core.time.axis import TimeAxis, find_time_dim, time_axis
+from climext._core.time.by_day import REDUCTIONS
+from climext._io import files_of, open_dataarray, packings_of, remote
+from climext._io.outputs import FORMATS
 from climext._kernels.jit import Floats
-from climext._kernels.point_process import MODELS
-from climext._outputs import FORMATS
-from climext._readers import files_of, open_dataarray, packings_of, remote
-from climext._time import daily, hourly
-from climext._time.axis import TimeAxis, find_time_dim, time_axis
+from climext._kernels.sizes.point_process import MODELS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -78,7 +79,7 @@ _ANALYSIS = [
     click.option("--start", metavar="DATE", help="The first year, month or day: 1901, 1901-06-15."),
     click.option("--end", metavar="DATE", help="The last year, month or day."),
     click.option("--bbox", metavar="W,S,E,N", help="Only the cells in this box, in degrees."),
-    click.option("--daily", type=click.Choice(hourly.REDUCTIONS), help="Reduce hourly input."),
+    click.option("--daily", type=click.Choice(REDUCTIONS), help="Reduce hourly input."),
     click.option(
         "--max-missing", type=float, metavar="SHARE", help="Of a day's steps.  [default: 0]"
     ),
@@ -165,11 +166,11 @@ class Selection:
     def open(self) -> tuple[xr.DataArray, TimeAxis]:
         import dask
 
-        box = None if self.bbox is None else _geography.parse_box(self.bbox)
+        box = None if self.bbox is None else geography.parse_box(self.bbox)
         with dask.config.set({"array.chunk-size": "16MiB"}):  # several are alive in one task
             da = open_dataarray(self.source, self.variable, **self.reading)
         if box:
-            da = _geography.within_box(da, box)
+            da = geography.within_box(da, box)
         if self.daily:
             if not cells.is_field(da, find_time_dim(da)):  # so that its lost days can be named
                 da = da.compute()

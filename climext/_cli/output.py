@@ -16,10 +16,10 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from climext._cli import console
-from climext._errors import InputError, writing
-from climext._outputs import EVENTS, FORMATS, REPORT, SUMMARY, is_ours
+from climext._core.errors import InputError, writing
+from climext._core.results import printable
+from climext._io.outputs import EVENTS, FORMATS, REPORT, SUMMARY, is_ours
 from climext._report.page import Report
-from climext._results import printable
 
 _ASIDE = ".climext-writing-"
 

@@ -14,17 +14,18 @@ from typing import Any, Literal, Self
 import numpy as np
 import xarray as xr
 
-from climext import _inputs, _results, _status
-from climext._apply import cells
-from climext._covariates import Yearly
-from climext._errors import InputError, InPython, Option, warn
-from climext._kernels import regression, rounding
-from climext._kernels.events import MIN_PEAKS
+from climext._core import diagnostics, inputs, results
+from climext._core.apply import cells
+from climext._core.covariates import Yearly
+from climext._core.errors import InputError, InPython, Option, warn
+from climext._kernels.extremes import rounding
+from climext._kernels.extremes.screening import is_missing_code
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats
-from climext._kernels.point_process import MODELS
-from climext._kernels.regression import Data, Form
-from climext._kernels.screening import is_missing_code
+from climext._kernels.sizes import regression
+from climext._kernels.sizes.events import MIN_PEAKS
+from climext._kernels.sizes.point_process import MODELS
+from climext._kernels.sizes.regression import Data, Form
 
 Model = Literal["shift", "scale", "shift_and_spread"]
 Rounding = Literal["auto"] | float | None
@@ -38,7 +39,7 @@ _TYPES = {"n_peaks": np.int32, "status": np.int32, "record_beyond_endpoint": np.
 
 
 def checked_model(model: str, tail: str, da: xr.DataArray) -> None:
-    _inputs.one_of("model", model, MODELS)
+    inputs.one_of("model", model, MODELS)
     if model != "scale":
         return
     if tail == "lower":
@@ -48,7 +49,7 @@ def checked_model(model: str, tail: str, da: xr.DataArray) -> None:
             + Option("model", "shift")
             + "."
         )
-    if da.chunks is None and not _status.is_silenced():
+    if da.chunks is None and not diagnostics.is_silenced():
         values = da.to_numpy()
         low = np.min(values, where=np.isfinite(values) & ~is_missing_code(values), initial=0)
         if low < -0.01 * np.max(values, where=np.isfinite(values), initial=0):
@@ -126,7 +127,7 @@ def _stacked(array: xr.DataArray, sizes: Mapping[str, int]) -> xr.DataArray:
         stacked = array.variable.set_dims({**array.sizes, **sizes}).stack({SERIES: list(sizes)})
     else:  # xarray cannot stack an empty array, such as the covariate of a fit that has none
         stacked = array.variable.set_dims({**array.sizes, SERIES: math.prod(sizes.values())})
-    return xr.DataArray(_results.bare(stacked))
+    return xr.DataArray(results.bare(stacked))
 
 
 def in_batches(kernel: Callable[..., Arrays], *arrays: Floats) -> Arrays:
@@ -209,7 +210,7 @@ def _estimate(
 def _described(
     result: xr.Dataset, da: xr.DataArray, covariate: Yearly | None, settings: Mapping[str, Any]
 ) -> xr.Dataset:
-    units = _results.units_of(da)
+    units = results.units_of(da)
     own = {"scale": "process_scale", "shape": "process_shape", "year": "season_year"}
     for name, variable in result.variables.items():
         if name == "covariate" or (name not in result.data_vars and name not in ("year", "term")):
@@ -217,10 +218,10 @@ def _described(
         if covariate is not None and str(name).startswith(("slope", "spread")):
             variable.attrs = _of_slope(str(name), units, settings["model"], covariate)
         else:
-            variable.attrs = _results.describe_part(own.get(str(name), str(name)), units)
-    result.attrs = _results.subject(da) | _results.stamp(settings)
-    if _status.should_speak(result["status"]):
-        _status.speak(result["status"], list(map(str, result["status"].dims)))
+            variable.attrs = results.describe_part(own.get(str(name), str(name)), units)
+    result.attrs = results.subject(da) | results.stamp(settings)
+    if diagnostics.should_speak(result["status"]):
+        diagnostics.speak(result["status"], list(map(str, result["status"].dims)))
         speak_of_doubts(result)
     return result
 
@@ -235,9 +236,9 @@ def _of_slope(name: str, units: str, model: str, covariate: Yearly) -> dict[str,
     if part == "p_value":
         return {"long_name": "two-sided p-value of no change with the covariate", "units": "1"}
     named = {"": "", "se": "standard error of the "}.get(part, f"{part} confidence limit of the ")
-    top, bottom = ("1" if is_share else units), _results.units_of(covariate.values)
-    if _results.UNKNOWN_UNITS in (top, bottom):
-        return {"long_name": named + meaning, "units": _results.UNKNOWN_UNITS}
+    top, bottom = ("1" if is_share else units), results.units_of(covariate.values)
+    if results.UNKNOWN_UNITS in (top, bottom):
+        return {"long_name": named + meaning, "units": results.UNKNOWN_UNITS}
     top, bottom = (re.sub(r"deg(rees?)?[_ ]?C\w*|Celsius", "K", own) for own in (top, bottom))
     ratio = f"{top}/{bottom}" if bottom.isalnum() else f"{top}/({bottom})"
     return {"long_name": named + meaning, "units": ratio}
@@ -245,7 +246,7 @@ def _of_slope(name: str, units: str, model: str, covariate: Yearly) -> dict[str,
 
 def speak_of_doubts(fit: xr.Dataset) -> None:
     """What shows that the model is wrong, though it could be fitted."""
-    if not _status.should_speak(fit["status"]):
+    if not diagnostics.should_speak(fit["status"]):
         return
     if "trend_p_value" in fit:
         p_value = fit["trend_p_value"]

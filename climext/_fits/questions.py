@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climext import _covariates, _inputs, _results, _status
-from climext._apply import cells
-from climext._errors import InputError, Option, joined, sentence, warn
+from climext._core import covariates, diagnostics, inputs, results
+from climext._core.apply import cells
+from climext._core.errors import InputError, Option, joined, sentence, warn
 from climext._fits.fitting import Basis, in_batches
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats
-from climext._kernels.regression import Data, Fitted, Form, Parameters, Standardized
+from climext._kernels.sizes.regression import Data, Fitted, Form, Parameters, Standardized
 
 Numbers = float | Sequence[float] | Floats | xr.DataArray
 Climate = Numbers | Mapping[str, float] | xr.Dataset
@@ -23,7 +23,7 @@ _OF_THE_QUESTION = Fault.BELOW_THRESHOLD | Fault.FAR_COVARIATE | Fault.INFINITE_
 
 
 def require(fit: xr.Dataset) -> None:
-    _results.require(fit, _NEEDED, "pot.regress, gev.regress or gev.fit")
+    results.require(fit, _NEEDED, "pot.regress, gev.regress or gev.fit")
     if lost := {"tail", "extremes", *["model"] * ("slope" in fit)} - set(fit.attrs):
         raise InputError(f"This fit has lost its attributes {sorted(lost)}. Open or make it again.")
     span = fit["year"].to_numpy()
@@ -74,19 +74,19 @@ def climate(
 def _in_years(
     fit: xr.Dataset, known: xr.DataArray, years: xr.DataArray, option: str
 ) -> xr.DataArray:
-    if fit.attrs.get("covariate") == _covariates.YEAR:
-        return xr.DataArray(_covariates.decades(years))
+    if fit.attrs.get("covariate") == covariates.YEAR:
+        return xr.DataArray(covariates.decades(years))
     held = known["year"]
     if known.chunks is None:
         held = held[known.notnull().any([dim for dim in known.dims if dim != "year"])]
     if lacking := sorted(set(years.to_numpy().ravel().tolist()) - set(held.values.tolist())):
         raise InputError(
             Option(option, lacking[0])
-            + f" is not among the covariate's years, {_covariates.spans(held.values)}. For another "
+            + f" is not among the covariate's years, {covariates.spans(held.values)}. For another "
             "climate, give its value as " + Option(option.replace("year", "covariate")) + "."
         )
     picked = known.sel(year=years.astype(int)).drop_vars("year")
-    if _status.should_speak(picked) and (n := int(picked.isnull().sum())):
+    if diagnostics.should_speak(picked) and (n := int(picked.isnull().sum())):
         warn(f"The covariate lacks that year for {n:,} of {picked.size:,} results, which are NaN.")
     # Pooled members may each have their own covariate. Their climate is its mean.
     return picked.mean([dim for dim in fit.attrs.get("pool", "").split() if dim in picked.dims])
@@ -121,10 +121,10 @@ def wanted(option: str, numbers: Any, cell: xr.DataArray, dim: str | None = None
     """One number, a list on the dimension `dim`, or a number for each cell. Each labels itself."""
     dim = dim or option
     if isinstance(numbers, xr.DataArray) and (numbers.ndim != 1 or numbers.dims[0] in cell.dims):
-        _inputs.check_cells(option, numbers, cell, list(cell.dims))
+        inputs.check_cells(option, numbers, cell, list(cell.dims))
         variable = xr.Variable(numbers.dims, numbers.astype(float).data)
     else:
-        array = _inputs.numbers(option, numbers)
+        array = inputs.numbers(option, numbers)
         variable = xr.Variable([dim] * array.ndim, array)
     if option == "period" and variable.chunks is None and (variable <= 0).any():
         raise InputError(
@@ -163,9 +163,9 @@ def answer(
         for dim, n in part.sizes.items()
         if dim not in (*cell.dims, "term")
     }
-    _inputs.check_questions(sizes)
+    inputs.check_questions(sizes)
     asked = [
-        xr.DataArray(_results.bare(own.variable.set_dims({**own.sizes, **sizes})))
+        xr.DataArray(results.bare(own.variable.set_dims({**own.sizes, **sizes})))
         for own in (target, *climates)
     ]
     n_terms = climates[0].sizes["term"]
@@ -181,7 +181,7 @@ def answer(
     }
     found = cells.over_dims(
         partial(in_batches, partial(_answer, basis.data, basis.form, kernel)),
-        [*basis.arrays, *(xr.DataArray(_results.bare(one)) for one in own), *asked],
+        [*basis.arrays, *(xr.DataArray(results.bare(one)) for one in own), *asked],
         [*sizes, *basis.core_dims],
         outputs | {"status": (tuple(sizes), np.int32)},
         sizes,
@@ -206,8 +206,8 @@ def _answer(
 
 def _speak(result: xr.Dataset) -> None:
     """Only of what is new: the fit has named its own faults."""
-    if not _status.should_speak(result["status"]):
+    if not diagnostics.should_speak(result["status"]):
         return
     status = result["status"] & int(_OF_THE_QUESTION)
-    if phrases := _status.explain(status, list(map(str, status.dims)), "results"):
+    if phrases := diagnostics.explain(status, list(map(str, status.dims)), "results"):
         warn(sentence(joined("; ", phrases)))

@@ -16,8 +16,6 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from climext._kernels.compiler import optimised_once, without_reference_counts
-
 Floats = NDArray[np.float64]
 Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.int32]
@@ -26,9 +24,7 @@ Arrays = dict[str, NDArray[Any]]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_FILLING = _OPTIONS | without_reference_counts() | optimised_once(is_helper=False)
-_INLINED = _OPTIONS | without_reference_counts() | optimised_once(is_helper=True)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _KERNELS = Path(__file__).parent
 
 
@@ -42,17 +38,9 @@ def compiled(function: Function) -> Function:
     return _cached(function, _OPTIONS)
 
 
-def filling(function: Function) -> Function:
-    """As `compiled`, for a kernel that makes no array, and only fills in those it is given.
-
-    It need not count references, and so compiles a fifth sooner.
-    """
-    return _cached(function, _FILLING)
-
-
 def inlined(function: Function) -> Function:
-    """Compile a helper of an inner loop. It may not make arrays, and so need not count them."""
-    return cast(Function, register_jitable(forceinline=True, **_INLINED)(function))
+    """Compile a helper of an inner loop into each kernel that calls it."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
@@ -72,7 +60,7 @@ def _cache_folder() -> str:
     """
     import platformdirs
 
-    sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(_KERNELS.rglob("*.py")))
     # Nor does it keep code with bounds checks apart from code without.
     name = f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}" + "-checked" * bool(
         numba.config.BOUNDSCHECK

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from climext._kernels.jit import filling, inlined
+from climext._kernels.jit import compiled, inlined
 
 _MISSING, _LARGEST = -(2**15), 2**15 - 1
 
@@ -22,7 +22,7 @@ def pack(values: NDArray[Any], packings: NDArray[Any]) -> tuple[NDArray[Any], ND
     return (integers, packings[chosen]) if is_exact else None
 
 
-@filling
+@compiled
 def unpack(integers: NDArray[Any], packing_of_row: NDArray[Any], values: NDArray[Any]) -> None:
     for row in range(len(values)):
         scale, offset, shift = _parts(packing_of_row[row])
@@ -31,7 +31,7 @@ def unpack(integers: NDArray[Any], packing_of_row: NDArray[Any], values: NDArray
             values[row, at] = np.nan if integers[row, at] == _MISSING else value
 
 
-@filling
+@compiled
 def _pack(
     values: NDArray[Any], packings: NDArray[Any], integers: NDArray[Any], chosen: NDArray[Any]
 ) -> bool:

@@ -2,10 +2,10 @@
 
 import math
 
-from climext._kernels.jit import Floats, filling
+from climext._kernels.jit import Floats, compiled
 
 
-@filling
+@compiled
 def max_autoregression(noise: Floats, theta: Floats) -> None:
     """X[t] = max((1 − θ) X[t − 1], θ Z[t]), in place. Unit Fréchet noise stays unit Fréchet."""
     for row in range(len(noise)):
@@ -15,7 +15,7 @@ def max_autoregression(noise: Floats, theta: Floats) -> None:
             )
 
 
-@filling
+@compiled
 def logistic_chain(first: Floats, second: Floats, dependence: float) -> None:
     """A Markov chain of standard exponentials with the logistic copula, in place of `first`.
 

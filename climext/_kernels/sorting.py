@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, Mask, filling, inlined
+from climext._kernels.jit import Floats, Integers, Mask, compiled, inlined
 
 # A key is the 32 bits of a value in single precision, in three digits, above those of its index.
 _INDEX_BITS, _DIGIT_BITS, _N_DIGITS = 31, 11, 3
@@ -35,7 +35,7 @@ def mid_ranks(rows: Floats) -> Floats:
     return np.asarray((first + last[:, ::-1]) / 2)
 
 
-@filling
+@compiled
 def _sort(
     rows: Floats,
     bits: Integers,

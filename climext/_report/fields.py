@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climext import _geography, _results, _status
-from climext._errors import sentence
+from climext._core import diagnostics, geography, results
+from climext._core.errors import sentence
 from climext._kernels.faults import Fault
 from climext._report import tables
 from climext._report.page import WIDTH, Section, blank_figure
@@ -74,7 +74,7 @@ def network(maps: xr.Dataset) -> Hashable | None:
     """The one dimension along which stations or members lie; None for a grid."""
     cells = _estimate(maps)
     dims = [dim for dim, size in cells.sizes.items() if size > 1]
-    positions = [_geography.find(cells, what) for what in ("latitude", "longitude")]
+    positions = [geography.find(cells, what) for what in ("latitude", "longitude")]
     is_line = any(own is not None and own.name in dims for own in positions)
     return dims[0] if len(dims) == 1 and not is_line else None
 
@@ -92,7 +92,7 @@ def summary(
     """A row for each station of a network, where `more` are for its spreadsheet alone."""
     if (dim := network(maps)) is None:
         return tables.of_field([*estimates, *more], noun(maps))
-    return tables.of_network(estimates, _results.series_names(_estimate(maps), dim), more)
+    return tables.of_network(estimates, results.series_names(_estimate(maps), dim), more)
 
 
 def side_by_side(
@@ -116,7 +116,7 @@ def faults(maps: xr.Dataset, variable: str) -> list[str]:
     flags = maps[variable].fillna(0).astype(int)
     if _estimate(maps).count():  # a mask of land or sea is no fault
         flags &= ~int(Fault.NO_DATA)
-    return list(map(sentence, _status.explain(flags, list(map(str, flags.dims)), noun(maps))))
+    return list(map(sentence, diagnostics.explain(flags, list(map(str, flags.dims)), noun(maps))))
 
 
 def map_section(

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from climext._apply import cells
-from climext._errors import InputError, message_of
+from climext._core.apply import cells
+from climext._core.errors import InputError, message_of
+from climext._core.time import spacing
+from climext._core.time.axis import TimeAxis, iso_date, time_axis
 from climext._kernels.jit import Floats, Integers
 from climext._report import wording
 from climext._report.wording import when
-from climext._time import spacing
-from climext._time.axis import TimeAxis, iso_date, time_axis
 
 _WINDOW, _STUCK = 41, 7
 _ENOUGH_FOR_FIT = 10  # years

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from climext._core.results import printable
 from climext._report import wording
 from climext._report.tables import Summary, Table
-from climext._results import printable
 from climext._version import __version__
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climext import _results
+from climext._core import results
+from climext._io.outputs import SUMMARY_MARK
 from climext._kernels.confidence import normal_quantile
-from climext._outputs import SUMMARY_MARK
 from climext._report import wording
 from climext._report.wording import when
 
@@ -108,7 +108,7 @@ class Summary(NamedTuple):
 
     def csv(self) -> str:
         """With a byte-order mark, without which Excel garbles θ and °C."""
-        frame = self.frame.reset_index().assign(**{SUMMARY_MARK: _results.FORMAT_VERSION})
+        frame = self.frame.reset_index().assign(**{SUMMARY_MARK: results.FORMAT_VERSION})
         text = io.StringIO()
         rows: list[Any] = [frame.columns, *frame.itertuples(index=False)]
         csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
@@ -117,7 +117,7 @@ class Summary(NamedTuple):
 
 def _cell(value: object) -> str:
     if isinstance(value, str):
-        text = _results.printable(value)
+        text = results.printable(value)
         return "'" * bool(_NOT_LEFT_AS_TEXT.fullmatch(text)) + text
     return "" if value != value else f"{value:.6g}"
 

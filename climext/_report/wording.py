@@ -7,9 +7,9 @@ from typing import Any
 
 import xarray as xr
 
-from climext import _results
-from climext._time.seasons import months_of
-from climext._time.spacing import DAY, HOUR
+from climext._core import results
+from climext._core.time.seasons import months_of
+from climext._core.time.spacing import DAY, HOUR
 
 Attrs = Mapping[Any, Any]
 
@@ -139,7 +139,7 @@ def chance(p_value: float) -> str:
 
 def units(result: xr.Dataset) -> str:
     """As they follow a number."""
-    own = _results.unit_symbol(result["scale"])
+    own = results.unit_symbol(result["scale"])
     return f" {own}" if own else ""
 
 

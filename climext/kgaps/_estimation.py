@@ -6,14 +6,14 @@ from typing import Any, Self
 
 import xarray as xr
 
-from climext import _inputs
-from climext._apply.extremes import Extremes
-from climext._apply.pooling import POOLED_COUNTS, Pool, from_sums
-from climext._errors import InputError, Option, joined
-from climext._kernels import corrected, kgaps
-from climext._kernels.bootstrap import Bootstrap
-from climext._kernels.gaps import TREATMENTS
-from climext._kernels.pooling import moments_length
+from climext._core import inputs
+from climext._core.apply.extremes import Extremes
+from climext._core.apply.pooling import POOLED_COUNTS, Pool, from_sums
+from climext._core.errors import InputError, Option, joined
+from climext._kernels.clustering import corrected, kgaps
+from climext._kernels.clustering.bootstrap import Bootstrap
+from climext._kernels.clustering.gaps import TREATMENTS
+from climext._kernels.clustering.pooling import moments_length
 
 _NAMES = ("theta", "se", "lower", "upper", "n_clusters")
 # What goes with each estimator, and with a pool. The first interval is the default.
@@ -56,16 +56,16 @@ class Estimation:
         n_resamples: int,
         seed: int | None,
     ) -> Self:
-        _inputs.one_of("estimator", estimator, ("auto", *_ALLOWED))
-        _inputs.one_of("gaps", gaps, TREATMENTS)
-        _inputs.one_of("variance", variance, kgaps.VARIANCES)
-        _inputs.one_of("interval", interval, ("auto", "wilson", *_ALLOWED["mle"]["interval"]))
+        inputs.one_of("estimator", estimator, ("auto", *_ALLOWED))
+        inputs.one_of("gaps", gaps, TREATMENTS)
+        inputs.one_of("variance", variance, kgaps.VARIANCES)
+        inputs.one_of("interval", interval, ("auto", "wilson", *_ALLOWED["mle"]["interval"]))
         if estimator == "auto":
             is_of_mle = gaps != "joined" or variance != "adjusted" or interval == "likelihood"
             estimator = "mle" if is_of_mle else "corrected"
         interval = _ALLOWED[estimator]["interval"][0] if interval == "auto" else interval
-        bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
-        self = cls(estimator, gaps, variance, interval, _inputs.confidence_level(level), bootstrap)
+        bootstrap = inputs.bootstrap_for(interval, n_resamples, seed)
+        self = cls(estimator, gaps, variance, interval, inputs.confidence_level(level), bootstrap)
         self._check(_ALLOWED[estimator], f"the estimator {estimator!r}")
         return self
 

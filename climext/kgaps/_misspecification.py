@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climext import _inputs, _results
-from climext._apply import cells
-from climext._apply.extremes import Extremes, Years
-from climext._docstrings import documented
-from climext._errors import InputError, Option, did_you_mean
-from climext._inputs import (
+from climext._core import inputs, results
+from climext._core.apply import cells
+from climext._core.apply.extremes import Extremes, Years
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, Option, did_you_mean
+from climext._core.inputs import (
     QUANTILES,
     RUN_LENGTHS,
     Null,
@@ -23,12 +23,12 @@ from climext._inputs import (
     Values,
     Variance,
 )
-from climext._kernels.gaps import TREATMENTS
+from climext._core.time.seasons import Season
+from climext._kernels.clustering.gaps import TREATMENTS
+from climext._kernels.clustering.kgaps import VARIANCES
+from climext._kernels.clustering.misspecification import MODELS, NULLS, information_test
+from climext._kernels.clustering.selection import RULES, adjust_p_values, choose_pair
 from climext._kernels.jit import Arrays, Floats, Integers
-from climext._kernels.kgaps import VARIANCES
-from climext._kernels.misspecification import MODELS, NULLS, information_test
-from climext._kernels.selection import RULES, adjust_p_values, choose_pair
-from climext._time.seasons import Season
 
 _OTHER_METHODS = (
     *("bonferroni", "sidak", "holm", "holm-sidak", "simes-hochberg", "hommel"),
@@ -155,10 +155,10 @@ def _or_grid(q: Values | None, threshold: Values | None) -> Values | None:
 def _tested(
     extremes: Extremes, analysis: str, model: str, gaps: str, variance: str, null: str
 ) -> xr.Dataset:
-    _inputs.one_of("gaps", gaps, TREATMENTS)
-    _inputs.one_of("variance", variance, VARIANCES)
-    _inputs.one_of("null", null, ("auto", *NULLS))
-    _inputs.one_of("model", model, MODELS)
+    inputs.one_of("gaps", gaps, TREATMENTS)
+    inputs.one_of("variance", variance, VARIANCES)
+    inputs.one_of("null", null, ("auto", *NULLS))
+    inputs.one_of("model", model, MODELS)
     is_the_usual = gaps == "joined" and model == "kgaps"
     if null == "auto":
         null = "simulated" if is_the_usual else "chi2"
@@ -243,9 +243,9 @@ def fdr(
     dims = list(dim) if isinstance(dim, list | tuple) else [dim]
     prefix = "record" if "record_p_value" in result and "year" not in dims else ""
     name = "record_p_value" if prefix else "p_value"
-    _results.require(result, (name,), _TESTS)
-    _inputs.one_of("method", method, ("by", "bh", *_OTHER_METHODS))
-    if _inputs.probability("level", level) > 0.5:
+    results.require(result, (name,), _TESTS)
+    inputs.one_of("method", method, ("by", "bh", *_OTHER_METHODS))
+    if inputs.probability("level", level) > 0.5:
         raise InputError(
             Option("level", level)
             + " is the false discovery rate."
@@ -269,10 +269,10 @@ def fdr(
     )["p_adjusted"].variable.transpose(*p_value.dims)
     if p_value.chunks is not None:
         adjusted = adjusted.chunk(p_value.chunksizes)
-    added = _results.described({"p_adjusted": adjusted, "rejected": adjusted <= level})
+    added = results.described({"p_adjusted": adjusted, "rejected": adjusted <= level})
     settings = {"fdr_method": method, "fdr_level": level, "fdr_dim": " ".join(map(str, dims))}
     if prefix:
-        added = _results.prefixed(prefix, added)
+        added = results.prefixed(prefix, added)
         settings = {f"{prefix}_{key}": value for key, value in settings.items()}
     return result.assign(added.data_vars).assign_attrs(settings)
 
@@ -328,8 +328,8 @@ def select(
     0.5
     """
     names = ("statistic", "theta", "n_clusters")
-    _results.require(result, (*names, "k"), _TESTS)
-    _inputs.one_of("rule", rule, RULES)
+    results.require(result, (*names, "k"), _TESTS)
+    inputs.one_of("rule", rule, RULES)
     level = "q" if "q" in result.coords else "threshold"
     cube = _in_order_of_preference(result[list(names)], level)
     choice = cells.over_dims(
@@ -340,12 +340,12 @@ def select(
         | {"well_specified": ((), bool)},
         {},
     ).rename(level=level, run_length="k")
-    units = _results.units_of(result[level])
+    units = results.units_of(result[level])
     for name, variable in choice.data_vars.items():
-        variable.attrs = _results.describe(name, units)
+        variable.attrs = results.describe(name, units)
     if level == "q" and "q" in result.dims:  # bounds the clusters of a lazy choice
         choice["q"].attrs["valid_min"] = float(result["q"].min())
-    return choice.assign_attrs(result.attrs | _results.stamp({"analysis": "select", "rule": rule}))
+    return choice.assign_attrs(result.attrs | results.stamp({"analysis": "select", "rule": rule}))
 
 
 def _in_order_of_preference(cube: xr.Dataset, level: str) -> xr.Dataset:

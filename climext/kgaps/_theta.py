@@ -5,13 +5,13 @@ from typing import Literal
 
 import xarray as xr
 
-from climext import _inputs
-from climext._apply.extremes import Extremes, Years
-from climext._apply.pooling import Dims, Pool
-from climext._docstrings import documented
-from climext._inputs import RunLengths, Tail, Treatment, Values, Variance
-from climext._kernels.exceedances import SMOOTHING_KERNELS
-from climext._time.seasons import Season
+from climext._core import inputs
+from climext._core.apply.extremes import Extremes, Years
+from climext._core.apply.pooling import Dims, Pool
+from climext._core.docstrings import documented
+from climext._core.inputs import RunLengths, Tail, Treatment, Values, Variance
+from climext._core.time.seasons import Season
+from climext._kernels.extremes.exceedances import SMOOTHING_KERNELS
 from climext.kgaps._estimation import Estimation
 
 Interval = Literal["auto", "normal", "likelihood", "wilson", "bootstrap"] | None
@@ -151,7 +151,7 @@ def smooth(
     >>> anomalies.kgaps.smooth(q=0.97, k=1).theta.dims
     ('year',)
     """
-    _inputs.one_of("kernel", kernel, SMOOTHING_KERNELS)
+    inputs.one_of("kernel", kernel, SMOOTHING_KERNELS)
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes = extremes.in_windows(window, years, thresholds, window_chunks, smoothing=kernel)
     settings = {"analysis": "smooth", "kernel": kernel}

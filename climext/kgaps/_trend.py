@@ -8,17 +8,17 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climext import _inputs, _results
-from climext._apply.extremes import Extremes, Table
-from climext._apply.pooling import POOLED_COUNTS, Dims, Pool, from_sums
-from climext._covariates import YEAR, Yearly
-from climext._docstrings import documented
-from climext._errors import InputError
-from climext._inputs import RunLengths, Tail, Values
-from climext._kernels import trend
+from climext._core import inputs, results
+from climext._core.apply.extremes import Extremes, Table
+from climext._core.apply.pooling import POOLED_COUNTS, Dims, Pool, from_sums
+from climext._core.covariates import YEAR, Yearly
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
+from climext._core.inputs import RunLengths, Tail, Values
+from climext._core.time.seasons import Season, months_of
+from climext._kernels.clustering import trend
+from climext._kernels.extremes.thresholds import Quantile
 from climext._kernels.jit import Floats
-from climext._kernels.thresholds import Quantile
-from climext._time.seasons import Season, months_of
 
 TrendThresholds = Literal["moving", "record"]
 
@@ -132,7 +132,7 @@ def overall_trend(
     extremes, time, about = _against(extremes, covariate, thresholds)
     extremes, level = (
         extremes.with_run_length(trend.FIXED_RUN_LENGTHS),
-        _inputs.confidence_level(level),
+        inputs.confidence_level(level),
     )
     pooled = Pool.of(extremes, pool, independent)
     pooled.check_years(extremes, of_trend=True)
@@ -155,7 +155,7 @@ def _of_each_series(
     table = Table("season_year", len(years), {"yearly_threshold": float}, is_by_k=False)
     result = replace(extremes, table=table).run(trend.trend_test, names, settings, time=time)
     result = result.drop_vars("threshold").rename(yearly_threshold="threshold", season_year="year")
-    return result.assign_coords(year=("year", years, _results.describe("season_year")))
+    return result.assign_coords(year=("year", years, results.describe("season_year")))
 
 
 def slope_from_sums(
@@ -200,12 +200,12 @@ def _against(
 def _of_slope(result: xr.Dataset) -> xr.Dataset:
     """These names would otherwise be described as θ's."""
     for name in {"se", "p_value", "lower", "upper"} & set(result.data_vars):
-        result[name].attrs = _results.describe(f"slope_{name}")
+        result[name].attrs = results.describe(f"slope_{name}")
     if "covariate" in result.attrs:
         for own in result.data_vars.values():
             if "per decade" in own.attrs["long_name"]:
                 own.attrs["long_name"] = own.attrs["long_name"].replace(
                     "decade", "unit of the covariate"
                 )
-                own.attrs["units"] = _results.UNKNOWN_UNITS
+                own.attrs["units"] = results.UNKNOWN_UNITS
     return result

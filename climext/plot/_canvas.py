@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from climext._errors import InputError
+from climext._core.errors import InputError
 from climext.plot._labels import LITERAL
 
 AxesLike = Axes | Sequence[Axes] | NDArray[Any]

@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import betaincinv
 
-from climext import _inputs, _results, _status, pot
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext import pot
+from climext._core import diagnostics, inputs, results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
 from climext._fits import questions
-from climext._kernels.return_levels import log_events_at
+from climext._kernels.sizes.return_levels import log_events_at
 from climext.plot import _canvas, _labels, _picking, _style
 from climext.pot._return_levels import Interval, without_answers
 
@@ -54,7 +55,7 @@ def covariate(
     >>> fit = climext.simulate.station(seed=1).pot.regress("year", season="JJA")
     >>> peaks, threshold, ten, hundred = fit.pot.plot.covariate(ax=Figure().subplots())
     """
-    _results.require(fit, ("slope",), "pot.regress or gev.regress")
+    results.require(fit, ("slope",), "pot.regress or gev.regress")
     fit = _checked(fit)
     seen, pooled = _seen(fit), fit.attrs.get("pool", "").split()
     years = fit["year"][(fit["exposure"] > 0).any(pooled)]
@@ -62,7 +63,7 @@ def covariate(
     known = fit["year"] if by_year else fit["covariate"]
     x = known.mean([dim for dim in pooled if dim in known.dims]).sel(year=years)
     years, x = years.sortby(x), x.sortby(x)
-    with _status.silenced():
+    with diagnostics.silenced():
         levels = pot.return_level(fit, list(periods), year=years.to_numpy(), interval=None)
 
     ax = _canvas.one_axes(ax, (8, 4.4))
@@ -114,7 +115,7 @@ def return_levels(
     for own, colour in zip(
         years, itertools.cycle(_WARM_TO_COOL if len(years) > 1 else [look[0] or _style.BLUE])
     ):
-        with _status.silenced():
+        with diagnostics.silenced():
             levels = pot.return_level(
                 fit, periods, year=own, interval=interval, level=level, seed=0
             )
@@ -141,7 +142,7 @@ def qq(
     fit: xr.Dataset, level: float, look: tuple[str | None, str | None], ax: Axes | None
 ) -> list[Line2D]:
     """With each year's climate taken out, the extremes should be standard exponential."""
-    level, fit = _inputs.confidence_level(level), _checked(fit)
+    level, fit = inputs.confidence_level(level), _checked(fit)
     seen, shape = _seen(fit), fit["shape"].to_numpy()
     rarity = log_events_at(seen["reduced"].to_numpy(), np.ones(1), shape)
     if "reduced_threshold" in seen:
@@ -170,7 +171,7 @@ def _checked(fit: xr.Dataset) -> xr.Dataset:
     kept = ["year", "cluster", "term", *fit.attrs.get("pool", "").split()]
     fit = _picking.one_series(fit, kept, "fit").compute()
     if fit["scale"].isnull():
-        reasons = _status.explain(fit["status"].fillna(0).astype(int), []) or ["it is NaN"]
+        reasons = diagnostics.explain(fit["status"].fillna(0).astype(int), []) or ["it is NaN"]
         raise InputError(f"There is no fit to draw: {'; '.join(reasons)}.")
     return fit
 

@@ -11,10 +11,10 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from climext import _inputs, _results
-from climext._apply.extremes import Years
-from climext._errors import InputError
-from climext._kernels.selection import CRITICAL_VALUE
+from climext._core import inputs, results
+from climext._core.apply.extremes import Years
+from climext._core.errors import InputError
+from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext.plot import _canvas, _labels, _picking, _style
 
 Variable = Literal["statistic", "theta"]
@@ -24,7 +24,7 @@ _MOST_PANELS = 12
 
 
 def scale_of(variable: str) -> _style.Scale:
-    _inputs.one_of("variable", variable, _SCALES)
+    inputs.one_of("variable", variable, _SCALES)
     return _SCALES[variable]()
 
 
@@ -35,7 +35,7 @@ def level_of(cube: xr.Dataset) -> str:
 def checked(result: xr.Dataset, variable: str) -> xr.Dataset:
     """What is drawn of `result`, still lazy, on rising coordinates with K before the level."""
     needed = tuple(dict.fromkeys([variable, "statistic", "k"]))
-    _results.require(result, needed, "kgaps.test or kgaps.sliding_test")
+    results.require(result, needed, "kgaps.test or kgaps.sliding_test")
     level = level_of(result)
     if not {level, "k"} <= set(result.coords):
         raise InputError(
@@ -62,7 +62,7 @@ def panels(cube: xr.Dataset, years: Years | None, axes: list[Axes] | None) -> li
     elif years is None:
         slices = [cube.isel(year=at) for at in _spread(cube, axes)]
     else:
-        named = _inputs.numbers("years", years).ravel()
+        named = inputs.numbers("years", years).ravel()
         slices = [cube.isel(year=_picking.position(cube["year"], one, "years")) for one in named]
     if axes is not None and len(axes) < len(slices):
         raise InputError(
@@ -145,5 +145,5 @@ def caption(
         ax.set_title(str(int(panel["year"])), fontsize="medium", pad=4, y=height)
     _canvas.shared_legend(axes, handles)
     if owns_figure:
-        windows = f"{_results.one_line(attrs['window'])}-year windows" if "window" in attrs else ""
+        windows = f"{results.one_line(attrs['window'])}-year windows" if "window" in attrs else ""
         axes[0].figure.suptitle(_labels.title(attrs, windows), **_labels.LITERAL)

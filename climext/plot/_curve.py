@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from climext import _results
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext._core import results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
 from climext.plot import _canvas, _labels, _picking, _style
 
 _NAMES = ("theta", "lower", "upper")
@@ -111,16 +111,16 @@ def curve(
 def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
     if isinstance(result, xr.Dataset) and _OF_A_STUDY & set(result):
         result = _from_study(result)
-    _results.require(result, _NAMES, _MADE_BY)
+    results.require(result, _NAMES, _MADE_BY)
     estimate = _picking.one_series(result[list(_NAMES)], ["year"], name)
     return estimate.sortby("year") if "year" in estimate.dims else estimate
 
 
 def _from_study(study: xr.Dataset) -> xr.Dataset:
-    lead = _results.Lead.of(study)
+    lead = results.Lead.of(study)
     prefix, about = lead.curve, {} if lead.curve == "smooth" else {"estimator": "corrected"}
     pair = {name: study.attrs[name] for name in ("q", "k") if name in study.attrs}
-    if lead == _results.TWELVE_PAIRS:
+    if lead == results.TWELVE_PAIRS:
         pair, about = {}, {"method": "averaged"}
     elif "corrected_k" in study:
         pair["k"] = int(study["corrected_k"].max())
@@ -128,7 +128,7 @@ def _from_study(study: xr.Dataset) -> xr.Dataset:
     if f"field_{prefix}_theta" in study and (cells is None or cells.size > study["year"].size):
         prefix, about = f"field_{prefix}", about | {"pool": "all"}
     # A q or K picked from the study's cube says nothing about its curve.
-    estimate = _results.without_pair(_results.unprefixed(prefix, study, _NAMES))
+    estimate = results.without_pair(results.unprefixed(prefix, study, _NAMES))
     return estimate.assign_coords(pair).assign_attrs(about, analysis="smooth")
 
 
@@ -180,7 +180,7 @@ def _draw_other(
 def _name(estimate: xr.Dataset) -> str:
     attrs = estimate.attrs
     of_gaps = "corrected" if attrs.get("estimator") == "corrected" else "kgaps"
-    method = _results.one_line(attrs.get("method", of_gaps), 40)
+    method = results.one_line(attrs.get("method", of_gaps), 40)
     is_smoothed = attrs.get("analysis") == "smooth" and method == "kgaps"
     return _METHODS.get(method, method) + (
         ", pooled" * ("pool" in attrs) or ", smoothed" * is_smoothed

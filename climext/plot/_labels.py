@@ -7,8 +7,8 @@ from typing import Any
 import xarray as xr
 from matplotlib import font_manager, rcParams
 
-from climext import _results
-from climext._results import unit_symbol
+from climext._core import results
+from climext._core.results import unit_symbol
 
 # A "$" or "_" in a station's name is not markup.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -18,7 +18,7 @@ _AXES = {"q": "threshold quantile q", "k": "run length K", "threshold": "thresho
 
 def one_line(text: object, width: int = 80) -> str:
     """Without the words that the fonts in use cannot draw, which would be boxes and warnings."""
-    line = _results.one_line(text, width)
+    line = results.one_line(text, width)
     if line.isascii():
         return line
     fonts = [

@@ -11,9 +11,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from climext import _results
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext._core import results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
 from climext._kernels.jit import Floats
 from climext.plot import _canvas, _labels, _map_frame, _map_scales, _picking, _places, _style
 from climext.plot._places import Places
@@ -102,11 +102,11 @@ def figure_size(places: Places, width: float) -> _canvas.Size:
 
 
 def _chosen(result: xr.Dataset, variable: str | None) -> str:
-    _results.require(result, (), _MADE_BY)
+    results.require(result, (), _MADE_BY)
     if variable is None:
-        usual = ("slope", f"{_results.Lead.of(result).record}_theta", "record_theta")
+        usual = ("slope", f"{results.Lead.of(result).record}_theta", "record_theta")
         variable = next((name for name in usual if name in result), "theta")
-        _results.require(result, (variable,), _MADE_BY)
+        results.require(result, (variable,), _MADE_BY)
     if not isinstance(variable, str) or variable not in result.variables:
         raise InputError(f"variable={variable!r} is not among {list(result.data_vars)}.")
     if result[variable].dtype.kind not in "iufb":
@@ -222,12 +222,12 @@ def return_map(
     >>> levels = da.gev.regress("year", season="JJA").gev.return_level(10, year=2010)
     >>> mesh = levels.pot.plot.map(ax=Figure().subplots())
     """
-    _results.require(result, (), "pot.return_level")
+    results.require(result, (), "pot.return_level")
     main = next((name for name in ("return_level", "return_period") if name in result), None)
     if variable is None:
         usual = ("probability_ratio", main, "slope")
         variable = next((name for name in usual if name and name in result), "shape")
-        _results.require(result, (variable,), "pot.return_level, pot.return_period or pot.fit")
+        results.require(result, (variable,), "pot.return_level, pot.return_period or pot.fit")
     if variable == "slope" and variable in result:  # or it passes for θ's
         result, variable = result.rename(slope="fitted_slope"), "fitted_slope"
     if main and variable in ("lower", "upper") and variable in result:  # or they pass for θ's
@@ -246,9 +246,9 @@ def _described(da: xr.DataArray) -> xr.DataArray:
         return da
     number, end = float(da[given]), "".join(f", {_ENDS[one]}" for one in ends)
     if kind == "level":
-        unit = "step" if _results.units_of(da[given]) == "1" else "year"
+        unit = "step" if results.units_of(da[given]) == "1" else "year"
         return da.assign_attrs(long_name=f"{number:,g}-{unit} return level{end}")
-    unit = "steps" if _results.units_of(da) == "1" else "years"
+    unit = "steps" if results.units_of(da) == "1" else "years"
     name = f"log₁₀ of the {unit} between events beyond {number:g}{end}, capped at 6"
     logarithm: xr.DataArray = xr.apply_ufunc(np.log10, da.clip(max=_LONGEST), dask="allowed")
     return logarithm.assign_attrs(long_name=name, units="1")

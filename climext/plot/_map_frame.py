@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from climext._errors import warn
+from climext._core.errors import warn
 from climext._kernels.jit import Floats
 from climext.plot import _labels, _style
 from climext.plot._labels import one_line

@@ -13,7 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from climext._inputs import QUANTILES, RUN_LENGTHS
+from climext._core.inputs import QUANTILES, RUN_LENGTHS
 from climext._kernels.jit import Floats
 from climext.plot import _labels, _style
 from climext.plot._style import Scale

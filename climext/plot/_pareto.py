@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.special import betaincinv
 
-from climext import _inputs, _results, _status, pot
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext import pot
+from climext._core import diagnostics, inputs, results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
 from climext._kernels.jit import Floats
-from climext._kernels.return_levels import Models, excess_at
+from climext._kernels.sizes.return_levels import Models, excess_at
 from climext.plot import _canvas, _climates, _labels, _picking, _style
 from climext.plot._labels import pair_of
 from climext.pot._return_levels import Interval, with_rounding
@@ -67,7 +68,7 @@ def qq(
     """
     if isinstance(fit, xr.Dataset) and "location" in fit.data_vars:
         return _climates.qq(fit, level, (color, label), ax)
-    level, fit = _inputs.confidence_level(level), _checked_fit(fit)
+    level, fit = inputs.confidence_level(level), _checked_fit(fit)
     peaks = _ordered(fit)
     n, rank = len(peaks), np.arange(1, len(peaks) + 1)
     model = _passed_by(fit, rank / (n + 1))
@@ -154,7 +155,7 @@ def return_levels(
     _style.keep_in_view(
         ax, np.hstack([peaks, curve, [] if event is None else event]), limits, room=0.4
     )
-    unit = "years" if _results.units_of(levels["period"]) == "year" else "time steps"
+    unit = "years" if results.units_of(levels["period"]) == "year" else "time steps"
     _style.period_axis(ax, periods, unit)
     _frame(ax, fit, "return level", lines[1:] if label else [*lines, *band], bool(label))
     return lines
@@ -169,7 +170,7 @@ def _side_by_side(
 ) -> list[Line2D]:
     """The curves alone: peaks and bands would hide each other."""
     _picking.by_hue(fit, hue)
-    with _status.silenced():
+    with diagnostics.silenced():
         levels = pot.return_level(fit, _PERIODS_SIDE_BY_SIDE, year=year, interval=None).compute()
     series = _picking.by_hue(levels, hue)
     ax, lines = _canvas.one_axes(ax, (6.4, 4.6)), []
@@ -177,7 +178,7 @@ def _side_by_side(
         curve = _picking.one_series(own["return_level"], ["period"], "fit")
         lines += ax.plot(curve["period"], curve, color=colour, ls=dashes, lw=1.8, label=name)
     lines += [] if event is None else [_style.mark_event(ax, event)]
-    unit = "years" if _results.units_of(levels["period"]) == "year" else "time steps"
+    unit = "years" if results.units_of(levels["period"]) == "year" else "time steps"
     _style.period_axis(ax, _PERIODS_SIDE_BY_SIDE, unit)
     ax.set_ylabel(_labels.label_like("return level", fit["scale"]), **_labels.LITERAL)
     _style.open_frame(ax)
@@ -186,11 +187,11 @@ def _side_by_side(
 
 
 def _checked_fit(fit: xr.Dataset) -> xr.Dataset:
-    _results.require(fit := with_rounding(fit), _FIT_NAMES, "pot.fit")
-    _inputs.one_of("fit.attrs['tail']", fit.attrs.get("tail"), ("upper", "lower"))
+    results.require(fit := with_rounding(fit), _FIT_NAMES, "pot.fit")
+    inputs.one_of("fit.attrs['tail']", fit.attrs.get("tail"), ("upper", "lower"))
     fit = _picking.one_series(fit[list(_FIT_NAMES)], ["cluster"], "fit").compute()
     if fit["scale"].isnull():
-        reasons = _status.explain(fit["status"].fillna(0).astype(int), []) or ["it is NaN"]
+        reasons = diagnostics.explain(fit["status"].fillna(0).astype(int), []) or ["it is NaN"]
         raise InputError(f"There is no fit to draw: {'; '.join(reasons)}.")
     if fit["peak"].count() < fit["n_clusters"]:
         raise InputError(

@@ -7,8 +7,8 @@ import dask.base
 import numpy as np
 import xarray as xr
 
-from climext import _results
-from climext._errors import InputError
+from climext._core import results
+from climext._core.errors import InputError
 from climext.plot._labels import one_line
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
@@ -30,7 +30,7 @@ def by_hue(result: xr.Dataset, hue: Hashable) -> dict[str, xr.Dataset]:
     if not isinstance(result, xr.Dataset) or hue not in result.dims:
         dims = list(getattr(result, "dims", ()))
         raise InputError(f"hue={hue!r} is not among the result's dimensions, {dims}.")
-    names = _results.series_names(result[hue], hue)
+    names = results.series_names(result[hue], hue)
     return {
         one_line(name) or f"{hue} {at + 1}": result.isel({hue: at}) for at, name in enumerate(names)
     }

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext import _geography
-from climext._errors import InputError
+from climext._core import geography
+from climext._core.errors import InputError
 from climext._kernels.jit import Floats
 
 Kind = Literal["regular", "curved", "points", "plain"]
@@ -79,7 +79,7 @@ def locate(da: xr.DataArray) -> Places:
 
 
 def _position(da: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
-    latitude, longitude = _geography.find(da, "latitude"), _geography.find(da, "longitude")
+    latitude, longitude = geography.find(da, "latitude"), geography.find(da, "longitude")
     if latitude is None or longitude is None or not latitude.dims + longitude.dims:
         return None
     are_numbers = latitude.dtype.kind in "iuf" and longitude.dtype.kind in "iuf"

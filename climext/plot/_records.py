@@ -12,13 +12,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
-from climext import _results, robust
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext import robust
+from climext._core import results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
+from climext._core.time.axis import TimeAxis, date_coordinate, time_axis
+from climext._core.time.seasons import months_of
+from climext._core.time.spacing import DAY
 from climext._kernels.jit import Floats, Integers
-from climext._time.axis import TimeAxis, date_coordinate, time_axis
-from climext._time.seasons import months_of
-from climext._time.spacing import DAY
 from climext.plot import _canvas, _labels, _picking, _style
 from climext.pot._peaks import stamps_for_table
 
@@ -153,7 +154,7 @@ def events(
     >>> table = da.pot.decluster(q=0.99, k=2, season="JJA")
     >>> line, threshold, peaks = table.pot.plot.events(da, ax=Figure().subplots())
     """
-    _results.require(table, _EVENT_NAMES, "pot.decluster")
+    results.require(table, _EVENT_NAMES, "pot.decluster")
     if not isinstance(series, xr.DataArray):
         raise InputError(f"Got {type(series).__name__}, but series= must be a DataArray.")
     axis = time_axis(series, series.dims[0] if series.ndim == 1 else None)

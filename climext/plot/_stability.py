@@ -6,9 +6,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from climext import _results
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext._core import results
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
 from climext.plot import _canvas, _cube, _labels, _picking, _style
 from climext.plot._statistic import surface
 
@@ -88,8 +88,8 @@ def _slides(result: xr.Dataset) -> bool:
 
 def _checked_stability(result: xr.Dataset) -> xr.Dataset:
     if isinstance(result, xr.Dataset) and "stability_shape" in result:  # saved by `climext pot`
-        result = _results.unprefixed("stability", result, (*_STABILITY_NAMES, "threshold"))
-    _results.require(result, (*_STABILITY_NAMES, "threshold"), "pot.stability")
+        result = results.unprefixed("stability", result, (*_STABILITY_NAMES, "threshold"))
+    results.require(result, (*_STABILITY_NAMES, "threshold"), "pot.stability")
     level = _cube.level_of(result)
     if result.sizes.get(level, 0) < 2:
         raise InputError("This plot needs two thresholds or more. Give pot.stability a list as q=.")
@@ -105,7 +105,7 @@ def _checked_stability(result: xr.Dataset) -> xr.Dataset:
 
 
 def _test_of(test: xr.Dataset, row: xr.Dataset) -> xr.Dataset:
-    _results.require(test, ("statistic",), "kgaps.test")
+    results.require(test, ("statistic",), "kgaps.test")
     if not _slides(test):
         return test
     if "year" not in row.coords:

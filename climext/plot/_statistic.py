@@ -12,12 +12,13 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d import Axes3D
 
-from climext import _results, kgaps
-from climext._apply.extremes import Years
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext import kgaps
+from climext._core import results
+from climext._core.apply.extremes import Years
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
+from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.jit import Floats
-from climext._kernels.selection import CRITICAL_VALUE
 from climext.plot import _canvas, _cube, _labels, _picking, _style
 
 Number = float | xr.DataArray
@@ -153,7 +154,7 @@ def _usual_k(cube: xr.Dataset) -> float:
 
 def _pair(choice: Any, level: str) -> tuple[Any, Any] | None:
     if isinstance(choice, xr.Dataset):
-        _results.require(choice, (level, "k", "well_specified"), "kgaps.select")
+        results.require(choice, (level, "k", "well_specified"), "kgaps.select")
         choice = _picking.one_series(choice, (), "choice")
         return choice[level], choice["k"]
     if choice is None:

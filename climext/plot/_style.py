@@ -12,9 +12,9 @@ from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize, TwoS
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from climext._errors import InputError, Option
+from climext._core.errors import InputError, Option
+from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.jit import Floats
-from climext._kernels.selection import CRITICAL_VALUE
 
 # From the palette of Okabe and Ito.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"

@@ -6,16 +6,16 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from climext import _inputs
-from climext._apply.extremes import Extremes, Years
-from climext._docstrings import documented
-from climext._errors import InputError, Option
-from climext._inputs import RunLengths, Tail, Thresholds, Treatment, Values, Variance
-from climext._kernels import block_maxima, estimators
-from climext._kernels.estimators import ESTIMATORS
-from climext._kernels.gaps import TREATMENTS
-from climext._kernels.kgaps import VARIANCES
-from climext._time.seasons import Season
+from climext._core import inputs
+from climext._core.apply.extremes import Extremes, Years
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, Option
+from climext._core.inputs import RunLengths, Tail, Thresholds, Treatment, Values, Variance
+from climext._core.time.seasons import Season
+from climext._kernels.clustering import block_estimators, estimators
+from climext._kernels.clustering.estimators import ESTIMATORS
+from climext._kernels.clustering.gaps import TREATMENTS
+from climext._kernels.clustering.kgaps import VARIANCES
 from climext.kgaps._estimation import Estimation
 from climext.kgaps._theta import Interval
 
@@ -99,11 +99,11 @@ def extremal_index(
     >>> round(float(series.pot.extremal_index("intervals", q=0.95).theta), 1)
     0.5
     """
-    _inputs.one_of("method", method, (*_OF_K_GAPS, *ESTIMATORS, *block_maxima.METHODS))
-    _inputs.one_of("gaps", gaps, TREATMENTS)
-    _inputs.one_of("variance", variance, VARIANCES)
+    inputs.one_of("method", method, (*_OF_K_GAPS, *ESTIMATORS, *block_estimators.METHODS))
+    inputs.one_of("gaps", gaps, TREATMENTS)
+    inputs.one_of("variance", variance, VARIANCES)
     settings = {"analysis": "extremal_index", "method": method}
-    if method in block_maxima.METHODS:
+    if method in block_estimators.METHODS:
         _refuse(method, q=q, k=k, threshold=threshold, gaps=None if gaps == "joined" else gaps)
         _refuse(method, variance=None if variance == "adjusted" else variance)
         extremes = Extremes.of_blocks(da, block, season, tail, dim)
@@ -119,7 +119,7 @@ def extremal_index(
         how = Estimation.of(_OF_K_GAPS[method], gaps, variance, interval, level, n_resamples, seed)
         return how.run(extremes.with_run_length(k), settings)
 
-    _inputs.one_of("interval", interval, ("bootstrap", None))
+    inputs.one_of("interval", interval, ("bootstrap", None))
     names = ["theta", "lower", "upper"]
     if ESTIMATORS[method].uses_k:
         extremes, names = extremes.with_run_length(k), [*names, "n_clusters"]
@@ -129,8 +129,8 @@ def extremal_index(
         )
     elif k is not None:
         extremes.with_run_length(k)  # not used, but a wrong one is a sign of a slip
-    level = _inputs.confidence_level(level)
-    bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
+    level = inputs.confidence_level(level)
+    bootstrap = inputs.bootstrap_for(interval, n_resamples, seed)
     recorded = {"interval": interval, "level": level, **bootstrap._asdict()} if bootstrap else {}
     model = partial(estimators.estimate, method=method, treatment=gaps, level=level)
     return extremes.run(model, names, settings | {"gaps": gaps} | recorded, bootstrap=bootstrap)
@@ -147,11 +147,11 @@ def _refuse(method: str, **given: object) -> None:
 def _from_blocks(
     extremes: Extremes, method: str, settings: dict[str, Any], interval: str | None, level: float
 ) -> xr.Dataset:
-    _inputs.one_of("interval", interval, ("auto", "jackknife", None))
-    level = _inputs.confidence_level(level)
+    inputs.one_of("interval", interval, ("auto", "jackknife", None))
+    level = inputs.confidence_level(level)
     settings = settings | ({"interval": "jackknife", "level": level} if interval else {})
     return extremes.run_on_values(
-        block_maxima.estimate,
+        block_estimators.estimate,
         ["theta", "se", "lower", "upper"],
         settings,
         method=method,

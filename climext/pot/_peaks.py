@@ -10,15 +10,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext import _inputs, _results
-from climext._apply.extremes import Extremes, Years
-from climext._docstrings import documented
-from climext._errors import InputError
+from climext._core import inputs, results
+from climext._core.apply.extremes import Extremes, Years
+from climext._core.docstrings import documented
+from climext._core.errors import InputError
+from climext._core.inputs import RunLengths, Tail, Thresholds, Values
+from climext._core.time.seasons import Season
 from climext._fits import fitting
 from climext._fits.fitting import Rounding
-from climext._inputs import RunLengths, Tail, Thresholds, Values
-from climext._kernels import events, pareto
-from climext._time.seasons import Season
+from climext._kernels.sizes import events, pareto
 
 _TIMES = ("peak_time", "start", "end")
 
@@ -159,7 +159,7 @@ def fit(
     >>> bool(abs(fit.shape - 1) < 2 * fit.shape_se)
     True
     """
-    _inputs.one_of("rate", rate, ("clusters", "exceedances"))
+    inputs.one_of("rate", rate, ("clusters", "exceedances"))
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes = _stationary(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
     names = ["scale", "shape", "scale_se", "shape_se", "covariance", "rate"]
@@ -178,7 +178,7 @@ def fit(
         clock=clock,
         step=fitting.step_of(rounding),
     )
-    result["scale"].attrs = _results.describe("pareto_scale", _results.units_of(da))
+    result["scale"].attrs = results.describe("pareto_scale", results.units_of(da))
     if extremes.axis.dates is None:
         result["rate"].attrs = {"long_name": "events for each time step", "units": "1"}
     fitting.speak_of_doubts(result)
@@ -236,7 +236,7 @@ def stability(
     q = STABILITY_QUANTILES if q is None and threshold is None else q
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes = _stationary(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
-    level = _inputs.confidence_level(level)
+    level = inputs.confidence_level(level)
     quantities = ("mean_excess", "modified_scale", "shape")
     names = [name + end for name in quantities for end in ("", "_lower", "_upper")]
     return extremes.run(
@@ -250,7 +250,7 @@ def stability(
 
 def _check_table(extremes: Extremes, table: Mapping[str, Any], max_clusters: int | None) -> None:
     row_bytes = sum(np.dtype(column).itemsize for column in table.values())
-    _inputs.check_max_clusters(max_clusters, row_bytes * math.prod(extremes.sizes().values()))
+    inputs.check_max_clusters(max_clusters, row_bytes * math.prod(extremes.sizes().values()))
 
 
 def _is_padded(result: xr.Dataset) -> bool:

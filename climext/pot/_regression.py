@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climext import _covariates, _inputs, _results, _status
-from climext._apply import cells
-from climext._apply.batches import Job
-from climext._apply.extremes import Extremes
-from climext._apply.pooling import Dims, Pool
-from climext._covariates import Covariate, Yearly
-from climext._docstrings import documented
-from climext._errors import InputError, Option, warn
+from climext._core import covariates, diagnostics, inputs, results
+from climext._core.apply import cells
+from climext._core.apply.batches import Job
+from climext._core.apply.extremes import Extremes
+from climext._core.apply.pooling import Dims, Pool
+from climext._core.covariates import Covariate, Yearly
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, Option, warn
+from climext._core.inputs import RUN_LENGTHS, RunLengths, Tail, Values
+from climext._core.time.seasons import Season, months_of
 from climext._fits import fitting
 from climext._fits.fitting import Model, Rounding
-from climext._inputs import RUN_LENGTHS, RunLengths, Tail, Values
-from climext._kernels import regression, yearly
-from climext._kernels.selection import CRITICAL_VALUE
-from climext._time.seasons import Season, months_of
+from climext._kernels.clustering.selection import CRITICAL_VALUE
+from climext._kernels.sizes import regression, yearly
 
 # The rule favours low thresholds, and below these the intervals cover too little.
 QUANTILES = (0.985, 0.99, 0.995)
@@ -86,10 +86,10 @@ def moving_threshold(
     result = cells.along_time(job, da, extremes.axis, {"levels": extremes.level.coordinate, **more})
     result = _on_years(result if extremes.level.is_list else result.squeeze("q"), extremes)
     result = cells.with_coords(result, {"q": extremes.level.coordinate})
-    if _status.should_speak(result["status"]):
-        _status.speak(result["status"], cells.cell_dims(da, extremes.axis.dim))
+    if diagnostics.should_speak(result["status"]):
+        diagnostics.speak(result["status"], cells.cell_dims(da, extremes.axis.dim))
     settings = {"analysis": "moving_threshold", "model": model, "covariate": known.name}
-    result = _results.label(result, da, settings | dict(extremes.settings))
+    result = results.label(result, da, settings | dict(extremes.settings))
     threshold = result.set_coords("status")["threshold"]
     return threshold.assign_attrs(result.attrs | threshold.attrs)
 
@@ -164,19 +164,19 @@ def regress(
     q = QUANTILES if q is None and threshold is None else q
     extremes = Extremes.of(da, _rising("q", q), threshold, season, tail, dim)
     extremes = extremes.with_run_length(
-        RUN_LENGTHS if k is None else _rising("k", _inputs.in_steps(k, extremes.axis.interval))
+        RUN_LENGTHS if k is None else _rising("k", inputs.in_steps(k, extremes.axis.interval))
     )
     extremes = replace(extremes, sampling=replace(extremes.sampling, month=None))
     known, more = _prepared(extremes, covariate, model)
-    pooled, level = Pool.of(extremes, pool, independent), _inputs.confidence_level(level)
-    left_out = _covariates.left_out(exclude, _years(extremes))
+    pooled, level = Pool.of(extremes, pool, independent), inputs.confidence_level(level)
+    left_out = covariates.left_out(exclude, _years(extremes))
     series = _peaks(extremes, more, model, left_out, fitting.step_of(rounding), max_clusters)
     settings = {
         "analysis": "pot.regress",
         "extremes": "peaks",
         "model": model,
         "level": level,
-        "exclude": _covariates.spans(left_out.astype(int)) if left_out.size else None,
+        "exclude": covariates.spans(left_out.astype(int)) if left_out.size else None,
         **extremes.settings,
         **pooled.recorded,
     }
@@ -187,7 +187,7 @@ def regress(
 
 def _rising(name: str, values: Any) -> Any:
     """Ties go to the lower threshold and the smaller K."""
-    _inputs.check_length(name, values)
+    inputs.check_length(name, values)
     return sorted(values) if isinstance(values, list | tuple | range) else values
 
 
@@ -197,7 +197,7 @@ def _years(extremes: Extremes) -> Any:
 
 def _on_years(result: xr.Dataset, extremes: Extremes) -> xr.Dataset:
     years = extremes.sampling.first_year + np.arange(result.sizes["year"], dtype=np.int32)
-    return result.assign_coords(year=("year", years, _results.describe("season_year")))
+    return result.assign_coords(year=("year", years, results.describe("season_year")))
 
 
 def _prepared(
@@ -217,7 +217,7 @@ def _check_size(extremes: Extremes) -> None:
     sizes, level = extremes.sizes(), extremes.level
     share = np.sum(1 - level.coordinate.to_numpy()) if level.is_list else 0.05
     n_values = level.size * (sizes.get("k", 0) + extremes.sampling.years_in_window)
-    _inputs.check_size(sizes, 8 * n_values, share * len(extremes.sampling.year))
+    inputs.check_size(sizes, 8 * n_values, share * len(extremes.sampling.year))
 
 
 def _peaks(
@@ -233,11 +233,11 @@ def _peaks(
     n_years = sampling.years_in_window
     if extremes.course is not None:  # on every year, also those that the record skips
         levels = extremes.course[..., np.searchsorted(np.unique(sampling.year), np.arange(n_years))]
-    _inputs.check_max_clusters(max_clusters, bytes_each=16)  # a peak and its year
+    inputs.check_max_clusters(max_clusters, bytes_each=16)  # a peak and its year
     n = (
         extremes.most_peaks()
         if max_clusters is None
-        else _inputs.whole_number("max_clusters", max_clusters)
+        else inputs.whole_number("max_clusters", max_clusters)
     )
     kernel = partial(
         yearly.peaks,
@@ -261,7 +261,11 @@ def _peaks(
 
 def speak_of_rejection(fit: xr.Dataset) -> None:
     statistic = fit["chosen_statistic"]
-    if _status.should_speak(fit["status"]) and statistic.size == 1 and statistic > CRITICAL_VALUE:
+    if (
+        diagnostics.should_speak(fit["status"])
+        and statistic.size == 1
+        and statistic > CRITICAL_VALUE
+    ):
         warn(
             f"The K-gaps test rejects the pair used (T = {statistic.item():.1f}), so the peaks may "
             "not be independent events. See how far the answer moves with "

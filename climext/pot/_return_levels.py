@@ -7,17 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from climext import _inputs, _results, _status
-from climext._apply import cells
-from climext._docstrings import documented
-from climext._errors import InputError, InPython, Option, warn
+from climext._core import diagnostics, inputs, results
+from climext._core.apply import cells
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, InPython, Option, warn
 from climext._fits import questions
 from climext._fits.questions import Climate, Numbers
-from climext._kernels import attribution as attribution_kernels
-from climext._kernels.attribution import Limits
-from climext._kernels.bootstrap import Bootstrap
+from climext._kernels.clustering.bootstrap import Bootstrap
 from climext._kernels.faults import Fault
-from climext._kernels.return_levels import Models, returns
+from climext._kernels.sizes import attribution as attribution_kernels
+from climext._kernels.sizes.attribution import Limits
+from climext._kernels.sizes.return_levels import Models, returns
 
 Interval = Literal["auto", "profile", "delta", "bootstrap"] | None
 
@@ -180,11 +180,11 @@ def attribution(
     >>> print(f"{change.probability_ratio:.0f} times as likely")
     2 times as likely
     """
-    _results.require(fit, ("slope", "covariate"), "pot.regress or gev.regress")
+    results.require(fit, ("slope", "covariate"), "pot.regress or gev.regress")
     fit = without_answers(fit)
     questions.require(fit)
-    _inputs.one_of("interval", interval, ("profile", "delta", None))
-    how = Limits(interval, _inputs.confidence_level(level), None)
+    inputs.one_of("interval", interval, ("profile", "delta", None))
+    how = Limits(interval, inputs.confidence_level(level), None)
     climates = [
         questions.climate(fit, year, covariate),
         questions.climate(fit, reference_year, reference_covariate, "reference_"),
@@ -196,7 +196,7 @@ def attribution(
     result = questions.answer(fit, kernel, attribution_kernels.QUANTITIES, target, climates)
     _describe(result, fit, {})
     settings = {"analysis": "attribution", "interval": interval or "none", "level": how.level}
-    return result.assign_attrs(fit.attrs | _results.stamp(settings))
+    return result.assign_attrs(fit.attrs | results.stamp(settings))
 
 
 def without_answers(fit: xr.Dataset) -> xr.Dataset:
@@ -211,7 +211,7 @@ def without_answers(fit: xr.Dataset) -> xr.Dataset:
 
 def with_rounding(fit: xr.Dataset) -> xr.Dataset:
     """A fit that names no step of rounding measures its excesses from the threshold."""
-    _results.require(fit, ("threshold", "scale"), "pot.fit")
+    results.require(fit, ("threshold", "scale"), "pot.fit")
     none = {"rounding_step": xr.zeros_like(fit["scale"]), "origin": fit["threshold"].variable}
     return fit.assign({name: own for name, own in none.items() if name not in fit})
 
@@ -226,9 +226,9 @@ def _returns(
     n_resamples: int,
     seed: int | None,
 ) -> xr.Dataset:
-    _results.require(fit, (), "pot.fit")
-    interval, level = _interval_for(fit, interval), _inputs.confidence_level(level)
-    bootstrap = _inputs.bootstrap_for(interval, n_resamples, seed)
+    results.require(fit, (), "pot.fit")
+    interval, level = _interval_for(fit, interval), inputs.confidence_level(level)
+    bootstrap = inputs.bootstrap_for(interval, n_resamples, seed)
     name = "return_level" if given == "period" else "return_period"
     fit = without_answers(fit)
     if "location" in fit.data_vars:
@@ -240,7 +240,7 @@ def _returns(
         )
         how = Limits(interval, level, bootstrap)
         asked = questions.wanted(given, numbers, fit["status"]), [questions.climate(fit, *climate)]
-        _inputs.check_resamples(bootstrap, {given: asked[0].sizes.get(given, 1)})
+        inputs.check_resamples(bootstrap, {given: asked[0].sizes.get(given, 1)})
         result = questions.answer(fit, partial(kernel, how=how), [name], *asked)
         result = result.rename({f"{name}_lower": "lower", f"{name}_upper": "upper"})
     else:
@@ -248,12 +248,12 @@ def _returns(
         result = _of_pareto(fit, given, numbers, interval, level, bootstrap).rename(estimate=name)
     _describe(result, fit, dict.fromkeys(["lower", "upper"], name))
     settings = {"analysis": name, "interval": interval or "none", "level": level}
-    result.attrs = fit.attrs | _results.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
+    result.attrs = fit.attrs | results.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
     return result
 
 
 def _interval_for(fit: xr.Dataset, interval: Interval) -> Interval:
-    _inputs.one_of("interval", interval, ("auto", "profile", "delta", "bootstrap", None))
+    inputs.one_of("interval", interval, ("auto", "profile", "delta", "bootstrap", None))
     offered: tuple[Interval, ...] = ("profile", "delta", "bootstrap")
     if "location" in fit.data_vars:
         offered = ("bootstrap",) if fit.attrs.get("method") == "lmoments" else ("profile", "delta")
@@ -277,7 +277,7 @@ def _of_pareto(
 ) -> xr.Dataset:
     fields = _fields(fit, needs_peaks=interval == "profile")
     wanted = questions.wanted(given, numbers, fields[0]).variable
-    _inputs.check_resamples(bootstrap, {given: wanted.sizes.get(given, 1)})
+    inputs.check_resamples(bootstrap, {given: wanted.sizes.get(given, 1)})
     is_list = given in wanted.dims
     kernel = partial(
         returns,
@@ -304,7 +304,7 @@ def _of_pareto(
 
 def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
     names, fit = ("status", *Models._fields[:-1]), with_rounding(fit)
-    _results.require(fit, names + ("peak",) * needs_peaks, "pot.fit")
+    results.require(fit, names + ("peak",) * needs_peaks, "pot.fit")
     if "tail" not in fit.attrs:
         raise InputError(
             "This fit has lost its attributes, and with them its tail."
@@ -314,21 +314,21 @@ def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
 
 
 def _describe(result: xr.Dataset, fit: xr.Dataset, limits_of: Mapping[str, str]) -> None:
-    data_units = _results.units_of(fit["scale"])
-    time_units = "1" if _results.units_of(fit["rate"]) == "1" else "year"
+    data_units = results.units_of(fit["scale"])
+    time_units = "1" if results.units_of(fit["rate"]) == "1" else "year"
     for name in {*map(str, result.data_vars), *(set(result.coords) - set(fit.coords))}:
         stem = limits_of.get(str(name), str(name))
         units = time_units if "period" in stem else data_units
         if "covariate" in stem:
-            units = _results.units_of(fit["covariate"])
-        result[name].attrs = _results.describe(name, units)
+            units = results.units_of(fit["covariate"])
+        result[name].attrs = results.describe(name, units)
         if name in limits_of or "period" in stem:
             result[name].attrs["units"] = units
 
 
 def _speak(result: xr.Dataset, fit: xr.Dataset, given: str) -> None:
     """Only of what is new: the fit has named its own faults."""
-    if not _status.should_speak(result["status"]):
+    if not diagnostics.should_speak(result["status"]):
         return
     if short := int((result["status"] & int(Fault.BELOW_THRESHOLD) != 0).sum()):
         reason = (

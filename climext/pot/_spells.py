@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from climext import _inputs, _results
-from climext._apply.extremes import Extremes, Table
-from climext._docstrings import documented
-from climext._inputs import RunLengths, Tail, Values
-from climext._kernels import spells as kernels
-from climext._time.seasons import Season
+from climext._core import inputs, results
+from climext._core.apply.extremes import Extremes, Table
+from climext._core.docstrings import documented
+from climext._core.inputs import RunLengths, Tail, Values
+from climext._core.time.seasons import Season
+from climext._kernels.sizes import spells as kernels
 
 
 @documented()
@@ -66,10 +66,10 @@ def spells(
     >>> bool(hot.n_days[-30:].mean() > hot.n_days[:30].mean())
     True
     """
-    _inputs.one_of("year_of", year_of, ("day", "start"))
+    inputs.one_of("year_of", year_of, ("day", "start"))
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes.axis.require_dates("A count by year")
-    sampling, min_length = extremes.sampling, _inputs.whole_number("min_length", min_length)
+    sampling, min_length = extremes.sampling, inputs.whole_number("min_length", min_length)
     table = Table("season_year", sampling.years_in_window, dict.fromkeys(kernels.NAMES, np.float64))
     settings = {"analysis": "spells", "min_length": min_length, "year_of": year_of}
     result = replace(extremes, table=table).run(
@@ -82,5 +82,5 @@ def spells(
     )
     years = sampling.first_year + np.arange(table.size, dtype=np.int32)
     return result.rename(season_year="year").assign_coords(
-        year=("year", years, _results.describe("season_year"))
+        year=("year", years, results.describe("season_year"))
     )

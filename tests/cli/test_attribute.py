@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import climext
-from climext._report import climates
+from climext._analyses.rarity import climates
 from tests.support.checks import assert_close, ignore_data_warnings, no_computing
 from tests.support.prose import assert_says
 

@@ -149,7 +149,7 @@ def test_no_command_writes_to_a_folder_that_another_is_writing_to(
 )
 def test_no_message_shows_a_password(run, grid, tmp_path, monkeypatch, arguments):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("climext._readers.remote.fetch", lambda _: tmp_path / "in.nc")
+    monkeypatch.setattr("climext._io.remote.fetch", lambda _: tmp_path / "in.nc")
     (grid * np.nan).to_netcdf("in.nc")
     done = run(*arguments.format("http://anna:secret@127.0.0.1:1/in.nc?key=secret").split())
     assert done.code != 0

@@ -10,7 +10,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import climext
-from climext._kernels import gaps
+from climext._kernels.clustering import gaps
 from tests.support.checks import flagged, ignore_data_warnings
 
 # NumPy may say that sums of 1e308 overflow.

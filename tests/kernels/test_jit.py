@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from climext._kernels import compiler, jit
+from climext._kernels import jit
 
 HELPER = "from toy.jit import inlined\n@inlined\ndef step(x):\n    return x + {}\n"
 CALLER = """
 from toy.helper import step
-from toy.jit import filling
-@filling
+from toy.jit import compiled
+@compiled
 def twice(x):
     return step(step(x))
 def run():
@@ -31,7 +31,7 @@ print(*dask.delayed(run)().compute(scheduler="processes", num_workers=1))
 @pytest.fixture
 def python(tmp_path):
     (package := tmp_path / "toy").mkdir()
-    for module in (jit, compiler):
+    for module in (jit,):
         source = Path(module.__file__)
         (package / source.name).write_text(source.read_text().replace("climext._kernels", "toy"))
     (package / "helper.py").write_text(HELPER.format(1))
@@ -82,30 +82,12 @@ def test_kernels_run_without_a_cache_folder(python, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-@pytest.mark.parametrize(
-    ("change", "option"),
-    [
-        ("numba.core.cpu.CPUTargetOptions = object", "_nrt"),
-        ("numba.version_info = numba.version_info._replace(short=(9, 0))", "pipeline_class"),
-    ],
-)
-def test_kernels_run_without_the_private_options(python, change, option):
-    code = f"""
-import numba.core.cpu, numba.core.registry
-numba.njit(lambda: 0)()
-{change}
-from toy import caller, jit
-print(caller.twice(0), int({option!r} in jit._INLINED))
-"""
-    assert python(code) == [2, 0]
-
-
 def test_a_loop_over_a_helper_is_vectorised(python):
     code = """
 import numpy as np
 from toy.helper import step
-from toy.jit import _FILLING, numba
-@numba.njit(**_FILLING)
+from toy.jit import _OPTIONS, numba
+@numba.njit(**_OPTIONS)
 def raise_all(values):
     for at in range(len(values)):
         values[at] = step(values[at])

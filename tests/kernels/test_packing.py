@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
+from climext._io.grids import cf
 from climext._kernels.packing import pack, unpack
-from climext._readers import cf
 
 
 def decoded(integers, **attrs):

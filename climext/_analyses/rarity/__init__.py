@@ -1,0 +1,1 @@
+"""How rare an extreme is: return levels and attribution."""

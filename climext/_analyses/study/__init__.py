@@ -1,0 +1,1 @@
+"""A study: whether the model is valid, and how extremes cluster."""

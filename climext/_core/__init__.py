@@ -1,0 +1,1 @@
+"""What every analysis rests on: its inputs, time axes, cells and chunks, labels and messages."""

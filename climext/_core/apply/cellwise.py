@@ -1,0 +1,108 @@
+"""Run a whole analysis inside each task, so that only its end result is ever held."""
+
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from climext._core import diagnostics, geography
+from climext._core.apply import cells
+from climext._core.apply.batches import Job
+from climext._core.time.axis import TimeAxis
+from climext._core.time.seasons import Season
+from climext._kernels.jit import Arrays, Floats, Integers
+
+OfBatch = Callable[[xr.DataArray], xr.Dataset]
+
+_CELL = "cell"
+_BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
+
+
+@dataclass(frozen=True)
+class Cellwise:
+    """An analysis of independent cells, ready to run on `da`."""
+
+    da: xr.DataArray
+    axis: TimeAxis  # of the steps that are read
+    job: Job
+    template: xr.Dataset  # the result for an empty cell
+    area: xr.Variable
+    shared: Mapping[Hashable, xr.Variable] = field(default_factory=dict)  # the same for all cells
+
+    @classmethod
+    def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis, only: Season | None) -> Self:
+        """From public functions. One empty cell checks the arguments, and shows the layout.
+
+        If they look at `only` one season, the other values are not read, and count as missing.
+        """
+        coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
+        coords = coords.drop_vars([name for name, own in coords.variables.items() if not own.ndim])
+        empty = xr.DataArray(
+            np.full(len(axis.positions), np.nan),
+            coords.isel({axis.dim: axis.positions}, missing_dims="ignore").coords,
+            [axis.dim],
+            da.name,
+            da.attrs,
+        )
+        with diagnostics.silenced():
+            batch = analysis(empty.expand_dims(_CELL))
+        shared = {name: own.variable for name, own in batch.items() if _CELL not in own.dims}
+        template = batch.drop_vars(list(shared)).isel({_CELL: 0})
+        read = axis if only is None else axis.in_season(only)[0]
+        kernel = partial(_analyse, analysis, empty, np.searchsorted(axis.step, read.step))
+        batch_values = _BATCH_VALUES * len(read.step) // len(axis.step)
+        found = cls.of_kernel(kernel, template, (), da, read, batch_values)
+        # A constant cell has no fit, but its maxima are its own.
+        return replace(found, job=replace(found.job, constants_agree=False), shared=shared)
+
+    @classmethod
+    def of_kernel(
+        cls,
+        kernel: Callable[..., Arrays],
+        template: xr.Dataset,
+        summed: Collection[str],
+        da: xr.DataArray,
+        axis: TimeAxis,
+        batch_values: int,
+    ) -> Self:
+        """`kernel` takes values and each cell's `area`. What is `summed` adds up over the field."""
+        outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
+        sizes = {str(dim): size for dim, size in template.sizes.items()}
+        job = Job(kernel, outputs, sizes, batch_values, constants_agree=True, summed=summed)
+        cells.check_input(job, da, axis.dim)
+        return cls(da, axis, job, template, geography.areas(da))
+
+    def run(self) -> xr.Dataset:
+        return self._described(cells.along_time(self.job, self.da, self.axis, {"area": self.area}))
+
+    def label(self, arrays: Arrays) -> xr.Dataset:
+        """The result, from arrays that were made elsewhere by running the job."""
+        return self._described(cells.as_dataset(arrays, self.job, self.da, self.axis.dim))
+
+    def _described(self, result: xr.Dataset) -> xr.Dataset:
+        for name in result.data_vars:
+            result[name].attrs = self.template[name].attrs
+        return (
+            result.assign(self.shared)
+            .assign_coords(self.template.coords)
+            .assign_attrs(self.template.attrs)
+        )
+
+
+def _analyse(
+    analysis: OfBatch, empty: xr.DataArray, places: Integers, values: Floats, area: Floats
+) -> Arrays:
+    if len(places) < len(empty):
+        values, read = np.full((len(values), len(empty)), np.nan), values
+        values[:, places] = read
+    batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
+    with diagnostics.silenced():
+        result = analysis(batch)
+    return {
+        str(name): own.transpose(_CELL, ...).to_numpy()
+        for name, own in result.items()
+        if _CELL in own.dims
+    }

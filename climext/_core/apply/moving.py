@@ -1,0 +1,94 @@
+"""A threshold that moves with the years, the days of the year or the time, set beside the data."""
+
+import numpy as np
+import xarray as xr
+
+from climext._core import covariates, diagnostics, inputs, results
+from climext._core.apply import base_period, cells
+from climext._core.errors import InputError, InPython, warn
+from climext._core.time.axis import TimeAxis, date_coordinate
+from climext._kernels.jit import Integers
+
+_COLUMN = "course"
+
+
+def along(threshold: xr.DataArray, da: xr.DataArray, axis: TimeAxis) -> str | None:
+    """The dimension that the threshold moves along, if it does."""
+    own = {axis.dim, "year", "dayofyear"} - set(cells.cell_dims(da, axis.dim))
+    found = [str(dim) for dim in threshold.dims if dim in own]
+    if len(found) > 1:
+        raise InputError(f"The threshold moves along {found}. Give it on the time axis alone.")
+    return found[0] if found else None
+
+
+def course(
+    threshold: xr.DataArray, dim: str, da: xr.DataArray, axis: TimeAxis, years: Integers
+) -> tuple[xr.Variable, Integers]:
+    """The values that are used, on a last dimension, and which of them each step takes."""
+    others = cells.cell_dims(da, axis.dim)
+    threshold = threshold.squeeze(
+        [d for d, n in threshold.sizes.items() if n == 1 and d not in (dim, *others)]
+    )
+    inputs.check_cells("threshold", threshold.isel({dim: 0}, drop=True), da, list(others))
+    _check_units(threshold, da)
+    if dim == axis.dim and dim not in (set(threshold.indexes) & set(da.indexes)):
+        if threshold.sizes[dim] != da.sizes[dim]:
+            raise InputError(
+                f"The threshold has {threshold.sizes[dim]} steps and the data {da.sizes[dim]}. "
+                "Give both their times, or the same length."
+            )
+        picked, column = threshold.isel({dim: axis.positions}), np.arange(len(years))
+    else:
+        if dim not in threshold.indexes or not threshold.indexes[dim].is_unique:
+            raise InputError(f"The threshold needs a coordinate that names each {dim} once.")
+        if dim == axis.dim:
+            labels, column = da.indexes[dim][axis.positions], np.arange(len(years))
+        else:
+            labels, column = np.unique(
+                _labels(threshold, dim, da, axis, years), return_inverse=True
+            )
+        picked = threshold.astype(float).reindex({dim: labels})
+    _speak_of_holes(picked, dim)
+    variable = results.bare(picked.variable.transpose(..., dim).astype(float))
+    if dim == "dayofyear":
+        variable, column = base_period.with_years_left_out(
+            threshold, variable, labels, column, da, axis
+        )
+    return xr.Variable((*variable.dims[:-1], _COLUMN), variable.data), column
+
+
+def _labels(
+    threshold: xr.DataArray, dim: str, da: xr.DataArray, axis: TimeAxis, years: Integers
+) -> Integers:
+    axis.require_dates(f"A threshold on {dim}")
+    if dim == "year":
+        return years
+    stamps = date_coordinate(da, axis.dim)
+    assert stamps is not None
+    day = stamps.dt.dayofyear.to_numpy()[axis.positions]
+    return np.asarray(day if 366 in threshold.indexes[dim] else day.clip(max=365))
+
+
+def _check_units(threshold: xr.DataArray, da: xr.DataArray) -> None:
+    """xclim gives its percentiles in the data's units, but other tools may turn them to kelvin."""
+    kinds = {results.units_of(own) == "K" for own in (threshold, da) if "units" in own.attrs}
+    if len(kinds) > 1 and results.UNKNOWN_UNITS not in map(results.units_of, (threshold, da)):
+        raise InputError(
+            f"The threshold is in {results.units_of(threshold)} and the data are in "
+            f"{results.units_of(da)}. Convert one" + InPython(", and set its attrs['units']") + "."
+        )
+
+
+def _speak_of_holes(picked: xr.DataArray, dim: str) -> None:
+    if picked.chunks is not None or diagnostics.is_silenced():
+        return
+    is_lacking = picked.isnull().all([own for own in picked.dims if own != dim]).to_numpy()
+    if is_lacking.all():
+        raise InputError(f"The threshold has no value at any {dim} of the data. Check its labels.")
+    if is_lacking.any():
+        labels = picked[dim].to_numpy()[is_lacking]
+        named = f"from {labels[0]}" if labels.dtype.kind not in "iu" else covariates.spans(labels)
+        warn(
+            f"The threshold lacks {len(labels)} of the data's {dim} values, which are left "
+            f"out: {named}."
+        )

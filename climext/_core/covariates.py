@@ -1,0 +1,167 @@
+"""A covariate in any of its forms, as one value for each season-year and term."""
+
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from climext._core import diagnostics, inputs, results
+from climext._core.errors import InputError, InPython, Option, warn
+from climext._core.time import axis as time
+from climext._kernels.extremes.quantile_lines import MIN_YEARS
+from climext._kernels.jit import Floats, Integers
+
+Covariate = xr.DataArray | xr.Dataset | str
+
+YEAR, ORIGIN = "year", 2000
+
+
+def decades(years: Any) -> Any:
+    """What the covariate "year" stands for."""
+    return (years - ORIGIN) / 10
+
+
+@dataclass(frozen=True)
+class Yearly:
+    values: xr.DataArray  # on "year" and "term", and any cells; NaN where a year is lacking
+    name: str
+    has_terms: bool  # whether the user gave several, so that results keep that dimension
+
+    @classmethod
+    def of(
+        cls, covariate: Covariate, years: Integers, months: Sequence[int], cells: xr.DataArray
+    ) -> Self:
+        """On its own years and the record's `years`. `cells` has the data's other dimensions."""
+        if isinstance(covariate, str) and covariate == YEAR:
+            span = np.arange(years.min(), years.max() + 1)
+            about = {"long_name": f"decades since {ORIGIN}", "units": "10 year"}
+            terms = {YEAR: xr.DataArray(decades(span), {"year": span}, "year", attrs=about)}
+        elif isinstance(covariate, xr.Dataset) and len(covariate):
+            terms = {str(name): own for name, own in covariate.items()}
+        elif isinstance(covariate, xr.DataArray):
+            terms = {str(covariate.name or "covariate"): covariate}
+        else:
+            # An address may hold a password or a key, so only a plain name is quoted.
+            is_name = isinstance(covariate, str) and re.fullmatch(r"[\w.-]+", covariate)
+            given = repr(covariate) if is_name else type(covariate).__name__
+            raise InputError(
+                f"The covariate must be a DataArray, a Dataset of several, or 'year', not {given}."
+                + InPython(" Read a name or a file with climext.open_covariate.")
+            )
+        parts = [_on_years(name, own, months, cells) for name, own in terms.items()]
+        every = np.concatenate([years, *(part["year"] for part in parts)])
+        if every.max() - every.min() > time.MOST_YEARS:
+            raise InputError(
+                f"The covariate and the data span {every.min()} to {every.max()}, and the "
+                f"limit is {time.MOST_YEARS:,} years. Check the covariate's years."
+            )
+        whole = np.arange(every.min(), every.max() + 1, dtype=np.int32)
+        stacked = xr.concat([part.reindex(year=whole) for part in parts], "term")
+        name, first = " ".join(terms), next(iter(terms.values()))
+        stacked = stacked.assign_coords(term=list(terms)).transpose(..., "year", "term")
+        about = first.attrs if len(terms) == 1 else {}
+        stacked.attrs = {"long_name": about.get("long_name", name), **results.provenance(about)}
+        stacked.attrs["units"] = about.get("units", results.UNKNOWN_UNITS)
+        _check(stacked.sel(year=years), name)
+        is_year = isinstance(covariate, str)
+        return cls(
+            stacked,
+            name if is_year or name != YEAR else "covariate",
+            isinstance(covariate, xr.Dataset),
+        )
+
+    def flat(self, first: int, n_years: int) -> xr.Variable:
+        """The record's years, as a kernel takes them: both dimensions in one."""
+        own = self.values.sel(year=slice(first, first + n_years - 1)).variable
+        return results.bare(own.stack(by_year_and_term=("year", "term")))
+
+
+def _on_years(
+    name: str, term: xr.DataArray, months: Sequence[int], cells: xr.DataArray
+) -> xr.DataArray:
+    if term.dtype.kind not in "iufb":
+        raise InputError(f"The covariate {name!r} holds {term.dtype}, but numbers are needed.")
+    term = term.astype(float).squeeze(
+        [d for d, n in term.sizes.items() if n == 1 and d not in cells.dims and d != "year"]
+    )
+    term = term.where(np.isfinite(term))
+    if "year" in term.indexes and term["year"].dtype.kind in "iuf":
+        if (term["year"] % 1).any() or not term.indexes["year"].is_unique:
+            raise InputError(f"The covariate {name!r} must have each year once, as a whole number.")
+        term = term.assign_coords(year=term["year"].astype(np.int32))
+    elif dated := [dim for dim in term.dims if time.date_coordinate(term, dim) is not None]:
+        term = _over_seasons(term, dated[0], months)
+    else:
+        raise InputError(
+            f"The covariate {name!r} needs the dimension 'year', with its years, or dates. It has "
+            f"{list(term.dims)}."
+        )
+    inputs.check_cells(f"The covariate {name!r}", term.isel(year=0), cells, list(cells.dims))
+    return xr.DataArray(results.bare(term.variable), {"year": term["year"].to_numpy()})
+
+
+def _over_seasons(term: xr.DataArray, dim: Hashable, months: Sequence[int]) -> xr.DataArray:
+    """The mean of each season that has a value in each of its months. Yearly values stay."""
+    stamps: Any = time.date_coordinate(term, dim)
+    year, month = stamps.dt.year.to_numpy(), stamps.dt.month.to_numpy()
+    term = term.drop_vars([name for name, own in term.coords.items() if dim in own.dims])
+    if len(np.unique(year)) == len(year):
+        return term.rename({dim: "year"}).assign_coords(year=year)
+    keep = np.isin(month, months)
+    if missed := sorted(set(months) - set(month.tolist())):
+        raise InputError(
+            f"The covariate has no value in month {missed[0]}, which is in the season."
+        )
+    season_year = xr.DataArray((year + (month > months[-1]))[keep], dims=[dim], name="year")
+    part = term.isel({dim: keep})
+    has_month = [
+        (part.notnull() & xr.Variable(dim, month[keep] == own)).groupby(season_year).any()
+        for own in months
+    ]
+    return part.groupby(season_year).mean().where(xr.concat(has_month, "month").all("month"))
+
+
+def _check(values: xr.DataArray, name: str) -> None:
+    """Of the record's years. What differs between cells, or is lazy, is left to `status`."""
+    if values.chunks is not None or diagnostics.is_silenced():
+        return
+    is_known = values.notnull().all("term")
+    lacking = values["year"][~is_known.any([dim for dim in is_known.dims if dim != "year"])]
+    if (shared := values.sizes["year"] - lacking.size) < MIN_YEARS:
+        raise InputError(
+            f"The covariate {name!r} covers {shared} of the record's season-years, "
+            f"{spans(values['year'].values)}, and a fit needs {MIN_YEARS}. Use a longer one."
+        )
+    known = values.where(is_known)
+    for term in known.transpose("term", ...):
+        if not (term.max("year") - term.min("year") > 1e-12 * abs(term.mean("year"))).any():
+            raise InputError(
+                f"The covariate {term['term'].item()!r} is constant over the record, so it can "
+                "explain nothing. Use one that varies, or fit without it."
+            )
+    if lacking.size:
+        warn(
+            f"The covariate {name!r} lacks {lacking.size} of the record's season-years, which are "
+            f"left out: {spans(lacking.values)}."
+        )
+
+
+def spans(years: Iterable[int]) -> str:
+    """Years as text, with runs joined: '1933, 1937–1962'."""
+    rising = np.unique(list(years))
+    runs = np.split(rising, np.flatnonzero(np.diff(rising) > 1) + 1)
+    named = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
+    return ", ".join(named[:12]) + ", …" * (len(named) > 12)
+
+
+def left_out(exclude: Any, years: Integers) -> Floats:
+    """The season-years named in `exclude`, which must be the record's."""
+    named = inputs.numbers_if_any("exclude", () if exclude is None else exclude)
+    if not np.isin(named, years).all():
+        raise InputError(
+            Option("exclude", exclude) + f" must be season-years of the record: {spans(years)}."
+        )
+    return named

@@ -1,0 +1,329 @@
+"""Turn a time axis into the integer arrays that kernels need."""
+
+import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, cast
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from climext._core.errors import InputError, InPython, Option
+from climext._core.time import spacing
+from climext._core.time.seasons import Season, months_of, season_name, spanning
+from climext._kernels.jit import Floats, Integers
+from climext._kernels.sizes.events import Clock
+
+_YEAR_LENGTH = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
+_MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+MOST_YEARS = 12_000
+
+_STRAY_YEARS, _STRAY_STAMPS = 100, 31
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """The stamps of a dimension in time order, each once. The arrays run over those stamps."""
+
+    dim: str
+    positions: Integers  # where each stands in the input
+    step: Integers  # in whole intervals; absent stamps leave holes
+    dates: Integers | None = None  # rows of year, month and day
+    interval: int | None = None  # in seconds
+    calendar: str = "standard"
+    _last_season: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def year_length(self) -> float:
+        return _YEAR_LENGTH.get(self.calendar, 365.25)
+
+    def month_days(self) -> Floats:
+        """On average."""
+        days = np.full(12, 30.0) if self.calendar == "360_day" else _MONTH_LENGTHS.astype(float)
+        days[1] += self.year_length - days.sum()
+        return days
+
+    def month_lengths(self) -> Floats:
+        """The mean number of steps in each month."""
+        return np.asarray(self.month_days() * spacing.DAY / (self.interval or spacing.DAY))
+
+    def clock(self) -> Clock:
+        return Clock(
+            np.empty(0, np.int64) if self.dates is None else self.dates[1].copy(),
+            self.month_lengths(),
+        )
+
+    def elapsed_years(self, purpose: str) -> Floats:
+        self.require_dates(purpose)
+        return np.asarray((self.step - self.step[0]) / self.month_lengths().sum())
+
+    def require_dates(self, purpose: str) -> Integers:
+        if self.dates is None:
+            raise InputError(
+                f"{purpose} needs dates, but the dimension {self.dim!r} has none. "
+                + InPython(
+                    "Decode its times with xarray.decode_cf, or add them: "
+                    f"da.assign_coords({self.dim}=dates).",
+                    "Give the file a column of dates, or a time axis with CF units.",
+                )
+            )
+        return self.dates
+
+    def require_daily(self, purpose: str) -> Integers:
+        dates = self.require_dates(purpose)
+        if self.interval is not None and self.interval != spacing.DAY:
+            raise spacing.needs_daily(self.interval, self.dim)
+        return dates
+
+    def calendar_days(self) -> tuple[Integers, Integers]:
+        """Each stamp's day of the year from 0, and the (month, day) that those numbers mean.
+
+        29 February is pooled with the 28th, except in the 360-day calendar.
+        """
+        _, month, day = self.require_daily("The annual cycle")
+        lengths = np.full(12, 30) if self.calendar == "360_day" else _MONTH_LENGTHS
+        before = np.cumsum(lengths) - lengths
+        months = np.repeat(np.arange(1, 13), lengths)
+        labels = np.stack([months, np.arange(len(months)) - before[months - 1] + 1])
+        return before[month - 1] + np.minimum(day, lengths[month - 1]) - 1, labels
+
+    def steps_of_the_year(self) -> Integers | None:
+        """A number for each step, which the same date and time of day has in every year."""
+        if self.dates is None:
+            return None
+        per_day = max(spacing.DAY // (self.interval or spacing.DAY), 1)
+        day = 31 * (self.dates[1] - 1) + self.dates[2] - 1
+        return np.asarray(day * per_day + self.step % per_day, np.int32)
+
+    def in_season(self, season: Season | None) -> tuple[Self, tuple[int, ...], Integers]:
+        """The part of the axis in the season, the season's months, and each stamp's season-year."""
+        dates = self.require_dates("A season" if season is not None else "A window of years")
+        key = None if season is None else months_of(season)
+        if (part := self._last_season.get(key)) is None:  # one analysis asks many times
+            self._last_season.clear()
+            part = self._last_season[key] = self._part(dates, season)
+        return cast(tuple[Self, tuple[int, ...], Integers], part)
+
+    def _part(
+        self, dates: Integers, season: Season | None
+    ) -> tuple[Self, tuple[int, ...], Integers]:
+        held = (np.flatnonzero(np.bincount(dates[1]))).tolist()
+        months = spanning(held) if season is None else months_of(season)
+        keep = np.flatnonzero(np.bincount(months, minlength=13).astype(bool).take(dates[1]))
+        if not keep.size:
+            raise InputError(
+                Option("season", season) + " holds none of the record, whose months are "
+                f"{season_name(spanning(held))}. Choose among those."
+            )
+        dates = dates.take(keep, axis=1)
+        # A season that crosses New Year takes the year in which it ends.
+        season_year = dates[0] + (dates[1] > months[-1])
+        part = replace(self, positions=self.positions[keep], step=self.step[keep], dates=dates)
+        return part, months, season_year
+
+
+_last_axis: tuple[Any, Any, TimeAxis | None] = (None, None, None)
+
+
+def time_axis(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
+    """Find, order and check the time axis of `da`. Lazy values are not computed."""
+    name = find_time_dim(da, dim)
+    if da.sizes[name] == 0:
+        raise InputError(f"The dimension {name!r} is empty. Check the period that you selected.")
+    stamps = _date_index(da, name)
+    axis = _undated_axis(da, name) if stamps is None else _remembered_axis(stamps, name)
+    return _collapse_repeats(axis, da)
+
+
+def find_time_dim(da: xr.DataArray, dim: Hashable | None = None) -> str:
+    if not isinstance(da, xr.DataArray):
+        raise InputError(
+            f"Got a {type(da).__name__}, but a DataArray is needed."
+            + InPython(
+                " Take one variable of a Dataset with ds['name'], or wrap an array in "
+                "xarray.DataArray."
+            )
+        )
+    if dim is not None:
+        if dim not in da.dims:
+            raise InputError(Option("dim", dim) + f" is not among the dimensions {list(da.dims)}.")
+        return str(dim)
+    dated = [name for name in da.dims if zoned_coordinate(da, name) is not None]
+    candidates = dated or list(da.dims)
+    marked = [name for name in candidates if _is_marked_as_time(da[name])]
+    for found in (candidates, marked):
+        if len(found) == 1:
+            return str(found[0])
+    raise InputError(
+        f"Cannot tell which of the dimensions {list(da.dims)} is time: "
+        + InPython("name it with dim=.", "call it 'time' in the file.")
+    )
+
+
+def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
+    attrs = coordinate.attrs
+    return "time" in (coordinate.name, attrs.get("standard_name")) or attrs.get("axis") == "T"
+
+
+def date_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+    """Return the dates as the local clock shows them, since xarray's `.dt` fails on a time zone."""
+    stamps = zoned_coordinate(da, dim)
+    if (
+        stamps is None
+        or not isinstance(index := stamps.to_index(), pd.DatetimeIndex)
+        or not index.tz
+    ):
+        return stamps
+    return xr.DataArray(index.tz_localize(None).to_numpy(), dims=[dim], name=stamps.name)
+
+
+def zoned_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+    """Return the dates along `dim`, with their time zone if they have one."""
+    along: list[xr.DataArray] = [c for c in da.coords.values() if c.dims == (dim,)]
+    # Dates that merely describe stations, such as when each opened, do not make a time axis.
+    along = [c for c in along if c.name == dim or _is_marked_as_time(c) or da.ndim == 1]
+    for coordinate in sorted(along, key=lambda coordinate: coordinate.name != dim):
+        if coordinate.dtype.kind == "M" or (
+            coordinate.dtype.kind == "O"
+            and coordinate.size
+            and isinstance(coordinate.values[0], cftime.datetime | pd.Timestamp)
+        ):
+            return coordinate
+    return None
+
+
+def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
+    coordinate = zoned_coordinate(da, dim)
+    if coordinate is None:
+        return None
+    index = coordinate.to_index()
+    if index.hasnans:
+        raise InputError(
+            f"{np.count_nonzero(index.isna())} time stamps are missing (NaT). Mend them, or drop "
+            "those rows" + InPython(f" with da.isel({dim}=da[{coordinate.name!r}].notnull())") + "."
+        )
+    return (
+        index if isinstance(index, xr.CFTimeIndex | pd.DatetimeIndex) else pd.DatetimeIndex(index)
+    )
+
+
+def _remembered_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
+    """The steps of an analysis ask for the same axis again and again."""
+    global _last_axis
+    # Of cftime's dates these are the addresses, which stay theirs as long as `stamps` is kept.
+    raw = stamps.view(np.int64) if isinstance(stamps, pd.DatetimeIndex) else stamps.to_numpy()
+    key = (dim, stamps.dtype, raw.tobytes())
+    known, _, axis = _last_axis
+    if axis is None or key != known:
+        axis = _dated_axis(stamps, dim)
+        _last_axis = key, stamps, axis
+    return axis
+
+
+def _dated_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
+    elapsed, on_the_clock = _seconds(stamps)
+    order = np.argsort(elapsed, kind="stable")
+    interval = spacing.usual_interval(elapsed[order])
+    if interval >= 28 * spacing.DAY:
+        raise spacing.needs_daily(interval, dim)
+    seconds = (on_the_clock if interval >= spacing.DAY else elapsed)[order]
+    step = spacing.step_numbers(seconds, interval, dim, lambda at: str(stamps[order[at]]))
+    days = step if interval == spacing.DAY else on_the_clock[order] // spacing.DAY
+    calendar = stamps[0].calendar if isinstance(stamps, xr.CFTimeIndex) else "standard"
+    dates = _dates(stamps, order, days)
+    check_span(dates)
+    return TimeAxis(dim, order, step, dates, interval, calendar)
+
+
+def _seconds(stamps: "pd.Index[Any]") -> tuple[Integers, Integers]:
+    """Seconds as they elapse, and as the local clock shows them."""
+    if isinstance(stamps, pd.DatetimeIndex):
+        zones = (stamps.tz_convert(None), stamps.tz_localize(None)) if stamps.tz else (stamps,) * 2
+        elapsed, clock = (zone.to_numpy().astype("M8[ms]").astype(np.int64) for zone in zones)
+        return (elapsed + 500) // 1000, (clock + 500) // 1000
+    seconds = np.array(
+        [
+            ((t.toordinal() * 24 + t.hour) * 60 + t.minute) * 60 + t.second + (t.microsecond > 5e5)
+            for t in stamps.to_numpy()
+        ]
+    )
+    return seconds, seconds
+
+
+def _dates(stamps: "pd.Index[Any]", order: Integers, days: Integers) -> Integers:
+    """Year, month and day of the numbered `days`, which may lie just after their stamps."""
+    if isinstance(stamps, pd.DatetimeIndex):
+        dates = pd.DatetimeIndex((days * spacing.DAY).astype("M8[s]"))
+        return np.array([dates.year, dates.month, dates.day], np.int64)
+    moved = [
+        stamp if stamp.hour < 22 else stamp + pd.Timedelta(days=day - stamp.toordinal())
+        for stamp, day in zip(stamps.to_numpy()[order], days.tolist(), strict=True)
+    ]
+    return np.array([(date.year, date.month, date.day) for date in moved]).T.copy()
+
+
+def _undated_axis(da: xr.DataArray, dim: str) -> TimeAxis:
+    coordinate = da[dim].to_numpy()
+    if coordinate.dtype.kind not in "iufm":
+        return TimeAxis(dim, np.arange(len(coordinate)), np.arange(len(coordinate)))
+    order = np.argsort(coordinate, kind="stable")
+    return TimeAxis(dim, order, spacing.numeric_steps(coordinate[order].astype(float), dim))
+
+
+def _collapse_repeats(axis: TimeAxis, da: xr.DataArray) -> TimeAxis:
+    if (axis.step[1:] != axis.step[:-1]).all():
+        return axis
+    is_new = np.append(True, np.diff(axis.step) != 0)
+    repeats = np.flatnonzero(~is_new)
+    if da.chunks is None:
+        rows = np.moveaxis(da.to_numpy(), da.get_axis_num(axis.dim), 0)
+        this, last = rows[axis.positions[repeats]], rows[axis.positions[repeats - 1]]
+        same = (this == last) | (pd.isna(this) & pd.isna(last))
+        repeats = repeats[~same.reshape(len(repeats), -1).all(axis=1)]
+    if repeats.size:
+        coordinate = zoned_coordinate(da, axis.dim)
+        labels = (da[axis.dim] if coordinate is None else coordinate).to_index()
+        named = ", ".join(str(labels[at]) for at in axis.positions[repeats[:3]])
+        how = "with different values" if da.chunks is None else "in lazy data"
+        raise InputError(
+            f"{repeats.size} time stamps are repeated {how}, first {named}. Decide which to keep"
+            + InPython(f", for example with da.drop_duplicates({axis.dim!r})")
+            + "."
+        )
+    dates = None if axis.dates is None else axis.dates[:, is_new]
+    return replace(axis, positions=axis.positions[is_new], step=axis.step[is_new], dates=dates)
+
+
+def check_span(dates: Integers) -> None:
+    """`dates` are rows of year, month and day, in time order."""
+    year = dates[0]
+    for at in np.flatnonzero(np.diff(year) > _STRAY_YEARS):
+        before, after = at + 1, len(year) - at - 1
+        if min(before, after) <= _STRAY_STAMPS < max(before, after):
+            stray = iso_date(dates, int(at if before < after else at + 1))
+            raise InputError(
+                f"The date {stray} lies {year[at + 1] - year[at]} years from the rest of the "
+                "record. If its year is mistyped, correct it; otherwise leave it out."
+            )
+    if year[-1] - year[0] > MOST_YEARS:
+        raise InputError(
+            f"The time axis runs from the year {year[0]} to {year[-1]}, and the limit is "
+            f"{MOST_YEARS:,} years. Check the dates, or analyse it in parts."
+        )
+
+
+def iso_date(dates: Integers, at: int) -> str:
+    """`dates` are rows of year, month and day, in any calendar."""
+    return "{:04}-{:02}-{:02}".format(*dates[:, at])
+
+
+@contextmanager
+def quiet_about_cftime() -> Iterator[None]:
+    """Falling back to cftime is what we want for dates that datetime64 cannot hold."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unable to decode time axis", xr.SerializationWarning)
+        yield

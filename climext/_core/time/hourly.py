@@ -1,0 +1,281 @@
+"""Daily values from hourly ones, or the like."""
+
+import re
+from collections.abc import Hashable
+from datetime import timedelta
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from climext._core import geography
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, Option, warn
+from climext._core.time import daily, spacing, totals
+from climext._core.time.axis import TimeAxis, _seconds, iso_date, time_axis, zoned_coordinate
+from climext._core.time.by_day import REDUCTIONS, Days
+from climext._kernels.jit import Floats, Integers
+
+# The attribute by which a reader says that each value is of the period before its stamp.
+STAMPS, AT_END = "stamped_at", "end of period"
+AT_END_OF_HOUR = "end of an hour or of a running total"  # ECMWF's, however far apart the stamps are
+# And the hours by which stamps without a zone are ahead of UTC. Text, if stations differ in that.
+STAMPS_OFFSET = "stamps_utc_offset"
+
+_TIME = r"(s|sec|h|hr|hour|d|day)"
+_PER_TIME = re.compile(
+    rf"[ .*]{_TIME}(?:\*\*|\^)?-1\b|(?: ?/ ?| per ){_TIME}\b|[ .*]{_TIME}(?=\)$)"
+)
+_SECONDS = {"s": 1, "h": spacing.HOUR, "d": spacing.DAY}
+_EXTREME = 0.01  # the share of the whole days that count as such
+
+
+@documented()
+def to_daily(
+    da: xr.DataArray,
+    how: Literal["min", "max", "mean", "sum"],
+    *,
+    utc_offset: float | None = None,
+    max_missing: float = 0,
+    running_totals: bool | None = None,
+    start: daily.Date | None = None,
+    end: daily.Date | None = None,
+    dim: Hashable | None = None,
+) -> xr.DataArray:
+    """One value for each day, from hourly values or the like.
+
+    Unlike ``resample``, this allows for running totals, as ERA5-Land's rain is, and for stamps at
+    the end of their hour, where `open_dataarray` found those. A sum of a flux is an amount.
+
+    Parameters
+    ----------
+    how : {"min", "max", "mean", "sum"}
+        What to take of each day.
+    utc_offset : float
+        Take the days of the time that is so many hours ahead of UTC, such as -8 or 5.5; 0 gives
+        UTC days. Stamps that state no time zone or offset are taken to be UTC. For the default,
+        see the Notes.
+    max_missing : float
+        The share of a day's steps that may be missing. A day that lacks more is NaN; a warning
+        counts those, and names any that held an extreme.
+    running_totals : bool
+        Whether the values are totals that start again once a day. By default the values show it.
+
+    Returns
+    -------
+    xarray.DataArray
+        On the dates of the stamps, at 00:00. The attribute ``day_starts_at`` says which days those
+        are. Daily input is returned as it is.
+
+    Notes
+    -----
+    Maxima and minima are over local solar days, at longitude / 15 whole hours from UTC, if the data
+    have a longitude and their stamps are UTC. Stamps count as UTC unless they carry another time
+    zone or offset, or were read from a table that states none; those, and all means and sums, keep
+    the days of their stamps. So give ``utc_offset=0`` if stamps without a zone or offset are in
+    local time already.
+
+    A local day reaches into the UTC day before or after it. At one end of the record, and of each
+    season if the others are absent, it therefore lacks steps and is NaN.
+
+    Examples
+    --------
+    >>> import climext, numpy as np, xarray as xr
+    >>> hours = xr.date_range("2001-01-01", periods=48, freq="h")
+    >>> flux = xr.DataArray(np.full(48, 1e-4), {"time": hours}, attrs={"units": "kg m-2 s-1"})
+    >>> rain = climext.to_daily(flux, "sum")
+    >>> rain.values, rain.units
+    (array([8.64, 8.64]), 'kg m-2')
+    """
+    if how not in REDUCTIONS:
+        raise InputError(Option("how", how) + f" is not one of {list(REDUCTIONS)}.")
+    if not isinstance(max_missing, Real) or not 0 <= float(max_missing) < 1:
+        raise InputError(
+            Option("max_missing", max_missing) + " must be a share of a day, such as 0.25."
+        )
+    if utc_offset is not None and not (isinstance(utc_offset, Real) and abs(utc_offset) < 24):
+        raise InputError(
+            Option("utc_offset", utc_offset)
+            + " must be the hours by which local time is ahead of UTC, between -24 and 24, such as "
+            + Option("utc_offset", -8)
+            + "."
+        )
+    da, axis = daily.with_axis(da, start, end, dim)
+    axis.require_dates("A daily value")
+    if (interval := axis.interval) == spacing.DAY:
+        return daily.within(da, axis, start, end)
+    if interval is None or spacing.DAY % interval:
+        raise InputError(
+            f"The data are {spacing.describe(interval or 0)}, which does not divide a day. "
+            "Daily values need hourly data, or the like."
+        )
+    per_day, is_at_end = spacing.DAY // interval, STAMPS in da.attrs
+    da = daily.within(da, axis, None, None)  # in time order
+    da, hours, day_starts_at = _local_time(da, axis.dim, how, utc_offset)
+    axis = time_axis(da, axis.dim)
+    restart = None
+    if running_totals or (running_totals is None and (how == "sum" or is_at_end)):
+        restart = totals.restart(da, axis, per_day, is_known=bool(running_totals))
+    if restart is not None:
+        da = totals.differenced(da, axis, (axis.step - restart) // per_day)
+    elif how == "sum" and da.attrs.get(STAMPS) == AT_END_OF_HOUR and interval > spacing.HOUR:
+        warn(
+            f"The data are {spacing.describe(interval)}, but each of ERA5's amounts covers "
+            "one hour, "
+            "except in its ensemble. So these sums are too small: download every hour."
+        )
+    stamps = zoned_coordinate(da, axis.dim)
+    assert stamps is not None
+    offset = np.round(hours * spacing.HOUR)
+    if is_at_end or restart is not None:
+        is_of_hour = restart is None and da.attrs[STAMPS] == AT_END_OF_HOUR
+        length = min(interval, spacing.HOUR) if is_of_hour else interval
+        da = da.assign_coords(
+            {stamps.name: (axis.dim, stamps.to_index() - timedelta(seconds=length))}
+        )
+        offset = np.floor(offset / length + 0.5) * length  # a period goes whole to one day
+    result = _reduced(da, axis.dim, how, offset.astype(np.int64), max_missing, start, end)
+    attrs, factor = _described(da, how, interval)
+    attrs["day_starts_at"] = day_starts_at
+    if is_at_end or restart is not None:
+        attrs["daily_from"] = (
+            "periods stamped at their end" if restart is None else "running totals"
+        )
+    return xr.DataArray(
+        result.data * factor if factor != 1 else result.data, result.coords, da.dims, da.name, attrs
+    )
+
+
+def _local_time(
+    da: xr.DataArray, dim: str, how: str, utc_offset: float | None
+) -> tuple[xr.DataArray, Floats, str]:
+    """The data, the hours to add to their stamps, and in words when that makes a day start.
+
+    The hours have an axis for each of the data's, of length 1 where they do not vary.
+    """
+    stamps, one = zoned_coordinate(da, dim), np.ones((1,) * da.ndim)
+    assert stamps is not None
+    zone = getattr(index := stamps.to_index(), "tz", None)
+    stated = None if zone else da.attrs.get(STAMPS_OFFSET)
+    if utc_offset is not None:
+        if isinstance(stated, str):
+            raise InputError(
+                f"The stations' stamps are in different local times (UTC {stated}). Leave out "
+                + Option("utc_offset")
+                + " to take each one's local days, or read them separately."
+            )
+        if zone:
+            da = da.assign_coords({stamps.name: (dim, pd.DatetimeIndex(index).tz_convert(None))})
+        return da, (utc_offset - (stated or 0)) * one, f"midnight, UTC{utc_offset:+g}"
+    if stated and not isinstance(stated, str):
+        return da, 0 * one, f"midnight, UTC{stated:+g}"
+    elapsed, clock = _seconds(index) if zone else (0, 0)
+    if np.any(elapsed != clock):
+        return da, 0 * one, f"midnight, {zone}"
+    longitude = geography.find(da, "longitude")
+    if (
+        how not in ("max", "min")
+        or longitude is None
+        or longitude.dtype.kind not in "iuf"
+        or dim in longitude.dims
+        or (not zone and stated != 0 and "table" in str(da.attrs.get("format")).split(", "))
+    ):
+        return da, 0 * one, "midnight of the time stamps"
+    degrees = longitude.variable.set_dims(da.dims).to_numpy().astype(float)
+    degrees[~(np.abs(degrees) <= 720)] = 0  # a station of unknown place keeps UTC
+    hours = np.floor((180 - (180 - degrees) % 360) / 15 + 0.5)
+    span = " to ".join(f"UTC{end:+g}" for end in np.unique([hours.min(), hours.max()]))
+    return da, hours, f"local solar midnight, {span}"
+
+
+def _reduced(
+    da: xr.DataArray,
+    dim: str,
+    how: str,
+    offset: Integers,
+    max_missing: float,
+    start: daily.Date | None,
+    end: daily.Date | None,
+) -> xr.DataArray:
+    """One value for each date from `start` to `end`. The `offset` is in seconds."""
+    axis, stamps, at = time_axis(da, dim), zoned_coordinate(da, dim), da.get_axis_num(dim)
+    assert stamps is not None
+    clock = _seconds(index := stamps.to_index())[1]
+    date, reach = clock // spacing.DAY, int(offset.any())
+    first, last = daily.within(xr.DataArray(date, dims=dim), axis, start, end).to_numpy()[[0, -1]]
+    # The hours just outside the period may belong to its first or last local day.
+    used = slice(*np.searchsorted(date, [first - reach, last + reach + 1]))
+    days = Days.of(clock[used])
+    kept = slice(*np.searchsorted(days.dates, [first, last + 1]))
+    starts, data = (days.starts + used.start)[kept], da.isel({dim: used})
+    per_day = _steps_per_day(index, days.dates, axis.interval or spacing.DAY)
+    least = np.round(per_day * (1 - max_missing) + 0.499).astype(np.int64).clip(1)
+    if da.chunks is None:
+        partial, count = days.reduce(data.to_numpy(), offset, how, at)
+        values = np.where(count >= least, partial, np.nan)[..., kept]
+        is_lost = (count < least) & ~days.reach_outside(np.moveaxis(offset, at, -1))
+        _speak(how, np.where(is_lost, partial, np.nan)[..., kept], values, axis, starts)
+        values = np.moveaxis(values, -1, at)
+    else:
+        values = days.reduce_lazily(data, dim, offset, how, least)[(slice(None),) * at + (kept,)]
+        is_short = np.diff(days.starts, append=len(days.clock)) < least
+        if short := np.count_nonzero(is_short[kept][1:-1]):
+            warn(f"{short:,} days lack steps, and are missing. " + _REMEDY)
+    labels = da.coords.to_dataset().isel({dim: starts})
+    labels[stamps.name] = (dim, _without_zone(index[starts]).floor("D"), stamps.attrs)
+    return xr.DataArray(values, labels.coords, da.dims, da.name)
+
+
+def _steps_per_day(stamps: Any, dates: Integers, interval: int) -> Integers:
+    """Summer time makes one day of the year shorter, and one longer."""
+    if not getattr(stamps, "tz", None):
+        return np.full(len(dates), spacing.DAY // interval)
+    margin = timedelta(days=2)
+    every = pd.date_range(stamps[0] - margin, stamps[-1] + margin, freq=f"{interval}s")
+    date = _seconds(every)[1] // spacing.DAY
+    return np.asarray(np.bincount(date - date[0])[dates - date[0]])
+
+
+def _without_zone(stamps: Any) -> Any:
+    return stamps.tz_localize(None) if getattr(stamps, "tz", None) else stamps
+
+
+_REMEDY = (
+    "To keep a day that lacks up to a quarter of its steps, give "
+    + Option("max_missing", 0.25)
+    + "."
+)
+
+
+def _described(da: xr.DataArray, how: str, interval: int) -> tuple[dict[str, Any], float]:
+    attrs = {key: value for key, value in da.attrs.items() if key not in (STAMPS, STAMPS_OFFSET)}
+    attrs["long_name"] = f"daily {how} of {da.attrs.get('long_name') or da.name}"
+    units = re.sub(r"^W\b(.*)", r"J\1 s-1", str(attrs.get("units")).strip())
+    if how != "sum" or not (rate := _PER_TIME.search(units)):
+        return attrs, 1
+    attrs.pop("standard_name", None)
+    amount = units[: rate.start()] + units[rate.end() :]
+    return attrs | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0]]
+
+
+def _speak(
+    how: str, lost: NDArray[Any], kept: NDArray[Any], axis: TimeAxis, starts: Integers
+) -> None:
+    """`lost` has the values of the days that lack too many steps. Days come last."""
+    if not (count := np.count_nonzero(~np.isnan(lost))):
+        return
+    sign = -1 if how == "min" else 1
+    lost, kept = (sign * part.reshape(-1, len(starts)) for part in (lost, kept))
+    rank = (np.count_nonzero(~np.isnan(kept), axis=1) * _EXTREME).astype(int)
+    bar = -np.take_along_axis(np.sort(-kept), rank[:, None], 1)
+    cell, day = np.nonzero(lost > bar)
+    worst = np.argsort(-lost[cell, day])[:5]
+    dates = axis.require_dates("A daily value")
+    named = ", ".join(
+        f"{sign * lost[cell[at], day[at]]:g} on {iso_date(dates, starts[day[at]])}" for at in worst
+    )
+    held = f" {len(day)} of them held an extreme: {named}{', …' * (len(day) > 5)}." if named else ""
+    warn(f"{count:,} day(s) lack steps, and are missing.{held} " + _REMEDY)

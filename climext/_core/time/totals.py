@@ -1,0 +1,71 @@
+"""Running totals that start again once a day, as ERA5-Land's rain does."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from climext._core.time.axis import TimeAxis
+from climext._core.time.by_day import in_whole_days
+from climext._kernels.jit import Integers
+
+_DAYS_SAMPLED, _CELLS_SAMPLED, _MOVES_SAMPLED = 30, 400, 1000
+
+
+def restart(da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool) -> int | None:
+    """The step of the day at which totals start again; None if the values are no such totals.
+
+    There they collapse. Either nothing else moves them as much, or they hardly ever turn back.
+    """
+    cells = [dim for dim in da.dims if dim != axis.dim]
+    across = _CELLS_SAMPLED ** (1 / max(len(cells), 1))
+    some = da.isel({dim: slice(None, None, max(int(da.sizes[dim] / across), 1)) for dim in cells})
+    sums, n_moves, length = np.zeros((4, per_day)), 0, _DAYS_SAMPLED * per_day
+    for first in range(0, len(axis.step), length):
+        values = some.isel({axis.dim: slice(first, first + length)}).transpose(..., axis.dim)
+        step = axis.step[first : first + length]
+        size = np.abs(values.to_numpy().reshape(-1, len(step)), dtype=float)
+        is_pair = ~np.isnan(np.diff(size)) & (np.diff(step) == 1)
+        before, after = (np.where(is_pair, side, 0) for side in (size[:, :-1], size[:, 1:]))
+        for total, moves in zip(
+            sums, (before, after, (after - before).clip(0), (before - after).clip(0)), strict=True
+        ):
+            total += np.bincount(step[1:] % per_day, moves.sum(axis=0), per_day)
+        if (n_moves := n_moves + int(np.count_nonzero(before != after))) >= _MOVES_SAMPLED:
+            break
+    before, after, rises, falls = sums
+    at = int(falls.argmax())
+    rises, falls, collapse = np.delete(rises, at), np.delete(falls, at), falls[at]
+    is_steady = falls.sum() < 0.1 * rises.sum() or collapse > 2 * (rises + falls).max()
+    return at if is_known or (is_steady and after[at] < (0.25 + 1 / per_day) * before[at]) else None
+
+
+def differenced(da: xr.DataArray, axis: TimeAxis, period: Integers) -> xr.DataArray:
+    """The amount of each step. Totals start again where the `period` changes."""
+    starts = np.flatnonzero(np.diff(period, prepend=period[0] - 1))
+    at = da.get_axis_num(axis.dim)
+    if da.chunks is None:
+        return da.copy(data=_amounts(at, da.to_numpy(), starts))
+    data, edges = in_whole_days(da, axis.dim, starts)
+    task = functools.partial(_amounts_of_chunk, at, np.split(starts, edges[1:-1]))
+    meta = np.empty((0,) * da.ndim, np.result_type(da.dtype, np.float32))
+    return da.copy(data=data.map_blocks(task, meta=meta))
+
+
+def _amounts_of_chunk(
+    axis: int, starts: list[Integers], totals: NDArray[Any], block_id: tuple[int, ...] = ()
+) -> NDArray[Any]:
+    in_chunk = starts[block_id[axis]]
+    return _amounts(axis, totals, in_chunk - in_chunk[0])
+
+
+def _amounts(axis: int, totals: NDArray[Any], starts: Integers) -> NDArray[Any]:
+    """Each total less the last that is known, so that a missing step costs the sum nothing."""
+    series = np.moveaxis(totals, axis, -1).astype(np.result_type(totals.dtype, np.float32))
+    place = np.arange(series.shape[-1], dtype=np.int32)
+    known = np.roll(np.maximum.accumulate(np.where(np.isnan(series), -1, place), axis=-1), 1, -1)
+    begun = np.repeat(starts, np.diff(starts, append=len(place)))
+    before = np.where((known >= begun) & (place > begun), np.take_along_axis(series, known, -1), 0)
+    return np.asarray(np.moveaxis(series - before, -1, axis))

@@ -1,0 +1,140 @@
+"""The named records of data_catalog.yml, and where their files are."""
+
+import datetime
+import glob
+import hashlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from climext._core.errors import InputError
+from climext._io import remote
+from climext._io.variables import choose_variable
+
+
+@dataclass(frozen=True)
+class NamedRecord:
+    """One record of the catalog. The header of data_catalog.yml describes the fields."""
+
+    name: str
+    description: str
+    variable: str
+    units: str
+    license: str
+    credit: str
+    url: str
+    station: str
+    other_files: tuple[str, ...] = ()
+    sha256: str | None = None
+    start: datetime.date | None = None
+    smooth_years: int | None = None
+
+    @property
+    def is_covariate(self) -> bool:
+        return self.smooth_years is not None
+
+    @property
+    def file_names(self) -> tuple[str, ...]:
+        """The names of the files that serve this record, the download's first."""
+        return (self.url.rpartition("/")[2], *self.other_files)
+
+
+def records() -> dict[str, NamedRecord]:
+    """The catalog, by name."""
+    import yaml
+
+    listed = yaml.safe_load(_catalog_file().read_text(encoding="utf-8"))["sources"]
+    return {
+        name: NamedRecord(
+            name=name, **fields | {"other_files": tuple(fields.get("other_files", ()))}
+        )
+        for name, fields in listed.items()
+    }
+
+
+def local_file(named: NamedRecord) -> Path | None:
+    """The record's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
+    data = _folder_named_by("CLIMEXT_DATA")
+    return (_find(named, data) if data else None) or _find(named, remote.cache_folder())
+
+
+def verify(named: NamedRecord, path: Path) -> None:
+    """Refuse any file but the one that the record pins, if it pins one."""
+    if named.sha256 is None:
+        return
+    try:
+        found = hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
+    if found != named.sha256:
+        raise InputError(
+            f"{path} is damaged or not the file of {named.name!r}: its sha256 is {found}, not "
+            f"{named.sha256}. Delete it, or replace it with {named.url}."
+        )
+
+
+def download(named: NamedRecord, check: Callable[[Path], object]) -> Path:
+    """Fetch the record's file into the cache, unless `check` raises `InputError` on it."""
+    import pooch
+
+    def get(part: Path) -> None:
+        downloader = pooch.HTTPDownloader(timeout=remote.TIMEOUTS, headers=remote.HEADERS)
+        downloader(named.url, str(part), None)
+        remote.check_whole(part, remote.size_at(named.url))
+
+    try:
+        return remote.download(remote.cache_folder() / named.file_names[0], get, check)
+    except (OSError, InputError) as error:  # every error of requests is an OSError
+        raise InputError(_how_to_supply(named, error)) from error
+
+
+def _catalog_file() -> Path:
+    """A wheel holds the catalog inside the package; a checkout holds it one level up."""
+    package = Path(__file__).parents[1]
+    shipped = package / "data_catalog.yml"
+    return shipped if shipped.is_file() else package.parent / shipped.name
+
+
+def _folder_named_by(variable: str) -> Path | None:
+    value = os.environ.get(variable)
+    return Path(value).expanduser() if value else None
+
+
+def _find(named: NamedRecord, folder: Path) -> Path | None:
+    for name in named.file_names:
+        # Unlike Path.rglob, this follows linked folders and passes over hidden ones.
+        matches = glob.glob(f"**/{glob.escape(name)}", root_dir=folder, recursive=True)  # noqa: PTH207
+        files = [folder / match for match in matches if (folder / match).is_file()]
+        # What came from another address may be another record, under the same name.
+        files = [file for file in files if not remote.is_fetched(file)]
+        if files:
+            return min(files, key=lambda file: (len(file.parts), file))
+    return None
+
+
+def _how_to_supply(named: NamedRecord, error: Exception) -> str:
+    data = _folder_named_by("CLIMEXT_DATA")
+    if data is None:
+        place = "a folder and set CLIMEXT_DATA to that folder"
+    else:
+        place = f"{data} (CLIMEXT_DATA{'' if data.is_dir() else ', which is not a folder now'})"
+    return (
+        f"{named.name!r} is not on this machine, and downloading {named.url} failed "
+        f"({remote.cause_of(error)}). Put {' or '.join(named.file_names)} in {place}, "
+        f"or in the cache, {remote.cache_folder()}."
+    )
+
+
+def read_r_vector(path: Path, variable: str, start: datetime.date) -> xr.DataArray:
+    """Only for files whose checksum has been checked, so their layout is known."""
+    import rdata
+
+    vectors = rdata.read_rda(path)
+    name = choose_variable(list(vectors), variable)
+    values = np.array(vectors[name], np.float64)
+    days = xr.date_range(start.isoformat(), periods=len(values), freq="D")
+    return xr.DataArray(values, coords={"time": days}, name=name)

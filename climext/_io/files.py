@@ -1,0 +1,202 @@
+"""Files as they lie on disk or in a .zip or .gz, and their text. Nothing is unpacked to disk."""
+
+import codecs
+import gzip
+import lzma
+import re
+import stat
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from io import BufferedIOBase
+from pathlib import Path, PurePath
+from typing import IO
+
+from climext._core.errors import InputError
+from climext._io import limits
+
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # the second starts an empty archive
+_HEAD_BYTES = 65536
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError, UnicodeError)
+
+_LEGACY = ("cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256", "cp1252")
+_EXCERPT_LENGTH = 40
+
+
+@dataclass(frozen=True)
+class File:
+    label: str  # for messages
+    name: PurePath
+    size: int  # unpacked; 0 where gzip does not tell
+    opener: Callable[[], IO[bytes] | BufferedIOBase]
+
+    @cached_property
+    def head(self) -> bytes:
+        return self._read(_HEAD_BYTES)
+
+    def content(self) -> bytes:
+        limits.check_text(self.size)
+        content = self._read(self.size + 1 if self.size else limits.TEXT_BYTES + 1)
+        limits.check_text(len(content))
+        return content
+
+    def _read(self, size: int) -> bytes:
+        with _unpacking(), self.opener() as stream:
+            return stream.read(size)
+
+
+class Changed(InputError):
+    """A file or store is no longer the one that was opened: its scale and dates may be others."""
+
+    @classmethod
+    def of(cls, path: Path) -> "Changed":
+        return cls(f"{path} has changed since it was opened. Open it again, or repeat the command.")
+
+
+class Mark:
+    """A file or folder as it is now. Unlike its age, its change time cannot be set back."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.state = state_of(self.path)
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Refuse what was read inside, or failed to be, if the file has changed by its end."""
+        try:
+            yield
+        finally:
+            if state_of(self.path) != self.state:
+                raise Changed.of(self.path) from None
+
+
+def state_of(path: Path) -> tuple[int, ...]:
+    """Return the inode, size, age and change time, or nothing if the file is gone.
+
+    Of a folder only the inode counts, since the rest changes with whatever is put into it.
+    """
+    try:
+        facts = path.stat()
+    except OSError:
+        return ()
+    if stat.S_ISDIR(facts.st_mode):
+        return (facts.st_ino,)
+    return facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
+
+
+def plain(path: Path) -> File:
+    return File(str(path), path, path.stat().st_size, lambda: path.open("rb"))
+
+
+def is_zip(file: File) -> bool:
+    return file.head.startswith(_ZIP_SIGNATURES)
+
+
+def is_gzip(file: File) -> bool:
+    return file.head.startswith(b"\x1f\x8b")
+
+
+def is_workbook(file: File) -> bool:
+    if not is_zip(file):
+        return False
+    with _unpacking(), file.opener() as stream, zipfile.ZipFile(stream) as archive:
+        limits.check_archive(sizes := [member.file_size for member in archive.infolist()])
+        if "xl/workbook.xml" not in archive.namelist():
+            return False
+    limits.check_text(sum(sizes))
+    return True
+
+
+def zarr_root(path: Path) -> str | None:
+    """Where in a zip archive a Zarr store lies, if it holds one."""
+    if not is_zip(plain(path)):
+        return None
+    with _unpacking(), zipfile.ZipFile(path) as archive:
+        roots = [
+            name.rpartition("/")[0]
+            for name in archive.namelist()
+            if name.rpartition("/")[2] in ("zarr.json", ".zgroup")
+        ]
+    return min(roots, key=len, default=None)
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[list[File]]:
+    """The files in an archive, or else the file itself."""
+    file = plain(path)
+    if is_gzip(file):
+        yield [File(str(path), PurePath(path.stem), 0, partial(gzip.GzipFile, path))]
+    elif is_zip(file) and not is_workbook(file):
+        with zipfile.ZipFile(path) as archive:
+            yield _members(archive, path)
+    else:
+        yield [file]
+
+
+def _members(archive: zipfile.ZipFile, path: Path) -> list[File]:
+    files = []
+    for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        name = PurePath(member.filename)
+        if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
+            continue
+        if member.flag_bits & 1:
+            raise InputError("this archive needs a password. Unpack it first.")
+        label = f"{path}, {member.filename!r}"
+        opener = partial(archive.open, member)
+        files.append(File(label, name, member.file_size, opener))
+    if not files:
+        raise InputError("the archive is empty. Download it again.")
+    return files
+
+
+@contextmanager
+def _unpacking() -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError("this archive is truncated or damaged. Download it again.") from error
+    except NotImplementedError as error:  # Windows packs large files with Deflate64
+        raise InputError("this archive is packed in an unusual way. Unpack it first.") from error
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """The text of a file or of its head, with plain line ends and no byte-order mark."""
+    text = _decode(content) if encoding is None else content.decode(encoding, errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS's end-of-file mark
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def excerpt(text: str) -> str:
+    """A file's text, made fit for a one-line message."""
+    return repr(text if len(text) <= _EXCERPT_LENGTH else text[:_EXCERPT_LENGTH] + "…")
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    head = content[:200]
+    for zeros, others, order in ((head[1::2], head[::2], "le"), (head[::2], head[1::2], "be")):
+        # UTF-16 without a mark: in Latin script, nearly every other byte is zero.
+        if zeros.count(0) > 0.8 * len(zeros) > 0 and 0 not in others:
+            return content.decode(f"utf-16-{order}", errors="replace")
+    try:
+        # Incremental, because a head may end inside a character.
+        return codecs.getincrementaldecoder("utf-8")().decode(content)
+    except UnicodeDecodeError:
+        return content.decode(_legacy_encoding(content), errors="replace")
+
+
+def _legacy_encoding(content: bytes) -> str:
+    """Western letters stand alone among ASCII, and defeat a guess. Other scripts come in runs."""
+    head = content[:_HEAD_BYTES]
+    runs = re.findall(rb"[\x80-\xff](?:[@-~]?[\x80-\xff])*", head)
+    if not any(len(run) > 3 for run in runs) or 2 * sum(len(run) > 1 for run in runs) < len(runs):
+        return "cp1252"
+    import charset_normalizer
+
+    cells = dict.fromkeys(own for own in re.split(rb"[,;\t\r\n]", head)[:-1] if not own.isascii())
+    found = charset_normalizer.from_bytes(b" ".join(cells), cp_isolation=list(_LEGACY)).best()
+    return found.encoding if found else "cp1252"

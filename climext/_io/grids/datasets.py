@@ -1,0 +1,253 @@
+"""NetCDF files and Zarr stores."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from climext._core.errors import InputError
+from climext._core.time.axis import quiet_about_cftime
+from climext._io import remote
+from climext._io.files import Changed, Mark, zarr_root
+from climext._io.grids import cf, deflated, netcdf
+from climext._io.records import COUNTS, ReadOptions, date_dims
+from climext._io.variables import choose_variable
+from climext._kernels.jit import Floats
+
+_LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
+_BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
+
+
+def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, tuple[str, str]]:
+    """One variable of a "NetCDF", "Zarr" or "GRIB" source, and which ensemble member it is."""
+    mark = Mark(path) if isinstance(path, Path) else None
+    name = path.name if isinstance(path, Path) else remote.name_of(path)
+    with _unchanged(mark), _reading(kind, path), _OPENERS[kind](path) as raw:
+        dataset = _decode(cf.with_plain_calendar(raw))
+        data = _select(dataset, options.variable)
+        if data.ndim > 1:
+            if mark and mark.path.is_dir():  # the store's other variables may come and go
+                mark = Mark(mark.path / str(data.name))
+            data = _lazy(data, kind, _Stored(data.variable, remote.label_of(path), mark))
+        data = _finish(cf.as_series(cf.without_invalid(data, options.codes), dataset))
+        return data, cf.member(data, dataset.attrs, name)
+
+
+def _unchanged(mark: Mark | None) -> AbstractContextManager[None]:
+    return mark.unchanged() if mark else nullcontext()
+
+
+def _open_netcdf(path: Path) -> xr.Dataset:
+    raw = netcdf.open_dataset(path, decode_cf=False, cache=False, create_default_indexes=False)
+    _check_not_truncated(raw, path)
+    deflated.speed_up(raw, path)
+    return raw
+
+
+def _open_zarr(path: Path | str) -> xr.Dataset:
+    import zarr
+
+    from climext._io.grids import stores
+
+    options: dict[str, Any] = {"consolidated": False}
+    if isinstance(path, str):  # a web server lists no folders, so it needs consolidated metadata
+        store = stores.Address.from_url(*remote.store_at(path), read_only=True)
+        options = {"store": store, "consolidated": None}
+    elif path.is_file():
+        options |= {
+            "store": zarr.storage.ZipStore(path, mode="r"),
+            "group": zarr_root(path) or None,
+        }
+    else:
+        options["store"] = stores.Folder(path)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if it has none
+        raw: xr.Dataset = xr.open_zarr(decode_cf=False, chunks=None, **options)
+    for name, own in raw.variables.items():
+        # Zarr 2 has a fill value whether or not anything is missing, and by default it is 0.
+        is_default = "fill_value" not in own.encoding and np.all(own.attrs.get("_FillValue") == 0)
+        if is_default and (name in raw.dims or _may_be_zero(own)):
+            del own.attrs["_FillValue"]
+    return raw
+
+
+def _may_be_zero(stored: xr.Variable) -> bool:
+    """Unless it is packed about an offset, or lies far from zero, as kelvin do."""
+    if " since " in str(stored.attrs.get("units")) or stored.dtype.kind not in "iuf":
+        return True
+    sample = stored[tuple(slice(n) for n in stored.encoding.get("chunks", ()))].to_numpy()
+    others = sample[np.isfinite(sample) & (sample != 0)]
+    is_apart = len(np.unique(others)) > 10 and others.min() > 0.5 * np.median(others) > 0
+    return not (stored.attrs.get("add_offset") or is_apart)
+
+
+def _open_grib(path: Path) -> xr.Dataset:
+    try:
+        import cfgrib  # noqa: F401
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "this is a GRIB file, which needs cfgrib. Install it with: pip install 'climext[grib]'"
+        ) from None
+    try:
+        options = {"indexpath": "", "errors": "raise"}  # no index file beside the user's data
+        return xr.open_dataset(path, engine="cfgrib", decode_cf=False, backend_kwargs=options)
+    except Exception as error:  # ecCodes has errors of its own
+        raise ValueError(str(error)) from error
+
+
+_OPENERS: dict[str, Callable[[Any], xr.Dataset]] = {
+    "NetCDF": _open_netcdf,
+    "Zarr": _open_zarr,
+    "GRIB": _open_grib,
+}
+
+
+@contextmanager
+def _reading(kind: str, path: Path | str) -> Iterator[None]:
+    """Give the libraries' errors one line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if isinstance(path, str):
+            raise InputError(
+                f"no Zarr store can be read at this address ({remote.reason_of(error)}). Check "
+                "the address. Over HTTP, a store needs consolidated metadata."
+            ) from None
+        if not isinstance(error, OSError | RuntimeError | ValueError | KeyError | TypeError):
+            raise
+        raise InputError(
+            f"this {kind} {'store' if kind == 'Zarr' else 'file'} is truncated, damaged or not "
+            f"laid out for xarray ({_reason(error)}). Download or write it again."
+        ) from error
+
+
+def _check_not_truncated(raw: xr.Dataset, path: Path) -> None:
+    """The library reads zeros past the end of a classic file, without complaint."""
+    with path.open("rb") as file:
+        is_classic = file.read(3) == b"CDF"
+    size = path.stat().st_size
+    if is_classic and size < raw.nbytes:
+        raise InputError(
+            f"this NetCDF file is truncated: it has {size} bytes, and its data need {raw.nbytes}. "
+            "Download or write it again."
+        )
+
+
+def _select(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
+    names = _data_names(dataset)
+    listed = {"variables": ", ".join(names)}
+    if variable is None:  # a land mask or a height beside the record is not meant
+        names = [name for name in names if date_dims(dataset[name])] or names
+    data = dataset[choose_variable(names, variable)]
+    if data.size == 0:
+        raise InputError(f"{data.name!r} holds no values. Download or write the file again.")
+    terms = {"license": dataset.attrs["license"]} if "license" in dataset.attrs else {}
+    data = data.assign_attrs(terms | data.attrs | listed)
+    # A series that was read and saved holds the counts of that reading.
+    data.attrs = {key: value for key, value in data.attrs.items() if key not in COUNTS}
+    return data
+
+
+def _decode(raw: xr.Dataset) -> xr.Dataset:
+    with quiet_about_cftime():
+        try:
+            # Values in "days", such as a count of frost days, must stay numbers.
+            return xr.decode_cf(raw, decode_timedelta=False)
+        except (ValueError, OverflowError) as error:
+            units = [array.attrs.get("units") for array in raw.variables.values()]
+            stated = ", ".join(sorted({repr(unit) for unit in units if " since " in str(unit)}))
+            raise InputError(
+                f"its dates cannot be decoded from the units {stated}. "
+                "Give time a CF calendar and units such as 'days since 1950-01-01'."
+            ) from error
+
+
+def _data_names(dataset: xr.Dataset) -> list[str]:
+    """The numeric variables, without those that describe the grid."""
+    linked = {
+        str(array.attrs.get(link))
+        for array in dataset.variables.values()
+        for link in _LINKS_TO_METADATA
+    }
+    return [
+        str(name)
+        for name, array in dataset.data_vars.items()
+        if array.ndim > 0
+        and array.dtype.kind in "iuf"
+        and name not in linked
+        and not cf.is_index(array)
+        and not str(name).endswith(_BOUNDS_ENDINGS)
+    ]
+
+
+class _Stored:
+    """Values that are read long after their file was opened, and so must name it if they fail."""
+
+    def __init__(self, variable: xr.Variable, label: str, mark: Mark | None) -> None:
+        self.variable, self.packing = variable, cf.packing(variable)
+        self.label, self.mark = label, mark  # an address has no mark
+        self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
+
+    def __getitem__(self, key: Any) -> Any:
+        try:
+            with _unchanged(self.mark):
+                return self.variable[key].to_numpy()
+        except (MemoryError, Changed):
+            raise
+        except Exception as error:  # each codec has errors of its own
+            reason = _reason(error) if self.mark else remote.reason_of(error)
+            remedy = "Download or write it again" if self.mark else "Check the server and the store"
+            raise InputError(
+                f"{self.label}: its values cannot be read ({reason}). {remedy}, and repeat the "
+                "command: what rests on the other files is kept."
+            ) from None
+
+
+def _lazy(data: xr.DataArray, kind: str, stored: _Stored) -> xr.DataArray:
+    import dask.array
+
+    if kind == "Zarr":
+        chunks = data.encoding["chunks"]
+    else:  # multiples of the chunks on disk, which are often single days: far too many tasks
+        on_disk = data.encoding.get("chunksizes") or (1, *data.shape[1:])  # none if contiguous
+        chunks = dask.array.core.normalize_chunks(
+            "auto", data.shape, dtype=data.dtype, previous_chunks=on_disk
+        )
+    meta = np.empty((0,) * data.ndim, data.dtype)
+    return data.copy(data=dask.array.from_array(stored, chunks, name=False, fancy=False, meta=meta))
+
+
+def packings_of(data: xr.DataArray) -> Floats:
+    """Those of the files that lazy `data` rest on. No rows, unless each file has one."""
+    layers = data.data.dask.layers.values() if data.chunks else ()
+    held = (own for layer in layers if layer.is_materialized() for own in layer.values())
+    found = dict.fromkeys(own.packing for own in held if isinstance(own, _Stored))
+    return np.array([] if None in found else list(found), float).reshape(-1, 3)
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or " ".join(str(error).split())[:120]
+
+
+def _finish(data: xr.DataArray) -> xr.DataArray:
+    # One file's packing would clip the values of another, or of a result, when they are saved.
+    data = _merge_expver(data).drop_encoding()
+    if data.ndim <= 1:
+        return data.compute()
+    unread = [name for name in data.coords if name not in data.xindexes]
+    return data.assign_coords({n: data[n].variable.compute() for n in unread}) if unread else data
+
+
+def _merge_expver(data: xr.DataArray) -> xr.DataArray:
+    """ERA5 keeps final data (1) and preliminary data (5) apart, each missing where the other is."""
+    if "expver" not in data.dims:
+        return data.drop_vars("expver", errors="ignore")
+    order = data["expver"].to_numpy().astype(int).argsort()
+    slices = [data.isel(expver=index, drop=True) for index in order]
+    return functools.reduce(xr.DataArray.fillna, slices)

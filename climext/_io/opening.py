@@ -1,0 +1,334 @@
+"""From what the user names (a catalog name, a path, a folder or a pattern) to one DataArray."""
+
+import difflib
+import glob
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from climext._core import inputs
+from climext._core.docstrings import documented
+from climext._core.errors import InputError, InPython, Option, listed, warn
+from climext._io import catalog, formats, joining, outputs, providers, remote
+from climext._io.grids import netcdf
+from climext._io.missing import mask_missing_codes, warn_of_doubts, warn_of_losses
+from climext._io.records import ReadOptions, Record
+from climext._io.variables import USUAL, needed
+
+Source = str | os.PathLike[str]
+
+
+@documented()
+def open_dataarray(
+    source: Source | Sequence[Source],
+    variable: str | None = None,
+    *,
+    date_format: str | None = None,
+    keep_flagged: bool = False,
+    header: int | Literal[False] | None = None,
+    missing: float | str | Sequence[float | str] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    units: str | None = None,
+    scale: float = 1,
+    absent: Literal["missing", "zero"] = "missing",
+) -> xr.DataArray:
+    """Read one variable from a catalog name, a file, a glob, a folder, a Zarr store or a URL.
+
+    NetCDF, GRIB, tables, and the station files of MeteoSwiss, ECA&D, NOAA, DWD and KNMI are
+    recognised by content, the text formats also inside .zip or .gz. The files of one record are
+    joined along time, stations along ``station``, and an ensemble along ``member``. Missing codes
+    such as -999 become NaN. The options from `header` on are for when guessing fails.
+
+    Parameters
+    ----------
+    source : str, path or list of them
+        A name from the catalog, such as ``"neuchatel"``, or a path. A catalog name is looked for
+        under the folder ``CLIMEXT_DATA``, then in the cache, and is then downloaded. It comes
+        before a file of the same name: write ``"./neuchatel"`` for that. Several series make a
+        network, on ``station``.
+    variable : str
+        The variable or column to read. Needed where a file holds several. In a provider's file,
+        ``"tmin"``, ``"tmax"``, ``"tmean"`` and ``"precip"`` stand for its own names.
+    date_format : str
+        How a text file writes its dates, such as ``"%d/%m/%Y"``. Needed where they are ambiguous.
+    keep_flagged : bool
+        Keep the values that failed the provider's quality checks, which otherwise become NaN.
+    header : int or False
+        The line of a table that names its columns, counted from 1. False if there is none.
+    missing : float, str or list of them
+        Further codes or marks for a missing value, as the file holds them.
+    encoding : str
+        Of a text file, such as ``"cp1250"``.
+    sheet : str
+        The name of a workbook's sheet.
+    units : str
+        The units of the values, after any `scale`. Nothing is converted.
+    scale : float
+        Multiply the values by this, such as 0.1 for a table in tenths.
+    absent : {"missing", "zero"}
+        What a day without a row is. ``"zero"`` is for tables of rain that list only the wet days.
+
+    Returns
+    -------
+    xarray.DataArray
+        In memory for a single series and for station files. Grids are backed by dask: call
+        ``compute`` before you write one over its file, or the data are lost.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be found or read. The message says what to change.
+
+    Warns
+    -----
+    DataWarning
+        If values became NaN for a missing code or a quality flag, with their count, and if
+        station files were left out because they lack the variable.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import climext
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "garden.csv")
+    ...     _ = path.write_text("date;rain (mm)\\n30.12.1999;1,5\\n31.12.1999;0\\n")
+    ...     rain = climext.open_dataarray(path)
+    >>> rain.values, rain.units
+    (array([1.5, 0. ]), 'mm')
+    """
+    sources = list(source) if isinstance(source, list | tuple) and source else [source]
+    for own in sources:
+        _check_arguments(own, variable, date_format)
+    inputs.one_of("absent", absent, ("missing", "zero"))
+    marks = np.ravel(np.array(() if missing is None else missing, object))
+    options = ReadOptions(
+        variable,
+        date_format,
+        keep_flagged,
+        _line(header),
+        tuple(map(str, marks)),
+        _codec(encoding),
+        sheet,
+        absent,
+    )
+    if not isinstance(scale, Real) or not 0 < abs(scale) < math.inf:
+        raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
+    data = _open_several(sources, options) if len(sources) > 1 else _open(sources[0], options)
+    warn_of_losses(data, keep_flagged=keep_flagged)
+    if scale != 1:  # the file's units would now be false
+        data = data.copy(data=data.data * scale)
+        data.attrs.pop("units", None)
+    data = data if units is None else data.assign_attrs(units=str(units))
+    warn_of_doubts(data)
+    return data
+
+
+def _open(source: Any, options: ReadOptions) -> xr.DataArray:
+    if isinstance(source, str) and (named := catalog.records().get(source)):
+        return _open_named(named, options)
+    if remote.is_address(source):
+        data = _read_paths([source if remote.is_zarr(source) else remote.fetch(source)], options)
+        return data.assign_attrs(source=remote.name_of(source))
+    location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
+    return _read_paths(find_paths(location), options).assign_attrs(
+        source=Path(location).absolute().name
+    )
+
+
+def _open_several(sources: list[Any], options: ReadOptions) -> xr.DataArray:
+    """A network of series; or the files of one record, as when a shell has expanded a pattern."""
+    paths = [Path(own) for own in sources if own not in catalog.records() and os.path.exists(own)]  # noqa: PTH110
+    name = listed([Path(remote.label_of(source)).name for source in sources], 3)
+    if len(paths) == len(sources) and (
+        all(map(formats.is_station_file, paths)) or _open(paths[0], options).squeeze().ndim > 1
+    ):
+        return _read_paths(paths, options).assign_attrs(source=name)
+    data = joining.network([_open(own, options) for own in sources])
+    return data.rename(options.variable or data.name).assign_attrs(source=name)
+
+
+def _line(header: int | None) -> int | None:
+    if header is None or header is False:
+        return None if header is None else 0
+    if isinstance(header, bool) or not isinstance(header, Integral) or header < 1:
+        raise InputError(
+            Option("header", header)
+            + " must be a line's number, counted from 1, or "
+            + InPython("False", "none")
+            + " where there is no header."
+        )
+    return int(header)
+
+
+def _codec(encoding: str | None) -> str | None:
+    try:
+        b"a".decode(encoding or "ascii", "replace")
+    except (LookupError, TypeError):
+        raise InputError(
+            Option("encoding", encoding) + " is unknown. Try 'utf-8' or 'cp1252'."
+        ) from None
+    return encoding
+
+
+def files_of(source: str, may_fetch: bool = True) -> list[Path]:
+    """The files and stores behind a source. Unless it `may_fetch`, an address has none."""
+    if named := catalog.records().get(source):
+        return list(filter(None, [catalog.local_file(named)]))
+    if remote.is_address(source):
+        return [] if remote.is_zarr(source) or not may_fetch else [remote.fetch(source)]
+    return find_paths(os.path.expanduser(source))  # noqa: PTH111
+
+
+def _check_arguments(source: object, variable: object, date_format: object) -> None:
+    if not isinstance(source, str | os.PathLike) or source == "":
+        given = "an empty string" if isinstance(source, str) else type(source).__name__
+        raise InputError(
+            f"source must be a catalog name or path, or a list of them, not {given}. "
+            "For several files, give their folder or a pattern such as 'tas_*.nc'."
+        )
+    if not isinstance(variable, str | None):
+        raise InputError(f"variable must be one name, as a string, not {type(variable).__name__}.")
+    if date_format is not None and not (isinstance(date_format, str) and "%" in date_format):
+        raise InputError(Option("date_format", date_format) + " must be written like '%d/%m/%Y'.")
+
+
+def _open_named(named: catalog.NamedRecord, options: ReadOptions) -> xr.DataArray:
+    if named.is_covariate:
+        how = InPython("Read it with open_covariate.", "Give it as --covariate.")
+        raise InputError(f"{named.name!r} is a covariate, and no daily record. " + how)
+    path = catalog.local_file(named) or catalog.download(
+        named, check=lambda partial: _read_named(named, partial, ReadOptions())
+    )
+    data = _read_named(named, path, options).assign_attrs(source=named.name)
+    data.attrs.update(license=named.license, credit=named.credit, station=named.station)
+    if data.name == named.variable:  # it would be false of the file's other columns
+        data.attrs.update(description=named.description)
+        data.attrs.setdefault("long_name", named.description.rpartition(", ")[2])
+    return data
+
+
+def _read_named(named: catalog.NamedRecord, path: Path, options: ReadOptions) -> xr.DataArray:
+    catalog.verify(named, path)
+    variable = options.variable or named.variable
+    if named.start is None:
+        data = _read_paths([path], replace(options, variable=variable))
+        if data.name == named.variable and (units := data.attrs.get("units")) != named.units:
+            raise InputError(
+                f"{path} gives {named.variable} in {units or 'unknown units'}, but "
+                f"{named.name!r} is in {named.units}. Replace it with {named.url}, or open it by "
+                "its path and give " + Option("units") + "."
+            )
+        return data
+    with formats.naming(str(path)):
+        data = catalog.read_r_vector(path, variable, named.start)
+    data.attrs.update(format="R data", variables=str(data.name), units=named.units)
+    return mask_missing_codes(data)
+
+
+def _read_paths(paths: Sequence[Path | str], options: ReadOptions) -> xr.DataArray:
+    contents = formats.read(paths, options)
+    # Masked first, so that a code does not count as a value that clashes with another file's.
+    records = [replace(record, data=mask_missing_codes(record.data)) for record in contents.records]
+    with formats.naming(records[0].label):
+        records = _under_one_name(records, options.variable)
+    data = joining.combine(records, contents.stations, fills=options.absent == "zero")
+    if lacking := list(contents.lacking):
+        warn(
+            f"{len(lacking)} of the files lack {options.variable!r} and were left out: "
+            f"{'; '.join(lacking[:3])}{'; …' if len(lacking) > 3 else '.'}"
+        )
+    return data
+
+
+def _under_one_name(records: list[Record], variable: str | None) -> list[Record]:
+    """Station files may hold a variable each, and each provider has its own name for tmin."""
+    names = list(dict.fromkeys(str(record.data.name) for record in records))
+    if len(names) == 1 or not all(record.station for record in records):
+        return records
+    if variable is None:
+        raise needed(names, [short for short in USUAL if any(short in p.usual for p in records)])
+    networks = {record.station.network for record in records if record.station}
+    kinds = {(record.station.network, record.data.name) for record in records if record.station}
+    if len(kinds) > len(networks):  # measured and homogenised values are not one record
+        return records
+    return [replace(record, data=record.data.rename(variable.lower())) for record in records]
+
+
+def find_paths(location: str) -> list[Path]:
+    """The files and Zarr stores to read: at least one."""
+    if remote.is_address(location):
+        return [remote.fetch(location)]
+    path, label = Path(location), remote.label_of(location)
+    try:
+        if path.is_dir() and not formats.is_zarr(path):
+            return _data_in_folder(path)
+        if path.exists():  # before patterns, since a real name may hold brackets
+            return [path]
+    except OSError as error:
+        raise InputError(f"Cannot open {label!r}: {error.strerror}.") from None
+    is_pattern = any(sign in location for sign in "*?[")
+    if is_pattern and (paths := _matches(location)):
+        return paths
+    if label != location:
+        raise InputError(
+            f"The address of {label} must start like 'https://'"
+            + InPython(", and be a string, not a Path")
+            + "."
+        )
+    if is_pattern:
+        raise InputError(f"No file matches {location!r}. Check the folder and the pattern.")
+    raise InputError(_not_found(location))
+
+
+def _data_in_folder(folder: Path) -> list[Path]:
+    """The folder's grids, or else its station files, or else its tables. Notes are left out."""
+    paths = sorted(path for path in folder.iterdir() if not _is_aside(path))
+    for recognises in (formats.is_gridded, formats.is_station_file, _is_table):
+        if known := {path for path in paths if recognises(path)}:
+            # A damaged file among its like must raise: left out, it would be a silent hole.
+            suffixes = {path.suffix for path in known} - {""}
+            return [path for path in paths if path in known or path.suffix in suffixes]
+    raise InputError(
+        f"The folder {str(folder)!r} holds no file that climext reads ({formats.NAMES}). "
+        f"To search its subfolders, give a pattern such as {str(folder / '**' / '*.nc')!r}."
+    )
+
+
+def _is_table(path: Path) -> bool:
+    is_named_so = path.suffix.lower() in formats.TABLE_SUFFIXES
+    return is_named_so and path.is_file() and not providers.SIDE_FILE.fullmatch(path.name)
+
+
+def _matches(pattern: str) -> list[Path]:
+    found = {Path(match) for match in glob.glob(pattern, recursive=True)}  # noqa: PTH207
+    paths = sorted(path for path in found if not path.is_dir() or formats.is_zarr(path))
+    return [path for path in paths if not _is_aside(path)]
+
+
+def _is_aside(path: Path) -> bool:
+    """Hidden, or what a command wrote beside its own input."""
+    if path.name.startswith((".", "~$")):  # Excel's mark of an open file
+        return True
+    if not path.with_name(outputs.REPORT).exists():
+        return False
+    with netcdf.LOCK:  # it looks into results.nc
+        return outputs.is_ours(path)
+
+
+def _not_found(location: str) -> str:
+    names = list(catalog.records())
+    near = difflib.get_close_matches(location.lower(), names)
+    advice = (
+        f"Did you mean {' or '.join(map(repr, near))}?"
+        if near
+        else f"Check the path, or use one of: {', '.join(names)}."
+    )
+    return f"{location!r} is neither a file nor a name in the catalog. {advice}"

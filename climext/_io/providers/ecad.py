@@ -1,0 +1,95 @@
+"""The European Climate Assessment & Dataset: one variable of one station, under a preamble.
+
+STAID, SOUID,    DATE,   TN, Q_TN      -9999 for missing; quality 0 valid, 1 suspect, 9 missing
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from climext._io.providers import products
+from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.records import ReadOptions, Record, Station
+from climext._io.tables.cells import parse_numbers
+from climext._io.tables.dates import parse_dates
+from climext._io.tables.delimited import find_header, refuse
+
+_PRODUCT = Product(
+    name="ECA&D",
+    network="ECA&D",
+    terms={"credit": "ECA&D (Klein Tank et al. 2002)"},
+    quantities={
+        "TN": Quantity("daily minimum air temperature", "degC", 10),
+        "TX": Quantity("daily maximum air temperature", "degC", 10),
+        "TG": Quantity("daily mean air temperature", "degC", 10),
+        "RR": Quantity("daily precipitation", "mm", 10),
+        "PP": Quantity("daily mean sea level pressure", "hPa", 10),
+        "FG": Quantity("daily mean wind speed", "m s-1", 10),
+        "FX": Quantity("daily maximum wind gust", "m s-1", 10),
+        "SS": Quantity("daily sunshine duration", "h", 10),
+        "SD": Quantity("snow depth", "cm"),
+        "HU": Quantity("daily mean relative humidity", "%"),
+        "QQ": Quantity("daily mean global radiation", "W m-2"),
+        "DD": Quantity("wind direction", "degree"),
+        "CC": Quantity("daily mean cloud cover in oktas"),
+    },
+    usual={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RR"]},
+)
+_LEGEND = re.compile(r"Q_\w\w\s*: quality code for", re.IGNORECASE)
+_STATION = re.compile(r"series (?:\(SOUID:[ \d]+\) )?of (?:station )?(.{1,200}?)\(STAID: *(\d+)\)")
+_ANGLE = r" *([+-])(\d+):(\d\d):(\d\d) *"
+_LISTED = re.compile(rf"^ *(\d+),(.{{1,80}}),[A-Z ]+,{_ANGLE},{_ANGLE},(.*)$", re.MULTILINE)
+
+
+def recognises(head: str) -> bool:
+    return bool(_LEGEND.search(head) or find_header(head, _is_own_header))
+
+
+def read(text: str, options: ReadOptions) -> list[Record]:
+    table = products.table_of(text, _is_header, "ECA&D").rename(columns=str.upper)
+    names = [name for name in table.columns if name in _PRODUCT.quantities]
+    name = _PRODUCT.choose(names, options)
+    flagged = None
+    if (quality := table.get(f"Q_{name}")) is not None:
+        codes = parse_numbers(quality)
+        unknown = ~np.isin(codes, (0, 1, 9)) & ~np.isnan(parse_numbers(table[name]))
+        complaint = "is no quality code (0, 1 or 9). Download the file again"
+        refuse(quality, pd.Series(unknown, quality.index), complaint)
+        flagged = codes != 0
+    rows = Rows(
+        table[name], parse_dates(table["DATE"], options.date_format), table.get("STAID"), flagged
+    )
+    named = _STATION.findall(text[:5000])
+    known = [Station("ECA&D", products.station_id(n), title.strip()) for title, n in named]
+    return _PRODUCT.records(name, names, rows, options, known)
+
+
+def stations(text: str) -> list[Station]:
+    """From the stations.txt of a download."""
+    return [
+        Station(
+            "ECA&D",
+            products.station_id(row[0]),
+            row[1].strip(),
+            _degrees(*row[2:6]),
+            _degrees(*row[6:10]),
+            products.number(row[10]),
+        )
+        for row in _LISTED.findall(text)
+    ]
+
+
+def _degrees(sign: str, degrees: str, minutes: str, seconds: str) -> float:
+    size = round(int(degrees) + int(minutes) / 60 + int(seconds) / 3600, 5)
+    return -size if sign == "-" else size
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    return "date" in names and any(name.upper() in _PRODUCT.quantities for name in names)
+
+
+def _is_own_header(names: Sequence[str]) -> bool:
+    """Without the preamble, TN alone could be anybody's column, in any unit."""
+    return _is_header(names) and ("souid" in names or any(f"q_{name}" in names for name in names))

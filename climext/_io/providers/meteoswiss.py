@@ -1,0 +1,69 @@
+"""MeteoSwiss's station files, in the older layout and the current one.
+
+station/location;date;tre200dn;...               "-" for missing, dates like 18640101
+station_abbr;reference_timestamp;tre200dn;...    blank for missing, dates like 01.01.1864 00:00
+"""
+
+from collections.abc import Sequence
+
+from climext._io.providers import products
+from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.records import ReadOptions, Record
+from climext._io.tables.dates import parse_dates
+from climext._io.tables.delimited import find_header
+
+_STATION_COLUMNS = ("station/location", "station_abbr")
+_DATE_COLUMNS = ("date", "reference_timestamp")
+# The files state no units. These are from MeteoSwiss's parameter lists; other columns get none.
+_PARAMETERS = {
+    "gre000d0": Quantity("daily mean global radiation", "W m-2"),
+    "hto000d0": Quantity("snow depth at 06 UTC", "cm"),
+    "nto000d0": Quantity("daily mean cloud cover", "%"),
+    "prestad0": Quantity("daily mean pressure at station level", "hPa"),
+    "rre150d0": Quantity("daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
+    "sre000d0": Quantity("daily sunshine duration", "min"),
+    "tre200d0": Quantity("daily mean air temperature", "degC"),
+    "tre200dn": Quantity("daily minimum air temperature", "degC"),
+    "tre200dx": Quantity("daily maximum air temperature", "degC"),
+    "ure200d0": Quantity("daily mean relative humidity", "%"),
+    "ths200d0": Quantity("homogenised daily mean air temperature", "degC"),
+    "ths200dn": Quantity("homogenised daily minimum air temperature", "degC"),
+    "ths200dx": Quantity("homogenised daily maximum air temperature", "degC"),
+    "rhs150d0": Quantity("homogenised daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
+    "th9120dv": Quantity("deviation of the daily mean from the 1991–2020 normal"),
+    "th91dndv": Quantity("deviation of the daily minimum from the 1991–2020 normal"),
+    "th91dxdv": Quantity("deviation of the daily maximum from the 1991–2020 normal"),
+}
+_PRODUCT = Product(
+    name="MeteoSwiss",
+    network="MeteoSwiss",
+    terms={"credit": "MeteoSwiss", "license": "CC BY 4.0"},
+    quantities=_PARAMETERS,
+    usual={
+        "tmin": ["tre200dn", "ths200dn"],
+        "tmax": ["tre200dx", "ths200dx"],
+        "tmean": ["tre200d0", "ths200d0"],
+        "precip": ["rre150d0", "rhs150d0"],
+    },
+)
+
+
+def recognises(head: str) -> bool:
+    return find_header(head, _is_header) is not None
+
+
+def read(text: str, options: ReadOptions) -> list[Record]:
+    table = products.table_of(text, _is_header, "MeteoSwiss")
+    names = [name for name in table.columns if name not in _STATION_COLUMNS + _DATE_COLUMNS]
+    name = _PRODUCT.choose(names, options)
+    time = parse_dates(
+        next(table[date] for date in _DATE_COLUMNS if date in table), options.date_format
+    )
+    stations = next((table[column] for column in _STATION_COLUMNS if column in table), None)
+    return _PRODUCT.records(name, names, Rows(table[name], time, stations), options)
+
+
+def _is_header(names: Sequence[str]) -> bool:
+    """Dates, and a name that only MeteoSwiss uses. People delete the other columns."""
+    has_dates = any(name in _DATE_COLUMNS for name in names)
+    return has_dates and any(name in _STATION_COLUMNS or name in _PARAMETERS for name in names)

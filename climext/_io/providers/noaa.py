@@ -1,0 +1,257 @@
+"""NOAA's GHCN-Daily in its three layouts, and Climate Data Online.
+
+.dly: a line for each element of each month. Station (11 characters), year (4), month (2), element
+(4); then for 31 days a value (5), and one character each for the measurement, quality and source
+flags. -9999 for missing.
+
+Long CSV: a row for each element of each day, with or without this header:
+
+    ID,DATE,ELEMENT,DATA_VALUE,M_FLAG,Q_FLAG,S_FLAG,OBS_TIME
+
+Wide CSV: a column for each element.
+
+    STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TMIN,TMIN_ATTRIBUTES,...    GHCN-Daily, in tenths
+    STATION,NAME,DATE,TMIN,...                                                 Climate Data Online
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from climext._core.errors import InputError, Option, warn
+from climext._io.providers import products
+from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.records import ReadOptions, Record
+from climext._io.tables.dates import parse_dates
+from climext._io.tables.delimited import Header, find_header, read_table, refuse
+
+_STATION_ID = r"[A-Z]{2}[0-9A-Z][0-9A-Za-z_-]{8}"
+_GHCN = Product(
+    name="GHCN-Daily",
+    network="NOAA",
+    terms={"credit": "NOAA NCEI, GHCN-Daily (Menne et al. 2012)"},
+    quantities={
+        "TMIN": Quantity("daily minimum air temperature", "degC", 10),
+        "TMAX": Quantity("daily maximum air temperature", "degC", 10),
+        "TAVG": Quantity("daily mean air temperature", "degC", 10),
+        "TOBS": Quantity("air temperature at the time of observation", "degC", 10),
+        "ADPT": Quantity("daily mean dew point", "degC", 10),
+        "PRCP": Quantity("daily precipitation", "mm", 10),
+        "SNOW": Quantity("daily snowfall", "mm"),
+        "SNWD": Quantity("snow depth", "mm"),
+        "EVAP": Quantity("daily pan evaporation", "mm", 10),
+        "AWND": Quantity("daily mean wind speed", "m s-1", 10),
+        "WSF1": Quantity("daily fastest 1-minute wind speed", "m s-1", 10),
+        "WSF2": Quantity("daily fastest 2-minute wind speed", "m s-1", 10),
+        "WSF5": Quantity("daily fastest 5-second wind speed", "m s-1", 10),
+        "WSFG": Quantity("daily maximum wind gust", "m s-1", 10),
+        "MDPR": Quantity("precipitation of several days", "mm", 10),
+        "DAPR": Quantity("days in the precipitation of several days", "1"),
+        "MDEV": Quantity("pan evaporation of several days", "mm", 10),
+        "MDTN": Quantity("minimum air temperature of several days", "degC", 10),
+        "MDTX": Quantity("maximum air temperature of several days", "degC", 10),
+        "AWBT": Quantity("daily mean wet-bulb temperature", "degC", 10),
+        "ASLP": Quantity("daily mean sea level pressure", "hPa", 10),
+        "ASTP": Quantity("daily mean pressure at station level", "hPa", 10),
+        "WESD": Quantity("water equivalent of the snow on the ground", "mm", 10),
+        "WESF": Quantity("water equivalent of the snowfall", "mm", 10),
+        "TSUN": Quantity("daily sunshine duration", "min"),
+    },
+    usual={"tmin": ["TMIN"], "tmax": ["TMAX"], "tmean": ["TAVG"], "precip": ["PRCP"]},
+)
+# The units are chosen when ordering, and the file does not record the choice.
+_CLIMATE_DATA_ONLINE = replace(
+    _GHCN,
+    name="NOAA Climate Data Online",
+    quantities={
+        name: Quantity(quantity.long_name, codes=(9999,))
+        for name, quantity in _GHCN.quantities.items()
+    },
+)
+
+_START, _WIDTH = 21, 269
+_LABEL = rf"{_STATION_ID}\d{{4}}(?:0[1-9]|1[0-2])[A-Z][A-Z0-9*]{{3}}"
+_MARK = re.compile(rf'^[ "]*{_LABEL}\s*-?\d', re.MULTILINE | re.ASCII)
+_VALUE = r"(?: {4}| {3}[-\d]| {2}[-\d]\d| [-\d]\d\d|[-\d]\d{3})\d"
+_LINE = re.compile(rf"{_LABEL}(?:{_VALUE}[ -~]{{3}}){{31}}", re.ASCII)
+
+_COLUMNS = ["id", "date", "element", "data_value", "m_flag", "q_flag", "s_flag", "obs_time"]
+_ELEMENT = r"[A-Z][A-Z0-9*]{3}"
+_ROW = re.compile(
+    rf'^[ "]*{_STATION_ID}[ "]*([,;\t])[ "]*[\d./-]{{8,10}}[ "]*\1[ "]*{_ELEMENT}[ "]*\1',
+    re.MULTILINE,
+)
+
+_GHCN_START = ["STATION", "DATE", "LATITUDE", "LONGITUDE", "ELEVATION", "NAME"]
+_STATION = re.compile(rf"\b(?=[A-Za-z_]*\d){_STATION_ID}\b")
+_PADDED = re.compile(r'"(?=[ \d-]{5}") +-?\d+"')
+_ELEMENT_COLUMN = re.compile(r"(?!DATE|NAME)[A-Z][A-Z0-9]{3}")
+_ONLY_IN_SUMMARIES = {"EMXT", "EMNT", "EMXP", "DP01", "DT32", "DX90", "HTDD", "CLDD"}
+_DAILY_ONLY = "Order the Daily Summaries, or download the station from GHCN-Daily."
+
+
+def recognises(head: str) -> bool:
+    return _is_dly(head) or _is_long(head) or _is_wide(head)
+
+
+def read(text: str, options: ReadOptions) -> list[Record]:
+    head = text[:65536]
+    layout = _read_dly if _is_dly(head) else _read_long if _is_long(head) else _read_wide
+    return layout(text, options)
+
+
+def _is_dly(head: str) -> bool:
+    return _MARK.search(head) is not None
+
+
+def _read_dly(text: str, options: ReadOptions) -> list[Record]:
+    lines = _lines(text)
+    names = list(dict.fromkeys(line[17:_START] for line in lines.values()))
+    name = _GHCN.choose(names, options)
+    own = {number: line for number, line in lines.items() if line[17:_START] == name}
+    totals = {number: line for number, line in lines.items() if line[17:_START] == "MDPR"}
+    if name == "PRCP" and totals:
+        _warn_of_totals(_days(totals, "MDPR").values)
+    return _GHCN.records(name, names, _days(own, name), options)
+
+
+def _lines(text: str) -> dict[int, str]:
+    # Editors trim the blank flags at the end of a line.
+    numbered = enumerate(text.replace("−", "-").split("\n"), 1)
+    lines = {n: line.strip().ljust(_WIDTH) for n, line in numbered if line.strip()}
+    lines = {n: line for n, line in lines.items() if not line.startswith("#")}
+    for number, line in lines.items():
+        if not _LINE.fullmatch(line):
+            raise InputError(
+                f"line {number} is not a month of GHCN-Daily's {_WIDTH} characters. "
+                "The file is truncated or was edited: download it again."
+            )
+    return lines
+
+
+def _days(lines: dict[int, str], name: str) -> Rows:
+    months = np.array([f"{line[11:15]}-{line[15:17]}" for line in lines.values()], "datetime64[M]")
+    days = months.astype("datetime64[D]")[:, None] + np.arange(31)
+    exists = days.astype("datetime64[M]") == months[:, None]  # every month is padded to 31 days
+    layout = [("value", "S5"), ("measurement", "S1"), ("quality", "S1"), ("source", "S1")]
+    packed = "".join(line[_START:] for line in lines.values()).encode()
+    cells = np.frombuffer(packed, layout)[exists.ravel()]
+    stations = np.array([line[:11] for line in lines.values()], object).repeat(exists.sum(axis=1))
+    values = np.char.strip(cells["value"]).astype(str)
+    return Rows(  # without line numbers, since every line has been checked
+        pd.Series(values, name=name, dtype=object),
+        days[exists].astype("datetime64[s]"),
+        pd.Series(stations, dtype=object),
+        cells["quality"] != b" ",
+    )
+
+
+def _is_long(head: str) -> bool:
+    return bool(_ROW.search(head) or find_header(head, _is_long_header))
+
+
+def _read_long(text: str, options: ReadOptions) -> list[Record]:
+    table = read_table(
+        text.split("\n"), find_header(text, _is_long_header) or _implied_header(text)
+    )
+    cells = table["element"]
+    known = {cell: cell.upper() for cell in cells.unique() if re.fullmatch(_ELEMENT, cell.upper())}
+    elements = cells.map(known)
+    refuse(cells, elements.isna(), "is no element of GHCN-Daily, such as TMIN. Correct it")
+    names = list(elements.unique())
+    name = _GHCN.choose(names, options)
+    if name == "PRCP":
+        _warn_of_totals(table["data_value"][elements == "MDPR"])
+    table = table[elements == name]
+    flagged = (table["q_flag"] != "").to_numpy() if "q_flag" in table else None
+    time = parse_dates(table["date"], options.date_format)
+    rows = products.Rows(table["data_value"], time, table.get("id"), flagged)
+    return _GHCN.records(name, names, rows, options)
+
+
+def _implied_header(text: str) -> Header:
+    first = _ROW.search(text)
+    assert first is not None  # the text was recognised
+    above = text[: first.start()].split("\n")[:-1]
+    # A title is passed over. A damaged row is not, and then raises.
+    damaged = (n for n, line in enumerate(above) if re.match(rf'[ "]*{_STATION_ID}\b', line))
+    return Header(next(damaged, len(above)), first[1], _COLUMNS)
+
+
+def _is_long_header(names: Sequence[str]) -> bool:
+    return {"date", "element", "data_value"} <= set(names)
+
+
+def _is_wide(head: str) -> bool:
+    header = find_header(head, _is_wide_header)
+    if header is None:
+        return False
+    # Anybody may name a column TMIN.
+    has_flags = any(name.endswith("_attributes") for name in header.names)
+    return has_flags or ("station" in header.names and _STATION.search(head) is not None)
+
+
+def _read_wide(text: str, options: ReadOptions) -> list[Record]:
+    table = products.table_of(text, _is_wide_header, "NOAA").rename(columns=str.upper)
+    _check_daily(table)
+    names = [name for name in table.columns if _ELEMENT_COLUMN.fullmatch(name)]
+    product = _GHCN if _is_in_tenths(table, text) else _CLIMATE_DATA_ONLINE
+    name = product.choose(names, options)
+    if product is _CLIMATE_DATA_ONLINE and list(table.columns[:2]) != ["STATION", "NAME"]:
+        _warn_if_whole(table[name])
+    if name == "PRCP" and "MDPR" in table:
+        _warn_of_totals(table["MDPR"])
+    flagged = None
+    if (flags := table.get(f"{name}_ATTRIBUTES")) is not None:
+        failed = [cell for cell in flags.unique() if "".join(cell.split(",")[1:2]).strip()]
+        flagged = flags.isin(failed).to_numpy()  # of measurement, quality, source and time
+    time = parse_dates(table["DATE"], options.date_format)
+    rows = products.Rows(table[name], time, table.get("STATION"), flagged)
+    return product.records(name, names, rows, options, products.stations_in(table, product.network))
+
+
+def _is_wide_header(names: Sequence[str]) -> bool:
+    return "date" in names and any(name.upper() in _GHCN.quantities for name in names)
+
+
+def _check_daily(table: pd.DataFrame) -> None:
+    is_month = re.fullmatch(r"\d{4}(-\d\d)?", table["DATE"].iloc[0])
+    if is_month or _ONLY_IN_SUMMARIES.intersection(table.columns):
+        raise InputError(
+            f"this is NOAA's monthly or yearly summary, and daily values are needed. {_DAILY_ONLY}"
+        )
+
+
+def _is_in_tenths(table: pd.DataFrame, text: str) -> bool:
+    """GHCN-Daily pads its whole numbers. A spreadsheet strips that, but keeps the columns."""
+    if _PADDED.search(text[:65536]):
+        return True
+    if (
+        list(table.columns[:6]) != _GHCN_START
+        or not table.columns.str.endswith("_ATTRIBUTES").any()
+    ):
+        return False
+    cells = (cell for name in _GHCN.quantities if name in table for cell in table[name].unique())
+    return not any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
+
+
+def _warn_if_whole(cells: pd.Series[str]) -> None:
+    """Once padding and columns are gone, GHCN-Daily looks like an order in other units."""
+    if not cells.str.contains(r"[.,]\d*[1-9]").any():
+        warn(
+            f"{cells.name} holds whole numbers, and nothing shows whether they are tenths, "
+            "as in GHCN-Daily. They were left as written, without units."
+        )
+
+
+def _warn_of_totals(cells: pd.Series[str]) -> None:
+    if count := int((~cells.isin(["", "-9999"])).sum()):
+        warn(
+            f"PRCP leaves out {count:,} totals of several days, which may hold the heaviest rain. "
+            "Read them with " + Option("variable", "MDPR") + "."
+        )

@@ -1,0 +1,162 @@
+"""A provider's product: from its columns of cells to scaled series, one for each station."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from climext._core.errors import InputError
+from climext._io.missing import count_in_record
+from climext._io.records import ReadOptions, Record, Station
+from climext._io.tables.cells import parse_numbers
+from climext._io.tables.delimited import find_header, read_table, refuse
+from climext._io.variables import choose_variable
+from climext._kernels.extremes.screening import is_missing_code
+
+
+@dataclass(frozen=True)
+class Quantity:
+    long_name: str
+    units: str | None = None
+    per_unit: int = 1  # 10 where the file counts tenths
+    trace: int | None = None  # stands for an amount too small to measure
+    codes: tuple[float, ...] = ()  # for missing values, besides those that every format has
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One variable's rows. The cells are indexed by line number."""
+
+    values: pd.Series[str]
+    time: NDArray[np.datetime64]
+    stations: pd.Series[str] | None = None
+    flagged: NDArray[np.bool_] | None = None
+
+
+@dataclass(frozen=True)
+class Product:
+    """A provider's conventions."""
+
+    name: str
+    network: str
+    terms: Mapping[str, str]
+    quantities: Mapping[str, Quantity]
+    usual: Mapping[str, Sequence[str]]  # for each short name, its columns, the best first
+
+    def choose(self, names: Sequence[str], options: ReadOptions) -> str:
+        return choose_variable(names, options.variable, self._offered(names))
+
+    def records(
+        self,
+        name: str,
+        names: Sequence[str],
+        rows: Rows,
+        options: ReadOptions,
+        known: Sequence[Station] = (),
+    ) -> list[Record]:
+        """A series for each station of the rows, with the details that are `known` of it."""
+        quantity = self.quantities.get(name, Quantity(name))
+        values, coded = _in_units(rows.values, quantity, options)
+        flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged
+        is_value = ~np.isnan(values)
+        flagged = flagged & is_value
+        if not options.keep_flagged:
+            values[flagged] = np.nan
+        attrs = {"long_name": quantity.long_name, "units": quantity.units, **self.terms}
+        attrs |= {"format": self.name, "variables": ", ".join(names)}
+        stations = {station.id: station for station in known}
+        records = []
+        for label, own in _rows_by_station(rows).items():
+            order = rows.time[own].argsort(kind="stable")
+            counts = {
+                "n_flagged": int(flagged[own].sum()),
+                "n_missing_codes": count_in_record(coded[own][order], is_value[own][order]),
+            }
+            filled = {key: value for key, value in (attrs | counts).items() if value}
+            data = xr.DataArray(values[own], {"time": rows.time[own]}, "time", name, filled)
+            station = stations.get(label, Station(self.network, label)) if label else None
+            if station is None and len(known) == 1:  # named above the table only
+                station = known[0]
+            records.append(Record(data, station, tuple(self._offered(names))))
+        return records
+
+    def _offered(self, names: Sequence[str]) -> dict[str, str]:
+        found = {short: [n for n in own if n in names] for short, own in self.usual.items()}
+        return {short: columns[0] for short, columns in found.items() if columns}
+
+
+def table_of(text: str, is_header: Callable[[Sequence[str]], object], name: str) -> pd.DataFrame:
+    header = find_header(text, is_header)
+    if header is None:  # read as a plain table, it would lose its scale and flags
+        raise InputError(
+            f"this looks like a file from {name}, but its row of column names is missing or "
+            "changed. Download it again."
+        )
+    return read_table(text.split("\n"), header)
+
+
+def station_id(cell: str) -> str:
+    """The same for 01346, 1346 and a spreadsheet's 1346.0."""
+    number = re.fullmatch(r"0*(\d+)([.,]0*)?", cell)
+    return number[1] if number else cell.upper().removeprefix("GHCND:")
+
+
+def number(cell: str) -> float | None:
+    """A station's detail. A faulty one is left out, since the values do not depend on it."""
+    plain = cell.strip().replace(",", ".").replace("−", "-")
+    is_number = re.fullmatch(r"[+-]?\d+(\.\d*)?", plain) and not is_missing_code(float(plain))
+    return float(plain) if is_number else None
+
+
+def stations_in(table: pd.DataFrame, network: str) -> list[Station]:
+    """From NOAA's columns of station details."""
+    if "STATION" not in table:
+        return []
+    last = table.loc[~table["STATION"].duplicated(keep="last")]
+    return [
+        Station(
+            network,
+            station_id(row["STATION"]),
+            row.get("NAME") or row.get("STATION_NAME"),
+            *(number(row.get(name, "")) for name in ("LATITUDE", "LONGITUDE", "ELEVATION")),
+        )
+        for row in last.to_dict("records")
+        if row["STATION"]
+    ]
+
+
+def _in_units(
+    cells: pd.Series[str], quantity: Quantity, options: ReadOptions
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The values, and where codes were: to be counted while flagged values still mark the ends."""
+    values = parse_numbers(cells, options.missing)
+    common, own = (
+        is_missing_code(values) | np.isin(values, options.codes),
+        np.isin(values, quantity.codes),
+    )
+    if quantity.per_unit != 1:  # someone may have converted the column and kept its header
+        complaint = f"has decimals, but this format counts whole tenths of {quantity.units}"
+        faulty = pd.Series(~common & (values % 1 > 0), cells.index)
+        refuse(cells, faulty, f"{complaint}. Use the provider's own file")
+    if quantity.trace is not None:
+        values[values == quantity.trace] = 0
+    values[common | own] = np.nan
+    return values / quantity.per_unit, common | own
+
+
+def _rows_by_station(rows: Rows) -> dict[str, NDArray[np.intp]]:
+    every = np.arange(len(rows.time))
+    if rows.stations is None:
+        return {"": every}
+    ids = rows.stations.map({cell: station_id(cell) for cell in rows.stations.unique()})
+    named = [label for label in ids.unique() if label]
+    if len(named) <= 1:
+        return {"".join(named): every}
+    refuse(rows.stations, ids == "", "names no station, among several. Fill it in")
+    return {str(label): every[own] for label, own in ids.groupby(ids.to_numpy()).indices.items()}

@@ -1,0 +1,313 @@
+"""Columns of text, indexed by line number, to dates."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from climext._core.errors import InputError, Option, joined, warn
+from climext._io.tables.delimited import refuse
+
+Stamps = NDArray[np.datetime64]
+Mask = NDArray[np.bool_]
+
+# English, German, French, Italian and Spanish. strptime knows only the machine's own language.
+_MONTH_NAMES = (
+    "january januar jänner janvier gennaio enero",
+    "february februar février febbraio febrero",
+    "march märz mrz mars marzo",
+    "april avril aprile abril",
+    "may mai maggio mayo",
+    "june juni juin giugno junio",
+    "july juli juillet luglio julio",
+    "august août agosto",
+    "september septembre settembre septiembre",
+    "october oktober octobre ottobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre dicembre diciembre",
+)
+MONTHS = {
+    short: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for short in (name, name[:4], name[:3])
+    if short != "jui"  # juin or juillet
+}
+
+_MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
+_DAY, _GAP = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"[-/., ]{0,3}"
+_WORDED = [
+    re.compile(_WEEKDAY + _GAP.join(parts), re.IGNORECASE)
+    for parts in (
+        (_DAY, f"(?P<month>{_MONTH})", r"(?P<year>\d{4})"),
+        (f"(?P<month>{_MONTH})", _DAY + r"\b", r"(?P<year>\d{4})"),
+        (r"(?P<year>\d{4})", "(?P<month>[a-z]{3})", _DAY),
+    )
+]
+TIME_OF_DAY = r"\d\d?:\d\d(?::\d\d(?:\.\d{1,9})?)?(?: ?[AaPp][Mm])?"
+_CLOCK = rf"(?<=\d)(?:[Tt]|,? +)({TIME_OF_DAY}) ?([Zz]|UTC|GMT|([+-]\d\d):?(\d\d)?)?$"
+_YYYYMMDD = r"[12]\d{3}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+# Wider than what is read: a two-digit year must be refused as a date, not passed over as text.
+DATE_SHAPE = (
+    rf"(?:\d{{1,4}}(?:-\d\d?-|/\d\d?/|\.\d\d?\.)\d{{1,4}}|[12]\d{{3}}-\d\d"
+    rf"|{_YYYYMMDD}(?:\.0|[0-2]\d(?:[0-5]\d)?)?"
+    rf"|(?i:{_WEEKDAY}(?:\d{{1,4}}(?:st|nd|rd|th)?{_GAP}(?:{_MONTH})"
+    rf"|(?:{_MONTH}){_GAP}\d\d?(?:st|nd|rd|th)?\b){_GAP}\d{{2,4}}))(?:{_CLOCK[:-1]})?"
+)
+
+# The shape is checked first because strptime would take 2020111 for a date.
+_FORMATS = {
+    r"\d{4}-\d\d?-\d\d?": "%Y-%m-%d",
+    r"\d{8}": "%Y%m%d",
+    r"\d{8}\.0": "%Y%m%d.0",  # the column went through floats
+    r"\d{4}/\d\d?/\d\d?": "%Y/%m/%d",
+    r"\d{4}\.\d\d?\.\d\d?": "%Y.%m.%d",
+    r"\d{10}": "%Y%m%d%H",
+    r"\d{12}": "%Y%m%d%H%M",
+}
+_YEAR_AND_MONTH = r"\d{4}-\d\d"
+_DOTTED = r"\d\d?\.\d\d?\.\d{4}"
+_EITHER_ORDER = r"\d\d?[/-]\d\d?[/-]\d{4}"
+_END_OF_FEBRUARY = (
+    r"\d{4}[-/.]?0?2[-/.]?(?:29|30)|(?:(?:29|30)[-/.]0?2|0?2[-/.](?:29|30))[-/.]\d{4}"
+)
+_END_OF_MONTH = (
+    r"\d{4}[-/.]?\d\d?[-/.]?(?:29|3[01])"
+    r"|(?:(?:29|3[01])[-/. ]\w+|\d\d?[-/.](?:29|3[01]))[-/. ]\d{4}"
+)
+OTHER_CALENDARS = "Data in other calendars, such as a model's 360 days, need NetCDF"
+_HALF_A_CENTURY = np.timedelta64(50 * 365, "D")
+
+_FEWEST_SWAPPED = 6  # fewer dates could fit either sign by chance
+_SWAPPED = (
+    "seems to have day and month swapped, like the other dates on days 1 to 12. A spreadsheet "
+    "such as Excel does that to a CSV with the other order, and leaves days 13 to 31 as text. "
+    "Read the original CSV, or import it again with the right order of day and month"
+)
+
+
+def parse_dates(
+    cells: pd.Series[str], date_format: str | None = None, is_void: Mask | None = None
+) -> Stamps:
+    """Dates, with or without a time of day. A row that `is_void` of a value may give NaT.
+
+    Forms may mix, since a spreadsheet rewrites the dates from 1900 on and leaves the earlier ones.
+    """
+    has_clock = ":" in "".join(cells.tolist())
+    dates = cells.str.replace(_CLOCK, "", regex=True) if has_clock else cells
+    days = _days(dates) if date_format is None else _days_in_format(dates, date_format)
+    stamps = days + _times_of_day(cells, days) if has_clock else days
+    unread = np.isnat(stamps)
+    if is_void is not None and unread.any():  # such as 29 February 1900, to fill up a month
+        unread &= ~(is_void & dates.str.fullmatch(_END_OF_MONTH).to_numpy(dtype=bool))
+    if unread.any():
+        complaint = _complaint(dates, dates[unread].iloc[0], date_format)
+        refuse(cells, pd.Series(unread, index=cells.index, dtype=bool), complaint)
+    _check_not_swapped(cells[~np.isnat(stamps)], days[~np.isnat(stamps)])
+    return stamps
+
+
+def _complaint(dates: pd.Series[str], faulty: str, date_format: str | None) -> str:
+    if re.fullmatch(_END_OF_FEBRUARY, faulty) and np.isnat(_days(pd.Series([faulty]))).all():
+        return f"is not a date in the standard calendar. Correct it. {OTHER_CALENDARS}"
+    if date_format is not None:
+        return (
+            "is not a date in "
+            + Option("date_format", date_format)
+            + ". Correct the one or the other"
+        )
+    if formats := _short_year_formats(dates, faulty):
+        options = joined(" or ", [Option("date_format", own) for own in formats])
+        return "is not a date with the year in full. Give " + options
+    return (
+        "is not a date. Write it like 1950-12-31, 31.12.1950 or 19501231, with the year in "
+        "full, or give " + Option("date_format")
+    )
+
+
+def _short_year_formats(dates: pd.Series[str], example: str) -> list[str]:
+    """The formats with a two-digit year that read the whole column."""
+    marks = re.fullmatch(r"\w+([-/., ]{1,2})\w+([-/., ]{1,2})\w+|\d{6}", example)
+    if marks is None:
+        return []
+    first, second = marks.groups("")
+    month = "%B" if re.search("[A-Za-z]{4}", "".join(dates.tolist())) else "%b"
+    month = month if re.search("[A-Za-z]", example) else "%m"
+    orders = (("%d", month, "%y"), (month, "%d", "%y"), ("%y", month, "%d"))
+    formats = [f"{a}{first}{b}{second}{c}" for a, b, c in orders]
+    return [form for form in formats if not np.isnat(_to_datetime(dates, form)).any()]
+
+
+def _days(dates: pd.Series[str]) -> Stamps:
+    if all(re.fullmatch(_YEAR_AND_MONTH, date) for date in dates):  # else a day was cut off
+        return _to_datetime(dates, "%Y-%m")
+    days = np.full(len(dates), "NaT", dtype="datetime64[s]")
+    for shape, date_format in _FORMATS.items():
+        fits = _unread_of_shape(dates, days, shape)
+        days[fits] = _to_datetime(dates.iloc[fits], date_format)
+    for shape, read in ((_DOTTED, _dotted), (_EITHER_ORDER, _either_order), (".{8,40}", _worded)):
+        fits = _unread_of_shape(dates, days, shape)
+        days[fits] = read(dates.iloc[fits])
+    return days
+
+
+def _unread_of_shape(dates: pd.Series[str], days: Stamps, shape: str) -> NDArray[np.intp]:
+    unread = np.flatnonzero(np.isnat(days))
+    return unread[dates.iloc[unread].str.fullmatch(shape).to_numpy(dtype=bool)]
+
+
+def _dotted(dates: pd.Series[str]) -> Stamps:
+    """Points mean day first, unless several rows say otherwise: one may be a slip."""
+    day_first = _to_datetime(dates, "%d.%m.%Y")
+    if (failures := np.isnat(day_first).sum()) < 2:
+        return day_first
+    month_first = _to_datetime(dates, "%m.%d.%Y")
+    return month_first if np.isnat(month_first).sum() < failures else day_first
+
+
+def _either_order(dates: pd.Series[str]) -> Stamps:
+    """Read 01/02/1950 in the order that the rest of the column allows."""
+    slashed = dates.str.replace("-", "/")
+    day_first, month_first = _to_datetime(slashed, "%d/%m/%Y"), _to_datetime(slashed, "%m/%d/%Y")
+    lead = np.isnat(month_first).sum() - np.isnat(day_first).sum()
+    if lead == 0 and not np.isnat(day_first).any():
+        mark = "-" if "-" in "".join(dates.iloc[:1]) else "/"
+        refuse(
+            dates,
+            pd.Series(day_first != month_first, index=dates.index),
+            "may have the day or the month first. Give "
+            + Option("date_format", f"%d{mark}%m{mark}%Y")
+            + " or "
+            + Option("date_format", f"%m{mark}%d{mark}%Y")
+            + ", or save the dates like 1950-12-31",
+        )
+    return day_first if lead >= 0 else month_first
+
+
+def _worded(dates: pd.Series[str]) -> Stamps:
+    return _to_datetime(dates.map(_worded_to_iso).astype(object), "%Y-%m-%d")
+
+
+def _worded_to_iso(date: str) -> str:
+    for form in _WORDED:
+        if parts := form.fullmatch(date):
+            return f"{parts['year']}-{MONTHS.get(parts['month'].lower())}-{parts['day']}"
+    return ""
+
+
+def read_format(dates: pd.Series[str], date_format: str) -> Stamps:
+    """The dates that fit a format of the user's, and NaT for the others."""
+    if not isinstance(date_format, str) or not re.search("%[Yy]", date_format):
+        raise InputError(
+            Option("date_format", date_format) + " has no year. Write it with strftime's codes, "
+            "such as '%d/%m/%Y'."
+        )
+    # The time of day is read apart, whatever its form.
+    day_format = re.sub(r",?[ T]%[HI]:%M[^Yydmb]*$", "", date_format)
+    dates = dates.str.replace(_CLOCK, "", regex=True)
+    try:
+        return _to_datetime(dates.mask(dates.isin(["now", "today"]), ""), day_format)
+    except (ValueError, re.error):
+        raise InputError(
+            Option("date_format", date_format)
+            + " cannot be used. Write it with strftime's codes, each "
+            "once, such as '%d/%m/%Y'."
+        ) from None
+
+
+def _days_in_format(dates: pd.Series[str], date_format: str) -> Stamps:
+    days = read_format(dates, date_format)
+    if "%y" in date_format and not np.isnat(days).any():
+        return _in_the_last_century(dates, days)
+    if not date_format.startswith("%Y"):  # a workbook's date cells, among dates kept as text
+        fits = _unread_of_shape(dates, days, r"\d{4}-\d\d-\d\d")
+        days[fits] = _to_datetime(dates.iloc[fits], "%Y-%m-%d")
+    return days
+
+
+def _in_the_last_century(dates: pd.Series[str], days: Stamps) -> Stamps:
+    """strptime alone would put the year 50 in 2050, and the year 70 in 1970."""
+    stamps = pd.DatetimeIndex(days)
+    earlier = (stamps - pd.DateOffset(years=100)).to_numpy(dtype="datetime64[s]")
+    days = np.where(stamps.year > pd.Timestamp.now().year, earlier, days)
+    leaps = np.append(False, np.abs(np.diff(days)) > _HALF_A_CENTURY)
+    refuse(dates, pd.Series(leaps, index=dates.index), "has no clear century. Write years in full")
+    first, last = np.datetime_as_string(np.array([days.min(), days.max()]), "Y")
+    warn(f"The years have two digits, and were read as {first} to {last}. If not, write them out.")
+    return days
+
+
+def _times_of_day(cells: pd.Series[str], days: Stamps) -> NDArray[np.timedelta64]:
+    parts = cells.str.extract(_CLOCK)
+    which, distinct = pd.factorize(parts[0].fillna("00:00"))  # a daily record has one
+    stamps = _to_datetime("1970-01-01 " + pd.Series(distinct, dtype=object), "mixed")
+    times: NDArray[np.timedelta64] = (stamps - np.datetime64("1970-01-01"))[which]
+    # Days keep their local dates. Hours need one zone, or a clock change would repeat one.
+    if parts[1].nunique() < 2 or is_daily(days):
+        return times
+    offsets = _offsets(parts)
+    times -= np.array((offsets - offsets.min()).fillna(0), np.int64).astype("timedelta64[m]")
+    return times
+
+
+def is_daily(stamps: Stamps) -> bool:
+    return len(np.unique(stamps.astype("datetime64[D]"))) > len(stamps) / 2
+
+
+def standard_offset(cells: pd.Series[str]) -> float | None:
+    """Return the least offset from UTC that the stamps state, in hours: that of standard time."""
+    offsets = _offsets(cells.str.extract(_CLOCK)).dropna()
+    return float(offsets.min() / 60) if len(offsets) else None
+
+
+def _offsets(parts: pd.DataFrame) -> pd.Series[float]:
+    """Return the minutes ahead of UTC, from the groups of `_CLOCK`, or NaN where none is stated."""
+    hours, minutes = (parts[n].fillna("0").astype(float) for n in (2, 3))
+    offsets: pd.Series[float] = hours * 60 + np.copysign(minutes, hours)
+    return offsets.where(parts[1].notna())
+
+
+def _to_datetime(dates: pd.Series[str], date_format: str) -> Stamps:
+    stamps = pd.to_datetime(dates, format=date_format, errors="coerce")
+    return np.array(stamps.to_numpy(dtype="datetime64[s]"))
+
+
+def _check_not_swapped(cells: pd.Series[str], days: NDArray[np.datetime64]) -> None:
+    exchanged = _exchanged(days)
+    moved = exchanged != days
+    if moved.sum() >= _FEWEST_SWAPPED and (
+        _restores_order(days, exchanged) or _half_is_text(cells, days)
+    ):
+        refuse(cells, pd.Series(moved, index=cells.index), _SWAPPED)
+
+
+def _exchanged(days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    years, months = days.astype("datetime64[Y]"), days.astype("datetime64[M]")
+    month, day = (months - years).astype(int), (days.astype("datetime64[D]") - months).astype(int)
+    shift = day.astype("timedelta64[M]")
+    return np.where(day < 12, years + shift + month.astype("timedelta64[D]"), days)
+
+
+def _restores_order(days: NDArray[np.datetime64], exchanged: NDArray[np.datetime64]) -> bool:
+    """Not to perfection, since a stray row or a second station also breaks the order."""
+    return _reversals(days) > 4 * _reversals(exchanged)
+
+
+def _reversals(days: NDArray[np.datetime64]) -> int:
+    """Steps against the usual direction, which may be newest first."""
+    return int(min((days[1:] > days[:-1]).sum(), (days[1:] < days[:-1]).sum()))
+
+
+def _half_is_text(cells: pd.Series[str], days: NDArray[np.datetime64]) -> bool:
+    """A workbook shows it even in a sparse or sorted record: date cells end at day 12."""
+    stamps = pd.DatetimeIndex(days)
+    modern = np.asarray(stamps.year >= 1900)  # earlier dates stay text whatever their day
+    early = np.asarray(stamps.day <= 12)[modern]
+    if early.all() or not early.any():
+        return False
+    pairs = zip(cells[modern], early, strict=True)
+    return all((cell[:4].isdigit() and cell[4:5] == "-") == is_early for cell, is_early in pairs)

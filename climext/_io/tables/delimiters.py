@@ -1,0 +1,112 @@
+"""Find what separates a table's cells, from how its first rows look when split by each mark."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from climext._core.errors import InputError
+from climext._io.files import excerpt
+from climext._io.tables.cells import Kind, kind_of
+from climext._io.tables.dates import DATE_SHAPE
+from climext._io.tables.delimited import COMMENT
+from climext._io.tables.headings import units_of
+
+SPACES = " "
+ONE_COLUMN = "\x1f"  # a delimiter that no line holds
+DATA = frozenset({Kind.DATE, Kind.CLOCK, Kind.NUMBER})
+
+# Between spaces, a quotation, a date with its time and a name with its unit are one cell each.
+_SPACED_CELL = re.compile(
+    rf'"[^"]*"(?!\S)|(?:{DATE_SHAPE}|(?i:date +time))(?!\S)|\S+(?: [(\[][^()\[\]]{{1,20}}[)\]])?'
+)
+_WHOLE_OR_DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(,\d+([eE][-+]?\d+)?)?")
+_SPACED_DATE = re.compile(r"[12]\d{3}( +\d\d?){2,4}")
+_DATE_WEIGHT = 3  # so that a few dated rows count for more than a block of station details
+
+Shape = tuple[Kind, ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """The first lines under one delimiter."""
+
+    delimiter: str
+    rows: list[list[str]]
+    shape: Shape  # of the usual row of data; empty if there is none
+    usual: list[int]  # the rows of that shape
+
+    def digits_read(self) -> int:
+        rows = self.rows[self.usual[0] :] if self.usual else []
+        cells = (cell for row in rows for cell in row if kind_of(cell) in DATA)
+        return sum(character.isdigit() for cell in cells for character in cell)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        return [cell[0].strip('"') for cell in _SPACED_CELL.finditer(line)]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # reported with its line, if it lies in the table
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def best_split(lines: Sequence[str]) -> Split:
+    """Rare marks come first: a comma may be a decimal mark, and a space part of a cell."""
+    spaced = _split(lines, SPACES)
+    least = spaced.digits_read() if len(spaced.shape) > 1 else 0
+    for delimiter in ";\t|,":
+        if not any(delimiter in line for line in lines):
+            continue
+        split = _split(lines, delimiter)
+        if not split.usual or len(split.rows[split.usual[-1]]) < 2:
+            continue
+        if delimiter == "," and _has_decimal_commas(lines, split):
+            return _split(lines, ONE_COLUMN)
+        if delimiter == "\t" and any(map(_SPACED_DATE.fullmatch, split.rows[split.usual[-1]])):
+            continue  # spaces part the first columns, and this mark the others
+        if len(split.usual) < sum(delimiter not in lines[at] for at in spaced.usual) / 2:
+            continue  # only titles or notes have this mark
+        if split.digits_read() >= (0.9 if delimiter == "," else 0.5) * least:
+            return split
+    return spaced if len(spaced.shape) > 1 else _split(lines, ONE_COLUMN)
+
+
+def _split(lines: Sequence[str], delimiter: str) -> Split:
+    rows = [split_line(line, delimiter) for line in lines]
+    shapes = [_shape(row) for row in rows]
+    weights: Counter[Shape] = Counter()
+    for shape in reversed(shapes):  # a tie goes to the lower rows, since titles come first
+        weights[shape] += sum(kind in DATA for kind in shape) + _DATE_WEIGHT * (Kind.DATE in shape)
+    shape = next((shape for shape, weight in weights.most_common(1) if weight), ())
+    return Split(delimiter, rows, shape, [at for at, s in enumerate(shapes) if shape == s != ()])
+
+
+def _shape(row: Sequence[str]) -> Shape:
+    if not row or COMMENT.match(row[0]):
+        return ()
+    kinds = [kind_of(cell) for cell in row]
+    while kinds and kinds[-1] is Kind.BLANK:
+        kinds.pop()
+    return tuple(kinds)
+
+
+def _has_decimal_commas(lines: Sequence[str], split: Split) -> bool:
+    """Whether rows such as 1,5 are one number each."""
+    usual = [lines[at].strip() for at in split.usual]
+    if Kind.DATE in split.shape or not all(map(_WHOLE_OR_DECIMAL_COMMA.fullmatch, usual)):
+        return False
+    above = reversed(split.rows[: split.usual[0]])
+    header = next((row for row in above if Kind.TEXT in _shape(row)), None)
+    if header is not None:
+        return len(header) == 1 or units_of(header[-1]) is not None  # "Surge, m"
+    if any("." in line for line in usual):
+        return False
+    if any(_shape(row) == (Kind.NUMBER,) and len(row) == 1 for row in split.rows):
+        return True
+    raise InputError(
+        f"line {split.usual[0] + 1}: {excerpt(usual[0])} may be one number or two. "
+        "Add a first line that names each column."
+    )

@@ -1,0 +1,1 @@
+"""Anomalies from the median and the median absolute deviation."""

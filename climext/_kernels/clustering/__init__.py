@@ -1,0 +1,1 @@
+"""The extremal index θ, its trend, and the K-gaps test."""

@@ -1,0 +1,1 @@
+"""From a block of values to its exceedances: screening, thresholds and rounding."""

@@ -1,0 +1,178 @@
+"""The exact linear quantile regression of a sample on covariates that have one value a year.
+
+It minimises Σ ρ(x − u), with ρ(r) = r (q − [r < 0]), as in Koenker and Bassett (1978). The best
+line passes through as many values as it has coefficients. This simplex method lets go of one of
+them at a time, and moves the line while the sum falls. A year enters by its count below the line.
+"""
+
+import numpy as np
+
+from climext._kernels.extremes.sample import Sample
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Flags, Floats, Integers, Mask, compiled
+
+MIN_YEARS = 10  # with data, for a fit to follow a covariate
+
+_MOST_PIVOTS = 500
+_ON_THE_LINE = 1e-9  # of the data's spread: the values that the line passes through do not exceed
+_NUDGE = 1e-11  # a different one each year, so that rounded values cannot stall the search
+
+
+def moving_thresholds(
+    sample: Sample, covariate: Floats, q: Floats, takes_logs: bool
+) -> tuple[Floats, Flags]:
+    """On (cells, levels, years), from `covariate` (cells, years, terms) and `q` (cells, levels)."""
+    size = np.diff(sample.year_start)
+    table = _by_year(sample.values, sample.year_start, max(int(size.max()), 1))
+    table.sort()
+    with np.errstate(all="ignore"):
+        is_negative = sample.rising[:, -1] < -100 * table[..., 0].min(axis=1)
+        if takes_logs:  # dry days go below every wet one
+            least_wet = np.min(table, axis=(1, 2), where=table > 0, initial=np.inf)
+            table = np.log(np.maximum(table, least_wet[:, None, None] / np.e))
+        low = table[..., 0].min(axis=1)
+        high = np.log(sample.rising[:, -1]) if takes_logs else sample.rising[:, -1]
+        low, spread = low[:, None, None], _usual_spread(table, size, high - low)[:, None, None]
+        design, has_design = _design(covariate, size > 0)
+        is_sound = has_design & (spread[:, 0, 0] > 0)
+        lines = _lines((table - low) / spread, size, design, np.where(is_sound[:, None], q, np.nan))
+        course = low + spread * (lines @ design.swapaxes(1, 2) + _ON_THE_LINE)
+        status = np.zeros(q.shape, np.int32)
+        status[np.isnan(lines[..., 0]) & ~np.isnan(q)] = Fault.NO_CONVERGENCE
+        status[~has_design] = Fault.UNUSABLE_COVARIATE
+        if takes_logs:
+            course = np.exp(course)
+            is_dry = (course < least_wet[:, None, None]) & (size > 0)[:, None]
+            status[is_dry.any(axis=-1)] = Fault.THRESHOLD_AT_COMMON_VALUE
+            status[is_negative] = Fault.NEGATIVE_VALUES
+    is_unknown = (status != 0)[..., None] | np.isnan(covariate.sum(axis=-1))[:, None]
+    return np.where(is_unknown, np.nan, course), status
+
+
+def _usual_spread(table: Floats, size: Integers, whole: Floats) -> Floats:
+    """The range of a middling year, which one wild value cannot stretch."""
+    ranges = np.take_along_axis(table, size[..., None].clip(1) - 1, -1)[..., 0] - table[..., 0]
+    ranges = np.sort(np.where(ranges > 0, ranges, np.nan))
+    middle = np.count_nonzero(ranges > 0, axis=1)[:, None] // 2
+    return np.asarray(np.fmin(np.take_along_axis(ranges, middle, 1)[:, 0], whole))
+
+
+def _design(covariate: Floats, has_data: Mask) -> tuple[Floats, Mask]:
+    """A column of ones and the standardized covariates, and whether those vary independently."""
+    used, n_years = has_data[..., None], has_data.sum(axis=1)
+    middle = np.where(used, covariate, 0).sum(axis=1, keepdims=True) / n_years[:, None, None]
+    size = np.where(used, np.abs(covariate - middle), 0).max(axis=1, keepdims=True)
+    g = (covariate - middle) / np.where(size > 1e-12 * np.abs(middle), size, np.nan)
+    design = np.concatenate([np.ones_like(g[..., :1]), np.nan_to_num(g)], axis=-1)
+    least = np.linalg.eigvalsh((design * used).swapaxes(1, 2) @ design)[:, 0]
+    return design, (least > 1e-8) & (n_years >= MIN_YEARS)
+
+
+@compiled
+def _by_year(values: Floats, year_start: Integers, depth: int) -> Floats:
+    table = np.full((len(values), year_start.shape[1] - 1, depth), np.inf)
+    for cell in range(table.shape[0]):
+        for year in range(table.shape[1]):
+            first = year_start[cell, year]
+            for at in range(year_start[cell, year + 1] - first):
+                table[cell, year, at] = values[cell, first + at]
+    return table
+
+
+@compiled
+def _lines(table: Floats, size: Integers, design: Floats, q: Floats) -> Floats:
+    lines = np.full((len(table), q.shape[1], design.shape[2]), np.nan)
+    for cell in range(len(table)):
+        for level in range(q.shape[1]):
+            if not np.isnan(q[cell, level]):
+                _line(table[cell], size[cell], design[cell], q[cell, level], lines[cell, level])
+    return lines
+
+
+@compiled
+def _line(table: Floats, size: Integers, design: Floats, q: float, line: Floats) -> None:
+    n_years, n = design.shape
+    # The line is pinned to value `below[year]` of the year `pins[slot]`. Moving it along a slot's
+    # direction lifts that pin by 1 and leaves the others. A slot starts with no pin.
+    pins, directions = np.full(n, -1), np.zeros((n, n))
+    below, is_pinned = np.zeros(n_years, np.int64), np.zeros(n_years, np.bool_)
+    height, speed = np.zeros(n_years), np.zeros(n_years)
+    for slot in range(n):
+        directions[slot, slot] = 1.0
+    level = total = 0.0
+    for year in range(n_years):
+        if size[year]:
+            level += size[year] * min(table[year, int(q * (size[year] - 1))], 1e3)
+            total += size[year]
+    for year in range(n_years):
+        height[year] = level / total + _NUDGE * (year * year * 0.6180339887 % 1)
+        while below[year] < size[year] and table[year, below[year]] < height[year]:
+            below[year] += 1
+
+    settled = 0
+    for pivot in range(_MOST_PIVOTS):
+        slot, slope = pivot % n, 0.0
+        for year in range(n_years):
+            speed[year] = 0.0
+            for term in range(n):
+                speed[year] += design[year, term] * directions[slot, term]
+            slope += speed[year] * (below[year] - q * size[year])
+        pin = pins[slot]
+        if pin >= 0 and -1 - 1e-9 <= slope <= 1e-9:  # the sum rises either way
+            settled += 1
+            if settled == n:
+                for term in range(n):
+                    line[term] = 0.0
+                    for own in range(n):
+                        line[term] += directions[own, term] * table[pins[own], below[pins[own]]]
+                return
+            continue
+        side = 1.0 if slope < 0 else -1.0
+        if pin >= 0:
+            is_pinned[pin], below[pin], slope = False, below[pin] + (side > 0), slope + (side > 0)
+        pin, distance = _descend(table, size, below, is_pinned, height, speed, side, side * slope)
+        if pin < 0:
+            return
+        for year in range(n_years):
+            height[year] += side * distance * speed[year]
+        pins[slot], is_pinned[pin], settled = pin, True, 0
+        for term in range(n):
+            directions[slot, term] /= speed[pin]
+        for other in range(n):
+            lift = 0.0
+            for term in range(n):
+                lift += design[pin, term] * directions[other, term] * (other != slot)
+            for term in range(n):
+                directions[other, term] -= lift * directions[slot, term]
+
+
+@compiled
+def _descend(
+    table: Floats,
+    size: Integers,
+    below: Integers,
+    is_pinned: Mask,
+    height: Floats,
+    speed: Floats,
+    side: float,
+    slope: float,
+) -> tuple[int, float]:
+    """Cross one value after another until the sum stops falling: that year, and how far it lies."""
+    for _ in range(table.size):
+        nearest, distance = -1, np.inf
+        for year in range(len(size)):
+            own = side * speed[year]
+            at = below[year] - (own < 0)
+            if abs(own) > 1e-12 and not is_pinned[year] and 0 <= at < size[year]:
+                away = (table[year, at] - height[year]) / own
+                if away < distance:
+                    nearest, distance = year, away
+        if nearest < 0:
+            break
+        is_rising = side * speed[nearest] > 0
+        slope += abs(speed[nearest])
+        below[nearest] -= not is_rising
+        if slope >= 0:
+            return nearest, distance
+        below[nearest] += is_rising
+    return -1, 0.0

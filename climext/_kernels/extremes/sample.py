@@ -1,0 +1,73 @@
+"""Join each cell's values into one series, and place windows of years on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._kernels.jit import Floats, Integers, compiled
+from climext._kernels.sorting import sort_with_order
+
+
+class Sample(NamedTuple):
+    """Each cell's values without the holes. A *position* is an index into these rows."""
+
+    values: Floats  # (cells, time), padded at the end with -inf
+    steps: Integers  # where in the block each value stood
+    rising: Floats  # the values sorted, the padding first
+    order: Integers  # their positions
+    year_start: Integers  # (cells, years + 1): the first position of each year
+
+    @property
+    def size(self) -> Integers:
+        return self.year_start[:, -1]
+
+
+class Windows(NamedTuple):
+    """Ranges of positions, each of shape (cells, windows)."""
+
+    start: Integers
+    stop: Integers
+
+
+def join(values: Floats, year: Integers) -> Sample:
+    """`year` numbers the season-years of the block from 0."""
+    year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
+    joined, steps = np.empty(values.shape), np.zeros(values.shape, np.int32)
+    year_start = np.zeros((len(values), len(year_edges)), np.int64)
+    _drop_missing(values, year_edges, joined, steps, year_start)
+    return Sample(joined, steps, *sort_with_order(joined), year_start)
+
+
+def whole_record(sample: Sample) -> Windows:
+    return Windows(sample.year_start[:, :1].copy(), sample.year_start[:, -1:].copy())
+
+
+def sliding_windows(sample: Sample, first_year: Integers, length: int) -> Windows:
+    return Windows(*_at_window_ends(sample.year_start, first_year, length))
+
+
+def years_with_data(sample: Sample, first_year: Integers, length: int) -> Integers:
+    so_far = np.cumsum(np.diff(sample.year_start, prepend=0) > 0, axis=1, dtype=np.int64)
+    before, after = _at_window_ends(so_far, first_year, length)
+    return after - before
+
+
+def _at_window_ends(table: Integers, first_year: Integers, length: int) -> list[Integers]:
+    return [table.take(year, axis=1, mode="clip") for year in (first_year, first_year + length)]
+
+
+@compiled
+def _drop_missing(
+    values: Floats, year_edges: Integers, joined: Floats, steps: Integers, year_start: Integers
+) -> None:
+    for cell in range(len(values)):
+        size = 0
+        for year in range(1, len(year_edges)):
+            for step in range(year_edges[year - 1], year_edges[year]):
+                value = values[cell, np.uint64(step)]
+                if not np.isnan(value):
+                    joined[cell, np.uint64(size)], steps[cell, np.uint64(size)] = value, step
+                    size += 1
+            year_start[cell, year] = size
+        for rest in range(size, values.shape[1]):
+            joined[cell, rest] = -np.inf

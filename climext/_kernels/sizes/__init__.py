@@ -1,0 +1,1 @@
+"""How large extremes are: events, their distribution, and return levels."""

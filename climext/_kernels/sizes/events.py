@@ -1,0 +1,144 @@
+"""Events: clusters of exceedances in calendar time, their peaks, and how often they come.
+
+Exceedances more than K steps apart start a new one. See docs/return-levels.md, "Method". Results
+have a row for each cell, window, threshold and K.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtr
+
+from climext._kernels.extremes.exceedances import Exceedances
+from climext._kernels.extremes.sample import Sample
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
+from climext._kernels.sorting import mid_ranks
+
+# These concern estimates of θ, and not the sizes of peaks.
+_NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
+MIN_PEAKS = 10
+_STRETCHES = 40
+
+
+class Events(NamedTuple):
+    """A row of events for each set of exceedances and K, in time order and padded."""
+
+    peak: Floats  # in the data's own sign; NaN pads
+    excess: Floats  # of the peak over its threshold
+    steps: Integers  # (3, rows, events): of the peak, the first and the last exceedance; -1 pads
+    place: Floats  # of the peak in its window's sample, from 0 to 1
+    size: Integers
+    count: Integers  # type: ignore[assignment]
+    status: Flags
+
+    def listed(self, n: int) -> Arrays:
+        """The first `n` peaks, and what every result says of the events."""
+        status = self.status | (self.count > n) * np.int32(Fault.TOO_MANY_CLUSTERS)
+        return {"peak": _padded(self.peak, n, np.nan), "n_clusters": self.count, "status": status}
+
+
+class Clock(NamedTuple):
+    month: Integers  # of each step; empty without dates, when rates are per step
+    steps_in_month: Floats
+
+
+def decluster(found: Exceedances, k: Floats) -> Events:
+    values, columns = found.values(), found.columns()
+    members, size, count = _group(values, found.sampling.step[columns], found.count.ravel(), k)
+    # The padding, −1, picks the last element.
+    peak, excess = (np.append(own, np.nan)[members[0]] for own in (values, found.excess()))
+    steps, status = np.append(columns, -1)[members], found.status_for(k).ravel()
+    start, stop = (np.repeat(own, len(count) // own.size)[:, None] for own in found.windows)
+    place = (np.append(found.positions, np.nan)[members[0]] - start + 0.5) / np.maximum(
+        stop - start, 1
+    )
+    status &= ~np.int32(_NOT_OURS)
+    return Events(found.sampling.sign * peak, excess, steps, place, size, count, status)
+
+
+def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
+    """The first `n` events. Times are columns of the block."""
+    events = decluster(found, k)
+    times = dict(zip(("peak_time", "start", "end"), _padded(events.steps, n, -1), strict=True))
+    size = _padded(np.where(events.size > 0, events.size, np.nan), n, np.nan)
+    crossed = _padded(events.peak - found.sampling.sign * events.excess, n, np.nan)
+    return events.listed(n) | times | {"size": size, "peak_threshold": crossed}
+
+
+def trend_p_values(events: Events) -> Floats:
+    """Whether the peaks, each weighted by its rank, lean towards one end of the sample.
+
+    So both more and larger peaks count. Their sums over stretches are regressed on time, which
+    allows for peaks that come together. The variance is at least that of independent ones.
+    """
+    rank = mid_ranks(events.excess) + 1
+    rank[np.isnan(events.excess)] = 0
+    stretch = (
+        np.nan_to_num(events.place * _STRETCHES).astype(int)
+        + _STRETCHES * np.arange(len(rank))[:, None]
+    )
+    sums = np.bincount(stretch.ravel(), rank.ravel(), _STRETCHES * len(rank)).reshape(
+        -1, _STRETCHES
+    )
+    time = np.arange(_STRETCHES) - (_STRETCHES - 1) / 2
+    lean = (sums @ time) ** 2 / (time @ time)
+    rest = (sums.var(axis=1) * _STRETCHES - lean) / (_STRETCHES - 2)
+    variance = np.maximum(rest, np.sum(rank**2, axis=1) / _STRETCHES)
+    return np.asarray(
+        2 * stdtr(_STRETCHES - 2, -np.sqrt(lean / np.where(variance, variance, np.nan)))
+    )
+
+
+def observed_years(found: Exceedances, clock: Clock) -> Floats:
+    """For each window."""
+    size = found.windows.stop - found.windows.start
+    return np.asarray(np.where(size > 0, size, np.nan) / season_lengths(found.sample, clock))
+
+
+def season_lengths(sample: Sample, clock: Clock) -> Floats:
+    """In steps, as a column. A month in which a series never has data is outside its season."""
+    if not len(clock.month):
+        return np.ones((1, 1))
+    observed = _months_with_data(sample.steps, sample.size.copy(), clock.month)
+    return np.asarray(np.maximum(observed @ clock.steps_in_month, 1)[:, None])
+
+
+@compiled
+def _group(
+    values: Floats, time: Integers, counts: Integers, k: Floats
+) -> tuple[Integers, Integers, Integers]:
+    """Which exceedance is each event's peak, first and last; the sizes; and the counts."""
+    shape = (len(counts) * k.shape[1], max(counts.max(), 1))
+    members, size = np.full((3, *shape), -1, np.int32), np.zeros(shape, np.int32)
+    count, start = np.zeros(shape[0], np.int32), 0
+    for index, n_exceedances in enumerate(counts):
+        for column, run in enumerate(k[index * len(k) // len(counts)]):
+            row, event, peak = index * k.shape[1] + column, -1, -np.inf
+            for at in range(start, start + n_exceedances * (not np.isnan(run))):
+                if at == start or time[at] - time[at - 1] > run:
+                    event, peak = event + 1, -np.inf
+                    members[1, row, event] = at
+                if values[at] > peak:
+                    peak, members[0, row, event] = values[at], at
+                members[2, row, event] = at
+                size[row, event] += 1
+            count[row] = event + 1
+        start += n_exceedances
+    return members, size, count
+
+
+@compiled
+def _months_with_data(steps: Integers, size: Integers, month: Integers) -> Floats:
+    observed = np.zeros((len(steps), 12))
+    for cell in range(len(steps)):
+        for step in steps[cell, : size[cell]]:
+            observed[cell, np.uint64(month[np.uint64(step)] - 1)] = 1
+    return observed
+
+
+def _padded(rows: NDArray[Any], n: int, fill: float) -> NDArray[Any]:
+    result = np.full((*rows.shape[:-1], n), fill, rows.dtype)
+    result[..., : rows.shape[-1]] = rows[..., :n]
+    return result

@@ -1,0 +1,176 @@
+"""What a fit with covariates takes from each series: its peaks or its maxima, year by year."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import erfc
+
+from climext._kernels.clustering.misspecification import Tests
+from climext._kernels.extremes import rounding
+from climext._kernels.extremes.exceedances import Sampling, Screened, find
+from climext._kernels.extremes.quantile_lines import moving_thresholds
+from climext._kernels.extremes.screening import screen
+from climext._kernels.extremes.thresholds import Moving
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Arrays, Floats, Integers, Mask
+from climext._kernels.sizes import l_moments, regression
+from climext._kernels.sizes.events import Clock, decluster, season_lengths
+from climext._kernels.sizes.regression import Data, Fitted, Form
+from climext._kernels.sorting import mid_ranks
+
+LEAST_SHARE = 0.9  # of a season's values, for its maximum to count
+
+_VOID = np.int32(Fault.NO_DATA | Fault.CONSTANT | Fault.NEGATIVE_VALUES)
+
+
+def maxima(
+    values: Floats, *, year: Integers, sign: float, clock: Clock, step: float, takes_logs: bool
+) -> Arrays:
+    """Each season's extreme. Its `exposure` is 1 if it counts. Undated values are one a year."""
+    status = screen(values)
+    is_there, length = ~np.isnan(values), np.ones(1)
+    extreme, count = _by_year(values, is_there, year, sign)
+    if len(clock.month):
+        months = np.flatnonzero(np.diff(clock.month, prepend=0))
+        seen = (
+            np.logical_or.reduceat(is_there, months, axis=1) @ np.eye(12)[clock.month[months] - 1]
+        )
+        length = np.maximum((seen > 0) @ clock.steps_in_month, 1)
+    is_negative = takes_logs and np.fmin.reduce(values, axis=1) < -0.01 * np.fmax.reduce(
+        extreme, axis=1
+    )
+    status |= is_negative * np.int32(Fault.NEGATIVE_VALUES)
+    is_whole = (count >= LEAST_SHARE * length[:, None]) & (status & _VOID == 0)[:, None]
+    kept = np.sort(np.where(is_whole, sign * extreme, -np.inf))
+    n = is_whole.sum(axis=1)
+    with np.errstate(all="ignore"):
+        centred = np.where(
+            is_whole, extreme - np.sum(extreme, axis=1, where=is_whole)[:, None] / n[:, None], 0
+        )
+        spread = np.hypot.reduce(centred, axis=1) / np.sqrt(n - 1)
+    found = rounding.steps(kept, n, 1.0) if step == rounding.AUTO else 0 * spread
+    return {
+        "maximum": extreme,
+        "exposure": 1.0 * is_whole,
+        "rounding_step": rounding.used(found, spread, step),
+        "n_incomplete": np.sum((count > 0) & ~is_whole, axis=1) * (status & _VOID == 0),
+        "status": status,
+    }
+
+
+def stationary_fit(data: Data, form: Form, *, by_l_moments: bool) -> tuple[Arrays, Fitted]:
+    """Of maxima, with Spearman's test of their yearly means against time."""
+    result, fitted = regression.fit(data, form, None)
+    if by_l_moments:
+        inner = fitted.data
+        mu, scale, shape = l_moments.fit(inner.inner(data.peak.reshape(len(inner.unit), -1)))
+        theta = np.where(inner.status[:, None], np.nan, np.column_stack([mu, np.log(scale), shape]))
+        fitted, has_failed = Fitted(inner, theta), np.isnan(theta).any(axis=1) & (inner.status == 0)
+        result |= {f"{name}_se": np.nan * mu for name in ("location", "scale", "shape")}
+        result |= {"location": inner.outer(theta[:, :1])[:, 0], "shape": theta[:, 2]}
+        result["scale"] = inner.unit * np.exp(theta[:, 1])
+        result["status"] = inner.status | has_failed * np.int32(Fault.NO_CONVERGENCE)
+    mean = np.nansum(data.peak, axis=1) / np.count_nonzero(~np.isnan(data.peak), axis=1)
+    n, is_known = np.count_nonzero(~np.isnan(mean), axis=1), ~np.isnan(mean)
+    rank, place = (
+        is_known * (own - (n[:, None] - 1) / 2)
+        for own in (mid_ranks(mean), np.cumsum(is_known, axis=1) - 1)
+    )
+    rho = np.sum(rank * place, axis=1) / np.sqrt(np.sum(rank**2, axis=1) * np.sum(place**2, axis=1))
+    p_value = erfc(np.abs(rho) * np.sqrt((n - 1) / 2))
+    return result | {"trend_p_value": np.where(np.isnan(result["scale"]), np.nan, p_value)}, fitted
+
+
+def _by_year(
+    values: Floats, is_there: Mask, year: Integers, sign: float
+) -> tuple[Floats, Integers]:
+    first, shape = np.flatnonzero(np.diff(year, prepend=-1)), (len(values), year[-1] + 1)
+    extreme, count = np.full(shape, np.nan), np.zeros(shape, np.int64)
+    extreme[:, year[first]] = (np.fmax if sign > 0 else np.fmin).reduceat(values, first, axis=1)
+    count[:, year[first]] = np.add.reduceat(is_there.view(np.uint8), first, axis=1, dtype=np.int32)
+    return extreme, count
+
+
+def thresholds(
+    values: Floats, *, sampling: Sampling, levels: Floats, covariate: Floats, takes_logs: bool
+) -> Arrays:
+    """The quantile lines, on (cells, levels, years)."""
+    by_year = covariate.reshape(len(values), sampling.years_in_window, -1)
+    values[np.isnan(by_year.sum(axis=-1))[:, sampling.year]] = np.nan
+    screened = Screened.of(values, sampling)
+    course, status = moving_thresholds(screened.sample, by_year, levels, takes_logs)
+    faults = screened.faults[:, None]
+    return {"threshold": sampling.sign * course, "status": faults | status * (faults & _VOID == 0)}
+
+
+def peaks(
+    values: Floats,
+    *,
+    sampling: Sampling,
+    clock: Clock,
+    levels: Floats,
+    k: Floats,
+    covariate: Floats,
+    is_left_out: Mask,
+    takes_logs: bool,
+    step: float,
+    n: int,
+) -> Arrays:
+    """The first `n` peaks, at the pair that the test prefers among `levels` and `k`.
+
+    The `levels` are quantiles, unless the sampling's threshold moves: then they are its course.
+    """
+    n_cells, n_years = len(values), sampling.years_in_window
+    by_year, faults = covariate.reshape(n_cells, n_years, -1), screen(values)
+    extreme, _ = _by_year(values, ~np.isnan(values), sampling.year, sampling.sign)
+    is_given = isinstance(sampling.threshold, Moving)
+    is_unknown = np.isnan(by_year).any(axis=-1) | is_left_out | (is_given and np.isnan(levels))
+    if is_unknown.any():
+        values[is_unknown[:, sampling.year]] = np.nan
+    moving = replace(sampling, threshold=Moving(sampling.year, n_years))
+    screened, whole = Screened.of(values, sampling), np.zeros(1, np.int64)
+    if is_given:
+        course, doubts = sampling.sign * levels[:, None], np.zeros((n_cells, 1), np.int32)
+    else:
+        course, doubts = moving_thresholds(screened.sample, by_year, levels, takes_logs)
+
+    found = find(screened, moving, sampling.sign * course, whole)
+    choice, cell = Tests.of(found, k, "joined", "adjusted", False).choice(), np.arange(n_cells)
+    level, column = np.divmod(choice["pair"].clip(0), k.shape[1])
+    course, run = course[cell, level], k[cell, column]
+    if found.count.shape[2] > 1:
+        found = find(screened, moving, sampling.sign * course[:, None], whole)
+    events, sample = decluster(found, run[:, None]), screened.sample
+
+    is_void = screened.faults & _VOID != 0
+    status = faults | np.where(doubts[cell, level] * ~is_void, doubts[cell, level], events.status)
+    listed = events._replace(status=status).listed(n)
+    mean_excess = np.nansum(events.excess, axis=1) / np.maximum(events.count, 1)
+    steps = (
+        rounding.steps(sample.rising, sample.size, rounding.TOP_SHARE)
+        if step == rounding.AUTO
+        else 0 * run
+    )
+    steps = rounding.used(steps, mean_excess, step) * (events.count > 0)
+    for row in np.flatnonzero(steps):
+        course[row] = rounding.shifted(course[row], sample.rising[row], steps[row])
+    is_sound = (doubts[cell, level] == 0) & ~is_void & ~np.isnan(run) & (events.count <= n)
+    exposure = np.diff(sample.year_start) / season_lengths(sample, clock)
+    year = np.where(
+        events.steps[0] < 0, np.nan, sampling.year[events.steps[0]] + sampling.first_year
+    )
+    return listed | {
+        "peak": np.where(is_sound[:, None], listed["peak"], np.nan),
+        "peak_year": np.where(
+            is_sound[:, None], events._replace(peak=year).listed(n)["peak"], np.nan
+        ),
+        "threshold": sampling.sign * course,
+        "exposure": np.where(is_sound[:, None] & ~np.isnan(course), exposure, 0),
+        "maximum": extreme,
+        "rounding_step": steps,
+        "n_exceedances": found.count.ravel(),
+        "chosen_q": np.where(is_given | ~is_sound, np.nan, levels[cell, level]),
+        "chosen_k": np.where(is_sound, run, np.nan),
+        "chosen_statistic": choice["statistic"],
+        "well_specified": choice["well_specified"],
+    }
