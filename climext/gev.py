@@ -22,9 +22,9 @@ from climext._core.errors import InputError, Option, warn
 from climext._core.inputs import Tail
 from climext._core.time import axis as time
 from climext._core.time.seasons import Season, months_of, season_name
-from climext._fits import fitting
-from climext._fits.fitting import Model, Rounding
-from climext._kernels.sizes import regression, yearly
+from climext._fits import checks, regression
+from climext._fits.checks import Model, Rounding
+from climext._kernels.sizes import yearly
 from climext.pot import attribution, return_level, return_period
 
 __all__ = ["attribution", "fit", "maxima", "regress", "return_level", "return_period"]
@@ -122,10 +122,11 @@ def fit(
     True
     """
     inputs.one_of("method", method, ("mle", "lmoments"))
-    step = fitting.step_of(rounding)
+    step = checks.rounding_step(rounding)
     series, settings = _by_year(da, season, tail, dim, step if method == "mle" else 0.0)
-    settings |= {"analysis": "gev.fit", "method": method} | _pooled(series, pool, independent)
-    if method == "lmoments" and "pool" in settings and not independent:
+    pooled = pooled_dims(list(map(str, series["status"].dims)), pool, independent)
+    settings |= {"analysis": "gev.fit", "method": method} | recorded(pooled, independent)
+    if method == "lmoments" and pooled and not independent:
         raise InputError(
             "L-moments cannot allow for series that depend on each other. Use "
             + Option("method", "mle")
@@ -134,8 +135,7 @@ def fit(
             + " if they do not."
         )
     _speak_of_incomplete(series)
-    estimate = partial(yearly.stationary_fit, by_l_moments=method == "lmoments")
-    return fitting.fitted(series, da, None, settings, estimate, ("trend_p_value",))
+    return regression.fit_series(series, da, None, pooled, settings)
 
 
 @documented(_OPTIONS)
@@ -178,12 +178,14 @@ def regress(
     >>> fit.gev.return_level(50, year=[1901, 2006]).return_level.dims
     ('climate_year',)
     """
-    series, settings = _by_year(da, season, tail, dim, fitting.step_of(rounding), model == "scale")
+    series, settings = _by_year(
+        da, season, tail, dim, checks.rounding_step(rounding), model == "scale"
+    )
     if settings.get("dated") == "no":
         raise InputError(
             "A covariate needs the years of the maxima. Give them as the coordinate year."
         )
-    fitting.checked_model(model, tail, da)
+    checks.check_model(model, tail, da)
     years, level = series["year"].to_numpy(), inputs.confidence_level(level)
     months = months_of(settings.get("season", tuple(range(1, 13))))
     known = Yearly.of(covariate, years, months, series["status"])
@@ -193,13 +195,9 @@ def regress(
     series["exposure"] = series["exposure"].where(is_used, 0)
     settings |= {"analysis": "gev.regress", "model": model, "level": level}
     settings |= {"exclude": covariates.spans(left_out.astype(int))} if left_out.size else {}
-    settings |= _pooled(series, pool, independent)
-    return fitting.fitted(series, da, known, settings, partial(regression.fit, level=level))
-
-
-def _pooled(series: xr.Dataset, pool: Dims | None, independent: bool) -> dict[str, str]:
-    return recorded(
-        pooled_dims(list(map(str, series["status"].dims)), pool, independent), independent
+    pooled = pooled_dims(list(map(str, series["status"].dims)), pool, independent)
+    return regression.fit_series(
+        series, da, known, pooled, settings | recorded(pooled, independent)
     )
 
 

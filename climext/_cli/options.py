@@ -21,7 +21,7 @@ from climext._core.time.by_day import REDUCTIONS
 from climext._io import files_of, open_dataarray, packings_of, remote
 from climext._io.outputs import FORMATS
 from climext._kernels.jit import Floats
-from climext._kernels.sizes.point_process import MODELS
+from climext._kernels.sizes.form import MODELS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

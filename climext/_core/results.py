@@ -11,6 +11,7 @@ import xarray as xr
 from climext._core import geography
 from climext._core.errors import InputError, InPython, listed
 from climext._kernels.faults import Fault
+from climext._kernels.sizes.form import FLAG_MASKS, Form
 from climext._version import __version__
 
 FORMAT_VERSION = 2
@@ -185,6 +186,14 @@ def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
     if name == "status":
         attrs |= {"flag_masks": _MASKS.copy(), "flag_meanings": _MEANINGS}
     return attrs
+
+
+def with_form(fit: xr.Dataset, form: Form) -> xr.Dataset:
+    """Return `fit` with the CF flag variable `form`, which says in each cell what was fitted."""
+    masks = np.array(list(FLAG_MASKS.values()), np.int32)
+    attrs = describe("form") | {"flag_masks": masks, "flag_meanings": " ".join(FLAG_MASKS)}
+    code = xr.full_like(fit["status"].variable, form.code, np.int32)
+    return fit.assign(form=(code.dims, code.data, attrs))
 
 
 def describe_part(name: str, data_units: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Questions to a fit with covariates, or to one of maxima: in which climate, and of what."""
+"""Questions to a fit's Dataset: of which periods or values, in which climates; and their answers."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -7,92 +7,79 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climext._core import covariates, diagnostics, inputs, results
+from climext._core import covariates, diagnostics, inputs
 from climext._core.apply import cells
 from climext._core.errors import InputError, Option, joined, sentence, warn
-from climext._fits.fitting import Basis, in_batches
+from climext._fits import checks, variables
+from climext._fits.datasets import ALTERED, FitDataset
+from climext._fits.intervals import Interval
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats
-from climext._kernels.sizes.regression import Data, Fitted, Form, Parameters, Standardized
+from climext._kernels.sizes.form import FLAG_MASKS, Form
 
 Numbers = float | Sequence[float] | Floats | xr.DataArray
 Climate = Numbers | Mapping[str, float] | xr.Dataset
 
-_NEEDED = ("location", "scale", "shape", "exposure", "maximum", "rounding_step", "status", "year")
-_OF_THE_QUESTION = Fault.BELOW_THRESHOLD | Fault.FAR_COVARIATE | Fault.INFINITE_RATIO
-
-
-def require(fit: xr.Dataset) -> None:
-    results.require(fit, _NEEDED, "pot.regress, gev.regress or gev.fit")
-    if lost := {"tail", "extremes", *["model"] * ("slope" in fit)} - set(fit.attrs):
-        raise InputError(f"This fit has lost its attributes {sorted(lost)}. Open or make it again.")
-    span = fit["year"].to_numpy()
-    n_peaks = (fit["exposure"] > 0) if fit.attrs["extremes"] == "maxima" else fit["peak"].notnull()
-    pooled = fit.attrs.get("pool", "").split()
-    is_cut = span.ndim == 0 or np.any(np.diff(span) != 1) or not set(pooled) <= set(fit.dims)
-    if not is_cut and n_peaks.chunks is None:
-        held = n_peaks.sum([dim for dim in n_peaks.dims if dim not in fit["n_peaks"].dims])
-        is_cut = bool((held != fit["n_peaks"]).any())
-        if "peak_year" in fit:
-            is_cut |= bool(((fit["peak_year"] < span[0]) | (fit["peak_year"] > span[-1])).any())
-    if is_cut:
-        raise InputError(
-            "Some years, peaks or pooled series have been cut from this fit, which needs them all. "
-            "Use the whole fit, and name the climate with " + Option("year") + "."
-        )
+# A whole analysis has answers of its own. A selection from those leaves such coordinates behind.
+_OF_ANSWERS = ("period", "value", "climate_year", "reference_year")
 
 
 def climate(
-    fit: xr.Dataset, year: Numbers | None, covariate: Climate | None, prefix: str = ""
+    fit: FitDataset, year: Numbers | None, covariate: Climate | None, prefix: str = ""
 ) -> xr.DataArray:
-    """The covariates of the climate that is meant, on "term" and on any list of climates."""
+    """Return the covariates of the climate that is meant, on "term" and on any list of climates."""
     options = Option(f"{prefix}year") + " or " + Option(f"{prefix}covariate")
-    if "covariate" not in fit:
+    if "covariate" not in fit.dataset:
         if year is not None or covariate is not None:
             raise InputError(
                 "This fit has no covariate, so it has one climate. Leave out " + options + "."
             )
         return xr.DataArray(np.empty(0), dims="term")
     if (year is None) == (covariate is None):
-        last = int(fit["year"][-1])
+        example = ", such as " + Option(f"{prefix}year", int(fit.dataset["year"][-1])) + "."
         raise InputError(
-            "This fit follows a covariate, so name the climate with either "
-            + options
-            + ", such as "
-            + Option(f"{prefix}year", last)
-            + "."
+            "This fit follows a covariate, so name the climate with either " + options + example
         )
-    known = fit["covariate"].reset_coords(drop=True)
-    terms = [str(name) for name in known["term"].values] if "term" in known.dims else [None]
+    known = fit.dataset["covariate"].reset_coords(drop=True)
     if covariate is not None:
-        return _given(covariate, terms, fit["status"], f"{prefix}covariate")
-    years = wanted(f"{prefix}year", year, fit["status"], f"{prefix or 'climate_'}year")
+        terms = [str(name) for name in known["term"].values] if "term" in known.dims else [None]
+        return _given(covariate, terms, fit.status, f"{prefix}covariate")
+    years = wanted(f"{prefix}year", year, fit.status, f"{prefix or 'climate_'}year")
     found = _in_years(fit, known, years, f"{prefix}year")
     return found.drop_vars("term") if "term" in found.dims else found.expand_dims("term")
 
 
 def _in_years(
-    fit: xr.Dataset, known: xr.DataArray, years: xr.DataArray, option: str
+    fit: FitDataset, known: xr.DataArray, years: xr.DataArray, option: str
 ) -> xr.DataArray:
-    if fit.attrs.get("covariate") == covariates.YEAR:
-        return xr.DataArray(covariates.decades(years))
-    held = known["year"]
+    """Look the `years` up in the fit's covariate. A trend in the year itself knows every year."""
+    is_known = known["year"].notnull()
     if known.chunks is None:
-        held = held[known.notnull().any([dim for dim in known.dims if dim != "year"])]
-    if lacking := sorted(set(years.to_numpy().ravel().tolist()) - set(held.values.tolist())):
+        is_known = known.notnull().any([dim for dim in known.dims if dim != "year"])
+    held = known["year"][is_known].to_numpy()
+    lacking = np.setdiff1d(years, held).tolist()
+    if lacking and held.size and not all(form.follows_year for form in fit.forms):
         raise InputError(
             Option(option, lacking[0])
-            + f" is not among the covariate's years, {covariates.spans(held.values)}. For another "
+            + f" is not among the covariate's years, {covariates.spans(held)}. For another "
             "climate, give its value as " + Option(option.replace("year", "covariate")) + "."
         )
-    picked = known.sel(year=years.astype(int)).drop_vars("year")
-    if diagnostics.should_speak(picked) and (n := int(picked.isnull().sum())):
-        warn(f"The covariate lacks that year for {n:,} of {picked.size:,} results, which are NaN.")
+    picked = known.sel(year=years.fillna(0), method="nearest")
+    picked = picked.where(picked["year"] == years).drop_vars("year")
+    code = fit.dataset["form"].variable.fillna(0).astype(int)
+    picked = picked.where((code & FLAG_MASKS["covariate_is_year"]) == 0, covariates.decades(years))
+    if diagnostics.should_speak(picked):
+        has_covariate = known.notnull().any("year")
+        if n := int((picked.isnull() & has_covariate).sum()):
+            warn(
+                f"The covariate lacks that year for {n:,} of {picked.size:,} results, which are NaN."
+            )
     # Pooled members may each have their own covariate. Their climate is its mean.
-    return picked.mean([dim for dim in fit.attrs.get("pool", "").split() if dim in picked.dims])
+    return picked.mean([dim for dim in fit.pooled if dim in picked.dims])
 
 
 def _given(covariate: Climate, terms: list[Any], cell: xr.DataArray, option: str) -> xr.DataArray:
+    """Return the values that the user gave for the covariates `terms`."""
     dim = option.replace("covariate", "covariate_value")
     if isinstance(covariate, xr.DataArray) and "term" in covariate.indexes:
         covariate = covariate.to_dataset("term")
@@ -109,23 +96,25 @@ def _given(covariate: Climate, terms: list[Any], cell: xr.DataArray, option: str
         )
     names: list[Any] = list(covariate) if terms == [None] else terms
     parts = [wanted(option, covariate[name], cell, dim) for name in names]
-    if any(dim in part.dims for part in parts) and len(parts) > 1:
-        raise InputError(
-            "With several covariates, " + Option(option) + " takes one climate at a time."
-        )
-    bare = [part.drop_vars(dim, errors="ignore") for part in parts] if len(parts) > 1 else parts
-    return xr.concat(xr.broadcast(*bare), "term")
+    if len(parts) > 1:
+        if any(dim in part.dims for part in parts):
+            raise InputError(
+                "With several covariates, " + Option(option) + " takes one climate at a time."
+            )
+        parts = [part.drop_vars(dim) for part in parts]
+    return xr.concat(xr.broadcast(*parts), "term")
 
 
 def wanted(option: str, numbers: Any, cell: xr.DataArray, dim: str | None = None) -> xr.DataArray:
-    """One number, a list on the dimension `dim`, or a number for each cell. Each labels itself."""
+    """Return one number, a list on `dim`, or a number for each cell, labelled with itself."""
     dim = dim or option
+    checks.check_names(cell.dims, [dim])
     if isinstance(numbers, xr.DataArray) and (numbers.ndim != 1 or numbers.dims[0] in cell.dims):
         inputs.check_cells(option, numbers, cell, list(cell.dims))
         variable = xr.Variable(numbers.dims, numbers.astype(float).data)
     else:
         array = inputs.numbers(option, numbers)
-        variable = xr.Variable([dim] * array.ndim, array)
+        variable = xr.Variable([dim] if array.ndim else [], array)
     if option == "period" and variable.chunks is None and (variable <= 0).any():
         raise InputError(
             Option("period", float(variable.min()))
@@ -143,71 +132,96 @@ def wanted(option: str, numbers: Any, cell: xr.DataArray, dim: str | None = None
 
 
 def answer(
-    fit: xr.Dataset,
+    fit: FitDataset,
     kernel: Callable[..., Arrays],
     names: Sequence[str],
-    target: xr.DataArray,
-    climates: Sequence[xr.DataArray],
+    interval: Interval,
+    asked: Sequence[xr.DataArray],
 ) -> xr.Dataset:
-    """`names` with their limits, for every cell and every combination of the questions."""
-    basis, cell = Basis.of(fit), fit["status"]
-    labels = {
-        name: own.variable
-        for part in (target, *climates)
-        for name, own in part.coords.items()
-        if name not in cell.coords
-    }
-    sizes = {
-        dim: n
-        for part in (target, *climates)
-        for dim, n in part.sizes.items()
-        if dim not in (*cell.dims, "term")
-    }
+    """Return the variables `names` for every cell and every combination of what is `asked`.
+
+    That is the periods or values, and then each climate. `kernel` is a function of `answers`.
+    """
+    cell_dims = fit.status.dims
+    sizes = {dim: n for part in asked for dim, n in part.sizes.items()}
+    sizes = {dim: n for dim, n in sizes.items() if dim not in (*cell_dims, "term")}
     inputs.check_questions(sizes)
-    asked = [
-        xr.DataArray(results.bare(own.variable.set_dims({**own.sizes, **sizes})))
-        for own in (target, *climates)
-    ]
-    n_terms = climates[0].sizes["term"]
-    slopes = [
-        fit[name].variable.set_dims({**fit[name].sizes, "term": n_terms})
-        if name in fit
-        else xr.Variable("term", np.zeros(n_terms))
-        for name in ("slope", "spread")
-    ]
-    own = [*(fit[name].variable for name in Parameters._fields[:3]), *slopes, cell.variable]
-    outputs: dict[str, Any] = {
-        name + end: (tuple(sizes), float) for name in names for end in ("", "_lower", "_upper")
+    inputs.check_resamples(interval.bootstrap, sizes)
+    of_cells = cells.coords_without(fit.status, []).to_dataset()
+    stale = [*_OF_ANSWERS, *(["q", "k"] if "chosen_q" in fit.dataset else [])]
+    of_cells = of_cells.drop_vars(set(stale) - set(cell_dims), errors="ignore")
+    checks.check_names([*cell_dims, *of_cells.coords], names)
+    labels = {
+        name: coordinate.variable
+        for part in asked
+        for name, coordinate in part.coords.items()
+        if name not in of_cells.coords
     }
-    found = cells.over_dims(
-        partial(in_batches, partial(_answer, basis.data, basis.form, kernel)),
-        [*basis.arrays, *(xr.DataArray(results.bare(one)) for one in own), *asked],
-        [*sizes, *basis.core_dims],
-        outputs | {"status": (tuple(sizes), np.int32)},
+
+    found = fit.apply(
+        partial(_answer_block, kernel, names, interval, fit.first_year),
+        fit.names,
+        [part.variable.set_dims({**part.sizes, **sizes}) for part in asked],
+        {**dict.fromkeys(names, (tuple(sizes), float)), "status": (tuple(sizes), np.int32)},
         sizes,
     )
-    kept = cells.coords_without(cell, []).to_dataset().drop_vars(list(labels), errors="ignore")
-    result = cells.with_coords(found.transpose(*sizes, *cell.dims), {**kept.coords, **labels})
-    _speak(result)
+    result = cells.with_coords(found.transpose(*sizes, *cell_dims), {**of_cells.coords, **labels})
+    _report_faults(result, fit)
     return result
 
 
-def _answer(
-    data_of: Callable[..., Data], form: Form, kernel: Callable[..., Arrays], *arrays: Floats
+def _answer_block(
+    kernel: Callable[..., Arrays],
+    names: Sequence[str],
+    interval: Interval,
+    first_year: int,
+    given: Arrays,
+    target: Floats,
+    *climates: Floats,
 ) -> Arrays:
-    inner, status = Standardized.of(data_of(*arrays[:7]), form), arrays[12].astype(np.int32)
-    target, *climates = arrays[13:]
-    target = target.reshape(len(status), -1)
-    climates = [own.reshape(*target.shape, inner.middle.shape[1]) for own in climates]
-    found = kernel(Fitted(inner, inner.theta(Parameters(*arrays[7:12]))), target, *climates)
-    has_fit = ~np.isnan(arrays[7])[:, None]
-    return found | {"status": status[:, None] | found["status"] * has_fit}
+    """Answer for a block of cells, each by its own form."""
+    target = target.reshape(len(target), -1)
+    found: Arrays = {name: np.full(target.shape, np.nan) for name in names}
+    # A masked cell has no status. The fit's posterior limits were those of its slopes.
+    status = np.nan_to_num(given["status"], nan=Fault.NO_DATA).astype(np.int32)
+    status = np.repeat(status[:, None], target.shape[1], axis=1) & ~np.int32(Fault.POSTERIOR_LIMITS)
+    codes = np.where(np.isnan(given["shape"]), 0, np.nan_to_num(given["form"]))
+    for code in np.unique(codes[codes != 0]).tolist():
+        rows, form = np.flatnonzero(codes == code), Form.from_code(code)
+        if form is None or not set(variables.needed_names(form)) <= set(given):
+            status[rows] |= Fault.ALTERED_FIT
+            continue
+        part = {name: array[rows] for name, array in given.items()}
+        fit, is_altered = variables.fit_from(part, form, first_year)
+        shaped = [g[rows].reshape(len(rows), target.shape[1], g.shape[-1]) for g in climates]
+        answers = kernel(
+            fit, interval, target[rows], *(g[..., : fit.sample.n_terms] for g in shaped)
+        )
+        for name in names:
+            found[name][rows] = answers[name]
+        status[rows] |= np.where(is_altered[:, None], Fault.ALTERED_FIT, answers["status"])
+    return found | {"status": status}
 
 
-def _speak(result: xr.Dataset) -> None:
-    """Only of what is new: the fit has named its own faults."""
+def _report_faults(result: xr.Dataset, fit: FitDataset) -> None:
+    """Refuse an altered fit, and warn of the faults that the fit itself did not have."""
     if not diagnostics.should_speak(result["status"]):
         return
-    status = result["status"] & int(_OF_THE_QUESTION)
-    if phrases := diagnostics.explain(status, list(map(str, status.dims)), "results"):
+    had = fit.status.variable.fillna(Fault.NO_DATA).astype(np.int32)
+    status = result["status"] & ~had & ~int(Fault.POSTERIOR_LIMITS)
+    if diagnostics.faults_in(status) & Fault.ALTERED_FIT:
+        raise InputError(ALTERED)
+    is_mild = (status & int(Fault.BELOW_THRESHOLD)) != 0
+    if n_mild := int(is_mild.sum()):
+        given, reason = "value", "the value is no extreme"
+        if "return_level" in result:
+            longest = float(1 / fit.dataset["rate"].variable.where(is_mild.variable).min())
+            given, reason = "period", "the period is shorter than the mean time between events"
+            reason += f", which is up to {longest:.3g}"
+        warn(
+            f"{n_mild} of {status.size} results are NaN, as they do not reach the threshold: "
+            f"{reason}. Ask for a rarer {given}, or fit with a milder threshold."
+        )
+    others = status & ~int(Fault.BELOW_THRESHOLD)
+    if phrases := diagnostics.explain(others, list(map(str, status.dims)), "results"):
         warn(sentence(joined("; ", phrases)))

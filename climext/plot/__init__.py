@@ -7,10 +7,9 @@ a `figure`. Without `ax`, a plot opens a new pyplot figure. With it, pyplot is l
 The same plots are methods of ``da.robust.plot``, ``result.kgaps.plot`` and ``result.pot.plot``.
 """
 
-from climext.plot._climates import covariate
 from climext.plot._curve import curve
+from climext.plot._fits import covariate, qq, return_levels
 from climext.plot._map import map, return_map
-from climext.plot._pareto import qq, return_levels
 from climext.plot._records import events, trend
 from climext.plot._stability import stability
 from climext.plot._statistic import heatmap, history, surface

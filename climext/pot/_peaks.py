@@ -16,9 +16,10 @@ from climext._core.docstrings import documented
 from climext._core.errors import InputError
 from climext._core.inputs import RunLengths, Tail, Thresholds, Values
 from climext._core.time.seasons import Season
-from climext._fits import fitting
-from climext._fits.fitting import Rounding
-from climext._kernels.sizes import events, pareto
+from climext._fits import checks, stationary
+from climext._fits.checks import Rounding
+from climext._kernels.sizes import events
+from climext._kernels.sizes.form import Form
 
 _TIMES = ("peak_time", "start", "end")
 
@@ -168,21 +169,22 @@ def fit(
     clock = extremes.axis.clock()
     table = {"peak": np.float64}
     _check_table(extremes, table, max_clusters)
+    checks.check_names([*da.dims, *da.coords], ["form"])
     result = extremes.run_with_events(
-        pareto.estimate,
+        stationary.pareto_fits,
         table,
         max_clusters,
         names,
         settings,
         rate=rate,
         clock=clock,
-        step=fitting.step_of(rounding),
+        step=checks.rounding_step(rounding),
     )
     result["scale"].attrs = results.describe("pareto_scale", results.units_of(da))
     if extremes.axis.dates is None:
         result["rate"].attrs = {"long_name": "events for each time step", "units": "1"}
-    fitting.speak_of_doubts(result)
-    return result
+    checks.warn_if_misfit(result)
+    return results.with_form(result, Form(tail=tail))
 
 
 @documented(_OF_FITS)
@@ -240,11 +242,11 @@ def stability(
     quantities = ("mean_excess", "modified_scale", "shape")
     names = [name + end for name in quantities for end in ("", "_lower", "_upper")]
     return extremes.run(
-        pareto.stability,
+        stationary.stability,
         [*names, "n_clusters"],
         {"analysis": "stability", "level": level},
         level=level,
-        step=fitting.step_of(rounding),
+        step=checks.rounding_step(rounding),
     )
 
 

@@ -15,13 +15,12 @@ from climext._core.apply.extremes import Extremes
 from climext._core.apply.pooling import Dims, Pool
 from climext._core.covariates import Covariate, Yearly
 from climext._core.docstrings import documented
-from climext._core.errors import InputError, Option, warn
+from climext._core.errors import InputError, Option
 from climext._core.inputs import RUN_LENGTHS, RunLengths, Tail, Values
 from climext._core.time.seasons import Season, months_of
-from climext._fits import fitting
-from climext._fits.fitting import Model, Rounding
-from climext._kernels.clustering.selection import CRITICAL_VALUE
-from climext._kernels.sizes import regression, yearly
+from climext._fits import checks, regression
+from climext._fits.checks import Model, Rounding
+from climext._kernels.sizes import yearly
 
 # The rule favours low thresholds, and below these the intervals cover too little.
 QUANTILES = (0.985, 0.99, 0.995)
@@ -170,7 +169,7 @@ def regress(
     known, more = _prepared(extremes, covariate, model)
     pooled, level = Pool.of(extremes, pool, independent), inputs.confidence_level(level)
     left_out = covariates.left_out(exclude, _years(extremes))
-    series = _peaks(extremes, more, model, left_out, fitting.step_of(rounding), max_clusters)
+    series = _peaks(extremes, more, model, left_out, checks.rounding_step(rounding), max_clusters)
     settings = {
         "analysis": "pot.regress",
         "extremes": "peaks",
@@ -180,8 +179,8 @@ def regress(
         **extremes.settings,
         **pooled.recorded,
     }
-    result = fitting.fitted(series, da, known, settings, partial(regression.fit, level=level))
-    speak_of_rejection(result)
+    result = regression.fit_series(series, da, known, pooled.dims, settings)
+    checks.warn_if_rejected(result)
     return result
 
 
@@ -206,7 +205,7 @@ def _prepared(
     da, sampling = extremes.da, extremes.sampling
     extremes.axis.require_dates("A covariate")
     _check_size(extremes)
-    fitting.checked_model(model, extremes.settings["tail"], da)
+    checks.check_model(model, extremes.settings["tail"], da)
     cell = da.isel({extremes.axis.dim: 0}, drop=True)
     known = Yearly.of(covariate, _years(extremes), months_of(extremes.settings["season"]), cell)
     return known, {"covariate": known.flat(sampling.first_year, sampling.years_in_window)}
@@ -257,20 +256,3 @@ def _peaks(
     if extremes.da.ndim == 1 and max_clusters is None and result["peak"].chunks is None:
         return result.head(cluster=max(int(result["n_clusters"]), 1))
     return result
-
-
-def speak_of_rejection(fit: xr.Dataset) -> None:
-    statistic = fit["chosen_statistic"]
-    if (
-        diagnostics.should_speak(fit["status"])
-        and statistic.size == 1
-        and statistic > CRITICAL_VALUE
-    ):
-        warn(
-            f"The K-gaps test rejects the pair used (T = {statistic.item():.1f}), so the peaks may "
-            "not be independent events. See how far the answer moves with "
-            + Option("q")
-            + " and "
-            + Option("k")
-            + "."
-        )

@@ -1,26 +1,19 @@
 """Return levels, return periods and attribution, from any fit."""
 
-from collections.abc import Mapping
-from functools import partial
-from typing import Any, Literal
+from collections.abc import Callable, Sequence
+from typing import Literal
 
-import numpy as np
 import xarray as xr
 
-from climext._core import diagnostics, inputs, results
-from climext._core.apply import cells
+from climext._core import inputs, results
 from climext._core.docstrings import documented
-from climext._core.errors import InputError, InPython, Option, warn
-from climext._fits import questions
+from climext._core.errors import InputError, Option
+from climext._fits import answers, checks, intervals, questions
+from climext._fits.datasets import FitDataset
 from climext._fits.questions import Climate, Numbers
-from climext._kernels.clustering.bootstrap import Bootstrap
-from climext._kernels.faults import Fault
-from climext._kernels.sizes import attribution as attribution_kernels
-from climext._kernels.sizes.attribution import Limits
-from climext._kernels.sizes.return_levels import Models, returns
+from climext._kernels.jit import Arrays
 
-Interval = Literal["auto", "profile", "delta", "bootstrap"] | None
-
+Interval = Literal["auto", "profile", "delta", "bootstrap", "posterior"] | None
 
 _OPTIONS = """
 fit : xarray.Dataset
@@ -32,10 +25,10 @@ year : int or list of int
 covariate : float, list of float or dict
     In place of `year`: the covariate's value, such as a warming of 2 °C. A list adds the dimension
     `covariate_value`. Several covariates take a dict by name.
-interval : {"auto", "profile", "delta", "bootstrap", None}
-    Profile likelihood follows the skew of long periods; the other two cover too little there.
-    ``"auto"`` is that, but the bootstrap for L-moments. Other fits of maxima, and those with a
-    covariate, have no bootstrap. All allow for the rate being estimated.
+interval : {"auto", "profile", "posterior", "delta", "bootstrap", None}
+    ``"auto"`` is the profile likelihood, or for L-moments the bootstrap. Where a profile limit is
+    not found, or the shape is −0.5 or less, the posterior's is given, and `status` says so. The
+    delta method and the bootstrap cover too little at long periods.
 """
 
 
@@ -63,7 +56,8 @@ def return_level(
     -------
     xarray.Dataset
         `return_level`, `lower` and `upper` in the data's sign and units, and `status`. A period too
-        short to reach the threshold gives NaN.
+        short to reach the threshold gives NaN. The posterior adds `predictive_return_level`, which
+        is passed that often once the parameters' uncertainty is allowed for.
 
     Notes
     -----
@@ -82,7 +76,11 @@ def return_level(
     >>> bool((levels.lower < levels.return_level).all()), levels.upper.attrs["units"]
     (True, 'degC')
     """
-    return _returns(fit, "period", period, (year, covariate), interval, level, n_resamples, seed)
+    checked = FitDataset.of(fit)
+    how = _interval(checked, interval, level, n_resamples, seed)
+    asked = [questions.wanted("period", period, checked.status)]
+    asked.append(questions.climate(checked, year, covariate))
+    return _answer(checked, "return_level", answers.return_levels, how, asked)
 
 
 @documented(_OPTIONS)
@@ -109,11 +107,16 @@ def return_period(
     -------
     xarray.Dataset
         `return_period`, `lower` and `upper` in years, and `status`. A value beyond the endpoint of
-        a short tail has an infinite period. One that does not reach the threshold gives NaN.
+        a short tail has an infinite period. One that does not reach the threshold gives NaN. The
+        posterior adds `predictive_return_period`, which allows for the parameters' uncertainty.
 
     Notes
     -----
     With λ events a year, the period is (1 + ξ (z − u) / σ)^(1/ξ) / λ.
+
+    References
+    ----------
+    Coles (2001), section 4.3.3.
 
     Examples
     --------
@@ -123,7 +126,11 @@ def return_period(
     >>> round(float(fit.pot.return_period(float(level)).return_period))
     50
     """
-    return _returns(fit, "value", value, (year, covariate), interval, level, n_resamples, seed)
+    checked = FitDataset.of(fit)
+    how = _interval(checked, interval, level, n_resamples, seed)
+    asked = [questions.wanted("value", value, checked.status)]
+    asked.append(questions.climate(checked, year, covariate))
+    return _answer(checked, "return_period", answers.return_periods, how, asked)
 
 
 @documented(_OPTIONS)
@@ -135,8 +142,10 @@ def attribution(
     covariate: Climate | None = None,
     reference_year: Numbers | None = None,
     reference_covariate: Climate | None = None,
-    interval: Literal["profile", "delta"] | None = "profile",
+    interval: Interval = "profile",
     level: float = 0.95,
+    n_resamples: int = 999,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """How much likelier, and how much stronger, an event is in one climate than in another.
 
@@ -153,8 +162,6 @@ def attribution(
         The year whose climate to compare with. A list adds that dimension.
     reference_covariate : float, list of float or dict
         In place of `reference_year`, as `covariate` is of `year`.
-    interval : {"profile", "delta", None}
-        Profile likelihood follows the skew of a ratio, and gives an infinite one its lower limit.
 
     Returns
     -------
@@ -181,163 +188,67 @@ def attribution(
     2 times as likely
     """
     results.require(fit, ("slope", "covariate"), "pot.regress or gev.regress")
-    fit = without_answers(fit)
-    questions.require(fit)
-    inputs.one_of("interval", interval, ("profile", "delta", None))
-    how = Limits(interval, inputs.confidence_level(level), None)
-    climates = [
-        questions.climate(fit, year, covariate),
-        questions.climate(fit, reference_year, reference_covariate, "reference_"),
+    checked = FitDataset.of(fit)
+    how = _interval(checked, interval, level, n_resamples, seed)
+    asked = [
+        questions.wanted("value", value, checked.status),
+        questions.climate(checked, year, covariate),
+        questions.climate(checked, reference_year, reference_covariate, "reference_"),
     ]
-    kernel, target = (
-        partial(attribution_kernels.attribution, how=how),
-        questions.wanted("value", value, fit["status"]),
-    )
-    result = questions.answer(fit, kernel, attribution_kernels.QUANTITIES, target, climates)
-    _describe(result, fit, {})
-    settings = {"analysis": "attribution", "interval": interval or "none", "level": how.level}
-    return result.assign_attrs(fit.attrs | results.stamp(settings))
+    return _answer(checked, "attribution", answers.attribution, how, asked)
 
 
-def without_answers(fit: xr.Dataset) -> xr.Dataset:
-    """A saved analysis holds answers of its own, whose dimensions would clash with new ones."""
-    asked = ["period", "value", "climate_year", "reference_year"]
-    if "pairs_statistic" in fit:
-        asked += ["q", "k"]
-    return fit.drop_dims([dim for dim in asked if dim in fit.dims]).drop_vars(
-        asked, errors="ignore"
-    )
-
-
-def with_rounding(fit: xr.Dataset) -> xr.Dataset:
-    """A fit that names no step of rounding measures its excesses from the threshold."""
-    results.require(fit, ("threshold", "scale"), "pot.fit")
-    none = {"rounding_step": xr.zeros_like(fit["scale"]), "origin": fit["threshold"].variable}
-    return fit.assign({name: own for name, own in none.items() if name not in fit})
-
-
-def _returns(
-    fit: xr.Dataset,
-    given: str,
-    numbers: Numbers,
-    climate: tuple[Numbers | None, Climate | None],
-    interval: Interval,
-    level: float,
-    n_resamples: int,
-    seed: int | None,
-) -> xr.Dataset:
-    results.require(fit, (), "pot.fit")
-    interval, level = _interval_for(fit, interval), inputs.confidence_level(level)
-    bootstrap = inputs.bootstrap_for(interval, n_resamples, seed)
-    name = "return_level" if given == "period" else "return_period"
-    fit = without_answers(fit)
-    if "location" in fit.data_vars:
-        questions.require(fit)
-        kernel: Any = (
-            attribution_kernels.return_levels
-            if given == "period"
-            else attribution_kernels.return_periods
-        )
-        how = Limits(interval, level, bootstrap)
-        asked = questions.wanted(given, numbers, fit["status"]), [questions.climate(fit, *climate)]
-        inputs.check_resamples(bootstrap, {given: asked[0].sizes.get(given, 1)})
-        result = questions.answer(fit, partial(kernel, how=how), [name], *asked)
-        result = result.rename({f"{name}_lower": "lower", f"{name}_upper": "upper"})
-    else:
-        questions.climate(fit, *climate)
-        result = _of_pareto(fit, given, numbers, interval, level, bootstrap).rename(estimate=name)
-    _describe(result, fit, dict.fromkeys(["lower", "upper"], name))
-    settings = {"analysis": name, "interval": interval or "none", "level": level}
-    result.attrs = fit.attrs | results.stamp(settings | (bootstrap._asdict() if bootstrap else {}))
-    return result
-
-
-def _interval_for(fit: xr.Dataset, interval: Interval) -> Interval:
-    inputs.one_of("interval", interval, ("auto", "profile", "delta", "bootstrap", None))
-    offered: tuple[Interval, ...] = ("profile", "delta", "bootstrap")
-    if "location" in fit.data_vars:
-        offered = ("bootstrap",) if fit.attrs.get("method") == "lmoments" else ("profile", "delta")
-    if interval not in ("auto", None, *offered):
+def _interval(
+    fit: FitDataset, method: Interval, level: float, n_resamples: int, seed: int | None
+) -> intervals.Interval:
+    """Check that the fit can give such an interval, and return its settings."""
+    inputs.one_of("interval", method, ("auto", *intervals.METHODS, None))
+    by_moments = [form.method == "lmoments" for form in fit.forms]
+    if any(by_moments) and method not in ("auto", "bootstrap", None):
         raise InputError(
-            Option("interval", interval)
-            + " does not go with this fit. Use "
-            + Option("interval", offered[0])
-            + "."
+            Option("interval", method)
+            + " needs a likelihood, which a fit by L-moments lacks. Use "
+            + (Option("interval", "bootstrap") + ".")
         )
-    return offered[0] if interval == "auto" else interval
+    if method in ("auto", "profile", "posterior") and any(form.is_pareto for form in fit.forms):
+        results.require(fit.dataset, ("peak",), "pot.fit")
+    # Until it is computed, a lazy fit of maxima might hold any method.
+    resamples = method == "bootstrap" or (method == "auto" and "maximum" in fit.dataset)
+    bootstrap = inputs.bootstrap_for("bootstrap" if resamples else None, n_resamples, seed)
+    return intervals.Interval(method, inputs.confidence_level(level), bootstrap)
 
 
-def _of_pareto(
-    fit: xr.Dataset,
-    given: str,
-    numbers: Numbers,
-    interval: Interval,
-    level: float,
-    bootstrap: Bootstrap | None,
+def _answer(
+    fit: FitDataset,
+    analysis: str,
+    kernel: Callable[..., Arrays],
+    interval: intervals.Interval,
+    asked: Sequence[xr.DataArray],
 ) -> xr.Dataset:
-    fields = _fields(fit, needs_peaks=interval == "profile")
-    wanted = questions.wanted(given, numbers, fields[0]).variable
-    inputs.check_resamples(bootstrap, {given: wanted.sizes.get(given, 1)})
-    is_list = given in wanted.dims
-    kernel = partial(
-        returns,
-        of_level=given == "period",
-        sign=-1.0 if fit.attrs.get("tail") == "lower" else 1.0,
-        interval=interval,
-        level=level,
-        bootstrap=bootstrap,
-        of_rounded=attribution_kernels.of_rounded_pareto,
-    )
-    outputs = dict.fromkeys(["estimate", "lower", "upper"], ((given,), float))
-    result = cells.over_dims(
-        kernel,
-        [xr.DataArray(wanted if is_list else wanted.set_dims([*wanted.dims, given])), *fields],
-        [given, "cluster"],
-        outputs | {"status": ((given,), np.int32)},
-        {given: wanted.sizes.get(given, 1)},
-    )
-    result = result.transpose(given, *fields[0].dims)
-    result = (result if is_list else result.squeeze(given)).assign_coords({given: wanted})
-    _speak(result, fit, given)
-    return result
+    """Answer the questions, and label the result."""
+    is_single = analysis != "attribution"  # then its limits are plain `lower` and `upper`
+    stems = [analysis] if is_single else answers.QUANTITIES
+    names = [stem + end for stem in stems for end in ("", "_lower", "_upper")]
+    if is_single and interval.method == "posterior":
+        names.append(f"predictive_{analysis}")
+    result, dataset = questions.answer(fit, kernel, names, interval, asked), fit.dataset
 
+    # Without dates, periods are in time steps.
+    time_units = "1" if results.units_of(dataset["rate"]) == "1" else "year"
+    for name in {*map(str, result.data_vars), *(set(result.coords) - set(fit.status.coords))}:
+        like = dataset["covariate" if "covariate" in str(name) else "scale"]
+        result[name].attrs = results.describe(name, results.units_of(like))
+        if "period" in str(name):
+            result[name].attrs["units"] = time_units
+    if is_single:
+        checks.check_names([*result.dims, *result.coords], ["lower", "upper"])
+        result = result.rename({f"{analysis}_{end}": end for end in ("lower", "upper")})
 
-def _fields(fit: xr.Dataset, needs_peaks: bool) -> list[xr.DataArray]:
-    names, fit = ("status", *Models._fields[:-1]), with_rounding(fit)
-    results.require(fit, names + ("peak",) * needs_peaks, "pot.fit")
-    if "tail" not in fit.attrs:
-        raise InputError(
-            "This fit has lost its attributes, and with them its tail."
-            + InPython(" Restore that with fit.assign_attrs(tail='upper') or 'lower'.")
-        )
-    return [fit[name] for name in (*names, "peak" if needs_peaks else "origin")]
-
-
-def _describe(result: xr.Dataset, fit: xr.Dataset, limits_of: Mapping[str, str]) -> None:
-    data_units = results.units_of(fit["scale"])
-    time_units = "1" if results.units_of(fit["rate"]) == "1" else "year"
-    for name in {*map(str, result.data_vars), *(set(result.coords) - set(fit.coords))}:
-        stem = limits_of.get(str(name), str(name))
-        units = time_units if "period" in stem else data_units
-        if "covariate" in stem:
-            units = results.units_of(fit["covariate"])
-        result[name].attrs = results.describe(name, units)
-        if name in limits_of or "period" in stem:
-            result[name].attrs["units"] = units
-
-
-def _speak(result: xr.Dataset, fit: xr.Dataset, given: str) -> None:
-    """Only of what is new: the fit has named its own faults."""
-    if not diagnostics.should_speak(result["status"]):
-        return
-    if short := int((result["status"] & int(Fault.BELOW_THRESHOLD) != 0).sum()):
-        reason = (
-            f"the period is shorter than the mean time between events, which is up to "
-            f"{float(1 / fit['rate'].where(fit['scale'].notnull()).min()):.3g}"
-            if given == "period"
-            else "the value is no extreme"
-        )
-        warn(
-            f"{short} of {result['status'].size} results are NaN, as they do not reach the "
-            f"threshold: {reason}. Ask for a rarer {given}, or fit with a milder threshold."
-        )
+    method = interval.method or "none"
+    by_moments = [form.method == "lmoments" for form in fit.forms]
+    if method == "auto" and all(by_moments) == any(by_moments):
+        method = "bootstrap" if all(by_moments) else "profile"
+    settings = {"analysis": analysis, "interval": method, "level": interval.level}
+    if interval.bootstrap and method != "profile":
+        settings |= interval.bootstrap._asdict()
+    return result.assign_attrs(dataset.attrs | results.stamp(settings))

@@ -21,10 +21,10 @@ from climext._core.inputs import RUN_LENGTHS, Tail
 from climext._core.time import daily
 from climext._core.time.axis import TimeAxis, iso_date, time_axis
 from climext._core.time.seasons import Season
-from climext._fits import fitting
-from climext._fits.fitting import Model
-from climext._kernels.sizes.attribution import QUANTITIES
-from climext.pot._regression import QUANTILES, speak_of_rejection
+from climext._fits import checks
+from climext._fits.answers import QUANTITIES
+from climext._fits.checks import Model
+from climext.pot._regression import QUANTILES
 
 PERIODS = (10.0, 50.0, 100.0)
 
@@ -146,7 +146,7 @@ def attribute(
     }
     settings = ClimateSettings(season, tail, axis.dim, q, k, False, covariate, model, **asked)
     with driver.run(ATTRIBUTION, da, axis, settings) as result:
-        speak_of_rejection(result)
+        checks.warn_if_rejected(result)
         incomplete = result.get("event_incomplete", xr.DataArray(False))
         if diagnostics.should_speak(incomplete) and incomplete.any():
             warn(diagnostics.incomplete_event(result))
@@ -316,7 +316,7 @@ def _over_pairs(da: xr.DataArray, event: Any, own: ClimateSettings) -> xr.Datase
 
 def _at_station(da: xr.DataArray, settings: ClimateSettings, needs_event: bool) -> xr.Dataset:
     plan = _understood(da, time_axis(da, settings.dim), settings, needs_event)
-    fitting.checked_model(plan.settings.model or "shift", settings.tail, da)
+    checks.check_model(plan.settings.model or "shift", settings.tail, da)
     with diagnostics.silenced():  # the report puts the faults into words
         result = _analyse(da, plan, with_pairs=True)
     if result["shape"].isnull():

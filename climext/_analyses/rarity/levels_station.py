@@ -8,7 +8,7 @@ from climext._analyses.rarity import levels, levels_pairs
 from climext._core import diagnostics, results
 from climext._core.errors import Option, sentence
 from climext._core.time.axis import time_axis
-from climext._fits.fitting import CLEAR_TREND
+from climext._fits.checks import CLEAR_TREND
 from climext._io.outputs import EVENTS
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._report import tables, wording

@@ -24,11 +24,10 @@ from climext._core.time import daily
 from climext._core.time.axis import TimeAxis
 from climext._core.time.seasons import Season
 from climext._core.time.spacing import DAY
-from climext._fits import fitting
-from climext._fits.fitting import Model
+from climext._fits import checks
+from climext._fits.checks import Model
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.faults import Fault
-from climext.pot._regression import speak_of_rejection
 
 _LOWEST = 0.8  # the quantile that a threshold in the data's units is given room for
 _CHOSEN = ["q", "k", "theta", "statistic"]
@@ -154,8 +153,8 @@ def return_levels(
     }
     analysis, settings = prepared(axis, **pair, **more)
     with driver.run(analysis, da, axis, settings) as result:
-        speak_of_rejection(result)
-        fitting.speak_of_doubts(result)
+        checks.warn_if_rejected(result)
+        checks.warn_if_misfit(result)
         return result
 
 

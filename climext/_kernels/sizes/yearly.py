@@ -13,9 +13,7 @@ from climext._kernels.extremes.screening import screen
 from climext._kernels.extremes.thresholds import Moving
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
-from climext._kernels.sizes import l_moments, regression
 from climext._kernels.sizes.events import Clock, decluster, season_lengths
-from climext._kernels.sizes.regression import Data, Fitted, Form
 from climext._kernels.sorting import mid_ranks
 
 LEAST_SHARE = 0.9  # of a season's values, for its maximum to count
@@ -58,27 +56,19 @@ def maxima(
     }
 
 
-def stationary_fit(data: Data, form: Form, *, by_l_moments: bool) -> tuple[Arrays, Fitted]:
-    """Of maxima, with Spearman's test of their yearly means against time."""
-    result, fitted = regression.fit(data, form, None)
-    if by_l_moments:
-        inner = fitted.data
-        mu, scale, shape = l_moments.fit(inner.inner(data.peak.reshape(len(inner.unit), -1)))
-        theta = np.where(inner.status[:, None], np.nan, np.column_stack([mu, np.log(scale), shape]))
-        fitted, has_failed = Fitted(inner, theta), np.isnan(theta).any(axis=1) & (inner.status == 0)
-        result |= {f"{name}_se": np.nan * mu for name in ("location", "scale", "shape")}
-        result |= {"location": inner.outer(theta[:, :1])[:, 0], "shape": theta[:, 2]}
-        result["scale"] = inner.unit * np.exp(theta[:, 1])
-        result["status"] = inner.status | has_failed * np.int32(Fault.NO_CONVERGENCE)
-    mean = np.nansum(data.peak, axis=1) / np.count_nonzero(~np.isnan(data.peak), axis=1)
-    n, is_known = np.count_nonzero(~np.isnan(mean), axis=1), ~np.isnan(mean)
-    rank, place = (
-        is_known * (own - (n[:, None] - 1) / 2)
-        for own in (mid_ranks(mean), np.cumsum(is_known, axis=1) - 1)
-    )
-    rho = np.sum(rank * place, axis=1) / np.sqrt(np.sum(rank**2, axis=1) * np.sum(place**2, axis=1))
-    p_value = erfc(np.abs(rho) * np.sqrt((n - 1) / 2))
-    return result | {"trend_p_value": np.where(np.isnan(result["scale"]), np.nan, p_value)}, fitted
+def trend_p_values(maxima: Floats) -> Floats:
+    """Return the p-value of Spearman's test against time, of maxima on (cells, series, years).
+
+    The pooled series are averaged first.
+    """
+    mean = np.nansum(maxima, axis=1) / np.count_nonzero(~np.isnan(maxima), axis=1)
+    is_known = ~np.isnan(mean)
+    n = is_known.sum(axis=1)
+    middle = (n[:, None] - 1) / 2
+    rank = is_known * (mid_ranks(mean) - middle)
+    time = is_known * (np.cumsum(is_known, axis=1) - 1 - middle)
+    rho = np.sum(rank * time, axis=1) / np.sqrt(np.sum(rank**2, axis=1) * np.sum(time**2, axis=1))
+    return np.asarray(erfc(np.abs(rho) * np.sqrt((n - 1) / 2)))
 
 
 def _by_year(

@@ -1,0 +1,118 @@
+"""Any quantity of a fit, with limits by any of the four methods.
+
+    profile      the extremes of the quantity over the parameters that the likelihood accepts
+    delta        the estimate ± z standard errors
+    bootstrap    its percentiles over refits to simulated samples
+    posterior    its quantiles over the posterior
+
+Where a profile limit is not found, or the shape is irregular, the posterior's takes its place.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._fits import bootstrap, posterior, profiling
+from climext._fits.fit import Fit
+from climext._kernels.clustering.bootstrap import Bootstrap
+from climext._kernels.confidence import normal_quantile
+from climext._kernels.faults import Fault
+from climext._kernels.jit import Flags, Floats
+from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
+
+METHODS = ("profile", "delta", "bootstrap", "posterior")
+ESTIMATE, LOWER, UPPER, PREDICTIVE = range(4)
+
+_LEAST_DEFINED = 0.05  # of the weight: a ratio is undefined where the value is impossible twice
+
+
+class Interval(NamedTuple):
+    """How limits are found."""
+
+    method: str | None  # one of METHODS, "auto", or None for no limits
+    level: float
+    bootstrap: Bootstrap | None = None
+
+
+def answer(
+    fit: Fit, questions: Mapping[str, Questions], interval: Interval
+) -> tuple[dict[str, Floats], Flags]:
+    """Answer questions that share their cells and columns, in standard units.
+
+    Return for each the rows ESTIMATE, LOWER, UPPER and PREDICTIVE, and then the faults of all. The
+    last row is filled in only by the posterior, for levels and rates.
+    """
+    method, level = interval.method, interval.level
+    if fit.form.method == "lmoments":  # they have no likelihood
+        method = "bootstrap" if method in ("auto", "bootstrap") else None
+    method = "profile" if method == "auto" else method
+
+    found: dict[str, Floats] = {}
+    for name, asked in questions.items():
+        found[name] = rows = np.full((4, *asked.target.shape), np.nan)
+        if method == "profile":
+            rows[:PREDICTIVE] = profiling.limits(fit, asked, level, found)
+        elif method == "delta":
+            estimate, se, _ = fit.delta(asked)
+            margin = normal_quantile(level) * se
+            rows[:PREDICTIVE] = estimate, estimate - margin, estimate + margin
+        else:
+            rows[ESTIMATE] = fit.value(asked)
+    faults = np.zeros(rows.shape[1:], np.int32)
+    if method in (None, "delta"):
+        return found, faults
+
+    can_draw = ~np.isnan(fit.theta[:, 0])
+    if method != "bootstrap":
+        faults[can_draw & np.logical_not(fit.has_peaks)] = Fault.TOO_MANY_CLUSTERS
+        can_draw &= fit.has_peaks
+    is_open = {
+        name: np.isnan(found[name][LOWER:PREDICTIVE]).any(axis=0) & ~np.isnan(asked.target)
+        for name, asked in questions.items()
+    }
+    model = fit.sample.problem.model
+    for cell in np.flatnonzero(can_draw & np.any(list(is_open.values()), axis=(0, 2))).tolist():
+        if method == "bootstrap" and interval.bootstrap:
+            drawn = bootstrap.draws(fit, cell, interval.bootstrap)
+        else:
+            drawn = posterior.draws(fit, cell)
+        for name, asked in questions.items():
+            for column in np.flatnonzero(is_open[name][cell]):
+                here = np.s_[cell : cell + 1, column : column + 1]
+                question = Questions(asked.kind, asked.target[here], asked.climates[here])
+                row = found[name][:, cell, column]
+                limits = _quantiles(drawn.values(model, question), drawn.weight, level)
+                if method == "profile":
+                    faults[here] |= _fill_in(row, limits)
+                else:
+                    row[LOWER:PREDICTIVE] = limits
+                if method == "posterior" and asked.kind in (LEVEL, LOG_RATE) and len(drawn.theta):
+                    row[PREDICTIVE] = posterior.predictive(model, drawn, question)
+                if not drawn.is_enough or (np.isnan(limits[0]) and not np.isnan(row[ESTIMATE])):
+                    faults[here] |= Fault.NO_CONVERGENCE
+    return found, faults
+
+
+def _quantiles(values: Floats, weight: Floats, level: float) -> Floats:
+    """Return the two weighted quantiles. Each is one of the values, since those may be infinite."""
+    order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    so_far = np.cumsum(weight[order])
+    if not len(order) or so_far[-1] < _LEAST_DEFINED:
+        return np.full(2, np.nan)
+    shares = np.array([1 - level, 1 + level]) / 2
+    return np.asarray(values[order[np.searchsorted(so_far, shares * so_far[-1])]])
+
+
+def _fill_in(row: Floats, limits: Floats) -> int:
+    """Put the posterior's `limits` where `row` lacks its own, and return the flag that says so.
+
+    Like any profile interval, the result holds the estimate, even one on the boundary.
+    """
+    if np.isnan(limits[0]):
+        return 0
+    if np.isnan(row[LOWER]):
+        row[LOWER] = np.fmin(limits[0], row[ESTIMATE])
+    if np.isnan(row[UPPER]):
+        row[UPPER] = np.fmax(limits[1], row[ESTIMATE])
+    return Fault.POSTERIOR_LIMITS
