@@ -61,7 +61,7 @@ def _central_parameters(fit: xr.Dataset) -> dict[str, xr.Variable]:
     mean = fit["covariate"].variable.where(is_used).sum(dims) / is_used.sum(dims).clip(1)
 
     def change(name: str) -> xr.Variable:
-        terms = mean * (fit[name].variable if name in fit else 0)
+        terms: xr.Variable = mean * (fit[name].variable if name in fit else 0)
         return terms.sum("term", skipna=False) if "term" in terms.dims else terms
 
     location, scale = fit["location"].variable, fit["scale"].variable

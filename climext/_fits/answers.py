@@ -135,11 +135,13 @@ def _periods(fit: Fit, log_rate: Floats) -> Floats:
 
 def _named(name: str, rows: Floats) -> Arrays:
     """Name the rows of an answer. A lower tail, or a period, has turned the limits round."""
-    lower, upper = np.sort(rows[[LOWER, UPPER]], axis=0)
-    found = {name: rows[ESTIMATE], f"{name}_lower": lower, f"{name}_upper": upper}
-    is_partial = np.isnan(upper)  # then it is not known which limit the other is
-    found[f"{name}_lower"] = np.where(is_partial, np.nan, lower)
-    return found | {f"predictive_{name}": rows[PREDICTIVE]}
+    ends = rows[LOWER], rows[UPPER]
+    return {
+        name: rows[ESTIMATE],
+        f"{name}_lower": np.minimum(*ends),
+        f"{name}_upper": np.maximum(*ends),
+        f"predictive_{name}": rows[PREDICTIVE],
+    }
 
 
 def _faults_of_question(fit: Fit, is_mild: Mask, climates: list[Floats]) -> Flags:

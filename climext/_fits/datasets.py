@@ -149,9 +149,9 @@ class FitDataset:
 
     def by_series(self, variable: xr.Variable) -> xr.Variable:
         """Return a variable with one dimension for all the pooled series."""
-        if not (pooled := {dim: self.dataset.sizes[dim] for dim in self.pooled}):
-            return variable.set_dims([*variable.dims, _SERIES])
-        return variable.set_dims({**variable.sizes, **pooled}).stack({_SERIES: list(pooled)})
+        pooled = {dim: self.dataset.sizes[dim] for dim in self.pooled} or {"unpooled": 1}
+        spread: xr.Variable = variable.set_dims({**variable.sizes, **pooled})
+        return spread.stack({_SERIES: list(pooled)})
 
 
 def extent(dataset: xr.Dataset, pooled: Sequence[Hashable], years: Any) -> dict[str, int]:

@@ -36,10 +36,11 @@ class Curvature(NamedTuple):
     """The likelihood around each cell's estimates."""
 
     least: Floats  # −ℓ
+    widths: Floats  # steps in each parameter that suit numerical derivatives
+    root: Floats  # Cholesky's factor of the information
     scores: Floats  # (cells, independent years, parameters)
     covariance: Floats  # by the information; NaN where that has no inverse
     sandwich: Floats
-    widths: Floats  # steps in each parameter that suit numerical derivatives
 
 
 class Delta(NamedTuple):
@@ -80,7 +81,8 @@ class Fit:
             information, of_groups = self.information.copy(), np.zeros_like(of_groups)
         has_inverse = np.isfinite(information).all(axis=(1, 2)) & ~is_at_boundary(self.theta)
         information[~has_inverse] = np.eye(size)
-        has_inverse &= np.linalg.eigvalsh(information)[:, 0] > 0
+        eigenvalues = np.linalg.eigvalsh(information)
+        has_inverse &= eigenvalues[:, 0] > 1e-13 * eigenvalues[:, -1]
         information[~has_inverse] = np.eye(size)
         covariance = np.where(has_inverse[:, None, None], np.linalg.inv(information), np.nan)
         widths = 1e-3 / np.sqrt(np.diagonal(information, axis1=1, axis2=2))
@@ -89,7 +91,10 @@ class Fit:
         scores[is_used] = of_groups
         scores = scores.reshape(len(scores), -1, size) if self.form.independent else scores.sum(1)
         influence = scores @ covariance
-        return Curvature(least, scores, covariance, influence.swapaxes(1, 2) @ influence, widths)
+        sandwich = influence.swapaxes(1, 2) @ influence
+        return Curvature(
+            least, widths, np.linalg.cholesky(information), scores, covariance, sandwich
+        )
 
     def ask(
         self,
@@ -98,7 +103,7 @@ class Fit:
         present: Floats | None = None,
         reference: Floats | None = None,
     ) -> Questions:
-        """Return questions on (cells, columns). The climates are by default the covariates' mean."""
+        """Return questions on (cells, columns). A climate is by default the covariates' mean."""
         target = np.atleast_2d(target)
         climates = np.zeros((len(self.theta), target.shape[1], 2, self.sample.n_terms))
         if present is not None:

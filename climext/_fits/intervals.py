@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._fits import bootstrap, posterior, profiling
+from climext._fits import bootstrap, posterior
 from climext._fits.fit import Fit
+from climext._fits.profiling import Profile
 from climext._kernels.clustering.bootstrap import Bootstrap
 from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
@@ -49,10 +50,11 @@ def answer(
     method = "profile" if method == "auto" else method
 
     found: dict[str, Floats] = {}
+    profile = Profile(fit, level)
     for name, asked in questions.items():
         found[name] = rows = np.full((4, *asked.target.shape), np.nan)
         if method == "profile":
-            rows[:PREDICTIVE] = profiling.limits(fit, asked, level, found)
+            rows[:PREDICTIVE] = profile.limits(asked, found)
         elif method == "delta":
             estimate, se, _ = fit.delta(asked)
             margin = normal_quantile(level) * se

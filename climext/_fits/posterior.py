@@ -8,7 +8,7 @@ The sampler is climext's own form of adaptive importance sampling. It takes fixe
 place of random numbers, so it gives the same result in every run:
 
 1. Start at the fit, or at a Gumbel fit if |ξ̂| ≥ 0.5, with a spread of 1/√n in natural units.
-2. Weigh 256 points of a Student's t₅ distribution with that centre and spread. Halve the log weights
+2. Weigh 256 points of Student's t₅ distribution with that centre and spread. Halve the log weights
    until their effective size is 20. Take the weighted mean and covariance as centre and spread.
 3. Repeat that until the effective size is 64 without halving.
 4. Move the centre half a standard deviation towards a heavier tail, on which rare events rest.
@@ -16,6 +16,7 @@ place of random numbers, so it gives the same result in every run:
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ def _start(fit: Fit, cell: int) -> tuple[Floats, Floats]:
 
 
 def _weigh(fit: Fit, cell: int, centre: Floats, spread: Floats, n: int) -> tuple[Floats, Floats]:
-    """Return those of `n` points that are possible, and their log weights, of which 0 is largest."""
+    """Return those of `n` points that are possible, and their log weights, at most 0."""
     points, log_density = _student_points(n, len(centre))
     theta = centre + points @ spread.T
     log_likelihood = -likelihood.values_at(fit.sample.problem, cell, theta) / fit.dependence[cell]
@@ -127,5 +128,5 @@ def predictive(model: Model, drawn: Draws, question: Questions) -> float:
     levels = drawn.values(model, question)
     if not np.isfinite(levels).all():
         return np.nan
-    ends = levels.min(), levels.max()
-    return float(brentq(lambda z: np.tanh(log_rate(z) + target), *ends, maxiter=2000))
+    ends = float(levels.min()), float(levels.max())
+    return float(brentq(lambda z: math.tanh(log_rate(z) + target), *ends, maxiter=2000))

@@ -1,14 +1,18 @@
 """Profile-likelihood limits, including the infinite ones of rates and ratios.
 
-`_kernels.sizes.profile` searches for a finite limit. But a short tail has an endpoint, beyond which
-Λ is 0. If some parameters in the confidence region put the endpoint below the value, the limit of
-its period is infinite. The quantity MARGIN tells: it is negative just there.
+`_kernels.sizes.profile` climbs to a finite limit. Two things are added here.
 
-Each function returns rows of the estimate, the lower and the upper limit, on (cells, columns). A
-limit that was not found is NaN.
+On short records the confidence region can be so bent that a climb from the estimates ends on a
+lower summit. So the region's *corners* are found first: its points of least and greatest shape and
+slopes. A corner that comes near the limit, yet lies in another direction, starts another climb.
+
+A short tail has an endpoint, beyond which Λ is 0. If some parameters in the region put it below the
+value, the upper limit of that value's period is infinite. There the quantity MARGIN is negative.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +20,19 @@ import numpy as np
 from climext._fits.fit import Fit
 from climext._kernels.confidence import normal_quantile
 from climext._kernels.jit import Floats
-from climext._kernels.sizes import profile
-from climext._kernels.sizes.quantities import INTENSITY, LOG_RATE, LOG_RATIO, MARGIN, Questions
+from climext._kernels.sizes import profile, quantities
+from climext._kernels.sizes.likelihood import SHAPE
+from climext._kernels.sizes.quantities import (
+    INTENSITY,
+    LOG_RATE,
+    LOG_RATIO,
+    MARGIN,
+    PARAMETER,
+    Questions,
+)
 
-LOWER, UPPER = -1.0, 1.0
+_LOWER, _UPPER = -1.0, 1.0
+_NEAR = 0.8  # of the way from the estimate to the limit; and the cosine of a small angle
 
 
 class _Found(NamedTuple):
@@ -28,82 +41,140 @@ class _Found(NamedTuple):
     theta: Floats  # where it ended
 
 
-def limits(fit: Fit, asked: Questions, level: float, earlier: Mapping[str, Floats]) -> Floats:
-    """Return a quantity with its limits. A ratio draws on the `earlier` limits of its parts."""
-    if asked.kind == LOG_RATE:
-        return _of_rate(fit, asked, level)
-    if asked.kind == LOG_RATIO:
-        return _of_ratio(fit, asked, level, earlier["now"], earlier["then"], earlier["change"])
-    estimate, drop = _estimate_and_drop(fit, asked, level, asked.kind)
-    return np.array([estimate, *(_search(fit, asked, side, drop).limit for side in (LOWER, UPPER))])
+def _higher(one: _Found, other: _Found, side: float) -> _Found:
+    """Return the better of two climbs. Where they are about level, one that converged is."""
+    lead = 1e-3 * (np.isnan(other.limit) * 1.0 - np.isnan(one.limit))
+    is_better = side * (other.farthest - one.farthest) > lead
+    is_better |= np.isnan(one.farthest) & ~np.isnan(other.farthest)
+    return _Found(
+        np.where(is_better, other.limit, one.limit),
+        np.where(is_better, other.farthest, one.farthest),
+        np.where(is_better[..., None], other.theta, one.theta),
+    )
 
 
-def _estimate_and_drop(
-    fit: Fit, asked: Questions, level: float, finite_kind: int
-) -> tuple[Floats, Floats]:
-    """Return the estimate, and how far ℓ may fall; NaN where the profile does not hold.
+@dataclass(frozen=True)
+class Profile:
+    """The confidence regions of a block's fits, at one `level`."""
 
-    An infinite estimate has no variance, so it takes the inflation of a `finite_kind` of quantity.
-    """
-    estimate, _, inflation = fit.delta(asked)
-    if np.isinf(estimate).any() or asked.kind == LOG_RATIO:
-        other = fit.delta(asked._replace(kind=finite_kind)).inflation
-        inflation = np.where(np.isnan(inflation), other, inflation)
-    holds = ~fit.is_irregular & fit.has_peaks
-    return estimate, np.where(holds[:, None], inflation * normal_quantile(level) ** 2 / 2, np.nan)
+    fit: Fit
+    level: float
 
+    def limits(self, asked: Questions, earlier: Mapping[str, Floats]) -> Floats:
+        """Return rows of the estimate, the lower and the upper limit; NaN where none is found.
 
-def _search(
-    fit: Fit, asked: Questions, side: float, drop: Floats, start: Floats | None = None
-) -> _Found:
-    """Search on one `side`, by default from the estimates, wherever `drop` is not NaN."""
-    theta = np.repeat(fit.theta[:, None], drop.shape[1], axis=1) if start is None else start.copy()
-    least, widths = fit.curvature.least, fit.curvature.widths
-    found, is_limit = profile.search(fit.sample.problem, asked, side, least, drop, widths, theta)
-    return _Found(np.where(is_limit, found, np.nan), found, theta)
+        A ratio draws on the `earlier` rows of its parts.
+        """
+        if asked.kind == LOG_RATE:
+            return self._of_rate(asked)
+        if asked.kind == LOG_RATIO:
+            return self._of_ratio(asked, earlier["now"], earlier["then"], earlier["change"])
+        estimate, drop = self._estimate_and_drop(asked, asked.kind)
+        ends = [self._search(asked, side, drop).limit for side in (_LOWER, _UPPER)]
+        return np.array([estimate, *ends])
 
+    @cached_property
+    def _drop(self) -> Floats:
+        """Half the χ²₁ cut-off, as a column; NaN where the profile likelihood does not hold."""
+        holds = ~self.fit.is_irregular & self.fit.has_peaks
+        return np.where(holds[:, None], normal_quantile(self.level) ** 2 / 2, np.nan)
 
-def _of_rate(fit: Fit, asked: Questions, level: float) -> Floats:
-    """Return log Λ with its limits."""
-    estimate, drop = _estimate_and_drop(fit, asked, level, MARGIN)
-    margin, is_impossible = asked._replace(kind=MARGIN), estimate == -np.inf
-    # For a common value, a margin of 0 would be the lower endpoint, and make it certain.
-    is_rare = (estimate < 0) & ~is_impossible
-    least = _search(fit, margin, LOWER, np.where(is_rare, drop, np.nan))
-    may_be_impossible = (is_impossible & ~np.isnan(drop)) | (least.farthest <= 0)
-    lower = _search(fit, asked, LOWER, np.where(may_be_impossible, np.nan, drop)).limit
+    @cached_property
+    def _corners(self) -> Floats:
+        """The parameters at the limits of the shape and of each slope, on (cells, corners, θ)."""
+        asked = self.fit.ask(PARAMETER, np.arange(SHAPE, self.fit.theta.shape[1], dtype=float))
+        drop = self._estimate_and_drop(asked, PARAMETER)[1]
+        ends = [self._climb(asked, side, drop) for side in (_LOWER, _UPPER)]
+        return np.concatenate([end.theta + 0 * end.farthest[..., None] for end in ends], axis=1)
 
-    # The search for the upper limit must start where the value is possible.
-    most = _search(fit, margin, UPPER, np.where(is_impossible, drop, np.nan))
-    is_stuck = is_impossible & ~(most.farthest > 0)
-    upper = _search(fit, asked, UPPER, np.where(is_stuck, np.nan, drop), most.theta).limit
-    lower[may_be_impossible], upper[most.limit <= 0] = -np.inf, -np.inf
-    return np.array([estimate, lower, upper])
+    def _estimate_and_drop(self, asked: Questions, finite_kind: int) -> tuple[Floats, Floats]:
+        """Return the estimate, and how far ℓ may fall.
 
+        An infinite estimate has no variance, so it takes the inflation of a `finite_kind`.
+        """
+        estimate, _, inflation = self.fit.delta(asked)
+        if finite_kind != asked.kind:
+            other = self.fit.delta(asked._replace(kind=finite_kind)).inflation
+            inflation = np.where(np.isnan(inflation), other, inflation)
+        return estimate, inflation * self._drop
 
-def _of_ratio(
-    fit: Fit, asked: Questions, level: float, now: Floats, then: Floats, change: Floats
-) -> Floats:
-    """Return the log of the ratio with its limits, given those of both rates and of the change."""
-    estimate, drop = _estimate_and_drop(fit, asked, level, INTENSITY)
-    swapped = asked._replace(climates=np.ascontiguousarray(asked.climates[:, :, ::-1]))
-    # The searches must start where the value is possible even in the milder climate.
-    is_reference_milder = (change[0] > 0)[..., None, None]
-    milder = np.where(is_reference_milder, swapped.climates, asked.climates)
-    margin, is_finite = Questions(MARGIN, asked.target, milder), np.isfinite(estimate)
-    most = _search(fit, margin, UPPER, np.where(is_finite, np.nan, drop))
-    is_stuck = ~is_finite & ~(most.farthest > 0)
+    def _climb(
+        self, asked: Questions, side: float, drop: Floats, start: Floats | None = None
+    ) -> _Found:
+        """Climb on one `side`, by default from the estimates, wherever `drop` is not NaN."""
+        problem, least, widths = self.fit.sample.problem, *self.fit.curvature[:2]
+        theta = (
+            np.repeat(self.fit.theta[:, None], drop.shape[1], 1) if start is None else start.copy()
+        )
+        farthest, is_limit = profile.search(problem, asked, side, least, drop, widths, theta)
+        return _Found(np.where(is_limit, farthest, np.nan), farthest, theta)
 
-    found = [estimate]
-    # The ratio can reach 0 if the value may be impossible now, and the climate may have become
-    # milder; and the reverse for infinity.
-    for side, rate, change_limit in ((LOWER, now, change[1]), (UPPER, then, change[2])):
-        is_infinite = (rate[1] == -np.inf) & (side * change_limit > 0)
-        is_finite = (rate[1] > -np.inf) | (side * change_limit <= 0)
-        searched = np.where(is_finite & ~is_stuck, drop, np.nan)
-        limit = _search(fit, asked, side, searched, most.theta).limit
-        # The search is surest from the climate in which the value is more common.
-        again = np.where(np.isnan(limit), searched, np.nan)
-        limit = np.fmin(limit, -_search(fit, swapped, -side, again, most.theta).limit)
-        found.append(np.select([is_infinite, most.limit <= 0], [side * np.inf, estimate], limit))
-    return np.array(found)
+    def _search(
+        self, asked: Questions, side: float, drop: Floats, start: Floats | None = None
+    ) -> _Found:
+        """Climb from `start`, and from each corner that comes near. Return the highest end."""
+        best = self._climb(asked, side, drop, start)
+        if asked.kind == PARAMETER or np.isnan(drop).all():
+            return best
+        near = side * (_NEAR * best.limit + (1 - _NEAR) * self.fit.value(asked))
+        heights = side * quantities.values(self.fit.sample.problem.model, asked, self._corners)
+        cosine = self._directions(self._corners) @ self._directions(best.theta).swapaxes(1, 2)
+        is_same_summit = (cosine > _NEAR) & (heights < side * best.limit[:, None])
+        is_worthwhile = np.isfinite(heights + drop[:, None]) & ~(heights < near[:, None])
+        is_worthwhile &= ~is_same_summit
+        for corner in np.flatnonzero(is_worthwhile.any(axis=(0, 2))):
+            start = np.repeat(self._corners[:, [corner]], drop.shape[1], axis=1)
+            other = self._climb(
+                asked, side, np.where(is_worthwhile[:, corner], drop, np.nan), start
+            )
+            best = _higher(best, other, side)
+        return best
+
+    def _directions(self, theta: Floats) -> Floats:
+        """Return unit vectors from the estimates, in units in which the region is nearly a ball."""
+        step = (theta - self.fit.theta[:, None]) @ self.fit.curvature.root
+        return np.asarray(step / np.linalg.norm(step, axis=-1, keepdims=True))
+
+    def _of_rate(self, asked: Questions) -> Floats:
+        """Return log Λ with its limits."""
+        estimate, drop = self._estimate_and_drop(asked, MARGIN)
+        margin, is_impossible = asked._replace(kind=MARGIN), estimate == -np.inf
+        # For a common value, a margin of 0 would be the lower endpoint, and make it certain.
+        is_rare = (estimate < 0) & ~is_impossible
+        least = self._search(margin, _LOWER, np.where(is_rare, drop, np.nan))
+        may_be_impossible = (is_impossible & ~np.isnan(drop)) | (least.farthest <= 0)
+        lower = self._search(asked, _LOWER, np.where(may_be_impossible, np.nan, drop)).limit
+
+        # The search for the upper limit must start where the value is possible.
+        most = self._search(margin, _UPPER, np.where(is_impossible, drop, np.nan))
+        is_stuck = is_impossible & ~(most.farthest > 0)
+        upper = self._search(asked, _UPPER, np.where(is_stuck, np.nan, drop), most.theta).limit
+        lower[may_be_impossible], upper[most.limit <= 0] = -np.inf, -np.inf
+        return np.array([estimate, lower, upper])
+
+    def _of_ratio(self, asked: Questions, now: Floats, then: Floats, change: Floats) -> Floats:
+        """Return the log of the ratio with its limits, given those of both rates and the change."""
+        estimate, drop = self._estimate_and_drop(asked, INTENSITY)
+        swapped = asked._replace(climates=np.ascontiguousarray(asked.climates[:, :, ::-1]))
+        # The searches must start where the value is possible even in the milder climate.
+        is_reference_milder = (change[0] > 0)[..., None, None]
+        milder = np.where(is_reference_milder, swapped.climates, asked.climates)
+        margin, is_finite = Questions(MARGIN, asked.target, milder), np.isfinite(estimate)
+        most = self._search(margin, _UPPER, np.where(is_finite, np.nan, drop))
+        is_stuck = ~is_finite & ~(most.farthest > 0)
+
+        found = [estimate]
+        # The ratio reaches 0 if the value may be impossible now, and the climate may have become
+        # milder. The reverse makes it infinite.
+        for side, rate, change_limit in ((_LOWER, now, change[1]), (_UPPER, then, change[2])):
+            has_no_limit = (rate[1] == -np.inf) & (side * change_limit > 0)
+            has_limit = (rate[1] > -np.inf) | (side * change_limit <= 0)
+            searched = np.where(has_limit & ~is_stuck, drop, np.nan)
+            limit = self._search(asked, side, searched, most.theta).limit
+            # The search is surest from the climate in which the value is more common.
+            again = np.where(np.isnan(limit), searched, np.nan)
+            limit = np.fmin(limit, -self._search(swapped, -side, again, most.theta).limit)
+            found.append(
+                np.select([has_no_limit, most.limit <= 0], [side * np.inf, estimate], limit)
+            )
+        return np.array(found)

@@ -1,4 +1,4 @@
-"""Questions to a fit's Dataset: of which periods or values, in which climates; and their answers."""
+"""Put questions to a fit's Dataset: of which periods or values, and in which climates."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -53,10 +53,9 @@ def _in_years(
     fit: FitDataset, known: xr.DataArray, years: xr.DataArray, option: str
 ) -> xr.DataArray:
     """Look the `years` up in the fit's covariate. A trend in the year itself knows every year."""
-    is_known = known["year"].notnull()
+    held = known["year"].to_numpy()
     if known.chunks is None:
-        is_known = known.notnull().any([dim for dim in known.dims if dim != "year"])
-    held = known["year"][is_known].to_numpy()
+        held = held[known.variable.notnull().any([dim for dim in known.dims if dim != "year"])]
     lacking = np.setdiff1d(years, held).tolist()
     if lacking and held.size and not all(form.follows_year for form in fit.forms):
         raise InputError(
@@ -65,10 +64,11 @@ def _in_years(
             "climate, give its value as " + Option(option.replace("year", "covariate")) + "."
         )
     picked = known.sel(year=years.fillna(0), method="nearest")
-    picked = picked.where(picked["year"] == years).drop_vars("year")
-    code = fit.dataset["form"].variable.fillna(0).astype(int)
-    picked = picked.where((code & FLAG_MASKS["covariate_is_year"]) == 0, covariates.decades(years))
-    if diagnostics.should_speak(picked):
+    if lacking:
+        is_year = fit.dataset["form"].variable // FLAG_MASKS["covariate_is_year"] % 2 == 1
+        picked = picked.where(picked["year"] == years, covariates.decades(years).where(is_year))
+    picked = picked.drop_vars("year")
+    if diagnostics.should_speak(picked) and np.isnan(picked.to_numpy()).any():
         has_covariate = known.notnull().any("year")
         if n := int((picked.isnull() & has_covariate).sum()):
             warn(

@@ -99,14 +99,14 @@ def _fit_block(form: Form, first_year: int, level: float, given: Arrays, faults:
         found["trend_p_value"] = yearly.trend_p_values(sample.peak) + 0 * found["shape"]
 
     # Why a series takes no part is the whole story only if none does.
-    takes_part = (sample.exposure > 0).any(axis=-1)
+    takes_part = np.asarray((sample.exposure > 0).any(axis=-1))
     is_empty = ~takes_part.any(axis=1)
     of_series = np.bitwise_or.reduce(faults.astype(np.int32) * (takes_part | is_empty[:, None]), 1)
     status = np.where(is_empty & (of_series != 0), of_series, of_series | status)
     is_coarse = rounding.is_doubtful(sample.peak.reshape(n_cells, -1), sample.step.min(axis=1))
     status[is_coarse & (fit.sample.n_peaks >= MIN_PEAKS)] |= Fault.COARSE_ROUNDING
 
-    # Every year counts here, also those that were left out. A rounded value may be half a step less.
+    # Years that were left out count here too. A rounded value may be half a step milder.
     mildest = given["maximum"] - form.sign * np.nan_to_num(sample.step)[..., None] / 2
     mildest = mildest.reshape(n_cells, -1)
     covariate = sample.covariate.reshape(*mildest.shape, fit.sample.n_terms)

@@ -90,7 +90,7 @@ def _is_at_maximum(fit: Fit) -> Mask:
 
 
 def _pareto_fit(variables: Arrays, form: Form) -> Fit:
-    """Return a Pareto fit, whose information comes from its stored errors: it may lack its peaks."""
+    """Return a Pareto fit. It may lack its peaks, so its information comes from its errors."""
     scale, shape = variables["scale"], variables["shape"]
     n = np.where(np.isnan(scale), 0.0, variables["n_clusters"])
     peak = variables["peak"][:, 0] if "peak" in variables else np.empty((len(n), 0))

@@ -181,8 +181,9 @@ def return_levels(
     handles: list[Artist] = []
     for climate_year, colour in zip(years, itertools.cycle(colours)):
         with diagnostics.silenced():  # with a seed, the same fit always gives the same figure
-            options = {"year": climate_year, "interval": interval, "level": level, "seed": 0}
-            levels = pot.return_level(dataset, periods, **options)
+            levels = pot.return_level(
+                dataset, periods, year=climate_year, interval=interval, level=level, seed=0
+            )
         values = cell.value[order]
         if form.model:  # move each into this climate
             known = questions.climate(cell.labelled, climate_year, None).to_numpy()
@@ -250,7 +251,7 @@ def covariate(
     x = x.sortby(x)
     with diagnostics.silenced():
         levels = pot.return_level(dataset, list(periods), year=x["year"].to_numpy(), interval=None)
-    of_groups = cell.labelled.first_year + np.nonzero(sample.is_used)[2]
+    of_groups: Floats = np.nonzero(sample.is_used)[2] + float(cell.labelled.first_year)
     if not by_year:
         of_groups = (sample.problem.covariate * sample.covariate_unit + sample.covariate_mean)[:, 0]
 

@@ -148,6 +148,8 @@ def values_at(problem: Problem, fit: int, thetas: Floats) -> Floats:
                 inverse_scale = math.exp(-log_scale)
             # The compiler drops the derivatives, since they are not used.
             total += _group_term(problem, group, mu, log_scale, inverse_scale, theta[SHAPE])[0]
+            if not total < np.inf:
+                break
         if abs(total) < np.inf:
             values[row] = total
     return values
@@ -212,7 +214,7 @@ def evaluate(problem: Problem, fit: int, point: Point, scores: Floats) -> float:
 
 @compiled
 def derivatives(problem: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return each fit's −ℓ and observed information at its row of `theta`, and the groups' scores."""
+    """Return each fit's −ℓ and information at its row of `theta`, and each group's score."""
     n_fits, size = theta.shape
     value, information = np.zeros(n_fits), np.full((n_fits, size, size), np.nan)
     point, scores = new_point(size), np.zeros((len(problem.exposure), size))

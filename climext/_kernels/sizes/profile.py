@@ -51,7 +51,7 @@ def search(
     widths: Floats,
     start: Floats,
 ) -> tuple[Floats, Mask]:
-    """Return the farthest ψ on one `side` that was found in the region, and whether it is the limit.
+    """Return the farthest ψ found on one `side` of the region, and whether it is the limit.
 
     `least` and `widths` have a row for each cell. `drop` and `start` have one for each question,
     and `start` ends up where the search ended. A `drop` of NaN skips the question.
@@ -112,7 +112,7 @@ def _climb(
         if nu > 0:
             for row in range(size):
                 for column in range(size):
-                    # Only the curvature along the region's edge counts. Across it, make it positive.
+                    # Only the curvature along the edge counts. Across it, make it positive.
                     across = point.gradient[row] * point.gradient[column] / drop
                     point.hessian[row, column] += across - nu * psi.hessian[row, column]
         if not cholesky(point.hessian, factor):

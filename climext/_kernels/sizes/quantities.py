@@ -129,7 +129,7 @@ def differentiate(goal: Goal, widths: Floats, point: Point, with_hessian: bool) 
 def with_gradients(
     model: Model, asked: Questions, theta: Floats, widths: Floats
 ) -> tuple[Floats, Floats]:
-    """Return ψ and its gradient for every question. `theta` and `widths` have a row for each cell."""
+    """Return ψ and its gradient for every question, given each cell's `theta` and `widths`."""
     (n_cells, n_columns), size = asked.target.shape, theta.shape[1]
     found = np.full((n_cells, n_columns), np.nan)
     gradients, point = np.full((n_cells, n_columns, size), np.nan), new_point(size)
