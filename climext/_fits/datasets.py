@@ -150,8 +150,8 @@ class FitDataset:
     def by_series(self, variable: xr.Variable) -> xr.Variable:
         """Return a variable with one dimension for all the pooled series."""
         pooled = {dim: self.dataset.sizes[dim] for dim in self.pooled} or {"unpooled": 1}
-        spread: xr.Variable = variable.set_dims({**variable.sizes, **pooled})
-        return spread.stack({_SERIES: list(pooled)})
+        spread = variable.set_dims({**variable.sizes, **pooled})
+        return results.bare(spread.stack({_SERIES: list(pooled)}))
 
 
 def extent(dataset: xr.Dataset, pooled: Sequence[Hashable], years: Any) -> dict[str, int]:
@@ -178,7 +178,8 @@ def _in_batches(kernel: Callable[..., Arrays], names: Sequence[str], *arrays: Fl
     size = max(min(_CELLS_AT_ONCE // n_series, _ANSWERS_AT_ONCE // n_answers), 1)
     parts = []
     for start in range(0, len(arrays[0]), size):
-        batch = [array[start : start + size].astype(float) for array in arrays]
+        # In one layout, so that sums round alike however the fit was stored.
+        batch = [np.ascontiguousarray(array[start : start + size], float) for array in arrays]
         with np.errstate(all="ignore"):
             parts.append(kernel(dict(zip(names, batch, strict=False)), *batch[len(names) :]))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -92,9 +92,8 @@ class Fit:
         scores = scores.reshape(len(scores), -1, size) if self.form.independent else scores.sum(1)
         influence = scores @ covariance
         sandwich = influence.swapaxes(1, 2) @ influence
-        return Curvature(
-            least, widths, np.linalg.cholesky(information), scores, covariance, sandwich
-        )
+        root = np.asarray(np.linalg.cholesky(information), float)
+        return Curvature(least, widths, root, scores, covariance, sandwich)
 
     def ask(
         self,

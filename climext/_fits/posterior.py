@@ -31,13 +31,14 @@ from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 _SHAPE_SD = 0.35
 _FREEDOM = 5
 _MOST_ROUNDS = 30
+_MOST_EVENTS = 366.0  # in a year
 
 
 class Draws(NamedTuple):
     """Plausible parameters of one cell's fit."""
 
     theta: Floats  # (draws, parameters)
-    weight: Floats  # positive, and summing to 1
+    weight: Floats  # summing to 1
     is_enough: bool
 
     def values(self, model: Model, question: Questions) -> Floats:
@@ -117,8 +118,10 @@ def predictive(model: Model, drawn: Draws, question: Questions) -> float:
 
     def log_rate(z: float) -> float:
         rate = np.exp(drawn.values(model, Questions(LOG_RATE, np.array([[z]]), question.climates)))
+        rate = np.minimum(rate, _MOST_EVENTS)  # it is infinite below a draw's lower endpoint
         if model.of_maxima:
-            return float(np.log(-np.log1p(max(drawn.weight @ np.expm1(-rate), -1))))
+            chance = np.minimum(drawn.weight @ -np.expm1(-rate), 1)
+            return float(np.log(-np.log1p(-chance)))
         return float(np.log(drawn.weight @ rate))
 
     target = question.target.item()

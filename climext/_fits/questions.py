@@ -71,9 +71,7 @@ def _in_years(
     if diagnostics.should_speak(picked) and np.isnan(picked.to_numpy()).any():
         has_covariate = known.notnull().any("year")
         if n := int((picked.isnull() & has_covariate).sum()):
-            warn(
-                f"The covariate lacks that year for {n:,} of {picked.size:,} results, which are NaN."
-            )
+            warn(f"The covariate lacks that year, so {n:,} of {picked.size:,} results are NaN.")
     # Pooled members may each have their own covariate. Their climate is its mean.
     return picked.mean([dim for dim in fit.pooled if dim in picked.dims])
 

@@ -100,7 +100,7 @@ def _fit_block(form: Form, first_year: int, level: float, given: Arrays, faults:
 
     # Why a series takes no part is the whole story only if none does.
     takes_part = np.asarray((sample.exposure > 0).any(axis=-1))
-    is_empty = ~takes_part.any(axis=1)
+    is_empty = takes_part.sum(axis=1) == 0
     of_series = np.bitwise_or.reduce(faults.astype(np.int32) * (takes_part | is_empty[:, None]), 1)
     status = np.where(is_empty & (of_series != 0), of_series, of_series | status)
     is_coarse = rounding.is_doubtful(sample.peak.reshape(n_cells, -1), sample.step.min(axis=1))

@@ -14,7 +14,16 @@ from climext._kernels.jit import Arrays, Mask
 from climext._kernels.sizes.form import Form
 from climext._kernels.sizes.likelihood import SHAPE
 
-OF_SERIES = ("peak", "peak_year", "threshold", "maximum", "exposure", "covariate", "rounding_step")
+OF_SERIES = (
+    "peak",
+    "peak_year",
+    "n_clusters",
+    "threshold",
+    "maximum",
+    "exposure",
+    "covariate",
+    "rounding_step",
+)
 OF_TERMS = ("covariate", "slope", "spread")
 
 
@@ -92,7 +101,7 @@ def _is_at_maximum(fit: Fit) -> Mask:
 def _pareto_fit(variables: Arrays, form: Form) -> Fit:
     """Return a Pareto fit. It may lack its peaks, so its information comes from its errors."""
     scale, shape = variables["scale"], variables["shape"]
-    n = np.where(np.isnan(scale), 0.0, variables["n_clusters"])
+    n = np.where(np.isnan(scale), 0.0, variables["n_clusters"][:, 0])
     peak = variables["peak"][:, 0] if "peak" in variables else np.empty((len(n), 0))
     peak = np.where(n[:, None] > 0, peak, np.nan)
     given = Sample.above_one_threshold(

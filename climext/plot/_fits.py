@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -169,7 +170,6 @@ def return_levels(
     if year is None and "reference_year" in fit.attrs:  # a whole analysis knows its climates
         year = [fit.attrs["reference_year"], fit.attrs["year"]]
         event = float(fit["event_value"]) if event is None and "event_value" in fit else event
-    questions.climate(cell.labelled, year, None)
     dataset, form, order = cell.labelled.dataset, cell.fit.form, np.argsort(cell.log_rate)
     seen = (len(order) + 1) / np.arange(1, len(order) + 1) / float(dataset["rate"])
     shortest = max(seen[-1], 1.05) if form.of_maxima else seen[-1]
@@ -177,13 +177,13 @@ def return_levels(
     years = [None] if year is None else sorted(np.atleast_1d(year).tolist(), reverse=True)
     colours = _WARM_TO_COOL if len(years) > 1 else [color or _style.BLUE]
 
+    with diagnostics.silenced():  # with a seed, the same fit always gives the same figure
+        asked = partial(pot.return_level, dataset, periods, interval=interval, level=level, seed=0)
+        curves = [asked(year=climate_year) for climate_year in years]
+
     ax, lines, in_view, bands = _canvas.one_axes(ax, (6.4, 4.6)), [], [], []
     handles: list[Artist] = []
-    for climate_year, colour in zip(years, itertools.cycle(colours)):
-        with diagnostics.silenced():  # with a seed, the same fit always gives the same figure
-            levels = pot.return_level(
-                dataset, periods, year=climate_year, interval=interval, level=level, seed=0
-            )
+    for climate_year, levels, colour in zip(years, curves, itertools.cycle(colours)):
         values = cell.value[order]
         if form.model:  # move each into this climate
             known = questions.climate(cell.labelled, climate_year, None).to_numpy()
@@ -251,7 +251,7 @@ def covariate(
     x = x.sortby(x)
     with diagnostics.silenced():
         levels = pot.return_level(dataset, list(periods), year=x["year"].to_numpy(), interval=None)
-    of_groups: Floats = np.nonzero(sample.is_used)[2] + float(cell.labelled.first_year)
+    of_groups: Any = cell.labelled.first_year + np.nonzero(sample.is_used)[2]
     if not by_year:
         of_groups = (sample.problem.covariate * sample.covariate_unit + sample.covariate_mean)[:, 0]
 

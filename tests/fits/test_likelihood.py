@@ -1,11 +1,17 @@
 """The fits with covariates: against R, against scipy, and under changes of units."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import optimize, stats
 
 import climext
+from climext._fits import answers
+from climext._fits.datasets import FitDataset
+from climext._fits.intervals import Interval
+from climext._kernels.sizes.quantities import LEVEL, LOG_RATIO
 from tests.support import literal_process as literal
 from tests.support.checks import ignore_data_warnings
 from tests.support.reference import table
@@ -146,15 +152,36 @@ def test_answers_follow_units_and_origins(request, warming, kind, weather, model
 
 
 def test_answers_pass_smoothly_through_a_shape_of_zero(heat, warming):
-    fit = heat.gev.regress(warming)
+    fit = FitDataset.of(heat.gev.regress(warming)).only_fit()
+    asked = fit.ask(LOG_RATIO, 3.0, np.ones(1), -np.ones(1))
     ratios = [
-        float(
-            fit.assign(shape=shape).gev.attribution(38, **CLIMATES, interval=None).probability_ratio
-        )
+        replace(fit, theta=fit.theta * [1, 1, 0, 1] + [0, 0, shape, 0]).value(asked).item()
         for shape in (-1e-4, -1e-9, 0.0, 1e-9, 1e-4)
     ]
     assert ratios[1:4] == pytest.approx([ratios[2]] * 3, rel=1e-7)
     assert (ratios[0] + ratios[4]) / 2 == pytest.approx(ratios[2], rel=1e-6)
+
+
+@ignore_data_warnings
+def test_a_second_distribution_needs_only_its_entry(rain):
+    gumbel = FitDataset.of(rain.gev.fit()).only_fit().as_gumbel
+    maxima = rain.gev.maxima().values
+    location, scale = stats.gumbel_r.fit(maxima)
+    found = answers.return_levels(
+        gumbel, Interval("profile", 0.95), np.array([[50.0]]), np.empty((1, 1, 0))
+    )
+    assert found["return_level"].item() == pytest.approx(stats.gumbel_r.isf(0.02, location, scale))
+
+    def cost(scale, level):
+        return stats.gumbel_r.nnlf((level - scale * stats.gumbel_r.isf(0.02), scale), maxima)
+
+    for end in ("lower", "upper"):
+        level = found[f"return_level_{end}"].item()
+        least = optimize.minimize_scalar(cost, bounds=(scale / 2, 2 * scale), args=(level,)).fun
+        deviance = 2 * (least - stats.gumbel_r.nnlf((location, scale), maxima))
+        # The sandwich may raise the cut-off.
+        inflation = gumbel.delta(gumbel.ask(LEVEL, stats.gumbel_r.isf(0.02))).inflation.item()
+        assert deviance == pytest.approx(inflation * stats.chi2.isf(0.05, 1), rel=1e-3)
 
 
 @ignore_data_warnings

@@ -198,12 +198,10 @@ def test_theta_can_follow_a_covariate_too(heat):
         (lambda da, g: da.gev.regress(g).gev.return_level(10, year=2050), "covariate="),
         (lambda da, g: da.gev.regress(g).gev.attribution(38, year=2024), "reference_year="),
         (lambda da, g: da.gev.regress(g).isel(year=slice(9)).gev.return_level(9, year=1901), "cut"),
-        (
-            lambda da, g: da.gev.regress(g).gev.return_level(9, year=2000, interval="bootstrap"),
-            "profile",
-        ),
+        (lambda da, g: da.gev.fit("lmoments").gev.return_level(9, interval="delta"), "bootstrap"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The extremes show a clear trend")
 def test_bad_input_names_its_remedy(heat, warming, call, said):
     with pytest.raises(climext.InputError, match=said):
         call(heat, warming)

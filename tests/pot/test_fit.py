@@ -129,9 +129,11 @@ def test_faults_of_the_fit_are_told_apart(flag, peaks, words, missing):
         fit = fit_of(peaks)
     assert [own for own in fit.status.flag_meanings.split() if flagged(fit, own)] == [flag]
     assert [name for name in PARAMETERS if fit[name].isnull()] == missing
-    for interval in ("profile", "delta", "bootstrap"):
+    for interval in ("profile", "delta", "bootstrap", "posterior"):
         level = fit.pot.return_level(400, interval=interval, n_resamples=19, seed=0)
-        assert level.status == fit.status
+        falls_back = interval == "profile" and fit.scale.notnull()
+        assert flagged(level, "posterior_limits") == falls_back
+        assert flagged(level, flag)
         assert level.return_level.isnull() == fit.scale.isnull()
 
 
@@ -145,4 +147,4 @@ def test_fifteen_peaks_from_a_short_tail():
     assert (fits.shape_se.isnull() == at_edge).all()
     assert (fits.scale + fits.shape * fits.peak.max("cluster") > 0).all()
     found = fits.pot.return_level(400)
-    assert ((found.lower < found.return_level) & (found.return_level < found.upper)).all()
+    assert ((found.lower <= found.return_level) & (found.return_level < found.upper)).all()

@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import climext
+from climext._kernels.faults import Fault
 from tests.support.checks import assert_same, flagged, ignore_data_warnings, no_computing
 from tests.support.series import grid, station
 
@@ -71,7 +72,7 @@ def test_bad_cells_are_flagged_once_and_spoil_nothing_else():
     for cell, flag in enumerate(flags):
         assert np.flatnonzero(flagged(fit, flag)).tolist() == [cell]
     levels = fit.pot.return_level(100)  # a cell with no events has no period that is too short
-    assert_array_equal(levels.status, fit.status)
+    assert_array_equal(levels.status & ~Fault.POSTERIOR_LIMITS, fit.status)
     assert levels.upper.notnull().values.ravel().tolist() == [False] * 4 + [True] * 2
     assert levels.upper[1, 2] == da[:, 1, 2].pot.fit(threshold=2, k=2).pot.return_level(100).upper
 
@@ -87,7 +88,7 @@ def test_a_sparse_window_has_no_fit():
 
 
 @pytest.mark.parametrize("options", [{}, {"window": 5}, {"window": 5, "thresholds": "record"}])
-@pytest.mark.filterwarnings("ignore:.*ends short")
+@pytest.mark.filterwarnings("ignore:.*beyond the endpoint")
 def test_q_bounds_the_table_even_if_every_exceedance_is_a_cluster(options):
     fit = grid().pot.fit(q=[0.9, 0.951], k=0, **options)
     assert_array_equal(fit.peak.count("cluster"), fit.n_exceedances)

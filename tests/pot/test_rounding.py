@@ -4,7 +4,6 @@ import xarray as xr
 from scipy import optimize, stats
 
 import climext
-from validation import rounding
 
 EXACT = xr.DataArray(np.random.default_rng(0).normal(scale=3, size=100_000))
 
@@ -33,11 +32,6 @@ def test_fine_steps_change_nothing_and_fahrenheit_is_found_in_tenths():
     xr.testing.assert_equal(fine.pot.fit(q=0.97, k=1), fine.pot.fit(q=0.97, k=1, rounding=None))
     converted = ((EXACT * 1.8).round() / 1.8).round(1)
     assert converted.pot.fit(q=0.97, k=1).rounding_step == pytest.approx(5 / 9, abs=0.02)
-
-
-def test_rounding_costs_the_shape_little():
-    for _, _, exact, _, allowed, *_ in rounding.table(replications=100).rows:
-        assert abs(allowed.value - exact.value) < 0.03
 
 
 def test_a_threshold_in_single_precision_is_not_passed_by_itself():

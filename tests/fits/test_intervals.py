@@ -1,0 +1,135 @@
+"""The posterior, its place as the profile's fallback, and the bootstrap of any fit."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import climext
+from climext._fits import posterior
+from climext._fits.datasets import FitDataset
+from climext._fits.profiling import Profile
+from climext._kernels.sizes import likelihood, quantities
+from tests.pot.samples import SPACING, excesses, fit_of
+from tests.support.checks import flagged
+from tests.support.reference import table
+
+pytestmark = pytest.mark.filterwarnings("ignore::climext.DataWarning")
+
+CLIMATES = {"year": 2024, "reference_year": 1995}
+
+
+@pytest.mark.parametrize(("shape", "n"), [(-0.7, 15), (-0.6, 200), (0, 20), (0.4, 60)])
+def test_the_posterior_of_peaks_is_that_of_a_quadrature(shape, n):
+    """The prior is flat in the Pareto scale and in the log of the rate."""
+    y = excesses(shape, n)
+    xi, scale = np.meshgrid(np.linspace(-0.9975, 0.9975, 400), np.linspace(0.3, 12, 500))
+    with np.errstate(all="ignore"):
+        log_weight = -n * np.log(scale) - (1 + 1 / xi) * sum(np.log1p(xi * z / scale) for z in y)
+    log_weight[np.isnan(log_weight)] = -np.inf
+    weight = np.exp(log_weight - log_weight.max()) * stats.norm.pdf(xi, scale=0.35)
+    is_held = weight > 1e-9 * weight.max()
+    xi, scale, weight = xi[is_held], scale[is_held], weight[is_held] / weight[is_held].sum()
+
+    found = fit_of(y).pot.return_level(100 * SPACING, interval="posterior")
+    shares = stats.genpareto.sf(
+        found[["lower", "upper"]].to_array().values[:, None], xi, scale=scale
+    )
+    with np.errstate(divide="ignore"):  # the rate has a gamma posterior, with the mean 1
+        below = stats.gamma.cdf(0.01 / shares, n, scale=1 / n) @ weight
+    np.testing.assert_allclose(below, [0.025, 0.975], atol=0.006)
+    mean_rate = stats.genpareto.sf(float(found.predictive_return_level), xi, scale=scale) @ weight
+    assert mean_rate == pytest.approx(0.01, rel=0.04)
+
+
+def test_the_predictive_period_inverts_the_predictive_level(rain, warming):
+    for fit in (rain.gev.regress(warming, model="scale"), rain.pot.regress(warming, q=0.98, k=2)):
+        asked = {"year": 2000, "interval": "posterior"}
+        level = fit.pot.return_level(200, **asked)
+        assert level.return_level < level.predictive_return_level < level.upper
+        back = fit.pot.return_period(float(level.predictive_return_level), **asked)
+        assert float(back.predictive_return_period) == pytest.approx(200)
+        assert back.predictive_return_period.units == "year"
+
+
+@pytest.mark.parametrize("row", list(table("predictive").itertuples()), ids=lambda row: row.Index)
+def test_predictions_at_maiquetia_match_a_separate_sampler(real_file, row):
+    real_file("maiquetia.rda")
+    record = climext.open_dataarray("maiquetia").sel(time=slice(None, "1999-04-30"))
+    fit = record.pot.fit(q=row.quantile, k=3, season="DJFMA")
+    found = getattr(fit.pot, row.question)(row.argument, interval="posterior")
+    tolerance = 0.02 if row.question == "return_level" else 0.1 if row.answer < 1000 else 0.25
+    assert float(found[f"predictive_{row.question}"]) == pytest.approx(row.answer, rel=tolerance)
+
+
+@pytest.mark.parametrize("n", [15, 30])
+def test_few_peaks_lose_no_limit(n):
+    y = np.concatenate([excesses(shape, (25, n), seed=n) for shape in (-0.5, -0.2, 0.1, 0.5)])
+    fit = fit_of(y)
+    levels = fit.pot.return_level([40, 4000])
+    periods = fit.pot.return_period(xr.DataArray(1.1 * y.max(axis=1), dims="cell"))
+    for found, estimate in ((levels, levels.return_level), (periods, periods.return_period)):
+        assert ((found.lower <= estimate) & (estimate <= found.upper)).all()
+        assert flagged(found, "posterior_limits").where(fit.shape <= -0.5, True).all()
+    assert 0 < flagged(levels, "posterior_limits").mean() < 0.7
+
+
+@pytest.fixture(scope="module")
+def short_records(warming):
+    """Thirty maxima each, with short and with heavy tails."""
+    shape = np.repeat([-0.3, 0.5], 40)[:, None]
+    values = stats.genextreme.rvs(-shape, 50, 6, size=(80, 30), random_state=0)
+    maxima = xr.DataArray(values, {"cell": range(80), "year": warming.year[-30:]})
+    return maxima * np.exp(0.1 * warming)
+
+
+def test_short_records_lose_no_limit_of_a_slope_or_a_change(short_records, warming):
+    fit = short_records.gev.regress(warming, model="scale")
+    assert ((fit.slope_lower < fit.slope) & (fit.slope < fit.slope_upper)).all()
+    assert flagged(fit, "posterior_limits").any()
+    change = fit.pot.attribution(short_records.max("year"), **CLIMATES)
+    assert change[[name for name in change if name.endswith("er")]].to_array().notnull().all()
+
+
+def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warming):
+    """A climb can end on a lower summit. Draws from the posterior search the region blindly."""
+    fits, checked = short_records.gev.regress(warming, model="scale"), 0
+    for cell in np.flatnonzero(fits.shape > -0.5):
+        fit = FitDataset.of(fits.isel(cell=cell)).only_fit()
+        theta, problem = posterior.draws(fit, 0).theta, fit.sample.problem
+        inside = theta[likelihood.values_at(problem, 0, theta) < fit.curvature.least + 1.92]
+        now, then, found = np.ones(1), -np.ones(1), {}
+        for name, kind, climate in [
+            ("now", quantities.LOG_RATE, now),
+            ("then", quantities.LOG_RATE, then),
+            ("change", quantities.INTENSITY, now),
+            ("ratio", quantities.LOG_RATIO, now),
+        ]:
+            asked = fit.ask(kind, problem.peak.max(), climate, then)
+            with np.errstate(all="ignore"):
+                _, lower, upper = found[name] = Profile(fit, 0.95).limits(asked, found)
+            values = quantities.values(problem.model, asked, inside[None])
+            assert not np.any((values < lower - 1e-3) | (values > upper + 1e-3)), (cell, name)
+            checked += not np.isnan(lower + upper)
+    assert checked > 200
+
+
+@pytest.mark.parametrize("kind", ["pot", "gev"])
+def test_all_four_intervals_agree_on_a_large_sample(members, warming, kind):
+    pair = {"q": 0.98, "k": 4} if kind == "pot" else {}
+    fit = getattr(members, kind).regress(warming, pool="member", independent=True, **pair)
+    widths = {}
+    for interval in ("profile", "delta", "posterior", "bootstrap"):
+        found = fit.pot.attribution(37, **CLIMATES, interval=interval, n_resamples=399, seed=0)
+        widths[interval] = float(found.intensity_change_upper - found.intensity_change_lower)
+    assert list(widths.values()) == pytest.approx([widths["profile"]] * 4, rel=0.15)
+
+
+@pytest.mark.parametrize("interval", ["posterior", "bootstrap"])
+def test_copies_of_a_series_do_not_narrow_an_interval_as_new_series_would(heat, warming, interval):
+    copies, widths = xr.concat([heat] * 9, "member"), []
+    for independent in (False, True):
+        fit = copies.gev.regress(warming, pool="member", independent=independent)
+        found = fit.pot.return_level(100, year=1970, interval=interval, n_resamples=199, seed=0)
+        widths.append(float(found.upper - found.lower))
+    assert 2 < widths[0] / widths[1] < 4
