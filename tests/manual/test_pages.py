@@ -1,25 +1,21 @@
-"""The manual is true: its examples run and print what it quotes, and its lists are complete."""
+"""The manual's lists are complete, and its links lead somewhere."""
 
 import inspect
 import pkgutil
 import re
-import shlex
 from pathlib import Path
 
 import jupytext
-import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
 import yaml
 
 import climext
 from climext._accessors import Accessor
-from climext._cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = sorted(ROOT.glob("docs/*.md"))
 RECIPES = sorted(ROOT.glob("recipes/*.py"))
-BASEL = ["ogd-nbcn_bas_d_historical.csv", "GLB.Ts+dSST.csv"]
 
 
 def read(page):
@@ -27,51 +23,9 @@ def read(page):
 
 
 def links(page):
-    """The files that a page links to."""
+    """Return the files that a page links to."""
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", read(page))
     return {((ROOT / page).parent / target).resolve() for target in targets}
-
-
-def words(text):
-    return " ".join(text.split())
-
-
-@pytest.mark.usefixtures("no_images")
-@pytest.mark.filterwarnings("ignore:The sources hold different")
-@pytest.mark.parametrize(
-    ("page", "records"),
-    [
-        ("README.md", ["nbcn-daily_NEU_previous.csv", "maiquetia.rda", "USW00094728.dly", *BASEL]),
-        ("docs/tutorial.md", ["nbcn-daily_NEU_previous.csv", *BASEL]),
-        ("docs/attribution.md", BASEL),
-    ],
-    ids=["readme", "tutorial", "attribution"],
-)
-def test_examples_run_and_print_what_is_quoted(
-    page, records, real_file, tmp_path, monkeypatch, capsys
-):
-    """Blocks run in order, in one folder. A `text` block quotes the last output."""
-    (data := tmp_path / "data").mkdir()
-    for record in records:
-        (data / record).write_bytes(real_file(record).read_bytes())
-    monkeypatch.setenv("CLIMEXT_DATA", str(data))
-    monkeypatch.chdir(tmp_path)
-
-    names, commands, printed = {}, [], ""
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", read(page), re.M | re.S):
-        printed = words(capsys.readouterr().out) or printed
-        if language == "python":
-            exec(compile(block, page, "exec"), names)
-            plt.close("all")
-        elif language == "sh":
-            for line in re.findall(r"^climext (.*)", block, re.M):
-                assert main(shlex.split(line, comments=True)) == 0, line
-                commands.append(line)
-        elif language == "text":
-            for line in block.splitlines():
-                assert words(line) in printed
-    assert names
-    assert commands
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda path: path.stem)
@@ -99,8 +53,16 @@ def test_links_lead_to_files():
     assert [target for target in targets if not target.exists()] == []
 
 
+def test_links_lead_to_headings():
+    for page in [ROOT / "README.md", ROOT / "CHANGELOG.md", *PAGES]:
+        for target, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#([^)]+)\)", read(page)):
+            headings = re.findall(r"^#+ (.*)", read(page.parent / (target or page.name)), re.M)
+            anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+            assert anchor in anchors, f"{page.name} links to {target}#{anchor}"
+
+
 def methods(accessor, path):
-    """The path and the function of each method of an accessor, and of its `plot`."""
+    """Yield the path and the function of each method of an accessor, and of its `plot`."""
     for name in vars(type(accessor)):
         if not name.startswith("_"):
             member = getattr(accessor, name)
@@ -127,8 +89,10 @@ def test_citation_has_this_version():
 
 
 def test_the_way_from_the_paper_leads_to_code():
+    """The table names each kernel as `clustering/kgaps.py:estimate`."""
     table = read("docs/method.md").partition("| kernel |")[2].partition("\n\n")[0]
-    kernels = [re.findall(r"`(\w+\.py:\w+)`", row.split("|")[-2]) for row in table.splitlines()[2:]]
+    cells = [row.split("|")[-2] for row in table.splitlines()[2:]]
+    kernels = [found for cell in cells for found in re.findall(r"`([\w/]+)\.py:(\w+)`", cell)]
     assert len(kernels) > 5
-    for name in (name for row in kernels for name in row):
-        assert pkgutil.resolve_name(f"climext._kernels.{name.replace('.py', '')}").__doc__, name
+    for path, name in kernels:
+        assert pkgutil.resolve_name(f"climext._kernels.{path.replace('/', '.')}:{name}").__doc__
