@@ -1,7 +1,12 @@
-"""What the simulations share: one seed, replications in batches, and Markdown tables."""
+"""What the simulations share: one seed, replications in batches, and tables with their claims.
 
+Each script lists in `TABLES` the functions that make its tables, and hands them to `run`.
+"""
+
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -44,39 +49,59 @@ class Estimate(NamedTuple):
 
 
 def mean(values: xr.DataArray | np.ndarray, digits: int = 3) -> Estimate:
+    """Return the mean over the replications."""
     values = np.asarray(values, float)
     return Estimate(values.mean(), values.std() / np.sqrt(values.size), digits)
 
 
 def percent(happened: xr.DataArray | np.ndarray, digits: int = 1) -> Estimate:
+    """Return the percentage of the replications in which something happened."""
     return mean(100.0 * happened, digits)
 
 
 def root_mean_square(error: xr.DataArray) -> Estimate:
+    """Return the root mean squared error, with its standard error by the delta method."""
     square = mean(error**2)
     root = np.sqrt(square.value)
     return Estimate(root, square.error / (2 * root), square.digits)
 
 
-def covers(fit: xr.Dataset, theta: float) -> xr.DataArray:
-    return (fit["lower"] <= theta) & (theta <= fit["upper"])
+def covers(result: xr.Dataset, truth: float, prefix: str = "") -> xr.DataArray:
+    """Tell where the interval holds the truth. One with a NaN limit does not."""
+    return (result[f"{prefix}lower"] <= truth) & (truth <= result[f"{prefix}upper"])
 
 
-class Table(NamedTuple):
+@dataclass
+class Table:
+    """A Markdown table, and whether each claim that rests on it holds."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+    claims: dict[str, bool] = field(default_factory=dict)
 
     def column(self, name: str) -> list:
+        """Return the cells under a heading."""
         return [row[self.header.index(name)] for row in self.rows]
+
+    def values(self, name: str) -> np.ndarray:
+        """Return the estimates under a heading, without their errors."""
+        return np.array([estimate.value for estimate in self.column(name)])
 
     def __str__(self) -> str:
         lines = ["| " + " | ".join(map(str, row)) + " |" for row in (self.header, *self.rows)]
         return "\n".join([self.title, "", lines[0], "|---" * len(self.header) + "|", *lines[1:]])
 
 
-def show(tables: Iterable[Table]) -> None:
-    print(*tables, sep="\n\n")
+def run(makers: Iterable[Callable[[], Table]]) -> None:
+    """Make and print each table. Exit with an error that names any claim that does not hold."""
+    failed = []
+    for make in makers:
+        table = make()
+        print(table, end="\n\n", flush=True)
+        failed += [claim for claim, holds in table.claims.items() if not holds]
+    if failed:
+        sys.exit("\n".join(f"Does not hold: {claim}" for claim in failed))
 
 
 def replicate(
@@ -92,6 +117,6 @@ def replicate(
     for done in range(0, replications, batch):
         size, seed = min(batch, replications - done), int(random.integers(2**31))
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", climext.DataWarning)  # small samples are meant
+            warnings.simplefilter("ignore", climext.DataWarning)  # the samples are small on purpose
             results.append(analyse(process(n, replications=size, seed=seed)))
     return xr.concat(results, "replication")

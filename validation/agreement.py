@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 import climext
-from validation._experiment import Table, show
+from validation._experiment import Table, run
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 FILES = ("newlyn.csv", "maiquetia.csv", "nbcn-daily_NEU_previous.csv")
@@ -32,7 +32,7 @@ QUANTITIES = {  # by their column in the reference files
 
 
 def records(newlyn: Path, maiquetia: Path, neuchatel: Path) -> dict[str, xr.DataArray]:
-    """The in-season values, by their name in the reference files."""
+    """Return the values in season, by their name in the reference files."""
     rain = pd.read_csv(maiquetia, index_col="date", parse_dates=True)["rain_mm"].loc[:"1999-04-30"]
     daily = pd.read_csv(neuchatel, sep=";", na_values="-", index_col="date", parse_dates=True)
     cold = -daily["tre200dn"].loc["1935":"1975"]
@@ -41,10 +41,13 @@ def records(newlyn: Path, maiquetia: Path, neuchatel: Path) -> dict[str, xr.Data
         "maiquetia_dec_apr": rain[rain.index.month.isin([12, 1, 2, 3, 4])],
         "neuchatel_jja_1935_1975_negated": cold[cold.index.month.isin([6, 7, 8])],
     }
-    return {name: xr.DataArray(own.to_numpy(float), dims="time") for name, own in found.items()}
+    return {
+        name: xr.DataArray(values.to_numpy(float), dims="time") for name, values in found.items()
+    }
 
 
 def differences(series: dict[str, xr.DataArray]) -> Table:
+    """Tabulate the largest absolute difference from R in each quantity."""
     found = {name: [] for name in QUANTITIES}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", climext.DataWarning)  # the records have ties
@@ -61,18 +64,21 @@ def differences(series: dict[str, xr.DataArray]) -> Table:
             for name in ("theta_northrop", "theta_berghaus_buecher"):
                 fit = series[row.series].pot.extremal_index(name.split("_")[1], block=row.block)
                 found[name].append(float(fit["theta"]) - getattr(row, name))
-    rows = [
-        [*QUANTITIES[name], len(own), f"{np.abs(own).max():.1g}"] for name, own in found.items()
-    ]
+    largest = {name: np.abs(errors).max() for name, errors in found.items()}
+    rows = [[*QUANTITIES[name], len(found[name]), f"{largest[name]:.1g}"] for name in found]
+    claims = {f"{QUANTITIES[name][0]} agrees to 1e-9": largest[name] < 1e-9 for name in found}
     title = "Absolute differences from R, at Newlyn, Maiquetia and Neuchâtel."
-    return Table(title, ["quantity", "in R", "values", "largest difference"], rows)
+    return Table(title, ["quantity", "in R", "values", "largest difference"], rows, claims)
 
 
 def _find(name: str) -> Path:
+    """Return the path of a record under CLIMEXT_DATA, or exit."""
     folder = os.environ.get("CLIMEXT_DATA")
     found = next(Path(folder).rglob(name), None) if folder else None
     return found or sys.exit(f"Point CLIMEXT_DATA at a folder that holds {name}.")
 
 
+TABLES = (lambda: differences(records(*map(_find, FILES))),)
+
 if __name__ == "__main__":
-    show([differences(records(*map(_find, FILES)))])
+    run(TABLES)

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter
 
-from validation._experiment import SEED, Table, percent, replicate, show
+from validation._experiment import SEED, Table, covers, percent, replicate, run
 
 YEARS = np.arange(1901, 2025)
 _DAYS = xr.date_range("1901", "2024-12-31")
@@ -20,20 +20,20 @@ PERIOD, NOW, BEFORE = 50, 2024, 1954
 
 
 class Weather(NamedTuple):
-    summers: Callable[[np.random.Generator, int], np.ndarray]  # so many rows of 92 days
+    summers: Callable[[np.random.Generator, int], np.ndarray]  # n rows of 92 days
     model: str
     slope: float
 
 
 def temperature(random: np.random.Generator, n: int, year_effect: float = 0.0) -> np.ndarray:
-    """Gaussian AR(1) with φ = 0.7 and a standard deviation of 3.5."""
+    """Simulate `n` summers of a Gaussian AR(1) with φ = 0.7 and a standard deviation of 3.5."""
     noise = random.normal(size=(n, 92))
     noise[:, 1:] *= np.sqrt(1 - 0.7**2)
     return 24 + 3.5 * (lfilter([1], [1, -0.7], noise) + random.normal(0, year_effect, (n, 1)))
 
 
 def rain(random: np.random.Generator, n: int, is_heavy: bool = False) -> np.ndarray:
-    """Two days in five are wet, in spells. Amounts are gamma, or Pareto with ξ = 0.15."""
+    """Simulate `n` summers with 40 % wet days. Amounts are gamma, or Pareto with ξ = 0.15."""
     is_wet = temperature(random, n) > 24 + 0.25 * 3.5
     amounts = 40 * random.pareto(1 / 0.15, (n, 92)) if is_heavy else random.gamma(0.7, 10, (n, 92))
     return is_wet * amounts
@@ -48,12 +48,13 @@ WEATHERS = {
 
 
 def warmed(weather: Weather, values: np.ndarray, warming: np.ndarray | float) -> np.ndarray:
+    """Return the values shifted or scaled into a warmer climate."""
     change = weather.slope * warming
     return values + change if weather.model == "shift" else values * np.exp(change)
 
 
 def truth(weather: Weather, n_summers: int) -> dict[bool, tuple[float, float]]:
-    """The level and its ratio, by counting in a long simulation: for peaks, and for maxima."""
+    """Count out the level and its ratio in a long simulation: of peaks, and (True) of maxima."""
     random, peaks, maxima = np.random.default_rng(SEED), [], []
     for _ in range(n_summers // 20_000):
         values = weather.summers(random, 20_000)
@@ -69,26 +70,22 @@ def truth(weather: Weather, n_summers: int) -> dict[bool, tuple[float, float]]:
 
 
 def records(n: int, *, weather: Weather, replications: int, seed: int) -> xr.DataArray:
+    """Simulate records of all the summers, which warm with the covariate."""
     values = weather.summers(np.random.default_rng(seed), replications * len(YEARS))
     values = warmed(weather, values.reshape(replications, -1, 92), WARMING.to_numpy()[:, None])
     return xr.DataArray(values.reshape(replications, n), {"time": SUMMERS}, ("replication", "time"))
 
 
 def _covered(fit: xr.Dataset, slope: float, level: float, ratio: float) -> xr.Dataset:
-    """An interval that is NaN counts as a miss."""
+    """Tell for each record whether the three intervals hold the true values."""
     levels = fit.pot.return_level(PERIOD, year=NOW)
     change = fit.pot.attribution(level, year=NOW, reference_year=BEFORE)
     found = {
-        "slope": (fit["slope_lower"], slope, fit["slope_upper"]),
-        "level": (levels["lower"], level, levels["upper"]),
-        "ratio": (change["probability_ratio_lower"], ratio, change["probability_ratio_upper"]),
+        "slope": covers(fit, slope, "slope_"),
+        "level": covers(levels, level),
+        "ratio": covers(change, ratio, "probability_ratio_"),
     }
-    return xr.Dataset(
-        {
-            name: ((low <= true) & (true <= high)).variable
-            for name, (low, true, high) in found.items()
-        }
-    )
+    return xr.Dataset({name: covered.variable for name, covered in found.items()})
 
 
 FITS = {
@@ -99,6 +96,8 @@ FITS = {
 
 
 def coverage(replications: int = 2000, n_summers: int = 2_000_000) -> Table:
+    """Tabulate the coverage of each fit on each kind of weather."""
+
     def analyse(da: xr.DataArray, weather: Weather, known: dict) -> xr.Dataset:
         found = [
             _covered(fit(da, weather.model), weather.slope, *known[name == "maxima"])
@@ -108,19 +107,25 @@ def coverage(replications: int = 2000, n_summers: int = 2_000_000) -> Table:
 
     random, rows = np.random.default_rng(SEED), []
     for name, weather in WEATHERS.items():
-        own = partial(analyse, weather=weather, known=truth(weather, n_summers))
-        found = replicate(
-            partial(records, weather=weather), len(SUMMERS), own, replications, random
-        )
+        process = partial(records, weather=weather)
+        fit_all = partial(analyse, weather=weather, known=truth(weather, n_summers))
+        found = replicate(process, len(SUMMERS), fit_all, replications, random)
         for at, fit in enumerate(FITS):
-            rows.append([name * (at == 0), fit, *map(percent, found.isel(fit=at).values())])
+            rows.append([name, fit, *map(percent, found.isel(fit=at).values())])
     title = (
         f"Coverage in % of 95 % profile intervals, on {len(YEARS)} summers: the last year's "
         f"{PERIOD}-year level, and its ratio against 70 years before; {replications:,} "
         "replications."
     )
-    return Table(title, ["daily series", "fit", "slope", "level", "ratio"], rows)
+    table = Table(title, ["daily series", "fit", "slope", "level", "ratio"], rows)
+    table.claims = {
+        f"the default fit's interval of the {name} covers": table.values(name)[::3].mean() > 87
+        for name in ("slope", "level", "ratio")
+    }
+    return table
 
+
+TABLES = (coverage,)
 
 if __name__ == "__main__":
-    show([coverage()])
+    run(TABLES)

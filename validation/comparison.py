@@ -7,21 +7,23 @@ import xarray as xr
 
 import climext
 from climext import simulate
-from validation._experiment import SEED, Table, percent, replicate, show
+from validation._experiment import SEED, Table, covers, percent, replicate, run
 
 _N, _PERIOD = 2760, 9200  # 30 summers, and 100
 
 
 def _theta(da: xr.DataArray) -> xr.Dataset:
+    """Return θ̃ with its interval."""
     return da.kgaps.fit(q=0.95, k=2)
 
 
 def _level(da: xr.DataArray) -> xr.Dataset:
-    """The logarithm of a max-AR series has an exponential tail."""
+    """Return the 100-year level of the logarithms, which have an exponential tail."""
     return np.log(da).pot.fit(q=0.95, k=2).pot.return_level(_PERIOD)
 
 
 def table(replications: int = 2000) -> Table:
+    """Tabulate the coverage for differences in θ̃ and in a return level."""
     random, rows = np.random.default_rng(SEED), []
     for thetas in ((0.5, 0.5), (0.7, 0.4), (0.95, 0.95)):
         row = [" and ".join(map(str, thetas))]
@@ -29,16 +31,21 @@ def table(replications: int = 2000) -> Table:
             (_theta, thetas[1] - thetas[0]),
             (_level, np.log(thetas[1] / thetas[0])),
         ):
+            processes = [partial(simulate.max_ar, theta=theta) for theta in thetas]
             results = [
-                replicate(partial(simulate.max_ar, theta=own), _N, analyse, replications, random)
-                for own in thetas
+                replicate(process, _N, analyse, replications, random) for process in processes
             ]
-            found = climext.compare(*results)
-            row.append(percent((found["lower"] <= truth) & (truth <= found["upper"])))
+            row.append(percent(covers(climext.compare(*results), truth)))
         rows.append(row)
     title = f"Coverage in %, for two max-AR series of 30 summers; {replications:,} replications."
-    return Table(title, ["θ", "difference in θ̃", "in the 100-year level"], rows)
+    shares = [share for row in rows for share in row[1:]]
+    claims = {
+        "every interval covers 89 to 99 %": all(abs(share.value - 94) < 5 for share in shares)
+    }
+    return Table(title, ["θ", "difference in θ̃", "in the 100-year level"], rows, claims)
 
+
+TABLES = (table,)
 
 if __name__ == "__main__":
-    show([table()])
+    run(TABLES)

@@ -9,7 +9,6 @@ from scipy.special import ndtri_exp
 import climext
 from climext import simulate
 from climext._analyses.study.analysis import ADDED_TO_CHOSEN_K
-from climext._kernels.clustering.study import WITH_LIMITS
 from validation._experiment import (
     SEED,
     SUMMERS,
@@ -19,7 +18,7 @@ from validation._experiment import (
     percent,
     replicate,
     root_mean_square,
-    show,
+    run,
 )
 
 PAIRS = ((0.95, 1), (0.95, 12), (0.97, 4), (0.99, 4))
@@ -34,6 +33,8 @@ OTHERS = {
 
 
 def fixed_pairs(replications: int = 4000) -> Table:
+    """Tabulate the means of θ̂ and θ̃, and the coverage of θ̃, at fixed pairs."""
+
     def analyse(series: xr.DataArray) -> xr.Dataset:
         grid = {"q": sorted({q for q, _ in PAIRS}), "k": sorted({k for _, k in PAIRS})}
         corrected = series.kgaps.fit(**grid)
@@ -52,10 +53,14 @@ def fixed_pairs(replications: int = 4000) -> Table:
         "The two estimates, and the coverage in % of θ̃'s interval, at pairs (q, K); 41 summers, "
         f"{replications:,} replications."
     )
-    return Table(title, ["process", "", *map(str, PAIRS)], rows)
+    covered = np.mean([share.value for row in rows[2::3] for share in row[2:]])
+    claims = {"θ̃ covers at fixed pairs": 93 < covered < 99}
+    return Table(title, ["process", "", *map(str, PAIRS)], rows, claims)
 
 
 def chosen_pairs(replications: int = 2000) -> Table:
+    """Tabulate the error and the coverage at the pair that the test chooses."""
+
     def analyse(series: xr.DataArray) -> xr.Dataset:
         choice, theta = series.kgaps.test().kgaps.select(), series.attrs["true_theta"]
         paper = series.kgaps.fit(q=choice["q"], k=choice["k"], estimator="mle")
@@ -65,7 +70,7 @@ def chosen_pairs(replications: int = 2000) -> Table:
             "covered": covers(fit, theta),
             "paper": covers(paper, theta),
         }
-        return xr.Dataset({name: own.variable for name, own in found.items()})
+        return xr.Dataset({name: array.variable for name, array in found.items()})
 
     random, rows = np.random.default_rng(SEED), []
     for name, process in (PROCESSES | OTHERS).items():
@@ -76,19 +81,24 @@ def chosen_pairs(replications: int = 2000) -> Table:
         f"θ̃ at the chosen threshold and the chosen K + {ADDED_TO_CHOSEN_K}, with coverages in %; "
         f"series of 8,000 values, {replications:,} replications."
     )
-    return Table(title, ["process", "bias", "RMSE", "coverage", "coverage of θ̂"], rows)
+    table = Table(title, ["process", "bias", "RMSE", "coverage", "coverage of θ̂"], rows)
+    table.claims = {
+        "θ̃ covers at a chosen pair": table.values("coverage").mean() > 90,
+        "θ̂ does not": table.values("coverage of θ̂").mean() < 75,
+    }
+    return table
 
 
 def _temperatures(
     n: int, *, theta: float, added: np.ndarray, step: float = 0, **options: int
 ) -> xr.DataArray:
-    """max-AR with standard normal margins, on top of a cycle or a warming."""
+    """Simulate max-AR with standard normal margins, on top of a cycle or a warming."""
     values = ndtri_exp(-1 / simulate.max_ar(n, theta=theta, **options)) + added
     return step * np.round(values / step) if step else values
 
 
 def in_a_study(replications: int = 2000) -> Table:
-    """The mean over the twelve pairs, which a study leads with, and `smooth` at one of them."""
+    """Tabulate the coverage of a study's mean over twelve pairs, and of its curve at one pair."""
     shown = {
         "record": ("record_averaged", {}),
         "middle year": ("averaged", {"year": 1953}),
@@ -98,7 +108,8 @@ def in_a_study(replications: int = 2000) -> Table:
 
     def analyse(series: xr.DataArray) -> xr.Dataset:
         study = climext.study(series.assign_coords(time=SUMMERS), anomalies=False)
-        return study[[f"{of}_{end}" for of, _ in shown.values() for end in WITH_LIMITS]]
+        ends = ("theta", "lower", "upper")
+        return study[[f"{prefix}_{end}" for prefix, _ in shown.values() for end in ends]]
 
     random, rows = np.random.default_rng(SEED), []
     warming = np.linspace(0, 1, len(SUMMERS)) ** 2
@@ -108,18 +119,23 @@ def in_a_study(replications: int = 2000) -> Table:
         process = partial(_temperatures, theta=theta, added=warming, step=step)
         found = replicate(process, len(SUMMERS), analyse, replications, random)
         shares = [
-            percent(((found[f"{of}_lower"] <= theta) & (theta <= found[f"{of}_upper"])).sel(at))
-            for of, at in shown.values()
+            percent(covers(found, theta, f"{prefix}_").sel(at)) for prefix, at in shown.values()
         ]
         rows.append([name, mean(found["record_averaged_theta"] - theta), *shares])
     title = (
         "Bias of a study's θ̃, and coverage in %, on 105 summers that warm by one standard "
         f"deviation; {replications:,} replications."
     )
-    return Table(title, ["process", "bias", *shown], rows)
+    table = Table(title, ["process", "bias", *shown], rows)
+    table.claims = {
+        f"a study covers on exact values: {name}": table.values(name)[: len(THETAS)].mean() > 90
+        for name in shown
+    }
+    return table
 
 
 def annual_cycle(replications: int = 1000) -> Table:
+    """Tabulate θ̃ under an annual cycle, with the dates and without them."""
     days = xr.date_range("1961", "2020-12-31")
     wave = np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 200) / 365.25)
     cases = [(0.1, None), (0.25, None), (0.5, None), (3, None), (3, "JJA"), (3, "MAM")]
@@ -127,8 +143,8 @@ def annual_cycle(replications: int = 1000) -> Table:
     def analyse(series: xr.DataArray, season: str | None) -> xr.Dataset:
         dated = series.assign_coords(time=days)
         undated = dated.sel(time=days.month.isin(MONTHS[season])).drop_vars("time")
-        blind = undated.kgaps.fit(q=0.97, k=4)["theta"]
-        return dated.kgaps.fit(q=0.97, k=4, season=season).assign(blind=blind)
+        theta = undated.kgaps.fit(q=0.97, k=4)["theta"]
+        return dated.kgaps.fit(q=0.97, k=4, season=season).assign(undated=theta)
 
     random, rows = np.random.default_rng(SEED), []
     for amplitude, season in cases:
@@ -144,7 +160,7 @@ def annual_cycle(replications: int = 1000) -> Table:
                 else ["", ""]
             )
             refused = percent(found["theta"].isnull())
-            rows.append([amplitude, season or "all", theta, mean(found["blind"]), refused, *kept])
+            rows.append([amplitude, season or "all", theta, mean(found["undated"]), refused, *kept])
     title = (
         "θ̃ at (0.97, 4), on 60 years of max-AR with a cycle whose amplitude is in standard "
         f"deviations; {replications:,} replications."
@@ -154,6 +170,7 @@ def annual_cycle(replications: int = 1000) -> Table:
 
 
 def block_maxima(replications: int = 2000) -> Table:
+    """Tabulate the coverage of the two estimators from block maxima."""
     methods, blocks = ("northrop", "berghaus"), [30, 100]
 
     def analyse(series: xr.DataArray) -> xr.Dataset:
@@ -167,8 +184,13 @@ def block_maxima(replications: int = 2000) -> Table:
         shares = [percent(covered.loc[{"method": m, "block": b}]) for m in methods for b in blocks]
         rows.append([name, *shares])
     title = f"Coverage in %, on series of 8,000 values; {replications:,} replications."
-    return Table(title, ["process", *(f'`"{m}"`, b = {b}' for m in methods for b in blocks)], rows)
+    table = Table(title, ["process", *(f'`"{m}"`, b = {b}' for m in methods for b in blocks)], rows)
+    covered = table.values('`"northrop"`, b = 100').mean()
+    table.claims = {"Northrop's estimator covers": covered > 90}
+    return table
 
+
+TABLES = (fixed_pairs, chosen_pairs, in_a_study, annual_cycle, block_maxima)
 
 if __name__ == "__main__":
-    show([fixed_pairs(), chosen_pairs(), in_a_study(), annual_cycle(), block_maxima()])
+    run(TABLES)

@@ -6,17 +6,17 @@ import numpy as np
 import xarray as xr
 
 from climext import simulate
-from climext._kernels.clustering.kgaps import VARIANCES
-from validation._experiment import SEED, Table, covers, percent, replicate, show
+from validation._experiment import SEED, Table, covers, percent, replicate, run
 
 THETAS, PAIR = (0.3, 0.5, 0.8), {"q": 0.99, "k": 1, "estimator": "mle"}
 DAYS, MIDDLE = xr.date_range("1901", "2005-12-31"), 1953
 WINDOWS = {90: 25, 150: 41, 300: 83}  # the years that hold about so many exceedances
 FUNCTIONS = ("fit", "smooth")
+VARIANCES = ("adjusted", "sandwich", "information")
 
 
 def coverage(replications: int = 5000, bootstrapped: int = 2000) -> Table:
-    """`fit` gets exactly the exceedances named, and `smooth` a window with about so many."""
+    """Tabulate the coverage. `fit` gets the exceedances named, and `smooth` about so many."""
     random, rows = np.random.default_rng(SEED), {function: [] for function in FUNCTIONS}
     normal = {variance: {"variance": variance} for variance in VARIANCES}
     bootstrap = {"bootstrap": {"interval": "bootstrap"}}
@@ -34,10 +34,18 @@ def coverage(replications: int = 5000, bootstrapped: int = 2000) -> Table:
         "for the bootstrap."
     )
     header = ["function", "θ", "exceedances", *normal, *bootstrap]
-    return Table(title, header, rows["fit"] + rows["smooth"])
+    table = Table(title, header, rows["fit"] + rows["smooth"])
+    average = {name: table.values(name).mean() for name in header[3:]}
+    table.claims = {
+        "the adjusted interval covers": average["adjusted"] > 90,
+        "the bootstrap covers": average["bootstrap"] > 85,
+        "the sandwich falls short": average["adjusted"] > average["sandwich"] + 3,
+    }
+    return table
 
 
 def _covered(series: xr.DataArray, kinds: dict[str, dict[str, str]]) -> xr.Dataset:
+    """Tell for each function, count and kind of interval whether it holds the true θ."""
     dated, theta, found = series.assign_coords(time=DAYS), series.attrs["true_theta"], {}
     for kind, options in kinds.items():
         options = PAIR | options | {"seed": series.attrs["seed"] + 1}
@@ -50,5 +58,7 @@ def _covered(series: xr.DataArray, kinds: dict[str, dict[str, str]]) -> xr.Datas
     return xr.Dataset(found)
 
 
+TABLES = (coverage,)
+
 if __name__ == "__main__":
-    show([coverage()])
+    run(TABLES)

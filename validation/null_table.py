@@ -1,4 +1,4 @@
-"""Make climext/_kernels/null_table.csv, the distribution of T under the limit model.
+"""Make climext/_kernels/clustering/null_table.csv, the distribution of T under the limit model.
 
 Run with `python -m validation.null_table`; it takes a few minutes.
 
@@ -22,7 +22,7 @@ BINS_PER_UNIT, LARGEST_ROOT = 10_000, 8
 
 @numba.njit
 def histograms(random: np.random.Generator) -> np.ndarray:
-    """Of √T, for each count. The counts share their draws, so the table is smooth between rows."""
+    """Return a histogram of √T for each count. They share draws, so the table is smooth."""
     found = np.zeros((len(COUNTS), BINS_PER_UNIT * LARGEST_ROOT), np.int64)
     for _ in range(REPLICATIONS):
         s1 = s2 = s3 = s4 = 0.0
@@ -37,6 +37,7 @@ def histograms(random: np.random.Generator) -> np.ndarray:
 
 
 def main() -> None:
+    """Simulate the quantiles of √T, and write them into the package."""
     below = np.cumsum(histograms(np.random.default_rng(SEED)), axis=1) / REPLICATIONS
     edges = np.arange(1, below.shape[1] + 1) / BINS_PER_UNIT
     roots = [np.interp(1 - erfc(SCORES / np.sqrt(2)), row, edges) for row in below]

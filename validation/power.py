@@ -4,12 +4,14 @@ import numpy as np
 import xarray as xr
 
 from climext import simulate
-from validation._experiment import SEED, Table, percent, replicate, show
+from validation._experiment import SEED, Table, percent, replicate, run
 
 EXCEEDANCES, RUN_LENGTHS, QUANTILE = (40, 80, 160, 400, 1500), (1, 3, 5, 6), 0.95
 
 
 def power(replications: int = 2000) -> Table:
+    """Tabulate the rejections on a process that needs K = 6."""
+
     def analyse(series: xr.DataArray) -> xr.Dataset:
         return series.kgaps.test(q=QUANTILE, k=RUN_LENGTHS, null="simulated")[["p_value"]]
 
@@ -22,8 +24,16 @@ def power(replications: int = 2000) -> Table:
         f"Rejections in % at the 5 % level, with the simulated null: Pareto AR(2) at the "
         f"{QUANTILE} quantile; {replications:,} replications."
     )
-    return Table(title, ["exceedances", *(f"K = {k}" for k in RUN_LENGTHS)], rows)
+    table = Table(title, ["exceedances", *(f"K = {k}" for k in RUN_LENGTHS)], rows)
+    too_short = table.values("K = 5")
+    table.claims = {
+        "the power at K = 5 grows with the sample": too_short[0] < 25 < 90 < too_short[-1],
+        "K = 6 is seldom rejected": table.values("K = 6").mean() < 10,
+    }
+    return table
 
+
+TABLES = (power,)
 
 if __name__ == "__main__":
-    show([power()])
+    run(TABLES)

@@ -6,12 +6,14 @@ import numpy as np
 import xarray as xr
 
 from climext import simulate
-from validation._experiment import SEED, Table, covers, mean, percent, replicate, show
+from validation._experiment import SEED, Table, covers, mean, percent, replicate, run
 
 THETAS, RUN_LENGTHS, EXCEEDANCES, QUANTILES = (0.5, 0.8), (1, 4, 8, 12), 300, (0.99, 0.95)
 
 
 def cost(replications: int = 2000) -> Table:
+    """Tabulate the bias of θ̂ and its coverage, by K."""
+
     def analyse(series: xr.DataArray, q: float) -> xr.Dataset:
         return series.kgaps.fit(q=q, k=RUN_LENGTHS, estimator="mle")[["theta", "lower", "upper"]]
 
@@ -27,8 +29,16 @@ def cost(replications: int = 2000) -> Table:
         f"Bias of θ̂, and coverage in % of its normal interval; {EXCEEDANCES} exceedances, "
         f"{replications:,} replications."
     )
-    return Table(title, ["quantile", "θ", "", *(f"K = {k}" for k in RUN_LENGTHS)], rows)
+    table = Table(title, ["quantile", "θ", "", *(f"K = {k}" for k in RUN_LENGTHS)], rows)
+    short, long = table.values("K = 1"), table.values("K = 12")
+    table.claims = {
+        "a large K lowers θ̂": np.all(long[::2] < short[::2]),
+        "at a low threshold and a large θ, its interval then hardly covers": long[-1] < 10,
+    }
+    return table
 
+
+TABLES = (cost,)
 
 if __name__ == "__main__":
-    show([cost()])
+    run(TABLES)

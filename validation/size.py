@@ -6,7 +6,7 @@ import xarray as xr
 from climext._kernels.clustering import misspecification
 from climext._kernels.clustering.gaps import joined_gaps
 from climext._kernels.extremes import tallies
-from validation._experiment import PROCESSES, SEED, Estimate, Table, percent, replicate, show
+from validation._experiment import PROCESSES, SEED, Estimate, Table, percent, replicate, run
 
 COUNTS = (10, 20, 40, 80, 160, 400, 1000)
 QUANTILES, LENGTH = (0.95, 0.99), 8000
@@ -17,9 +17,9 @@ _MEAN_WAIT, _BATCH = 100_000, 2000
 def limit_statistics(
     n_positive: int, theta: float, replications: int, random: np.random.Generator
 ) -> np.ndarray:
-    """T for records of `n_positive` + 1 clusters of geometric size, at exponential distances.
+    """Return T for records of `n_positive` + 1 geometric clusters at exponential distances.
 
-    This runs the library's own statistic, and not the formula behind its table. As in a real
+    This runs climext's statistic itself, and not the formula behind its table. As in a real
     record, the stretches before the first cluster and after the last count towards the rate.
     """
     waits = 1 + random.geometric(1 / _MEAN_WAIT, (replications, n_positive + 2))
@@ -29,35 +29,43 @@ def limit_statistics(
     count = n_positive + 1 + n_zero
     positions = steps.cumsum(axis=1)[np.arange(steps.shape[1]) < count[:, None]]
     gaps = joined_gaps(positions, count, count / (waits.sum(axis=1) + n_zero), np.empty(0))
-    start, stop, rate = (own.reshape(1, -1, 1) for own in (gaps.start, gaps.stop, gaps.rate))
+    start, stop, rate = (part.reshape(1, -1, 1) for part in (gaps.start, gaps.stop, gaps.rate))
     tallied = tallies.of_times(gaps.times, start, stop, 1)
     return misspecification.surfaces(tallied, rate, np.ones((1, 1)), 0).statistic.ravel()
 
 
 def limit_model(replications: int = 100_000) -> Table:
+    """Tabulate the rejections under the limit model, with the two ends of a record."""
     random, rows = np.random.default_rng(SEED), []
     batches = np.diff([*range(0, replications, _BATCH), replications])
     for count in COUNTS:
         statistic = np.concatenate([limit_statistics(count, 0.5, size, random) for size in batches])
         rows.append(_row(count, statistic))
     title = f"Rejections in %, with the two ends, at θ = 0.5; {replications:,} replications."
-    return Table(title, ["positive gaps", *COLUMNS], rows)
+    table = Table(title, ["positive gaps", *COLUMNS], rows)
+    many = np.array(COUNTS) >= 160
+    table.claims = {
+        "with many gaps, χ² rejects too often": table.values("χ², 5 %")[many].mean() > 6,
+        "the simulated null does not": 4 < table.values("simulated, 5 %")[many].mean() < 6,
+    }
+    return table
 
 
 def tabulated_law(replications: int = 100_000) -> Table:
-    """Fresh draws of the formula behind the table: the limit model without the ends."""
+    """Tabulate the rejections on fresh draws of the null table's formula, which has no ends."""
     random, rows = np.random.default_rng(SEED), []
     batches = np.diff([*range(0, replications, _BATCH), replications])
     for count in COUNTS:
         draws = (random.standard_exponential((size, count)) for size in batches)
-        g = ((e / e.mean(axis=1, keepdims=True) - 2) ** 2 - 2 for e in draws)
-        statistic = np.concatenate([own.sum(axis=1) ** 2 / (own**2).sum(axis=1) for own in g])
+        terms = ((e / e.mean(axis=1, keepdims=True) - 2) ** 2 - 2 for e in draws)
+        statistic = np.concatenate([g.sum(axis=1) ** 2 / (g**2).sum(axis=1) for g in terms])
         rows.append(_row(count, statistic))
     title = f"Rejections in %, under the limit law of T; {replications:,} replications."
     return Table(title, ["positive gaps", *COLUMNS], rows)
 
 
 def _row(count: int, statistic: np.ndarray) -> list:
+    """Return the row for values of T from `count` positive gaps."""
     n_positive = np.full(len(statistic), count, np.int32)
     p_values = [
         misspecification.p_values(statistic, n_positive, null) for null in misspecification.NULLS
@@ -66,6 +74,7 @@ def _row(count: int, statistic: np.ndarray) -> list:
 
 
 def finite_thresholds(replications: int = 5000) -> Table:
+    """Tabulate the rejections on simulated series, each at the K that suits it."""
     random, rows = np.random.default_rng(SEED), []
     for name, (process, k) in PROCESSES.items():
 
@@ -79,12 +88,18 @@ def finite_thresholds(replications: int = 5000) -> Table:
         found = replicate(process, LENGTH, analyse, replications, random)
         rows += [[name, k, q, *_rejections(list(found.sel(q=q).values()))] for q in QUANTILES]
     title = f"Rejections in %, on series of {LENGTH:,} values; {replications:,} replications."
-    return Table(title, ["process", "K", "quantile", *COLUMNS], rows)
+    table = Table(title, ["process", "K", "quantile", *COLUMNS], rows)
+    rejected = table.values("simulated, 5 %").mean()
+    table.claims = {"a process is seldom rejected at the K that suits it": 1 < rejected < 6}
+    return table
 
 
 def _rejections(p_values: list, digits: int = 1) -> list[Estimate]:
+    """Return the percentage rejected at 5 % and at 1 %, for each null."""
     return [percent(p < level, digits) for p in p_values for level in (0.05, 0.01)]
 
 
+TABLES = (tabulated_law, limit_model, finite_thresholds)
+
 if __name__ == "__main__":
-    show([tabulated_law(), limit_model(), finite_thresholds()])
+    run(TABLES)

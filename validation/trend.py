@@ -9,7 +9,7 @@ from scipy import stats
 
 import climext
 from climext import simulate
-from validation._experiment import SEED, SUMMERS, Table, percent, replicate, show
+from validation._experiment import SEED, SUMMERS, Table, percent, replicate, run
 
 QUANTILE, RUN_LENGTHS, PHI = 0.97, (1, 4), 0.7
 
@@ -22,18 +22,18 @@ RATES = {  # of exceedance, relative to that at the start
 
 
 def max_ar(n: int, *, theta: float | np.ndarray, rate: np.ndarray, **options: int) -> xr.DataArray:
-    """A Fréchet variable exceeds a high threshold in proportion to its scale."""
+    """Simulate max-AR with a changing rate of exceedance, which is proportional to its scale."""
     return simulate.max_ar(n, theta=theta, **options) * rate
 
 
 def gaussian(n: int, *, rate: np.ndarray, **options: int) -> xr.DataArray:
-    """AR(1) of unit variance, with the drift in the mean that gives the rate."""
+    """Simulate an AR(1) of unit variance, with the drift in the mean that gives the rate."""
     series = simulate.arfima(n, d=0, phi=PHI, **options) * np.sqrt(1 - PHI**2)
     return series + stats.norm.ppf((1 - QUANTILE) * rate / rate.mean())
 
 
 def weather(n: int, *, phi: float | np.ndarray = PHI, replications: int, seed: int) -> xr.DataArray:
-    """Gaussian AR(1) of unit variance, whose φ may change with time."""
+    """Simulate a Gaussian AR(1) of unit variance, whose φ may change with time."""
     values = np.random.default_rng(seed).normal(size=(n, replications))
     for day, persistence in enumerate(np.broadcast_to(phi, n)[1:], start=1):
         values[day] = persistence * values[day - 1] + np.sqrt(1 - persistence**2) * values[day]
@@ -41,18 +41,19 @@ def weather(n: int, *, phi: float | np.ndarray = PHI, replications: int, seed: i
 
 
 def with_year_effects(n: int, *, seed: int, sd: float = 0.3, **options: int) -> xr.DataArray:
-    """Each summer is warmer or colder as a whole, by `sd` of the days' standard deviation."""
+    """Simulate an AR(1) in which each summer as a whole is shifted, with the deviation `sd`."""
     series = gaussian(n, rate=RATES["constant"], seed=seed, **options)
     effects = np.random.default_rng([seed, 1]).normal(0, sd, (len(series), 105))
     return series + effects[:, SUMMERS.year - SUMMERS.year[0]]
 
 
 def _weather_as(change: Callable[[xr.DataArray], xr.DataArray]) -> Callable[..., xr.DataArray]:
+    """Return the process that applies `change` to `weather`."""
     return lambda n, **options: change(weather(n, **options))
 
 
 def _rain(x: xr.DataArray, wet: float, factor: np.ndarray) -> xr.DataArray:
-    """Exponential amounts, in tenths, on the share `wet` of the days."""
+    """Turn Gaussian weather into exponential rain, in tenths, on the share `wet` of the days."""
     amounts = -6 * np.log(np.minimum(stats.norm.sf(x) / wet, 1)) * factor
     return x.copy(data=amounts.round(1))
 
@@ -94,7 +95,7 @@ CHANGING = {
 
 
 def verdicts(replications: int = 4000) -> Table:
-    """`overall_trend` with each kind of threshold, beside the test at one pair."""
+    """Tabulate the rejections of `overall_trend`, by kind of threshold, and at one pair."""
 
     def analyse(series: xr.DataArray) -> xr.Dataset:
         dated = series.assign_coords(time=SUMMERS).kgaps
@@ -112,11 +113,18 @@ def verdicts(replications: int = 4000) -> Table:
         found = replicate(process, len(SUMMERS), analyse, replications, random)
         rows.append([name, *(percent(found[column]) for column in columns)])
     title = f"Rejections in % at the 5 % level, on 105 summers; {replications:,} replications."
-    return Table(title, ["process", *columns], rows)
+    table = Table(title, ["process", *columns], rows)
+    default, fixed = table.values(columns[0]), table.values(columns[1])
+    table.claims = {
+        "the overall test keeps its level": 3 < default[: len(TRENDLESS)].mean() < 7,
+        "it finds a falling θ": default[len(TRENDLESS)] > 80,
+        "with one threshold it takes a changing climate for a trend": fixed[2:6].mean() > 12,
+    }
+    return table
 
 
 def whole_studies(replications: int = 1000) -> Table:
-    """From daily values of the whole year, where the cycle and the anomalies play their part."""
+    """Tabulate the rejections by whole studies, which also remove the annual cycle."""
     days = xr.date_range("1901", "2000-12-31")
     cycle = np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 197) / 365.25)
     elapsed = np.linspace(0, 1, len(days))
@@ -155,6 +163,7 @@ def whole_studies(replications: int = 1000) -> Table:
 
 
 def _scenarios() -> list[tuple[str, str, Callable[..., xr.DataArray]]]:
+    """Return the label, the course of the rate and the process for each row of `rejections`."""
     steady = [
         (f"max-AR, θ = {theta}", rate, partial(max_ar, theta=theta))
         for theta in (0.6, 0.75, 0.9)
@@ -170,7 +179,7 @@ def _scenarios() -> list[tuple[str, str, Callable[..., xr.DataArray]]]:
 
 
 def plain_p_values(values: np.ndarray, k: int) -> np.ndarray:
-    """Of the least squares line through "this gap is positive". Rows are series without ties."""
+    """Return the p-value of a least squares trend in "this gap is positive", by row."""
     exceeds = values > np.quantile(values, QUANTILE, axis=1, keepdims=True)
     at = np.nonzero(exceeds)[1].reshape(len(values), -1)
     opened = (SUMMERS - SUMMERS[0]).days.to_numpy(float)[at[:, :-1]]
@@ -180,6 +189,7 @@ def plain_p_values(values: np.ndarray, k: int) -> np.ndarray:
 
 
 def _analyse(series: xr.DataArray) -> xr.Dataset:
+    """Return the p-values of `trend_test` with one threshold, and of plain least squares."""
     dated = series.assign_coords(time=SUMMERS)
     test = dated.kgaps.trend_test(q=QUANTILE, k=RUN_LENGTHS, thresholds="record")
     plain = [plain_p_values(series.to_numpy(), k) for k in RUN_LENGTHS]
@@ -187,6 +197,7 @@ def _analyse(series: xr.DataArray) -> xr.Dataset:
 
 
 def rejections(replications: int = 4000) -> Table:
+    """Tabulate the rejections with one threshold, with and without the correction for the rate."""
     random, rows = np.random.default_rng(SEED), []
     columns = [(k, name) for k in RUN_LENGTHS for name in ("corrected", "plain")]
     for label, rate, process in _scenarios():
@@ -198,11 +209,19 @@ def rejections(replications: int = 4000) -> Table:
         f"{replications:,} replications."
     )
     names = [f"K = {k}" + (", plain" if name == "plain" else "") for k, name in columns]
-    return Table(title, ["process", "rate of exceedance", *names], rows)
+    table = Table(title, ["process", "rate of exceedance", *names], rows)
+    drifts = [label.startswith("max-AR") and rate != "constant" for label, rate, *_ in rows]
+    falls = table.column("process").index("max-AR, θ from 0.75 to 0.45")
+    table.claims = {
+        "the test allows for a rising rate": table.values("K = 4")[drifts].mean() < 8,
+        "plain least squares does not": table.values("K = 4, plain")[drifts].mean() > 8,
+        "the test finds a falling θ": table.values("K = 1")[falls] > 75,
+    }
+    return table
 
 
 def short_records(replications: int = 10_000) -> Table:
-    """The small p-values, on which the false discovery rate of a map depends."""
+    """Tabulate the small p-values, on which the false discovery rate of a map depends."""
     days, levels = SUMMERS[SUMMERS.year <= 1940], (5, 1, 0.1)
 
     def analyse(series: xr.DataArray) -> xr.Dataset:
@@ -212,15 +231,22 @@ def short_records(replications: int = 10_000) -> Table:
     process, random = partial(simulate.max_ar, theta=0.5), np.random.default_rng(SEED)
     found, rows = replicate(process, len(days), analyse, replications, random), []
     for q in found["q"].to_numpy():
-        own = found.sel(q=q)
-        shares = [percent(own["p_value"] < level / 100, digits=2) for level in levels]
-        rows.append([q, int(own["n_exceedances"][0]), *shares])
+        tests = found.sel(q=q)
+        shares = [percent(tests["p_value"] < level / 100, digits=2) for level in levels]
+        rows.append([q, int(tests["n_exceedances"][0]), *shares])
     title = (
         "Rejections in %, on 40 max-AR summers with θ = 0.5 and K = 1; "
         f"{replications:,} replications."
     )
-    return Table(title, ["quantile", "exceedances", *(f"{level} % test" for level in levels)], rows)
+    table = Table(
+        title, ["quantile", "exceedances", *(f"{level} % test" for level in levels)], rows
+    )
+    rejected = table.values("5 % test")[0]
+    table.claims = {"the test keeps its level on a hundred exceedances": 3 < rejected < 8}
+    return table
 
+
+TABLES = (verdicts, whole_studies, rejections, short_records)
 
 if __name__ == "__main__":
-    show([verdicts(), whole_studies(), rejections(), short_records()])
+    run(TABLES)
