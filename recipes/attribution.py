@@ -24,6 +24,7 @@ rain = climext.open_dataarray("central_park").sel(time=slice("1901", "2019"))
 
 
 def save(figure, name, data):
+    """Save a figure with the credit for its data."""
     credit = f"Data: {data.attrs['credit']}; {warming.attrs['credit']}"
     # Just under the figure, where it covers nothing; the tight box takes it in.
     figure.text(1, 0, credit, ha="right", va="top", fontsize="small", color="0.35")
@@ -32,6 +33,7 @@ def save(figure, name, data):
 
 
 def with_limits(result, name, form=".3g"):
+    """Return an estimate and its interval as text."""
     value, lower, upper = (float(result[name + end]) for end in ("", "_lower", "_upper"))
     return f"{value:{form}} ({lower:{form}} to {upper:{form}})"
 
@@ -69,9 +71,9 @@ right.title.set_text(f"How rare {event} °C was, and is")
 save(figure, "basel", tmax)
 
 # %% [markdown]
-# Yearly maxima give the field's usual answer from fewer of the data. The summer of 2003 prompted
-# the question, which biases the fit one way if it is kept and the other way if it is dropped. An
-# answer deserves trust as far as these agree.
+# Most studies fit yearly maxima, which use less of the data. The summer of 2003 prompted the
+# question, so keeping it biases the fit one way, and dropping it the other. Trust the answer as far
+# as these four fits agree.
 
 # %%
 fits = {
@@ -84,18 +86,16 @@ changes = {
     name: fit.pot.attribution(event, year=2024, reference_year=1950) for name, fit in fits.items()
 }
 print(f"\n{event} °C in 2024 against 1950, with 95 % intervals")
-print(f"{'':22}{'probability ratio':24}{'°C hotter':24}years between, now")
+print(f"{'':22}{'probability ratio':24}{'°C hotter':24}return period now")
 for name, change in changes.items():
-    cells = [
-        with_limits(change, own)
-        for own in ("probability_ratio", "intensity_change", "return_period")
-    ]
-    print(f"{name:22}{cells[0]:24}{cells[1]:24}{cells[2]}")
+    ratio = with_limits(change, "probability_ratio")
+    hotter = with_limits(change, "intensity_change")
+    print(f"{name:22}{ratio:24}{hotter:24}{with_limits(change, 'return_period')}")
 
 # %% [markdown]
 # ## Central Park's rain
 #
-# Rain scales with warming, where temperature shifts. The slope is then a share for each degree.
+# Rain scales with warming, where temperature shifts. So the slope is a relative change a degree.
 # Warmer air holds about 7 % more water a degree, but one station is too noisy to pin that down, and
 # the answer moves with the threshold.
 

@@ -56,6 +56,7 @@ PROCESSES = {
 
 # %%
 def estimate(series, method, k):
+    """Return θ and its status for each series and quantile."""
     with warnings.catch_warnings():
         for counted in (".*the iteration cycles", ".*form one cluster"):
             warnings.filterwarnings("ignore", counted, climext.DataWarning)
@@ -78,6 +79,7 @@ truth = xr.DataArray(list(true_theta.values()), {"process": list(true_theta)})
 
 
 def errors_about(truth):
+    """Return the root mean squared error and the median relative bias."""
     error = estimates.theta - truth
     rmse = np.sqrt((error**2).mean("replication"))
     return xr.Dataset({"rmse": rmse, "bias": (error / truth).median("replication")})
@@ -108,10 +110,10 @@ for n in LENGTHS:
     for (above, below), (name, (_, k)) in zip(axes.T, PROCESSES.items(), strict=True):
         below.axhline(0, color="0.5", linewidth=0.8)
         for at, (method, label) in enumerate(ESTIMATORS.items()):
-            own = errors.sel(process=name, n=n, estimator=method)
+            curve = errors.sel(process=name, n=n, estimator=method)
             look = {"color": COLORS[at], "marker": MARKERS[at], "label": label}
-            above.plot(own.q, own.rmse, **look)
-            below.plot(own.q, 100 * own.bias, **look)
+            above.plot(curve.q, curve.rmse, **look)
+            below.plot(curve.q, 100 * curve.bias, **look)
         above.set_title(f"{name}: θ = {true_theta[name]:.3g}, K = {k}")
         below.set(xlabel="threshold quantile", xticks=QUANTILES)
     for ax in axes.flat:
@@ -137,6 +139,7 @@ for n in LENGTHS:
 
 # %%
 def kgaps_wins(errors, variable, rival, n):
+    """Return whether K-gaps beats `rival` in two thirds of the cases, and the counts as text."""
     size = abs(errors[variable].sel(n=n))
     wins = size.sel(estimator="kgaps") < size.sel(estimator=rival)
     each = ", ".join(f"{name} {int(wins.sel(process=name).sum())}" for name in PROCESSES)

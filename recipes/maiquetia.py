@@ -7,7 +7,7 @@
 # On 15 December 1999, 410.4 mm fell at Maiquetia airport, almost three times the record of the 39
 # years before. Two thresholds that both pass the test give that day return periods of centuries and
 # of millions of years. We refit both, set our figures beside the paper's, and then simulate a
-# mixture that misleads in a like way.
+# mixture that misleads in the same way.
 #
 # Run it with `python recipes/maiquetia.py`, or open it as a notebook. Figures go to the folder
 # named by `CLIMEXT_OUTPUT`, by default `output/maiquetia`. The data are J. R. Cordova's and
@@ -44,6 +44,7 @@ print(f"{rain.size} days; the wettest {BEFORE} had {float(records[BEFORE].max())
 
 
 def save(figure, name, credit=f"Data: {rain.attrs['credit']}"):
+    """Save a figure with the credit for its data."""
     # Just under the figure, where it covers nothing; the tight box takes it in.
     figure.text(1, 0, credit, ha="right", va="top", fontsize="small", color="0.35")
     OUTPUT.mkdir(parents=True, exist_ok=True)
@@ -97,6 +98,7 @@ save(figure, "fits")
 
 
 def years(period):
+    """Return a return period as text."""
     return f"{float(period):.0f}" if period < 1e5 else f"{float(period):.1e}"
 
 
@@ -155,9 +157,9 @@ def both_pairs_pass():
 def estimates(name, q):
     fit, symbols = fits[name, q, "clusters"], {"scale": "σ", "shape": "ξ"}
     misses = [
-        f"{symbol} is {float(fit[own]):.2f}, not {printed}"
-        for (own, symbol), printed in zip(symbols.items(), PAPER[name, q][:4:2], strict=True)
-        if round(float(fit[own]), len(printed.partition(".")[2])) != float(printed)
+        f"{symbol} is {float(fit[parameter]):.2f}, not {printed}"
+        for (parameter, symbol), printed in zip(symbols.items(), PAPER[name, q][:4:2], strict=True)
+        if round(float(fit[parameter]), len(printed.partition(".")[2])) != float(printed)
     ]
     return not misses, "; ".join(misses) or "as printed"
 
@@ -181,8 +183,8 @@ for claim, (holds, evidence) in findings.items():
     print(f"{claim:47}{'reproduced' if holds else 'NOT reproduced':16}{evidence}")
 
 # %% [markdown]
-# The largest miss means little. So far out, the period hangs on the third decimal of ξ, though
-# rounding alone does not quite close the gap, and its interval runs from a few centuries to
+# The largest miss means little. So far out, the period depends on the third decimal of ξ, though
+# rounding alone does not quite explain the difference. Its interval runs from a few centuries to
 # infinity. The intervals of the two thresholds overlap widely: the years before 1999 say little
 # about 410 mm.
 
@@ -230,12 +232,12 @@ groups = {"no wetter than Maiquetia's before 1999": is_unwarned, "the others": ~
 for label, members in groups.items():
     print(f"  {int(members.sum())}, {label}")
     for q in QUANTILES:
-        own = found.sel(q=q, record=members)
+        group = found.sel(q=q, record=members)
+        covered = (group.lower <= truth) & (truth <= group.upper)
         print(
-            f"    at {q}: median period {years(np.median(own.return_period))} years; "
-            f"{float((own.return_period > 1e6).mean()):.0%} say over a million; "
-            f"{float(((own.lower <= truth) & (truth <= own.upper)).mean()):.0%} of the intervals "
-            "hold the truth"
+            f"    at {q}: median period {years(np.median(group.return_period))} years; "
+            f"{float((group.return_period > 1e6).mean()):.0%} say over a million; "
+            f"{float(covered.mean()):.0%} of the intervals hold the truth"
         )
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 4.6), layout="constrained")
@@ -262,7 +264,7 @@ print(f"\nFigures are in {OUTPUT}")
 
 # %% [markdown]
 # As at Maiquetia, the shape falls as the threshold rises into the bounded rain, so the higher
-# threshold can be the more wrong. In records that have not yet met a disaster it calls one all but
+# threshold can give the worse answer. In records without a disaster, its fit makes one nearly
 # impossible, and the intervals do not help: they allow for chance, not for a wrong model. The
 # K-gaps test cannot warn of this either, since it looks at when exceedances come and not at their
 # size.

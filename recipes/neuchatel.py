@@ -3,7 +3,7 @@
 #
 # This redoes section 4.1 of Süveges and Davison (2010), *Model misspecification in peaks over
 # threshold analysis*, Annals of Applied Statistics 4(1), 203–221, doi:10.1214/09-AOAS292, and ends
-# by setting its own results beside the paper's.
+# by setting the results beside the paper's.
 #
 # Two things stand in the way of an exact match. The paper used a homogenised series, and this is
 # the series as measured. And the paper does not say whether its extremes are the coldest nights or
@@ -39,6 +39,7 @@ print(f"{int(tmin.count())} daily minima, {int(tmin.isnull().sum())} missing")
 
 
 def save(figure, name):
+    """Save a figure with the credit for its data."""
     credit = f"Data: {tmin.attrs['credit']} ({tmin.attrs['license']})"
     # Just under the figure, where it covers nothing; the tight box takes it in.
     figure.text(1, 0, credit, ha="right", va="top", fontsize="small", color="0.35")
@@ -100,6 +101,7 @@ save(stability.pot.plot.stability()[0].figure, "stability_lower")
 
 # %%
 def other_estimate(method, tail):
+    """Return θ in sliding windows, by an estimator that needs no K."""
     with warnings.catch_warnings():
         # Least squares cycles in a few windows. They are counted below instead.
         warnings.filterwarnings("ignore", ".*the iteration cycles", climext.DataWarning)
@@ -120,10 +122,12 @@ for tail in TAILS:
 # %% [markdown]
 # ## The century at a glance
 #
-# Above, where and when the model fails at K = 4. Below, θ at the 0.99 quantile. The paper's θ̂ takes
-# two cold nights that chance brought within four days for one cluster, and its band closes up at
-# θ = 1. climext's default, θ̃, does neither, and its threshold follows the summers as they warm, so
-# here it leads. The windows are cut short in the first and last twenty years, so the ends of each
+# Above, where and when the model fails at K = 4. Below, θ at the 0.99 quantile. The paper's θ̂ is
+# biased low, because unrelated cold nights sometimes fall within four days, and its band shrinks to
+# nothing at θ = 1. climext's default, θ̃, has neither fault, and its threshold follows the summers
+# as they warm.
+#
+# The windows are cut short in the first and last twenty years, so the ends of each
 # curve rest on few nights.
 
 # %%
@@ -153,12 +157,13 @@ save(figure, "neuchatel")
 
 # %%
 def spans(years):
-    """Years as text, with runs joined: '1933, 1937–1962'."""
+    """Return years as text, with runs joined: '1933, 1937–1962'."""
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
     return ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
 def pair(result):
+    """Return the quantile and K as text."""
     return f"({float(result.q):g}, K = {int(result.k)})"
 
 

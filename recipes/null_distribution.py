@@ -44,6 +44,7 @@ NULLS = ("chi2", "simulated")
 
 # %%
 def p_values(series, k):
+    """Return the p-values under both nulls, for each quantile and number of exceedances."""
     parts = []
     for q, count in itertools.product(QUANTILES, COUNTS):
         with warnings.catch_warnings():
@@ -60,7 +61,7 @@ longest, seeds = round(max(COUNTS) / (1 - max(QUANTILES))), itertools.count()
 batches = [min(BATCH, REPLICATIONS - start) for start in range(0, REPLICATIONS, BATCH)]
 by_process = []
 for name, (process, k) in PROCESSES.items():
-    parts = [p_values(process(longest, replications=own, seed=next(seeds)), k) for own in batches]
+    parts = [p_values(process(longest, replications=n, seed=next(seeds)), k) for n in batches]
     by_process.append(xr.concat(parts, "replication").expand_dims(process=[name]))
 p = xr.concat(by_process, "process")
 
@@ -82,6 +83,7 @@ print(f"\nAt most {int(p.isnull().sum('replication').max())} series of any one s
 
 # %%
 def draw_probability_plot(ax, p):
+    """Draw the ordered statistics against the quantiles of χ²₁, a line for each N."""
     rank = np.arange(1, REPLICATIONS + 1)
     band = chi2.ppf(beta.ppf([[0.025], [0.975]], rank, rank[::-1]), df=1)
     ax.fill_between(chi2.ppf(rank / (REPLICATIONS + 1), df=1), *band, color="0.9")
@@ -125,10 +127,11 @@ for null, label in {"chi2": "T", "simulated": "T, calibrated by the simulated nu
 
 # %%
 def judged(null, counts, low, high):
+    """Return whether the 5 % test always rejects between `low` and `high`, and the evidence."""
     shares = size.sel(level=0.05, null=null, N=counts)
     found = ", ".join(
-        f"{100 * float(own.min()):.1f}–{100 * float(own.max()):.1f} % at N = {int(own.N)}"
-        for own in shares.transpose("N", ...)
+        f"{100 * float(row.min()):.1f}–{100 * float(row.max()):.1f} % at N = {int(row.N)}"
+        for row in shares.transpose("N", ...)
     )
     return bool(((shares >= low) & (shares < high)).all()), found
 
@@ -155,5 +158,5 @@ for key, (claim, *check) in CLAIMS.items():
 # %%
 pooled = ["process", "q", "replication"]
 smallest = p.min(pooled).to_pandas().to_string(float_format="{:.0e}".format)
-print(f"\nSmallest p-value, where about {len(COUNTS) / p.sel(null='chi2').size:.0e} is due")
+print(f"\nSmallest p-value, where about {len(COUNTS) / p.sel(null='chi2').size:.0e} is expected")
 print(f"{smallest}\n\nFigures are in {OUTPUT}")

@@ -33,6 +33,7 @@ else:
 
 
 def save(figure, name):
+    """Save a figure with the credit for its data."""
     # Just under the figure, where it covers nothing; the tight box takes it in.
     figure.text(1, 0, f"Data: {credit}", ha="right", va="top", fontsize="small", color="0.35")
     OUTPUT.mkdir(parents=True, exist_ok=True)
@@ -42,10 +43,10 @@ def save(figure, name):
 # %% [markdown]
 # ## Chunk in space
 #
-# Each cell is analysed on its own and needs its whole series, so a chunk holds all the days of a
+# Each cell is analysed separately and needs its whole series, so a chunk holds all the days of a
 # few cells. From here on nothing is computed until we ask. Dask then uses this computer's cores,
 # or a cluster if a `dask.distributed.Client` is open. (Many compressed yearly files are slow to
-# read this way. The command stages those to Zarr first.)
+# read this way. The command first copies those into whole series.)
 
 # %%
 space = [dim for dim in temperature.dims if dim != "time"]
@@ -65,8 +66,8 @@ lazy_test = anomalies.kgaps.test(q=0.97, k=4, season="JJA").kgaps.fdr(dim=space,
 test = lazy_test.compute()
 
 # %% [markdown]
-# The map shows the corrected estimate of θ, since the paper's takes extremes that chance brought
-# close together for clusters. Pooling all cells gives one figure for the region, with an interval
+# The map shows the corrected estimate of θ, since the paper's is biased low: unrelated extremes
+# sometimes fall close together. Pooling all cells gives one figure for the region, with an interval
 # that allows for neighbours sharing their weather.
 
 # %%
@@ -84,11 +85,11 @@ print(f"Pooled θ: {pooled.theta:.2f} (95 % interval {pooled.lower:.2f} to {pool
 #
 # `climext.study` adds the tests in sliding windows and θ over the years. It keeps only summaries
 # of each cell, and we write those to a file as they come, so neither the input nor the result
-# needs to fit in memory. Each map then reads just its own variable.
+# needs to fit in memory. Each map then reads just one variable.
 #
-# Only dots mark a trend in θ as more than chance, which gives patches of either sign too. And the
-# rule that chooses a cell's own threshold and K favours the lowest that pass, so only a region of
-# choices above the common pair speaks against that pair.
+# Chance alone gives patches of rising and falling θ, so trust only the trends that have dots. The
+# rule that chooses each cell's threshold and K favours the lowest that pass. So the common pair is
+# in doubt only where a whole region chooses a higher one.
 
 # %%
 lazy_study = climext.study(temperature, season="JJA")
@@ -97,8 +98,8 @@ lazy_study.to_netcdf(OUTPUT / "study.nc")
 PANELS = {
     "overall_slope": "Trend in θ",
     "share_above_critical": "Where the model fails for a time",
-    "chosen_q": "Each cell's own threshold",
-    "chosen_k": "Each cell's own K",
+    "chosen_q": "Threshold chosen in each cell",
+    "chosen_k": "K chosen in each cell",
 }
 figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
 with xr.open_dataset(OUTPUT / "study.nc", chunks={}) as study:

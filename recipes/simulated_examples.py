@@ -37,6 +37,7 @@ PAPER_K = {"AR(1)": 1, "AR(2)": 6, "Markov": 5}
 
 
 def save(figure, name):
+    """Save a figure in the output folder."""
     OUTPUT.mkdir(parents=True, exist_ok=True)
     figure.savefig(OUTPUT / f"{name}.png", dpi=100)
 
@@ -55,6 +56,7 @@ def save(figure, name):
 
 # %%
 def run_test(series):
+    """Test every series at the default thresholds and K."""
     with warnings.catch_warnings():
         # Very rare, at the highest thresholds. Such a series has no T and counts as not rejected.
         warnings.filterwarnings("ignore", ".*form one cluster", climext.DataWarning)
@@ -62,9 +64,9 @@ def run_test(series):
 
 
 def longest_gap(series):
-    """The median of the longest wait for an exceedance of the 0.95 quantile, in steps."""
+    """Return the median of the longest wait for an exceedance of the 0.95 quantile, in steps."""
     times = (np.flatnonzero(row > np.quantile(row, 0.95)) for row in series.to_numpy())
-    return np.median([np.diff(own).max() for own in times])
+    return np.median([np.diff(row).max() for row in times])
 
 
 examples, tests, longest_gaps, seeds = {}, {}, {}, itertools.count()
@@ -87,6 +89,7 @@ rejected = {name: (test.statistic > CRITICAL).mean("replication") for name, test
 
 # %%
 def draw_series(ax, example, steps):
+    """Draw `steps` values around one extreme, with two thresholds."""
     shown = example
     if steps < example.size:
         middle = int(np.argsort(example.to_numpy())[-example.size // 400])
@@ -99,6 +102,7 @@ def draw_series(ax, example, steps):
 
 
 def draw_surface(ax, name, variable, *, with_colorbar):
+    """Draw T or θ̂ of the first series over threshold and K."""
     tests[name].isel(replication=0).kgaps.plot.surface(variable=variable, ax=ax)
     if not with_colorbar:
         ax.figure.axes[-1].set_visible(False)
@@ -115,6 +119,7 @@ def draw_surface(ax, name, variable, *, with_colorbar):
 
 
 def draw_examples(names, title, steps, lags):
+    """Return a figure with a column for each process: series, autocorrelation, T and θ̂."""
     figure = plt.figure(figsize=(13, 12.5), layout="constrained")
     figure.suptitle(f"{title}: one series of {LENGTH:,} steps each")
     top, middle, bottom = figure.subfigures(3, height_ratios=(1.15, 1, 1))
@@ -167,6 +172,7 @@ MOST, FEW = 0.5, 0.1
 
 
 def arfima_rejections(n, d):
+    """Return the share of new ARFIMA series of length `n` that are rejected at each pair."""
     series = simulate.arfima(n, d=d, replications=REPLICATIONS, seed=next(seeds))
     return (run_test(series).statistic > CRITICAL).mean("replication")
 
@@ -179,10 +185,12 @@ by_memory = {
 
 
 def span(shares):
+    """Return the range of the shares as text."""
     return f"{100 * float(shares.min()):.0f}–{100 * float(shares.max()):.0f} %"
 
 
 def at(shares, **where):
+    """Return the mean of the selected shares as text."""
     return f"{100 * float(shares.sel(where).mean()):.0f} %"
 
 
