@@ -9,25 +9,26 @@ import warnings
 
 import bottleneck
 import dask
-import numpy as np
 import xarray as xr
 from scipy.stats import genextreme
 
 import climext
-from benchmarks.timing import fastest, machine, temperatures
+from benchmarks.timing import fastest, machine, temperatures, warming
 
 CELLS, SLOW_CELLS, YEARS = 512, 8, 106
-WARMING = xr.DataArray(np.linspace(0, 1.2, YEARS) ** 2, {"year": 1901 + np.arange(YEARS)})
+WARMING = warming(YEARS)
 GEV, SCIPY = "gev.regress, from daily values", "scipy: genextreme.fit alone"
 PEAKS, YARDSTICK = "pot.regress and attribution", "move_median of the temperatures"
 
 
 def attribute(da: xr.DataArray, **pair: float) -> xr.Dataset:
+    """Fit the peaks, and attribute one event with all its intervals."""
     fit = da.pot.regress(WARMING, season="JJA", **pair)
     return fit.pot.attribution(29, year=2006, reference_year=1936)
 
 
 def peak_memory(da: xr.DataArray, copies: int) -> int:
+    """Return the most bytes in use while attributing lazy copies of 128 cells."""
     lazy = xr.concat([da[:128].chunk()] * copies, "cell") + 0
     tracemalloc.start()
     with dask.config.set(scheduler="synchronous"):
@@ -38,6 +39,7 @@ def peak_memory(da: xr.DataArray, copies: int) -> int:
 
 
 def main() -> int:
+    """Print the times, and return whether a target is missed."""
     warnings.simplefilter("ignore", climext.DataWarning)
     dask.config.set(num_workers=1)
     da = temperatures(CELLS, YEARS)
@@ -49,11 +51,11 @@ def main() -> int:
         PEAKS: lambda: attribute(da, q=0.98, k=4),
         "the same, choosing the pair": lambda: attribute(da),
         YARDSTICK: lambda: bottleneck.move_median(da.values, 3653),
-        SCIPY: lambda: [genextreme.fit(own) for own in maxima.values[:SLOW_CELLS]],
+        SCIPY: lambda: [genextreme.fit(row) for row in maxima.values[:SLOW_CELLS]],
     }
     times = {
-        name: own / (SLOW_CELLS if name == SCIPY else CELLS)
-        for name, own in fastest(tasks, 4).items()
+        name: seconds / (SLOW_CELLS if name == SCIPY else CELLS)
+        for name, seconds in fastest(tasks, 4).items()
     }
     print(f"{machine()}; {CELLS} cells of {YEARS} years\n")
     for name, seconds in times.items():

@@ -21,7 +21,7 @@ TARGETS = {"anomalies": 2.0, "sliding_test": 0.8}
 
 
 def with_xarray(da: xr.DataArray) -> xr.DataArray:
-    """The usual recipe. It is not exact: each deviation is from its own day's moving median."""
+    """Return anomalies the usual way. The MAD is inexact: each day has a different centre."""
 
     def smoothed(cycle: xr.DataArray) -> xr.DataArray:
         wrapped = cycle.pad(dayofyear=15, mode="wrap").rolling(dayofyear=31, center=True).mean()
@@ -39,6 +39,7 @@ def with_xarray(da: xr.DataArray) -> xr.DataArray:
 
 
 def per_cell_times() -> dict[str, float]:
+    """Return the seconds that each way takes for one cell."""
     raw = temperatures(CELLS, YEARS)
     anomalies = raw.robust.anomalies()
     block = {
@@ -68,6 +69,7 @@ def per_cell_times() -> dict[str, float]:
 
 
 def main() -> int:
+    """Print the times, and return whether a target is missed."""
     times = per_cell_times()
     times["both"] = times["anomalies"] + times["sliding_test"]
     # The yardstick is quicker on seasonal data, which makes it the harder one to beat.

@@ -1,8 +1,10 @@
 """This checkout against a release. They take turns, call by call, so that noise hits both alike.
 
-Run with `python -m benchmarks.release [COMMIT]`, in a clone with its history.
+Run with `python -m benchmarks.release [COMMIT] [--no-demo]`, in a clone with its history. It prints
+the table of docs/performance.md.
 """
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -12,101 +14,158 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.timing import in_turns, machine
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "5edf013"
+RELEASE = "c28998e"
 
-# Each version runs these in its own process, so they use only what the release offers.
+# Each version runs this in a process of its own, on the data of this checkout's timing.py. It
+# answers each line of code with "done", or with the error.
 _SERVER = """
-import sys, warnings, climext
-from benchmarks.timing import temperatures
+import runpy, sys, warnings
+import climext
 warnings.simplefilter("ignore")
-grid = temperatures(128, 106)
-one = grid[0].robust.anomalies()
+timing = runpy.run_path(sys.argv[1])
+grid, warming = timing["temperatures"](128, 106), timing["warming"](106)
+warmed = grid + 2 * warming.sel(year=grid.time.dt.year).to_numpy()
 for line in sys.stdin:
-    exec(line)
-    print(flush=True)
+    try:
+        exec(line)
+        print("done", flush=True)
+    except Exception as error:
+        print(repr(error), flush=True)
 """
-_CALLS = {  # with their rounds
-    "study of 128 cells × 106 years": ("climext.study(grid, season='JJA')", 15),
-    "anomalies and sliding test of the same": (
-        "grid.robust.anomalies().kgaps.sliding_test(season='JJA')",
-        15,
+
+
+class Call(NamedTuple):
+    code: str
+    rounds: int
+    setup: str = "pass"  # not timed
+
+
+_FIT = "grid.pot.fit(q=0.985, k=3, season='JJA')"
+_CALLS = {
+    "`study`": Call("climext.study(grid, season='JJA')", 15),
+    "`anomalies` and `sliding_test`": Call(
+        "grid.robust.anomalies().kgaps.sliding_test(season='JJA')", 15
     ),
-    "sliding test of one series, 20 times": (
+    "`sliding_test` of one series, 20 times": Call(
         "for _ in range(20): one.kgaps.sliding_test(season='JJA')",
         30,
+        setup="one = grid[0].robust.anomalies()",
+    ),
+    "`pot.fit`": Call(_FIT, 30),
+    "`return_level` of that, with its profile interval": Call(
+        "fit.pot.return_level(100)", 30, setup=f"fit = {_FIT}"
+    ),
+    "`gev.regress`": Call("warmed.gev.regress(warming, season='JJA')", 30),
+    "`pot.regress` and `attribution`": Call(
+        "warmed.pot.regress(warming, season='JJA', q=0.98, k=4)"
+        ".pot.attribution(29, year=2006, reference_year=1936)",
+        15,
     ),
 }
 
 
-def exported(commit: str = RELEASE) -> Path:
-    folder = Path(tempfile.gettempdir(), f"climext-{commit}")  # kept, with its compiled kernels
+def exported(commit: str) -> Path:
+    """Return a folder with the files of `commit`. It is kept, with its compiled kernels."""
+    revision = ["git", "rev-parse", "--verify", f"{commit}^{{commit}}"]
+    found = subprocess.run(revision, cwd=ROOT, capture_output=True, text=True)
+    if found.returncode:
+        sys.exit(f"This clone has no commit {commit}.")
+    folder = ROOT / "build" / "releases" / found.stdout.strip()
     if not folder.exists():
-        folder.mkdir()
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        (partly := folder.with_suffix(".part")).mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", folder.name], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", partly], input=archive, check=True)
+        partly.rename(folder)
     return folder
 
 
-def _environment(threads: int = 1, **settings: str) -> dict[str, str]:
-    """An installed package has its bytecode, so both may write theirs."""
-    usual = {"DASK_NUM_WORKERS": str(threads), "CLIMEXT_QUIET": "1", "PYTHONDONTWRITEBYTECODE": ""}
+def environment(folder: Path, **settings: str) -> dict[str, str]:
+    """Return the environment that runs the version in `folder`, with bytecode as if installed."""
+    usual = {"PYTHONPATH": str(folder), "CLIMEXT_QUIET": "1", "PYTHONDONTWRITEBYTECODE": ""}
     return os.environ | usual | settings
 
 
 @contextmanager
 def _serving(folder: Path, threads: int = 1) -> Iterator[Callable[[str], None]]:
+    """Yield a function that runs a line of code with the version in `folder`."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-c", _SERVER]
-    with subprocess.Popen(command, cwd=folder, env=_environment(threads), **pipes) as server:
+    command = [sys.executable, "-c", _SERVER, ROOT / "benchmarks" / "timing.py"]
+    variables = environment(folder, DASK_NUM_WORKERS=str(threads))
+    with subprocess.Popen(command, cwd=folder, env=variables, **pipes) as server:
 
-        def call(code: str) -> None:
+        def execute(code: str) -> None:
             print(code, file=server.stdin, flush=True)
-            if not server.stdout.readline():
-                sys.exit(f"{code} failed in {folder}.")
+            if (answer := server.stdout.readline().strip()) != "done":
+                raise RuntimeError(f"{code} failed in {folder}: {answer}")
 
-        call("pass")
-        yield call
+        yield execute
 
 
 def _demo(folder: Path, scratch: Path, is_first: bool) -> None:
+    """Run the demo. A first run has no compiled kernels."""
     if is_first:
         shutil.rmtree(scratch, ignore_errors=True)
     command = [sys.executable, "-m", "climext", "demo", "-o", scratch / "output"]
-    environment = _environment(NUMBA_CACHE_DIR=str(scratch / "cache"))
-    subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    variables = environment(folder, DASK_NUM_WORKERS="1", NUMBA_CACHE_DIR=str(scratch / "cache"))
+    subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=True)
 
 
-def _show(name: str, times: dict[str, list[float]]) -> None:
-    """Medians over the rounds. A ratio is taken within each, since the machine's speed drifts."""
-    then, now = np.array(times["then"]), np.array(times["now"])
-    seconds = f"{np.median(then):12.3f}{np.median(now):10.3f}"
-    gain = f"{np.median(now / times['on two']):15.2f}" if "on two" in times else ""
-    print(f"{name:42}{seconds}{np.median(now / then):8.2f}{gain}", flush=True)
+def _print_row(name: str, times: dict[str, list[float]]) -> None:
+    """Print medians over the rounds. Each round gives a ratio, since the machine's speed drifts."""
+    now = np.array(times["now"])
+    ratio = f"{np.median(now / times['then']):.2f}" if "then" in times else ""
+    gain = f"{np.median(now / times['two threads']):.1f}" if "two threads" in times else ""
+    print(f"| {name} | {np.median(now):.3g} | {ratio} | {gain} |", flush=True)
 
 
-def main(commit: str = RELEASE) -> None:
-    folders = {"then": exported(commit), "now": ROOT}
-    print(
-        f"{machine()}\n\n{'':42}{'release, s':>12}{'now, s':>10}{'ratio':>8}{'gain from two':>15}"
-    )
-    with _serving(folders["then"]) as then, _serving(ROOT) as now, _serving(ROOT, 2) as on_two:
-        sides = {"then": then, "now": now, "on two": on_two}
-        for name, (code, rounds) in _CALLS.items():
-            _show(name, in_turns({side: partial(sides[side], code) for side in sides}, rounds))
+def time_calls(release: Path) -> None:
+    """Print a row for each call. One that the release lacks has no ratio."""
+    with _serving(release) as then, _serving(ROOT) as now, _serving(ROOT, 2) as on_two:
+        for name, call in _CALLS.items():
+            tasks = {}
+            for side, execute in {"then": then, "now": now, "two threads": on_two}.items():
+                try:
+                    execute(call.setup)
+                    execute(call.code)  # compiles the kernels
+                    tasks[side] = partial(execute, call.code)
+                except RuntimeError as error:
+                    if side != "then":
+                        raise
+                    print(error, file=sys.stderr)
+            _print_row(name, in_turns(tasks, call.rounds))
+
+
+def time_demo(release: Path) -> None:
+    """Print a row for the demo's first run, and one for later runs."""
     with tempfile.TemporaryDirectory() as scratch:
-        for name, is_first, rounds in (("with an empty cache", True, 5), ("compiled", False, 9)):
+        for name, is_first, rounds in (("the first time", True, 5), ("after that", False, 9)):
             runs = {
                 side: partial(_demo, folder, Path(scratch, side), is_first)
-                for side, folder in folders.items()
+                for side, folder in {"then": release, "now": ROOT}.items()
             }
-            _show(f"demo, {name}", in_turns(runs, rounds))
+            _print_row(f"`climext demo`, {name}", in_turns(runs, rounds))
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", nargs="?", default=RELEASE, help="by default %(default)s")
+    parser.add_argument("--no-demo", action="store_true", help="skip the demo's slow rounds")
+    given = parser.parse_args()
+    release = exported(given.commit)
+    print(f"{machine()}\n\n| | seconds | ÷ {given.commit} | gain from a second thread |")
+    print("|---|---|---|---|")
+    time_calls(release)
+    if not given.no_demo:
+        time_demo(release)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
