@@ -23,7 +23,7 @@ from benchmarks.timing import in_turns, machine
 ROOT = Path(__file__).parents[1]
 RELEASE = "c28998e"
 
-# Each version runs this in a process of its own, on the data of this checkout's timing.py. It
+# Each version runs this in a separate process, on the data of this checkout's timing.py. It
 # answers each line of code with "done", or with the error.
 _SERVER = """
 import runpy, sys, warnings
