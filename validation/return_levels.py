@@ -15,8 +15,8 @@ from validation._experiment import Table, covers, percent, run
 
 YEARS, PERIOD = 50, 100
 STEPS_A_YEAR = 5  # only as many as the peaks need
-PEAKS, SHAPES = (100, 30), (-0.3, 0, 0.3)
-INTERVALS = ("profile", "delta", "bootstrap")
+PEAKS, SHAPES = (100, 30, 20), (-0.3, 0, 0.3)
+INTERVALS = ("profile", "posterior", "delta", "bootstrap")
 
 
 def records(shape: float, peaks: int, n: int) -> xr.DataArray:
