@@ -55,26 +55,19 @@ def _daily(analysis: driver.Analysis[Any], axis: TimeAxis, **given: Any) -> Prep
 def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
     opened: dict[str, Any] = {}
     selection = Selection.taken_from(given)
-    resources = Resources.of(given.pop("workers"), given.pop("memory"), given.pop("scheduler"))
+    resources = Resources.from_options(*map(given.pop, ("workers", "memory", "scheduler")))
     output = Output.checked(Path(given.pop("output")), given.pop("format"))
 
     def in_blocks(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
         recorded = {"command": analysis.name, **selection.recorded(), **given}
-        recorded["daily_from"] = job.da.attrs.get("daily_from")
         if opened:
             recorded["covariate"] = label_of(given["covariate"])
         output.mention_earlier()
-        analysis.pages()  # matplotlib loads now, while the workers' libraries do
         source = Source(
-            selection.files(),
-            selection.is_remote(),
-            selection.dates_in,
-            selection.packings(job.da),
-            opened.get("covariate"),
+            selection.files(), selection.is_remote(), selection.date_range, opened.get("covariate")
         )
-        return run_in_blocks(job, source, recorded, output.folder, resources, console.progress)
+        return run_in_blocks(job, source, recorded, output.folder, resources)
 
-    resources.get_ready(selection.size())
     with console.data_warnings() as warnings:
         da, axis = selection.open()
         inputs = selection.files()

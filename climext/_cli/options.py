@@ -4,7 +4,6 @@ import functools
 import re
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -14,13 +13,11 @@ import xarray as xr
 
 from climext._core import geography
 from climext._core.apply import cells
-from climext._core.errors import InputError
 from climext._core.time import daily, hourly
 from climext._core.time.axis import TimeAxis, find_time_dim, time_axis
 from climext._core.time.by_day import REDUCTIONS
-from climext._io import files_of, open_dataarray, packings_of, remote
+from climext._io import files_of, open_dataarray, remote
 from climext._io.outputs import FORMATS
-from climext._kernels.jit import Floats
 from climext._kernels.sizes.form import MODELS
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -194,22 +191,8 @@ class Selection:
         """Tell whether a store is read at its address. Other files are downloaded first."""
         return any(remote.is_address(source) and remote.is_zarr(source) for source in self.source)
 
-    def size(self) -> int:
-        """In bytes, as far as the files at hand tell, and else 0. `open` says what is amiss."""
-        if self.bbox or self.start or self.end or self.daily:  # which may leave little of them
-            return 0
-        with suppress(InputError, OSError):
-            found = [file for source in self.source for file in files_of(source, may_fetch=False)]
-            return sum(file.stat().st_size for file in found)
-        return 0
-
-    def packings(self, da: xr.DataArray) -> Floats:
-        """Those of the files, unless the values of `da` were worked out from theirs."""
-        is_derived = self.daily in ("mean", "sum") or self.reading.get("scale", 1) != 1
-        return packings_of(da)[: 0 if is_derived else None]
-
-    def dates_in(self, file: Path) -> tuple[int, int]:
-        """The first and last of one of the files, as numbers such as 19500131."""
+    def date_range(self, file: Path) -> tuple[int, int]:
+        """Return the first and last date in one of the files, as numbers such as 19500131."""
         with warnings.catch_warnings(action="ignore"):
             da = open_dataarray(file, self.variable, **self.reading)
         first, last = daily.extent(time_axis(da, None)).values()

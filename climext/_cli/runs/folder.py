@@ -1,13 +1,18 @@
-"""The folder of an unfinished run. A file takes its final name once it is written."""
+"""Keep the files of an unfinished run, and decide which of them a later command may reuse.
+
+The folder holds `run.json`, the manifest of what the run depends on; `staged/`, the input's tiles;
+`blocks/`, the results so far; and `scratch/`, where a file stays until it is completely written.
+"""
 
 import json
 import os
 import shutil
 import sys
+import uuid
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,198 +23,185 @@ from climext._core.errors import InputError, Option, joined, listed, writing
 from climext._core.results import printable
 from climext._kernels.jit import Arrays
 
-_PARTS = ("blocks", "staged", "scratch")
-
-# Recorded with the settings, though the user does not give them.
-DERIVED = {
-    "command": "another command began it",
-    "daily_from": "its daily values were made by another rule",
-}
+Manifest = Mapping[str, Any]
+# Returns the tiles that hold data from some of the input files, given by their positions.
+TileFinder = Callable[[Layout, list[int]], Iterable[Index]]
 
 
-@dataclass(frozen=True)
 class RunFolder:
-    path: Path
+    """The folder of an unfinished run."""
 
-    @property
-    def manifest(self) -> Path:
-        return self.path / "run.json"
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest = path / "run.json"
+        # New for each command, so a cluster's task that outlives a killed run cannot save its work.
+        self.scratch = path / "scratch" / uuid.uuid4().hex
 
     def tile(self, index: Index) -> Path:
-        return self.path / "staged" / f"{_name(index)}.tile"
+        """Return the path of a staged tile."""
+        return self.path / "staged" / f"{'.'.join(map(str, index))}.tile"
 
     def block(self, index: Index) -> Path:
-        return self.path / "blocks" / f"{_name(index)}.npz"
+        """Return the path of a block's results."""
+        return self.path / "blocks" / f"{'.'.join(map(str, index))}.npz"
 
-    @property
-    def scratch(self) -> Path:
-        return self.path / "scratch"
-
-    def begin(
-        self,
-        about: Mapping[str, Any],
-        layout: Layout,
-        tiles_from: Callable[[Layout, list[int]], Iterable[Index]],
-    ) -> Layout:
-        """Start a run, or take up the one that is here, with the layout that it began with.
-
-        `tiles_from` gives the tiles that rest on some of the files, which were repaired since.
-        """
-        ours, theirs = json.loads(json.dumps(about)), self._recorded()
-        if theirs and self.holds_work():
-            if reason := _why_useless(theirs, ours):
+    def begin(self, manifest: Manifest, layout: Layout, find_tiles: TileFinder) -> Layout:
+        """Start a run with `layout`, or resume the one that is here. Return the layout in force."""
+        old, new = self._read_manifest(), json.loads(json.dumps(manifest))
+        self.clear("scratch")
+        if old and self.holds_work():
+            if reason := _reason_to_restart(old, new):
                 _note(f"The unfinished run in {self.path} is done again: {reason}.")
                 self.clear("blocks", "staged")
             else:
-                layout = self._resume(theirs, ours, tiles_from)
-        self.clear("scratch")
-        with writing(self.path):
+                layout = self._resume(old, new, find_tiles)
+        draft = self.manifest.with_suffix(".partial")
+        with writing(self.manifest):
             self.path.mkdir(parents=True, exist_ok=True)
-        with _whole_or_absent(self.manifest) as file:
-            file.write(json.dumps(ours | {"layout": asdict(layout)}).encode())
-            file.flush()
-            os.fsync(file.fileno())
-        with writing(self.path):
-            for name in _PARTS:
-                (self.path / name).mkdir(exist_ok=True)
+            with draft.open("w") as file:
+                json.dump(new | {"layout": asdict(layout)}, file)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.manifest)
+            for folder in (self.path / "blocks", self.path / "staged", self.scratch):
+                folder.mkdir(parents=True, exist_ok=True)
         return layout
 
     def holds_work(self) -> bool:
-        return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/[0-9]*"))
+        """Tell whether any tile or block has been saved."""
+        return any(self.path.glob("blocks/*.npz")) or any(self.path.glob("staged/*.tile"))
 
-    def has_block(self, index: Index, names: Iterable[str]) -> bool:
-        """Tell whether the block is saved and undamaged."""
-        try:
-            with zipfile.ZipFile(self.block(index)) as arrays:
-                has_all = {f"{name}.npy" for name in names} <= set(arrays.namelist())
-                return has_all and arrays.testzip() is None
-        except (OSError, KeyError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile):
-            return False
+    @contextmanager
+    def create(self, path: Path) -> Iterator[IO[bytes]]:
+        """Open a file that appears at `path` once written. Its checksums reveal a power cut."""
+        draft = self.scratch / uuid.uuid4().hex
+        with writing(path):
+            with draft.open("wb") as file:
+                yield file
+            draft.replace(path)
+
+    def missing_blocks(self, blocks: Sequence[Index], variables: Collection[str]) -> list[Index]:
+        """Return those of the blocks that are not saved, or are damaged."""
+        # NFS would remember a failed look-up, and hide the file after another node has saved it.
+        saved = set(self.path.glob("blocks/*.npz"))
+        return [
+            block
+            for block in blocks
+            if self.block(block) not in saved or not _is_intact(self.block(block), variables)
+        ]
 
     def save_block(self, index: Index, arrays: Arrays) -> None:
-        """Without waiting for the disk: one that a power cut has spoilt fails `has_block`."""
-        with _whole_or_absent(self.block(index)) as file:
+        """Save a block's results."""
+        with self.create(self.block(index)) as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
 
-    def load(self, name: str, index: Index) -> Any:
-        with np.load(self.block(index)) as arrays:
-            return arrays[name]
-
-    def load_all(self, index: Index) -> Arrays:
-        with np.load(self.block(index)) as arrays:
-            return dict(arrays)
-
-    def clear(self, *parts: str) -> None:
-        """Rename first: a half-deleted folder must not pass for finished work."""
-        for part in parts:
-            target, doomed = self.path / part, self.path / f".{part}.discarded"
-            shutil.rmtree(doomed, ignore_errors=True)
-            if target.exists():
-                shutil.rmtree(target.rename(doomed), ignore_errors=True)
+    def clear(self, *subfolders: str) -> None:
+        """Delete subfolders. Each is renamed first, so that a half-deleted one is never reused."""
+        for name in subfolders:
+            folder, discarded = self.path / name, self.path / f".{name}.discarded"
+            shutil.rmtree(discarded, ignore_errors=True)
+            if folder.exists():
+                shutil.rmtree(folder.rename(discarded), ignore_errors=True)
 
     def discard(self) -> None:
         """Delete the run. The folder stays if the user has put something into it."""
-        self.clear(*_PARTS)
+        self.clear("scratch", "blocks", "staged")
         self.manifest.unlink(missing_ok=True)
         with suppress(OSError):
             self.path.rmdir()
 
-    def _recorded(self) -> dict[str, Any] | None:
-        """Return the manifest, of whichever version, or None if no run has begun here."""
+    def _read_manifest(self) -> Manifest | None:
+        """Return the manifest, or None if no run has begun. Refuse a folder that is not a run's."""
         if not set(self.path.glob("*")) - {self.manifest.with_suffix(".partial")}:
             return None
         with suppress(OSError, ValueError):
             found = json.loads(self.manifest.read_bytes())
-            if isinstance(found, dict) and found.keys() >= {"settings", "layout"}:
+            if isinstance(found, dict) and found.keys() >= {"climext", "settings", "layout"}:
                 return found
         raise InputError(
             f"{self.path} is in the way: it holds no run.json that climext can read. Move it, or "
             "choose another -o."
         )
 
-    def _resume(
-        self,
-        theirs: Mapping[str, Any],
-        ours: Mapping[str, Any],
-        tiles_from: Callable[[Layout, list[int]], Iterable[Index]],
-    ) -> Layout:
+    def _resume(self, old: Manifest, new: Manifest, find_tiles: TileFinder) -> Layout:
         """Discard the work that is out of date, and return the layout of the rest."""
-        if obstacle := _obstacle(theirs, ours):
+        if reason := _reason_to_refuse(old, new):
             raise InputError(
                 f"{self.path} holds an unfinished run that cannot be resumed: "
-                + obstacle
+                + reason
                 + ". Repeat the first command on the same files, choose another -o, or delete that "
                 "folder to start afresh."
             )
-        layout = Layout(**theirs["layout"])
-        if theirs["covariate"] != ours["covariate"]:
+        layout = Layout(**old["layout"])
+        if old["covariate"] != new["covariate"]:
             _note("The covariate has changed since the run began, so the analysis is done again.")
             self.clear("blocks")
-        if changed := _changed(theirs, ours):
-            names = listed([ours["files"][at][0] for at in changed], 3)
-            _note(f"What rests on {names} is done again: it has changed since the run began.")
+        if changed := _changed_files(old, new):
+            names = listed([new["files"][position][0] for position in changed], 3)
+            _note(f"The work that depends on {names} is done again, because the input has changed.")
             self.clear("blocks")
-            for tile in tiles_from(layout, changed):
+            for tile in find_tiles(layout, changed):
                 self.tile(tile).unlink(missing_ok=True)
         return layout
 
 
+def _is_intact(path: Path, variables: Collection[str]) -> bool:
+    """Tell whether an .npz file holds all the variables, each with the right CRC-32."""
+    try:
+        with zipfile.ZipFile(path) as arrays:
+            has_all = {f"{name}.npy" for name in variables} <= set(arrays.namelist())
+            return has_all and arrays.testzip() is None
+    except (OSError, KeyError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile):
+        return False
+
+
 def _note(text: str) -> None:
+    """Tell the user why work is repeated."""
     print(f"Note: {printable(text)}", file=sys.stderr)
 
 
-def _why_useless(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
-    """Say why no command could resume the run, if that is so."""
-    if theirs.get("climext") != ours["climext"]:
+def _reason_to_restart(old: Manifest, new: Manifest) -> str | None:
+    """Say why no command could resume the old run, if that is so."""
+    if old["climext"] != new["climext"]:
         return "another version of climext began it"
-    if theirs["is_remote"]:
+    if old["is_remote"]:
         return "it read a store at an address, which may have changed since"
-    if theirs["places"] == ours["places"] and (changed := _changed(theirs, ours)):
-        has_new_axes = theirs["settings"] == ours["settings"] and theirs["axes"] != ours["axes"]
-        if has_new_axes or len(changed) == len(ours["files"]):
+    if old["paths"] == new["paths"] and (changed := _changed_files(old, new)):
+        has_new_axes = old["settings"] == new["settings"] and old["axes"] != new["axes"]
+        if has_new_axes or len(changed) == len(new["files"]):
             return "its input has changed since"
     return None
 
 
-def _obstacle(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> str | None:
-    """Say why this command cannot resume the run, which another one still might."""
-    before, now = theirs["settings"], ours["settings"]
-    changed = [name for name in {**before, **now} if before.get(name) != now.get(name)]
-    if named := [name for name in changed if name not in DERIVED]:
-        each = (
-            Option(name) + f" was {_shown(before.get(name))}, and is now {_shown(now.get(name))}"
-            for name in named
-        )
-        return "it has other settings (" + joined("; ", each) + ")"
-    if changed:
-        return DERIVED[changed[0]]
-    is_same = (
-        not ours["is_remote"]
-        and theirs["axes"] == ours["axes"]
-        and [name for name, _ in theirs["files"]] == [name for name, _ in ours["files"]]
-        and len(_changed(theirs, ours)) < len(ours["files"])
+def _reason_to_refuse(old: Manifest, new: Manifest) -> str | None:
+    """Say why this command cannot resume the old run, though another one still might."""
+    before, now = old["settings"], new["settings"]
+    if before["command"] != now["command"]:
+        return f"`climext {before['command']}` began it"
+    differences = [
+        Option(name) + f" was {_describe(before.get(name))}, and is now {_describe(now.get(name))}"
+        for name in before | now
+        if before.get(name) != now.get(name)
+    ]
+    if differences:
+        return "it has other settings (" + joined("; ", differences) + ")"
+    is_same_input = (
+        not new["is_remote"]
+        and old["axes"] == new["axes"]
+        and [name for name, _ in old["files"]] == [name for name, _ in new["files"]]
+        and len(_changed_files(old, new)) < len(new["files"])
     )
-    return None if is_same else "the input files have changed since"
+    return None if is_same_input else "the input files have changed since"
 
 
-def _changed(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> list[int]:
-    pairs = zip(theirs["files"], ours["files"], strict=True)
-    return [at for at, (before, now) in enumerate(pairs) if before != now]
+def _changed_files(old: Manifest, new: Manifest) -> list[int]:
+    """Return the positions of the input files that have changed."""
+    pairs = zip(old["files"], new["files"], strict=True)
+    return [position for position, (before, now) in enumerate(pairs) if before != now]
 
 
-def _shown(setting: Any) -> str:
+def _describe(setting: Any) -> str:
+    """Return a setting's value, or for a flag whether it was given."""
     if isinstance(setting, bool) or setting is None:
         return "given" if setting else "not given"
     return str(setting)
-
-
-@contextmanager
-def _whole_or_absent(path: Path) -> Iterator[IO[bytes]]:
-    partial = path.with_suffix(".partial")
-    with writing(path), partial.open("wb") as file:
-        yield file
-    partial.replace(path)
-
-
-def _name(index: Index) -> str:
-    return ".".join(map(str, index))

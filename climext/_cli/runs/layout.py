@@ -1,13 +1,13 @@
-"""How a run is cut up.
+"""Cut a field into the pieces that tasks work on.
 
 A *region* is a set of cells that the input stores together, and a *block* is a part of a region
 that one task analyses. Input that is also cut in time is first staged, in *tiles*: one region over
-one *slab* of time.
+one *slab* of time. Each is known by its index along every dimension.
 """
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -22,15 +22,17 @@ Slices = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Layout:
-    regions: Sequence[Sequence[int]]  # for each dimension of cells, the sizes along it
+    """The sizes of the regions, blocks and slabs, written like dask's chunks."""
+
+    regions: Sequence[Sequence[int]]
     blocks: Sequence[Sequence[int]]
     slabs: Sequence[int]  # empty if the input needs no staging
 
     @classmethod
-    def of(
+    def plan(
         cls, chunks: Chunks, itemsize: int, result_bytes: int, tile_bytes: int, block_bytes: int
     ) -> Self:
-        """For input in `chunks`, with time last, and `result_bytes` for each cell."""
+        """Lay out input in `chunks`, with time last, whose results take `result_bytes` a cell."""
         *cells, time = chunks
         series_bytes = sum(time) * itemsize
         per_block = max(block_bytes // max(series_bytes, result_bytes), 1)
@@ -40,59 +42,60 @@ class Layout:
         (slabs,) = chunking.merge([time], tile_bytes // (per_region * itemsize))
         return cls(regions, chunking.split(regions, per_block), slabs if must_stage else ())
 
-    def all_blocks(self) -> Iterator[Index]:
-        return _indices(self.blocks)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of cells along each dimension."""
+        return tuple(map(sum, self.blocks))
 
-    def all_tiles(self) -> Iterator[Index]:
-        """The region's index, then the slab's."""
-        return _indices([*self.regions, self.slabs])
+    def all_blocks(self) -> list[Index]:
+        """Return the index of every block."""
+        return list(np.ndindex(*map(len, self.blocks)))
+
+    def all_tiles(self) -> list[Index]:
+        """Return the index of every tile: that of its region, followed by that of its slab."""
+        return list(np.ndindex(*map(len, self.regions), len(self.slabs)))
 
     def block_slices(self, block: Index) -> Slices:
-        return slices_in(self.blocks, block)
+        """Return a block's cells."""
+        return chunk_slices(self.blocks, block)
 
     def tile_slices(self, tile: Index) -> Slices:
-        return slices_in([*self.regions, self.slabs], tile)
+        """Return a tile's cells, followed by its time steps."""
+        return chunk_slices([*self.regions, self.slabs], tile)
 
     def blocks_in(self, region: Index) -> list[Slices]:
-        """Where in a region each of its blocks lies, in the order in which its tiles hold them."""
-        along = []
-        for whole, sizes in zip(slices_in(self.regions, region), self.blocks, strict=True):
+        """Return the cells of each block of a region, counted from the region's corner."""
+        along_dims = []
+        for extent, sizes in zip(chunk_slices(self.regions, region), self.blocks, strict=True):
             edges = [
-                at - whole.start
-                for at in itertools.accumulate(sizes, initial=0)
-                if whole.start <= at <= whole.stop
+                edge - extent.start
+                for edge in itertools.accumulate(sizes, initial=0)
+                if extent.start <= edge <= extent.stop
             ]
-            along.append([slice(*ends) for ends in itertools.pairwise(edges)])
-        return list(itertools.product(*along))
+            along_dims.append([slice(*ends) for ends in itertools.pairwise(edges)])
+        return list(itertools.product(*along_dims))
 
-    def tiles_of(self, block: Index) -> tuple[list[Index], Slices]:
-        """The tiles that hold a block's series, in time order, and where in them it lies."""
-        own = self.block_slices(block)
-        region = _containing(self.regions, [part.start for part in own])
-        within = tuple(
-            slice(part.start - whole.start, part.stop - whole.start)
-            for part, whole in zip(own, slices_in(self.regions, region), strict=True)
+    def locate(self, block: Index) -> tuple[Index, Slices]:
+        """Return a block's region, and the block's cells counted from that region's corner."""
+        cells = self.block_slices(block)
+        region = tuple(
+            int(np.searchsorted(np.cumsum(sizes), cut.start, side="right"))
+            for sizes, cut in zip(self.regions, cells, strict=True)
         )
-        return [(*region, slab) for slab in range(len(self.slabs))], within
+        return region, tuple(
+            slice(cut.start - extent.start, cut.stop - extent.start)
+            for cut, extent in zip(cells, chunk_slices(self.regions, region), strict=True)
+        )
 
 
-def size(slices: Slices) -> int:
-    return math.prod(part.stop - part.start for part in slices)
+def n_cells(slices: Slices) -> int:
+    """Return the number of cells that the slices select."""
+    return math.prod(cut.stop - cut.start for cut in slices)
 
 
-def _indices(chunks: Sequence[Sequence[int]]) -> Iterator[Index]:
-    return itertools.product(*(range(len(sizes)) for sizes in chunks))
-
-
-def slices_in(chunks: Sequence[Sequence[int]], index: Index) -> Slices:
+def chunk_slices(chunks: Sequence[Sequence[int]], index: Index) -> Slices:
+    """Return the slices that select one chunk."""
     return tuple(
-        slice(sum(sizes[:at]), sum(sizes[: at + 1]))
-        for sizes, at in zip(chunks, index, strict=True)
-    )
-
-
-def _containing(chunks: Sequence[Sequence[int]], cell: Sequence[int]) -> Index:
-    return tuple(
-        int(np.searchsorted(np.cumsum(sizes), at, side="right"))
-        for sizes, at in zip(chunks, cell, strict=True)
+        slice(sum(sizes[:position]), sum(sizes[: position + 1]))
+        for sizes, position in zip(chunks, index, strict=True)
     )

@@ -1,153 +1,134 @@
-"""Worker processes on this machine. They start sooner than a dask cluster, and open no port."""
+"""Run tasks in a `ProcessPoolExecutor`, which starts sooner than a cluster and opens no port."""
 
-import gc
+import functools
 import multiprocessing
 import os
 import signal
 import sys
-import traceback
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from multiprocessing.connection import wait
 from typing import Any
 
 import cloudpickle
 import psutil
 
+from climext._cli.runs.dispatch import BUSY_PERCENT, WORKERS_KEEP_DYING, dispatch
 from climext._cli.runs.layout import Index
-from climext._cli.runs.patience import BUSY, Result, keep_dying, patiently
+from climext._core.errors import InputError
 
-_DEATHS = 3  # of workers on one task, which are forgiven
+_MAX_ATTEMPTS = 4  # at one task
 _ENVIRONMENT = {
-    # Tasks make and free large arrays. glibc would hand each back, and have it mapped again.
+    # Tasks allocate and free large arrays, which glibc would unmap and map again each time.
     "MALLOC_TRIM_THRESHOLD_": str(2**28),
     "MALLOC_MMAP_MAX_": "0",
-    # The workers take a core each already.
+    # There is a worker for each core already.
     **dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"),
 }
 
+_task: Callable[[Index], Any]  # set in each worker as it starts
 
-def prepare() -> Any:
-    """How to start workers. On Linux, one process now loads the libraries for all of them.
 
-    They are never copies of this process, whose open files and threads they would share.
+def run_in_processes(
+    n_workers: int, task: Callable[[Index], Any], indices: Sequence[Index]
+) -> Generator[tuple[Index, Any]]:
+    """Yield (index, result) as tasks finish. Closing the generator kills the workers.
+
+    A worker's death breaks the whole pool, so a new pool takes over the unfinished tasks. Results
+    must be small: the pool would wait for ever for one that a dying worker had sent in part.
     """
-    if sys.platform == "linux":
+    unfinished, failures = list(indices), Counter[Index]()
+    while unfinished:
+        try:
+            with _process_pool(n_workers, task) as pool:
+                submit = functools.partial(_submit, pool)
+                find_stall = functools.partial(_find_stall, functools.cache(psutil.Process))
+                for index, result in dispatch(submit, unfinished[:], lambda: n_workers, find_stall):
+                    unfinished.remove(index)
+                    yield index, result
+        except BrokenProcessPool:
+            failures.update(unfinished[:n_workers])  # the tasks that were running
+            if _MAX_ATTEMPTS in failures.values():
+                raise InputError(WORKERS_KEEP_DYING) from None
+
+
+@contextmanager
+def _process_pool(n_workers: int, task: Callable[[Index], Any]) -> Iterator[ProcessPoolExecutor]:
+    """Open a pool whose workers each hold `task`, and kill them on leaving."""
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(
+        n_workers, _start_method(), _set_up_worker, (cloudpickle.dumps(task),)
+    ) as pool:
+        try:
+            yield pool
+        finally:  # the pool itself would wait for the running tasks, even after Ctrl-C
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+
+
+def _start_method() -> Any:
+    """Return the multiprocessing context. A plain fork would share this process's open files."""
+    if sys.platform == "linux":  # the workers are forked from a server that imports for them all
         from multiprocessing import forkserver
 
-        forkserver.set_forkserver_preload(["climext._cli.runs.preload"])
-        with suppress(OSError), _as_workers_inherit():  # TMPDIR may be too long for a socket
+        forkserver.set_forkserver_preload(["climext._cli", "dask.array", "netCDF4"])
+        with suppress(OSError), _worker_environment():  # TMPDIR may be too long for a socket
             forkserver.ensure_running()
             return multiprocessing.get_context("forkserver")
     return multiprocessing.get_context("spawn")
 
 
-class _Worker:
-    """A process with a pipe of its own, so that its death harms no other."""
-
-    def __init__(self) -> None:
-        self.pipe, theirs = multiprocessing.Pipe()
-        self.process = prepare().Process(target=_serve, args=[theirs], daemon=True)
-        with theirs, _as_workers_inherit():
-            try:
-                self.process.start()
-            except (EOFError, ConnectionError):  # the process to be copied was killed
-                raise keep_dying() from None
-        self.usage = psutil.Process(self.process.pid)
-        self.task: bytes | None = None
-
-    def send(self, task: bytes, index: Index) -> None:
-        with suppress(OSError):  # a death shows when the answer is read
-            self.pipe.send((None if task is self.task else task, index))
-        self.task = task
-
-    def is_busy(self) -> bool:
+def _submit(pool: ProcessPoolExecutor, index: Index) -> Future[Any]:
+    """Submit one task, for which the pool may start a worker."""
+    with _worker_environment():
         try:
-            return bool(self.usage.cpu_percent() > BUSY)
-        except psutil.Error:
-            return False
-
-    def close(self) -> None:
-        self.process.kill()  # a task may be cut short at any point
-        self.process.join()
-        self.pipe.close()
+            return pool.submit(_run_task, index)
+        except (EOFError, OSError) as error:  # the worker was killed as it started
+            raise BrokenProcessPool from error
 
 
-class LocalWorkers:
-    def __init__(self, number: int) -> None:
-        self.workers = [_Worker() for _ in range(number)]
-
-    def close(self) -> None:
-        while self.workers:
-            self.workers.pop().close()
-
-    def run(
-        self, task: Callable[[Index], Result], indices: Sequence[Index]
-    ) -> Iterator[tuple[Index, Result]]:
-        pickled, waiting, deaths = cloudpickle.dumps(task), deque(indices), Counter[Index]()
-        running: dict[_Worker, Index] = {}
-
-        def hand_out() -> None:
-            for worker in self.workers:
-                if waiting and worker not in running:
-                    running[worker] = waiting.popleft()
-                    worker.send(pickled, running[worker])
-
-        def answering(seconds: float) -> _Worker | None:
-            ready = wait([worker.pipe for worker in running], seconds)
-            return next((worker for worker in running if worker.pipe in ready), None)
-
-        hand_out()
-        while running:
-            worker = patiently(answering, self._stall)
-            index = running.pop(worker)
-            try:
-                answer = worker.pipe.recv()
-            except (EOFError, OSError):
-                deaths[index] += 1
-                if deaths[index] > _DEATHS:
-                    raise keep_dying() from None
-                worker.close()
-                self.workers[self.workers.index(worker)] = _Worker()
-                waiting.appendleft(index)
-                hand_out()
-                continue
-            if isinstance(answer, Exception):
-                raise answer
-            hand_out()  # first, so that no worker waits while an answer is saved
-            yield index, answer
-
-    def _stall(self) -> str | None:
-        return None if any(worker.is_busy() for worker in self.workers) else "idle"
+def _find_stall(process_of: Callable[[int | None], Any]) -> str | None:
+    """Return "idle" unless some worker has been busy since the last call."""
+    for worker in multiprocessing.active_children():
+        with suppress(psutil.Error):
+            if process_of(worker.pid).cpu_percent() > BUSY_PERCENT:
+                return None
+    return "idle"
 
 
 @contextmanager
-def _as_workers_inherit() -> Iterator[None]:
-    """Processes started in here ignore Ctrl-C, and are closed in good order by this one."""
+def _worker_environment() -> Iterator[None]:
+    """Make new processes inherit the workers' environment, and leave Ctrl-C to this process."""
     # They must import what this process does, and nothing from the current folder.
     path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    before, usual = dict(os.environ), signal.signal(signal.SIGINT, signal.SIG_IGN)
+    before, handler = dict(os.environ), signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.update(_ENVIRONMENT | before | path)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGINT, handler)
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
         os.environ.update(before)
 
 
-def _serve(pipe: Any) -> None:
-    gc.freeze()  # the libraries' objects, which are no garbage
-    with suppress(EOFError, OSError):  # the command has ended
-        while True:
-            pickled, index = pipe.recv()
-            try:
-                if pickled:
-                    task = cloudpickle.loads(pickled)
-                answer = task(index)
-            except Exception as error:  # raised again in the command
-                error.add_note(f"In the worker:\n{traceback.format_exc()}")
-                answer = error
-            pipe.send(answer)
+def _set_up_worker(pickled_task: bytes) -> None:
+    """Load the task in a new worker, and see that the worker does not outlive its parent."""
+    global _task
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _task = cloudpickle.loads(pickled_task)
+
+
+def _exit_with_parent() -> None:
+    """Wait until the parent process has ended, and then end this one."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _run_task(index: Index) -> Any:
+    """Run this worker's task for one index."""
+    return _task(index)

@@ -1,183 +1,177 @@
-"""The order of a run: check, stage, analyse, and hand over the result."""
+"""Run an analysis on a field that may not fit in memory, so that it can be stopped and resumed.
+
+The analysis of a cell needs that cell's whole series, but archives usually hold all cells for a
+short time in each file. So `run_in_blocks` takes these steps:
+
+1. Plan. Divide the cells into *blocks*, each small enough for one worker (`layout.py`).
+2. Start or resume. Record the code, the settings and the state of the input in a manifest in
+   `OUTPUT/climext-unfinished`. If an earlier run left one, keep the work that is still valid, or
+   refuse if the settings differ (`folder.py`). Then check that the disk has room for the rest.
+3. Stage. If the input is large and cut in time, read it once and copy it into *tiles*. A tile
+   covers a stretch of time, and one block's cells can be read from it alone (`staging.py`).
+4. Analyse. For each block, a worker gathers the series from the tiles or the input, runs the
+   analysis, and saves the results (`tasks.py`). If a tile or a block fails its checksum, steps 3
+   and 4 are repeated for it.
+5. Join. Check that the input has not changed meanwhile, delete the tiles, and join the blocks into
+   one Dataset, which is lazy if it is large. Once the caller has saved that, delete the folder.
+
+A tile or a block gets its file name only when it is complete. So the files themselves show what is
+done, and a run may be killed at any moment. `workers.py` chooses where steps 3 and 4 run.
+"""
 
 import math
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from climext._cli.runs.folder import RunFolder
-from climext._cli.runs.layout import Index, Layout, size, slices_in
+from climext._cli.console import progress
+from climext._cli.runs.folder import Manifest, RunFolder
+from climext._cli.runs.layout import Index, Layout, chunk_slices, n_cells
 from climext._cli.runs.source import Source, digest, program_version
-from climext._cli.runs.staging import Damaged, Staged
-from climext._cli.runs.tasks import Analyse, Stage
-from climext._cli.runs.workers import Resources, pool_for
+from climext._cli.runs.staging import StagedInput
+from climext._cli.runs.tasks import analyse_block, stage_tile
+from climext._cli.runs.workers import Resources, open_runner
 from climext._core import diagnostics
 from climext._core.apply.batches import Job
 from climext._core.apply.cells import cell_dims, coords_without, over_cells
 from climext._core.apply.cellwise import Cellwise
 from climext._core.apply.chunking import without_empty_chunks
 from climext._core.errors import InputError
-from climext._kernels.jit import Arrays, Integers
+from climext._kernels.jit import Integers
 
-UNFINISHED = "climext-unfinished"
-
-_HELD_BYTES = 2**27  # of results, up to which they are joined in memory
-
-Item = TypeVar("Item")
-
-
-class Progress(Protocol):
-    def __call__(self, items: Iterable[Item], label: str, done: int, total: int) -> Iterable[Item]:
-        """Pass `items` on, and show how far they have come."""
+_MAX_ROUNDS = 3  # of staging and analysing, where files turn out to be damaged
+_MAX_BYTES_IN_MEMORY = 2**27  # larger results are joined lazily
 
 
 @contextmanager
 def run_in_blocks(
     cellwise: Cellwise,
-    origin: Source,
+    source: Source,
     settings: Mapping[str, Any],
     output: Path,
     resources: Resources,
-    progress: Progress,
 ) -> Iterator[xr.Dataset]:
-    """Give the result, which is lazy if large. The run's files go once the caller has saved it.
-
-    The caller keeps other runs out of `output`.
-    """
-    folder, marks = RunFolder(output.absolute() / UNFINISHED), origin.marks()
+    """Provide the result for every cell. The caller must hold the lock on the folder `output`."""
+    job, folder = cellwise.job, RunFolder(output.absolute() / "climext-unfinished")
+    _check_no_overlap(source.files, folder.path)
     series = cellwise.da.variable.transpose(..., cellwise.axis.dim)
-    source = without_empty_chunks(series.chunk({})).data
-    budget = (cellwise.job.result_bytes(), resources.tile_bytes, resources.block_bytes)
-    _check_apart(origin.files, folder.path)
-    attrs = cellwise.template.attrs
-    understood = {name: attrs[name] for name in ("q", "k", "season") if name in attrs}
-    about = {
-        "climext": program_version(),
-        "settings": {**settings, **understood},  # however those three were spelled
-        "covariate": None if origin.covariate is None else digest(origin.covariate.to_dict()),
-        "is_remote": origin.is_remote,
-        "files": marks,
-        "places": origin.places(),
-        "axes": _axes(cellwise),
-    }
-    layout = folder.begin(
-        about,
-        Layout.of(source.chunks, source.itemsize, *budget),
-        partial(_tiles_from, cellwise, origin),
-    )
-    staged = Staged(layout, folder, cellwise.axis.positions, source.dtype, origin.packings)
+    values = without_empty_chunks(series.chunk({})).data
+    budgets = job.result_bytes(), resources.tile_bytes, resources.block_bytes
+    layout = Layout.plan(values.chunks, values.itemsize, *budgets)
+
+    manifest = _manifest(cellwise, source, settings)
+    layout = folder.begin(manifest, layout, partial(_tiles_from_files, cellwise, source))
+    staged = StagedInput(layout, folder, cellwise.axis.positions, values.dtype)
     try:
-        fresh = _compute(cellwise, source, origin.files, staged, resources, progress)
+        _stage_and_analyse(cellwise, values, source.files, staged, resources)
     except BaseException:
         if not folder.holds_work():
             folder.discard()
         raise
-    if origin.marks() != marks:
+
+    if source.file_states() != manifest["files"]:
         raise InputError(
             f"The input changed during the run. Delete {folder.path}, and run this again."
         )
-    with ThreadPoolExecutor(1) as beside, diagnostics.silenced():  # the report names the faults
-        clearing = beside.submit(folder.clear, "staged")
-        if not _is_small(cellwise.job, layout):  # such results need its room on the disk
-            clearing.result()
-        yield cellwise.label(_stored(cellwise, layout, folder, fresh))
+    folder.clear("staged")
+    with diagnostics.silenced():  # the report names the faults
+        yield cellwise.label(_join_blocks(job, layout, folder))
     folder.discard()
 
 
-def _days(cellwise: Cellwise) -> Integers:
+def _manifest(cellwise: Cellwise, source: Source, settings: Mapping[str, Any]) -> Manifest:
+    """Describe everything that the results depend on."""
+    da, attrs = cellwise.da, cellwise.template.attrs
+    # As the analysis understood them, so that JJA and 6,7,8 are the same season.
+    resolved = {name: attrs[name] for name in ("q", "k", "season") if name in attrs}
+    coords = coords_without(da, [cellwise.axis.dim])
+    cells = {name: coords[name].to_numpy().tolist() for name in sorted(map(str, coords))}
+    quantity = da.name, da.dtype.name, da.attrs.get("units"), da.attrs.get("daily_from")
+    return {
+        "climext": program_version(),
+        "settings": {**settings, **resolved},
+        "covariate": None if source.covariate is None else digest(source.covariate.to_dict()),
+        "is_remote": source.is_remote,
+        "files": source.file_states(),
+        "paths": source.paths_digest(),
+        # If a repaired file alters any of these, the other files' tiles are useless too.
+        "axes": digest([quantity, dict(da.sizes), _dates(cellwise).tolist(), cells]),
+    }
+
+
+def _dates(cellwise: Cellwise) -> Integers:
+    """Return each step's date as a number such as 19500131, or without dates the step's number."""
     if cellwise.axis.dates is None:
         return cellwise.axis.step
     year, month, day = cellwise.axis.dates
     return np.asarray((year * 100 + month) * 100 + day)
 
 
-def _axes(cellwise: Cellwise) -> str:
-    """Return a checksum of what a repaired file must leave as it was, for other tiles to serve."""
-    da, coords = cellwise.da, coords_without(cellwise.da, [cellwise.axis.dim])
-    cells = {name: coords[name].to_numpy().tolist() for name in sorted(map(str, coords))}
-    kind = (da.name, da.dtype.name, da.attrs.get("units"))
-    return digest([kind, dict(da.sizes), _days(cellwise).tolist(), cells])
-
-
-def _tiles_from(
-    cellwise: Cellwise, origin: Source, layout: Layout, changed: list[int]
+def _tiles_from_files(
+    cellwise: Cellwise, source: Source, layout: Layout, file_positions: list[int]
 ) -> list[Index]:
-    """Those that share a day with the files, or a day next to one, which hourly values reach."""
-    days = _days(cellwise)
-    is_changed = np.zeros(cellwise.da.sizes[cellwise.axis.dim], bool)
-    for at in changed:
+    """Return the tiles that may hold data from the given input files."""
+    dates = _dates(cellwise)
+    is_affected = np.zeros(cellwise.da.sizes[cellwise.axis.dim], bool)
+    for position in file_positions:
         try:
-            first, last = origin.dates_in(origin.files[at])
-        except InputError:  # it cannot be read alone, so it may bear on any day
-            first, last = days[0], days[-1]
-        start, stop = np.searchsorted(days, first), np.searchsorted(days, last, "right")
-        is_changed[cellwise.axis.positions[max(start - 1, 0) : stop + 1]] = True
-    return [tile for tile in layout.all_tiles() if is_changed[layout.tile_slices(tile)[-1]].any()]
+            first, last = source.date_range(source.files[position])
+        except InputError:  # the file cannot be read alone, so it may cover any day
+            first, last = dates[0], dates[-1]
+        start, stop = np.searchsorted(dates, first), np.searchsorted(dates, last, "right")
+        # A day more at each end, because hourly values may count towards a neighbouring day.
+        is_affected[cellwise.axis.positions[max(start - 1, 0) : stop + 1]] = True
+    return [tile for tile in layout.all_tiles() if is_affected[layout.tile_slices(tile)[-1]].any()]
 
 
-def _compute(
+def _stage_and_analyse(
     cellwise: Cellwise,
-    source: Any,
+    values: Any,
     files: Sequence[Path],
-    staged: Staged,
+    staged: StagedInput,
     resources: Resources,
-    progress: Progress,
-) -> dict[Index, Arrays]:
-    """Save the blocks that are missing, and return them too if all the results are small."""
-    fresh: dict[Index, Arrays] = {}
-    layout, folder = staged.layout, staged.folder
-    is_small = _is_small(cellwise.job, layout)
-    all_blocks, all_tiles = list(layout.all_blocks()), list(layout.all_tiles())
-    blocks = [block for block in all_blocks if not folder.has_block(block, cellwise.job.outputs)]
-    results = (
-        sum(size(layout.block_slices(block)) for block in blocks) * cellwise.job.result_bytes()
-    )
-    as_integers = len(staged.packings) > 0
-    _check_disk(folder.path, staged.missing_bytes(as_integers) if blocks else 0, results)
-    shared = [*(file.absolute() for file in files), *[folder.path] * bool(all_tiles)]
-    with pool_for(resources, len(blocks), shared) as pool:
-        area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
-        task = Analyse(cellwise.job, area, None if all_tiles else source, staged)
-        restaged: set[Index] = set()
-        while True:
-            if all_tiles and blocks:
-                tiles = staged.missing_tiles()
-                copies = pool.run(Stage(np.moveaxis(source, -1, 0), staged), tiles)
-                done = len(all_tiles) - len(tiles)
-                for _, has_floats in progress(copies, "Staging", done, len(all_tiles)):
-                    if as_integers and has_floats:  # no packing gave its values back exactly
-                        as_integers = False
-                        _check_disk(folder.path, staged.missing_bytes(as_integers), results)
-            answers, done = pool.run(task, blocks), len(all_blocks) - len(blocks)
-            blocks, damaged = [], set()
-            for block, found in progress(answers, "Analysing", done, len(all_blocks)):
-                if isinstance(found, Damaged):
-                    blocks.append(block)
-                    damaged.update(found.tiles)
-                else:
-                    folder.save_block(block, found)
-                    if is_small:
-                        fresh[block] = found
-            if not damaged:
-                return fresh
-            if again := damaged & restaged:
-                raise InputError(
-                    f"{folder.tile(min(again))} is damaged each time it is written. "
-                    "Choose -o on another disk."
-                )
-            for tile in damaged:
+) -> None:
+    """Save every block that is missing. `values` is the input, a dask array with time last."""
+    job, layout, folder = cellwise.job, staged.layout, staged.folder
+    n_tiles, n_blocks = len(layout.all_tiles()), len(layout.all_blocks())
+    blocks = folder.missing_blocks(layout.all_blocks(), job.outputs)
+    result_bytes = job.result_bytes() * sum(n_cells(layout.block_slices(block)) for block in blocks)
+    _check_disk(folder.path, staged.missing_bytes() if blocks else 0, result_bytes)
+
+    area = over_cells(cellwise.area, cell_dims(cellwise.da, cellwise.axis.dim))
+    stage = partial(stage_tile, np.moveaxis(values, -1, 0), staged)
+    analyse = partial(analyse_block, job, area, None if n_tiles else values, staged)
+    shared_paths = [*(file.absolute() for file in files), folder.path]
+    with open_runner(resources, len(blocks), shared_paths) as run_tasks:
+
+        def run_all(label: str, task: Any, indices: list[Index], total: int) -> list[Any]:
+            """Return the tasks' results, showing progress. No local worker is left running."""
+            with closing(run_tasks(task, indices)) as finished:
+                n_done = total - len(indices)
+                return [result for _, result in progress(finished, label, n_done, total)]
+
+        for _ in range(_MAX_ROUNDS):
+            if n_tiles and blocks:
+                run_all("Staging", stage, staged.missing_tiles(), n_tiles)
+            damaged_tiles = run_all("Analysing", analyse, blocks, n_blocks)
+            for tile in set().union(*damaged_tiles):
                 folder.tile(tile).unlink(missing_ok=True)
-            restaged |= damaged
+            blocks = folder.missing_blocks(blocks, job.outputs)
+            if not blocks:
+                return
+    raise InputError(
+        f"Files in {folder.path} are damaged each time they are written. Choose -o on another disk."
+    )
 
 
-def _check_apart(files: Sequence[Path], folder: Path) -> None:
+def _check_no_overlap(files: Sequence[Path], folder: Path) -> None:
+    """Refuse input that lies in the run's folder, or contains it."""
     for file in files:
         ours, theirs = folder.resolve(), file.resolve()
         if ours.is_relative_to(theirs) or theirs.is_relative_to(ours):
@@ -186,61 +180,56 @@ def _check_apart(files: Sequence[Path], folder: Path) -> None:
             )
 
 
-def _check_disk(path: Path, staging: int, results: int) -> None:
+def _check_disk(path: Path, staging_bytes: int, result_bytes: int) -> None:
+    """Refuse a run for which the disk has no room."""
     from dask.utils import format_bytes
 
-    # The staged copy goes before the blocks are joined into the final file.
-    needed, free = round(1.05 * (results + max(staging, results))), shutil.disk_usage(path).free
+    # The blocks share the disk first with the tiles, and then with the final file.
+    needed = round(1.05 * (result_bytes + max(staging_bytes, result_bytes)))
+    free = shutil.disk_usage(path).free
     if needed > free:
         raise InputError(
-            f"This run needs {format_bytes(needed)} of disk, {format_bytes(staging)} of it to "
-            f"stage the input, and {path.parent} has {format_bytes(free)} free. Choose -o on a "
+            f"This run needs {format_bytes(needed)} of disk, {format_bytes(staging_bytes)} of it "
+            f"to stage the input, and {path.parent} has {format_bytes(free)} free. Choose -o on a "
             "larger disk, or a smaller --bbox."
         )
 
 
-def _is_small(job: Job, layout: Layout) -> bool:
-    return job.result_bytes() * math.prod(map(sum, layout.blocks)) <= _HELD_BYTES
+def _join_blocks(job: Job, layout: Layout, folder: RunFolder) -> dict[str, Any]:
+    """Return each variable for all cells: NumPy arrays if they are small, and else dask arrays."""
+    import dask.array
 
-
-def _stored(
-    cellwise: Cellwise, layout: Layout, folder: RunFolder, fresh: dict[Index, Arrays]
-) -> dict[str, Any]:
-    job, blocks = cellwise.job, list(layout.all_blocks())
-    if _is_small(job, layout):
-        # One visit to each block's file, in place of one for each variable.
-        held = {
-            name: np.empty(
-                [*map(sum, _chunks(job, name, layout)), *(job.sizes[dim] for dim in dims)], dtype
+    chunks = {name: _result_chunks(job, name, layout) for name in job.outputs}
+    if job.result_bytes() * math.prod(layout.shape) > _MAX_BYTES_IN_MEMORY:
+        return {
+            name: dask.array.map_blocks(
+                partial(_load_chunk, folder, name, len(layout.blocks)),
+                chunks=(*chunks[name], *((job.sizes[dim],) for dim in dims)),
+                meta=np.empty((0,) * (len(layout.blocks) + len(dims)), dtype),
             )
             for name, (dims, dtype) in job.outputs.items()
         }
-        for block in blocks:
-            for name, own in (fresh.pop(block, None) or folder.load_all(block)).items():
-                if name in held:
-                    held[name][slices_in(_chunks(job, name, layout), block)] = own
-        return held
-    import dask.array
-
-    return {
-        name: dask.array.map_blocks(
-            partial(_load, partial(folder.load, name), len(layout.blocks)),
-            chunks=(
-                *_chunks(cellwise.job, name, layout),
-                *((cellwise.job.sizes[dim],) for dim in dims),
-            ),
-            meta=np.empty((0,) * (len(layout.blocks) + len(dims)), dtype),
-        )
-        for name, (dims, dtype) in cellwise.job.outputs.items()
+    joined = {
+        name: np.empty([*map(sum, chunks[name]), *(job.sizes[dim] for dim in dims)], dtype)
+        for name, (dims, dtype) in job.outputs.items()
     }
+    for block in layout.all_blocks():
+        with np.load(folder.block(block)) as arrays:
+            for name, array in joined.items():
+                array[chunk_slices(chunks[name], block)] = arrays[name]
+    return joined
 
 
-def _chunks(job: Job, name: str, layout: Layout) -> list[tuple[int, ...]]:
+def _result_chunks(job: Job, name: str, layout: Layout) -> list[tuple[int, ...]]:
+    """Return the blocks' sizes for one variable. Along an axis that it sums over, they are 1."""
     summed = job.sums_over(name, len(layout.blocks))
     return [
-        (1,) * len(own) if axis in summed else tuple(own) for axis, own in enumerate(layout.blocks)
+        (1,) * len(sizes) if axis in summed else tuple(sizes)
+        for axis, sizes in enumerate(layout.blocks)
     ]
 
 
-def _load(load: Callable[[Index], Any], n_cell_dims: int, block_id: Index = ()) -> Any:
-    return load(block_id[:n_cell_dims])
+def _load_chunk(folder: RunFolder, name: str, n_cell_dims: int, block_id: Index = ()) -> Any:
+    """Load one variable of one block. dask supplies `block_id`."""
+    with np.load(folder.block(block_id[:n_cell_dims])) as arrays:
+        return arrays[name]

@@ -1,4 +1,4 @@
-"""What a run rests on, and how to tell whether that is still the same."""
+"""Describe a run's input and code by checksums, to tell later whether they have changed."""
 
 import hashlib
 import os
@@ -10,31 +10,31 @@ import xarray as xr
 
 from climext._io.files import state_of
 from climext._io.remote import is_fetched
-from climext._kernels.jit import Floats
 from climext._version import __version__
 
 
 @dataclass(frozen=True)
 class Source:
+    """Where a run's data come from."""
+
     files: Sequence[Path]  # and stores, in the order in which they were given
     is_remote: bool  # whether a store is read at an address, where it may change unseen
-    dates_in: Callable[[Path], tuple[int, int]]  # the first and last, as in 19500131
-    packings: Floats  # one row for each way in which they hold the values as integers
+    date_range: Callable[[Path], tuple[int, int]]  # a file's first and last date, as in 19500131
     covariate: xr.DataArray | None
 
-    def marks(self) -> list[tuple[str, str]]:
-        """Return each name, with a mark that changes when the file or store is written to."""
-        return [(path.name, digest(_listing(path))) for path in self.files]
+    def file_states(self) -> list[tuple[str, str]]:
+        """Return each file's name, with a checksum that changes when the file is written to."""
+        return [(path.name, digest(_states_within(path))) for path in self.files]
 
-    def places(self) -> str:
-        """Return a checksum of the paths. A download gets a new folder whenever it changes."""
+    def paths_digest(self) -> str:
+        """Return a checksum of the paths, without a download's folder, which varies with it."""
         return digest(
             [path.name if is_fetched(path) else str(path.resolve()) for path in self.files]
         )
 
 
 def digest(content: object) -> str:
-    """Return a checksum of plain Python values. NumPy would abbreviate its arrays."""
+    """Return a checksum of plain Python values. Pass no arrays: `repr` abbreviates them."""
     return hashlib.sha256(repr(content).encode()).hexdigest()[:32]
 
 
@@ -44,8 +44,8 @@ def program_version() -> str:
     return f"{__version__}+{digest([file.read_bytes() for file in files])}"
 
 
-def _listing(path: Path) -> list[tuple[str, tuple[int, ...]]]:
-    """List the state of a file, or of each one in a store."""
+def _states_within(path: Path) -> list[tuple[str, tuple[int, ...]]]:
+    """Return the size, inode and times of a file, or of each file in a store."""
     within = (
         Path(top, name) for top, _, names in os.walk(path, followlinks=True) for name in names
     )

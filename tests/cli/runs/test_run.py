@@ -2,6 +2,7 @@
 
 import contextlib
 import http.server
+import itertools
 import json
 import os
 import shutil
@@ -23,9 +24,12 @@ from distributed import LocalCluster
 from filelock import FileLock
 
 import climext
-from climext._cli.runs import patience, source, tasks, workers
+from climext._cli.runs import dispatch, source, tasks, workers
 from climext._cli.runs.cluster import _check_versions
 from climext._cli.runs.folder import RunFolder
+from climext._cli.runs.layout import Layout
+from climext._cli.runs.staging import StagedInput
+from tests.cli.runs.test_local import has_ended
 from tests.support.checks import assert_same_study
 from tests.support.prose import assert_says
 
@@ -51,17 +55,14 @@ def in_process(monkeypatch):
     """Run the tasks here, and list them. Set `stop_at` to be interrupted at that task."""
     log = SimpleNamespace(done=[], stop_at=None)
 
-    def run(self, task, indices):
+    def run(task, indices):
         for index in indices:
             if len(log.done) == log.stop_at:
                 raise KeyboardInterrupt
-            log.done.append((type(task), index))
+            log.done.append((task.func, index))
             yield index, task(index)
 
-    monkeypatch.setattr(workers.Pool, "run", run)
-    monkeypatch.setattr(
-        "climext._cli.runs.run.pool_for", lambda resources, *_: workers.pool_for(resources, 1)
-    )
+    monkeypatch.setattr("climext._cli.runs.run.open_runner", lambda *_: contextlib.nullcontext(run))
     return log
 
 
@@ -105,17 +106,6 @@ def assert_finished(folder, expected):
     ]
 
 
-def has_ended(process):
-    """Within a minute. An orphan stays a zombie where nobody collects it."""
-    with contextlib.suppress(psutil.NoSuchProcess):
-        for _ in range(600):
-            if process.status() == psutil.STATUS_ZOMBIE:
-                return True
-            time.sleep(0.1)
-        return False
-    return True
-
-
 def overwrite_middle(path):
     content = bytearray(path.read_bytes())
     content[len(content) * 3 // 4 : len(content) * 3 // 4 + 64] = b"\xff" * 64
@@ -136,7 +126,7 @@ def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, 
 def test_a_run_stopped_while_saving_resumes(study, in_process, expected, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            "climext._cli.runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+            "climext._cli.runs.run._join_blocks", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
         )
         assert study().code == 130
     assert not (tmp_path / "out" / "results.nc").exists()
@@ -179,8 +169,40 @@ def test_a_damaged_piece_is_staged_again(study, in_process, expected, tmp_path, 
     damage(next(tmp_path.glob("out/climext-unfinished/staged/*")))
     in_process.stop_at = None
     assert study().code == 0
-    assert [kind for kind, _ in in_process.done].count(tasks.Stage) == N_TILES + 1
+    assert [kind for kind, _ in in_process.done].count(tasks.stage_tile) == N_TILES + 1
     assert_finished(tmp_path / "out", expected)
+
+
+@pytest.mark.filterwarnings("ignore")  # NumPy's, on parsing a damaged header
+def test_no_damaged_byte_of_a_tile_changes_the_values_unnoticed(tmp_path):
+    folder, layout = RunFolder(tmp_path), Layout([[3]], [[2, 1]], [4])
+    folder.begin({}, layout, None)
+    staged = StagedInput(layout, folder, np.arange(4), np.dtype(float))
+    values = np.random.default_rng(0).normal(size=(4, 3))
+    staged.write((0, 0), [values[:1], values[1:]])
+    intact, n_noticed = folder.tile((0, 0)).read_bytes(), 0
+    for position, bit in itertools.product(range(len(intact)), (1, 2, 64)):
+        content = bytearray(intact)
+        content[position] ^= bit
+        folder.tile((0, 0)).write_bytes(content)
+        series, damaged = staged.read((0,))
+        assert damaged == [(0, 0)] or (series == values.T[:2]).all()
+        n_noticed += len(damaged)
+    assert 3 * values[:, :2].nbytes <= n_noticed < 3 * len(intact)
+
+
+def test_a_disk_that_damages_every_file_ends_the_run(study, in_process, monkeypatch):
+    monkeypatch.setattr("climext._cli.runs.staging._read_into", lambda *_: False)
+    assert "damaged each time" in study().err
+
+
+def test_a_task_left_over_from_a_killed_run_cannot_save(tmp_path):
+    killed, current, layout = RunFolder(tmp_path), RunFolder(tmp_path), Layout([[1]], [[1]], [])
+    for folder in (killed, current):
+        folder.begin({"climext": "1", "settings": {}}, layout, None)
+    with pytest.raises(climext.InputError, match="Cannot write"):
+        killed.save_block((0,), {"theta": np.ones(1)})
+    assert not current.holds_work()
 
 
 def test_a_damaged_file_is_named_and_the_run_goes_on_after_its_repair(
@@ -218,7 +240,7 @@ def test_input_is_known_by_its_inode_and_not_its_place(run, in_process, grid, ex
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "climext._cli.runs.run._stored", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+            "climext._cli.runs.run._join_blocks", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
         )
         study("a")
     assert "input files have changed" in study("b").err
@@ -252,7 +274,7 @@ def test_an_edit_that_keeps_the_size_and_age_is_noticed(run, stopped, in_process
         file["temperature"][1650, 1, 2] = edited[1650, 1, 2] = 45
     os.utime(files[0], ns=(before.st_atime_ns, before.st_mtime_ns))
     assert files[0].stat().st_size == before.st_size
-    assert "What rests on a.nc is done again" in run(*command).err
+    assert "depends on a.nc is done again" in run(*command).err
     assert_finished(tmp_path / "out", climext.study(edited, window=11, season="JJA"))
 
 
@@ -261,11 +283,11 @@ def test_a_store_is_known_by_every_file_in_it(tmp_path):
         (tmp_path / folder).mkdir()
     (tmp_path / "in.zarr" / "tas").symlink_to(tmp_path / "elsewhere")
     (chunk := tmp_path / "elsewhere" / "0.0").write_text("old")
-    store = source.Source([tmp_path / "in.zarr"], False, None, None, None)
-    before = store.marks()
-    assert store.marks() == before
+    store = source.Source([tmp_path / "in.zarr"], False, None, None)
+    before = store.file_states()
+    assert store.file_states() == before
     shutil.copy2(chunk, tmp_path / "copy").replace(chunk)
-    assert store.marks() != before
+    assert store.file_states() != before
 
 
 def test_stations_in_another_order_are_not_resumed(run, stopped, in_process, station, tmp_path):
@@ -318,14 +340,12 @@ def test_a_corrected_covariate_is_followed_and_its_key_is_not_saved(
     np.testing.assert_allclose(saved["slope"], fresh["slope"], rtol=1e-6)
 
 
-@pytest.mark.parametrize("version", [{}, {"climext": climext.__version__}], ids=str)
-def test_another_versions_work_is_done_again(study, in_process, expected, tmp_path, version):
+def test_another_versions_work_is_done_again(study, in_process, expected, tmp_path):
     in_process.stop_at = N_TILES + 1
     study("--tail", "lower")
     folder = tmp_path / "out" / "climext-unfinished"
     manifest = json.loads((folder / "run.json").read_text())
-    del manifest["climext"]
-    (folder / "run.json").write_text(json.dumps(manifest | version))
+    (folder / "run.json").write_text(json.dumps(manifest | {"climext": climext.__version__}))
     (folder / "notes.txt").write_text("years of work")
     in_process.stop_at, in_process.done = None, []
     assert "done again: another version of climext began it" in study().err
@@ -349,12 +369,12 @@ def test_workers_with_other_code_are_refused(answer):
 
 
 def test_a_cluster_that_has_paused_ends_the_run(study, monkeypatch):
-    monkeypatch.setitem(patience.PATIENCE, "paused", 0)
+    monkeypatch.setitem(dispatch.STALL_SECONDS, "paused", 0)
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(
         n_workers=1, processes=False, memory_limit="50MB", silence_logs=50, **options
     ) as cluster:
-        while any(own.status.name != "paused" for own in cluster.scheduler.workers.values()):
+        while any(worker.status.name != "paused" for worker in cluster.scheduler.workers.values()):
             time.sleep(0.05)
         assert_says(study("--scheduler", cluster.scheduler_address).err, "stalled", "memory")
 
@@ -381,42 +401,13 @@ def test_the_disk_is_checked_before_staging(study, in_process, monkeypatch):
     assert in_process.done == []
 
 
-@pytest.mark.parametrize("first_precision", [np.float64, np.float32])
-def test_the_disk_is_checked_again_if_integers_do_not_serve(
-    study, in_process, grid, tmp_path, monkeypatch, first_precision
-):
-    for at, (year, part) in enumerate(grid.groupby("time.year")):
-        scale = (np.float64 if at else first_precision)(0.003)
-        part.encoding = {"dtype": "i2", "scale_factor": scale, "_FillValue": -32767}
-        part.to_netcdf(tmp_path / "input" / f"{year}.nc")
-    asked = []
-    monkeypatch.setattr("climext._cli.runs.run._check_disk", lambda _, size, __: asked.append(size))
-    assert study().code == 0
-    left = grid.size - grid.groupby("time.year")[grid.time.dt.year.item(0)].size
-    assert asked == [2 * grid.size, *[8 * left] * (first_precision is np.float32)]
-
-
-def bytes_staged_for_a_value(tmp_path, grid):
-    tiles = tmp_path.glob("out/climext-unfinished/staged/*")
-    return sum(tile.stat().st_size for tile in tiles) / grid.size
-
-
-@pytest.mark.parametrize(
-    ("options", "reading"),
-    [((), {}), (("--scale", 1.8), {"scale": 1.8})],
-    ids=["as stored", "scaled"],
-)
-def test_packed_values_are_staged_as_integers(study, in_process, grid, tmp_path, options, reading):
+def test_packed_values_are_staged_exactly(study, in_process, grid, tmp_path):
     for year, part in grid.groupby("time.year"):
         packing = {"scale_factor": year / 1e6, "add_offset": year / 300, "_FillValue": -32767}
         part.encoding = {"dtype": "i2", **packing}
         part.to_netcdf(tmp_path / "input" / f"{year}.nc")
-    in_process.stop_at = N_TILES
-    study(*options)
-    assert int(bytes_staged_for_a_value(tmp_path, grid)) == (9 if options else 3)  # 1 for the heads
-    in_process.stop_at = None
-    assert study(*options).code == 0
-    read = climext.open_dataarray(tmp_path / "input", **reading).compute()
+    assert study().code == 0
+    read = climext.open_dataarray(tmp_path / "input").compute()
     assert_finished(tmp_path / "out", climext.study(read, window=11, season="JJA"))
 
 
@@ -432,7 +423,8 @@ def test_a_season_is_staged_alone(run, in_process, yearly_files, grid, tmp_path,
     arguments = (*command.split(), yearly_files, "--season", "DJF", "-o", tmp_path / "out")
     in_process.stop_at = N_TILES
     run(*arguments)
-    assert bytes_staged_for_a_value(tmp_path, grid) < 0.35 * grid.dtype.itemsize
+    tiles = tmp_path.glob("out/climext-unfinished/staged/*")
+    assert 0 < sum(tile.stat().st_size for tile in tiles) < 0.35 * grid.nbytes
     in_process.stop_at = None
     assert run(*arguments).code == 0
     assert_finished(tmp_path / "out", analysis(grid, season="DJF"))
@@ -441,7 +433,7 @@ def test_a_season_is_staged_alone(run, in_process, yearly_files, grid, tmp_path,
 def test_results_too_large_to_hold_are_joined_lazily(
     study, in_process, expected, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("climext._cli.runs.run._HELD_BYTES", 0)
+    monkeypatch.setattr("climext._cli.runs.run._MAX_BYTES_IN_MEMORY", 0)
     assert study().code == 0
     assert_finished(tmp_path / "out", expected)
 
@@ -449,21 +441,21 @@ def test_results_too_large_to_hold_are_joined_lazily(
 def test_whole_series_are_not_staged(run, grid, in_process, expected, tmp_path):
     grid.chunk(time=-1, lat=1, lon=1).to_zarr(tmp_path / "in.zarr", consolidated=False)
     run("study", tmp_path / "in.zarr", *QUICK, "-o", tmp_path / "out")
-    assert [kind for kind, _ in in_process.done] == [tasks.Analyse] * N_BLOCKS
+    assert [kind for kind, _ in in_process.done] == [tasks.analyse_block] * N_BLOCKS
     assert_finished(tmp_path / "out", expected)
 
 
 def test_an_existing_cluster_that_loses_a_worker(study, expected, tmp_path, monkeypatch):
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, **options) as cluster:
-        victim, save = psutil.Process(cluster.workers[0].pid), RunFolder.save_block
+        victim, wait = psutil.Process(cluster.workers[0].pid), dispatch._next_finished
 
-        def kill_then_save(*arguments):
-            if victim.is_running():
+        def kill_during_analysis(*arguments):
+            if any(tmp_path.glob("out/climext-unfinished/blocks/*")) and victim.is_running():
                 victim.kill()
-            save(*arguments)
+            return wait(*arguments)
 
-        monkeypatch.setattr(RunFolder, "save_block", kill_then_save)
+        monkeypatch.setattr(dispatch, "_next_finished", kill_during_analysis)
         done = study("--scheduler", cluster.scheduler_address)
         assert done.code == 0, done.err
         assert not victim.is_running()
@@ -486,9 +478,9 @@ def test_a_killed_program_resumes(study, in_process, yearly_files, expected, tmp
     children = program.children(recursive=True)
     program.kill()
     program.wait()
-    kept = len(list(tmp_path.glob("out/climext-unfinished/blocks/*.npz")))
     assert len(children) >= 2
     assert all(has_ended(child) for child in children)
+    kept = len(list(tmp_path.glob("out/climext-unfinished/blocks/*.npz")))
     assert not (tmp_path / "out" / "results.nc").exists()
     assert study().code == 0
     assert len(in_process.done) == N_BLOCKS - kept
