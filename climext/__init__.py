@@ -5,30 +5,19 @@
 `robust`, `kgaps`, `pot` and `gev` to xarray's objects.
 """
 
-import gc as _gc
 from importlib import import_module
 from types import ModuleType
 
-# Loading xarray, numba and scipy makes no garbage, and searching for it takes a sixth of the time.
-_was_collecting = _gc.isenabled()
-_gc.disable()
-try:
-    from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
-    from climext._analyses.comparison import compare
-    from climext._analyses.rarity.attribution import attribute
-    from climext._analyses.rarity.return_levels import return_levels
-    from climext._analyses.reports import report, summary
-    from climext._analyses.study.analysis import study
-    from climext._core.errors import DataWarning, InputError
-    from climext._core.time.hourly import to_daily
-    from climext._io import open_covariate, open_dataarray
-    from climext._version import __version__
-finally:
-    if not _gc.get_freeze_count():  # this makes all those objects old, without a search
-        _gc.freeze()
-        _gc.unfreeze()
-    if _was_collecting:
-        _gc.enable()
+from climext import _accessors, gev, kgaps, pot, robust, simulate  # noqa: F401
+from climext._analyses.comparison import compare
+from climext._analyses.rarity.attribution import attribute
+from climext._analyses.rarity.return_levels import return_levels
+from climext._analyses.reports import report, summary
+from climext._analyses.study.analysis import study
+from climext._core.errors import DataWarning, InputError
+from climext._core.time.hourly import to_daily
+from climext._io import open_covariate, open_dataarray
+from climext._version import __version__
 
 __all__ = [
     "DataWarning",
@@ -52,6 +41,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "plot":  # on first use, because matplotlib is slow to load
+    """Import `climext.plot` on first use, because matplotlib is slow to load."""
+    if name == "plot":
         return import_module("climext.plot")
     raise AttributeError(f"module 'climext' has no attribute {name!r}")

@@ -1,4 +1,4 @@
-"""The program `climext`: its commands, and one line for each failure."""
+"""The program `climext`: run a command, and turn any failure into a one-line message."""
 
 import atexit
 import errno
@@ -25,37 +25,39 @@ def program() -> None:
 
 
 def _collect_garbage_seldom() -> None:
-    """The libraries hold a million objects, and searching them takes a fifth of a short run."""
+    """Keep the garbage collector from searching the libraries' objects, also at exit."""
     gc.freeze()
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:  # the process is ours alone
+    """Run a command, by default the one in `sys.argv`, and return the exit code."""
+    if arguments is None:  # otherwise the process belongs to the caller
         _collect_garbage_seldom()
     console.tolerate_narrow_encodings()
     try:
-        # Where numbagg is installed, xarray would spend longer compiling it than a station takes.
+        # Compiling numbagg, if it is installed, would take longer than analysing a station.
         with xr.set_options(use_numbagg=False):
             return program.main(arguments, prog_name="climext", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return 0
     except click.ClickException as error:
-        # click quotes the arguments that it cannot place.
-        console.fail(f"{without_addresses(error.format_message())} See --help.")
+        # click quotes unexpected arguments, and an address among them may hold a password.
+        console.print_error(f"{without_addresses(error.format_message())} See --help.")
         return 2
     except InputError as error:
-        console.fail(in_shell(message_of(error), console.flags_of(program)))
+        console.print_error(in_shell(message_of(error), console.flags_of(program)))
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        is_full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
-        remedy = " Make room on the disks of -o and of NUMBA_CACHE_DIR." * is_full
-        console.fail(f"{place}{error.strerror or error}.{remedy}")
+        message = f"{place}{error.strerror or error}."
+        if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            message += " Make room on the disks of -o and of NUMBA_CACHE_DIR."
+        console.print_error(message)
     except MemoryError:
-        console.fail("Out of memory. Take fewer cells or years, or give this process more.")
+        console.print_error("Out of memory. Select fewer cells or years, or allow more memory.")
     except click.Abort:
-        console.fail("Interrupted. On a grid, repeat the command to resume.")
+        console.print_error("Interrupted. On a grid, repeat the command to resume.")
         return 130
     return 1

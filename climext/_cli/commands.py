@@ -1,4 +1,4 @@
-"""The commands. One that runs an analysis only declares that analysis's own options."""
+"""Define the commands. `study`, `pot` and `attribute` declare their options and call `_run`."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -22,7 +22,7 @@ from climext._cli.options import (
     analysis_options,
     climate_options,
     local_folder,
-    reading_among,
+    pop_reading_options,
     reading_options,
 )
 from climext._cli.output import Output
@@ -42,24 +42,30 @@ from climext._kernels.faults import Fault
 from climext._report.overview import by_station, describe
 from climext._report.page import Report, aligned
 
-_MOST_DESCRIBED = 4
+_MAX_DESCRIBED = 4  # variables
 
 Prepared = tuple[driver.Analysis[Any], Any]  # with its settings
 
 
 def _daily(analysis: driver.Analysis[Any], axis: TimeAxis, **given: Any) -> Prepared:
+    """Return an analysis that needs daily values, with its settings."""
     axis.require_daily("This analysis")
     return analysis, analysis.settings(dim=axis.dim, **given)
 
 
 def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
-    opened: dict[str, Any] = {}
-    selection = Selection.taken_from(given)
+    """Open the data, analyse them, and write and print the results.
+
+    `prepare` takes the time axis and the analysis's options, and returns the analysis and settings.
+    """
+    opened: dict[str, Any] = {}  # the covariate, if it is read from a file
+    selection = Selection.pop_from(given)
     resources = Resources.from_options(*map(given.pop, ("workers", "memory", "scheduler")))
     output = Output.checked(Path(given.pop("output")), given.pop("format"))
 
     def in_blocks(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
-        recorded = {"command": analysis.name, **selection.recorded(), **given}
+        """Analyse a field as a resumable run."""
+        recorded = {"command": analysis.name, **selection.as_dict(), **given}
         if opened:
             recorded["covariate"] = label_of(given["covariate"])
         output.mention_earlier()
@@ -103,7 +109,7 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
     type=click.Choice(["moving", "record"]),
     default="moving",
     show_default=True,
-    help="Whether those of the curve and the trend follow the season.",
+    help="Whether the thresholds for θ's curve and trend follow the season.",
 )
 @click.option("--full", is_flag=True, help="On a grid, keep every window's test of every pair.")
 def study(**given: Any) -> None:
@@ -118,6 +124,7 @@ def study(**given: Any) -> None:
 
 
 def _numbers(_: object, option: click.Parameter, given: tuple[str, ...]) -> tuple[float, ...]:
+    """Return the distinct numbers of a repeated or comma-separated option, in order."""
     try:
         return tuple(sorted({float(part) for text in given for part in text.split(",")}))
     except ValueError:
@@ -187,15 +194,14 @@ def attribute(**given: Any) -> None:
 @click.command()
 @reading_options
 def info(source: tuple[str, ...], variable: str | None, **options: Any) -> None:
-    """Show what is understood of SOURCE, and whether it is fit for an analysis."""
-    options = reading_among(options)
+    """Show how SOURCE is read, and whether it is suitable for an analysis."""
+    options = pop_reading_options(options)
     with console.data_warnings() as warnings:
         try:
             records = [open_dataarray(source, variable, **options)]
         except VariableNeeded as several:
-            names = (several.usual or several.names)[
-                : _MOST_DESCRIBED if len(several.names) < 100 else 1
-            ]
+            limit = _MAX_DESCRIBED if len(several.names) < 100 else 1
+            names = (several.usual or several.names)[:limit]
             records = [open_dataarray(source, name, **options) for name in names]
         attrs = records[0].attrs
         keys = ("source", "format", "station", "credit", "variables")
@@ -207,7 +213,7 @@ def info(source: tuple[str, ...], variable: str | None, **options: Any) -> None:
                 click.echo()
                 click.echo(aligned(rows, console.width()))
     for text in warnings:
-        if "became NaN" not in text:  # those counts are among the lines
+        if "became NaN" not in text:  # the table has those counts already
             click.echo()
             console.paragraph(f"Caution: {text}")
 
@@ -229,6 +235,7 @@ def demo(output: Path) -> None:
 
 
 def _demo_report(result: xr.Dataset) -> Report:
+    """Return the study's report, with a comparison of the estimated and the true θ."""
     from climext._analyses.study import station_report
 
     truth = result["true_theta"]
@@ -258,9 +265,11 @@ def report(folder: Path) -> None:
 @click.command()
 def catalog() -> None:
     """List the named records, and which of them are at hand."""
-    for named in records().values():
-        path = local_file(named)
-        click.echo(f"{named.name}: " + (f"at hand, {path}" if path else "downloads on first use"))
-        console.paragraph(named.description, indent="  ")
-        terms = f"{named.variable}, in {named.units}. {named.credit.rstrip('.')}. {named.license}"
+    for record in records().values():
+        path = local_file(record)
+        click.echo(f"{record.name}: " + (f"at hand, {path}" if path else "downloads on first use"))
+        console.paragraph(record.description, indent="  ")
+        terms = (
+            f"{record.variable}, in {record.units}. {record.credit.rstrip('.')}. {record.license}"
+        )
         console.paragraph(terms, indent="  ")

@@ -1,9 +1,8 @@
-"""The options that name the data and the machine, which the analysis commands share."""
+"""Declare the options that several commands share, and open the data that they select."""
 
-import functools
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -24,22 +23,29 @@ Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def local_folder(given: str) -> Path:
+    """Convert an argument to a path, and refuse a URL."""
     if remote.is_address(given):
         raise click.BadParameter("this is an address, but a local folder is needed.")
     return Path(given)
 
 
-def _line(_: object, option: click.Parameter, given: str | None) -> int | None:
-    if given is not None and given != "none" and not given.isdecimal():
+def _header_line(_: object, option: click.Parameter, given: str | None) -> int | None:
+    """Convert --header to a line number, or to False for "none"."""
+    if given is None:
+        return None
+    if given == "none":
+        return False
+    if not given.isdecimal():
         raise click.BadParameter(f"{given} is neither a line's number nor none.")
-    return None if given is None else given != "none" and int(given)
+    return int(given)
 
 
 def _run_length(_: object, option: click.Parameter, given: str | None) -> int | str | None:
+    """Convert --k to a number of days, but leave a duration such as 48h as text."""
     return int(given) if given is not None and re.fullmatch(r"-?\d+", given) else given
 
 
-READING_NAMES = (
+_READING_NAMES = (
     "date_format",
     "keep_flagged",
     "header",
@@ -54,42 +60,45 @@ _READING = [
     click.argument("source", nargs=-1, required=True),
     click.option("--variable", help="The variable or column, or tmin, tmax, tmean or precip."),
     click.option("--date-format", metavar="FORMAT", help="For ambiguous dates, as %d/%m/%Y."),
-    click.option("--keep-flagged", is_flag=True, help="Keep values that the provider doubts."),
+    click.option("--keep-flagged", is_flag=True, help="Keep values flagged as doubtful."),
     click.option(
-        "--header", callback=_line, metavar="LINE|none", help="Of a table's column names."
+        "--header", callback=_header_line, metavar="LINE|none", help="The line of column names."
     ),
     click.option(
-        "--missing", multiple=True, metavar="MARK", help="A further code for a missing value."
+        "--missing", multiple=True, metavar="MARK", help="Another code for a missing value."
     ),
-    click.option("--encoding", help="Of a text file, such as cp1250."),
-    click.option("--sheet", help="Of a workbook."),
-    click.option("--units", help="Of the values, after any --scale."),
+    click.option("--encoding", help="A text file's encoding, such as cp1250."),
+    click.option("--sheet", help="The sheet of a workbook."),
+    click.option("--units", help="The units of the values, after any --scale."),
     click.option("--scale", type=float, help="Multiply the values by this."),
     click.option(
-        "--absent", type=click.Choice(["missing", "zero"]), help="What a day without a row is."
+        "--absent", type=click.Choice(["missing", "zero"]), help="How to count a day with no row."
     ),
 ]
 _ANALYSIS = [
     click.option(
-        "-o", "--output", type=local_folder, required=True, metavar="DIR", help="The folder."
+        "-o", "--output", type=local_folder, required=True, metavar="DIR", help="Where to write."
     ),
     click.option("--start", metavar="DATE", help="The first year, month or day: 1901, 1901-06-15."),
     click.option("--end", metavar="DATE", help="The last year, month or day."),
     click.option("--bbox", metavar="W,S,E,N", help="Only the cells in this box, in degrees."),
-    click.option("--daily", type=click.Choice(REDUCTIONS), help="Reduce hourly input."),
+    click.option("--daily", type=click.Choice(REDUCTIONS), help="Make hourly values daily."),
     click.option(
-        "--max-missing", type=float, metavar="SHARE", help="Of a day's steps.  [default: 0]"
+        "--max-missing",
+        type=float,
+        metavar="SHARE",
+        help="The share of a day's steps that may be missing.  [default: 0]",
     ),
     click.option(
         "--utc-offset",
         type=float,
         metavar="HOURS",
-        help="Of the days of --daily; 0 for UTC.  [default: local solar time for min and max]",
+        help="The time zone for --daily; 0 for UTC.  [default: local solar time for min and max]",
     ),
     click.option(
         "--running-totals/--no-running-totals",
         default=None,
-        help="Whether hourly values add up through the day.  [default: as they show]",
+        help="Whether hourly values add up through the day.  [default: detected]",
     ),
     click.option("--season", help="Months, as JJA or 6,7,8.  [default: all]"),
     click.option(
@@ -99,12 +108,12 @@ _ANALYSIS = [
     click.option("--k", callback=_run_length, help="Fix the run length, in days or as 48h."),
     click.option("--format", type=click.Choice(FORMATS), default="netcdf", show_default=True),
     click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one a core]"),
-    click.option("--memory", metavar="SIZE", help="For all local workers together, as 8GB."),
+    click.option("--memory", metavar="SIZE", help="Total for all local workers, such as 8GB."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster."),
 ]
 _CLIMATE = [
     click.option(
-        "--covariate", metavar="NAME|FILE|year", help="What the climate follows, such as gistemp."
+        "--covariate", metavar="NAME|FILE|year", help="A measure of warming, such as gistemp."
     ),
     click.option("--covariate-variable", metavar="NAME", help="Its column, if it has several."),
     click.option(
@@ -120,29 +129,31 @@ _CLIMATE = [
 ]
 
 
-def climate_options(command: Command) -> Command:
-    return functools.reduce(lambda own, option: option(own), reversed(_CLIMATE), command)
+def _decorator(options: Sequence[Callable[..., Any]]) -> Callable[[Command], Command]:
+    """Return a decorator that gives a command all the options, in this order."""
+
+    def add_options(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add_options
 
 
-def reading_options(command: Command) -> Command:
-    return functools.reduce(lambda own, option: option(own), reversed(_READING), command)
+reading_options = _decorator(_READING)
+analysis_options = _decorator(_READING + _ANALYSIS)
+climate_options = _decorator(_CLIMATE)
 
 
-def reading_among(given: dict[str, Any]) -> dict[str, Any]:
-    """Take out the options of `open_dataarray`, and give those that were set."""
-    found = {name: given.pop(name) for name in READING_NAMES}
-    return {name: value for name, value in found.items() if value is not None and value != ()}
-
-
-def analysis_options(command: Command) -> Command:
-    return functools.reduce(
-        lambda own, option: option(own), reversed(_READING + _ANALYSIS), command
-    )
+def pop_reading_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the keywords of `open_dataarray` from `options`, and return those that were set."""
+    reading = {name: options.pop(name) for name in _READING_NAMES}
+    return {name: value for name, value in reading.items() if value is not None and value != ()}
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Which values the user means."""
+    """The options that say which data to analyse."""
 
     source: tuple[str, ...]
     variable: str | None = None
@@ -156,20 +167,23 @@ class Selection:
     running_totals: bool | None = None
 
     @classmethod
-    def taken_from(cls, given: dict[str, Any]) -> Self:
-        own = [own.name for own in fields(cls) if own.name != "reading"]
-        return cls(reading=reading_among(given), **{name: given.pop(name) for name in own})
+    def pop_from(cls, options: dict[str, Any]) -> Self:
+        """Make a selection from a command's options, and remove those that it takes."""
+        names = [entry.name for entry in fields(cls) if entry.name != "reading"]
+        reading = pop_reading_options(options)
+        return cls(reading=reading, **{name: options.pop(name) for name in names})
 
     def open(self) -> tuple[xr.DataArray, TimeAxis]:
+        """Open the data, cut them to the box and the period, and make them daily if asked."""
         import dask
 
         box = None if self.bbox is None else geography.parse_box(self.bbox)
-        with dask.config.set({"array.chunk-size": "16MiB"}):  # several are alive in one task
+        with dask.config.set({"array.chunk-size": "16MiB"}):  # a task holds several chunks
             da = open_dataarray(self.source, self.variable, **self.reading)
         if box:
             da = geography.within_box(da, box)
         if self.daily:
-            if not cells.is_field(da, find_time_dim(da)):  # so that its lost days can be named
+            if not cells.is_field(da, find_time_dim(da)):  # in memory, lost days are reported
                 da = da.compute()
             da = hourly.to_daily(
                 da,
@@ -185,6 +199,7 @@ class Selection:
         return daily.record(da, self.start, self.end)
 
     def files(self) -> list[Path]:
+        """Return the input's files and stores."""
         return [file for source in self.source for file in files_of(source)]
 
     def is_remote(self) -> bool:
@@ -199,14 +214,16 @@ class Selection:
         return daily.as_number("start", first, 1), daily.as_number("end", last, 1)
 
     def attrs(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("bbox", "daily", "max_missing")}
-        own |= {name: self.reading.get(name) for name in ("scale", "absent")}
-        offset = {} if self.utc_offset is None else {"utc_offset": self.utc_offset}  # 0 counts
-        return {name: value for name, value in own.items() if value} | offset
+        """Return the options that are saved with the results, as attributes."""
+        names = ("bbox", "daily", "max_missing", "scale", "absent")
+        options = self.as_dict()
+        attrs = {name: options[name] for name in names if options.get(name)}
+        if self.utc_offset is not None:  # 0 is not the default
+            attrs["utc_offset"] = self.utc_offset
+        return attrs
 
-    def recorded(self) -> dict[str, Any]:
-        """What tells one run on these files from another."""
-        own = {
-            name: value for name, value in vars(self).items() if name not in ("source", "reading")
-        }
-        return own | dict(self.reading)
+    def as_dict(self) -> dict[str, Any]:
+        """Return all the options but the source."""
+        options = vars(self) | dict(self.reading)
+        del options["source"], options["reading"]
+        return options

@@ -1,4 +1,4 @@
-"""Write results and reports so that a failure leaves earlier ones whole."""
+"""Write results and reports to a temporary folder first, so that a failure spoils nothing."""
 
 import filecmp
 import os
@@ -21,17 +21,19 @@ from climext._core.results import printable
 from climext._io.outputs import EVENTS, FORMATS, REPORT, SUMMARY, is_ours
 from climext._report.page import Report
 
-_ASIDE = ".climext-writing-"
+_DRAFT_PREFIX = ".climext-writing-"
 
 
 @dataclass(frozen=True)
 class Output:
+    """The folder that a command writes to."""
+
     folder: Path
-    results: str
+    results: str  # the name of the results' file or store
 
     @classmethod
     def checked(cls, folder: Path, file_format: str = "netcdf") -> Self:
-        """Refuse now what would fail only after the analysis."""
+        """Check, before any analysis, that the folder can be written to."""
         existing = next(
             path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)
         )
@@ -47,7 +49,7 @@ class Output:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other commands out of the folder. The lock goes however the process ends."""
+        """Keep other commands out of the folder. A killed process loses the lock too."""
         is_new, path = not self.folder.exists(), self.folder / ".climext.lock"
         with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -67,16 +69,17 @@ class Output:
                         self.folder.rmdir()  # only if nothing was written
 
     def check_free(self, tables: Sequence[str], inputs: Sequence[Path] = ()) -> None:
-        """Only what climext wrote, and is not reading, may be replaced."""
+        """Refuse to replace an input, or any file that climext did not write."""
         sources, names = {path.resolve() for path in inputs}, [self.results, REPORT, *tables]
         if store := next(filter(self.folder.resolve().is_relative_to, sources), None):
             raise InputError(f"{self.folder} lies in the input {store}. Choose another -o.")
         for path in (self.folder / name for name in names):
             if any(source.is_relative_to(path.resolve()) for source in sources):
                 raise InputError(f"{path} is the input, and would be replaced. Choose another -o.")
-        self._check_names(names)
+        self._check_replaceable(names)
 
-    def _check_names(self, names: Sequence[str]) -> None:
+    def _check_replaceable(self, names: Sequence[str]) -> None:
+        """Refuse if a file of the user's has one of these names."""
         for path in (self.folder / name for name in names):
             if os.path.lexists(path) and not is_ours(path):
                 raise InputError(
@@ -87,98 +90,101 @@ class Output:
     def publish(
         self,
         result: xr.Dataset,
-        report_on: Callable[[xr.Dataset], Report],
+        make_report: Callable[[xr.Dataset], Report],
         data_warnings: Sequence[str] = (),
     ) -> None:
-        """Write all files aside, move them into place, and print the answer."""
+        """Write the results, the report and its tables, and print the findings."""
         if data_warnings:
             result = result.assign_attrs(data_warnings="\n".join(data_warnings))
-        with self._aside() as aside:
+        with self._drafts() as drafts:
             with writing(self.folder / self.results):
-                saved = _saved(result, aside / self.results)
+                saved = _save_and_reopen(result, drafts / self.results)
             with saved:
-                report = report_on(saved).worded(console.worded)
-                names = [*self._write(report, aside), self.results]
-            self._move(names, aside)
+                report = make_report(saved).worded(console.with_flags)
+                names = [*self._write(report, drafts), self.results]
+            self._move(names, drafts)
         for text in data_warnings:
             click.echo(f"Warning: {printable(text)}", err=True)
         cautions = [text for text in report.cautions if text not in data_warnings]
         self._print(replace(report, cautions=cautions), names)
-        self.mention_earlier(but=names)
+        self.mention_earlier(excluding=names)
 
     def publish_report(self, report: Report) -> None:
-        report = report.worded(console.worded)
-        with self._aside() as aside:
-            self._move(names := self._write(report, aside), aside)
+        """Write a report and its tables, and print the findings."""
+        report = report.worded(console.with_flags)
+        with self._drafts() as drafts:
+            names = self._write(report, drafts)
+            self._move(names, drafts)
         self._print(report, names)
 
     @contextmanager
-    def _aside(self) -> Iterator[Path]:
+    def _drafts(self) -> Iterator[Path]:
+        """Provide a temporary folder for new files, on the same disk."""
         import dask
 
-        # The folder is locked, so these were left by a run that was killed just here.
-        for left in self.folder.glob(f"{_ASIDE}*"):
-            shutil.rmtree(left, ignore_errors=True)
+        # The folder is locked, so these were left by a command that was killed while writing.
+        for leftover in self.folder.glob(f"{_DRAFT_PREFIX}*"):
+            shutil.rmtree(leftover, ignore_errors=True)
         with (
-            tempfile.TemporaryDirectory(prefix=_ASIDE, dir=self.folder) as scratch,
+            tempfile.TemporaryDirectory(prefix=_DRAFT_PREFIX, dir=self.folder) as scratch,
             dask.config.set(scheduler="synchronous"),  # a block at a time, however large the result
         ):
-            (aside := Path(scratch, "new")).mkdir()
-            yield aside
+            (drafts := Path(scratch, "new")).mkdir()
+            yield drafts
 
-    def _write(self, report: Report, aside: Path) -> list[str]:
-        texts = {
-            **report.tables,
-            **({SUMMARY: report.summary.csv()} if report.summary else {}),
-            REPORT: report.html(),
-        }
+    def _write(self, report: Report, drafts: Path) -> list[str]:
+        """Write the report and its tables into `drafts`, and return their names."""
+        texts = dict(report.tables)
+        if report.summary:
+            texts[SUMMARY] = report.summary.csv()
+        texts[REPORT] = report.html()
         for name, text in texts.items():
             with writing(self.folder / name):
-                (aside / name).write_text(text, encoding="utf-8", errors="replace")
+                (drafts / name).write_text(text, encoding="utf-8", errors="replace")
         return list(texts)
 
-    def _move(self, names: list[str], aside: Path) -> None:
-        # A long run leaves time to put files there. Nothing is lost with one that stays the same.
-        self._check_names([name for name in names if not _same(aside / name, self.folder / name)])
+    def _move(self, names: list[str], drafts: Path) -> None:
+        """Move the new files into place."""
+        # Check again, since the user may have added files during a long run.
+        changed = [name for name in names if not _are_equal(drafts / name, self.folder / name)]
+        self._check_replaceable(changed)
         for name in names:
             if (self.folder / name).is_dir():  # a store cannot be replaced in one step
-                shutil.move(self.folder / name, aside.parent)
-            (aside / name).replace(self.folder / name)
+                shutil.move(self.folder / name, drafts.parent)
+            (drafts / name).replace(self.folder / name)
 
     def _print(self, report: Report, names: list[str]) -> None:
+        """Print the findings, and the files that were written."""
         click.echo(report.text(console.width()))
         click.echo(f"\nWrote {', '.join(str(self.folder / name) for name in reversed(names))}")
 
-    def mention_earlier(self, but: Sequence[str] = ()) -> None:
+    def mention_earlier(self, excluding: Sequence[str] = ()) -> None:
+        """Point out earlier results in the folder, which might be mistaken for new ones."""
         for name in (*FORMATS.values(), EVENTS):
-            if name not in but and is_ours(self.folder / name):
+            if name not in excluding and is_ours(self.folder / name):
                 click.echo(f"Note: {self.folder / name} is from an earlier run.", err=True)
 
 
-def _same(new: Path, old: Path) -> bool:
+def _are_equal(new: Path, old: Path) -> bool:
+    """Tell whether `old` is a file with the same bytes as `new`."""
     return old.is_file() and filecmp.cmp(new, old, shallow=False)
 
 
-def _saved(result: xr.Dataset, path: Path) -> xr.Dataset:
+def _save_and_reopen(result: xr.Dataset, path: Path) -> xr.Dataset:
     """Save `result` and open it again, so that the report shows what the file holds."""
     if path.suffix == ".nc":
-        # CF has no coordinates of strings, only labels of characters. xarray reads both alike.
-        labels = [name for name, own in result.coords.items() if own.dtype.kind in "UT"]
+        # CF allows no string coordinates, only character arrays. xarray reads both alike, but
+        # cannot copy non-ASCII character arrays to Zarr and back, so those stay strings.
+        labels = [name for name, coord in result.coords.items() if coord.dtype.kind in "UT"]
         labels += [n for n, index in result.indexes.items() if index.inferred_type == "string"]
-        # But it cannot copy other characters than ASCII's from there to Zarr and back.
         plain = [name for name in labels if "".join(result[name].to_numpy().ravel()).isascii()]
-        encoding = {name: {"dtype": "S1"} for name in plain}
-        if result.chunks:
-            result.to_netcdf(path, encoding=encoding)
-        else:  # to_netcdf would load distributed, which takes a twentieth of a station's time
-            with xr.backends.NetCDF4DataStore.open(os.fspath(path), "w", lock=False) as store:
-                result.dump_to_store(store, encoding=encoding)
+        result.to_netcdf(path, encoding={name: {"dtype": "S1"} for name in plain})
         stored = xr.open_dataset(path, engine="netcdf4")
         if result.chunks:  # the coordinates stay as they are: dask cannot size chunks of names
             stored.update({name: stored.variables[name].chunk("auto") for name in stored.data_vars})
         return stored
     regular = {dim: max(sizes) for dim, sizes in result.chunksizes.items()}
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # on names of stations
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # about string types
         (result.chunk(regular) if regular else result).to_zarr(path, consolidated=False)
     saved: xr.Dataset = xr.open_zarr(path, consolidated=False)
     return saved if regular else saved.load()

@@ -5,7 +5,7 @@ import pytest
 
 @pytest.fixture
 def cf_problems(tmp_path):
-    """What the CF checker finds wrong with a file."""
+    """Return a function that lists what the CF checker finds wrong with a file."""
 
     def cf_problems(path):
         from compliance_checker.runner import CheckSuite, ComplianceChecker
@@ -18,6 +18,10 @@ def cf_problems(tmp_path):
         found = json.loads(report.read_text())["cf:1.11"]
         checks = found["high_priorities"] + found["medium_priorities"]
         messages = [message for check in checks for message in check["msgs"]]
-        return messages + ["failed"] * (not passed) + ["crashed"] * crashed
+        if not passed:
+            messages.append("failed")
+        if crashed:
+            messages.append("crashed")
+        return messages
 
     return cf_problems

@@ -36,7 +36,7 @@ def assert_refused(done, *facts):
 
 
 @pytest.mark.parametrize(
-    ("name", "file"), [("pot", "events.csv"), *((own, "results.nc") for own in COMMANDS)]
+    ("name", "file"), [("pot", "events.csv"), *((name, "results.nc") for name in COMMANDS)]
 )
 def test_the_input_is_never_replaced(command, station, tmp_path, name, file):
     path = tmp_path / file
@@ -185,9 +185,9 @@ def test_names_in_any_script_are_saved_and_shown(run, station, tmp_path):
 @pytest.mark.parametrize(
     ("name", "use"),
     [
-        ("study", lambda own: own.kgaps.select()),
-        ("study", lambda own: own.kgaps.plot.heatmap()),
-        ("pot", lambda own: own.pot.return_level(20)),
+        ("study", lambda ds: ds.kgaps.select()),
+        ("study", lambda ds: ds.kgaps.plot.heatmap()),
+        ("pot", lambda ds: ds.pot.return_level(20)),
     ],
 )
 def test_what_a_field_did_not_keep_points_to_full(command, yearly_files, tmp_path, name, use):

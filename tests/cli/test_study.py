@@ -94,7 +94,7 @@ def test_the_file_holds_what_the_library_returns(run, station, station_file, tmp
     run("study", station_file, *QUICK, "-o", tmp_path / "out")
     saved = xr.load_dataset(tmp_path / "out" / "results.nc")
     xr.testing.assert_equal(saved, climext.study(station, window=21, season="JJA"))
-    assert saved.attrs["climext_format_version"] == 1
+    assert saved.attrs["climext_format_version"] == 2
     assert saved.kgaps.select().q == saved.attrs["q"]
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
         "report.html",
@@ -169,14 +169,14 @@ def test_bad_input_gets_one_line_and_spares_old_output(
 
 
 def test_a_failure_while_writing_spares_old_output(run, station_file, tmp_path, monkeypatch):
-    def full_disk(self, store, **options):
-        store.set_attribute("written", "half")
+    def full_disk(self, path, **options):
+        path.write_bytes(b"half")
         raise OSError(28, "No space left on device")
 
     folder = tmp_path / "out"
     folder.mkdir()
     earlier = earlier_result(folder)
-    monkeypatch.setattr(xr.Dataset, "dump_to_store", full_disk)
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", full_disk)
     monkeypatch.setattr(Report, "html", lambda self: "page")
     done = run("study", station_file, *QUICK, "-o", folder)
     assert done.code == 1

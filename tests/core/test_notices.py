@@ -20,11 +20,12 @@ def test_compiling_is_announced_once(monkeypatch, capsys):
 def test_long_work_in_memory_shows_progress_to_a_person(monkeypatch, capsys, grid):
     grid.robust.anomalies()
     monkeypatch.delenv("CLIMEXT_QUIET")
-    monkeypatch.setattr(notices, "PATIENCE", 0)
+    monkeypatch.setattr(notices, "PROGRESS_DELAY", 0)
+    monkeypatch.setenv("TERM", "xterm")
     many = grid.expand_dims(copy=3)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     many.robust.anomalies()
     assert capsys.readouterr().err == ""
     monkeypatch.setitem(sys.modules, "ipykernel", sys)
     many.robust.anomalies()
-    assert "% of the series done" in capsys.readouterr().err
+    assert "100%" in capsys.readouterr().err

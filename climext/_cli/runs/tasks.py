@@ -46,13 +46,21 @@ def analyse_block(
 
 def _read(parts: Sequence[Any]) -> list[NDArray[Any]]:
     """Compute dask arrays in this thread."""
-    import dask.base
     import netCDF4
+    from dask.core import flatten
+    from dask.highlevelgraph import HighLevelGraph
+    from dask.local import get_sync
+    from dask.optimization import cull
 
+    # `dask.compute` would optimise the graph of every input file, in every task. With some
+    # hundred files that takes longer than reading does, so keep only what these parts need.
+    keys = [part.__dask_keys__() for part in parts]
+    layers = HighLevelGraph.merge(*(part.dask for part in parts)).cull(set(flatten(keys)))
+    graph, _ = cull(layers.to_dict(), keys)  # the first culling leaves other files' layers
     cache_settings = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(1)  # chunks are read once, so a cache only costs time and memory
     try:
-        return list(dask.base.compute(*parts, scheduler="synchronous"))
+        return [_concatenate(chunks) for chunks in get_sync(graph, keys)]
     except (OSError, RuntimeError) as error:
         raise InputError(
             f"Cannot read the input ({error}). Check that its files are whole, and that every "
@@ -60,3 +68,11 @@ def _read(parts: Sequence[Any]) -> list[NDArray[Any]]:
         ) from None
     finally:
         netCDF4.set_chunk_cache(*cache_settings)
+
+
+def _concatenate(chunks: Any, axis: int = 0) -> NDArray[Any]:
+    """Join an array's chunks, which are nested in one level of tuples for each axis."""
+    if not isinstance(chunks, tuple):
+        return np.asarray(chunks)
+    parts = [_concatenate(nested, axis + 1) for nested in chunks]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)

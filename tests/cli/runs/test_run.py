@@ -126,7 +126,8 @@ def test_a_stopped_run_resumes_and_repeats_nothing(study, in_process, expected, 
 def test_a_run_stopped_while_saving_resumes(study, in_process, expected, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(
-            "climext._cli.runs.run._join_blocks", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+            "climext._cli.runs.run._join_blocks",
+            lambda *_: (_ for _ in ()).throw(KeyboardInterrupt),
         )
         assert study().code == 130
     assert not (tmp_path / "out" / "results.nc").exists()
@@ -240,7 +241,8 @@ def test_input_is_known_by_its_inode_and_not_its_place(run, in_process, grid, ex
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "climext._cli.runs.run._join_blocks", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+            "climext._cli.runs.run._join_blocks",
+            lambda *_: (_ for _ in ()).throw(KeyboardInterrupt),
         )
         study("a")
     assert "input files have changed" in study("b").err
