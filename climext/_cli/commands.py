@@ -74,6 +74,7 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
         )
         return run_in_blocks(job, source, recorded, output.folder, resources)
 
+    resources.warm_up(selection.estimated_bytes())
     with console.data_warnings() as warnings:
         da, axis = selection.open()
         inputs = selection.files()

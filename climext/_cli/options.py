@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
@@ -12,6 +13,7 @@ import xarray as xr
 
 from climext._core import geography
 from climext._core.apply import cells
+from climext._core.errors import InputError
 from climext._core.time import daily, hourly
 from climext._core.time.axis import TimeAxis, find_time_dim, time_axis
 from climext._core.time.by_day import REDUCTIONS
@@ -205,6 +207,14 @@ class Selection:
     def is_remote(self) -> bool:
         """Tell whether a store is read at its address. Other files are downloaded first."""
         return any(remote.is_address(source) and remote.is_zarr(source) for source in self.source)
+
+    def estimated_bytes(self) -> int:
+        """Return the size of the local files, or 0 if only a part of them is selected."""
+        if not (self.bbox or self.start or self.end or self.daily):
+            with suppress(InputError, OSError):  # `open` reports these
+                files = [file for name in self.source for file in files_of(name, may_fetch=False)]
+                return sum(file.stat().st_size for file in files)
+        return 0
 
     def date_range(self, file: Path) -> tuple[int, int]:
         """Return the first and last date in one of the files, as numbers such as 19500131."""

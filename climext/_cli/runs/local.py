@@ -60,7 +60,7 @@ def _process_pool(n_workers: int, task: Callable[[Index], Any]) -> Iterator[Proc
     """Open a pool whose workers each hold `task`, and kill them on leaving."""
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(
-        n_workers, _start_method(), _set_up_worker, (cloudpickle.dumps(task),)
+        n_workers, start_server(), _set_up_worker, (cloudpickle.dumps(task),)
     ) as pool:
         try:
             yield pool
@@ -69,9 +69,13 @@ def _process_pool(n_workers: int, task: Callable[[Index], Any]) -> Iterator[Proc
                 worker.kill()
 
 
-def _start_method() -> Any:
-    """Return the multiprocessing context. A plain fork would share this process's open files."""
-    if sys.platform == "linux":  # the workers are forked from a server that imports for them all
+def start_server() -> Any:
+    """Return the multiprocessing context. On Linux, start a fork server if none is running.
+
+    The server imports the libraries once for all workers. Forking this process instead would share
+    its open files and locks with them.
+    """
+    if sys.platform == "linux":
         from multiprocessing import forkserver
 
         forkserver.set_forkserver_preload(["climext._cli", "dask.array", "netCDF4"])

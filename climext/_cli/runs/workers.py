@@ -10,7 +10,7 @@ from typing import Any, Self
 import psutil
 
 from climext._cli.runs.layout import Index
-from climext._cli.runs.local import run_in_processes
+from climext._cli.runs.local import run_in_processes, start_server
 from climext._core.errors import InputError
 
 # Runs a task for each index, and yields (index, result) in the order in which they finish.
@@ -66,6 +66,11 @@ class Resources:
     def block_bytes(self) -> int:
         """The size of a block. A larger one is no faster, and loses more work if it fails."""
         return min(self.tile_bytes, 128 * _MIB)
+
+    def warm_up(self, input_bytes: int) -> None:
+        """If the input is large enough to need workers, import their libraries while it opens."""
+        if not self.scheduler and input_bytes > self.block_bytes:
+            start_server()
 
 
 @contextmanager

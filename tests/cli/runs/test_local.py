@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from climext import InputError
-from climext._cli.runs import dispatch
+from climext._cli.runs import dispatch, workers
 from climext._cli.runs.local import run_in_processes
 
 INDICES = [(number,) for number in range(6)]
@@ -102,6 +102,15 @@ def test_workers_do_not_outlive_a_killed_parent():
     assert ports == []
     assert len(children) >= 2
     assert all(has_ended(child) for child in children)
+
+
+def test_libraries_load_early_only_for_a_large_input(monkeypatch):
+    calls, resources = [], workers.Resources.from_options(2, None, None)
+    monkeypatch.setattr(workers, "start_server", lambda: calls.append(None))
+    resources.warm_up(resources.block_bytes)
+    assert not calls
+    resources.warm_up(2 * resources.block_bytes)
+    assert calls
 
 
 @pytest.mark.parametrize("temporary", [".", "long" * 40])
