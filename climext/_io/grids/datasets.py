@@ -14,7 +14,7 @@ from climext._core.errors import InputError
 from climext._core.time.axis import quiet_about_cftime
 from climext._io import remote
 from climext._io.files import Changed, Mark, zarr_root
-from climext._io.grids import cf, deflated, netcdf
+from climext._io.grids import cf, netcdf
 from climext._io.records import COUNTS, ReadOptions, date_dims
 from climext._io.variables import choose_variable
 from climext._kernels.jit import Floats
@@ -45,7 +45,6 @@ def _unchanged(mark: Mark | None) -> AbstractContextManager[None]:
 def _open_netcdf(path: Path) -> xr.Dataset:
     raw = netcdf.open_dataset(path, decode_cf=False, cache=False, create_default_indexes=False)
     _check_not_truncated(raw, path)
-    deflated.speed_up(raw, path)
     return raw
 
 
