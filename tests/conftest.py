@@ -6,6 +6,7 @@ os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 from pathlib import Path
 from types import SimpleNamespace
 
+import aiohttp
 import pandas as pd
 import pytest
 import xarray as xr
@@ -40,18 +41,22 @@ def real_file():
 
 @pytest.fixture(autouse=True)
 def offline(monkeypatch):
-    """Fail any download from elsewhere than this machine, before a socket is opened."""
-    import pooch
+    """Stop any request to another host than 127.0.0.1 before a socket is opened, and fail the test.
 
-    fetch = pooch.HTTPDownloader.__call__
+    The failure comes afterwards, since the readers catch errors, and fsspec has its own thread.
+    """
+    connect, stopped = aiohttp.TCPConnector.connect, []
 
-    def loopback_only(self, url, *args):
-        if not url.startswith("http://127.0.0.1:"):
-            pytest.fail(f"a test tried to download {url}")
-        return fetch(self, url, *args)
+    async def loopback_only(self, request, *args, **kwargs):
+        if request.url.host != "127.0.0.1":
+            stopped.append(request.url.host)
+            raise ConnectionRefusedError("the tests are offline")
+        return await connect(self, request, *args, **kwargs)
 
-    monkeypatch.setattr(pooch.HTTPDownloader, "__call__", loopback_only)
+    monkeypatch.setattr(aiohttp.TCPConnector, "connect", loopback_only)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield stopped
+    assert not stopped, f"the test tried to reach {stopped[0]}"
 
 
 @pytest.fixture(autouse=True)

@@ -79,17 +79,12 @@ def verify(named: NamedRecord, path: Path) -> None:
 
 def download(named: NamedRecord, check: Callable[[Path], object]) -> Path:
     """Fetch the record's file into the cache, unless `check` raises `InputError` on it."""
-    import pooch
-
-    def get(part: Path) -> None:
-        downloader = pooch.HTTPDownloader(timeout=remote.TIMEOUTS, headers=remote.HEADERS)
-        downloader(named.url, str(part), None)
-        remote.check_whole(part, remote.size_at(named.url))
-
+    target = remote.cache_folder() / named.file_names[0]
     try:
-        return remote.download(remote.cache_folder() / named.file_names[0], get, check)
-    except (OSError, InputError) as error:  # every error of requests is an OSError
+        remote.download(named.url, target, check=check)
+    except (OSError, InputError) as error:
         raise InputError(_how_to_supply(named, error)) from error
+    return target
 
 
 def _catalog_file() -> Path:

@@ -18,6 +18,8 @@ from typing import IO
 from climext._core.errors import InputError
 from climext._io import limits
 
+R_SUFFIXES = (".rda", ".rdata")  # compressed in any of three ways, so known by name
+
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # the second starts an empty archive
 _HEAD_BYTES = 65536
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError, UnicodeError)

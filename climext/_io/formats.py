@@ -7,7 +7,16 @@ from pathlib import Path
 
 from climext._core.errors import InputError, InPython, Option, message_of
 from climext._io import limits, providers, remote
-from climext._io.files import Changed, File, decode, is_workbook, plain, unpacked, zarr_root
+from climext._io.files import (
+    R_SUFFIXES,
+    Changed,
+    File,
+    decode,
+    is_workbook,
+    plain,
+    unpacked,
+    zarr_root,
+)
 from climext._io.grids import datasets
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.remote import ZARR_MARKERS
@@ -18,7 +27,6 @@ NAMES = f"NetCDF, Zarr, GRIB, tables, and the station files of {providers.NAMES}
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_R_SUFFIXES = (".rda", ".rdata")
 _UNREAD_SIGNATURES = {
     (b"PK\x03\x04", b"\x1f\x8b"): "an archive inside an archive. Unpack the outer one",
     _NETCDF_SIGNATURES: "a NetCDF file inside an archive. Unpack it first",
@@ -106,7 +114,7 @@ def read_gridded(path: Path | str, options: ReadOptions) -> Record:
 
 def _read_files(path: Path, options: ReadOptions, contents: Contents, *, is_alone: bool) -> None:
     with naming(str(path)):
-        if path.suffix.lower() in _R_SUFFIXES:  # compressed in any of three ways, so told by name
+        if path.suffix.lower() in R_SUFFIXES:
             raise InputError(
                 "an R data file is read only through its name in the catalog, such as "
                 "'maiquetia'. "

@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -79,6 +81,14 @@ def test_a_failed_download_leaves_nothing(server, cache, status, body, withheld,
     assert list(cache.iterdir()) == []
 
 
+def test_a_download_that_is_compressed_unasked_must_be_whole(server, cache):
+    server.body = gzip.compress(CURRENT.encode())[:-8]
+    assert "broke off" in refusal("neuchatel")
+    server.body = gzip.compress(CURRENT.encode())
+    assert_array_equal(open_dataarray("neuchatel"), MINIMA)
+    assert (cache / CURRENT_NAME).read_text() == CURRENT
+
+
 def test_a_download_that_is_cut_between_rows_is_not_kept(server, cache):
     server.body, server.bytes_withheld, server.states_length = CURRENT.encode(), 1000, False
     assert "broke off" in refusal("neuchatel")
@@ -109,12 +119,12 @@ def test_a_file_in_other_units_is_refused(data_folder, text, found):
 
 
 def test_a_stalled_download_times_out(server, cache, monkeypatch):
-    monkeypatch.setattr("climext._io.remote.TIMEOUTS", 0.1)
+    monkeypatch.setattr("climext._io.remote.TIMEOUTS", (10, 0.1))
     server.body, server.bytes_withheld = CURRENT.encode(), 1000
     server.may_close.clear()
     with pytest.raises(ValueError, match="broke off") as caught:
         open_dataarray("neuchatel")
-    assert "timed out" in str(caught.value.__cause__)
+    assert isinstance(caught.value.__cause__, TimeoutError)
     assert list(cache.iterdir()) == []
 
 

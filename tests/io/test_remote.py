@@ -211,6 +211,13 @@ def test_an_address_in_place_of_a_covariate_is_not_quoted(site, station):
     assert "hush" not in str(caught.value)
 
 
+def test_the_tests_reach_no_other_host(site, offline):
+    """The guard knows this machine only by its number, so its name stands for another host."""
+    assert "no connection" in refusal(f"http://localhost:{site.server_port}/rain.csv")
+    assert (set(offline), site.n_fetched) == ({"localhost"}, 0)
+    offline.clear()
+
+
 def test_a_pattern_may_look_like_a_query(tmp_path):
     write(tmp_path / "run1_k=3.csv", TABLE)
     assert climext.open_dataarray(tmp_path / "run?_k=3.csv").sum() == 7

@@ -47,6 +47,6 @@ class Address(FsspecStore):
             try:
                 return await super().get(*arguments, **options)
             except Exception as error:  # each file system has errors of its own
-                if not waits or remote.is_final(error):
-                    raise remote.Failed(remote.cause_of(error)) from None
+                if not waits or remote.is_permanent(error):
+                    raise remote.TransferError(remote.cause_of(error)) from None
             await asyncio.sleep(waits.pop(0))
