@@ -62,7 +62,11 @@ class Series(NamedTuple):
 
 @documented()
 def open_covariate(
-    source: str | os.PathLike[str], variable: str | None = None, *, smooth_years: int | None = None
+    source: str | os.PathLike[str],
+    variable: str | None = None,
+    *,
+    smooth_years: int | None = None,
+    encoding: str | None = None,
 ) -> xr.DataArray:
     """Read a yearly or monthly series for a fit to follow, such as the global mean temperature.
 
@@ -79,6 +83,8 @@ def open_covariate(
     smooth_years : int
         Take the mean of each year and those before it, so many in all. For ``"gistemp"`` the
         default is 4, which keeps El Niño out of the warming; 1 leaves it as it is.
+    encoding : str
+        The encoding of a text file, as in `open_dataarray`.
 
     Returns
     -------
@@ -98,11 +104,14 @@ def open_covariate(
     if not isinstance(source, str | os.PathLike) or source == "":
         given = "an empty string" if isinstance(source, str) else type(source).__name__
         raise InputError(f"source must be one catalog name or path, not {given}.")
+    options = ReadOptions(variable, encoding=encoding)
     if isinstance(source, str) and (named := catalog.records().get(source)):
         if not named.is_covariate:
             raise InputError(f"{source!r} is a daily record, and no covariate. Try 'gistemp'.")
-        path = catalog.local_file(named) or catalog.download(named, lambda part: _read(part, None))
-        data = _read(path, variable).rename(named.name)
+        path = catalog.local_file(named) or catalog.download(
+            named, lambda part: _read(part, ReadOptions())
+        )
+        data = _read(path, options).rename(named.name)
         data.attrs |= {"long_name": named.description, "units": named.units, "source": named.name}
         data.attrs |= {"credit": named.credit, "license": named.license}
         smooth_years = named.smooth_years if smooth_years is None else smooth_years
@@ -110,18 +119,16 @@ def open_covariate(
         path, *others = find_paths(os.path.expanduser(source))  # noqa: PTH111
         if others:
             raise InputError(f"{str(source)!r} holds {len(others) + 1} files. Give one.")
-        data = _read(path, variable).assign_attrs(source=path.name)
+        data = _read(path, options).assign_attrs(source=path.name)
     return _trimmed(data if smooth_years is None else _smoothed(data, smooth_years))
 
 
-def _read(path: Path, variable: str | None) -> xr.DataArray:
+def _read(path: Path, options: ReadOptions) -> xr.DataArray:
     with formats.naming(str(path)):
         if formats.is_gridded(path):
-            return _from_grid(
-                mask_missing_codes(formats.read_gridded(path, ReadOptions(variable)).data)
-            )
+            return _from_grid(mask_missing_codes(formats.read_gridded(path, options).data))
         with unpacked(path) as files:
-            return _from_text(formats.text_of(files[0], ReadOptions()), variable, path.stem)
+            return _from_text(formats.text_of(files[0], options), options.variable, path.stem)
 
 
 def _from_grid(data: xr.DataArray) -> xr.DataArray:

@@ -1,9 +1,7 @@
 """Files as they lie on disk or in a .zip or .gz, and their text. Nothing is unpacked to disk."""
 
-import codecs
 import gzip
 import lzma
-import re
 import stat
 import zipfile
 import zlib
@@ -23,8 +21,8 @@ R_SUFFIXES = (".rda", ".rdata")  # compressed in any of three ways, so known by 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")  # the second starts an empty archive
 _HEAD_BYTES = 65536
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError, UnicodeError)
-
-_LEGACY = ("cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256", "cp1252")
+# Latin-1 decodes any bytes, so UnicodeDammit never goes on to ask a detector that may be installed.
+_ENCODINGS = ["utf-8", "windows-1252", "latin-1"]
 _EXCERPT_LENGTH = 40
 
 
@@ -165,8 +163,13 @@ def _unpacking() -> Iterator[None]:
 
 
 def decode(content: bytes, encoding: str | None = None) -> str:
-    """The text of a file or of its head, with plain line ends and no byte-order mark."""
-    text = _decode(content) if encoding is None else content.decode(encoding, errors="replace")
+    """Return the text of a file or of its head, with plain line ends and no byte-order mark."""
+    from bs4 import UnicodeDammit
+
+    if encoding or not content:  # UnicodeDammit logs a warning about an empty file
+        text = content.decode(encoding or "ascii", errors="replace")
+    else:
+        text = UnicodeDammit(content, user_encodings=_ENCODINGS).unicode_markup or ""
     text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS's end-of-file mark
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
@@ -174,31 +177,3 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 def excerpt(text: str) -> str:
     """A file's text, made fit for a one-line message."""
     return repr(text if len(text) <= _EXCERPT_LENGTH else text[:_EXCERPT_LENGTH] + "…")
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    head = content[:200]
-    for zeros, others, order in ((head[1::2], head[::2], "le"), (head[::2], head[1::2], "be")):
-        # UTF-16 without a mark: in Latin script, nearly every other byte is zero.
-        if zeros.count(0) > 0.8 * len(zeros) > 0 and 0 not in others:
-            return content.decode(f"utf-16-{order}", errors="replace")
-    try:
-        # Incremental, because a head may end inside a character.
-        return codecs.getincrementaldecoder("utf-8")().decode(content)
-    except UnicodeDecodeError:
-        return content.decode(_legacy_encoding(content), errors="replace")
-
-
-def _legacy_encoding(content: bytes) -> str:
-    """Western letters stand alone among ASCII, and defeat a guess. Other scripts come in runs."""
-    head = content[:_HEAD_BYTES]
-    runs = re.findall(rb"[\x80-\xff](?:[@-~]?[\x80-\xff])*", head)
-    if not any(len(run) > 3 for run in runs) or 2 * sum(len(run) > 1 for run in runs) < len(runs):
-        return "cp1252"
-    import charset_normalizer
-
-    cells = dict.fromkeys(own for own in re.split(rb"[,;\t\r\n]", head)[:-1] if not own.isascii())
-    found = charset_normalizer.from_bytes(b" ".join(cells), cp_isolation=list(_LEGACY)).best()
-    return found.encoding if found else "cp1252"

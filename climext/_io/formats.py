@@ -210,8 +210,8 @@ def _why_unread(head: bytes, encoding: str | None) -> str | None:
         return "the file is empty. Download or export it again."
     if "\0" in text or any(sign < " " for sign in "".join(text[:200].split())):
         return (
-            "this is binary data of an unknown kind, or text that needs "
-            + Option("encoding")
+            "this is binary data of an unknown kind, or text that needs its encoding, such as "
+            + Option("encoding", "utf-16-le")
             + f". climext reads {NAMES}."
         )
     if text.lower().startswith(("<!doctype html", "<html", "<?xml")):

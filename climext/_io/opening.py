@@ -66,7 +66,8 @@ def open_dataarray(
     missing : float, str or list of them
         Further codes or marks for a missing value, as the file holds them.
     encoding : str
-        Of a text file, such as ``"cp1250"``.
+        The encoding of a text file, such as ``"cp1250"``. UTF-8, Windows-1252, and UTF-16 with a
+        byte-order mark are read without it.
     sheet : str
         The name of a workbook's sheet.
     units : str
@@ -115,7 +116,7 @@ def open_dataarray(
         keep_flagged,
         _line(header),
         tuple(map(str, marks)),
-        _codec(encoding),
+        encoding,
         sheet,
         absent,
     )
@@ -166,16 +167,6 @@ def _line(header: int | None) -> int | None:
             + " where there is no header."
         )
     return int(header)
-
-
-def _codec(encoding: str | None) -> str | None:
-    try:
-        b"a".decode(encoding or "ascii", "replace")
-    except (LookupError, TypeError):
-        raise InputError(
-            Option("encoding", encoding) + " is unknown. Try 'utf-8' or 'cp1252'."
-        ) from None
-    return encoding
 
 
 def files_of(source: str, may_fetch: bool = True) -> list[Path]:

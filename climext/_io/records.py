@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
+from climext._core.errors import InputError, Option
+
 COUNTS = ("n_flagged", "n_missing_codes")  # attributes, absent where zero
 
 
@@ -20,6 +22,14 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     absent: str = "missing"
+
+    def __post_init__(self) -> None:
+        try:
+            b"a".decode(self.encoding or "ascii", "replace")
+        except (LookupError, TypeError):
+            raise InputError(
+                Option("encoding", self.encoding) + " is unknown. Try 'utf-8' or 'cp1252'."
+            ) from None
 
     @property
     def codes(self) -> list[float]:

@@ -156,7 +156,7 @@ def _stated_size(system: Any, path: str) -> int:
 
 
 def _with_retries(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function, and again after each of `WAITS` if it fails. The last failure is an OSError."""
+    """Call a function, again after each of `WAITS` if it fails, and then raise an OSError."""
     waits = list(WAITS)
     while True:
         try:

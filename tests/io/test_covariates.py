@@ -140,3 +140,10 @@ def test_the_years_may_stand_anywhere_and_be_early(tmp_path, text, years):
 def test_the_month_is_the_part_of_a_date_that_varies(tmp_path, form):
     (tmp_path / "g.csv").write_text("date,t\n" + long(form))
     np.testing.assert_allclose(climext.open_covariate(tmp_path / "g.csv"), VALUES.ravel())
+
+
+def test_a_heading_in_another_script_takes_an_encoding(tmp_path):
+    (path := tmp_path / "index.csv").write_text("year,индекс,x\n2001,1,5\n2002,2,6\n", "cp1251")
+    assert climext.open_covariate(path, "индекс", encoding="cp1251").values.tolist() == [1, 2]
+    with pytest.raises(climext.InputError, match="encoding='nope' is unknown"):
+        climext.open_covariate(path, encoding="nope")

@@ -1,11 +1,13 @@
 import gzip
 import io
 import zipfile
+from types import SimpleNamespace
 
 import pytest
 from numpy.testing import assert_array_equal
 
 from climext._io import limits, open_dataarray
+from climext._io.files import decode
 from tests.io import station_samples as made
 from tests.io.samples import refusal, write
 
@@ -55,6 +57,29 @@ def test_a_download_gives_the_stations_place(tmp_path, source, files, expected):
     data = open_dataarray(tmp_path / source, "tmin", keep_flagged=True)
     assert_array_equal(data, made.MINIMA)
     assert (data.station, data.lat, data.lon, data.elevation) == expected
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_western_text_needs_no_encoding(encoding):
+    text = "Neuchâtel – Großdorf;Température (°C)\n"
+    assert decode(text.encode(encoding)) == text
+
+
+def test_no_installed_detector_is_asked(monkeypatch, caplog):
+    """Windows-1252 lacks five bytes, such as 0x8d, at which UnicodeDammit would turn to one."""
+    monkeypatch.setattr("bs4.dammit.chardet_module", SimpleNamespace(detect=None))
+    content = "降水量の合計".encode("cp932")
+    assert b"\x8d" in content
+    assert decode(content) == content.decode("latin-1")
+    assert decode(b"") == ""
+    assert not caplog.records
+
+
+def test_a_character_may_lie_across_the_end_of_the_head(tmp_path):
+    start = "date,Température\n2000-01-01,3\n# "
+    text = start + "x" * (65535 - len(start.encode())) + "é\n2000-01-02,4\n"
+    data = open_dataarray(write(tmp_path / "a.csv", text))
+    assert (data.name, data.sum()) == ("Température", 7)
 
 
 def test_a_plain_table_beside_notes(tmp_path):

@@ -35,7 +35,7 @@ dialects = st.fixed_dictionaries(
         "newest_first": st.booleans(),
         "case": one_of([str, str.upper, str.lower]),
         "line_end": one_of(["\n", "\r\n", "\r"]),
-        "encoding": one_of(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+        "encoding": one_of(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
     }
 )
 

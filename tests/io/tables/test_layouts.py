@@ -146,9 +146,11 @@ def test_layout(tmp_path, name, encoding, end):
     ("encoding", "name"),
     [("cp949", "일강수량"), ("cp932", "降水量の合計"), ("cp1251", "Количество осадков за сутки")],
 )
-def test_other_scripts_are_guessed(tmp_path, encoding, name):
+def test_other_scripts_need_their_encoding_for_the_heading_only(tmp_path, encoding, name):
     text = f"date,{name}(mm)\n" + rows(ISO + ",{x}")
-    found = climext.open_dataarray(write(tmp_path / "x.csv", text.encode(encoding)))
+    path = write(tmp_path / "x.csv", text.encode(encoding))
+    assert_read(climext.open_dataarray(path))
+    found = climext.open_dataarray(path, encoding=encoding)
     assert (found.name, found.units) == (name, "mm")
 
 
@@ -178,9 +180,9 @@ def test_each_refusal_names_the_option_that_gets_past_it(tmp_path):
     assert "header=" in refusal(path)
     assert_read(climext.open_dataarray(path, header=401))
 
-    write(path, ("date,x\n" + rows(ISO + ",{x}")).encode("utf-32-le"))
+    write(path, ("date,x\n" + rows(ISO + ",{x}")).encode("utf-16-le"))
     assert "encoding=" in refusal(path)
-    assert_read(climext.open_dataarray(path, encoding="utf-32-le"))
+    assert_read(climext.open_dataarray(path, encoding="utf-16-le"))
 
     book = openpyxl.Workbook()
     for value, sheet in enumerate((book.active, book.create_sheet("rain"))):
