@@ -1,4 +1,8 @@
-"""Files, Zarr stores and catalog names, read into DataArrays."""
+"""Read files, Zarr stores and catalog names into DataArrays.
+
+`opening` finds the files, `formats` hands each to its reader in `grids`, `providers` or `tables`,
+and `joining` puts the records together.
+"""
 
 from climext._io.covariates import open_covariate
 from climext._io.grids.datasets import packings_of

@@ -1,4 +1,4 @@
-"""The named records of data_catalog.yml, and where their files are."""
+"""Read data_catalog.yml, and find or download the files of the records that it names."""
 
 import datetime
 import glob
@@ -35,6 +35,7 @@ class NamedRecord:
 
     @property
     def is_covariate(self) -> bool:
+        """Whether it is a covariate, such as the global temperature, and not a daily record."""
         return self.smooth_years is not None
 
     @property
@@ -44,7 +45,7 @@ class NamedRecord:
 
 
 def records() -> dict[str, NamedRecord]:
-    """The catalog, by name."""
+    """Return the catalog's entries by name."""
     import yaml
 
     listed = yaml.safe_load(_catalog_file().read_text(encoding="utf-8"))["sources"]
@@ -56,51 +57,53 @@ def records() -> dict[str, NamedRecord]:
     }
 
 
-def local_file(named: NamedRecord) -> Path | None:
-    """The record's file under CLIMEXT_DATA, or else in the cache. Nothing is downloaded."""
-    data = _folder_named_by("CLIMEXT_DATA")
-    return (_find(named, data) if data else None) or _find(named, remote.cache_folder())
+def local_file(entry: NamedRecord) -> Path | None:
+    """Return the entry's file under CLIMEXT_DATA, or else in the cache, without downloading."""
+    data = _data_folder()
+    return (_find(entry, data) if data else None) or _find(entry, remote.cache_folder())
 
 
-def verify(named: NamedRecord, path: Path) -> None:
-    """Refuse any file but the one that the record pins, if it pins one."""
-    if named.sha256 is None:
+def verify(entry: NamedRecord, path: Path) -> None:
+    """Raise if the entry has a checksum and the file does not match it."""
+    if entry.sha256 is None:
         return
     try:
         found = hashlib.sha256(path.read_bytes()).hexdigest()
     except OSError as error:
         raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
-    if found != named.sha256:
+    if found != entry.sha256:
         raise InputError(
-            f"{path} is damaged or not the file of {named.name!r}: its sha256 is {found}, not "
-            f"{named.sha256}. Delete it, or replace it with {named.url}."
+            f"{path} is damaged or not the file of {entry.name!r}: its sha256 is {found}, not "
+            f"{entry.sha256}. Delete it, or replace it with {entry.url}."
         )
 
 
-def download(named: NamedRecord, check: Callable[[Path], object]) -> Path:
-    """Fetch the record's file into the cache, unless `check` raises `InputError` on it."""
-    target = remote.cache_folder() / named.file_names[0]
+def download(entry: NamedRecord, check: Callable[[Path], object]) -> Path:
+    """Download the entry's file into the cache, unless `check` raises `InputError` on it."""
+    target = remote.cache_folder() / entry.file_names[0]
     try:
-        remote.download(named.url, target, check=check)
+        remote.download(entry.url, target, check=check)
     except (OSError, InputError) as error:
-        raise InputError(_how_to_supply(named, error)) from error
+        raise InputError(_how_to_supply(entry, error)) from error
     return target
 
 
 def _catalog_file() -> Path:
-    """A wheel holds the catalog inside the package; a checkout holds it one level up."""
+    """Return the catalog's path: inside the package in a wheel, one level up in a checkout."""
     package = Path(__file__).parents[1]
     shipped = package / "data_catalog.yml"
     return shipped if shipped.is_file() else package.parent / shipped.name
 
 
-def _folder_named_by(variable: str) -> Path | None:
-    value = os.environ.get(variable)
+def _data_folder() -> Path | None:
+    """Return the folder that CLIMEXT_DATA names, if it is set."""
+    value = os.environ.get("CLIMEXT_DATA")
     return Path(value).expanduser() if value else None
 
 
-def _find(named: NamedRecord, folder: Path) -> Path | None:
-    for name in named.file_names:
+def _find(entry: NamedRecord, folder: Path) -> Path | None:
+    """Return the least deeply nested file under the folder that has one of the entry's names."""
+    for name in entry.file_names:
         # Unlike Path.rglob, this follows linked folders and passes over hidden ones.
         matches = glob.glob(f"**/{glob.escape(name)}", root_dir=folder, recursive=True)  # noqa: PTH207
         files = [folder / match for match in matches if (folder / match).is_file()]
@@ -111,21 +114,22 @@ def _find(named: NamedRecord, folder: Path) -> Path | None:
     return None
 
 
-def _how_to_supply(named: NamedRecord, error: Exception) -> str:
-    data = _folder_named_by("CLIMEXT_DATA")
+def _how_to_supply(entry: NamedRecord, error: Exception) -> str:
+    """Return the message for a failed download, which says where to put the file by hand."""
+    data = _data_folder()
     if data is None:
         place = "a folder and set CLIMEXT_DATA to that folder"
     else:
         place = f"{data} (CLIMEXT_DATA{'' if data.is_dir() else ', which is not a folder now'})"
     return (
-        f"{named.name!r} is not on this machine, and downloading {named.url} failed "
-        f"({remote.cause_of(error)}). Put {' or '.join(named.file_names)} in {place}, "
+        f"{entry.name!r} is not on this machine, and downloading {entry.url} failed "
+        f"({remote.cause_of(error)}). Put {' or '.join(entry.file_names)} in {place}, "
         f"or in the cache, {remote.cache_folder()}."
     )
 
 
 def read_r_vector(path: Path, variable: str, start: datetime.date) -> xr.DataArray:
-    """Only for files whose checksum has been checked, so their layout is known."""
+    """Read a bare vector from an R data file, and date it daily from `start`."""
     import rdata
 
     vectors = rdata.read_rda(path)

@@ -1,4 +1,4 @@
-"""Yearly and monthly series that a fit can follow: global temperature, climate indices."""
+"""Read yearly and monthly covariates, such as the global temperature or a climate index."""
 
 import calendar
 import os
@@ -22,7 +22,7 @@ from climext._io.missing import mask_missing_codes
 from climext._io.opening import find_paths
 from climext._io.records import ReadOptions
 from climext._io.tables.cells import Kind, kind_of, parse_numbers
-from climext._io.tables.delimited import SUMMARY, refuse
+from climext._io.tables.delimited import SUMMARY, cell_labels, refuse
 from climext._io.tables.delimiters import best_split, split_line
 from climext._io.variables import choose_variable
 
@@ -50,10 +50,12 @@ _STAMP = re.compile(
 )
 _MISSING = re.compile(r"\*+|-9{2,}(\.9*0*)?")
 _LIMIT = re.compile(r"lower|upper|uncertainty|limit|lowess", re.IGNORECASE)
-_USUAL = ("j-d", "annual", "ann", "anom")
+_PREFERRED_COLUMNS = ("j-d", "annual", "ann", "anom")
 
 
-class Series(NamedTuple):
+class _Column(NamedTuple):
+    """The cells of one series, with the year and month of each."""
+
     name: str
     year: Any
     month: Any  # None for one value a year
@@ -81,7 +83,7 @@ def open_covariate(
         The column or variable, where there are several. A table with a column for each month gives
         its yearly column if it has one; ``"monthly"`` gives the months.
     smooth_years : int
-        Take the mean of each year and those before it, so many in all. For ``"gistemp"`` the
+        Take a trailing mean over this many years, ending in each year. For ``"gistemp"`` the
         default is 4, which keeps El Niño out of the warming; 1 leaves it as it is.
     encoding : str
         The encoding of a text file, as in `open_dataarray`.
@@ -105,16 +107,16 @@ def open_covariate(
         given = "an empty string" if isinstance(source, str) else type(source).__name__
         raise InputError(f"source must be one catalog name or path, not {given}.")
     options = ReadOptions(variable, encoding=encoding)
-    if isinstance(source, str) and (named := catalog.records().get(source)):
-        if not named.is_covariate:
-            raise InputError(f"{source!r} is a daily record, and no covariate. Try 'gistemp'.")
-        path = catalog.local_file(named) or catalog.download(
-            named, lambda part: _read(part, ReadOptions())
+    if isinstance(source, str) and (entry := catalog.records().get(source)):
+        if not entry.is_covariate:
+            raise InputError(f"{source!r} is a daily record, not a covariate. Try 'gistemp'.")
+        path = catalog.local_file(entry) or catalog.download(
+            entry, lambda part: _read(part, ReadOptions())
         )
-        data = _read(path, options).rename(named.name)
-        data.attrs |= {"long_name": named.description, "units": named.units, "source": named.name}
-        data.attrs |= {"credit": named.credit, "license": named.license}
-        smooth_years = named.smooth_years if smooth_years is None else smooth_years
+        data = _read(path, options).rename(entry.name)
+        data.attrs |= {"long_name": entry.description, "units": entry.units, "source": entry.name}
+        data.attrs |= {"credit": entry.credit, "license": entry.license}
+        smooth_years = entry.smooth_years if smooth_years is None else smooth_years
     else:
         path, *others = find_paths(os.path.expanduser(source))  # noqa: PTH111
         if others:
@@ -124,6 +126,7 @@ def open_covariate(
 
 
 def _read(path: Path, options: ReadOptions) -> xr.DataArray:
+    """Read a covariate from NetCDF, Zarr, text or a workbook."""
     with formats.naming(str(path)):
         if formats.is_gridded(path):
             return _from_grid(mask_missing_codes(formats.read_gridded(path, options).data))
@@ -132,6 +135,7 @@ def _read(path: Path, options: ReadOptions) -> xr.DataArray:
 
 
 def _from_grid(data: xr.DataArray) -> xr.DataArray:
+    """Return the variable on `year` if it has one value a year, and otherwise on `time`."""
     data = data.squeeze(drop=True)
     data.attrs = {
         key: data.attrs[key] for key in ("long_name", "units", "license") if key in data.attrs
@@ -153,6 +157,7 @@ def _from_grid(data: xr.DataArray) -> xr.DataArray:
 
 
 def _from_text(text: str, variable: str | None, stem: str) -> xr.DataArray:
+    """Return a table's series on every year or month of its span, NaN where it is missing."""
     lines = text.split("\n")
     delimiter = best_split([re.sub(r"\*+", "0", line) for line in lines[:300]]).delimiter
     rows = {at: _cells(line, delimiter) for at, line in enumerate(lines, 1) if line.strip()}
@@ -179,14 +184,18 @@ def _from_text(text: str, variable: str | None, stem: str) -> xr.DataArray:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells, without the empty ones at its end."""
     cells = split_line(line, delimiter)
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _psl(rows: dict[int, list[str]], name: str) -> tuple[Series, float] | None:
-    """A line with the first and last year, a row for each year, the missing code, then notes."""
+def _psl(rows: dict[int, list[str]], name: str) -> tuple[_Column, float] | None:
+    """Return the series and missing code of a NOAA PSL index file, or None for other files.
+
+    Such a file has a line with the first and last year, a row for each year, the code, and notes.
+    """
     numbers, cells = list(rows), list(rows.values())
     if len(cells) < 2 or len(cells[0]) != 2 or len(cells[1]) != 13 or cells[0][0] != cells[1][0]:
         return None
@@ -201,68 +210,70 @@ def _psl(rows: dict[int, list[str]], name: str) -> tuple[Series, float] | None:
             "do not follow. Download it again."
         )
     table = pd.DataFrame.from_dict(body, orient="index")
-    return _by_month(table, 0, dict(enumerate(range(1, 13), 1)), name), float(
-        parse_numbers(pd.Series(cells[n + 1][:1]))[0]
-    )
+    code = float(parse_numbers(pd.Series(cells[n + 1][:1]))[0])
+    return _by_month(table, 0, {month: month for month in range(1, 13)}, name), code
 
 
-def _table(rows: dict[int, list[str]], variable: str | None, stem: str) -> Series:
-    when = _time_column(rows)
-    dated = {at: row for at, row in rows.items() if _is_data(row, when)}
+def _table(rows: dict[int, list[str]], variable: str | None, stem: str) -> _Column:
+    """Return the column asked for, or the preferred one, from rows keyed by line number."""
+    time_column = _find_time_column(rows)
+    dated = {at: row for at, row in rows.items() if _is_data(row, time_column)}
     is_headed = any(_YEAR.fullmatch(cell) for row in list(rows.values())[:300] for cell in row)
-    if not any(is_headed or len(row[when]) > 2 for row in dated.values()):
+    if not any(is_headed or len(row[time_column]) > 2 for row in dated.values()):
         raise InputError(
             "no column holds years or dates. Put them first, or head their column 'year'."
         )
     first, width = next(iter(dated)), max(map(len, dated.values()))
     above = [row for at, row in rows.items() if at < first and len(row) >= width]
     names = [cell for cell in above[-1] if cell != "#"] if above else []
-    if not names:
-        names = (
-            ["year", *calendar.month_abbr[1:]]
-            if width == 13
-            else ["year", stem]
-            if width == 2
-            else ["year", "month", stem]
-        )
+    if not names and width == 13:
+        names = ["year", *calendar.month_abbr[1:]]
+    elif not names:
+        names = ["year", stem] if width == 2 else ["year", "month", stem]
     _check_rows(rows, dated, names, width)
     table = pd.DataFrame(
         [row + [""] * (len(names) - len(row)) for row in dated.values()], list(dated)
     )
     month = _first(names, _MONTH.fullmatch)
-    wide = {at: _MONTHS[name.lower()] for at, name in enumerate(names) if name.lower() in _MONTHS}
-    named = {
-        at: own
-        for at, own in wide.items()
-        if names[at].lower() == calendar.month_abbr[own].lower() or len(names[at]) > 3
-    }
-    wide = named if len(named) == 12 else wide if len(wide) == 12 else {}
+    wide = _month_columns(names)
+    monthly = [MONTHLY] if wide else []
     offered = {
         name: at
         for at, name in enumerate(names)
-        if at not in (when, month)
+        if at not in (time_column, month)
         and name
         and not _YEAR.fullmatch(name)
         and any(kind_of(cell) is Kind.NUMBER for cell in table[at])
     }
     if variable is None:
-        usual = [name for name in offered if name.lower() in _USUAL] or [MONTHLY] * bool(wide)
+        usual = [name for name in offered if name.lower() in _PREFERRED_COLUMNS] or monthly
         plain = usual[:1] or [name for name in offered if not _LIMIT.search(name)]
         variable = choose_variable(plain, None)
-    variable = choose_variable([*offered, *[MONTHLY] * bool(wide)], variable)
+    variable = choose_variable([*offered, *monthly], variable)
     if variable not in offered:
-        return _by_month(table, when, wide, stem)
-    years, months = _stamps(table[when].rename(names[when]))
+        return _by_month(table, time_column, wide, stem)
+    years, months = _stamps(table[time_column].rename(names[time_column]))
     if month is not None:
         months = _month_numbers(table[month].rename(names[month]))
     is_yearly = len(np.unique(years)) == len(years)
-    return Series(
+    return _Column(
         variable, years, None if is_yearly else months, table[offered[variable]].rename(variable)
     )
 
 
-def _time_column(rows: dict[int, list[str]]) -> int:
-    """The one headed as a year or a date, above such a cell; else the first."""
+def _month_columns(names: list[str]) -> dict[int, int]:
+    """Return the month of each column if all twelve have one, preferring months to seasons."""
+    found = {at: _MONTHS[name.lower()] for at, name in enumerate(names) if name.lower() in _MONTHS}
+    by_name = {
+        at: month
+        for at, month in found.items()
+        if names[at].lower() == calendar.month_abbr[month].lower() or len(names[at]) > 3
+    }
+    return next((months for months in (by_name, found) if len(months) == 12), {})
+
+
+def _find_time_column(rows: dict[int, list[str]]) -> int:
+    """Return the index of the column headed as a year or a date, or else 0."""
     for above, below in pairwise(list(rows.values())[:300]):
         names = [cell for cell in above if cell != "#"]
         at = _first(names, _YEAR.fullmatch)
@@ -272,16 +283,20 @@ def _time_column(rows: dict[int, list[str]]) -> int:
     return 0
 
 
-def _is_data(row: list[str], when: int) -> bool:
-    if len(row) <= when or not _STAMP.fullmatch(row[when]):
+def _is_data(row: list[str], time_column: int) -> bool:
+    """Return whether a row has a year or a date in the time column."""
+    if len(row) <= time_column or not _STAMP.fullmatch(row[time_column]):
         return False
     # A note may begin with a small number.
-    return len(row[when]) > 3 or all(kind_of(cell) is not Kind.TEXT for cell in row[when + 1 :])
+    return len(row[time_column]) > 3 or all(
+        kind_of(cell) is not Kind.TEXT for cell in row[time_column + 1 :]
+    )
 
 
 def _check_rows(
     rows: dict[int, list[str]], dated: dict[int, list[str]], names: list[str], width: int
 ) -> None:
+    """Raise if the header is too short, or a row of numbers has no readable date."""
     if width > len(names) or width < 2:
         raise InputError(
             f"its rows have {width} cells. Add a first line that names a year and the values."
@@ -290,42 +305,45 @@ def _check_rows(
         has_numbers = sum(kind_of(cell) is Kind.NUMBER for cell in row) >= max(width - 1, 1)
         is_row = has_numbers and len(row) == width and not SUMMARY.fullmatch(row[0])
         if at not in dated and min(dated) < at and is_row:
-            raise InputError(f"line {at}: {excerpt(row[0])} is no year or date. Correct it.")
+            raise InputError(f"line {at}: {excerpt(row[0])} is not a year or a date. Correct it.")
 
 
 def _first(names: list[str], matches: Callable[[str], object]) -> int | None:
+    """Return the index of the first name that matches, or None."""
     return next((at for at, name in enumerate(names) if matches(name)), None)
 
 
 def _stamps(cells: "pd.Series[str]") -> tuple[Any, Any]:
+    """Return the years and months of the cells. The months are None unless all have one."""
     parts = cells.str.extract(f"^(?:{_STAMP.pattern})$").astype(float)
     year = parts["year"].fillna(parts["year_last"])
-    refuse(cells, year.isna(), "is no year or date. Correct it")
+    refuse(cells, year.isna(), "is not a year or a date. Correct it")
     month = (
         parts["month"].fillna(parts["month_first"]).fillna(np.floor(12 * parts["part"] + 0.1) + 1)
     )
     if parts["day"].notna().all() and parts["day"].max() <= 12:
         is_month_first = month.max() > 12 or parts["day"].nunique() > month.nunique()
         month = parts["day"] if is_month_first else month
-    refuse(cells, month > 12, "has no month that exists. Write dates as 1950-01")
+    refuse(cells, month > 12, "has a month above 12. Write dates as 1950-01")
     return year.to_numpy(int), None if month.isna().any() else month.to_numpy(int)
 
 
 def _month_numbers(cells: "pd.Series[str]") -> Any:
+    """Return the months from 1 to 12, from their numbers, names or seasons."""
     numbers = cells.str.lower().str.lstrip("0").map(_MONTHS | {str(n): n for n in range(1, 13)})
-    refuse(cells, numbers.isna(), "is no month. Correct it")
+    refuse(cells, numbers.isna(), "is not a month. Correct it")
     return numbers.to_numpy(int)
 
 
-def _by_month(table: pd.DataFrame, when: int, months: dict[int, int], name: str) -> Series:
-    years = np.repeat(_stamps(table[when].rename("year"))[0], 12)
-    # Each cell needs a label of its own, whose whole part is its line.
-    lines = (table.index.to_numpy()[:, None] + np.arange(12) / 100).ravel()
-    cells = pd.Series(table[list(months)].to_numpy().ravel(), lines, name=name)
-    return Series(name, years, np.tile(list(months.values()), len(table)), cells)
+def _by_month(table: pd.DataFrame, time_column: int, months: dict[int, int], name: str) -> _Column:
+    """Unfold a table with a column for each month into one series."""
+    years = np.repeat(_stamps(table[time_column].rename("year"))[0], 12)
+    cells = pd.Series(table[list(months)].to_numpy().ravel(), cell_labels(table, 12), name=name)
+    return _Column(name, years, np.tile(list(months.values()), len(table)), cells)
 
 
 def _smoothed(data: xr.DataArray, years: int) -> xr.DataArray:
+    """Return the trailing mean over `years` years."""
     if (years := inputs.whole_number("smooth_years", years)) == 1:
         return data
     if "year" in data.dims:
@@ -340,10 +358,11 @@ def _smoothed(data: xr.DataArray, years: int) -> xr.DataArray:
 
 
 def _trimmed(data: xr.DataArray) -> xr.DataArray:
+    """Drop the missing values before the first value and after the last."""
     dim = "year" if "year" in data.dims else "time"
     if data.chunks is not None:
         return data
-    known = np.flatnonzero(data.notnull().any([own for own in data.dims if own != dim]))
+    known = np.flatnonzero(data.notnull().any([other for other in data.dims if other != dim]))
     if not known.size:
         raise InputError(f"The covariate {data.name!r} holds no value.")
     return data.isel({dim: slice(known[0], known[-1] + 1)})

@@ -1,4 +1,4 @@
-"""Files as they lie on disk or in a .zip or .gz, and their text. Nothing is unpacked to disk."""
+"""Read the bytes and the text of files, plain or in a .zip or .gz, and notice when one changes."""
 
 import gzip
 import lzma
@@ -28,6 +28,8 @@ _EXCERPT_LENGTH = 40
 
 @dataclass(frozen=True)
 class File:
+    """A file on disk or in an archive. Nothing is unpacked to disk."""
+
     label: str  # for messages
     name: PurePath
     size: int  # unpacked; 0 where gzip does not tell
@@ -35,29 +37,32 @@ class File:
 
     @cached_property
     def head(self) -> bytes:
+        """The first 64 KiB, from which the format is recognised."""
         return self._read(_HEAD_BYTES)
 
     def content(self) -> bytes:
+        """Return all the bytes, or raise if they exceed the limit for text."""
         limits.check_text(self.size)
         content = self._read(self.size + 1 if self.size else limits.TEXT_BYTES + 1)
         limits.check_text(len(content))
         return content
 
     def _read(self, size: int) -> bytes:
-        with _unpacking(), self.opener() as stream:
+        with _archive_errors(), self.opener() as stream:
             return stream.read(size)
 
 
 class Changed(InputError):
-    """A file or store is no longer the one that was opened: its scale and dates may be others."""
+    """A file or store is no longer the one that was opened, so its scale or dates may differ."""
 
     @classmethod
     def of(cls, path: Path) -> "Changed":
+        """Return the error for this path."""
         return cls(f"{path} has changed since it was opened. Open it again, or repeat the command.")
 
 
-class Mark:
-    """A file or folder as it is now. Unlike its age, its change time cannot be set back."""
+class Snapshot:
+    """The state of a file or folder when it was opened, against which later reads are checked."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
@@ -65,7 +70,7 @@ class Mark:
 
     @contextmanager
     def unchanged(self) -> Iterator[None]:
-        """Refuse what was read inside, or failed to be, if the file has changed by its end."""
+        """Raise `Changed` after the block if the file has changed, even if the block failed."""
         try:
             yield
         finally:
@@ -74,35 +79,40 @@ class Mark:
 
 
 def state_of(path: Path) -> tuple[int, ...]:
-    """Return the inode, size, age and change time, or nothing if the file is gone.
+    """Return the inode, size, modification time and change time, or () if the file is gone.
 
-    Of a folder only the inode counts, since the rest changes with whatever is put into it.
+    Unlike the modification time, the change time cannot be set back. For a folder only the inode
+    is returned, since the rest changes with whatever is put into it.
     """
     try:
-        facts = path.stat()
+        status = path.stat()
     except OSError:
         return ()
-    if stat.S_ISDIR(facts.st_mode):
-        return (facts.st_ino,)
-    return facts.st_ino, facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
+    if stat.S_ISDIR(status.st_mode):
+        return (status.st_ino,)
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def plain(path: Path) -> File:
+    """Return a file on disk as it is, without unpacking it."""
     return File(str(path), path, path.stat().st_size, lambda: path.open("rb"))
 
 
 def is_zip(file: File) -> bool:
+    """Return whether the file is a zip archive, which a workbook is too."""
     return file.head.startswith(_ZIP_SIGNATURES)
 
 
 def is_gzip(file: File) -> bool:
+    """Return whether the file is compressed with gzip."""
     return file.head.startswith(b"\x1f\x8b")
 
 
 def is_workbook(file: File) -> bool:
+    """Return whether the file is an .xlsx workbook. Raise if an archive exceeds the limits."""
     if not is_zip(file):
         return False
-    with _unpacking(), file.opener() as stream, zipfile.ZipFile(stream) as archive:
+    with _archive_errors(), file.opener() as stream, zipfile.ZipFile(stream) as archive:
         limits.check_archive(sizes := [member.file_size for member in archive.infolist()])
         if "xl/workbook.xml" not in archive.namelist():
             return False
@@ -111,10 +121,10 @@ def is_workbook(file: File) -> bool:
 
 
 def zarr_root(path: Path) -> str | None:
-    """Where in a zip archive a Zarr store lies, if it holds one."""
+    """Return the folder of the Zarr store in a zip archive, or None if it holds none."""
     if not is_zip(plain(path)):
         return None
-    with _unpacking(), zipfile.ZipFile(path) as archive:
+    with _archive_errors(), zipfile.ZipFile(path) as archive:
         roots = [
             name.rpartition("/")[0]
             for name in archive.namelist()
@@ -125,7 +135,7 @@ def zarr_root(path: Path) -> str | None:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[list[File]]:
-    """The files in an archive, or else the file itself."""
+    """Yield the files in an archive, or else the file itself."""
     file = plain(path)
     if is_gzip(file):
         yield [File(str(path), PurePath(path.stem), 0, partial(gzip.GzipFile, path))]
@@ -137,6 +147,7 @@ def unpacked(path: Path) -> Iterator[list[File]]:
 
 
 def _members(archive: zipfile.ZipFile, path: Path) -> list[File]:
+    """Return the files of a zip archive, sorted by name, without the hidden ones."""
     files = []
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
         name = PurePath(member.filename)
@@ -153,7 +164,8 @@ def _members(archive: zipfile.ZipFile, path: Path) -> list[File]:
 
 
 @contextmanager
-def _unpacking() -> Iterator[None]:
+def _archive_errors() -> Iterator[None]:
+    """Turn the errors of a damaged or unsupported archive into an `InputError`."""
     try:
         yield
     except _DAMAGE as error:
@@ -175,5 +187,5 @@ def decode(content: bytes, encoding: str | None = None) -> str:
 
 
 def excerpt(text: str) -> str:
-    """A file's text, made fit for a one-line message."""
+    """Return text from a file, shortened and quoted for a one-line message."""
     return repr(text if len(text) <= _EXCERPT_LENGTH else text[:_EXCERPT_LENGTH] + "…")

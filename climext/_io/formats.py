@@ -27,7 +27,7 @@ NAMES = f"NetCDF, Zarr, GRIB, tables, and the station files of {providers.NAMES}
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_UNREAD_SIGNATURES = {
+_UNREADABLE_SIGNATURES = {
     (b"PK\x03\x04", b"\x1f\x8b"): "an archive inside an archive. Unpack the outer one",
     _NETCDF_SIGNATURES: "a NetCDF file inside an archive. Unpack it first",
     (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!\x1a"): "neither .zip nor .gz. Unpack it first",
@@ -39,7 +39,7 @@ _UNREAD_SIGNATURES = {
 
 @dataclass
 class Contents:
-    """What the files of a source held."""
+    """What was found in the files of a source."""
 
     records: list[Record] = field(default_factory=list)
     stations: list[Station] = field(default_factory=list)  # from lists beside the data
@@ -47,15 +47,14 @@ class Contents:
 
 
 def read(paths: Sequence[Path | str], options: ReadOptions) -> Contents:
-    """One variable of each file or store. A string is the address of a Zarr store."""
+    """Read one variable from each file or store. A string is the address of a Zarr store."""
     contents = Contents()
     for path in paths:
         with naming(remote.label_of(path)):
-            is_grid = isinstance(path, str) or is_gridded(path)
-        if is_grid or isinstance(path, str):
-            contents.records.append(read_gridded(path, options))
-        else:
-            _read_files(path, options, contents, is_alone=len(paths) == 1)
+            if isinstance(path, str) or is_gridded(path):
+                contents.records.append(read_gridded(path, options))
+            else:
+                _read_files(path, options, contents, is_alone=len(paths) == 1)
     if not contents.records:
         raise next(iter(contents.lacking.values()), None) or InputError(
             f"{paths[0]}: this describes stations but holds no values. Give the data files."
@@ -65,7 +64,7 @@ def read(paths: Sequence[Path | str], options: ReadOptions) -> Contents:
 
 @contextmanager
 def naming(label: str) -> Iterator[None]:
-    """Start the message with the file, once. The error keeps its class and its attributes."""
+    """Start an error's message with the file's label, unless it already names a file."""
     try:
         yield
     except InputError as error:
@@ -79,14 +78,17 @@ def naming(label: str) -> Iterator[None]:
 
 
 def is_zarr(path: Path) -> bool:
+    """Return whether the path is a folder that holds a Zarr store."""
     return any((path / marker).is_file() for marker in ZARR_MARKERS)
 
 
 def is_gridded(path: Path) -> bool:
+    """Return whether the path is NetCDF, Zarr or GRIB."""
     return _grid_format(path) is not None
 
 
 def _grid_format(path: Path | str) -> str | None:
+    """Return "NetCDF", "Zarr" or "GRIB", or None for any other content."""
     if isinstance(path, str) or is_zarr(path):
         return "Zarr"
     head = plain(path).head if path.is_file() else b""
@@ -98,6 +100,7 @@ def _grid_format(path: Path | str) -> str | None:
 
 
 def is_station_file(path: Path) -> bool:
+    """Return whether a provider recognises the file, or a file in that archive."""
     if path.is_file() and not providers.SIDE_FILE.fullmatch(path.name):
         with suppress(InputError), unpacked(path) as files:
             return any(_provider(decode(file.head)) for file in files)
@@ -105,33 +108,32 @@ def is_station_file(path: Path) -> bool:
 
 
 def read_gridded(path: Path | str, options: ReadOptions) -> Record:
-    label = remote.label_of(path)
-    with naming(label):
-        kind = _grid_format(path) or "NetCDF"
-        data, member = datasets.read(kind, path, options)
-    return Record(data.assign_attrs(format=kind), label=label, member=member)
+    """Read one variable from NetCDF, Zarr or GRIB."""
+    kind = _grid_format(path) or "NetCDF"
+    data, member = datasets.read(kind, path, options)
+    return Record(data.assign_attrs(format=kind), label=remote.label_of(path), member=member)
 
 
 def _read_files(path: Path, options: ReadOptions, contents: Contents, *, is_alone: bool) -> None:
-    with naming(str(path)):
-        if path.suffix.lower() in R_SUFFIXES:
-            raise InputError(
-                "an R data file is read only through its name in the catalog, such as "
-                "'maiquetia'. "
-                + InPython(
-                    "Read others with rdata.read_rda, and add their dates.",
-                    "Save others from R as CSV, with their dates.",
-                )
+    """Add a text file, a workbook or the files of an archive to `contents`."""
+    if path.suffix.lower() in R_SUFFIXES:
+        raise InputError(
+            "an R data file is read only through its name in the catalog, such as 'maiquetia'. "
+            + InPython(
+                "Read others with rdata.read_rda, and add their dates.",
+                "Save others from R as CSV, with their dates.",
             )
-        with unpacked(path) as files:
-            has_company = len(files) > 1 or not is_alone
-            side = [file for file in files if has_company and _is_side_file(file)]
-            contents.stations += [station for file in side for station in _stations(file)]
-            for file in _data_among([file for file in files if file not in side]):
-                _read_file(file, options, contents)
+        )
+    with unpacked(path) as files:
+        has_other_files = len(files) > 1 or not is_alone
+        side = [file for file in files if has_other_files and _is_side_file(file)]
+        contents.stations += [station for file in side for station in _stations(file)]
+        for file in _data_among([file for file in files if file not in side]):
+            _read_file(file, options, contents)
 
 
 def _is_side_file(file: File) -> bool:
+    """Return whether the file is a provider's metadata, such as a list of stations."""
     # Someone may well call their own data stations.txt.
     return bool(providers.SIDE_FILE.fullmatch(file.name.name)) and (
         file.name.stem.lower() != "stations" or not _provider(decode(file.head))
@@ -139,6 +141,7 @@ def _is_side_file(file: File) -> bool:
 
 
 def _stations(file: File) -> list[Station]:
+    """Return the stations that a file of metadata lists, if any."""
     for start, stations in providers.STATION_LISTS.items():
         if file.name.name.lower().startswith(start):
             return stations(decode(file.content()))
@@ -146,7 +149,7 @@ def _stations(file: File) -> list[Station]:
 
 
 def _data_among(files: list[File]) -> list[File]:
-    """An archive's station files or else its tables, and what has their suffix but is damaged."""
+    """Return an archive's station files, or else its tables, with others of their suffix."""
     if len(files) <= 1:
         return files
     known = {file for file in files if _provider(decode(file.head))}
@@ -160,6 +163,7 @@ def _data_among(files: list[File]) -> list[File]:
 
 
 def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
+    """Add one file's records to `contents`, or note that it lacks the variable."""
     provider = None
     try:
         with naming(file.label):
@@ -178,29 +182,33 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
 
 
 def _read_table(text: str, options: ReadOptions) -> Record:
+    """Read a table of no known provider. It has a station if a column names one."""
     data = columns.read(text, options)
     is_placed = "station" in data.attrs and data["time"].dtype.kind == "M"
     return Record(data, Station(columns.NAME, data.attrs["station"]) if is_placed else None)
 
 
 def text_of(file: File, options: ReadOptions) -> str:
+    """Return the text of a file or of a workbook's sheet. Raise if it is something else."""
     if is_workbook(file):
         return workbook.to_text(file.content(), options.sheet)
     # Judged on the head alone, so that a huge file of another kind is refused at once.
-    if reason := _why_unread(file.head, options.encoding):
+    if reason := _why_unreadable(file.head, options.encoding):
         raise InputError(reason)
     limits.check_table(content := file.content())
     return decode(content, options.encoding)
 
 
 def _provider(head: str) -> providers.Provider | None:
+    """Return the provider that recognises the start of a text, or None."""
     if "\0" in head:  # binary, whatever text it holds
         return None
     return next((provider for provider in providers.PROVIDERS if provider.recognises(head)), None)
 
 
-def _why_unread(head: bytes, encoding: str | None) -> str | None:
-    for signatures, advice in _UNREAD_SIGNATURES.items():
+def _why_unreadable(head: bytes, encoding: str | None) -> str | None:
+    """Return why a file that starts with these bytes is no table, or None if it may be one."""
+    for signatures, advice in _UNREADABLE_SIGNATURES.items():
         if head.startswith(signatures):
             return f"this is {advice}."
     if head[257:262] == b"ustar":

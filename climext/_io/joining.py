@@ -1,4 +1,4 @@
-"""The records of a source, put together: along time, then along `station` or `member`."""
+"""Join the records of a source: along time, and then along `station` or `member`."""
 
 import hashlib
 import itertools
@@ -20,9 +20,9 @@ from climext._io.grids import cf
 from climext._io.missing import with_dry_days
 from climext._io.records import COUNTS, Record, Station, date_dims
 
-_LISTS = {"format": ", ", "variables": ", ", "credit": "; "}
-# Their file of recent days is unchecked, and overlaps the historical one.
-_CHECKED_LATER = ("DWD",)
+_LIST_SEPARATORS = {"format": ", ", "variables": ", ", "credit": "; "}
+# Providers whose file of recent days is not yet quality-checked, and overlaps the historical one.
+_WITH_PROVISIONAL_FILES = ("DWD",)
 _VALUES_COMPARED = 100_000
 _PLACE = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -31,8 +31,14 @@ _PLACE = {
 }
 
 
-def combine(parts: Sequence[Record], listed: Sequence[Station], *, fills: bool) -> xr.DataArray:
-    """`listed` has details of stations from the files beside the data. It `fills` absent days."""
+def combine(
+    parts: Sequence[Record], listed: Sequence[Station], *, fill_with_zero: bool
+) -> xr.DataArray:
+    """Join the records of each station or ensemble, and put several stations side by side.
+
+    `listed` gives details of the stations, from the provider's metadata. With `fill_with_zero`,
+    days that are absent inside a station's record become 0.
+    """
     groups: dict[tuple[str, str] | None, list[Record]] = defaultdict(list)
     for part in parts:
         groups[part.station.key if part.station else None].append(part)
@@ -44,48 +50,45 @@ def combine(parts: Sequence[Record], listed: Sequence[Station], *, fills: bool) 
         )
     details = {station.key: station for station in listed}
     records = [_joined(group, details) for group in groups.values()]
-    records = [replace(own, data=with_dry_days(own.data)) if fills else own for own in records]
-    data = _placed(records[0]) if len(records) == 1 else _side_by_side(records)
+    if fill_with_zero:
+        records = [replace(record, data=with_dry_days(record.data)) for record in records]
+    data = _with_station(records[0]) if len(records) == 1 else _side_by_side(records)
     return data.assign_attrs(_totals(parts))
 
 
 def network(sources: Sequence[xr.DataArray]) -> xr.DataArray:
-    """Series that were named one by one. Periods of one station, or files named alike but for
-    their years, are one record.
+    """Put series from separate sources side by side, on `station`.
+
+    If they do not overlap, and are of one station or from files whose names differ only in their
+    years, they are joined along time instead.
     """
-    series = [_as_station(own) for own in sources]
-    spans = sorted(_span([("", own)]) for own in series)
-    names = [str(own.attrs.get("station", "")) for own in series]
+    series = [_as_station(source) for source in sources]
+    labels = [data.attrs["source"] for data in series]
+    names = [str(data.attrs.get("station", "")) for data in series]
+    files = list(zip(labels, series, strict=True))
+    spans = sorted(_span([file]) for file in files)
     places = {
-        name or re.sub(r"\d{4,}", "", own.attrs["source"])
-        for name, own in zip(names, series, strict=True)
+        name or re.sub(r"\d{4,}", "", label) for name, label in zip(names, labels, strict=True)
     }
     if len(places) == 1 and all(a[1] < b[0] for a, b in itertools.pairwise(spans)):
-        return _along_time([(own.attrs["source"], own) for own in series])
-    stems = [
-        own.attrs["source"].removesuffix(PurePath(own.attrs["source"]).suffix) for own in series
-    ]
+        return _along_time(files)
     names = [
-        name if name and names.count(name) == 1 else stem
-        for name, stem in zip(names, stems, strict=True)
+        name if name and names.count(name) == 1 else label.removesuffix(PurePath(label).suffix)
+        for name, label in zip(names, labels, strict=True)
     ]
     names = [f"{name} {at}" if names.count(name) > 1 else name for at, name in enumerate(names, 1)]
-    if len(kinds := {own.attrs["long_name"] for own in series if "long_name" in own.attrs}) > 1:
+    if len(kinds := {data.attrs["long_name"] for data in series if "long_name" in data.attrs}) > 1:
         warn(f"The sources hold different variables: {'; '.join(sorted(kinds))}.")
-    records = [
-        Record(
-            own.reset_coords(drop=True).rename(series[0].name),
-            Station(
-                "", name, None, *(float(own[key]) if key in own.coords else None for key in _PLACE)
-            ),
-            label=own.attrs["source"],
-        )
-        for name, own in zip(names, series, strict=True)
-    ]
+    records = []
+    for name, (label, data) in zip(names, files, strict=True):
+        place = (float(data[key]) if key in data.coords else None for key in _PLACE)
+        values = data.reset_coords(drop=True).rename(series[0].name)
+        records.append(Record(values, Station("", name, None, *place), label=label))
     return _side_by_side(records).assign_attrs(_totals(records))
 
 
 def _as_station(data: xr.DataArray) -> xr.DataArray:
+    """Return one series in memory on `time`, with daily stamps moved to midnight."""
     data = data.squeeze()
     if data.ndim != 1 or data[data.dims[0]].dtype.kind != "M":
         raise InputError(
@@ -98,8 +101,9 @@ def _as_station(data: xr.DataArray) -> xr.DataArray:
 
 
 def _joined(parts: list[Record], details: dict[tuple[str, str], Station]) -> Record:
+    """Join the files of one station or grid into one record, with all the station's details."""
     station = parts[0].station
-    if station and station.network in _CHECKED_LATER:
+    if station and station.network in _WITH_PROVISIONAL_FILES:
         parts = _without_provisional(parts)
     data = _ensemble(parts)
     if station:
@@ -109,7 +113,7 @@ def _joined(parts: list[Record], details: dict[tuple[str, str], Station]) -> Rec
 
 
 def _without_provisional(parts: list[Record]) -> list[Record]:
-    """Where files overlap, the one that starts first wins, unless it lacks the value."""
+    """Drop overlaps between files. The earlier file wins, unless it lacks the value."""
     kept: list[Record] = []
     for part in sorted(parts, key=lambda part: part.data.indexes["time"].min()):
         data = part.data
@@ -125,11 +129,12 @@ def _without_provisional(parts: list[Record]) -> list[Record]:
 
 
 def _ensemble(parts: list[Record]) -> xr.DataArray:
-    """Files of different members lie along `member`, if they share dates."""
+    """Join files along time, and along `member` if different members share dates."""
     runs: dict[tuple[str, str], list[tuple[str, xr.DataArray]]] = defaultdict(list)
     for part in parts:
-        runs[part.member].append((part.label, part.data.drop_vars(_scalar_labels(part.data))))
-    spans = sorted(_span(own) for own in runs.values()) if len(runs) > 1 else []
+        data = part.data.drop_vars(cf.member_coords(part.data))
+        runs[part.member].append((part.label, data))
+    spans = sorted(_span(files) for files in runs.values()) if len(runs) > 1 else []
     if not any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(spans)):
         if len(models := sorted({model for model, _ in runs} - {""})) > 1:
             warn(f"Files of the models {' and '.join(models)} were joined into one record.")
@@ -138,14 +143,13 @@ def _ensemble(parts: list[Record]) -> xr.DataArray:
         runs,
         key=lambda run: [int(n) if n.isdecimal() else n for n in re.split(r"(\d+)", " ".join(run))],
     )
-    members = _alike([(runs[run][0][0], _along_time(runs[run])) for run in order])
+    members = _aligned([(runs[run][0][0], _along_time(runs[run])) for run in order])
     (dim,) = date_dims(members[0])
-    for run, own in zip(order, members, strict=True):
-        if not own.indexes[dim].is_unique:
+    for run, member in zip(order, members, strict=True):
+        if not member.indexes[dim].is_unique:
             raise InputError(
-                f"The files of the member {run[1]!r}, such as {runs[run][0][0]}, repeat "
-                "dates. Give a "
-                "pattern that matches one experiment only."
+                f"The files of the member {run[1]!r}, such as {runs[run][0][0]}, repeat dates. "
+                "Give a pattern that matches one experiment only."
             )
     has_models = len({model for model, _ in order}) > 1
     names = [" ".join(run).strip() if has_models else run[1] for run in order]
@@ -154,23 +158,21 @@ def _ensemble(parts: list[Record]) -> xr.DataArray:
     )
     members = _with_shared_coords(_with_one_date_type(members, dim))
     joined = xr.concat(members, labels, coords="minimal", compat="override", join="outer")
-    _warn_of_twins(joined, dim)
+    _warn_if_identical(joined, dim)
     return joined
 
 
-def _scalar_labels(data: xr.DataArray) -> list[str]:
-    return [name for name in cf.MEMBER_NAMES if name in data.coords and not data[name].ndim]
-
-
 def _span(files: list[tuple[str, xr.DataArray]]) -> tuple[str, str]:
-    """As text, which compares across calendars."""
+    """Return the first and last date of the files as text, which compares across calendars."""
     dated = [_with_time_dim(data, path) for path, data in files]
-    ends = [str(end).zfill(19) for own in dated for end in own.indexes[date_dims(own)[0]][[0, -1]]]
+    ends = [
+        str(end).zfill(19) for data in dated for end in data.indexes[date_dims(data)[0]][[0, -1]]
+    ]
     return min(ends), max(ends)
 
 
-def _warn_of_twins(ensemble: xr.DataArray, dim: Hashable) -> None:
-    """By their last steps, since members may start alike."""
+def _warn_if_identical(ensemble: xr.DataArray, dim: Hashable) -> None:
+    """Warn of members with the same values at their last steps. They may start alike."""
     steps = max(
         _VALUES_COMPARED * ensemble.sizes[dim] * ensemble.sizes["member"] // ensemble.size, 1
     )
@@ -187,16 +189,20 @@ def _warn_of_twins(ensemble: xr.DataArray, dim: Hashable) -> None:
 
 
 def _totals(parts: Sequence[Record]) -> dict[str, str | int]:
+    """Return the attributes of the whole: the summed counts, and all formats and credits."""
     totals: dict[str, str | int] = {}
     for key in COUNTS:
         totals[key] = sum(part.data.attrs.get(key, 0) for part in parts)
-    for key, comma in _LISTS.items():
-        items = [item for part in parts for item in str(part.data.attrs.get(key, "")).split(comma)]
-        totals[key] = comma.join(dict.fromkeys(filter(None, items)))
+    for key, separator in _LIST_SEPARATORS.items():
+        items = [
+            item for part in parts for item in str(part.data.attrs.get(key, "")).split(separator)
+        ]
+        totals[key] = separator.join(dict.fromkeys(filter(None, items)))
     return {key: value for key, value in totals.items() if value}
 
 
-def _placed(record: Record) -> xr.DataArray:
+def _with_station(record: Record) -> xr.DataArray:
+    """Return the data with the station's position as coordinates, and its name."""
     if (station := record.station) is None:
         return record.data
     place = {name: getattr(station, name) for name in _PLACE}
@@ -207,6 +213,7 @@ def _placed(record: Record) -> xr.DataArray:
 
 
 def _side_by_side(records: list[Record]) -> xr.DataArray:
+    """Return the stations as one array on (time, station), with every date that any has."""
     _check_same_quantity(records)
     _check_span(records)
     time = np.empty(0, "datetime64[s]")
@@ -224,6 +231,7 @@ def _side_by_side(records: list[Record]) -> xr.DataArray:
 
 
 def _check_same_quantity(records: list[Record]) -> None:
+    """Raise unless all records have the same variable and units."""
     ours = (records[0].data.name, records[0].data.attrs.get("units"))
     for record in records:
         if (theirs := (record.data.name, record.data.attrs.get("units"))) != ours:
@@ -234,7 +242,7 @@ def _check_same_quantity(records: list[Record]) -> None:
 
 
 def _check_span(records: list[Record]) -> None:
-    """The analysis fills in every day between the first and the last, for every station."""
+    """Raise if the dates span too long, since the analysis fills in every day of every station."""
     first, early = min((r.data.indexes["time"].min(), r.label) for r in records)
     last, late = max((r.data.indexes["time"].max(), r.label) for r in records)
     if last.year - first.year > limits.NETWORK_YEARS:
@@ -247,12 +255,13 @@ def _check_span(records: list[Record]) -> None:
 
 
 def _on_axis(record: Record, time: NDArray[np.datetime64]) -> NDArray[np.float64]:
-    """A repeated date can have one value only here, so its rows must agree."""
-    own, where = record.data.to_numpy(), np.searchsorted(time, record.data["time"].to_numpy())
+    """Return a station's values at `time`, NaN where it has none. Repeated dates must agree."""
+    given = record.data.to_numpy()
+    where = np.searchsorted(time, record.data["time"].to_numpy())
     values = np.full(len(time), np.nan)
-    filled = ~np.isnan(own)
-    values[where[filled]] = own[filled]
-    if (clashes := where[filled & (values[where] != own)]).size:
+    filled = ~np.isnan(given)
+    values[where[filled]] = given[filled]
+    if (clashes := where[filled & (values[where] != given)]).size:
         assert record.station is not None
         raise InputError(
             f"{record.label}: station {record.station.id!r} has different values for "
@@ -262,6 +271,7 @@ def _on_axis(record: Record, time: NDArray[np.datetime64]) -> NDArray[np.float64
 
 
 def _station_coords(stations: list[Station]) -> dict[str, object]:
+    """Return the coordinates along `station`: identifiers, names and positions."""
     is_mixed = len({station.network for station in stations}) > 1
     coords: dict[str, object] = {
         "station": [" ".join(station.key) if is_mixed else station.id for station in stations]
@@ -276,10 +286,10 @@ def _station_coords(stations: list[Station]) -> dict[str, object]:
 
 
 def _along_time(parts: Sequence[tuple[str, xr.DataArray]]) -> xr.DataArray:
-    """One array in time order. Repeated stamps and holes are left for the analysis to judge."""
+    """Join labelled arrays in time order. The analysis checks repeated stamps and holes."""
     if len(parts) == 1:
         return parts[0][1]
-    arrays = _alike(parts)
+    arrays = _aligned(parts)
     (dim,) = date_dims(arrays[0])
     offsets = {part.attrs[STAMPS_OFFSET] for part in arrays if STAMPS_OFFSET in part.attrs}
     if len(offsets) > 1:  # such as a file for each month, some of them in summer time
@@ -294,6 +304,7 @@ def _along_time(parts: Sequence[tuple[str, xr.DataArray]]) -> xr.DataArray:
 
 
 def _at_offset(data: xr.DataArray, dim: Hashable, offset: float) -> xr.DataArray:
+    """Return the data with their stamps moved to `offset` hours ahead of UTC."""
     shift = timedelta(hours=offset - data.attrs.get(STAMPS_OFFSET, offset))
     return data.assign_coords({dim: data.indexes[dim] + shift}).assign_attrs(
         {STAMPS_OFFSET: offset}
@@ -301,6 +312,7 @@ def _at_offset(data: xr.DataArray, dim: Hashable, offset: float) -> xr.DataArray
 
 
 def _with_time_dim(part: xr.DataArray, path: str) -> xr.DataArray:
+    """Return the array with exactly one dimension of dates, or raise."""
     if not date_dims(part):  # a file of one step may hold its date as a scalar
         scalars = [name for name in ("time", "valid_time") if name in part.coords]
         if scalars and part[scalars[0]].ndim == 0:
@@ -313,14 +325,14 @@ def _with_time_dim(part: xr.DataArray, path: str) -> xr.DataArray:
     return part
 
 
-def _alike(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
-    """With the first's name for time, and its coordinates, from which they differ by rounding."""
+def _aligned(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
+    """Give all arrays the first one's time name and grid. Raise if they differ beyond rounding."""
     first, *others = (_with_time_dim(part, path) for path, part in parts)
     (dim,), arrays = date_dims(first), [first]
-    fixed = {name: own.variable for name, own in first.coords.items() if dim not in own.dims}
+    fixed = {name: coord.variable for name, coord in first.coords.items() if dim not in coord.dims}
     for (path, _), part in zip(parts[1:], others, strict=True):
-        if (own := date_dims(part)[0]) != dim:
-            part = part.drop_vars([dim], errors="ignore").rename({own: dim})
+        if (other_dim := date_dims(part)[0]) != dim:
+            part = part.drop_vars([dim], errors="ignore").rename({other_dim: dim})
         if difference := _difference(first, part):
             raise InputError(
                 f"{parts[0][0]} and {path} cannot be joined: they differ in {difference}. Give a "
@@ -333,6 +345,7 @@ def _alike(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
 
 
 def _is_same(first: xr.Variable, second: xr.Variable) -> bool:
+    """Return whether two coordinates are equal, apart from rounding to single precision."""
     if first.dtype.kind != "f" or second.dtype.kind != "f" or first.sizes != second.sizes:
         return bool(first.equals(second))
     return bool(
@@ -341,6 +354,7 @@ def _is_same(first: xr.Variable, second: xr.Variable) -> bool:
 
 
 def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
+    """Return the first thing that keeps two arrays from being one record, or None."""
     ours, theirs = _traits(first), _traits(second)
     for trait in ours:
         if ours[trait] != theirs[trait]:
@@ -354,7 +368,7 @@ def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
 
 
 def _traits(part: xr.DataArray) -> dict[str, object]:
-    """What all parts of a record have in common."""
+    """Return the properties that all files of one record must share."""
     (dim,) = date_dims(part)
     calendar = part[dim].dt.calendar
     return {
@@ -367,7 +381,7 @@ def _traits(part: xr.DataArray) -> dict[str, object]:
 
 
 def _with_one_date_type(parts: list[xr.DataArray], dim: Hashable) -> list[xr.DataArray]:
-    """Files that reach past 2262 come as cftime and the others as datetime64, which do not mix."""
+    """Convert all dates to cftime if some are, as in files that reach past 2262."""
     calendars = [part[dim].dt.calendar for part in parts if part[dim].dtype == object]
     if not calendars or (len(calendars) == len(parts) and len(set(calendars)) == 1):
         return parts
@@ -375,5 +389,6 @@ def _with_one_date_type(parts: list[xr.DataArray], dim: Hashable) -> list[xr.Dat
 
 
 def _with_shared_coords(parts: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Drop the coordinates that not all arrays have."""
     shared = set.intersection(*(set(part.coords) for part in parts))
     return [part.drop_vars(set(part.coords) - shared) for part in parts]

@@ -1,4 +1,4 @@
-"""Turn the usual codes for a missing value into NaN, and say what became missing."""
+"""Turn the usual codes for a missing value into NaN, and warn of what was lost or looks wrong."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,7 +17,11 @@ _NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
 
 
 def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
-    """NaN for each code, counted for data in memory. A count would compute lazy data."""
+    """Return the data with NaN for each usual or `declared` code.
+
+    Data in memory get their count as the attribute `n_missing_codes`. Lazy data do not, since
+    counting would compute them.
+    """
     if data.chunks is not None:  # in one step, since a run sends this graph with every task
         meta = _masked(np.empty((0,) * data.ndim, data.dtype), declared)
         return data.copy(deep=False, data=data.data.map_blocks(_masked, tuple(declared), meta=meta))
@@ -30,21 +34,24 @@ def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr
 
 
 def _is_code(values: NDArray[Any], declared: Sequence[float]) -> NDArray[np.bool_]:
-    # In the values' own precision, in which a code such as -88.8 was stored.
+    """Return where the values equal a usual or a declared code."""
+    # Compare in the precision of the values, in which a code such as -88.8 was stored.
     return is_missing_code(values) | np.isin(
         values, np.array(declared, np.result_type(values, np.float32))
     )
 
 
 def _masked(values: NDArray[Any], declared: Sequence[float]) -> NDArray[Any]:
+    """Return one chunk with NaN for each code. Its range usually shows that it has none."""
     if values.dtype.kind == "f" and values.size and not declared:
-        ends = (own.reduce(values, axis=None) for own in (np.fmin, np.fmax))
+        ends = (extreme.reduce(values, axis=None) for extreme in (np.fmin, np.fmax))
         if not needs_screening(*ends):
             return values
     return np.where(_is_code(values, declared), np.nan, values)
 
 
 def _count_along_time(is_code: xr.DataArray, masked: xr.DataArray) -> int:
+    """Return the number of codes, without those before or after each series' values."""
     dims = [dim for dim in masked.dims if dim == "time"] or date_dims(masked)
     if not dims:
         return int(is_code.sum())
@@ -53,7 +60,7 @@ def _count_along_time(is_code: xr.DataArray, masked: xr.DataArray) -> int:
 
 
 def count_in_record(is_code: NDArray[np.bool_], is_value: NDArray[np.bool_]) -> int:
-    """Codes between the first and last value along the first axis. The others are only padding.
+    """Count the codes between the first and last value along axis 0. The others are padding.
 
     In a series without any value all count, since they explain why it is empty.
     """
@@ -62,7 +69,8 @@ def count_in_record(is_code: NDArray[np.bool_], is_value: NDArray[np.bool_]) -> 
     return int((is_code & ((begun & unfinished) | ~is_value.any(axis=0))).sum())
 
 
-def warn_of_losses(data: xr.DataArray, *, keep_flagged: bool) -> None:
+def warn_if_masked(data: xr.DataArray, *, keep_flagged: bool) -> None:
+    """Warn of the values that became NaN for a missing code or a quality flag."""
     values = f"of the {data.size} values of {data.name!r}"
     if count := data.attrs.get("n_missing_codes"):
         warn(
@@ -76,6 +84,7 @@ def warn_of_losses(data: xr.DataArray, *, keep_flagged: bool) -> None:
 
 
 def _days_of(data: xr.DataArray) -> pd.DatetimeIndex | None:
+    """Return the dates without their times, or None unless each day has at most one value."""
     dims = date_dims(data)
     stamps = data.indexes[dims[0]] if len(dims) == 1 else None
     is_daily = isinstance(stamps, pd.DatetimeIndex) and stamps.normalize().is_unique
@@ -83,7 +92,7 @@ def _days_of(data: xr.DataArray) -> pd.DatetimeIndex | None:
 
 
 def with_dry_days(data: xr.DataArray) -> xr.DataArray:
-    """Zero for each day without a row, between the first and the last."""
+    """Return the series with 0 for each absent day between the first and the last."""
     if (days := _days_of(data)) is None:
         raise InputError(
             Option("absent", "zero") + " needs at most one value a day, with its date."
@@ -96,8 +105,8 @@ def with_dry_days(data: xr.DataArray) -> xr.DataArray:
     )
 
 
-def warn_of_doubts(data: xr.DataArray) -> None:
-    """Of a series that was read as it is written, which may not be as it was meant."""
+def warn_if_suspicious(data: xr.DataArray) -> None:
+    """Warn if a series seems to hold an undeclared code, or to list only wet days."""
     if data.ndim != 1 or not data.count():
         return
     values = data.to_numpy()
@@ -106,9 +115,8 @@ def warn_of_doubts(data: xr.DataArray) -> None:
         others = values[~is_code & ~np.isnan(values)]
         if is_code.sum() > 1 and others.size > 20 and code > others.max() + np.ptp(others):
             warn(
-                f"{data.attrs['source']}: {code:g} stands {is_code.sum()} times, far above "
-                "all other "
-                "values. If it marks a missing value, pass " + Option("missing", code) + "."
+                f"{data.attrs['source']}: {code:g} occurs {is_code.sum()} times, far above all "
+                "other values. If it marks a missing value, pass " + Option("missing", code) + "."
             )
     if _days_of(data) is not None and _lists_wet_days(
         data.sortby(data.dims[0]).dropna(data.dims[0])
@@ -121,11 +129,10 @@ def warn_of_doubts(data: xr.DataArray) -> None:
 
 
 def _lists_wet_days(series: xr.DataArray) -> bool:
-    values, apart = (
-        series.to_numpy(),
-        np.diff(series[series.dims[0]].to_numpy()) / np.timedelta64(1, "D"),
-    )
+    """Return whether the values are positive and skewed like rain, with many absent days."""
+    values = series.to_numpy()
+    days_apart = np.diff(series[series.dims[0]].to_numpy()) / np.timedelta64(1, "D")
     if len(values) < 100 or values.min() < 0 or np.mean(values == 0) > 0.02:
         return False
     is_skewed = np.median(values) < 0.85 * values.mean() and values.min() < 0.25 * values.mean()
-    return bool(is_skewed and 0.1 < np.mean(apart > 1.5) < 0.95)
+    return bool(is_skewed and 0.1 < np.mean(days_apart > 1.5) < 0.95)

@@ -1,4 +1,4 @@
-"""From what the user names (a catalog name, a path, a folder or a pattern) to one DataArray."""
+"""Find the files of a catalog name, path, folder, pattern or address, and read them as one."""
 
 import difflib
 import glob
@@ -18,9 +18,9 @@ from climext._core.docstrings import documented
 from climext._core.errors import InputError, InPython, Option, listed, warn
 from climext._io import catalog, formats, joining, outputs, providers, remote
 from climext._io.grids import netcdf
-from climext._io.missing import mask_missing_codes, warn_of_doubts, warn_of_losses
+from climext._io.missing import mask_missing_codes, warn_if_masked, warn_if_suspicious
 from climext._io.records import ReadOptions, Record
-from climext._io.variables import USUAL, needed
+from climext._io.variables import SHORT_NAMES, needed
 
 Source = str | os.PathLike[str]
 
@@ -106,15 +106,15 @@ def open_dataarray(
     (array([1.5, 0. ]), 'mm')
     """
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
-    for own in sources:
-        _check_arguments(own, variable, date_format)
+    for item in sources:
+        _check_arguments(item, variable, date_format)
     inputs.one_of("absent", absent, ("missing", "zero"))
     marks = np.ravel(np.array(() if missing is None else missing, object))
     options = ReadOptions(
         variable,
         date_format,
         keep_flagged,
-        _line(header),
+        _header_line(header),
         tuple(map(str, marks)),
         encoding,
         sheet,
@@ -123,18 +123,19 @@ def open_dataarray(
     if not isinstance(scale, Real) or not 0 < abs(scale) < math.inf:
         raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
     data = _open_several(sources, options) if len(sources) > 1 else _open(sources[0], options)
-    warn_of_losses(data, keep_flagged=keep_flagged)
+    warn_if_masked(data, keep_flagged=keep_flagged)
     if scale != 1:  # the file's units would now be false
         data = data.copy(data=data.data * scale)
         data.attrs.pop("units", None)
     data = data if units is None else data.assign_attrs(units=str(units))
-    warn_of_doubts(data)
+    warn_if_suspicious(data)
     return data
 
 
 def _open(source: Any, options: ReadOptions) -> xr.DataArray:
-    if isinstance(source, str) and (named := catalog.records().get(source)):
-        return _open_named(named, options)
+    """Open one catalog name, address, path, folder or pattern."""
+    if isinstance(source, str) and (entry := catalog.records().get(source)):
+        return _open_named(entry, options)
     if remote.is_address(source):
         data = _read_paths([source if remote.is_zarr(source) else remote.fetch(source)], options)
         return data.assign_attrs(source=remote.name_of(source))
@@ -145,18 +146,20 @@ def _open(source: Any, options: ReadOptions) -> xr.DataArray:
 
 
 def _open_several(sources: list[Any], options: ReadOptions) -> xr.DataArray:
-    """A network of series; or the files of one record, as when a shell has expanded a pattern."""
-    paths = [Path(own) for own in sources if own not in catalog.records() and os.path.exists(own)]  # noqa: PTH110
+    """Open a network of series, or the files of one record that a shell has listed."""
+    names = catalog.records()
+    paths = [Path(item) for item in sources if item not in names and os.path.exists(item)]  # noqa: PTH110
     name = listed([Path(remote.label_of(source)).name for source in sources], 3)
     if len(paths) == len(sources) and (
         all(map(formats.is_station_file, paths)) or _open(paths[0], options).squeeze().ndim > 1
     ):
         return _read_paths(paths, options).assign_attrs(source=name)
-    data = joining.network([_open(own, options) for own in sources])
+    data = joining.network([_open(source, options) for source in sources])
     return data.rename(options.variable or data.name).assign_attrs(source=name)
 
 
-def _line(header: int | None) -> int | None:
+def _header_line(header: int | None) -> int | None:
+    """Check the option `header`, and return its line number, 0 for no header, or None."""
     if header is None or header is False:
         return None if header is None else 0
     if isinstance(header, bool) or not isinstance(header, Integral) or header < 1:
@@ -170,15 +173,16 @@ def _line(header: int | None) -> int | None:
 
 
 def files_of(source: str, may_fetch: bool = True) -> list[Path]:
-    """The files and stores behind a source. Unless it `may_fetch`, an address has none."""
-    if named := catalog.records().get(source):
-        return list(filter(None, [catalog.local_file(named)]))
+    """Return the local files and stores of a source. An address has one only if `may_fetch`."""
+    if entry := catalog.records().get(source):
+        return list(filter(None, [catalog.local_file(entry)]))
     if remote.is_address(source):
         return [] if remote.is_zarr(source) or not may_fetch else [remote.fetch(source)]
     return find_paths(os.path.expanduser(source))  # noqa: PTH111
 
 
 def _check_arguments(source: object, variable: object, date_format: object) -> None:
+    """Raise if an argument of `open_dataarray` has the wrong type."""
     if not isinstance(source, str | os.PathLike) or source == "":
         given = "an empty string" if isinstance(source, str) else type(source).__name__
         raise InputError(
@@ -191,61 +195,66 @@ def _check_arguments(source: object, variable: object, date_format: object) -> N
         raise InputError(Option("date_format", date_format) + " must be written like '%d/%m/%Y'.")
 
 
-def _open_named(named: catalog.NamedRecord, options: ReadOptions) -> xr.DataArray:
-    if named.is_covariate:
+def _open_named(entry: catalog.NamedRecord, options: ReadOptions) -> xr.DataArray:
+    """Open a record of the catalog, downloading it if need be, and add its description."""
+    if entry.is_covariate:
         how = InPython("Read it with open_covariate.", "Give it as --covariate.")
-        raise InputError(f"{named.name!r} is a covariate, and no daily record. " + how)
-    path = catalog.local_file(named) or catalog.download(
-        named, check=lambda partial: _read_named(named, partial, ReadOptions())
+        raise InputError(f"{entry.name!r} is a covariate, not a daily record. " + how)
+    path = catalog.local_file(entry) or catalog.download(
+        entry, check=lambda part: _read_named(entry, part, ReadOptions())
     )
-    data = _read_named(named, path, options).assign_attrs(source=named.name)
-    data.attrs.update(license=named.license, credit=named.credit, station=named.station)
-    if data.name == named.variable:  # it would be false of the file's other columns
-        data.attrs.update(description=named.description)
-        data.attrs.setdefault("long_name", named.description.rpartition(", ")[2])
+    data = _read_named(entry, path, options).assign_attrs(source=entry.name)
+    data.attrs.update(license=entry.license, credit=entry.credit, station=entry.station)
+    if data.name == entry.variable:  # it would be false of the file's other columns
+        data.attrs.update(description=entry.description)
+        data.attrs.setdefault("long_name", entry.description.rpartition(", ")[2])
     return data
 
 
-def _read_named(named: catalog.NamedRecord, path: Path, options: ReadOptions) -> xr.DataArray:
-    catalog.verify(named, path)
-    variable = options.variable or named.variable
-    if named.start is None:
+def _read_named(entry: catalog.NamedRecord, path: Path, options: ReadOptions) -> xr.DataArray:
+    """Read a catalog entry's file, and check its checksum and its units."""
+    catalog.verify(entry, path)
+    variable = options.variable or entry.variable
+    if entry.start is None:
         data = _read_paths([path], replace(options, variable=variable))
-        if data.name == named.variable and (units := data.attrs.get("units")) != named.units:
+        if data.name == entry.variable and (units := data.attrs.get("units")) != entry.units:
             raise InputError(
-                f"{path} gives {named.variable} in {units or 'unknown units'}, but "
-                f"{named.name!r} is in {named.units}. Replace it with {named.url}, or open it by "
+                f"{path} gives {entry.variable} in {units or 'unknown units'}, but "
+                f"{entry.name!r} is in {entry.units}. Replace it with {entry.url}, or open it by "
                 "its path and give " + Option("units") + "."
             )
         return data
     with formats.naming(str(path)):
-        data = catalog.read_r_vector(path, variable, named.start)
-    data.attrs.update(format="R data", variables=str(data.name), units=named.units)
+        data = catalog.read_r_vector(path, variable, entry.start)
+    data.attrs.update(format="R data", variables=str(data.name), units=entry.units)
     return mask_missing_codes(data)
 
 
 def _read_paths(paths: Sequence[Path | str], options: ReadOptions) -> xr.DataArray:
+    """Read one variable from each file, and combine them into one array."""
     contents = formats.read(paths, options)
     # Masked first, so that a code does not count as a value that clashes with another file's.
     records = [replace(record, data=mask_missing_codes(record.data)) for record in contents.records]
     with formats.naming(records[0].label):
         records = _under_one_name(records, options.variable)
-    data = joining.combine(records, contents.stations, fills=options.absent == "zero")
+    data = joining.combine(records, contents.stations, fill_with_zero=options.absent == "zero")
     if lacking := list(contents.lacking):
         warn(
             f"{len(lacking)} of the files lack {options.variable!r} and were left out: "
-            f"{'; '.join(lacking[:3])}{'; …' if len(lacking) > 3 else '.'}"
+            f"{listed(lacking, 3)}."
         )
     return data
 
 
 def _under_one_name(records: list[Record], variable: str | None) -> list[Record]:
-    """Station files may hold a variable each, and each provider has its own name for tmin."""
+    """Rename the records to the short name asked for, if providers name it differently."""
     names = list(dict.fromkeys(str(record.data.name) for record in records))
     if len(names) == 1 or not all(record.station for record in records):
         return records
     if variable is None:
-        raise needed(names, [short for short in USUAL if any(short in p.usual for p in records)])
+        raise needed(
+            names, [short for short in SHORT_NAMES if any(short in r.short_names for r in records)]
+        )
     networks = {record.station.network for record in records if record.station}
     kinds = {(record.station.network, record.data.name) for record in records if record.station}
     if len(kinds) > len(networks):  # measured and homogenised values are not one record
@@ -254,7 +263,7 @@ def _under_one_name(records: list[Record], variable: str | None) -> list[Record]
 
 
 def find_paths(location: str) -> list[Path]:
-    """The files and Zarr stores to read: at least one."""
+    """Return the files and Zarr stores at a path, folder, pattern or address: at least one."""
     if remote.is_address(location):
         return [remote.fetch(location)]
     path, label = Path(location), remote.label_of(location)
@@ -280,8 +289,8 @@ def find_paths(location: str) -> list[Path]:
 
 
 def _data_in_folder(folder: Path) -> list[Path]:
-    """The folder's grids, or else its station files, or else its tables. Notes are left out."""
-    paths = sorted(path for path in folder.iterdir() if not _is_aside(path))
+    """Return the folder's grids, or else its station files, or else its tables."""
+    paths = sorted(path for path in folder.iterdir() if not _is_ignored(path))
     for recognises in (formats.is_gridded, formats.is_station_file, _is_table):
         if known := {path for path in paths if recognises(path)}:
             # A damaged file among its like must raise: left out, it would be a silent hole.
@@ -294,18 +303,20 @@ def _data_in_folder(folder: Path) -> list[Path]:
 
 
 def _is_table(path: Path) -> bool:
+    """Return whether a file is named like a table, and not like a provider's metadata."""
     is_named_so = path.suffix.lower() in formats.TABLE_SUFFIXES
     return is_named_so and path.is_file() and not providers.SIDE_FILE.fullmatch(path.name)
 
 
 def _matches(pattern: str) -> list[Path]:
+    """Return the files and Zarr stores that match a pattern, sorted."""
     found = {Path(match) for match in glob.glob(pattern, recursive=True)}  # noqa: PTH207
     paths = sorted(path for path in found if not path.is_dir() or formats.is_zarr(path))
-    return [path for path in paths if not _is_aside(path)]
+    return [path for path in paths if not _is_ignored(path)]
 
 
-def _is_aside(path: Path) -> bool:
-    """Hidden, or what a command wrote beside its own input."""
+def _is_ignored(path: Path) -> bool:
+    """Return whether a file is hidden, or was written by a command beside its input."""
     if path.name.startswith((".", "~$")):  # Excel's mark of an open file
         return True
     if not path.with_name(outputs.REPORT).exists():
@@ -315,6 +326,7 @@ def _is_aside(path: Path) -> bool:
 
 
 def _not_found(location: str) -> str:
+    """Return the message for a source that does not exist, with any similar catalog name."""
     names = list(catalog.records())
     near = difflib.get_close_matches(location.lower(), names)
     advice = (

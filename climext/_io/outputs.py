@@ -1,4 +1,4 @@
-"""The files that the commands write, and how to tell them from a user's of the same name."""
+"""Name the files that the commands write, and tell them from a user's files of the same name."""
 
 import json
 from pathlib import Path
@@ -8,12 +8,12 @@ REPORT, EVENTS, SUMMARY = "report.html", "events.csv", "summary.csv"
 SUMMARY_MARK = "climext_format_version"  # its last column
 NAMES = (*FORMATS.values(), REPORT, EVENTS, SUMMARY)
 
-_SLACK = 5  # seconds, for a copied folder
-_MARKS = {"climext_format_version", "analysis"}
+_COPY_SECONDS = 5  # by which the times of a copied folder's files may differ
+_RESULT_ATTRS = {"climext_format_version", "analysis"}
 
 
 def is_ours(path: Path) -> bool:
-    """By its content. What cannot be read is not."""
+    """Return whether a command wrote this file, judged by its content. False if unreadable."""
     try:
         if path.name == FORMATS["zarr"]:
             return _is_our_store(path)
@@ -23,25 +23,27 @@ def is_ours(path: Path) -> bool:
             import netCDF4
 
             with netCDF4.Dataset(path) as file:
-                return set(file.ncattrs()) >= _MARKS
+                return set(file.ncattrs()) >= _RESULT_ATTRS
         with path.open(encoding="utf-8-sig", errors="replace") as text:
             if path.name == REPORT:
                 return " · climext</title>" in text.read(2000)
             header = text.readline(2**20).strip()
         if path.name == SUMMARY:
             return header.endswith(f",{SUMMARY_MARK}")
-        # This bears no mark, so it must also stand beside its report, and be no newer.
+        # The table of events has no mark, so it must also lie beside its report, and be no newer.
         report = path.with_name(REPORT)
-        is_with_report = is_ours(report) and path.stat().st_mtime <= report.stat().st_mtime + _SLACK
+        is_with_report = (
+            is_ours(report) and path.stat().st_mtime <= report.stat().st_mtime + _COPY_SECONDS
+        )
         return header == "start,end,peak_time,peak,size" and is_with_report
     except (OSError, ValueError, AttributeError):
         return False
 
 
 def _is_our_store(path: Path) -> bool:
-    """With nothing of the user's put into it."""
+    """Return whether a command wrote this Zarr store, and the user has put nothing into it."""
     attrs = json.loads((path / "zarr.json").read_bytes()).get("attributes", {})
-    return set(attrs) >= _MARKS and all(
-        own.name in ("zarr.json", ".DS_Store") or (own / "zarr.json").is_file()
-        for own in path.iterdir()
+    return set(attrs) >= _RESULT_ATTRS and all(
+        entry.name in ("zarr.json", ".DS_Store") or (entry / "zarr.json").is_file()
+        for entry in path.iterdir()
     )

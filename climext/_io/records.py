@@ -1,4 +1,4 @@
-"""What a reader is asked for, and the record that it hands back."""
+"""The options that every reader takes, and the record that it returns."""
 
 import re
 from collections.abc import Hashable
@@ -14,6 +14,8 @@ COUNTS = ("n_flagged", "n_missing_codes")  # attributes, absent where zero
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """The user's options for reading, as `open_dataarray` describes them."""
+
     variable: str | None = None
     date_format: str | None = None
     keep_flagged: bool = False
@@ -33,7 +35,7 @@ class ReadOptions:
 
     @property
     def codes(self) -> list[float]:
-        """Those of `missing` that are numbers."""
+        """The entries of `missing` that are numbers."""
         plain = (mark.replace("−", "-").replace(",", ".") for mark in self.missing)
         return [
             float(mark)
@@ -44,6 +46,8 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Station:
+    """A station's identity and position: degrees north and east, and metres above sea level."""
+
     network: str  # ECA&D and KNMI both number their stations from 1
     id: str
     name: str | None = None
@@ -53,10 +57,11 @@ class Station:
 
     @property
     def key(self) -> tuple[str, str]:
+        """The network and identifier, which together are unique."""
         return self.network, self.id
 
     def updated(self, other: "Station") -> "Station":
-        """With the details that the other has."""
+        """Return a copy that takes every detail that `other` knows."""
         known = {name: value for name, value in vars(other).items() if value is not None}
         return Station(**(vars(self) | known))
 
@@ -67,12 +72,12 @@ class Record:
 
     data: xr.DataArray
     station: Station | None = None
-    usual: tuple[str, ...] = ()  # the short names that the file offers
+    short_names: tuple[str, ...] = ()  # such as tmin, where the file offers them
     label: str = ""  # the file, for messages
     member: tuple[str, str] = ("", "")  # of an ensemble: the model and the run
 
 
 def date_dims(data: xr.DataArray) -> list[Hashable]:
-    """The dimensions that hold dates, whatever their names."""
+    """Return the dimensions that hold dates, whatever their names."""
     kinds = (pd.DatetimeIndex, xr.CFTimeIndex)
     return [dim for dim in data.dims if isinstance(data.indexes.get(dim), kinds)]

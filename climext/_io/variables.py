@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from climext._core.errors import InputError, Option, listed
 
-USUAL = ("tmin", "tmax", "tmean", "precip")
+SHORT_NAMES = ("tmin", "tmax", "tmean", "precip")
 
 
 class VariableError(InputError):
-    """No variable could be chosen from `names`. `usual` are the short names on offer."""
+    """No variable could be chosen from `names`. `usual` are its short names, such as tmin."""
 
     def __init__(self, message: str, names: Sequence[str] = (), usual: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -26,7 +26,7 @@ class VariableAbsent(VariableError):
 def choose_variable(
     names: Sequence[str], variable: str | None, usual: Mapping[str, str] | None = None
 ) -> str:
-    """The name asked for, in any letter case, or the only one there is.
+    """Return the name asked for, in any letter case, or the only one there is.
 
     `usual` maps short names such as tmin to the names that they stand for.
     """
@@ -49,9 +49,11 @@ def choose_variable(
 
 
 def needed(names: Sequence[str], usual: Sequence[str]) -> VariableNeeded:
+    """Return the error for a file with several variables, of which none was named."""
     return VariableNeeded("there are several variables. " + _choices(names, usual), names, usual)
 
 
 def _choices(names: Sequence[str], usual: Sequence[str]) -> str:
+    """Return the sentence that lists the variables to choose from."""
     short = f"{', '.join(map(repr, usual))}, or " if usual else ""
     return "Choose with " + Option("variable") + f" {short}from: {listed(list(map(repr, names)))}."

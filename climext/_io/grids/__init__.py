@@ -1,1 +1,1 @@
-"""NetCDF files and Zarr stores."""
+"""Read NetCDF files, Zarr stores and GRIB files."""

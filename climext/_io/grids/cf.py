@@ -1,4 +1,4 @@
-"""What CF and ECMWF say of values and their times, beyond what xarray reads."""
+"""Apply the conventions of CF and ECMWF for values and their times that xarray leaves out."""
 
 import math
 import re
@@ -17,60 +17,53 @@ from climext._core.time.hourly import AT_END, AT_END_OF_HOUR, STAMPS
 from climext._io import limits
 from climext._io.records import date_dims
 
-MEMBER_NAMES = ("realization", "member", "member_id", "ensemble_member", "number")
+_MEMBER_NAMES = ("realization", "member", "member_id", "ensemble_member", "number")
 
 _ABSOLUTE_TIME = re.compile(r"days? as %Y%m%d(\.%f)?")
 _INTEGER_CODES = (-2147483647, -32768, -32767, -9999, -999)
-_APART = 0.15  # of an undeclared code's size, from all other stored values
+_CODE_MARGIN = 0.15  # an undeclared code lies this share of its size below all other stored values
 # ERA5's accumulations, means and extremes are of the hour that ends at their stamp.
-_OF_A_PERIOD = ("accum", "avg", "max", "min")
-_ECMWF_PERIODS = {
-    "tp",
-    "cp",
-    "lsp",
-    "sf",
-    "ro",
-    "sro",
-    "ssrd",
-    "strd",
-    "mtpr",
-    "mx2t",
-    "mn2t",
-    "fg10",
-}
-_VALUES_SAMPLED, _FEW_CODES, _MOST_CODES = 200_000, 2, 30
+_PERIOD_STEP_TYPES = ("accum", "avg", "max", "min")
+_ECMWF_PERIODS = re.compile("tp|cp|lsp|sf|ro|sro|ssrd|strd|mtpr|mx2t|mn2t|fg10")
+_VALUES_SAMPLED = 200_000
+_FEW_CODES, _MOST_CODES = 2, 30  # distinct values outside a valid range that may still be codes
 
 
 def with_plain_calendar(raw: xr.Dataset) -> xr.Dataset:
-    """Leap seconds move no date, and CDO's absolute axis writes the date as a number."""
-    for name, own in list(raw.variables.items()):
-        if str(own.attrs.get("calendar")).lower() in ("utc", "tai"):
-            own.attrs["calendar"] = "standard"
-        if _ABSOLUTE_TIME.fullmatch(str(own.attrs.get("units"))) and own.ndim == 1:
-            calendar = own.attrs.get("calendar", "standard")
-            days = np.floor(own.to_numpy()).astype(int)
+    """Rewrite the time axes that xarray cannot decode.
+
+    The calendars "utc" and "tai" become "standard", since leap seconds move no date. CDO's absolute
+    axis, which writes a date as a number such as 19500101.5, becomes days since a date.
+    """
+    for name, axis in list(raw.variables.items()):
+        if str(axis.attrs.get("calendar")).lower() in ("utc", "tai"):
+            axis.attrs["calendar"] = "standard"
+        if _ABSOLUTE_TIME.fullmatch(str(axis.attrs.get("units"))) and axis.ndim == 1:
+            calendar = axis.attrs.get("calendar", "standard")
+            days = np.floor(axis.to_numpy()).astype(int)
             dates = [
                 cftime.datetime(day // 10000, day // 100 % 100, day % 100, calendar=calendar)
                 for day in days.tolist()
             ]
             units = f"days since {dates[0].year:04}-01-01"
-            since = (
-                cftime.date2num(dates, units, calendar)
-                + np.round((own.to_numpy() - days) * 1440) / 1440
-            )
-            attrs = {key: value for key, value in own.attrs.items() if key != "bounds"}
-            raw = raw.drop_vars(own.attrs.get("bounds", []), errors="ignore")
-            raw = raw.assign_coords({name: (own.dims, since, attrs | {"units": units})})
+            time_of_day = np.round((axis.to_numpy() - days) * 1440) / 1440  # to the minute
+            since = cftime.date2num(dates, units, calendar) + time_of_day
+            attrs = {key: value for key, value in axis.attrs.items() if key != "bounds"}
+            raw = raw.drop_vars(axis.attrs.get("bounds", []), errors="ignore")
+            raw = raw.assign_coords({name: (axis.dims, since, attrs | {"units": units})})
     return raw
 
 
 def is_index(array: xr.DataArray) -> bool:
-    """Of a ragged array: it says which values are whose."""
+    """Return whether the variable says which values of a ragged array belong to which station."""
     return bool({"sample_dimension", "instance_dimension"} & set(array.attrs))
 
 
 def packing(data: xr.Variable) -> tuple[float, float, float] | None:
-    """The scale, offset and shift that make its values from signed 16-bit integers, if any do."""
+    """Return the scale, offset and shift that give the values from signed 16-bit integers.
+
+    Return None unless the variable is stored as integers of at most 16 bits.
+    """
     stored = np.dtype(data.encoding.get("dtype", float))
     if stored.kind not in "iu" or stored.itemsize > 2:
         return None
@@ -79,27 +72,29 @@ def packing(data: xr.Variable) -> tuple[float, float, float] | None:
 
 
 def _scale_and_offset(encoding: Mapping[Any, Any]) -> tuple[float, float]:
+    """Return the scale and offset in value = stored × scale + offset."""
     return float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
 
 
 def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArray:
-    """NaN outside the valid range, and for a stored number that is `declared` or must be a code."""
-    packing = data.encoding
-    scale, offset = _scale_and_offset(packing)
-    is_whole = np.dtype(packing.get("dtype", float)).kind == "i"
+    """Return the data with NaN outside the valid range, and for `declared` or obvious codes."""
+    scale, offset = _scale_and_offset(data.encoding)
+    is_integer = np.dtype(data.encoding.get("dtype", float)).kind == "i"
     # Packing to the full range of the type has an odd scale, and there every integer is a value.
     has_codes = (
-        is_whole
-        and "_FillValue" not in packing
+        is_integer
+        and "_FillValue" not in data.encoding
         and math.isclose(scale, float(f"{scale:.2g}"), rel_tol=1e-6)
     )
-    low, high = _valid_range(data, scale, offset, is_whole)
+    low, high = _valid_range(data, scale, offset, is_integer)
     if not (has_codes or declared) and (low, high) == (-np.inf, np.inf):
         return data
-    unpacked = [*declared, *(code * scale + offset for code in declared)]
-    codes = (unpacked, abs(scale) / 2 if is_whole else 0.0)
     mask = partial(
-        _masked, ends=(low, high), packing=(scale, offset) if has_codes else None, codes=codes
+        _masked,
+        valid_range=(low, high),
+        codes=[*declared, *(code * scale + offset for code in declared)],
+        tolerance=0.99 * abs(scale) / 2 if is_integer else 0.0,
+        packing=(scale, offset) if has_codes else None,
     )
     if data.chunks is not None and data.ndim > 1:
         meta = np.empty((0,) * data.ndim, np.result_type(data.dtype, np.float32))
@@ -110,8 +105,9 @@ def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArr
 
 
 def _valid_range(
-    data: xr.DataArray, scale: float, offset: float, is_whole: bool
+    data: xr.DataArray, scale: float, offset: float, is_integer: bool
 ) -> tuple[float, float]:
+    """Return the valid range in unpacked units. It is infinite if absent or evidently stale."""
     attrs = data.attrs
     ends = np.ravel(attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")]))
     if len(ends) != 2 or all(end is None for end in ends):
@@ -120,13 +116,10 @@ def _valid_range(
     for end, side in zip(ends, (-1, 1), strict=True):
         if not isinstance(end, np.number | int | float):
             found.append(side * math.copysign(np.inf, scale))
-        elif is_whole and isinstance(end, np.integer | int):  # in stored units, as CF has it
-            is_unsigned = str(data.encoding.get("_Unsigned")).lower() == "true"
-            stored = (
-                int(end) % 256 ** np.dtype(data.encoding["dtype"]).itemsize
-                if is_unsigned
-                else int(end)
-            )
+        elif is_integer and isinstance(end, np.integer | int):  # in stored units, as CF has it
+            stored = int(end)
+            if str(data.encoding.get("_Unsigned")).lower() == "true":
+                stored %= 256 ** np.dtype(data.encoding["dtype"]).itemsize
             found.append((stored + side / 2) * scale + offset)
         else:
             found.append(float(end) + side * 1e-6 * abs(float(end)))
@@ -134,15 +127,15 @@ def _valid_range(
     step = max(round((data.size / _VALUES_SAMPLED) ** (1 / data.ndim)), 1)
     first = data.head({dim: size[0] for dim, size in data.chunksizes.items()})
     sample = first[(slice(None, None, step if data.ndim > 1 else 1),) * data.ndim].to_numpy()
-    # Codes are a few values. Many different ones are data, and so are some that fit it unpacked.
+    # Many distinct values outside are data, not codes. Fewer suffice if the range, read as
+    # unpacked units, would hold them.
     outside = np.unique(sample[(sample < low) | (sample > high)])
     as_written = [np.nan if end is None or isinstance(end, str) else float(end) for end in ends]
     fits_unpacked = not np.any((outside < as_written[0]) | (outside > as_written[1]))
     if len(outside) > (_FEW_CODES if fits_unpacked else _MOST_CODES):
         warn(
-            f"The values of {data.name!r} do not fit its valid range, {low:.6g} to "
-            f"{high:.6g}, which "
-            "was ignored. They may have been converted since it was written."
+            f"The values of {data.name!r} do not fit its valid range, {low:.6g} to {high:.6g}, "
+            "which was ignored. They may have been converted since it was written."
         )
         return -np.inf, np.inf
     return low, high
@@ -150,65 +143,67 @@ def _valid_range(
 
 def _masked(
     values: NDArray[Any],
-    ends: tuple[float, float],
+    valid_range: tuple[float, float],
+    codes: list[float],
+    tolerance: float,
     packing: tuple[float, float] | None,
-    codes: tuple[list[float], float],
 ) -> NDArray[Any]:
-    is_invalid = (values < ends[0]) | (values > ends[1])
-    for declared in codes[0]:
-        is_invalid |= np.isclose(values, declared, rtol=2e-7, atol=0.99 * codes[1])
+    """Return one chunk with NaN outside the valid range and within `tolerance` of the codes.
+
+    Given the scale and offset as `packing`, a stored integer such as -32767 is masked too, if no
+    other value comes near it.
+    """
+    is_invalid = (values < valid_range[0]) | (values > valid_range[1])
+    for declared in codes:
+        is_invalid |= np.isclose(values, declared, rtol=2e-7, atol=tolerance)
     if packing and values.size:
-        stored = np.round((values - packing[1]) / packing[0])
+        scale, offset = packing
+        stored = np.round((values - offset) / scale)
         for code in _INTEGER_CODES:
-            is_code = stored == code
-            if is_code.any() and not np.any(
-                (stored < code * (1 - _APART)) & ~is_code & ~is_invalid
-            ):
-                is_invalid |= is_code
+            if (is_code := stored == code).any():
+                is_near = (stored < code * (1 - _CODE_MARGIN)) & ~is_code & ~is_invalid
+                if not is_near.any():
+                    is_invalid |= is_code
     return np.where(is_invalid, np.nan, values.astype(np.result_type(values, np.float32)))
 
 
 def as_series(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
-    """On one dimension of dates, each of which is that of its own value."""
+    """Return the data on one dimension of dates, with each value at the date it belongs to."""
     return _dated_by_period(_along_valid_time(_by_station(data, dataset)), dataset)
 
 
 def _by_station(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
-    """A ragged array, contiguous or indexed, on (time, station)."""
+    """Return a ragged array, contiguous or indexed, on (time, station). Others pass through."""
     for index in filter(is_index, (dataset[name] for name in dataset.variables)):
         sample = index.attrs.get("sample_dimension", index.dims[0])
         dim = index.attrs.get("instance_dimension", index.dims[0])
-        times = [
-            own
-            for own in dataset.variables.values()
-            if own.dims == (sample,) and own.dtype.kind == "M"
-        ]
+        along = [array for array in dataset.variables.values() if array.dims == (sample,)]
+        times = [array for array in along if array.dtype.kind == "M"]
         if data.dims != (sample,) or not times:
             continue
-        owner = index.to_numpy().astype(int)
-        owner = (
-            np.repeat(np.arange(len(owner)), owner) if "sample_dimension" in index.attrs else owner
-        )
-        time, row = np.unique(times[0].to_numpy()[: len(owner)], return_inverse=True)
-        limits.check_network(n := dataset.sizes.get(dim, owner.max() + 1), len(time))
-        if len(np.unique(row * n + owner)) < len(owner):
+        station = index.to_numpy().astype(int)
+        if "sample_dimension" in index.attrs:  # it holds each station's count of values
+            station = np.repeat(np.arange(len(station)), station)
+        time, row = np.unique(times[0].to_numpy()[: len(station)], return_inverse=True)
+        limits.check_network(n := dataset.sizes.get(dim, station.max() + 1), len(time))
+        if len(np.unique(row * n + station)) < len(station):
             raise InputError("a station has two values at one time. Keep one of them.")
         values = np.full((len(time), n), np.nan, np.result_type(data.dtype, np.float32))
-        values[row, owner] = data.to_numpy()[: len(owner)]
-        about = {
-            name: own
-            for name, own in dataset.variables.items()
-            if own.dims == (dim,) and name != index.name
+        values[row, station] = data.to_numpy()[: len(station)]
+        coords = {
+            name: array
+            for name, array in dataset.variables.items()
+            if array.dims == (dim,) and name != index.name
         }
-        for own in list(about.values()):
-            if own.attrs.get("cf_role") == "timeseries_id":
-                about[dim] = own.astype(str) if own.dtype.kind in "SO" else own
-        return xr.DataArray(values, {"time": time, **about}, ("time", dim), data.name, data.attrs)
+        for array in list(coords.values()):
+            if array.attrs.get("cf_role") == "timeseries_id":
+                coords[dim] = array.astype(str) if array.dtype.kind in "SO" else array
+        return xr.DataArray(values, {"time": time, **coords}, ("time", dim), data.name, data.attrs)
     return data
 
 
 def _along_valid_time(data: xr.DataArray) -> xr.DataArray:
-    """Forecasts whose steps fill the time between their starts are one series."""
+    """Flatten forecasts into one series, if no two of their steps have the same time."""
     for name, valid in data.coords.items():
         is_valid_time = name == "valid_time" or valid.attrs.get("standard_name") == "time"
         if not is_valid_time or name in data.dims or valid.dtype.kind != "M" or not valid.ndim:
@@ -217,7 +212,7 @@ def _along_valid_time(data: xr.DataArray) -> xr.DataArray:
             continue
         dims = sorted(valid.dims, key=lambda dim: dim not in date_dims(valid))
         stamps = valid.transpose(*dims).to_numpy().ravel()
-        bare = data.drop_vars([own for own in data.coords if set(data[own].dims) & set(dims)])
+        bare = data.drop_vars([key for key in data.coords if set(data[key].dims) & set(dims)])
         bare = bare.chunk(dict.fromkeys(dims[1:], -1)) if bare.chunks else bare
         flat = bare.stack({"_stamp": dims}, create_index=False).transpose("_stamp", ...)
         flat = flat.rename(_stamp="time").assign_coords(time=stamps)
@@ -226,7 +221,10 @@ def _along_valid_time(data: xr.DataArray) -> xr.DataArray:
 
 
 def _dated_by_period(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
-    """A day stamped at its end gets its own date. Shorter periods keep their stamps, and say so."""
+    """Date a day that is stamped at its end by its start.
+
+    Shorter periods keep their stamps, and an attribute records that these mark the end.
+    """
     if len(dims := date_dims(data)) != 1:
         return data
     stamps = data[dims[0]]
@@ -244,24 +242,30 @@ def _dated_by_period(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
             middle = stamps.copy(data=start + (end - start) / 2)
             if (middle.dt.day != stamps.dt.day).any():
                 return data.assign_coords({dims[0]: stamps.copy(data=start).variable})
-    elif data.attrs.get("GRIB_stepType") in _OF_A_PERIOD or (
-        data.name in _ECMWF_PERIODS and "longitude" in data.coords
+    elif data.attrs.get("GRIB_stepType") in _PERIOD_STEP_TYPES or (
+        _ECMWF_PERIODS.fullmatch(str(data.name)) and "longitude" in data.coords
     ):
         return data.assign_attrs({STAMPS: AT_END_OF_HOUR})
     return data
 
 
+def member_coords(data: xr.DataArray) -> list[str]:
+    """Return the names of the scalar coordinates that identify an ensemble member."""
+    return [name for name in _MEMBER_NAMES if name in data.coords and not data[name].ndim]
+
+
 def member(data: xr.DataArray, attrs: Mapping[str, Any], file_name: str) -> tuple[str, str]:
-    """The model and the run that a file says it is of; empty where it does not."""
+    """Return the model and the run that a file belongs to. Each is empty if unknown."""
     names = ("driving_source_id", "driving_model_id", "source_id", "model_id")
     model = " ".join(str(attrs[name]) for name in names if name in attrs)
-    for name in MEMBER_NAMES:
-        if name in data.coords and not data[name].ndim:
-            return model, str(data[name].item())
-    named = re.search(
+    if coords := member_coords(data):
+        return model, str(data[coords[0]].item())
+    in_name = re.search(
         r"r\d+i\d+p\d+(f\d+)?|(?<=member)_?\d+|(?<=\.)\d{3}(?=\.)|(?<=_)\d\d(?=_day_)", file_name
     )
-    said = (
-        attrs.get("variant_label") or (named and named[0].lstrip("_")) or attrs.get("realization")
+    run = (
+        attrs.get("variant_label")
+        or (in_name and in_name[0].lstrip("_"))
+        or attrs.get("realization")
     )
-    return model, str("" if said is None else said)
+    return model, str("" if run is None else run)

@@ -1,4 +1,4 @@
-"""NetCDF files and Zarr stores."""
+"""Open a NetCDF file, Zarr store or GRIB file, and pick one variable from it."""
 
 import functools
 import warnings
@@ -13,7 +13,7 @@ import xarray as xr
 from climext._core.errors import InputError
 from climext._core.time.axis import quiet_about_cftime
 from climext._io import remote
-from climext._io.files import Changed, Mark, zarr_root
+from climext._io.files import Changed, Snapshot, zarr_root
 from climext._io.grids import cf, netcdf
 from climext._io.records import COUNTS, ReadOptions, date_dims
 from climext._io.variables import choose_variable
@@ -24,31 +24,34 @@ _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lo
 
 
 def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, tuple[str, str]]:
-    """One variable of a "NetCDF", "Zarr" or "GRIB" source, and which ensemble member it is."""
-    mark = Mark(path) if isinstance(path, Path) else None
+    """Return one variable of a "NetCDF", "Zarr" or "GRIB" source, and its model and run."""
+    snapshot = Snapshot(path) if isinstance(path, Path) else None
     name = path.name if isinstance(path, Path) else remote.name_of(path)
-    with _unchanged(mark), _reading(kind, path), _OPENERS[kind](path) as raw:
+    with _unchanged(snapshot), _library_errors(kind, path), _OPENERS[kind](path) as raw:
         dataset = _decode(cf.with_plain_calendar(raw))
         data = _select(dataset, options.variable)
         if data.ndim > 1:
-            if mark and mark.path.is_dir():  # the store's other variables may come and go
-                mark = Mark(mark.path / str(data.name))
-            data = _lazy(data, kind, _Stored(data.variable, remote.label_of(path), mark))
+            if snapshot and snapshot.path.is_dir():  # the store's other variables may come and go
+                snapshot = Snapshot(snapshot.path / str(data.name))
+            data = _lazy(data, kind, _Stored(data.variable, remote.label_of(path), snapshot))
         data = _finish(cf.as_series(cf.without_invalid(data, options.codes), dataset))
         return data, cf.member(data, dataset.attrs, name)
 
 
-def _unchanged(mark: Mark | None) -> AbstractContextManager[None]:
-    return mark.unchanged() if mark else nullcontext()
+def _unchanged(snapshot: Snapshot | None) -> AbstractContextManager[None]:
+    """Return a context that raises if the file changes. An address has no snapshot."""
+    return snapshot.unchanged() if snapshot else nullcontext()
 
 
 def _open_netcdf(path: Path) -> xr.Dataset:
+    """Open a NetCDF file without decoding it."""
     raw = netcdf.open_dataset(path, decode_cf=False, cache=False, create_default_indexes=False)
     _check_not_truncated(raw, path)
     return raw
 
 
 def _open_zarr(path: Path | str) -> xr.Dataset:
+    """Open a Zarr store in a folder, in a zip archive or at an address, without decoding it."""
     import zarr
 
     from climext._io.grids import stores
@@ -64,27 +67,29 @@ def _open_zarr(path: Path | str) -> xr.Dataset:
         }
     else:
         options["store"] = stores.Folder(path)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if it has none
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # if not consolidated
         raw: xr.Dataset = xr.open_zarr(decode_cf=False, chunks=None, **options)
-    for name, own in raw.variables.items():
+    for name, variable in raw.variables.items():
         # Zarr 2 has a fill value whether or not anything is missing, and by default it is 0.
-        is_default = "fill_value" not in own.encoding and np.all(own.attrs.get("_FillValue") == 0)
-        if is_default and (name in raw.dims or _may_be_zero(own)):
-            del own.attrs["_FillValue"]
+        is_zero = np.all(variable.attrs.get("_FillValue") == 0)
+        is_default = is_zero and "fill_value" not in variable.encoding
+        if is_default and (name in raw.dims or _may_be_zero(variable)):
+            del variable.attrs["_FillValue"]
     return raw
 
 
 def _may_be_zero(stored: xr.Variable) -> bool:
-    """Unless it is packed about an offset, or lies far from zero, as kelvin do."""
+    """Return whether 0 is a plausible value: not if packed with an offset, or in kelvin."""
     if " since " in str(stored.attrs.get("units")) or stored.dtype.kind not in "iuf":
         return True
     sample = stored[tuple(slice(n) for n in stored.encoding.get("chunks", ()))].to_numpy()
     others = sample[np.isfinite(sample) & (sample != 0)]
-    is_apart = len(np.unique(others)) > 10 and others.min() > 0.5 * np.median(others) > 0
-    return not (stored.attrs.get("add_offset") or is_apart)
+    is_far_from_zero = len(np.unique(others)) > 10 and others.min() > 0.5 * np.median(others) > 0
+    return not (stored.attrs.get("add_offset") or is_far_from_zero)
 
 
 def _open_grib(path: Path) -> xr.Dataset:
+    """Open a GRIB file without decoding it."""
     try:
         import cfgrib  # noqa: F401
     except (ImportError, RuntimeError):
@@ -106,8 +111,8 @@ _OPENERS: dict[str, Callable[[Any], xr.Dataset]] = {
 
 
 @contextmanager
-def _reading(kind: str, path: Path | str) -> Iterator[None]:
-    """Give the libraries' errors one line."""
+def _library_errors(kind: str, path: Path | str) -> Iterator[None]:
+    """Turn the libraries' errors into an `InputError` of one line."""
     try:
         yield
     except InputError:
@@ -127,7 +132,7 @@ def _reading(kind: str, path: Path | str) -> Iterator[None]:
 
 
 def _check_not_truncated(raw: xr.Dataset, path: Path) -> None:
-    """The library reads zeros past the end of a classic file, without complaint."""
+    """Raise if a classic file is too short. The library would read zeros past its end."""
     with path.open("rb") as file:
         is_classic = file.read(3) == b"CDF"
     size = path.stat().st_size
@@ -139,6 +144,7 @@ def _check_not_truncated(raw: xr.Dataset, path: Path) -> None:
 
 
 def _select(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
+    """Return the variable asked for, or the only one with dates, with the file's licence."""
     names = _data_names(dataset)
     listed = {"variables": ", ".join(names)}
     if variable is None:  # a land mask or a height beside the record is not meant
@@ -154,6 +160,7 @@ def _select(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:
 
 
 def _decode(raw: xr.Dataset) -> xr.Dataset:
+    """Decode the dates, scale factors and fill values."""
     with quiet_about_cftime():
         try:
             # Values in "days", such as a count of frost days, must stay numbers.
@@ -168,7 +175,7 @@ def _decode(raw: xr.Dataset) -> xr.Dataset:
 
 
 def _data_names(dataset: xr.Dataset) -> list[str]:
-    """The numeric variables, without those that describe the grid."""
+    """Return the names of the numeric variables, without those that describe the grid."""
     linked = {
         str(array.attrs.get(link))
         for array in dataset.variables.values()
@@ -186,29 +193,32 @@ def _data_names(dataset: xr.Dataset) -> list[str]:
 
 
 class _Stored:
-    """Values that are read long after their file was opened, and so must name it if they fail."""
+    """The array that dask reads from. Reads come long after opening, so errors name the file."""
 
-    def __init__(self, variable: xr.Variable, label: str, mark: Mark | None) -> None:
+    def __init__(self, variable: xr.Variable, label: str, snapshot: Snapshot | None) -> None:
         self.variable, self.packing = variable, cf.packing(variable)
-        self.label, self.mark = label, mark  # an address has no mark
+        self.label, self.snapshot = label, snapshot  # an address has no snapshot
         self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
 
     def __getitem__(self, key: Any) -> Any:
         try:
-            with _unchanged(self.mark):
+            with _unchanged(self.snapshot):
                 return self.variable[key].to_numpy()
         except (MemoryError, Changed):
             raise
         except Exception as error:  # each codec has errors of its own
-            reason = _reason(error) if self.mark else remote.reason_of(error)
-            remedy = "Download or write it again" if self.mark else "Check the server and the store"
+            reason = _reason(error) if self.snapshot else remote.reason_of(error)
+            remedy = (
+                "Download or write it again" if self.snapshot else "Check the server and the store"
+            )
             raise InputError(
                 f"{self.label}: its values cannot be read ({reason}). {remedy}, and repeat the "
-                "command: what rests on the other files is kept."
+                "command. The work on the other files is kept."
             ) from None
 
 
 def _lazy(data: xr.DataArray, kind: str, stored: _Stored) -> xr.DataArray:
+    """Return the variable backed by dask, in chunks that suit its layout on disk."""
     import dask.array
 
     if kind == "Zarr":
@@ -223,18 +233,23 @@ def _lazy(data: xr.DataArray, kind: str, stored: _Stored) -> xr.DataArray:
 
 
 def packings_of(data: xr.DataArray) -> Floats:
-    """Those of the files that lazy `data` rest on. No rows, unless each file has one."""
+    """Return a row of scale, offset and shift for each packing among the files of lazy data.
+
+    There are no rows unless every file is packed.
+    """
     layers = data.data.dask.layers.values() if data.chunks else ()
-    held = (own for layer in layers if layer.is_materialized() for own in layer.values())
-    found = dict.fromkeys(own.packing for own in held if isinstance(own, _Stored))
+    tasks = (task for layer in layers if layer.is_materialized() for task in layer.values())
+    found = dict.fromkeys(task.packing for task in tasks if isinstance(task, _Stored))
     return np.array([] if None in found else list(found), float).reshape(-1, 3)
 
 
 def _reason(error: Exception) -> str:
+    """Return a library's error as one short line."""
     return getattr(error, "strerror", None) or " ".join(str(error).split())[:120]
 
 
 def _finish(data: xr.DataArray) -> xr.DataArray:
+    """Drop the encoding, and load a single series whole, or else the coordinates of a grid."""
     # One file's packing would clip the values of another, or of a result, when they are saved.
     data = _merge_expver(data).drop_encoding()
     if data.ndim <= 1:
@@ -244,7 +259,7 @@ def _finish(data: xr.DataArray) -> xr.DataArray:
 
 
 def _merge_expver(data: xr.DataArray) -> xr.DataArray:
-    """ERA5 keeps final data (1) and preliminary data (5) apart, each missing where the other is."""
+    """Merge ERA5's final data (expver 1) with its preliminary data (5), preferring the final."""
     if "expver" not in data.dims:
         return data.drop_vars("expver", errors="ignore")
     order = data["expver"].to_numpy().astype(int).argsort()

@@ -1,13 +1,15 @@
-"""NetCDF files, opened so that the library cannot crash the process.
+"""Open NetCDF files lazily, in a way that cannot crash the process.
 
-It is not thread-safe, and xarray locks only some of its calls. And HDF5 shares one record among all
-handles on a file: a variable of strings points there to the handle that last read it, so once that
-handle is closed, the next opening follows a dangling pointer. Therefore a file is open only while
-`LOCK` is held, and strings are read through a handle that shares nothing.
+The NetCDF library is not thread-safe, and xarray locks only some of its calls. Also, all handles on
+a file share one record in HDF5, where a variable of strings points to the handle that last read it.
+Once that handle is closed, the next opening follows a dangling pointer. Therefore a file is open
+only while `LOCK` is held, and strings are read through a handle that shares nothing.
 
-So nothing stops `to_netcdf` from overwriting the file of a lazy array. An idle handle would, but it
-brings the crash back, and serves old attributes once the file is copied over. A file lock would
-not: HDF5 empties the file before it looks at the lock.
+The price is that nothing stops `to_netcdf` from overwriting the file of a lazy array. An idle
+handle would, but it brings the crash back, and serves old attributes once the file is copied over.
+A file lock would not help, since HDF5 empties the file before it looks at the lock.
+
+The lazy arrays use `xarray.core.indexing` as xarray's guide "How to add a new backend" prescribes.
 """
 
 import mmap
@@ -23,9 +25,9 @@ import xarray as xr
 from xarray.backends import AbstractDataStore, BackendArray, NetCDF4DataStore
 from xarray.core import indexing
 
-from climext._io.files import Mark
+from climext._io.files import Snapshot
 
-_FEW = 10_000  # strings, which are read at once
+_MOST_STRINGS_LOADED = 10_000  # a variable with more is read lazily
 
 LOCK = threading.Lock()
 if sys.platform != "win32":  # a fork waits its turn, or the child would inherit the lock held
@@ -40,26 +42,25 @@ def open_dataset(path: Path, **options: Any) -> xr.Dataset:
 
 
 class _File(AbstractDataStore):
+    """A file's variables and attributes, which stay usable after it is closed."""
+
     def __init__(self, path: Path) -> None:
-        mark = Mark(path)
-        with LOCK, NetCDF4DataStore.open(mark.path) as store:
+        snapshot = Snapshot(path)
+        with LOCK, NetCDF4DataStore.open(snapshot.path) as store:
             self.variables, self.attrs = map(dict, store.load())
             for name, variable in self.variables.items():
-                if variable.dtype.kind == "O" and (
-                    variable.size <= _FEW or variable.dims == (name,)
-                ):
-                    variable.data = _strings(mark.path, name, ...)
-                elif variable.dtype.kind == "O":
-                    variable.encoding["dtype"] = variable.dtype  # `str` makes xarray read them all
-                    strings = _Array(variable, partial(_strings, mark.path, name), mark)
-                    variable.data = indexing.LazilyIndexedArray(strings)
-                elif variable.dims == (name,):  # always needed, and the file is open now
+                is_text, is_index = variable.dtype.kind == "O", variable.dims == (name,)
+                if is_text and (is_index or variable.size <= _MOST_STRINGS_LOADED):
+                    variable.data = _strings(snapshot.path, name, ...)
+                elif is_index:  # always needed, and the file is open now
                     variable.load()
                 else:
-                    array = _Array(
-                        variable, partial(_numbers, store, variable.copy(deep=False)), mark
-                    )
-                    variable.data = indexing.LazilyIndexedArray(array)
+                    if is_text:
+                        variable.encoding["dtype"] = variable.dtype  # with `str`, xarray loads all
+                        read = partial(_strings, snapshot.path, name)
+                    else:
+                        read = partial(_numbers, store, variable.copy(deep=False))
+                    variable.data = indexing.LazilyIndexedArray(_Array(variable, read, snapshot))
 
     def get_variables(self) -> dict[str, xr.Variable]:
         return self.variables
@@ -69,7 +70,7 @@ class _File(AbstractDataStore):
 
 
 def _strings(path: Path, name: str, key: Any) -> Any:
-    """Read from a memory map, which HDF5 takes for another file than the one a user has open."""
+    """Read strings from a memory map, which HDF5 does not link to other handles on the file."""
     with (
         path.open("rb") as file,
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as mapped,
@@ -80,6 +81,7 @@ def _strings(path: Path, name: str, key: Any) -> Any:
 
 
 def _numbers(store: NetCDF4DataStore, variable: xr.Variable, key: Any) -> Any:
+    """Read numbers, for which the store reopens its file, and close it again."""
     with store:
         return variable[key].to_numpy()
 
@@ -87,8 +89,10 @@ def _numbers(store: NetCDF4DataStore, variable: xr.Variable, key: Any) -> Any:
 class _Array(BackendArray):
     """A variable whose file is opened for each read, and closed after it."""
 
-    def __init__(self, variable: xr.Variable, read: Callable[[Any], Any], mark: Mark) -> None:
-        self.read, self.mark = read, mark
+    def __init__(
+        self, variable: xr.Variable, read: Callable[[Any], Any], snapshot: Snapshot
+    ) -> None:
+        self.read, self.snapshot = read, snapshot
         self.shape, self.dtype = variable.shape, variable.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -96,5 +100,5 @@ class _Array(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Any:
-        with self.mark.unchanged(), LOCK:
+        with self.snapshot.unchanged(), LOCK:
             return self.read(key)

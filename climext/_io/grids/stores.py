@@ -1,4 +1,7 @@
-"""Zarr stores that notice a rewritten chunk, or try an address again. Importing zarr is slow."""
+"""Zarr stores that notice a rewritten chunk, or retry a request.
+
+This module is imported only when needed, since zarr is slow to import.
+"""
 
 import asyncio
 import os
@@ -23,6 +26,7 @@ class Folder(LocalStore):
         )
 
     async def get(self, key: str, *arguments: Any, **options: Any) -> Any:
+        """Read a chunk, and raise if it is newer than the store was at opening."""
         value = await super().get(key, *arguments, **options)
         path = self.root / key
         # An absent chunk reads as missing values. If it was deleted, its folder shows that.
@@ -32,6 +36,7 @@ class Folder(LocalStore):
 
 
 def _change_time(path: Path) -> int:
+    """Return when the path last changed, in nanoseconds, or 0 if it is absent."""
     try:
         return path.stat().st_ctime_ns
     except OSError:
@@ -42,6 +47,7 @@ class Address(FsspecStore):
     """A store at an address, whose every request is tried as often as a download."""
 
     async def get(self, *arguments: Any, **options: Any) -> Any:
+        """Read a chunk, trying again after each of `remote.WAITS`."""
         waits = list(remote.WAITS)
         while True:
             try:

@@ -12,10 +12,10 @@ class Provider(Protocol):
     """What a provider's module defines. It sees text only, so the bytes may come from anywhere."""
 
     def recognises(self, head: str) -> bool:
-        """Whether a file that starts like this is the provider's."""
+        """Return whether a file that starts like this is the provider's."""
 
     def read(self, text: str, options: ReadOptions) -> list[Record]:
-        """A float64 series on `time` for each station. Errors need not name the file."""
+        """Return a float64 series on `time` for each station. Errors need not name the file."""
 
 
 PROVIDERS: tuple[Provider, ...] = (gsod, noaa, ndbc, meteoswiss, ecad, dwd, knmi)

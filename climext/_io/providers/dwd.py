@@ -35,7 +35,7 @@ _PRODUCT = Product(
         "UPM": Quantity("daily mean relative humidity", "%"),
         "NM": Quantity("daily mean cloud cover in oktas"),
     },
-    usual={"tmin": ["TNK"], "tmax": ["TXK"], "tmean": ["TMK"], "precip": ["RSK", "RS"]},
+    short_names={"tmin": ["TNK"], "tmax": ["TXK"], "tmean": ["TMK"], "precip": ["RSK", "RS"]},
 )
 _MARK = re.compile(r"\bMESS[_ ]DATUM(\b|_BEGINN)", re.IGNORECASE)
 _NO_VALUES = re.compile(r"STATIONS_ID|MESS_DATUM.*|QN(_.*)?|QUALITAETS_NIVEAU|EOR")
@@ -43,10 +43,12 @@ _DAILY_ONLY = "Download the daily values, named produkt_klima_tag or produkt_nie
 
 
 def recognises(head: str) -> bool:
+    """Return whether the text has DWD's column of dates."""
     return _MARK.search(head) is not None
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
+    """Return a series for each station. Raise unless the values are daily."""
     table = products.table_of(text, _is_header, "DWD").rename(columns=str.upper)
     if "MESS_DATUM" not in table:
         raise InputError(f"these are DWD's monthly or yearly values. {_DAILY_ONLY}.")
@@ -59,7 +61,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
 
 
 def stations(text: str) -> list[Station]:
-    """From Metadaten_Geographie, which has a row for each site, the present one last."""
+    """Return the sites in Metadaten_Geographie, of which the present one comes last."""
     rows = [[cell.strip() for cell in line.split(";")] for line in text.splitlines()]
     return [
         Station(

@@ -35,7 +35,7 @@ _PRODUCT = Product(
         "DD": Quantity("wind direction", "degree"),
         "CC": Quantity("daily mean cloud cover in oktas"),
     },
-    usual={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RR"]},
+    short_names={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RR"]},
 )
 _LEGEND = re.compile(r"Q_\w\w\s*: quality code for", re.IGNORECASE)
 _STATION = re.compile(r"series (?:\(SOUID:[ \d]+\) )?of (?:station )?(.{1,200}?)\(STAID: *(\d+)\)")
@@ -44,18 +44,20 @@ _LISTED = re.compile(rf"^ *(\d+),(.{{1,80}}),[A-Z ]+,{_ANGLE},{_ANGLE},(.*)$", r
 
 
 def recognises(head: str) -> bool:
-    return bool(_LEGEND.search(head) or find_header(head, _is_own_header))
+    """Return whether the text has ECA&D's legend or header."""
+    return bool(_LEGEND.search(head) or find_header(head, _is_distinctive_header))
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
-    table = products.table_of(text, _is_header, "ECA&D").rename(columns=str.upper)
+    """Return a series for each station. Any quality code but 0 flags its value."""
+    table = products.table_of(text, _PRODUCT.is_header, "ECA&D").rename(columns=str.upper)
     names = [name for name in table.columns if name in _PRODUCT.quantities]
     name = _PRODUCT.choose(names, options)
     flagged = None
     if (quality := table.get(f"Q_{name}")) is not None:
         codes = parse_numbers(quality)
         unknown = ~np.isin(codes, (0, 1, 9)) & ~np.isnan(parse_numbers(table[name]))
-        complaint = "is no quality code (0, 1 or 9). Download the file again"
+        complaint = "is not a quality code (0, 1 or 9). Download the file again"
         refuse(quality, pd.Series(unknown, quality.index), complaint)
         flagged = codes != 0
     rows = Rows(
@@ -67,7 +69,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
 
 
 def stations(text: str) -> list[Station]:
-    """From the stations.txt of a download."""
+    """Return the stations in the stations.txt of a download."""
     return [
         Station(
             "ECA&D",
@@ -82,14 +84,13 @@ def stations(text: str) -> list[Station]:
 
 
 def _degrees(sign: str, degrees: str, minutes: str, seconds: str) -> float:
+    """Convert degrees, minutes and seconds to decimal degrees."""
     size = round(int(degrees) + int(minutes) / 60 + int(seconds) / 3600, 5)
     return -size if sign == "-" else size
 
 
-def _is_header(names: Sequence[str]) -> bool:
-    return "date" in names and any(name.upper() in _PRODUCT.quantities for name in names)
-
-
-def _is_own_header(names: Sequence[str]) -> bool:
-    """Without the preamble, TN alone could be anybody's column, in any unit."""
-    return _is_header(names) and ("souid" in names or any(f"q_{name}" in names for name in names))
+def _is_distinctive_header(names: Sequence[str]) -> bool:
+    """Return whether only ECA&D writes this header. TN alone could be in any unit."""
+    return _PRODUCT.is_header(names) and (
+        "souid" in names or any(f"q_{name}" in names for name in names)
+    )

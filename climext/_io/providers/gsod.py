@@ -4,7 +4,6 @@ STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TEMP,TEMP_ATTRIBUTES,...,MAX,MIN,
 """
 
 import re
-from collections.abc import Sequence
 
 from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
@@ -29,7 +28,7 @@ _PRODUCT = Product(
         "PRCP": Quantity("daily precipitation", "inch", codes=(99.99,)),
         "SNDP": Quantity("snow depth", "inch", codes=(999.9,)),
     },
-    usual={"tmin": ["MIN"], "tmax": ["MAX"], "tmean": ["TEMP"], "precip": ["PRCP"]},
+    short_names={"tmin": ["MIN"], "tmax": ["MAX"], "tmean": ["TEMP"], "precip": ["PRCP"]},
 )
 # A six-character identifier and a five-digit one. A spreadsheet may drop a zero, or round it.
 _STATION = re.compile(
@@ -40,7 +39,8 @@ _UNREPORTED = ("H", "I")
 
 
 def recognises(head: str) -> bool:
-    header = find_header(head, _is_header)
+    """Return whether the text has GSOD's column names, and also FRSHTT or its station codes."""
+    header = find_header(head, _PRODUCT.is_header)
     if header is None:
         return False
     return "frshtt" in header.names or (
@@ -49,7 +49,8 @@ def recognises(head: str) -> bool:
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
-    table = products.table_of(text, _is_header, "NOAA").rename(columns=str.upper)
+    """Return a series for each station. Rain that was not reported is flagged."""
+    table = products.table_of(text, _PRODUCT.is_header, "NOAA").rename(columns=str.upper)
     names = [name for name in table.columns if name in _PRODUCT.quantities]
     name = _PRODUCT.choose(names, options)
     flags = table.get("PRCP_ATTRIBUTES") if name == "PRCP" else None
@@ -60,7 +61,3 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     return _PRODUCT.records(
         name, names, rows, options, products.stations_in(table, _PRODUCT.network)
     )
-
-
-def _is_header(names: Sequence[str]) -> bool:
-    return "date" in names and any(name.upper() in _PRODUCT.quantities for name in names)

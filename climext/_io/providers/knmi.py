@@ -45,7 +45,7 @@ _PRODUCT = Product(
         "UX": Quantity("daily maximum relative humidity", "%"),
         "UN": Quantity("daily minimum relative humidity", "%"),
     },
-    usual={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RH", "RD"]},
+    short_names={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RH", "RD"]},
 )
 _HEADER = re.compile(r"\bSTN\b.{1,400}\bYYYYMMDD\b|\bYYYYMMDD\b.{1,400}\bSTN\b", re.IGNORECASE)
 _LEGEND = re.compile(r"^\W{0,5}(TN|TX|TG|RH|RD) +[=:] .*in \(?0\.1 ", re.MULTILINE)
@@ -53,10 +53,12 @@ _LISTED = re.compile(r"^# *(\d+):? +(-?[\d.]+) +(-?[\d.]+) +(-?[\d.]+) +([^,;\t\
 
 
 def recognises(head: str) -> bool:
+    """Return whether the text has KNMI's header or legend."""
     return bool(_HEADER.search(head) or ("KNMI" in head and _LEGEND.search(head)))
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
+    """Return a series for each station, with the positions listed above the table."""
     # The legend and the list of stations may be longer than the search for a header reaches.
     found = _HEADER.search(text[:65536])
     start = text.rfind("\n", 0, found.start()) + 1 if found else 0

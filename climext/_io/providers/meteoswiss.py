@@ -39,7 +39,7 @@ _PRODUCT = Product(
     network="MeteoSwiss",
     terms={"credit": "MeteoSwiss", "license": "CC BY 4.0"},
     quantities=_PARAMETERS,
-    usual={
+    short_names={
         "tmin": ["tre200dn", "ths200dn"],
         "tmax": ["tre200dx", "ths200dx"],
         "tmean": ["tre200d0", "ths200d0"],
@@ -49,10 +49,12 @@ _PRODUCT = Product(
 
 
 def recognises(head: str) -> bool:
+    """Return whether the text has one of MeteoSwiss's headers."""
     return find_header(head, _is_header) is not None
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
+    """Return a series for each station."""
     table = products.table_of(text, _is_header, "MeteoSwiss")
     names = [name for name in table.columns if name not in _STATION_COLUMNS + _DATE_COLUMNS]
     name = _PRODUCT.choose(names, options)
@@ -64,6 +66,6 @@ def read(text: str, options: ReadOptions) -> list[Record]:
 
 
 def _is_header(names: Sequence[str]) -> bool:
-    """Dates, and a name that only MeteoSwiss uses. People delete the other columns."""
+    """Return whether there are dates and a name that only MeteoSwiss uses. Users delete others."""
     has_dates = any(name in _DATE_COLUMNS for name in names)
     return has_dates and any(name in _STATION_COLUMNS or name in _PARAMETERS for name in names)

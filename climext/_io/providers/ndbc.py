@@ -35,7 +35,7 @@ _PRODUCT = Product(
     network="NDBC",
     terms={"credit": "NOAA National Data Buoy Center"},
     quantities=_QUANTITIES | {"WD": _QUANTITIES["WDIR"], "BAR": _QUANTITIES["PRES"]},  # older names
-    usual={},
+    short_names={},
 )
 _HEADER = re.compile(
     r'^[#" ]*YY(?:YY)?"?([ ,;\t])[ "]*MM\W+DD\W+hh\W.*\b(?:WSPD|WVHT|[AW]TMP)\b.*$', re.M
@@ -43,19 +43,21 @@ _HEADER = re.compile(
 
 
 def recognises(head: str) -> bool:
+    """Return whether the text has NDBC's header."""
     return _HEADER.search(head[:5000]) is not None
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
+    """Return the buoy's series, oldest first."""
     found = _HEADER.search(text)
     assert found is not None  # the text was recognised
-    delimiter, line = found[1], text.count("\n", 0, found.start()) + 1
-    lines = [own.strip(" ") for own in text.split("\n")]
+    delimiter, header_line = found[1], text.count("\n", 0, found.start()) + 1
+    lines = [line.strip(" ") for line in text.split("\n")]
     if delimiter == " ":
-        lines, delimiter = ["\t".join(own.split()) for own in lines], "\t"
-    names = re.findall(r"\w+", lines[line - 1])
-    lines = ["" if re.match(r'"?(#|YY)', own) else own for own in lines]
-    table = read_table(lines, Header(line, delimiter, names))
+        lines, delimiter = ["\t".join(line.split()) for line in lines], "\t"
+    names = re.findall(r"\w+", lines[header_line - 1])
+    lines = ["" if re.match(r'"?(#|YY)', line) else line for line in lines]
+    table = read_table(lines, Header(header_line, delimiter, names))
     offered = [name for name in names[4:] if name != "mm"]
     name = _PRODUCT.choose(offered, options)
     year = table[names[0]].map(lambda cell: "19" + cell if len(cell) == 2 else cell)

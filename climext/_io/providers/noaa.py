@@ -62,7 +62,7 @@ _GHCN = Product(
         "WESF": Quantity("water equivalent of the snowfall", "mm", 10),
         "TSUN": Quantity("daily sunshine duration", "min"),
     },
-    usual={"tmin": ["TMIN"], "tmax": ["TMAX"], "tmean": ["TAVG"], "precip": ["PRCP"]},
+    short_names={"tmin": ["TMIN"], "tmax": ["TMAX"], "tmean": ["TAVG"], "precip": ["PRCP"]},
 )
 # The units are chosen when ordering, and the file does not record the choice.
 _CLIMATE_DATA_ONLINE = replace(
@@ -96,10 +96,12 @@ _DAILY_ONLY = "Order the Daily Summaries, or download the station from GHCN-Dail
 
 
 def recognises(head: str) -> bool:
+    """Return whether the text is in one of the three layouts."""
     return _is_dly(head) or _is_long(head) or _is_wide(head)
 
 
 def read(text: str, options: ReadOptions) -> list[Record]:
+    """Return a series for each station, in whole units if the file is GHCN-Daily's."""
     head = text[:65536]
     layout = _read_dly if _is_dly(head) else _read_long if _is_long(head) else _read_wide
     return layout(text, options)
@@ -110,17 +112,19 @@ def _is_dly(head: str) -> bool:
 
 
 def _read_dly(text: str, options: ReadOptions) -> list[Record]:
+    """Read the fixed-width layout, with a line for each element of each month."""
     lines = _lines(text)
     names = list(dict.fromkeys(line[17:_START] for line in lines.values()))
     name = _GHCN.choose(names, options)
-    own = {number: line for number, line in lines.items() if line[17:_START] == name}
+    chosen = {number: line for number, line in lines.items() if line[17:_START] == name}
     totals = {number: line for number, line in lines.items() if line[17:_START] == "MDPR"}
     if name == "PRCP" and totals:
         _warn_of_totals(_days(totals, "MDPR").values)
-    return _GHCN.records(name, names, _days(own, name), options)
+    return _GHCN.records(name, names, _days(chosen, name), options)
 
 
 def _lines(text: str) -> dict[int, str]:
+    """Return the lines of a .dly file by their numbers. Raise on a damaged one."""
     # Editors trim the blank flags at the end of a line.
     numbered = enumerate(text.replace("−", "-").split("\n"), 1)
     lines = {n: line.strip().ljust(_WIDTH) for n, line in numbered if line.strip()}
@@ -135,6 +139,7 @@ def _lines(text: str) -> dict[int, str]:
 
 
 def _days(lines: dict[int, str], name: str) -> Rows:
+    """Unfold one element's monthly lines into a row for each day that exists."""
     months = np.array([f"{line[11:15]}-{line[15:17]}" for line in lines.values()], "datetime64[M]")
     days = months.astype("datetime64[D]")[:, None] + np.arange(31)
     exists = days.astype("datetime64[M]") == months[:, None]  # every month is padded to 31 days
@@ -156,13 +161,14 @@ def _is_long(head: str) -> bool:
 
 
 def _read_long(text: str, options: ReadOptions) -> list[Record]:
+    """Read the CSV layout with a row for each element of each day."""
     table = read_table(
         text.split("\n"), find_header(text, _is_long_header) or _implied_header(text)
     )
     cells = table["element"]
     known = {cell: cell.upper() for cell in cells.unique() if re.fullmatch(_ELEMENT, cell.upper())}
     elements = cells.map(known)
-    refuse(cells, elements.isna(), "is no element of GHCN-Daily, such as TMIN. Correct it")
+    refuse(cells, elements.isna(), "is not an element of GHCN-Daily, such as TMIN. Correct it")
     names = list(elements.unique())
     name = _GHCN.choose(names, options)
     if name == "PRCP":
@@ -170,11 +176,12 @@ def _read_long(text: str, options: ReadOptions) -> list[Record]:
     table = table[elements == name]
     flagged = (table["q_flag"] != "").to_numpy() if "q_flag" in table else None
     time = parse_dates(table["date"], options.date_format)
-    rows = products.Rows(table["data_value"], time, table.get("id"), flagged)
+    rows = Rows(table["data_value"], time, table.get("id"), flagged)
     return _GHCN.records(name, names, rows, options)
 
 
 def _implied_header(text: str) -> Header:
+    """Return the header of a long CSV that has none, placed above its first row."""
     first = _ROW.search(text)
     assert first is not None  # the text was recognised
     above = text[: first.start()].split("\n")[:-1]
@@ -188,7 +195,8 @@ def _is_long_header(names: Sequence[str]) -> bool:
 
 
 def _is_wide(head: str) -> bool:
-    header = find_header(head, _is_wide_header)
+    """Return whether the text has NOAA's column names, and also its flags or station codes."""
+    header = find_header(head, _GHCN.is_header)
     if header is None:
         return False
     # Anybody may name a column TMIN.
@@ -197,7 +205,8 @@ def _is_wide(head: str) -> bool:
 
 
 def _read_wide(text: str, options: ReadOptions) -> list[Record]:
-    table = products.table_of(text, _is_wide_header, "NOAA").rename(columns=str.upper)
+    """Read the CSV layout with a column for each element."""
+    table = products.table_of(text, _GHCN.is_header, "NOAA").rename(columns=str.upper)
     _check_daily(table)
     names = [name for name in table.columns if _ELEMENT_COLUMN.fullmatch(name)]
     product = _GHCN if _is_in_tenths(table, text) else _CLIMATE_DATA_ONLINE
@@ -211,15 +220,12 @@ def _read_wide(text: str, options: ReadOptions) -> list[Record]:
         failed = [cell for cell in flags.unique() if "".join(cell.split(",")[1:2]).strip()]
         flagged = flags.isin(failed).to_numpy()  # of measurement, quality, source and time
     time = parse_dates(table["DATE"], options.date_format)
-    rows = products.Rows(table[name], time, table.get("STATION"), flagged)
+    rows = Rows(table[name], time, table.get("STATION"), flagged)
     return product.records(name, names, rows, options, products.stations_in(table, product.network))
 
 
-def _is_wide_header(names: Sequence[str]) -> bool:
-    return "date" in names and any(name.upper() in _GHCN.quantities for name in names)
-
-
 def _check_daily(table: pd.DataFrame) -> None:
+    """Raise if the table is a monthly or yearly summary."""
     is_month = re.fullmatch(r"\d{4}(-\d\d)?", table["DATE"].iloc[0])
     if is_month or _ONLY_IN_SUMMARIES.intersection(table.columns):
         raise InputError(
@@ -228,7 +234,10 @@ def _check_daily(table: pd.DataFrame) -> None:
 
 
 def _is_in_tenths(table: pd.DataFrame, text: str) -> bool:
-    """GHCN-Daily pads its whole numbers. A spreadsheet strips that, but keeps the columns."""
+    """Return whether a wide table is GHCN-Daily's, and not from Climate Data Online.
+
+    GHCN-Daily pads its whole numbers. A spreadsheet strips the padding, but keeps the columns.
+    """
     if _PADDED.search(text[:65536]):
         return True
     if (
@@ -241,7 +250,7 @@ def _is_in_tenths(table: pd.DataFrame, text: str) -> bool:
 
 
 def _warn_if_whole(cells: pd.Series[str]) -> None:
-    """Once padding and columns are gone, GHCN-Daily looks like an order in other units."""
+    """Warn if the numbers are whole, since they may be tenths from an edited GHCN-Daily file."""
     if not cells.str.contains(r"[.,]\d*[1-9]").any():
         warn(
             f"{cells.name} holds whole numbers, and nothing shows whether they are tenths, "
@@ -250,6 +259,7 @@ def _warn_if_whole(cells: pd.Series[str]) -> None:
 
 
 def _warn_of_totals(cells: pd.Series[str]) -> None:
+    """Warn if there are rain totals over several days, which PRCP leaves out."""
     if count := int((~cells.isin(["", "-9999"])).sum()):
         warn(
             f"PRCP leaves out {count:,} totals of several days, which may hold the heaviest rain. "

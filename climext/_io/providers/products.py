@@ -1,4 +1,4 @@
-"""A provider's product: from its columns of cells to scaled series, one for each station."""
+"""What the providers share: turn a column of cells into a scaled series for each station."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ from climext._kernels.extremes.screening import is_missing_code
 
 @dataclass(frozen=True)
 class Quantity:
+    """What a provider's column holds, and how it is stored."""
+
     long_name: str
     units: str | None = None
     per_unit: int = 1  # 10 where the file counts tenths
@@ -41,15 +43,20 @@ class Rows:
 
 @dataclass(frozen=True)
 class Product:
-    """A provider's conventions."""
+    """A provider's conventions for one kind of file."""
 
     name: str
     network: str
-    terms: Mapping[str, str]
+    terms: Mapping[str, str]  # the attributes `credit` and `license`
     quantities: Mapping[str, Quantity]
-    usual: Mapping[str, Sequence[str]]  # for each short name, its columns, the best first
+    short_names: Mapping[str, Sequence[str]]  # the columns for tmin and so on, the best first
+
+    def is_header(self, names: Sequence[str]) -> bool:
+        """Return whether the names, in lower case, include "date" and a known quantity."""
+        return "date" in names and any(name.upper() in self.quantities for name in names)
 
     def choose(self, names: Sequence[str], options: ReadOptions) -> str:
+        """Return the column that the user asked for, by its name or a short name."""
         return choose_variable(names, options.variable, self._offered(names))
 
     def records(
@@ -60,7 +67,7 @@ class Product:
         options: ReadOptions,
         known: Sequence[Station] = (),
     ) -> list[Record]:
-        """A series for each station of the rows, with the details that are `known` of it."""
+        """Return a series for each station in the rows, with any details that are `known`."""
         quantity = self.quantities.get(name, Quantity(name))
         values, coded = _in_units(rows.values, quantity, options)
         flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged
@@ -72,14 +79,14 @@ class Product:
         attrs |= {"format": self.name, "variables": ", ".join(names)}
         stations = {station.id: station for station in known}
         records = []
-        for label, own in _rows_by_station(rows).items():
-            order = rows.time[own].argsort(kind="stable")
+        for label, indices in _rows_by_station(rows).items():
+            order = rows.time[indices].argsort(kind="stable")
             counts = {
-                "n_flagged": int(flagged[own].sum()),
-                "n_missing_codes": count_in_record(coded[own][order], is_value[own][order]),
+                "n_flagged": int(flagged[indices].sum()),
+                "n_missing_codes": count_in_record(coded[indices][order], is_value[indices][order]),
             }
             filled = {key: value for key, value in (attrs | counts).items() if value}
-            data = xr.DataArray(values[own], {"time": rows.time[own]}, "time", name, filled)
+            data = xr.DataArray(values[indices], {"time": rows.time[indices]}, "time", name, filled)
             station = stations.get(label, Station(self.network, label)) if label else None
             if station is None and len(known) == 1:  # named above the table only
                 station = known[0]
@@ -87,11 +94,13 @@ class Product:
         return records
 
     def _offered(self, names: Sequence[str]) -> dict[str, str]:
-        found = {short: [n for n in own if n in names] for short, own in self.usual.items()}
-        return {short: columns[0] for short, columns in found.items() if columns}
+        """Return the best column among `names` for each short name that has one."""
+        found = {key: [n for n in best if n in names] for key, best in self.short_names.items()}
+        return {key: columns[0] for key, columns in found.items() if columns}
 
 
 def table_of(text: str, is_header: Callable[[Sequence[str]], object], name: str) -> pd.DataFrame:
+    """Return the cells under the provider's header, with the column names in lower case."""
     header = find_header(text, is_header)
     if header is None:  # read as a plain table, it would lose its scale and flags
         raise InputError(
@@ -102,20 +111,20 @@ def table_of(text: str, is_header: Callable[[Sequence[str]], object], name: str)
 
 
 def station_id(cell: str) -> str:
-    """The same for 01346, 1346 and a spreadsheet's 1346.0."""
+    """Return a station's identifier, the same for 01346, 1346 and a spreadsheet's 1346.0."""
     number = re.fullmatch(r"0*(\d+)([.,]0*)?", cell)
     return number[1] if number else cell.upper().removeprefix("GHCND:")
 
 
 def number(cell: str) -> float | None:
-    """A station's detail. A faulty one is left out, since the values do not depend on it."""
+    """Parse a station's position or height. A faulty one is None: the values do not need it."""
     plain = cell.strip().replace(",", ".").replace("−", "-")
     is_number = re.fullmatch(r"[+-]?\d+(\.\d*)?", plain) and not is_missing_code(float(plain))
     return float(plain) if is_number else None
 
 
 def stations_in(table: pd.DataFrame, network: str) -> list[Station]:
-    """From NOAA's columns of station details."""
+    """Return the stations in NOAA's columns of details, each at its last site."""
     if "STATION" not in table:
         return []
     last = table.loc[~table["STATION"].duplicated(keep="last")]
@@ -134,23 +143,22 @@ def stations_in(table: pd.DataFrame, network: str) -> list[Station]:
 def _in_units(
     cells: pd.Series[str], quantity: Quantity, options: ReadOptions
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The values, and where codes were: to be counted while flagged values still mark the ends."""
+    """Return the values in whole units, and where they held a code for a missing value."""
     values = parse_numbers(cells, options.missing)
-    common, own = (
-        is_missing_code(values) | np.isin(values, options.codes),
-        np.isin(values, quantity.codes),
-    )
+    is_code = is_missing_code(values) | np.isin(values, options.codes)
+    is_code |= np.isin(values, quantity.codes)
     if quantity.per_unit != 1:  # someone may have converted the column and kept its header
         complaint = f"has decimals, but this format counts whole tenths of {quantity.units}"
-        faulty = pd.Series(~common & (values % 1 > 0), cells.index)
+        faulty = pd.Series(~is_code & (values % 1 > 0), cells.index)
         refuse(cells, faulty, f"{complaint}. Use the provider's own file")
     if quantity.trace is not None:
         values[values == quantity.trace] = 0
-    values[common | own] = np.nan
-    return values / quantity.per_unit, common | own
+    values[is_code] = np.nan
+    return values / quantity.per_unit, is_code
 
 
 def _rows_by_station(rows: Rows) -> dict[str, NDArray[np.intp]]:
+    """Return the indices of each station's rows. The key is "" if none is named."""
     every = np.arange(len(rows.time))
     if rows.stations is None:
         return {"": every}
@@ -159,4 +167,4 @@ def _rows_by_station(rows: Rows) -> dict[str, NDArray[np.intp]]:
     if len(named) <= 1:
         return {"".join(named): every}
     refuse(rows.stations, ids == "", "names no station, among several. Fill it in")
-    return {str(label): every[own] for label, own in ids.groupby(ids.to_numpy()).indices.items()}
+    return {str(label): every[at] for label, at in ids.groupby(ids.to_numpy()).indices.items()}

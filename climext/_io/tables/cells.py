@@ -1,4 +1,4 @@
-"""Columns of text, indexed by line number, to numbers and dates."""
+"""Classify the cells of a table, and parse its numbers."""
 
 from __future__ import annotations
 
@@ -14,18 +14,8 @@ from climext._core.errors import Option
 from climext._io.tables.dates import DATE_SHAPE, TIME_OF_DAY
 from climext._io.tables.delimited import refuse
 
-_BLANKS = (
-    "",
-    "-",
-    "--",
-    "---",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    *("*" * n for n in range(2, 9)),
-)
+_STARS = ["*" * n for n in range(2, 9)]
+_BLANKS = ["", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", *_STARS]
 _MINUS_SIGNS = str.maketrans("−–—‐‑", "-----")
 # A point or comma marks thousands beyond doubt only where the other one follows as decimal mark.
 _THOUSANDS_MARK = r"(?<=\d)(?:['’ \xa0\u202f](?=\d{3}(?!\d))|,(?=\d{3}\.)|\.(?=\d{3},))"
@@ -36,6 +26,8 @@ _DATE = re.compile(DATE_SHAPE)
 
 
 class Kind(Enum):
+    """What a cell looks like."""
+
     BLANK = "blank"
     DATE = "date"
     CLOCK = "clock"
@@ -44,7 +36,7 @@ class Kind(Enum):
 
 
 def kind_of(cell: str) -> Kind:
-    """What one cell looks like. For finding a table's layout; too slow for whole columns."""
+    """Return what one cell looks like. This finds a layout, but is too slow for whole columns."""
     plain = cell.translate(_MINUS_SIGNS)
     if plain.lower() in _BLANKS:
         return Kind.BLANK
@@ -56,24 +48,20 @@ def kind_of(cell: str) -> Kind:
 
 
 def parse_numbers(cells: pd.Series[str], marks: Sequence[str] | None = None) -> NDArray[np.float64]:
-    """Numbers with a decimal point or comma; NaN for blanks. Values may have further `marks`."""
+    """Parse numbers with a decimal point or comma. Blanks and the user's `marks` become NaN."""
     distinct = cells.drop_duplicates()  # a few hundred in a century of tenths
     plain = distinct.str.translate(_MINUS_SIGNS).str.replace(_THOUSANDS_MARK, "", regex=True)
     words = [mark for mark in marks or () if kind_of(mark) is not Kind.NUMBER]
     filled = plain[~plain.str.lower().isin(_BLANKS) & ~distinct.isin(words)]
-    remedy = (
-        "" if marks is None else ", or if it marks a missing value, give it as " + Option("missing")
-    )
     refuse(
         cells,
         filled.str.startswith("="),
         "is a formula without a result. Open the workbook in a spreadsheet program and save it",
     )
-    refuse(
-        cells,
-        ~filled.str.fullmatch(_NUMBER),
-        "is not a number. Correct it" + remedy,
-    )
+    complaint = "is not a number. Correct it"
+    if marks is not None:  # the column holds values, to which the option applies
+        complaint += ", or if it marks a missing value, give it as " + Option("missing")
+    refuse(cells, ~filled.str.fullmatch(_NUMBER), complaint)
     _check_commas(filled)
     numbers = filled.str.replace(",", ".").astype("float64")
     refuse(cells, numbers.abs() == np.inf, "is too large a number. Correct it")
@@ -92,6 +80,7 @@ def check_points(cells: pd.Series[str], *, among_decimal_commas: bool) -> None:
 
 
 def _check_commas(numbers: pd.Series[str]) -> None:
+    """Raise if decimal points and commas are mixed, or every comma might mark thousands."""
     has_comma, has_point = (numbers.str.contains(mark, regex=False) for mark in ",.")
     if has_comma.any() and has_point.any():
         rarer = has_comma if has_comma.sum() <= has_point.sum() else has_point

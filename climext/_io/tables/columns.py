@@ -1,4 +1,4 @@
-"""A table from no known provider, to one series."""
+"""Read one column of a table from no known provider as a series."""
 
 from __future__ import annotations
 
@@ -42,17 +42,17 @@ NAME = "table"
 _LIKE_A_VALUE = re.compile(r"[-+−–<>~$'.,( ]{0,3}\d|=|#")
 _UNIT_HEADING = re.compile(r"(?:(.+)[_ ])?(?:units?|einheit|unité)(?:_\d+)?", re.IGNORECASE)
 _TRACES = ("t", "tr", "trace")
-_ROWS_SAMPLED, _COLUMNS_SEEN = 200, 100
+_ROWS_SAMPLED, _COLUMNS_INSPECTED = 200, 100
 
 
 def read(text: str, options: ReadOptions) -> xr.DataArray:
-    """One column as float64 on `time`, in time order. Without dates, in the order of the rows."""
+    """Return one column as float64 on `time`: in time order, or in row order if undated."""
     found = find_table(text, options.header)
-    found, unseen = _narrowed(found, options.variable)
+    found, skipped = _without_middle_columns(found, options.variable)
     table = matrix.unfolded(found) or found
     timing = Timing.of(table, options.date_format)
     others = [name for name in map(str, table.cells) if name not in timing.columns]
-    columns = _by_name([*_value_columns(table, others), *unseen])
+    columns = _by_name([*_value_columns(table, others), *skipped])
     name, heading = _choose(columns, others, options.variable)
     if heading in table.repeated:
         raise repeats(heading, table.header)
@@ -80,25 +80,29 @@ def read(text: str, options: ReadOptions) -> xr.DataArray:
     return mask_missing_codes(data, codes) if codes else data
 
 
-def _narrowed(table: Table, variable: str | None) -> tuple[Table, list[str]]:
-    """Of very many columns, most are taken to hold values unseen, since each look takes a while."""
-    unseen = [
+def _without_middle_columns(table: Table, variable: str | None) -> tuple[Table, list[str]]:
+    """Return a very wide table without its middle columns, and their headings.
+
+    Inspecting thousands of columns is slow, so these are assumed to hold values.
+    """
+    skipped = [
         heading
-        for heading in map(str, table.cells.columns[_COLUMNS_SEEN:-_COLUMNS_SEEN])
+        for heading in map(str, table.cells.columns[_COLUMNS_INSPECTED:-_COLUMNS_INSPECTED])
         if role_of(heading) is None
         and not (variable and variable.lower() in {heading.lower(), *spellings(heading)})
     ]
-    return replace(table, cells=table.cells.drop(columns=unseen)) if unseen else table, unseen
+    return replace(table, cells=table.cells.drop(columns=skipped)) if skipped else table, skipped
 
 
 def _value_columns(table: Table, headings: list[str]) -> list[str]:
+    """Return the headings of the columns that hold values."""
     unlabelled = [heading for heading in headings if not _is_label(table.cells[heading])]
     found = [heading for heading in unlabelled if _may_hold_values(table, heading)]
     return found or [heading for heading in unlabelled if heading not in table.unnamed]
 
 
 def _is_label(cells: pd.Series[str]) -> bool:
-    """'mm' and 'dd' that gave no part of the date are values, and so is a lake's 'elevation'."""
+    """Return whether a column labels the rows. A varying elevation, as of a lake, does not."""
     role = role_of(str(cells.name))
     if role is Role.PLACE:
         return cells.nunique() <= 2
@@ -106,6 +110,7 @@ def _is_label(cells: pd.Series[str]) -> bool:
 
 
 def _may_hold_values(table: Table, heading: str) -> bool:
+    """Return whether any cell starts like a number, or the column is named but empty."""
     cells = table.cells[heading]
     if heading in table.unnamed and heading == table.cells.columns[0] and _is_row_labels(table):
         return False
@@ -116,21 +121,21 @@ def _may_hold_values(table: Table, heading: str) -> bool:
 
 
 def _is_row_labels(table: Table) -> bool:
-    """The first column has no heading among others that have one, as pandas and R write it."""
+    """Return whether the first column numbers the rows, as pandas and R write it."""
     first = table.cells.iloc[:, 0]
     has_header = len(table.unnamed) < table.cells.shape[1]
     return has_header and first.is_unique and bool(first.str.isdigit().all())
 
 
 def _by_name(headings: list[str]) -> dict[str, str]:
-    """Headings by their names without units, unless only the units tell two apart."""
+    """Map names without units to headings. If only the units differ, the name keeps them."""
     names = [name_and_units(heading)[0] for heading in headings]
     counts = Counter(names)
     return {n if counts[n] == 1 else h: h for n, h in zip(names, headings, strict=True)}
 
 
 def _choose(columns: dict[str, str], others: list[str], variable: str | None) -> tuple[str, str]:
-    """A whole heading is understood too, even of a column that seemed to hold no values."""
+    """Return the name and heading of the column to read. Any column can be named in full."""
     if variable is not None and variable.lower() not in map(str.lower, columns):
         whole = [heading for heading in others if heading.lower() == variable.lower()]
         meant = whole[:1] or [
@@ -148,13 +153,14 @@ def _choose(columns: dict[str, str], others: list[str], variable: str | None) ->
 
 
 def _values(
-    cells: pd.DataFrame, heading: str, of_rain: bool, marks: Sequence[str]
+    cells: pd.DataFrame, heading: str, has_traces: bool, marks: Sequence[str]
 ) -> NDArray[np.float64]:
+    """Parse a column's numbers. If it `has_traces`, as rain does, "T" and "trace" are 0."""
     column = cells[heading]
-    traces = [
-        cell for cell in column.unique() if cell.lower() in _TRACES and cell not in marks
-    ] * of_rain
-    values = parse_numbers(column.mask(column.isin(traces), "0") if traces else column, marks)
+    if has_traces:
+        traces = [cell for cell in column.unique() if cell.lower() in _TRACES and cell not in marks]
+        column = column.mask(column.isin(traces), "0")
+    values = parse_numbers(column, marks)
     sample = cells.iloc[:_ROWS_SAMPLED].to_numpy().ravel()
     has_commas = any(re.fullmatch(r"[-−]?\d+,\d+", cell) for cell in sample)
     check_points(cells[heading], among_decimal_commas=has_commas)
@@ -162,6 +168,7 @@ def _values(
 
 
 def _check_one_series(labels: pd.DataFrame, time: NDArray[Any] | None) -> None:
+    """Raise if a column of labels shows several stations or elements."""
     has_repeats = time is not None and not pd.Index(time).is_unique
     for heading in map(str, labels):
         role, cells = role_of(heading), labels[heading]
@@ -179,7 +186,7 @@ def _check_one_series(labels: pd.DataFrame, time: NDArray[Any] | None) -> None:
 
 
 def _check_one_unit(cells: pd.DataFrame, unread: set[str]) -> None:
-    """'rain_unit' may change as it likes, if the rain is not being read."""
+    """Raise if a column of units changes, unless it belongs to a variable that is `unread`."""
     for heading in map(str, cells):
         parts = _UNIT_HEADING.fullmatch(heading)
         if parts is None or (parts[1] or "").lower() in unread:
@@ -193,11 +200,12 @@ def _check_one_unit(cells: pd.DataFrame, unread: set[str]) -> None:
 
 
 def _tells_apart(cells: pd.Series[str], time: NDArray[Any] | None) -> bool:
+    """Return whether the labels distinguish all rows that share a date."""
     return not pd.DataFrame({"label": cells, "time": time}).duplicated().any()
 
 
 def _station(labels: pd.DataFrame) -> dict[str, str]:
-    """Kept so that the files of two stations are not joined as one record."""
+    """Return the attribute `station`, if a column names it. It keeps stations' files apart."""
     for heading in map(str, labels):
         if role_of(heading) is Role.SERIES and re.match("sta|stn|site", heading.lower()):
             station = max(labels[heading].unique())  # the only one, but for empty cells
@@ -206,6 +214,7 @@ def _station(labels: pd.DataFrame) -> dict[str, str]:
 
 
 def _in_order(data: xr.DataArray, time: NDArray[Any] | None, table: Table) -> xr.DataArray:
+    """Sort the series by time, without impossible days. If undated, warn of empty lines."""
     if time is not None:
         order = time.argsort(kind="stable")[: np.count_nonzero(~pd.isna(time))]  # NaT sorts last
         if not order.size:

@@ -1,4 +1,4 @@
-"""Columns of text, indexed by line number, to dates."""
+"""Parse a column of dates in any common form, and refuse ambiguous or swapped ones."""
 
 from __future__ import annotations
 
@@ -91,9 +91,9 @@ _SWAPPED = (
 
 
 def parse_dates(
-    cells: pd.Series[str], date_format: str | None = None, is_void: Mask | None = None
+    cells: pd.Series[str], date_format: str | None = None, is_missing: Mask | None = None
 ) -> Stamps:
-    """Dates, with or without a time of day. A row that `is_void` of a value may give NaT.
+    """Parse dates, with or without a time of day. An impossible day is NaT if it `is_missing`.
 
     Forms may mix, since a spreadsheet rewrites the dates from 1900 on and leaves the earlier ones.
     """
@@ -102,8 +102,8 @@ def parse_dates(
     days = _days(dates) if date_format is None else _days_in_format(dates, date_format)
     stamps = days + _times_of_day(cells, days) if has_clock else days
     unread = np.isnat(stamps)
-    if is_void is not None and unread.any():  # such as 29 February 1900, to fill up a month
-        unread &= ~(is_void & dates.str.fullmatch(_END_OF_MONTH).to_numpy(dtype=bool))
+    if is_missing is not None and unread.any():  # such as 29 February 1900, to fill up a month
+        unread &= ~(is_missing & dates.str.fullmatch(_END_OF_MONTH).to_numpy(dtype=bool))
     if unread.any():
         complaint = _complaint(dates, dates[unread].iloc[0], date_format)
         refuse(cells, pd.Series(unread, index=cells.index, dtype=bool), complaint)
@@ -112,16 +112,13 @@ def parse_dates(
 
 
 def _complaint(dates: pd.Series[str], faulty: str, date_format: str | None) -> str:
+    """Return what is wrong with a date that could not be parsed, and how to fix it."""
     if re.fullmatch(_END_OF_FEBRUARY, faulty) and np.isnat(_days(pd.Series([faulty]))).all():
         return f"is not a date in the standard calendar. Correct it. {OTHER_CALENDARS}"
     if date_format is not None:
-        return (
-            "is not a date in "
-            + Option("date_format", date_format)
-            + ". Correct the one or the other"
-        )
+        return "is not a date in " + Option("date_format", date_format) + ". Correct one of them"
     if formats := _short_year_formats(dates, faulty):
-        options = joined(" or ", [Option("date_format", own) for own in formats])
+        options = joined(" or ", [Option("date_format", form) for form in formats])
         return "is not a date with the year in full. Give " + options
     return (
         "is not a date. Write it like 1950-12-31, 31.12.1950 or 19501231, with the year in "
@@ -130,7 +127,7 @@ def _complaint(dates: pd.Series[str], faulty: str, date_format: str | None) -> s
 
 
 def _short_year_formats(dates: pd.Series[str], example: str) -> list[str]:
-    """The formats with a two-digit year that read the whole column."""
+    """Return the formats with a two-digit year that parse the whole column."""
     marks = re.fullmatch(r"\w+([-/., ]{1,2})\w+([-/., ]{1,2})\w+|\d{6}", example)
     if marks is None:
         return []
@@ -143,6 +140,7 @@ def _short_year_formats(dates: pd.Series[str], example: str) -> list[str]:
 
 
 def _days(dates: pd.Series[str]) -> Stamps:
+    """Parse dates by trying each known form in turn. Those that fit none are NaT."""
     if all(re.fullmatch(_YEAR_AND_MONTH, date) for date in dates):  # else a day was cut off
         return _to_datetime(dates, "%Y-%m")
     days = np.full(len(dates), "NaT", dtype="datetime64[s]")
@@ -156,12 +154,13 @@ def _days(dates: pd.Series[str]) -> Stamps:
 
 
 def _unread_of_shape(dates: pd.Series[str], days: Stamps, shape: str) -> NDArray[np.intp]:
+    """Return the indices of the dates that are still NaT and match the pattern."""
     unread = np.flatnonzero(np.isnat(days))
     return unread[dates.iloc[unread].str.fullmatch(shape).to_numpy(dtype=bool)]
 
 
 def _dotted(dates: pd.Series[str]) -> Stamps:
-    """Points mean day first, unless several rows say otherwise: one may be a slip."""
+    """Parse 01.02.1950 day first, unless several rows say otherwise: one may be a slip."""
     day_first = _to_datetime(dates, "%d.%m.%Y")
     if (failures := np.isnat(day_first).sum()) < 2:
         return day_first
@@ -189,10 +188,12 @@ def _either_order(dates: pd.Series[str]) -> Stamps:
 
 
 def _worded(dates: pd.Series[str]) -> Stamps:
+    """Parse dates with the name of the month."""
     return _to_datetime(dates.map(_worded_to_iso).astype(object), "%Y-%m-%d")
 
 
 def _worded_to_iso(date: str) -> str:
+    """Rewrite a date such as "31 Dec 1950" as "1950-12-31", or return ""."""
     for form in _WORDED:
         if parts := form.fullmatch(date):
             return f"{parts['year']}-{MONTHS.get(parts['month'].lower())}-{parts['day']}"
@@ -200,8 +201,8 @@ def _worded_to_iso(date: str) -> str:
 
 
 def read_format(dates: pd.Series[str], date_format: str) -> Stamps:
-    """The dates that fit a format of the user's, and NaT for the others."""
-    if not isinstance(date_format, str) or not re.search("%[Yy]", date_format):
+    """Parse dates in the user's format. Those that do not fit are NaT."""
+    if not re.search("%[Yy]", date_format):
         raise InputError(
             Option("date_format", date_format) + " has no year. Write it with strftime's codes, "
             "such as '%d/%m/%Y'."
@@ -213,13 +214,13 @@ def read_format(dates: pd.Series[str], date_format: str) -> Stamps:
         return _to_datetime(dates.mask(dates.isin(["now", "today"]), ""), day_format)
     except (ValueError, re.error):
         raise InputError(
-            Option("date_format", date_format)
-            + " cannot be used. Write it with strftime's codes, each "
-            "once, such as '%d/%m/%Y'."
+            Option("date_format", date_format) + " cannot be used. Write it with strftime's "
+            "codes, each once, such as '%d/%m/%Y'."
         ) from None
 
 
 def _days_in_format(dates: pd.Series[str], date_format: str) -> Stamps:
+    """Parse dates in the user's format, allowing for two-digit years and date cells."""
     days = read_format(dates, date_format)
     if "%y" in date_format and not np.isnat(days).any():
         return _in_the_last_century(dates, days)
@@ -230,7 +231,7 @@ def _days_in_format(dates: pd.Series[str], date_format: str) -> Stamps:
 
 
 def _in_the_last_century(dates: pd.Series[str], days: Stamps) -> Stamps:
-    """strptime alone would put the year 50 in 2050, and the year 70 in 1970."""
+    """Put two-digit years in the last hundred years. strptime would read 50 as 2050."""
     stamps = pd.DatetimeIndex(days)
     earlier = (stamps - pd.DateOffset(years=100)).to_numpy(dtype="datetime64[s]")
     days = np.where(stamps.year > pd.Timestamp.now().year, earlier, days)
@@ -242,6 +243,7 @@ def _in_the_last_century(dates: pd.Series[str], days: Stamps) -> Stamps:
 
 
 def _times_of_day(cells: pd.Series[str], days: Stamps) -> NDArray[np.timedelta64]:
+    """Return each cell's time since midnight, in standard time if the data are sub-daily."""
     parts = cells.str.extract(_CLOCK)
     which, distinct = pd.factorize(parts[0].fillna("00:00"))  # a daily record has one
     stamps = _to_datetime("1970-01-01 " + pd.Series(distinct, dtype=object), "mixed")
@@ -255,6 +257,7 @@ def _times_of_day(cells: pd.Series[str], days: Stamps) -> NDArray[np.timedelta64
 
 
 def is_daily(stamps: Stamps) -> bool:
+    """Return whether there are fewer than two stamps a day on average."""
     return len(np.unique(stamps.astype("datetime64[D]"))) > len(stamps) / 2
 
 
@@ -272,11 +275,13 @@ def _offsets(parts: pd.DataFrame) -> pd.Series[float]:
 
 
 def _to_datetime(dates: pd.Series[str], date_format: str) -> Stamps:
+    """Parse dates in one format, with NaT for those that do not fit."""
     stamps = pd.to_datetime(dates, format=date_format, errors="coerce")
     return np.array(stamps.to_numpy(dtype="datetime64[s]"))
 
 
 def _check_not_swapped(cells: pd.Series[str], days: NDArray[np.datetime64]) -> None:
+    """Raise if a spreadsheet seems to have swapped day and month on days 1 to 12."""
     exchanged = _exchanged(days)
     moved = exchanged != days
     if moved.sum() >= _FEWEST_SWAPPED and (
@@ -286,6 +291,7 @@ def _check_not_swapped(cells: pd.Series[str], days: NDArray[np.datetime64]) -> N
 
 
 def _exchanged(days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    """Return the dates with day and month swapped, where the day is at most 12."""
     years, months = days.astype("datetime64[Y]"), days.astype("datetime64[M]")
     month, day = (months - years).astype(int), (days.astype("datetime64[D]") - months).astype(int)
     shift = day.astype("timedelta64[M]")
@@ -293,17 +299,17 @@ def _exchanged(days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
 
 
 def _restores_order(days: NDArray[np.datetime64], exchanged: NDArray[np.datetime64]) -> bool:
-    """Not to perfection, since a stray row or a second station also breaks the order."""
+    """Return whether swapping removes most of the disorder. Stray rows may leave some."""
     return _reversals(days) > 4 * _reversals(exchanged)
 
 
 def _reversals(days: NDArray[np.datetime64]) -> int:
-    """Steps against the usual direction, which may be newest first."""
+    """Count the steps against the usual direction, which may be newest first."""
     return int(min((days[1:] > days[:-1]).sum(), (days[1:] < days[:-1]).sum()))
 
 
 def _half_is_text(cells: pd.Series[str], days: NDArray[np.datetime64]) -> bool:
-    """A workbook shows it even in a sparse or sorted record: date cells end at day 12."""
+    """Return whether exactly days 1 to 12 are a workbook's date cells, and the rest text."""
     stamps = pd.DatetimeIndex(days)
     modern = np.asarray(stamps.year >= 1900)  # earlier dates stay text whatever their day
     early = np.asarray(stamps.day <= 12)[modern]

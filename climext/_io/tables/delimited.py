@@ -1,4 +1,4 @@
-"""Delimited text to a table of cells that remember their lines."""
+"""Split delimited text into a table of cells, indexed by line number for the error messages."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
@@ -29,14 +31,16 @@ _Cells = tuple[str, ...]  # unlike lists, these cost the garbage collector nothi
 
 @dataclass(frozen=True)
 class Header:
+    """Where a table's header is, and what it says."""
+
     line: int  # counted from 1, as editors do
     delimiter: str
     names: list[str]  # in lower case, with underscores for spaces
-    has_margin: bool = False  # of notes beside the rows, which are no cells
+    has_margin: bool = False  # whether notes stand to the right of the table
 
 
 def find_header(text: str, accepts: Callable[[Sequence[str]], object]) -> Header | None:
-    """The first line whose column names the caller accepts, with whichever delimiter it takes."""
+    """Return the first line whose column names `accepts` approves, trying each delimiter."""
     lines = text.split("\n", _LINES_SEARCHED)[:_LINES_SEARCHED]
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
@@ -48,16 +52,16 @@ def find_header(text: str, accepts: Callable[[Sequence[str]], object]) -> Header
     return None
 
 
-def read_table(lines: Sequence[str], header: Header, *, trims: bool = True) -> pd.DataFrame:
-    """The cells under the header, indexed by line number. `trims` drops units, totals and notes."""
+def read_table(lines: Sequence[str], header: Header, *, trim: bool = True) -> pd.DataFrame:
+    """Return the cells under the header, by line. `trim` drops units, totals and notes."""
     _check_names(header)
     rows = [row for row in _rows(lines, header) if not _is_filler(row[1], header)]
     if header.has_margin:
         rows = [(line, cells[: len(header.names)]) for line, cells in rows]
         rows = [row for row in rows if any(row[1])]
-    while trims and rows and _is_note(rows[-1][1]):
+    while trim and rows and _is_note(rows[-1][1]):
         rows.pop()
-    if trims and len(rows) > 1 and not any(map(_DATUM.fullmatch, rows[0][1])):  # units
+    if trim and len(rows) > 1 and not any(map(_DATUM.fullmatch, rows[0][1])):  # units
         del rows[0]
     if not rows:
         raise InputError("there is a header but no data under it. Download or export it again.")
@@ -74,7 +78,7 @@ def read_table(lines: Sequence[str], header: Header, *, trims: bool = True) -> p
 
 
 def refuse(cells: pd.Series[str], faulty: pd.Series[bool], complaint: str) -> None:
-    """Raise on the first faulty cell, if there is one."""
+    """Raise an error that quotes the first faulty cell and its line, if there is one."""
     lines = faulty.index[faulty.to_numpy(dtype=bool)]
     if len(lines):
         raise InputError(
@@ -83,12 +87,18 @@ def refuse(cells: pd.Series[str], faulty: pd.Series[bool], complaint: str) -> No
         )
 
 
+def cell_labels(table: pd.DataFrame, n_columns: int) -> NDArray[np.float64]:
+    """Return a unique index for a table unfolded row by row. Its integer part is the line."""
+    return np.ravel(table.index.to_numpy(float)[:, None] + np.arange(n_columns) / 100)
+
+
 def _column_name(cell: str) -> str:
+    """Return a heading in lower case, with underscores for spaces."""
     return "_".join(cell.replace('"', " ").lower().split())
 
 
 def _rows(lines: Sequence[str], header: Header) -> Iterator[tuple[int, _Cells]]:
-    """Split with csv: pandas would fill up a row that was cut short, and loses line numbers."""
+    """Yield each line's number and cells. pandas would pad short rows, and lose the numbers."""
     reader = csv.reader(lines[header.line :], delimiter=header.delimiter, skipinitialspace=True)
     line, trimmed = header.line + 1, functools.lru_cache(_CELLS_SHARED)(str.strip)
     try:
@@ -104,6 +114,7 @@ def _rows(lines: Sequence[str], header: Header) -> Iterator[tuple[int, _Cells]]:
 
 
 def _check_names(header: Header) -> None:
+    """Raise if the header names a column twice."""
     for name, count in Counter(header.names).items():
         if name and count > 1:
             raise InputError(
@@ -112,7 +123,7 @@ def _check_names(header: Header) -> None:
 
 
 def _is_filler(cells: _Cells, header: Header) -> bool:
-    """An empty row, a comment, or the header again where files were pasted together."""
+    """Return whether a row is empty, a comment, or the header again in files pasted together."""
     if not any(cells) or COMMENT.match(cells[0]):
         return True
     names = header.names
@@ -120,13 +131,14 @@ def _is_filler(cells: _Cells, header: Header) -> bool:
 
 
 def _is_note(cells: _Cells) -> bool:
-    """A total, or words in a cell of their own. A row that is cut short has no words."""
+    """Return whether a last row is a total or a remark. A row that was cut short is neither."""
     if SUMMARY.fullmatch(next(cell for cell in cells if cell)):
         return True
     return not any(cells[1:]) and _WORD.search(cells[0]) is not None
 
 
 def _check_width(line: int, cells: _Cells, header: Header, *, is_last: bool) -> None:
+    """Raise if a row has fewer or more cells than the header."""
     width = len(header.names)
     if len(cells) >= width and not any(cells[width:]):
         return

@@ -30,20 +30,22 @@ Shape = tuple[Kind, ...]
 
 @dataclass(frozen=True)
 class Split:
-    """The first lines under one delimiter."""
+    """The first lines of a table, split by one delimiter."""
 
     delimiter: str
     rows: list[list[str]]
-    shape: Shape  # of the usual row of data; empty if there is none
-    usual: list[int]  # the rows of that shape
+    shape: Shape  # the kinds of cell in the usual row of data; empty if there is no data
+    usual: list[int]  # the indices of the rows that have this shape
 
     def digits_read(self) -> int:
+        """Return how many digits lie in cells that read as dates or numbers."""
         rows = self.rows[self.usual[0] :] if self.usual else []
         cells = (cell for row in rows for cell in row if kind_of(cell) in DATA)
         return sum(character.isdigit() for cell in cells for character in cell)
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the trimmed cells of one line."""
     if delimiter == SPACES:
         return [cell[0].strip('"') for cell in _SPACED_CELL.finditer(line)]
     try:
@@ -54,9 +56,13 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def best_split(lines: Sequence[str]) -> Split:
-    """Rare marks come first: a comma may be a decimal mark, and a space part of a cell."""
+    """Split the lines by the delimiter that suits them best.
+
+    Rare delimiters are tried first, since a comma may be a decimal mark, and a space part of a
+    cell.
+    """
     spaced = _split(lines, SPACES)
-    least = spaced.digits_read() if len(spaced.shape) > 1 else 0
+    spaced_digits = spaced.digits_read() if len(spaced.shape) > 1 else 0
     for delimiter in ";\t|,":
         if not any(delimiter in line for line in lines):
             continue
@@ -66,15 +72,16 @@ def best_split(lines: Sequence[str]) -> Split:
         if delimiter == "," and _has_decimal_commas(lines, split):
             return _split(lines, ONE_COLUMN)
         if delimiter == "\t" and any(map(_SPACED_DATE.fullmatch, split.rows[split.usual[-1]])):
-            continue  # spaces part the first columns, and this mark the others
+            continue  # spaces separate the first columns, and tabs only the others
         if len(split.usual) < sum(delimiter not in lines[at] for at in spaced.usual) / 2:
             continue  # only titles or notes have this mark
-        if split.digits_read() >= (0.9 if delimiter == "," else 0.5) * least:
+        if split.digits_read() >= (0.9 if delimiter == "," else 0.5) * spaced_digits:
             return split
     return spaced if len(spaced.shape) > 1 else _split(lines, ONE_COLUMN)
 
 
 def _split(lines: Sequence[str], delimiter: str) -> Split:
+    """Split the lines by one delimiter, and find the usual shape of a row of data."""
     rows = [split_line(line, delimiter) for line in lines]
     shapes = [_shape(row) for row in rows]
     weights: Counter[Shape] = Counter()
@@ -85,6 +92,7 @@ def _split(lines: Sequence[str], delimiter: str) -> Split:
 
 
 def _shape(row: Sequence[str]) -> Shape:
+    """Return the kinds of a row's cells, without the blanks at its end. A comment has none."""
     if not row or COMMENT.match(row[0]):
         return ()
     kinds = [kind_of(cell) for cell in row]
@@ -94,7 +102,7 @@ def _shape(row: Sequence[str]) -> Shape:
 
 
 def _has_decimal_commas(lines: Sequence[str], split: Split) -> bool:
-    """Whether rows such as 1,5 are one number each."""
+    """Return whether rows such as 1,5 are one number each. Raise if nothing shows it."""
     usual = [lines[at].strip() for at in split.usual]
     if Kind.DATE in split.shape or not all(map(_WHOLE_OR_DECIMAL_COMMA.fullmatch, usual)):
         return False

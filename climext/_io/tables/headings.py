@@ -1,4 +1,4 @@
-"""What a table says about its columns: their roles, their units, and its codes for missing."""
+"""Read what a table says about its columns: their roles, units and codes for missing values."""
 
 import re
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _TRAILING = re.compile(r"(.*[^\W\d]),?(?: in)? ([°º][CcFf]|mm|hPa)")
 # Only endings that can mean nothing else: tmax_mm may be a monthly mean, and flow_m a model's.
 _SUFFIX = re.compile(r".*[a-z]_(deg_?[cf]|hpa)|(?:rain|pr[ec]|snow)[a-z]*_(mm|cm)", re.IGNORECASE)
 _RAIN = re.compile(r"(?i)rain|pre?ci?p|pcpn|snow|nieder|pluie|lluvia|neige|^(rr|pr|ppt)\b")
-_LONGEST = 200
+_LONGEST_HEADING = 200
 
 _CODE = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![.,]?\d|\w| ?%)"
 _DECLARATION = re.compile(
@@ -42,7 +42,7 @@ _LONGEST_LINE = 500
 
 
 class Role(Enum):
-    """Each value is the pattern of the headings, in lower case with underscores between words."""
+    """What a column is for. Each value matches its headings, in lower case with underscores."""
 
     DATE = r"(\w+_)?(date|datum|datetime|timestamp|fecha)(_\w+)?|dates|yyyy_?mm_?dd"
     TIME = r"(valid_)?time(_\w+)?|zeit|step"  # dates, times of day, or step numbers
@@ -69,37 +69,41 @@ CALENDAR = frozenset({Role.DATE, Role.TIME, Role.YEAR, Role.MONTH, Role.DAY})
 
 
 def role_of(heading: str) -> Role | None:
-    """None for a heading that may stand over values. One in two languages may say it in either."""
-    if len(heading) > _LONGEST:
+    """Return a heading's role, or None if it may head values. Either of two languages counts."""
+    if len(heading) > _LONGEST_HEADING:
         return None
     if role := _role(re.split(r"[(\[]", heading)[0]):
         return role
     first, *others = map(str.strip, re.split(r"[/|(\[]", heading))
     if len(others) != 1 or units_of(heading) or units_of(first):
         return None
-    own, other = _role(first), _role(others[0])
+    first_role, second_role = _role(first), _role(others[0])
     # "Rain/day" is no day, so the first half must agree or be in a script that is not known.
     is_foreign = not re.search("[A-Za-z]", first) and others[0][:1].isupper()
-    return other if own is other or is_foreign else own if own in CALENDAR else None
+    if first_role is second_role or is_foreign:
+        return second_role
+    return first_role if first_role in CALENDAR else None
 
 
 def _role(words: str) -> Role | None:
+    """Return the role whose pattern matches the words, or None."""
     key = "_".join(re.findall(r"[^\W_]+", words.lower()))
     return next((role for role in Role if re.fullmatch(role.value, key)), None)
 
 
 def spellings(heading: str) -> set[str]:
-    """How a user may name a column, in lower case: whole, or either language, without units."""
-    bare = re.sub(r"[(\[][^()\[\]]*[)\]]", "", heading[:_LONGEST])
-    return {own.strip().lower() for own in (heading, bare, *re.split(r"[/|]", bare))}
+    """Return the names that select a column: its heading, or either language, without units."""
+    bare = re.sub(r"[(\[][^()\[\]]*[)\]]", "", heading[:_LONGEST_HEADING])
+    return {name.strip().lower() for name in (heading, bare, *re.split(r"[/|]", bare))}
 
 
 def is_rain(name: str, units: str | None) -> bool:
+    """Return whether a column's name or units show that it holds precipitation."""
     return units in ("mm", "mm day-1", "inch") or _RAIN.search(name) is not None
 
 
 def units_in_legend(name: str, lines: Sequence[str]) -> str | None:
-    """From a line above the table that starts with the column's name and ends with its unit."""
+    """Return the units from a line that starts with the column's name and ends with them."""
     for line in lines:
         if len(line) < _LONGEST_LINE and re.match(rf"[# ]*{re.escape(name)} *[:=;,\t]", line):
             return units_of(re.split(r"[(\[;,\t]", line.rstrip(" ;,\t"))[-1])
@@ -107,14 +111,14 @@ def units_in_legend(name: str, lines: Sequence[str]) -> str | None:
 
 
 def units_of(text: str) -> str | None:
-    """The CF spelling of a unit that stands alone, in brackets or not."""
+    """Return the CF spelling of a unit that stands alone, in brackets or not, or else None."""
     text = text.strip("()[] ")
     return next((u for u, form in _SPELLINGS.items() if re.fullmatch(form, text, re.I)), None)
 
 
 def name_and_units(heading: str) -> tuple[str, str | None]:
-    """'Tmin (°C)' is Tmin in degC. 'Tmin (0.1 °C)' stays whole, and has no units."""
-    if len(heading) > _LONGEST:
+    """Split "Tmin (°C)" into "Tmin" and "degC". "Tmin (0.1 °C)" stays whole, without units."""
+    if len(heading) > _LONGEST_HEADING:
         return heading, None
     for form in (_BRACKETED, _TRAILING):
         if (parts := form.fullmatch(heading)) and (units := units_of(parts[2])):
@@ -124,12 +128,13 @@ def name_and_units(heading: str) -> tuple[str, str | None]:
 
 
 def declared_codes(lines: Sequence[str]) -> list[float]:
+    """Return the codes for a missing value that the lines above a table declare."""
     plain = (line[:_LONGEST_LINE].lower().replace("_", " ").replace("−", "-") for line in lines)
     return [float(code.replace(",", ".")) for line in plain for code in _codes(line)]
 
 
 def _codes(line: str) -> list[str]:
-    """'Missing values: 12' is a count, and '1 = missing' explains a flag. Neither is a code."""
+    """Return the codes in one line. "Missing values: 12" is a count, and "1 = missing" a flag."""
     codes = [code for code in _CODE_FIRST.findall(line) if _is_like_a_code(code)]
     for found in _DECLARATION.finditer(line):
         is_named = _NAMES_A_CODE.search(found["words"])
@@ -138,4 +143,5 @@ def _codes(line: str) -> list[str]:
 
 
 def _is_like_a_code(code: str) -> bool:
+    """Return whether a number is negative or starts with three nines."""
     return re.match(r"-|9[.,]?9[.,]?9", code) is not None

@@ -25,15 +25,17 @@ _SUMMARY = re.compile(r"(total|sum|mean|average|mittel|moyenne|min|max|count)|.*
 
 @dataclass(frozen=True)
 class Table:
+    """A table's cells, and what the text around them says."""
+
     cells: pd.DataFrame  # trimmed text, indexed by line number
     unnamed: frozenset[str]  # the columns that had no heading, and are called column_1 and so on
     above: Sequence[str]  # the lines before the first row
     repeated: frozenset[str] = frozenset()  # headings, of which only the first keeps its name
-    header: int = 0  # its line
+    header: int = 0  # the header's line number
 
 
 def find_table(text: str, header: int | None = None) -> Table:
-    """`header` is its line if the user gave one, or 0 for none."""
+    """Return the table in a text. `header` is its line if the user gave one, or 0 for none."""
     lines = text.split("\n")
     skipped = max((header or 0) - 1, 0)
     above, lines = lines[:skipped], lines[skipped:] or [""]
@@ -49,14 +51,13 @@ def find_table(text: str, header: int | None = None) -> Table:
     body = lines[start : _end_of_rows(lines, split)]
     if headings:  # files pasted together repeat it
         body = ["" if line == lines[top] else line for line in body]
-    has_margin = "" in headings[len(split.shape) : len(split.shape) + 1] and any(
-        headings[len(split.shape) :]
-    )
-    headings = _fit_to_rows(
-        headings[: len(split.shape)] if has_margin else headings, split, lines[split.usual[0]]
-    )
-    repeated = frozenset(own for own, count in Counter(headings).items() if own and count > 1)
-    if dated := [own for own in repeated if role_of(own) in CALENDAR]:
+    beyond = headings[len(split.shape) :]
+    has_margin = any(beyond) and not beyond[0]  # notes, after an empty column
+    if has_margin:
+        headings = headings[: len(split.shape)]
+    headings = _fit_to_rows(headings, split, lines[split.usual[0]])
+    repeated = frozenset(name for name, count in Counter(headings).items() if name and count > 1)
+    if dated := [name for name in repeated if role_of(name) in CALENDAR]:
         raise repeats(dated[0], skipped + top + 1)
     names = _distinct_names(headings)
     delimiter = split.delimiter
@@ -66,12 +67,13 @@ def find_table(text: str, header: int | None = None) -> Table:
         body = ["NA" if line == '""' else line for line in body]
     body = ["" if _RULE.fullmatch(line[:200]) else line for line in body]
     body = [""] * (skipped + start) + body
-    cells = read_table(body, Header(skipped + start, delimiter, names, has_margin), trims=False)
+    cells = read_table(body, Header(skipped + start, delimiter, names, has_margin), trim=False)
     unnamed = frozenset(n for n, h in zip(names, headings, strict=True) if not h)
     return Table(cells, unnamed, (above + lines)[: cells.index[0] - 1], repeated, skipped + top + 1)
 
 
 def _sample(lines: Sequence[str]) -> list[str]:
+    """Return the first lines, from which the layout is judged."""
     sample, size = [], 0
     for line in lines[:_LINES_SAMPLED]:
         if size > _CHARACTERS_SAMPLED:
@@ -82,6 +84,7 @@ def _sample(lines: Sequence[str]) -> list[str]:
 
 
 def _no_table(lines: Sequence[str]) -> InputError:
+    """Return the error for a text without rows of data."""
     first = next((line.strip() for line in lines if line.strip()), None)
     if first is None:
         return InputError("the file is empty. Download or export it again.")
@@ -96,9 +99,9 @@ def _no_table(lines: Sequence[str]) -> InputError:
 
 
 def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
-    """The header's place and cells; without one, the place just above the rows, and no cells.
+    """Return the header's index and cells, or without a header, a title's index (or -1) and none.
 
-    Only lines above the header are passed over unread, so it is sought above every row with data.
+    Lines above the header are skipped, so it is sought above every row that may hold data.
     """
     first = _first_row(split)
     above = {at: _headings(lines[at], split) for at in reversed(range(first))}
@@ -123,11 +126,11 @@ def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
 
 
 def _first_row(split: Split) -> int:
-    """Of the data. Small blocks above, each under a header of its own, describe the station."""
+    """Return the index of the first row of data, below any block that describes the station."""
     usual = split.usual[0]
     like_data = [at for at in range(usual) if _is_like_data(at, split)]
     for at in reversed(range(1, usual)):
-        row, earlier = split.rows[at], [own for own in like_data if own < at]
+        row, earlier = split.rows[at], [index for index in like_data if index < at]
         starts_block = (
             not any(split.rows[at - 1]) and _is_wordy(row) and not any(map(_is_datum, row))
         )
@@ -138,19 +141,19 @@ def _first_row(split: Split) -> int:
             and earlier[0]
             and split.rows[earlier[0] - 1] != row
         ):
-            return next((own for own in like_data if own > at), usual)
+            return next((index for index in like_data if index > at), usual)
     return next(iter(like_data), usual)
 
 
 def _is_title(row: Sequence[str], split: Split) -> bool:
-    """Words that cannot be the header of these dated rows."""
+    """Return whether a row of words cannot be the header of these dated rows."""
     if Kind.DATE not in split.shape or len(row) == len(split.shape):
         return False
     return len(row) == 1 or (split.delimiter == SPACES and not _names_dates(row))
 
 
 def _is_like_data(at: int, split: Split) -> bool:
-    """A row with a date or a label like the others, though its value is missing or damaged."""
+    """Return whether a row has a date or label like the data, though its value may be bad."""
     row = split.rows[at]
     if len(row) < len(split.shape):
         return False
@@ -163,12 +166,14 @@ def _is_like_data(at: int, split: Split) -> bool:
 
 
 def _shares_a_label(row: Sequence[str], split: Split) -> bool:
+    """Return whether a row has the same text as the data in some column, such as a station."""
     usual = split.rows[split.usual[0]]
     pairs = zip(row, usual, split.shape, strict=False)
     return len(row) == len(usual) and any(a == b for a, b, kind in pairs if kind is Kind.TEXT)
 
 
 def _headings(line: str, split: Split) -> list[str]:
+    """Split a line into headings, even if it is written as a comment."""
     line = line.lstrip("# ") if _is_comment(line) else line
     row = split_line(line, split.delimiter)
     if split.delimiter == SPACES and len(row) != len(split.shape):
@@ -186,25 +191,26 @@ def _is_datum(cell: str) -> bool:
 
 
 def _is_wordy(row: Sequence[str]) -> bool:
-    """With a cell that starts like a name. '1.5x' and '<0.1' are damaged values."""
+    """Return whether a cell starts like a name. "1.5x" and "<0.1" are damaged values."""
     if len(row) == 1 and _FAILED_VALUE.fullmatch(row[0]):
         return False
     return any(re.match(r"[(\[°]?[^\W\d]|\d+ ?\w+ \w", c) and kind_of(c) is Kind.TEXT for c in row)
 
 
 def _names_dates(row: Sequence[str]) -> bool:
+    """Return whether a cell is a heading such as "date" or "year"."""
     return any(role_of(cell) in CALENDAR and not units_of(cell) for cell in row)
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    """A row of units has none of the headings that a header has, but may say 'yyyy-mm-dd'."""
+    """Return whether a row gives units, perhaps with "yyyy-mm-dd", and is not a header."""
     is_header = any(role_of(cell) and not re.match("(?i)yy|mm|dd", cell) for cell in row)
     has_units = any(units_of(cell) or _IN_BRACKETS.fullmatch(cell) for cell in row)
     return has_units and not (is_header or any(map(_is_datum, row)))
 
 
 def _skip_units(split: Split, at: int, headings: list[str]) -> int:
-    """Move a row of units into the headings, and give the place of the next row."""
+    """If row `at` gives units, add them to the headings. Return the index of the next row."""
     row = split.rows[at] if at < len(split.rows) else []
     if sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in row) > len(row) / 2:  # RDB's types
         return at + 1
@@ -222,6 +228,7 @@ def _skip_units(split: Split, at: int, headings: list[str]) -> int:
 
 
 def _fit_to_rows(headings: list[str], split: Split, first_row: str) -> list[str]:
+    """Return one heading for each column of the data, empty where there is none."""
     if not headings:
         widths = Counter(len(split.rows[at]) for at in split.usual)
         return [""] * widths.most_common(1)[0][0]
@@ -233,7 +240,7 @@ def _fit_to_rows(headings: list[str], split: Split, first_row: str) -> list[str]
 
 
 def repeats(heading: str, line: int) -> InputError:
-    """Of blocks side by side only one would be read."""
+    """Return the error for a repeated heading. Of blocks side by side, only one would be read."""
     return InputError(
         f"line {line} repeats the heading {excerpt(heading)}. Put blocks that stand side by side "
         "under one another, or give each column its own name. If that line is not the header, give "
@@ -243,6 +250,7 @@ def repeats(heading: str, line: int) -> InputError:
 
 
 def _distinct_names(headings: Sequence[str]) -> list[str]:
+    """Return a unique name for each column, such as column_3 where it has no heading."""
     names: dict[str, None] = {}
     for place, heading in enumerate(headings, 1):
         name = heading or f"column_{place}"
@@ -253,6 +261,7 @@ def _distinct_names(headings: Sequence[str]) -> list[str]:
 
 
 def _end_of_rows(lines: Sequence[str], split: Split) -> int:
+    """Return the index after the last row of data, before any notes."""
     end = len(lines)
     while end - 1 > split.usual[-1] and _is_note(lines[end - 1], lines[end - 2], split):
         end -= 1
@@ -260,7 +269,7 @@ def _end_of_rows(lines: Sequence[str], split: Split) -> int:
 
 
 def _is_note(line: str, before: str, split: Split) -> bool:
-    """Whether a line at the end is no part of the table. A damaged last row is part of it."""
+    """Return whether a line at the end is a note. A damaged last row is not."""
     row = split_line(line, split.delimiter)
     if line == '""' or not any(row):
         return line != '""'
@@ -282,7 +291,7 @@ def _is_note(line: str, before: str, split: Split) -> bool:
 
 
 def _with_tabs(lines: Sequence[str], width: int) -> list[str]:
-    """Spaces show an empty cell only if there is exactly one between all cells of all rows."""
+    """Replace separating spaces by tabs. Empty cells show only if all are single spaces."""
     rows = [line for line in lines if line.strip() and not _is_comment(line)]
     if all(line.count(" ") == width - 1 and '"' not in line for line in rows):
         return ["" if _is_comment(line) else line.replace(" ", "\t") for line in lines]
@@ -290,6 +299,7 @@ def _with_tabs(lines: Sequence[str], width: int) -> list[str]:
 
 
 def _spaced_cells(line: str, width: int) -> list[str]:
+    """Return the cells of a line that is separated by runs of spaces."""
     cells = line.split()
     if len(cells) != width or '"' in line or ":" in line or _WORD.search(line):
         cells = split_line(line, SPACES)

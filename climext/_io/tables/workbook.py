@@ -1,4 +1,4 @@
-"""An .xlsx workbook to the text of its table, so that a sheet is read like any other file."""
+"""Convert an .xlsx workbook to text, so that its sheet is read like any other table."""
 
 import datetime
 import io
@@ -24,7 +24,7 @@ _Rows = list[list[str]]
 
 
 def to_text(data: bytes, sheet: str | None = None) -> str:
-    """The one sheet that holds a table, with tabs between cells and a line for each row."""
+    """Return the sheet that holds the table, with tabs between cells and a line for each row."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
@@ -41,6 +41,7 @@ def to_text(data: bytes, sheet: str | None = None) -> str:
 
 
 def _read(data: bytes, name: str | None) -> _Rows:
+    """Return the cells of the named sheet, or of the only visible one with data."""
     import openpyxl
 
     with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book:
@@ -53,11 +54,12 @@ def _read(data: bytes, name: str | None) -> _Rows:
         rows = list(_rows(sheet))
     if _has_formulas(data):
         with closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True)) as book:
-            _show_unsolved(rows, book[sheet.title])
+            _insert_uncalculated(rows, book[sheet.title])
     return [[_quoted(cell) for cell in row] for row in rows]
 
 
 def _choose_sheet(sheets: list[Any]) -> Any:
+    """Return the only sheet that holds data, or raise."""
     heads = {sheet: list(_rows(sheet, _ROWS_SAMPLED)) for sheet in sheets}
     filled = [sheet for sheet, rows in heads.items() if any(rows)]
     if not filled:
@@ -73,12 +75,13 @@ def _choose_sheet(sheets: list[Any]) -> Any:
 
 
 def _is_data(row: list[str]) -> bool:
-    """Unlike a line of station details, which is a label and one number."""
+    """Return whether a row holds data. A label with one number is a detail of the station."""
     kinds = [kind for kind in map(kind_of, row[:50]) if kind is not Kind.BLANK]
     return bool(kinds) and (kinds[0] in DATA or sum(kind in DATA for kind in kinds) > 1)
 
 
 def _rows(sheet: Any, last: int | None = None) -> Iterator[list[str]]:
+    """Yield a sheet's rows as text, up to row `last`, without empty cells at their ends."""
     sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
     count = 0
     for number, cells in enumerate(sheet.iter_rows(max_row=last), 1):
@@ -91,6 +94,7 @@ def _rows(sheet: Any, last: int | None = None) -> Iterator[list[str]]:
 
 
 def _check_size(rows: int, cells: int) -> None:
+    """Raise if a sheet has too many rows or cells."""
     if cells > MAX_CELLS or rows > _MAX_ROWS:
         raise InputError(
             f"the sheet spans more than {MAX_CELLS:,} cells or {_MAX_ROWS:,} rows. "
@@ -99,29 +103,31 @@ def _check_size(rows: int, cells: int) -> None:
 
 
 def _text(cell: Any) -> str:
+    """Return a cell's stored value as text, whatever its display format."""
     value = cell.value
     if value is None:  # a space marks a formula whose result is the empty text
         return " " if cell.data_type == "str" else ""
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    if isinstance(value, float):  # every digit, and a fourth so that 1.004 is no thousand
+    if isinstance(value, float):  # a fourth decimal shows that the point in 1.004 is decimal
         return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
     return " ".join(str(value)[:_LONGEST_CELL].split())
 
 
 def _quoted(cell: str) -> str:
+    """Return a cell as delimited text needs it: quoted if it starts with a quotation mark."""
     return '"' + cell.replace('"', '""') + '"' if cell.startswith('"') else cell.strip()
 
 
 def _has_formulas(data: bytes) -> bool:
-    """Asked first, since finding them takes a second pass through the sheet."""
+    """Return whether any sheet has a formula. This is quicker than a second pass to find them."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         sheets = (name for name in archive.namelist() if "worksheets/" in name)
         return any(_FORMULA.search(archive.read(name)) for name in sheets)
 
 
-def _show_unsolved(rows: _Rows, sheet: Any) -> None:
-    """Put formulas in place of absent results, which would otherwise pass for missing values."""
+def _insert_uncalculated(rows: _Rows, sheet: Any) -> None:
+    """Write each formula that has no result into `rows`, or it would pass for missing."""
     sheet.reset_dimensions()
     formulas = []
     for row, cells in zip(rows, sheet.iter_rows(), strict=True):
@@ -130,8 +136,8 @@ def _show_unsolved(rows: _Rows, sheet: Any) -> None:
                 row += [""] * (place + 1 - len(row))
                 formulas.append((row, place, cell.value if isinstance(cell.value, str) else "="))
     # Some libraries store 0 for every formula, and ask the spreadsheet to calculate on opening.
-    asks = sheet.parent.calculation is not None and sheet.parent.calculation.fullCalcOnLoad
-    are_placeholders = asks and all(row[place] == "0" for row, place, _ in formulas)
+    recalculates = sheet.parent.calculation is not None and sheet.parent.calculation.fullCalcOnLoad
+    are_placeholders = recalculates and all(row[place] == "0" for row, place, _ in formulas)
     for row, place, formula in formulas:
         if are_placeholders or not row[place]:
             row[place] = " ".join(formula.split())

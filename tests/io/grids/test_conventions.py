@@ -136,12 +136,12 @@ def cells(values=RAIN, lat=(50.0, 50.1)):
 def test_members_cut_into_periods_make_an_ensemble(tmp_path, named_by):
     for n in (10, 2):
         for period, part in enumerate((slice(3), slice(3, None))):
-            own = cells(n * RAIN)[part].to_dataset()
-            own = own.assign_attrs(
+            member = cells(n * RAIN)[part].to_dataset()
+            member = member.assign_attrs(
                 {"variant_label": f"r{n}i1p1f1"} if named_by == "attribute" else {}
             )
-            own = own.assign_coords({"realization": n} if named_by == "coordinate" else {})
-            own.to_netcdf(
+            member = member.assign_coords({"realization": n} if named_by == "coordinate" else {})
+            member.to_netcdf(
                 tmp_path / (f"x_r{n}i1p1_{period}.nc" if named_by == "file" else f"{n}{period}.nc")
             )
     found = climext.open_dataarray(tmp_path)

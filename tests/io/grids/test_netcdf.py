@@ -51,7 +51,7 @@ def test_a_file_with_names_is_opened_again_and_again(succeeds):
 
 def test_saved_results_are_opened_again_and_again(succeeds):
     assert succeeds("""
-        from climext._analyses.showing import opened
+        from climext._analyses.reports import opened
 
         result = xr.Dataset({"theta": ("station", [0.2, 0.4, 0.6])}, {"station": names})
         result.assign_attrs(climext_format_version=1).to_netcdf("results.nc")

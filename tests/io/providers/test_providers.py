@@ -144,7 +144,7 @@ def test_date_format_reaches_a_providers_file(read):
     ("text", "expected"),
     [
         (made.ECAD.replace("  -75", " -7.5"), "line 9, column 'TN': '-7.5' has decimals"),
-        (made.ECAD[:-3], "is no quality code"),
+        (made.ECAD[:-3], "is not a quality code"),
         (made.ECAD[:-8], "truncated"),
         (made.ECAD[:230], "column names is missing"),
         (made.DLY[:-100], "line 2 is not a month"),
