@@ -5,8 +5,7 @@ and `joining` puts the records together.
 """
 
 from climext._io.covariates import open_covariate
-from climext._io.grids.datasets import packings_of
 from climext._io.opening import files_of, open_dataarray
 from climext._io.variables import VariableNeeded
 
-__all__ = ["VariableNeeded", "files_of", "open_covariate", "open_dataarray", "packings_of"]
+__all__ = ["VariableNeeded", "files_of", "open_covariate", "open_dataarray"]

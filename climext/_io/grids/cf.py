@@ -59,26 +59,10 @@ def is_index(array: xr.DataArray) -> bool:
     return bool({"sample_dimension", "instance_dimension"} & set(array.attrs))
 
 
-def packing(data: xr.Variable) -> tuple[float, float, float] | None:
-    """Return the scale, offset and shift that give the values from signed 16-bit integers.
-
-    Return None unless the variable is stored as integers of at most 16 bits.
-    """
-    stored = np.dtype(data.encoding.get("dtype", float))
-    if stored.kind not in "iu" or stored.itemsize > 2:
-        return None
-    is_unsigned = str(data.encoding.get("_Unsigned", stored.kind == "u")).lower() == "true"
-    return *_scale_and_offset(data.encoding), is_unsigned * (2.0**15 - 1)
-
-
-def _scale_and_offset(encoding: Mapping[Any, Any]) -> tuple[float, float]:
-    """Return the scale and offset in value = stored × scale + offset."""
-    return float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
-
-
 def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArray:
     """Return the data with NaN outside the valid range, and for `declared` or obvious codes."""
-    scale, offset = _scale_and_offset(data.encoding)
+    scale = float(data.encoding.get("scale_factor", 1))
+    offset = float(data.encoding.get("add_offset", 0))
     is_integer = np.dtype(data.encoding.get("dtype", float)).kind == "i"
     # Packing to the full range of the type has an odd scale, and there every integer is a value.
     has_codes = (

@@ -17,7 +17,6 @@ from climext._io.files import Changed, Snapshot, zarr_root
 from climext._io.grids import cf, netcdf
 from climext._io.records import COUNTS, ReadOptions, date_dims
 from climext._io.variables import choose_variable
-from climext._kernels.jit import Floats
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
@@ -196,7 +195,7 @@ class _Stored:
     """The array that dask reads from. Reads come long after opening, so errors name the file."""
 
     def __init__(self, variable: xr.Variable, label: str, snapshot: Snapshot | None) -> None:
-        self.variable, self.packing = variable, cf.packing(variable)
+        self.variable = variable
         self.label, self.snapshot = label, snapshot  # an address has no snapshot
         self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
 
@@ -230,17 +229,6 @@ def _lazy(data: xr.DataArray, kind: str, stored: _Stored) -> xr.DataArray:
         )
     meta = np.empty((0,) * data.ndim, data.dtype)
     return data.copy(data=dask.array.from_array(stored, chunks, name=False, fancy=False, meta=meta))
-
-
-def packings_of(data: xr.DataArray) -> Floats:
-    """Return a row of scale, offset and shift for each packing among the files of lazy data.
-
-    There are no rows unless every file is packed.
-    """
-    layers = data.data.dask.layers.values() if data.chunks else ()
-    tasks = (task for layer in layers if layer.is_materialized() for task in layer.values())
-    found = dict.fromkeys(task.packing for task in tasks if isinstance(task, _Stored))
-    return np.array([] if None in found else list(found), float).reshape(-1, 3)
 
 
 def _reason(error: Exception) -> str:
