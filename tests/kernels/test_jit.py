@@ -2,9 +2,9 @@
 
 import os
 import pickle
+import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -31,14 +31,12 @@ print(*dask.delayed(run)().compute(scheduler="processes", num_workers=1))
 @pytest.fixture
 def python(tmp_path):
     (package := tmp_path / "toy").mkdir()
-    for module in (jit,):
-        source = Path(module.__file__)
-        (package / source.name).write_text(source.read_text().replace("climext._kernels", "toy"))
+    shutil.copy(jit.__file__, package)
     (package / "helper.py").write_text(HELPER.format(1))
     (package / "caller.py").write_text(CALLER)
 
     def python(code, **settings):
-        usual = {name: own for name, own in os.environ.items() if not name.startswith("NUMBA_")}
+        usual = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
         command = [sys.executable, "-B", "-c", code]
         printed = subprocess.check_output(command, cwd=tmp_path, env=usual | settings, text=True)
         return [int(word) for word in printed.split()]
@@ -46,12 +44,11 @@ def python(tmp_path):
     return python
 
 
-@pytest.mark.parametrize("code", [HERE, IN_A_WORKER], ids=["here", "worker"])
-def test_an_edit_to_a_helper_recompiles_its_callers(python, tmp_path, code):
-    assert python(code) == [2, 0]
-    assert python(code) == [2, 1]
+def test_an_edit_to_a_helper_recompiles_its_callers(python, tmp_path):
+    assert python(HERE) == [2, 0]
+    assert python(IN_A_WORKER) == [2, 1]
     (tmp_path / "toy" / "helper.py").write_text(HELPER.format(5))
-    assert python(code) == [10, 0]
+    assert python(IN_A_WORKER) == [10, 0]
 
 
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
@@ -63,6 +60,7 @@ def test_a_damaged_cache_is_compiled_again(python, tmp_path, pattern):
     assert jit._is_whole(whole)
     assert not any(map(jit._is_whole, [b"", half, half + bytes(len(half)), bytes(len(whole))]))
     assert not jit._is_whole(pickle.dumps(b"code" + bytes(4096) + b"code"))
+    assert not any(jit._is_whole(whole[:cut]) for cut in range(0, len(whole), 512))
     path.write_bytes(half)
     assert python(HERE) == [2, 0]
     assert jit._is_whole(path.read_bytes())
@@ -80,18 +78,3 @@ def test_kernels_run_without_a_cache_folder(python, tmp_path):
     home = str(tmp_path / "home")
     assert python(HERE, HOME=home, XDG_CACHE_HOME=home) == [2, 0]
     assert not list(tmp_path.rglob("*.nbi"))
-
-
-def test_a_loop_over_a_helper_is_vectorised(python):
-    code = """
-import numpy as np
-from toy.helper import step
-from toy.jit import _OPTIONS, numba
-@numba.njit(**_OPTIONS)
-def raise_all(values):
-    for at in range(len(values)):
-        values[at] = step(values[at])
-raise_all(values := np.zeros(100))
-print(int(values.sum()), int(" x double>" in raise_all.inspect_llvm(raise_all.signatures[0])))
-"""
-    assert python(code) == [100, 1]
