@@ -1,69 +1,77 @@
-"""The smoothed median and MAD of each calendar day: step 1 of docs/method.md, "Anomalies".
+"""The annual cycle of the median and the median absolute deviation (MAD).
 
-A series is laid out as a table, with a column for each calendar day. A sorting network orders all
-columns at once, since it compares whole rows, as vectors.
+This is the first step of the anomalies of Süveges and Davison (2010, section 4.1). For each
+calendar day, the centre is the median over the years, and the scale is the MAD about the smoothed
+centre. climext smooths both by a running mean around the year.
+
+A series is laid out as a table, with a column for each calendar day and a row for each year. A
+sorting network orders all columns at once, which is several times as fast as sorting each.
 """
 
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from climext._kernels.jit import Floats, Integers, compiled, inlined
 
 MAD_OF_NORMAL = NormalDist().inv_cdf(0.75)
 
 _ENOUGH_YEARS = 10  # for half of a day's values to be equal by more than chance
-_FAR = 5 / MAD_OF_NORMAL
+_FAR_OUT = 5 / MAD_OF_NORMAL  # five standard deviations, in MADs
 
 
 class Cycle(NamedTuple):
-    runs: Integers  # of steps that lie side by side in the table: the first step, length, day, row
-    in_use: Integers  # for each row, its first day and the one after its last
+    """Where each step of a time axis stands in the table, and the width of the running mean."""
+
+    day: Integers  # the column of each step
+    row: Integers
+    in_use: Integers  # for each row, its first column and the one after its last
     n_days: int
-    smooth: int
+    smooth: int  # in days
 
     @classmethod
     def of(cls, day: Integers, n_days: int, smooth: int) -> "Cycle":
-        """From the calendar `day` of each step."""
-        order, depth = np.argsort(day.astype(np.int16), kind="stable"), np.bincount(day)
-        row = np.empty(len(day), np.int64)
-        row[order] = np.arange(len(day)) - np.repeat(np.cumsum(depth) - depth, depth)
-        first = np.flatnonzero(np.append(True, (np.diff(day) != 1) | (np.diff(row) != 0)))
-        runs = np.stack([first, np.diff(first, append=len(day)), day[first], row[first]], axis=1)
+        """Lay out the table, from the calendar `day` of each step, which counts from 0."""
+        day, depth = day.astype(np.int64), np.bincount(day)
+        row, first = np.empty(len(day), np.int32), np.cumsum(depth) - depth
+        by_day = np.argsort(day.astype(np.int16), kind="stable")
+        row[by_day] = np.arange(len(day)) - np.repeat(first, depth)
         is_used = np.arange(depth.max())[:, None] < depth
         ends = [is_used.argmax(axis=1), len(depth) - is_used[:, ::-1].argmax(axis=1)]
-        return cls(runs, np.stack(ends, axis=1), n_days, smooth)
+        return cls(day, row, np.stack(ends, axis=1), n_days, smooth)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
-        """The smoothed median of each calendar day, and the smoothed, unscaled MAD about it."""
-        table = np.full((len(self.in_use), self.n_days), np.inf)  # which sorts last
-        counts = np.zeros((len(values), self.n_days), np.int64)
-        center, mad, top_over_floor = np.empty((3, *counts.shape))
-        around = np.empty(self.n_days + self.smooth - 1)
-        for cell, count in enumerate(counts):
-            _sort_by_day(values[cell], self.runs, self.in_use, table, count)
-            _medians(table, count, center[cell], top_over_floor[cell])
-            _smooth(center[cell], around, True)
-            _deviations(table, count, center[cell], mad[cell])
-            _smooth(mad[cell], around, False)
-        # Where the sea mostly lies at freezing, only smoothing gives it a scale: far too small.
-        if (is_far := top_over_floor - center > _FAR * mad).any():
-            mad[is_far & (2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True))] = 0
+        """Return the smoothed median and the smoothed, unscaled MAD, on (cells, calendar days)."""
+        table = np.full((len(values), len(self.in_use), self.n_days), np.inf)  # which sorts last
+        count = np.zeros((len(values), self.n_days), np.int64)
+        for cell, series in enumerate(values):
+            _sort_by_day(series, self.day, self.row, self.in_use, table[cell], count[cell])
+        ranks = np.stack([(count - 1) // 2, count // 2, count - 1], axis=1)
+        lower, upper, highest = np.take_along_axis(table, ranks, axis=1).swapaxes(0, 1)
+        median = np.where(count > 0, (lower + upper) / 2, np.nan)
+        center, mad = _running_mean(median, self.smooth, follows_slope=True), np.empty(count.shape)
+        for cell in range(len(values)):
+            _median_distances(table[cell], count[cell], center[cell], mad[cell])
+        mad = _running_mean(mad, self.smooth, follows_slope=False)
+
+        # A sea that mostly lies at freezing has a scale only through smoothing, and far too small.
+        is_at_floor = (count >= _ENOUGH_YEARS) & (lower == table[:, 0])
+        is_small = 2 * mad < np.fmax.reduce(mad, axis=1, keepdims=True)
+        mad[is_at_floor & is_small & (highest - center > _FAR_OUT * mad)] = 0
         return center, mad
 
 
 @compiled
 def _sort_by_day(
-    series: Floats, runs: Integers, in_use: Integers, table: Floats, count: Integers
+    series: Floats, day: Integers, row: Integers, in_use: Integers, table: Floats, count: Integers
 ) -> None:
-    """Fill the table and sort its columns, by Batcher's merge exchange."""
-    for run in range(len(runs)):
-        step, day, row = np.uint64(runs[run, 0]), np.uint64(runs[run, 2]), np.uint64(runs[run, 3])
-        for at in range(np.uint64(runs[run, 1])):
-            value = series[step + at]
-            table[row, day + at] = value if value < np.inf else np.inf
-            count[day + at] += value < np.inf
+    """Fill the `table`, `count` each column's values, and sort them by Batcher's merge exchange."""
+    for step in range(len(series)):
+        if series[step] < np.inf:
+            table[np.uint64(row[step]), np.uint64(day[step])] = series[step]
+            count[np.uint64(day[step])] += 1
     top = 1
     while 2 * top < len(table):
         top *= 2
@@ -73,14 +81,15 @@ def _sort_by_day(
         while apart:
             for high in range(apart, len(table)):
                 if (high - apart) & bit == wanted:
-                    _order(table[high - apart], table[high], in_use[high, 0], in_use[high, 1])
+                    _exchange(table[high - apart], table[high], in_use[high, 0], in_use[high, 1])
             merged //= 2
             wanted, apart = bit, merged - bit
         bit //= 2
 
 
 @inlined
-def _order(low: Floats, high: Floats, first: int, stop: int) -> None:
+def _exchange(low: Floats, high: Floats, first: int, stop: int) -> None:
+    """In the columns `first:stop`, put the smaller of two rows' values into `low`."""
     for day in range(np.uint64(first), np.uint64(stop)):
         one, other = low[day], high[day]
         # Without the zeros, LLVM would use masked stores, which are slow on some processors.
@@ -88,60 +97,43 @@ def _order(low: Floats, high: Floats, first: int, stop: int) -> None:
 
 
 @compiled
-def _medians(table: Floats, count: Integers, center: Floats, top_over_floor: Floats) -> None:
-    """Of each sorted column; and its highest value, if half of it lies at its lowest."""
-    for day in range(len(count)):
-        size = count[day]
-        lower = table[(size - 1) >> 1, day]
-        center[day] = (lower + table[size >> 1, day]) / 2 if size else np.nan
-        is_at_floor = size >= _ENOUGH_YEARS and lower == table[0, day]
-        top_over_floor[day] = table[size - 1, day] if is_at_floor else np.nan
+def _median_distances(table: Floats, count: Integers, center: Floats, mad: Floats) -> None:
+    """Fill in the median distance of each sorted column from its centre.
 
-
-@compiled
-def _deviations(table: Floats, count: Integers, center: Floats, mad: Floats) -> None:
-    """The median distance of each sorted column from its centre. The nearest half are a run."""
+    The nearest half of the values are consecutive, as `moving_median` explains.
+    """
     for day in range(len(count)):
         size, middle = count[day], center[day]
         half, first, left = (size + 1) >> 1, 0, (size >> 1) + 1
-        while left > 1:  # a bisection without branches
+        while left > 1:  # a bisection for the first of them, without branches
             at = first + (left >> 1)
             below, above = table[np.uint64(at - 1), day], table[np.uint64(at - 1 + half), day]
             first += (left >> 1) * (middle - below > above - middle)
             left -= left >> 1
-        reach = max(middle - table[first, day], table[first + half - 1, day] - middle)
-        if size and not size & 1:
+        distance = max(middle - table[first, day], table[first + half - 1, day] - middle)
+        if size and size % 2 == 0:
             under = middle - table[first - 1, day] if first else np.inf
             over = table[first + half, day] - middle if first + half < size else np.inf
-            reach = (reach + min(under, over)) / 2
-        mad[day] = reach if size else np.nan
+            distance = (distance + min(under, over)) / 2
+        mad[day] = distance if size else np.nan
 
 
-@compiled
-def _smooth(cycle: Floats, around: Floats, follows_slope: bool) -> None:
-    """Replace each day that has data by the running mean over such days, around the year.
+def _running_mean(cycle: Floats, width: int, follows_slope: bool) -> Floats:
+    """Return the circular running mean over the days with data, and NaN on the other days.
 
-    At the edge of a season that mean is one-sided, which a local straight line mends.
+    At the edge of a season the mean is one-sided. If `follows_slope`, it is replaced there by a
+    straight line through the window, provided that over half of the window has data.
     """
-    width = len(around) - len(cycle) + 1
-    for at in range(len(around)):
-        day = at - width // 2
-        around[at] = cycle[day - len(cycle) * (day >= len(cycle))]
-    for day in range(len(cycle)):
-        cycle[day] = 0.0
-    for offset in range(np.uint64(width)):
-        for day in range(np.uint64(len(cycle))):
-            cycle[day] += around[day + offset]
-    for day in range(len(cycle)):
-        n, total = width, cycle[day]
-        if np.isnan(total) and not np.isnan(around[day + width // 2]):
-            n = lean = squares = 0
-            total = moment = 0.0
-            for at in range(day, day + width):
-                value, offset = around[at], at - day - width // 2
-                if not np.isnan(value):
-                    n, total, lean = n + 1, total + value, lean + offset
-                    squares, moment = squares + offset * offset, moment + offset * value
-            if follows_slope and lean and 2 * n > width:
-                total -= lean * (n * moment - lean * total) / (n * squares - lean * lean)
-        cycle[day] = total / n
+    offset, has_data = np.arange(width) - width // 2, ~np.isnan(cycle)
+
+    def moment(series: Floats | float, power: int) -> Floats:
+        return np.asarray(correlate1d(np.where(has_data, series, 0.0), offset**power, mode="wrap"))
+
+    total = moment(cycle, 0)
+    if has_data.all():
+        return total / width
+    n, first, second = (moment(1.0, power) for power in range(3))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope = (n * moment(cycle, 1) - first * total) / (n * second - first**2)
+        total -= np.where(follows_slope & (first != 0) & (2 * n > width), first * slope, 0)
+        return np.where(has_data, total / n, np.nan)

@@ -1,245 +1,253 @@
-"""The exact moving median and MAD: step 2 of docs/method.md, "Anomalies".
+"""The exact moving median and median absolute deviation (MAD).
 
-They rest on three places in the sorted window: its middle, and the two ends of the half that is
-nearest to that. So the window is only dealt into *buckets* by value, and a *zone* of a few buckets
-around each place is kept sorted. Most days touch no zone, and only change a count. The buckets set
-the speed alone: any that keep the values in order give the same result.
+This is the second step of the anomalies of Süveges and Davison (2010, section 4.1). A day's window
+holds the values within `reach` days of it. With those n values sorted as x[0] ≤ … ≤ x[n − 1], and
+h = ⌊(n − 1) / 2⌋,
+
+    median = x[h]                                            for odd n
+           = (x[h] + x[h + 1]) / 2                           for even n
+    MAD    = median of |x − median|
+
+The h + 1 values nearest to the median are consecutive, say x[j] to x[j + h]. Here j is the first
+rank whose value is no farther from the median than x[j + h + 1] is. With x[−1] = −∞ and x[n] = ∞,
+
+    d      = max(median − x[j], x[j + h] − median)           the (h + 1)th smallest distance
+    d′     = min(median − x[j − 1], x[j + h + 1] − median)   the next one
+    MAD    = d for odd n, and (d + d′) / 2 for even n
+
+`_slide` evaluates these formulas. The rest of the module, whose algorithm is climext's, only finds
+x near the three ranks j, h and j + h without sorting the whole window:
+
+1. Each value is assigned to a *bucket*, so that no value exceeds one in a higher bucket. The
+   buckets affect the speed alone: any such assignment gives the same result.
+2. Around each of the three ranks, the values of a few buckets are kept sorted. That is a *zone*.
+   It also counts the values below it, so x[r] is its entry number r − below.
+3. A value that enters or leaves the window changes those counts. Only if its bucket lies in a zone,
+   which is rare, is it inserted there or removed (`_advance`).
+4. When a rank drifts to the edge of its zone, the zone is rebuilt around it (`_rebuild`).
 
 Unsigned indices spare numba its check for negative ones.
 """
 
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers, Mask, compiled, inlined
+from climext._kernels.jit import Floats, Integers, compiled, inlined
 
-MIN_VALUES = 30
+MIN_VALUES = 30  # in a window; fewer give NaN
 
 _PER_BUCKET = 8  # values of a window, on average
-_PARTS, _CROWDED = 30, 10  # of a series by rank; and how many times the mean density is too much
-_SPARE = 16  # values that a new zone holds on either side of its place
-_LOOK = 3  # how far from its place a zone is read. As many infinities stand at either end of it
-_LEAP = 100  # steps at once, from which the zones are made afresh
-_MANY_TIES = 100  # in a bucket, from which a pass for each would be too slow
-# For each of Python's own integers, numba would compile a helper anew.
+_MARGIN = 16  # values that a new zone holds on either side of its rank
+_PADDING = 3  # infinities at each end of a zone, which is read this far from its rank
+_LONG_JUMP = 100  # steps at once, beyond which rebuilding the zones is quicker than updating them
+_MANY_TIES = 100  # in a bucket, beyond which a full pass for each insertion is too slow
+# The zones of the ranks j, h and j + h. numba would compile a helper anew for each Python integer.
 _LOW, _MIDDLE, _HIGH = cast(list[int], np.arange(3))
-_FIRST, _STOP, _BELOW, _SIZE = range(4)  # a zone's buckets, and the values below and in it
-# One addition counts for all zones: each has 16 bits of the sum, and starts in their middle.
-_BITS, _NO_CHANGE = 16, 0x8000_8000_8000
+_ENTERS, _LEAVES = cast(list[int], np.array([1, -1]))
+# A zone's first bucket, its number of buckets, and the numbers of values below it and in it.
+_FIRST, _WIDTH, _BELOW, _SIZE = range(4)
 
 
 class _Window(NamedTuple):
+    """The state of one series' window. Each bucket is a linked list of steps, newest first."""
+
     series: Floats
-    bucket: Integers  # of each step. The last is for missing values
-    earlier: Integers  # for each step, the one before it in its bucket
+    bucket: Integers  # of each step; the last bucket takes the missing values
+    previous: Integers  # for each step, the one that entered its bucket before it
     newest: Integers  # the last step to enter each bucket
-    held: Integers  # how many steps each bucket holds
-    in_zones: Integers  # how many zones each bucket is in
-    under_zones: Integers  # a 1 in the bits of each zone that a bucket lies below
-    zones: Floats  # a row for each
-    state: Integers  # four numbers for each
+    held: Integers  # how many of the window's steps each bucket holds
+    zones: Floats  # the sorted values of each zone, between infinities
+    state: Integers  # on (zones, 4): _FIRST, _WIDTH, _BELOW and _SIZE
 
 
 class Trend(NamedTuple):
-    wanted: Integers  # the steps that get an anomaly; all enter the window
-    start: Integers  # the first step in the window of each
+    """The windows of a moving median: `series[start[i]:stop[i]]` is that of step `wanted[i]`."""
+
+    wanted: Integers
+    start: Integers
     stop: Integers
 
     @classmethod
     def of(cls, day: Integers, reach: int, wanted: Integers) -> "Trend":
+        """Place a window of ± `reach` days on each `wanted` step, given the `day` of every step."""
         edges = np.searchsorted(day, [day[wanted] - reach, day[wanted] + reach + 1])
         return cls(wanted, *edges)
 
     def estimate(self, values: Floats) -> tuple[Floats, Floats]:
-        """The median and the unscaled MAD of each window."""
+        """Return the median and the unscaled MAD, on (cells, windows)."""
         median, mad = np.empty((2, len(values), len(self.start)))
-        n_steps, n_buckets = values.shape[1], int((self.stop - self.start).max()) // _PER_BUCKET + 2
-        by_step, zones = np.empty((2, n_steps), np.int32), np.empty((3, n_steps + 2 * _LOOK))
-        by_bucket, state = np.empty((4, n_buckets), np.int64), np.empty(12, np.int64)
-        shared, (lowest, highest, is_even) = [*by_step, *by_bucket, zones, state], _bulk(values)
+        n_buckets = int((self.stop - self.start).max()) // _PER_BUCKET + 1
+        previous = np.empty(values.shape[1], np.int32)
+        zones = np.empty((3, values.shape[1] + 2 * _PADDING))
         for cell, series in enumerate(values):
-            if is_even[cell]:
-                _deal(series, lowest[cell], highest[cell], n_buckets - 1.0, by_step[0])
-            else:
-                _deal_by_rank(series, n_buckets - 1, by_step[0])
-            by_bucket[:] = state[:] = 0
-            window = _Window._make([series, *shared])
-            _follow(window, self.start, self.stop, median[cell], mad[cell])
+            newest, held = np.zeros((2, n_buckets + 1), np.int64)
+            bucket, state = _buckets(series, n_buckets), np.zeros((3, 4), np.int64)
+            window = _Window(series, bucket, previous, newest, held, zones, state)
+            _slide(window, self.start, self.stop, median[cell], mad[cell])
         return median, mad
 
 
-def _bulk(values: Floats) -> tuple[Floats, Floats, Mask]:
-    """Roughly the range of each row without its outliers, and whether no part of it is crowded."""
-    some = np.sort(values[:, :: values.shape[1] // 256 | 1])
-    n_known = np.count_nonzero(~np.isnan(some), axis=1, keepdims=True)
-    marks = np.take_along_axis(some, n_known * np.arange(1, _PARTS) // _PARTS, axis=1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        is_even = np.diff(marks).min(axis=1) > (marks[:, -1] - marks[:, 0]) / (_CROWDED * _PARTS)
-    return marks[:, 0], marks[:, -1], is_even
+def _buckets(series: Floats, n_buckets: int) -> Integers:
+    """Return the bucket of each value, and `n_buckets` for a missing one.
 
-
-def _deal_by_rank(series: Floats, missing: int, bucket: Integers) -> None:
-    """This costs a sort, but fills the buckets evenly, whatever the skew or the ties."""
-    # Ties in the order of time would crowd each window into a few buckets.
-    known = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(series)))
-    bucket[:] = missing
-    bucket[known[np.argsort(series[known])]] = np.arange(len(known)) * missing // max(len(known), 1)
+    The buckets are of equal width if that fills them evenly enough. Skewed or tied values are
+    assigned by rank instead, which costs a sort.
+    """
+    bucket = np.full(len(series), n_buckets, np.int32)
+    some = np.sort(series[:: len(series) // 256 | 1])
+    quantiles = some[np.count_nonzero(~np.isnan(some)) * np.arange(1, 30) // 30].tolist()
+    spread = quantiles[-1] - quantiles[0]
+    if min(high - low for low, high in pairwise(quantiles)) > spread / 300:  # 10 × the mean density
+        _equal_buckets(series, quantiles[0], n_buckets / spread, n_buckets - 1.0, bucket)
+    else:
+        # Shuffled, since ties in the order of time would crowd a window into few buckets.
+        known = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(series)))
+        bucket[known[series[known].argsort()]] = np.arange(len(known)) * n_buckets // len(known)
+    return bucket
 
 
 @compiled
-def _deal(series: Floats, lowest: float, highest: float, missing: float, bucket: Integers) -> None:
-    scale = missing / (highest - lowest)
+def _equal_buckets(series: Floats, low: float, scale: float, last: float, bucket: Integers) -> None:
+    """Fill in (x − low) · scale, cut to [0, last], and last + 1 for a missing value."""
     for step in range(len(series)):
-        place = (series[step] - lowest) * scale
+        place = (series[step] - low) * scale
         place = place if place > 0 else 0.0
-        place = place if place < missing - 1 else missing - 1
-        bucket[step] = missing if np.isnan(series[step]) else place
+        place = place if place < last else last
+        bucket[step] = last + 1 if np.isnan(series[step]) else place
 
 
 @compiled
-def _follow(window: _Window, start: Integers, stop: Integers, median: Floats, mad: Floats) -> None:
+def _slide(window: _Window, start: Integers, stop: Integers, median: Floats, mad: Floats) -> None:
+    """Fill in the `median` and the `mad` of each window, by the formulas at the top.
+
+    `_rebuild` is called from here: through a helper, numba would count references on every day.
+    """
     lows, middles, highs = window.zones[_LOW], window.zones[_MIDDLE], window.zones[_HIGH]
-    entered = left = lean = 0
+    state = window.state
+    old_start = old_stop = from_quartile = 0
     for today in range(len(start)):
-        _advance(window, entered, stop[today], left, start[today])
-        entered, left = stop[today], start[today]
-        count = entered - left - window.held[np.uint64(len(window.held) - 1)]
-        if count < MIN_VALUES:
+        _advance(window, old_start, start[today], old_stop, stop[today])
+        old_start, old_stop = start[today], stop[today]
+        n = old_stop - old_start - window.held[np.uint64(len(window.held) - 1)]
+        if n < MIN_VALUES:
             median[today] = mad[today] = np.nan
             continue
-        half, is_even = (count - 1) >> 1, not count & 1
-        at = _find(window, _MIDDLE, half, count)
-        center = _value(middles, at)
+        h, is_even = (n - 1) // 2, n % 2 == 0
+        if not _covers(state, _MIDDLE, h):
+            _rebuild(window, _MIDDLE, h, n)
+        middle = _PADDING + h - state[_MIDDLE, _BELOW]
+        center = _at(middles, middle)
         if is_even:
-            center = (center + _value(middles, at + 1)) / 2
+            center = (center + _at(middles, middle + 1)) / 2
 
-        # The nearest half + 1 values start at the first that is no farther than the one after them.
-        # Four are tried at once, since no processor can predict which way it has moved.
-        low = min(max((count >> 2) + lean, 0), count - 1 - half)
+        # Search for j from where it last stood, relative to the lower quartile. Four ranks are
+        # tried at once, without a branch, since no processor can predict which way it has moved.
+        j = min(max(n // 4 + from_quartile, 0), n - 1 - h)
         while True:
-            first, last = _find(window, _LOW, low, count), _find(window, _HIGH, low + half, count)
+            if not _covers(state, _LOW, j):
+                _rebuild(window, _LOW, j, n)
+            if not _covers(state, _HIGH, j + h):
+                _rebuild(window, _HIGH, j + h, n)
+            low, high = _PADDING + j - state[_LOW, _BELOW], _PADDING + j + h - state[_HIGH, _BELOW]
             moved = -2
             for offset in range(-2, 2):
-                over = _value(highs, last + offset + 1) - center
-                moved += over < center - _value(lows, first + offset)
-            moved = max(moved, -low)
-            low, first, last = low + moved, first + moved, last + moved
+                moved += _at(highs, high + offset + 1) - center < center - _at(lows, low + offset)
+            moved = max(moved, -j)
+            j, low, high = j + moved, low + moved, high + moved
             if abs(moved) < 2:
                 break
-        lean = low - (count >> 2)  # from the lower quartile, so that it keeps up with the count
-        spread = max(center - _value(lows, first), _value(highs, last) - center)
+        from_quartile = j - n // 4
+        distance = max(center - _at(lows, low), _at(highs, high) - center)
         if is_even:
-            under, over = _value(lows, first - 1), _value(highs, last + 1)
-            spread = (spread + min(center - under, over - center)) / 2
-        median[today], mad[today] = center, spread
+            following = min(center - _at(lows, low - 1), _at(highs, high + 1) - center)
+            distance = (distance + following) / 2
+        median[today], mad[today] = center, distance
 
 
 @inlined
-def _advance(window: _Window, entered: int, stop: int, left: int, start: int) -> None:
-    if stop - entered + start - left > _LEAP:
+def _advance(window: _Window, old_start: int, start: int, old_stop: int, stop: int) -> None:
+    """Move the window from the steps `old_start:old_stop` to the steps `start:stop`."""
+    if stop - old_stop + start - old_start > _LONG_JUMP:
         for zone in range(3):
-            _claim(window, zone, window.state[4 * zone + _FIRST], window.state[4 * zone + _FIRST])
-    change = _NO_CHANGE
-    for step in range(np.uint64(entered), np.uint64(stop)):
+            window.state[zone, _WIDTH] = window.state[zone, _SIZE] = 0
+    for step in range(np.uint64(old_stop), np.uint64(stop)):
         bucket = np.uint64(window.bucket[step])
-        window.earlier[step], window.newest[bucket] = window.newest[bucket], step
-        window.held[bucket] += 1
-        change += window.under_zones[bucket]
-        if window.in_zones[bucket]:
-            _change_zones(window, window.bucket[step], window.series[step], True)
-    for step in range(np.uint64(left), np.uint64(start)):
-        bucket = np.uint64(window.bucket[step])
-        window.held[bucket] -= 1
-        change -= window.under_zones[bucket]
-        if window.in_zones[bucket]:
-            _change_zones(window, window.bucket[step], window.series[step], False)
-    for zone in range(3):
-        window.state[4 * zone + _BELOW] += (change >> _BITS * zone & 0xFFFF) - 0x8000
+        window.previous[step], window.newest[bucket] = window.newest[bucket], step
+        _count(window, step, _ENTERS)
+    for step in range(np.uint64(old_start), np.uint64(start)):
+        _count(window, step, _LEAVES)
 
 
 @inlined
-def _change_zones(window: _Window, bucket: int, value: float, enters: bool) -> None:
+def _count(window: _Window, step: int, change: int) -> None:
+    """Add the value of `step` to its bucket and to the zones, or take it out of them."""
+    bucket, value = window.bucket[step], window.series[step]
+    window.held[np.uint64(bucket)] += change
     for zone in range(3):
-        if window.state[4 * zone + _FIRST] <= bucket < window.state[4 * zone + _STOP]:
-            size = window.state[4 * zone + _SIZE]
-            if enters:
-                _insert(window.zones[zone], int(_LOOK), size + 2 * _LOOK, value)
+        place = bucket - window.state[zone, _FIRST]
+        window.state[zone, _BELOW] += change * (place < 0)
+        if np.uint64(place) < np.uint64(window.state[zone, _WIDTH]):  # 0 ≤ place < width
+            end = window.state[zone, _SIZE] + 2 * _PADDING
+            if change == _ENTERS:
+                _insert(window.zones[zone], int(_PADDING), end, value)
             else:
-                _remove(window.zones[zone], size + 2 * _LOOK, value)
-            window.state[4 * zone + _SIZE] += 1 if enters else -1
+                _remove(window.zones[zone], end, value)
+            window.state[zone, _SIZE] += change
 
 
 @inlined
-def _insert(rising: Floats, first: int, size: int, value: float) -> None:
-    """The value belongs at `first` or later. A full pass costs less than a branch to end it."""
-    if size - first > _MANY_TIES and rising[size - 1] <= value:
-        first = size
-    for at in range(np.uint64(first), np.uint64(size)):
-        rising[at], value = min(rising[at], value), max(rising[at], value)
-    rising[np.uint64(size)] = value
+def _insert(ordered: Floats, first: int, end: int, value: float) -> None:
+    """Insert `value` into `ordered[first:end]`. A full pass costs less than a branch to end it."""
+    if end - first > _MANY_TIES and ordered[end - 1] <= value:
+        first = end
+    for at in range(np.uint64(first), np.uint64(end)):
+        ordered[at], value = min(ordered[at], value), max(ordered[at], value)
+    ordered[np.uint64(end)] = value
 
 
 @inlined
-def _remove(rising: Floats, size: int, value: float) -> None:
+def _remove(ordered: Floats, end: int, value: float) -> None:
+    """Remove `value` from `ordered[:end]`, moving the larger values down by one."""
     lifted = np.inf
     while lifted > value:
-        size -= 1
-        rising[np.uint64(size)], lifted = lifted, rising[np.uint64(size)]
+        end -= 1
+        ordered[np.uint64(end)], lifted = lifted, ordered[np.uint64(end)]
 
 
 @inlined
-def _value(rising: Floats, at: int) -> float:
-    value: float = rising[np.uint64(at)]
+def _at(ordered: Floats, index: int) -> float:
+    """Return `ordered[index]`, for an index that is not negative."""
+    value: float = ordered[np.uint64(index)]
     return value
 
 
 @inlined
-def _find(window: _Window, zone: int, rank: int, count: int) -> int:
-    """Where in the zone the value of that rank stands, with its neighbours around it."""
-    below, size = window.state[4 * zone + _BELOW], window.state[4 * zone + _SIZE]
-    if not _LOOK <= rank - below < size - _LOOK:
-        _move(window, zone, rank, count)
-    return rank - int(window.state[4 * zone + _BELOW]) + _LOOK
-
-
-@inlined
-def _claim(window: _Window, zone: int, first: int, stop: int) -> None:
-    """Give a zone these buckets, with no values yet."""
-    was_first, was_stop = window.state[4 * zone + _FIRST], window.state[4 * zone + _STOP]
-    for bucket in range(min(first, was_first), max(stop, was_stop)):
-        window.in_zones[bucket] += int(first <= bucket < stop) - int(was_first <= bucket < was_stop)
-        window.under_zones[bucket] += int(bucket < first) - int(bucket < was_first) << _BITS * zone
-    window.state[4 * zone + _FIRST], window.state[4 * zone + _STOP] = first, stop
-    window.state[4 * zone + _SIZE] = 0
+def _covers(state: Integers, zone: int, rank: int) -> bool:
+    """Return whether the zone holds x[rank] and its neighbours."""
+    return bool(_PADDING <= rank - state[zone, _BELOW] < state[zone, _SIZE] - _PADDING)
 
 
 @compiled
-def _move(window: _Window, zone: int, rank: int, count: int) -> None:
-    first, size, below = window.state[4 * zone + _FIRST], window.state[4 * zone + _SIZE], 0
-    for bucket in range(np.uint64(first)):
-        below += window.held[bucket]
-    if below <= max(rank - _LOOK, 0) and min(rank + _LOOK, count - 1) < below + size:
-        return  # the infinities serve
-    while below > max(rank - _SPARE, 0):
-        first, below = first - 1, below - window.held[first - 1]
-    while below + window.held[first] <= rank - _SPARE:
-        first, below = first + 1, below + window.held[first]
-    _refill(window, zone, first, min(rank + _SPARE, count) - below)
-    window.state[4 * zone + _BELOW] = below
+def _rebuild(window: _Window, zone: int, rank: int, n: int) -> None:
+    """Refill a zone with the buckets that hold the ranks within `_MARGIN` of `rank`."""
+    state, held, ordered = window.state[zone], window.held, window.zones[zone]
+    first, below = state[_FIRST], state[_BELOW]
+    if below <= max(rank - _PADDING, 0) and min(rank + _PADDING, n - 1) < below + state[_SIZE]:
+        return  # the rank is near an end of the window, where the infinities are its neighbours
+    while below > max(rank - _MARGIN, 0):
+        first, below = first - 1, below - held[first - 1]
+    while below + held[first] <= rank - _MARGIN:
+        first, below = first + 1, below + held[first]
 
-
-@inlined
-def _refill(window: _Window, zone: int, first: int, wanted: int) -> None:
-    """With the buckets from `first` on, until it holds the `wanted` number of values."""
-    rising, stop, size = window.zones[zone], first, 0
-    while size < wanted:
-        step, start = window.newest[stop], _LOOK + size
-        for _ in range(window.held[stop]):
-            _insert(rising, start, _LOOK + size, window.series[np.uint64(step)])
-            step, size = window.earlier[np.uint64(step)], size + 1
+    stop, size = first, 0
+    while below + size < min(rank + _MARGIN, n):
+        step, bucket_start = window.newest[stop], _PADDING + size
+        for _ in range(held[stop]):
+            _insert(ordered, bucket_start, _PADDING + size, window.series[np.uint64(step)])
+            step, size = window.previous[np.uint64(step)], size + 1
         stop += 1
-    for at in range(_LOOK):
-        rising[at], rising[_LOOK + size + at] = -np.inf, np.inf
-    _claim(window, zone, first, stop)
-    window.state[4 * zone + _SIZE] = size
+    for at in range(_PADDING):
+        ordered[at], ordered[_PADDING + size + at] = -np.inf, np.inf
+    state[_FIRST], state[_WIDTH], state[_BELOW], state[_SIZE] = first, stop - first, below, size

@@ -1,6 +1,7 @@
 """Anomalies: (x − median) / (MAD / Φ⁻¹(0.75)), by calendar day, in a moving window, or both.
 
-See "Anomalies". The paper takes them in its section 4.1.
+They are those of Süveges and Davison (2010, section 4.1). The guards for dry days and for rounded
+values are climext's.
 """
 
 import numpy as np
@@ -20,6 +21,7 @@ IMPLAUSIBLE_ANOMALY = 15
 
 
 def center_and_scale(values: Floats, *, baseline: Cycle | Trend) -> Arrays:
+    """Return the median, and the MAD scaled to the normal, in the data's units."""
     faults = screen(values)
     center, mad = baseline.estimate(values)
     mad[mad <= _NEGLIGIBLE * np.abs(center)] = 0.0
@@ -29,17 +31,16 @@ def center_and_scale(values: Floats, *, baseline: Cycle | Trend) -> Arrays:
 def standardize(
     values: Floats, *, baselines: tuple[Cycle | Trend, ...], adds_noise: bool
 ) -> Arrays:
-    """Remove each baseline in turn, and count the values that this costs, by cause."""
-    ends, counts = extent(values), np.zeros((len(values), 3), np.int64)
-    faults = screen(values, ends)
-    _blank_dry_records(values, *ends, counts)
+    """Remove each baseline in turn, and count the values that this turns into NaN, by cause."""
+    faults, counts = screen(values), np.zeros((len(values), 3), np.int64)
+    counts[:, 1] = _blank_dry_records(values)
     if adds_noise:
         faults[_spread_out_coarse_values(values, baselines[0])] |= Fault.COARSE_ROUNDING
     for baseline in baselines:
-        center, mad = baseline.estimate(values)
+        center, mad = _at_each_step(baseline, values)
         if isinstance(baseline, Trend) and len(baseline.wanted) < values.shape[1]:
             values = values.take(baseline.wanted, axis=1)
-        _remove(values, _runs(baseline, values), center, mad, counts)
+        _remove(values, center, mad, counts)
     kept, zero_scale, too_few = counts.T
     return {
         "values": values,
@@ -50,12 +51,16 @@ def standardize(
     }
 
 
-def _runs(baseline: Cycle | Trend, values: Floats) -> Integers:
-    return baseline.runs if isinstance(baseline, Cycle) else np.array([[0, values.shape[1], 0]])
+def _at_each_step(baseline: Cycle | Trend, values: Floats) -> tuple[Floats, Floats]:
+    """Return the baseline's median and unscaled MAD at each step that gets an anomaly."""
+    center, mad = baseline.estimate(values)
+    if isinstance(baseline, Cycle):
+        return center.take(baseline.day, axis=1), mad.take(baseline.day, axis=1)
+    return center, mad
 
 
 def _spread_out_coarse_values(values: Floats, baseline: Cycle | Trend) -> list[int]:
-    """Add noise where medians and MADs would jump by whole steps, and return those cells."""
+    """Add noise to the cells whose values are coarsely rounded, and return those cells."""
     # Coarse values often repeat, which a few pairs of days show without a sort.
     stride, coarse = max(values.shape[1] // 500, 1), []
     today, tomorrow = values[:, :-1:stride], values[:, 1::stride]
@@ -64,43 +69,45 @@ def _spread_out_coarse_values(values: Floats, baseline: Cycle | Trend) -> list[i
         series = values[cell : cell + 1]
         rising = np.sort(series[~np.isnan(series)])[None]
         (step,) = rounding.steps(rising, np.array([rising.size]), 1.0)
-        center, _ = baseline.estimate(series)
-        departures, unit = series.copy(), np.full_like(center, MAD_OF_NORMAL)
-        _remove(departures, _runs(baseline, series), center, unit, np.zeros((1, 3), np.int64))
-        if step and step > rounding.HARMFUL_STEP * np.nanstd(departures):
+        center, _ = _at_each_step(baseline, series)
+        if step and step > rounding.HARMFUL_STEP * np.nanstd(series - center):
             values[cell] = rounding.with_noise(values[cell], step)
             coarse.append(int(cell))
     return coarse
 
 
-def _blank_dry_records(values: Floats, low: Floats, high: Floats, counts: Integers) -> None:
-    """Where a quarter of the days are dry, the scale is zero in all but name.
+def _blank_dry_records(values: Floats) -> Integers:
+    """Set to NaN each record of amounts of which a quarter are zero, and count the values lost.
 
-    Smoothing would turn it into a tiny number, and drizzle into the extremes.
+    Its MAD is zero on many days. Smoothing would turn that into a tiny number, and drizzle into
+    extremes.
     """
+    (low, high), n_lost = extent(values), np.zeros(len(values), np.int64)
     for cell in np.flatnonzero(np.abs(low) < 0.01 * high):
         present = values[cell][~np.isnan(values[cell])]
         top = np.quantile(present, 0.999, method="lower")  # which one wild value cannot move
         is_amount = abs(low[cell]) <= 0.05 * top or top <= 0 <= np.median(present)
         if is_amount and 4 * np.count_nonzero(np.abs(present) <= 3e-6 * top) >= len(present):
-            values[cell], counts[cell, 1] = np.nan, len(present)
+            values[cell], n_lost[cell] = np.nan, len(present)
+    return n_lost
 
 
 @compiled
-def _remove(values: Floats, runs: Integers, center: Floats, mad: Floats, counts: Integers) -> None:
-    """Each of the `runs` has its first step, its length, and where its baseline starts."""
+def _remove(values: Floats, center: Floats, mad: Floats, counts: Integers) -> None:
+    """Standardize the `values` in place, and update the `counts` of each cell.
+
+    Those are of the values kept, those lost to a zero scale, and those lost to too small a window.
+    """
     for cell in range(len(values)):
         series, middles, spreads = values[cell], center[cell], mad[cell]
         present = kept = too_few = 0
-        for run in range(len(runs)):
-            step, first = np.uint64(runs[run, 0]), np.uint64(runs[run, 2])
-            for at in range(np.uint64(runs[run, 1])):
-                value, middle, spread = series[step + at], middles[first + at], spreads[first + at]
-                is_present, is_usable = not np.isnan(value), spread > _NEGLIGIBLE * abs(middle)
-                standardized = (value - middle) * MAD_OF_NORMAL / spread
-                series[step + at] = standardized if is_usable else np.nan
-                present, kept = present + is_present, kept + (is_present & is_usable)
-                too_few += is_present & np.isnan(spread)
+        for step in range(len(series)):
+            value, middle, spread = series[step], middles[step], spreads[step]
+            is_present, is_usable = not np.isnan(value), spread > _NEGLIGIBLE * abs(middle)
+            standardized = (value - middle) * MAD_OF_NORMAL / spread
+            series[step] = standardized if is_usable else np.nan
+            present, kept = present + is_present, kept + (is_present & is_usable)
+            too_few += is_present & np.isnan(spread)
         counts[cell, 0] = kept
         counts[cell, 1] += present - kept - too_few
         counts[cell, 2] += too_few

@@ -4,8 +4,10 @@ This holds the one rule for missing codes. In a file, every code is missing. In 
 unknown origin, which may be a flux or an anomaly, a code must also lie far from the rest.
 """
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats, Mask
@@ -18,26 +20,24 @@ _CODES = np.array([*_SMALL, -9.99e8, *_HUGE, *(-np.array(_HUGE))], np.float32)
 
 
 def is_missing_code(values: ArrayLike) -> Mask:
-    with np.errstate(over="ignore"):
+    """Return which values equal one of the usual codes for missing data, such as −999."""
+    with np.errstate(over="ignore", invalid="ignore"):
         single = np.asarray(values).astype(np.float32, copy=False)
-    found = np.asarray(
-        (single < max(_SMALL) + 0.01) | (single > 0.99 * min(_HUGE))
-    )  # few values are
-    found[found] = np.isin(single[found], _CODES)
-    return found
+    is_code = needs_screening(single, single)  # few values are, which spares most the look-up
+    is_code[is_code] = np.isin(single[is_code], _CODES)
+    return is_code
 
 
-def needs_screening(low: Floats, high: Floats) -> Mask:
-    """Whether series with these ends may hold an infinity, or a code."""
+def needs_screening(low: NDArray[Any], high: NDArray[Any]) -> Mask:
+    """Return whether series from `low` to `high` may hold an infinity or a missing code."""
     return np.asarray((low < max(_SMALL) + 0.01) | (high > 0.99 * min(_HUGE)))
 
 
-def screen(values: Floats, ends: tuple[Floats, Floats] | None = None) -> Flags:
-    """Set infinities and stray missing codes to NaN, in place, and return each cell's faults.
-
-    A caller that needs their `extent` passes it as `ends`, and it is kept up to date.
-    """
-    low, high = ends or extent(values)
+def screen(values: Floats) -> Flags:
+    """Set infinities and stray missing codes to NaN, in place, and return each cell's faults."""
+    # R's NA is a signalling NaN, which NumPy's fmin and fmax do not skip. Make it a plain one.
+    np.copyto(values, np.nan, where=np.isnan(values))
+    low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
     faults = np.zeros(len(values), np.int32)
     for cell in np.flatnonzero(needs_screening(low, high)):
         faults[cell] = _blank_infinities(values[cell]) | _blank_codes(values[cell])
@@ -48,16 +48,25 @@ def screen(values: Floats, ends: tuple[Floats, Floats] | None = None) -> Flags:
 
 
 def extent(values: Floats) -> tuple[Floats, Floats]:
-    return np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
+    """Return each row's least and greatest value, skipping NaN of any kind; NaN if it has none."""
+    is_present = ~np.isnan(values)
+    if is_present.all():
+        return values.min(axis=-1), values.max(axis=-1)
+    return (
+        np.fmin.reduce(values, axis=-1, where=is_present, initial=np.nan),
+        np.fmax.reduce(values, axis=-1, where=is_present, initial=np.nan),
+    )
 
 
 def _blank_infinities(series: Floats) -> int:
+    """Set infinite values to NaN, and return the fault if there were any."""
     infinite = np.isinf(series)
     series[infinite] = np.nan
     return Fault.INFINITE_VALUES if infinite.any() else 0
 
 
 def _blank_codes(series: Floats) -> int:
+    """Set missing codes that lie far from the other values to NaN, and return the fault if any."""
     coded = is_missing_code(series)
     others = series[~coded & ~np.isnan(series)]
     if others.size:

@@ -20,9 +20,11 @@ def test_the_network_sorts_tables_of_any_depth_and_outline(n_years):
 
     center, mad = Cycle.of(day, N_DAYS, smooth=1).estimate(values)
 
-    for own in range(N_DAYS):
-        column = values[:, day == own]
+    for calendar_day in range(N_DAYS):
+        column = values[:, day == calendar_day]
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty days
             median = np.nanmedian(column, axis=1)
             spread = np.nanmedian(np.abs(column - median[:, None]), axis=1)
-        np.testing.assert_array_equal([center[:, own], mad[:, own]], [median, spread])
+        np.testing.assert_array_equal(
+            [center[:, calendar_day], mad[:, calendar_day]], [median, spread]
+        )

@@ -36,11 +36,9 @@ def literally(series, trend):
 
 
 @pytest.mark.parametrize("kind", ["noise", "rounded", "two values", "rain", "heavy tails", "jump"])
-def test_no_bucket_holds_a_tenth_of_a_window(kind, monkeypatch):
-    dealt = []
-    monkeypatch.setattr(moving_median, "_follow", lambda window, *_: dealt.append(window.bucket))
-    Trend.of(STEPS, 200, STEPS).estimate(SERIES[kind](np.random.default_rng(0))[None])
-    assert max(np.bincount(dealt[0][:400])) < 400 / 10
+def test_no_bucket_holds_a_tenth_of_a_window(kind):
+    bucket = moving_median._buckets(SERIES[kind](np.random.default_rng(0)), 51)
+    assert max(np.bincount(bucket[:400])) < 400 / 10
 
 
 @pytest.mark.parametrize("wanted", WANTED)
@@ -55,7 +53,7 @@ def test_it_is_exact_whatever_falls_into_the_buckets(kind, reach, wanted):
     np.testing.assert_array_equal(found.T, list(literally(series, trend)))
 
 
-def test_a_window_may_hold_more_steps_than_a_zone_counts_at_once():
+def test_very_long_windows_that_jump_are_exact():
     series = np.random.default_rng(0).normal(size=300_000)
     trend = Trend.of(np.arange(len(series)), 80_000, np.array([0, 1, 150_000, 150_001, 299_999]))
     found = np.squeeze(trend.estimate(series[None]), axis=1)
