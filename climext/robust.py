@@ -62,7 +62,7 @@ years : float
 
 @documented(_OPTIONS)
 def cycle(da: xr.DataArray, *, smooth: int = _SMOOTH, dim: Hashable | None = None) -> xr.Dataset:
-    """The annual cycle of the median and the MAD.
+    """Return the annual cycle of the median and the MAD.
 
     Returns
     -------
@@ -93,7 +93,7 @@ def cycle(da: xr.DataArray, *, smooth: int = _SMOOTH, dim: Hashable | None = Non
 
 @documented(_OPTIONS)
 def trend(da: xr.DataArray, *, years: float = _YEARS, dim: Hashable | None = None) -> xr.Dataset:
-    """The moving median and MAD, in a window centred on each day.
+    """Return the moving median and MAD, in a window centred on each day.
 
     Returns
     -------
@@ -218,14 +218,14 @@ def quantile(
     leave_out: bool = True,
     dim: Hashable | None = None,
 ) -> xr.DataArray:
-    """A threshold for each day of the year, from a base period such as 1961 to 1990.
+    """Return a threshold for each day of the year, from a base period such as 1961 to 1990.
 
     Parameters
     ----------
     q : float
         The quantile, counted from below: 0.9 for hot days, and 0.1 for cold ones.
     window : int
-        So many days around each day of the year enter its quantile; odd.
+        The number of days around each day of the year that enter its quantile; odd.
     start, end : str, int or date
         The base period; by default the whole record. A day of the year needs data in half of the
         period's years, and in at least five. Without such a day one series is refused, and a cell
@@ -233,7 +233,7 @@ def quantile(
     leave_out : bool
         Whether climext's functions, given the result as ``threshold=``, compare each year of the
         base period with the quantile of the other years. Otherwise those years have too few
-        extremes, and far too few long spells, because each has raised its own threshold.
+        extremes, and far too few long spells, because their extremes raised the threshold.
 
     Returns
     -------
@@ -245,9 +245,9 @@ def quantile(
     The values are the quantiles of all the base years. The 366th day takes the 365th's.
 
     Years are left out when the threshold is used, as its attributes direct. The threshold of one
-    series in memory serves any part of that series. Any other needs the data that it came from,
-    with all of the base period or none of it: a part is refused, and data with other values take
-    the threshold as it stands. So do all data once you have changed it by more than a constant.
+    series in memory can be used on any part of that series. That of a grid or of lazy data needs
+    data that hold all of the base period or none of it, and a part is refused. No year is left out
+    for data with other values, or once you have changed the threshold by more than a constant.
 
     Zhang et al. also repeat each other year in place of the one left out, and average the counts.
     That step is omitted, so that each day has one threshold. With ten base years or fewer, that
@@ -270,17 +270,18 @@ def quantile(
 
 
 def _usual_baselines(axis: TimeAxis, wanted: Integers) -> tuple[Cycle, Trend]:
-    """Those of `anomalies` by default, for a study that needs only the `wanted` steps."""
+    """Return the default baselines of `anomalies`, for a study that needs the `wanted` steps."""
     return _cycle(axis, _SMOOTH), _trend(axis, _YEARS, wanted)
 
 
 def _adds_noise(axis: TimeAxis, rounding: Rounding) -> bool:
-    """Coarse values do their harm to trends, which a short record does not have."""
+    """Return whether coarse values get noise. They bias trends, which a short record lacks."""
     inputs.one_of("rounding", rounding, ("auto", None))
     return rounding == "auto" and bool(axis.elapsed_years("Anomalies")[-1] > FEWEST_YEARS - 1)
 
 
 def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
+    """Check `smooth`, and return the calendar days of the axis."""
     calendar_day, names = axis.calendar_days()
     n_days, smooth = names.shape[1], inputs.whole_number("smooth", smooth)
     if smooth % 2 == 0 or smooth > n_days:
@@ -293,6 +294,7 @@ def _cycle(axis: TimeAxis, smooth: int) -> Cycle:
 
 
 def _trend(axis: TimeAxis, years: float, wanted: Integers | None = None) -> Trend:
+    """Check `years`, and return the windows around the `wanted` steps; by default all."""
     axis.require_daily("The moving median")
     if not isinstance(years, Real) or not MIN_VALUES / axis.year_length <= years < 1e6:
         raise InputError(
@@ -308,6 +310,7 @@ def _trend(axis: TimeAxis, years: float, wanted: Integers | None = None) -> Tren
 def _center_and_scale(
     da: xr.DataArray, axis: TimeAxis, baseline: Cycle | Trend, dim: str, size: int
 ) -> xr.Dataset:
+    """Return the baseline's `center` and `scale`, on a dimension `dim` of this `size`."""
     outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int32)}
     job = Job(partial(center_and_scale, baseline=baseline), outputs, {dim: size})
     result = cells.along_time(job, da, axis)
@@ -324,13 +327,14 @@ def _standardize(
     rounding: Rounding,
     **settings: float,
 ) -> xr.DataArray:
+    """Remove the `baselines` in turn. `what` goes before the result's long name."""
     outputs = {"values": ((axis.dim,), float), "status": ((), np.int32)}
     outputs |= dict.fromkeys(["n_kept", *_LOSSES], ((), np.int64))
     kernel = partial(standardize, baselines=baselines, adds_noise=_adds_noise(axis, rounding))
     job = Job(kernel, outputs, {axis.dim: len(axis.step)}, constants_agree=True)
     result = cells.along_time(job, da, axis)
     if diagnostics.should_speak(result["status"]):
-        _speak(result, cells.cell_dims(da, axis.dim))
+        _warn_of_losses(result, cells.cell_dims(da, axis.dim))
     subject = da.attrs.get("long_name") or da.name or "values"
     attrs = {"long_name": f"{what} {subject}", "units": "1"}
     attrs |= results.provenance(da.attrs) | results.stamp(settings)
@@ -340,13 +344,15 @@ def _standardize(
 
 
 def _coords_in_time_order(da: xr.DataArray, axis: TimeAxis) -> xr.Coordinates:
+    """Return the coordinates of `da`, sorted in time as the result is."""
     coords = cells.coords_without(da, []).to_dataset()
     if not np.array_equal(axis.positions, np.arange(da.sizes[axis.dim])):
         coords = coords.isel({axis.dim: axis.positions})
     return coords.coords
 
 
-def _speak(result: xr.Dataset, others: list[str]) -> None:
+def _warn_of_losses(result: xr.Dataset, others: list[str]) -> None:
+    """Warn of faults and of values turned into NaN. Refuse one series that loses nearly all."""
     # A constant cell is explained already.
     counted = result[list(_LOSSES)].where(result["status"] & int(Fault.CONSTANT) == 0, 0)
     lost = {name: int(counted[name].sum()) for name in _LOSSES}

@@ -41,7 +41,7 @@ start : int
 def ar1(
     n: int = 8000, *, phi: float = 0.7, replications: int | None = None, seed: int | None = None
 ) -> xr.DataArray:
-    """An AR(1) process with Cauchy noise. K = 1 suits it.
+    """Simulate an AR(1) process with Cauchy noise. K = 1 suits it.
 
     Parameters
     ----------
@@ -67,7 +67,7 @@ def ar1(
     _check_range("phi", phi, 0, 1)
     noise = np.random.default_rng(seed).standard_cauchy(shape)
     noise[:, 0] /= 1 - phi  # the stationary law
-    values = _autoregress([phi], noise)
+    values = processes.autoregress([phi], noise)
     return _labelled(values, replications, "Cauchy AR(1)", seed=seed, true_theta=round(1 - phi, 12))
 
 
@@ -79,7 +79,7 @@ def ar2(
     replications: int | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """An AR(2) process with Pareto noise, whose clusters have holes. K = 6 suits it.
+    """Simulate an AR(2) process with Pareto noise, whose clusters have holes. K = 6 suits it.
 
     Parameters
     ----------
@@ -105,11 +105,11 @@ def ar2(
     (rows, n), seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     if np.shape(phi) != (2,):
         raise InputError(f"phi={phi!r} must be two numbers, such as (0.95, -0.89).")
-    lead = _run_in(phi)
+    lead = _burn_in(phi)
     noise = 1 + np.random.default_rng(seed).pareto(2, (rows, lead + n))
-    echoes = np.maximum(_autoregress(phi, np.eye(1, lead + 2)), 0) ** 2
+    echoes = np.maximum(processes.autoregress(phi, np.eye(1, lead + 2)), 0) ** 2
     theta = float(echoes.max() / echoes.sum())
-    values = _autoregress(phi, noise)[:, lead:]
+    values = processes.autoregress(phi, noise)[:, lead:]
     return _labelled(values, replications, "Pareto AR(2)", seed=seed, true_theta=theta)
 
 
@@ -117,7 +117,7 @@ def ar2(
 def logistic_chain(
     n: int = 8000, *, r: float = 2.0, replications: int | None = None, seed: int | None = None
 ) -> xr.DataArray:
-    """A Markov chain with Gumbel margins, whose neighbours are symmetric logistic.
+    """Simulate a Markov chain with Gumbel margins and symmetric logistic dependence.
 
     Parameters
     ----------
@@ -153,7 +153,7 @@ def arfima(
     replications: int | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """A Gaussian ARFIMA(1, d, 0) process, with long memory.
+    """Simulate a Gaussian ARFIMA(1, d, 0) process, with long memory.
 
     Parameters
     ----------
@@ -180,8 +180,9 @@ def arfima(
     """
     (rows, n), seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     _check_range("d", d, 0, 0.5)
-    lead = _run_in([phi])
-    values = _autoregress([phi], _fractional_noise(np.random.default_rng(seed), d, rows, lead + n))
+    lead = _burn_in([phi])
+    noise = processes.fractional_noise(np.random.default_rng(seed), d, rows, lead + n)
+    values = processes.autoregress([phi], noise)
     return _labelled(values[:, lead:], replications, "ARFIMA(1, d, 0)", seed=seed, true_theta=1.0)
 
 
@@ -193,7 +194,7 @@ def max_ar(
     replications: int | None = None,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """A max-autoregressive process, with any θ. K = 1 suits it.
+    """Simulate a max-autoregressive process, with any θ. K = 1 suits it.
 
     Parameters
     ----------
@@ -217,20 +218,15 @@ def max_ar(
     """
     shape, seed = _shape(n, replications), inputs.seed_or_fresh(seed)
     truth = _checked_theta(theta, shape[1])
-    values = _frechet_chains(np.random.default_rng(seed), truth, shape)
+    values = processes.frechet_chains(np.random.default_rng(seed), truth, shape)
     series = _labelled(values, replications, "max-autoregressive process", seed=seed)
     if truth.ndim:
         return series.assign_coords(true_theta=("time", truth, _TRUE_THETA))
     return series.assign_attrs(true_theta=float(truth))
 
 
-def _frechet_chains(random: np.random.Generator, theta: Floats, shape: tuple[int, int]) -> Floats:
-    values = 1 / random.standard_exponential(shape)
-    processes.max_autoregression(values, np.broadcast_to(theta, shape))
-    return values
-
-
 def _checked_theta(theta: Any, length: int) -> Floats:
+    """Return θ as an array, after checking that it is one number in (0, 1] or `length` of them."""
     array = np.asarray(theta)
     array = array.astype(float) if array.dtype.kind in "iuf" else np.array(np.nan)
     if array.shape not in ((), (length,)) or not np.all((array > 0) & (array <= 1)):
@@ -238,44 +234,30 @@ def _checked_theta(theta: Any, length: int) -> Floats:
     return array
 
 
-def _autoregress(phi: Sequence[float], noise: Floats) -> Floats:
-    from scipy.signal import lfilter  # slow to load
-
-    return np.asarray(lfilter([1.0], [1.0, *(-np.asarray(phi))], noise), np.float64)
-
-
-def _run_in(phi: Sequence[float]) -> int:
-    """The steps after which the start is forgotten, to the last digit."""
-    decay = np.abs(np.roots([1.0, *(-float(inputs.numbers("phi", own)) for own in phi)])).max()
+def _burn_in(phi: Sequence[float]) -> int:
+    """Return the number of steps after which an autoregression has forgotten its start."""
+    decay = np.abs(
+        np.roots([1.0, *(-float(inputs.numbers("phi", coefficient)) for coefficient in phi)])
+    ).max()
     if not decay < 0.999:
         raise InputError(f"phi={phi!r} gives no stationary process, or nearly none. Reduce it.")
     return math.ceil(math.log(1e-16) / math.log(max(decay, 0.1)))
 
 
-def _fractional_noise(random: np.random.Generator, d: float, rows: int, n: int) -> Floats:
-    """Exact, by embedding the covariances in a circle (Davies and Harte 1987)."""
-    lags = np.arange(1, 2 ** math.ceil(math.log2(n)) + 1)
-    variance = math.gamma(1 - 2 * d) / math.gamma(1 - d) ** 2
-    covariances = variance * np.cumprod([1, *((lags - 1 + d) / (lags - d))])
-    gain = np.sqrt(np.fft.hfft(covariances)[: len(covariances)])
-    series = [
-        np.fft.irfft(gain * np.fft.rfft(random.normal(size=2 * len(lags))))[:n].copy()
-        for _ in range(rows)
-    ]
-    return np.array(series)
-
-
 def _check_range(name: str, value: float, least: float, below: float) -> None:
+    """Refuse a `value` outside [least, below)."""
     if not least <= inputs.numbers(name, value).item() < below:
         raise InputError(f"{name}={value!r} must be at least {least} and below {below}.")
 
 
 def _shape(n: int, replications: int | None) -> tuple[int, int]:
+    """Check the counts, and return (replications, steps)."""
     rows = 1 if replications is None else inputs.whole_number("replications", replications)
     return rows, inputs.whole_number("n", n)
 
 
 def _labelled(values: Floats, replications: int | None, name: str, **attrs: float) -> xr.DataArray:
+    """Return the rows of `values` as a DataArray on `time`, and on `replication` if asked for."""
     series = xr.DataArray(
         values,
         dims=("replication", "time"),
@@ -294,7 +276,7 @@ def station(
     theta: float | tuple[float, float] = (0.75, 0.45),
     seed: int | None = None,
 ) -> xr.DataArray:
-    """Daily temperatures at a made-up station.
+    """Simulate daily temperatures at a made-up station.
 
     Parameters
     ----------
@@ -337,7 +319,7 @@ def grid(
     start: int = 1951,
     seed: int | None = None,
 ) -> xr.DataArray:
-    """The same as `station` on a grid over Europe, in single precision.
+    """Simulate a `station` in each cell of a grid over Europe, in single precision.
 
     Parameters
     ----------
@@ -379,17 +361,20 @@ def grid(
 
 
 def _days(start: int, years: int) -> pd.DatetimeIndex:
+    """Return every date of so many whole `years`."""
     first = np.datetime64(f"{inputs.whole_number('start', start):04}")
     span = np.array([first, first + inputs.whole_number("years", years)], "M8[D]")
     return pd.DatetimeIndex(np.arange(*span).astype("M8[s]"))
 
 
 def _temperatures(random: np.random.Generator, time: pd.DatetimeIndex, theta: Floats) -> Floats:
-    weather = ndtri_exp(-1 / _frechet_chains(random, theta, (len(theta), len(time))))
+    """Return temperatures in °C, with a row for each row of `theta`."""
+    weather = ndtri_exp(-1 / processes.frechet_chains(random, theta, (len(theta), len(time))))
     summer = np.cos(2 * np.pi * (time.day_of_year.to_numpy() - 200) / 365.25)
     warming = 2 * np.linspace(0, 1, len(time)) ** 2
     return np.asarray(10 + 9 * summer + warming + (3.5 - 0.5 * summer) * weather)
 
 
 def _attrs(seed: int) -> dict[str, str | int]:
+    """Return the attributes of simulated temperatures."""
     return {"long_name": "simulated temperature", "units": "degC", "simulated": "yes", "seed": seed}

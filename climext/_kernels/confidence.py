@@ -10,17 +10,17 @@ from climext._kernels.jit import Floats, Mask
 
 
 def normal_quantile(level: float) -> float:
-    """The z of estimate ± z · se. A likelihood interval falls by z²/2."""
+    """Return the z of the interval estimate ± z · se. A log-likelihood falls by z²/2 there."""
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def student_quantile(level: float, freedom: Floats) -> Floats:
-    """In place of z, where the standard error rests on few sums. NaN without any freedom."""
+    """Return Student's t in place of that z, or NaN without any degree of `freedom`."""
     return np.asarray(stdtrit(freedom, (1 + level) / 2))
 
 
 def last_true(holds: Callable[[Floats], Mask], start: Floats, end: float) -> Floats:
-    """How far from `start` towards `end` a condition holds, to the last digit."""
+    """Return the last point from `start` towards `end` at which a condition `holds`."""
     inside, outside = start, np.full_like(start, end)
     with np.errstate(divide="ignore", invalid="ignore"):
         for _ in range(53):

@@ -1,4 +1,4 @@
-"""The options of an estimate of θ from K-gaps, checked against each other, and its run."""
+"""Check the options of a K-gaps estimate of θ against each other, and run it."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -38,6 +38,8 @@ _WITH_POOL: dict[str, tuple[str | None, ...]] = {
 
 @dataclass(frozen=True)
 class Estimation:
+    """The options of `kgaps.fit` that say how θ and its interval are estimated."""
+
     estimator: str
     gaps: str = "joined"
     variance: str = "adjusted"
@@ -56,13 +58,14 @@ class Estimation:
         n_resamples: int,
         seed: int | None,
     ) -> Self:
+        """Check the options, and resolve those that are "auto"."""
         inputs.one_of("estimator", estimator, ("auto", *_ALLOWED))
         inputs.one_of("gaps", gaps, TREATMENTS)
         inputs.one_of("variance", variance, kgaps.VARIANCES)
         inputs.one_of("interval", interval, ("auto", "wilson", *_ALLOWED["mle"]["interval"]))
         if estimator == "auto":
-            is_of_mle = gaps != "joined" or variance != "adjusted" or interval == "likelihood"
-            estimator = "mle" if is_of_mle else "corrected"
+            needs_mle = gaps != "joined" or variance != "adjusted" or interval == "likelihood"
+            estimator = "mle" if needs_mle else "corrected"
         interval = _ALLOWED[estimator]["interval"][0] if interval == "auto" else interval
         bootstrap = inputs.bootstrap_for(interval, n_resamples, seed)
         self = cls(estimator, gaps, variance, interval, inputs.confidence_level(level), bootstrap)
@@ -72,13 +75,10 @@ class Estimation:
     def run(
         self, extremes: Extremes, settings: dict[str, Any], pool: Pool | None = None
     ) -> xr.Dataset:
+        """Estimate θ for each series or for the `pool`, and record the `settings` in the result."""
         extremes, shared = extremes.for_theta(), {"interval": self.interval, "level": self.level}
-        settings = settings | {
-            "estimator": self.estimator,
-            "gaps": self.gaps,
-            "variance": self.variance,
-        }
-        settings |= shared | (self.bootstrap._asdict() if self.bootstrap else {})
+        chosen = {"estimator": self.estimator, "gaps": self.gaps, "variance": self.variance}
+        settings = settings | chosen | shared | (self.bootstrap._asdict() if self.bootstrap else {})
         if pool and pool.dims:
             self._check(_WITH_POOL, Option("pool"))
             pool.check_years(extremes)
@@ -90,21 +90,24 @@ class Estimation:
         return extremes.run(model, _NAMES, settings, bootstrap=self.bootstrap, **shared)
 
     def sums(self, extremes: Extremes, pool: Pool) -> xr.DataArray:
+        """Return the sums of the pool, from which its θ follows."""
         model: Any = corrected.sums
         if self.estimator == "mle":
             model = partial(kgaps.sums, variance=self.variance)
         return pool.sums(extremes, model, partial(moments_length, independent=pool.independent))
 
     def from_sums(self, sums: xr.DataArray, independent: bool) -> xr.Dataset:
+        """Return the θ of a pool, from its `sums`."""
         pooled = kgaps.pooled if self.estimator == "mle" else corrected.pooled
         kernel = partial(pooled, independent=independent, interval=self.interval, level=self.level)
         return from_sums(sums, kernel, [*_NAMES, *POOLED_COUNTS])
 
     def _check(self, allowed: dict[str, tuple[str | None, ...]], context: str) -> None:
+        """Refuse an option that is not `allowed`, and name those that go with the `context`."""
         for name, choices in allowed.items():
             if (value := getattr(self, name)) not in choices:
-                usable = [own for own in choices if own in _ALLOWED[self.estimator][name]]
-                others = joined(" or ", [Option(name, own) for own in usable])
+                usable = [choice for choice in choices if choice in _ALLOWED[self.estimator][name]]
+                others = joined(" or ", [Option(name, choice) for choice in usable])
                 raise InputError(
                     Option(name, value) + " does not go with " + context + ". Use " + others + "."
                 )

@@ -1,4 +1,4 @@
-"""The misspecification test, and what follows from it: which tests fail, and which pair to use."""
+"""The misspecification test, its false discovery rate, and the choice of threshold and K."""
 
 from collections.abc import Hashable, Sequence
 from functools import partial
@@ -98,8 +98,8 @@ def test(
     >>> round(float(result.theta.sel(q=0.98, k=1)), 1)
     0.5
     """
-    extremes = Extremes.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
-    return _tested(extremes.with_run_length(k), "test", model, gaps, variance, null)
+    extremes = Extremes.of(da, _quantiles(q, threshold), threshold, season, tail, dim)
+    return _run_test(extremes.with_run_length(k), "test", model, gaps, variance, null)
 
 
 @documented(_OPTIONS)
@@ -143,25 +143,27 @@ def sliding_test(
     >>> anomalies.kgaps.sliding_test(season="JJA").statistic.dims
     ('year', 'q', 'k')
     """
-    extremes = Extremes.of(da, _or_grid(q, threshold), threshold, season, tail, dim)
+    extremes = Extremes.of(da, _quantiles(q, threshold), threshold, season, tail, dim)
     extremes = extremes.in_windows(window, years, thresholds, window_chunks)
-    return _tested(extremes.with_run_length(k), "sliding_test", model, gaps, variance, null)
+    return _run_test(extremes.with_run_length(k), "sliding_test", model, gaps, variance, null)
 
 
-def _or_grid(q: Values | None, threshold: Values | None) -> Values | None:
+def _quantiles(q: Values | None, threshold: Values | None) -> Values | None:
+    """Return `q`, or the paper's grid of quantiles if no threshold is given either."""
     return QUANTILES if q is None and threshold is None else q
 
 
-def _tested(
+def _run_test(
     extremes: Extremes, analysis: str, model: str, gaps: str, variance: str, null: str
 ) -> xr.Dataset:
+    """Check the options of the test, and run it on the `extremes`."""
     inputs.one_of("gaps", gaps, TREATMENTS)
     inputs.one_of("variance", variance, VARIANCES)
     inputs.one_of("null", null, ("auto", *NULLS))
     inputs.one_of("model", model, MODELS)
-    is_the_usual = gaps == "joined" and model == "kgaps"
+    is_joined_kgaps = gaps == "joined" and model == "kgaps"
     if null == "auto":
-        null = "simulated" if is_the_usual else "chi2"
+        null = "simulated" if is_joined_kgaps else "chi2"
     if model == "dgaps" and null == "simulated":
         raise InputError(
             Option("null", null)
@@ -172,22 +174,16 @@ def _tested(
             + "."
         )
     names = ["theta", "se", "statistic", "p_value", "n_clusters"]
-    settings = {
-        "analysis": analysis,
-        "variance": variance,
-        "null": null,
-        "gaps": gaps,
-        "model": model,
-    }
+    settings = {"analysis": analysis, "variance": variance, "null": null}
     return extremes.run(
         information_test,
         names,
-        settings,
+        settings | {"gaps": gaps, "model": model},
         treatment=gaps,
         variance=variance,
         null=null,
         d_gaps=model == "dgaps",
-        tallies_serve=is_the_usual,
+        accepts_tallies=is_joined_kgaps,
     )
 
 
@@ -204,7 +200,7 @@ def fdr(
     Parameters
     ----------
     result : xarray.Dataset
-        Of `test`, `sliding_test` or `trend_test`, or of a study.
+        The result of `test`, `sliding_test` or `trend_test`, or of a study.
     dim : str or list of str
         The dimensions that one family of tests runs over. For a map, give ``["lat", "lon"]``, and
         use the whole-record test at a pair fixed in advance.
@@ -265,7 +261,7 @@ def fdr(
         [p_value],
         dims,
         {"p_adjusted": (tuple(dims), float)},
-        {own: p_value.sizes[own] for own in dims},
+        {family_dim: p_value.sizes[family_dim] for family_dim in dims},
     )["p_adjusted"].variable.transpose(*p_value.dims)
     if p_value.chunks is not None:
         adjusted = adjusted.chunk(p_value.chunksizes)
@@ -278,6 +274,7 @@ def fdr(
 
 
 def _adjust_each_family(p_value: Floats, *, method: str, level: float) -> Arrays:
+    """Adjust each cell's p-values by a `method` of statsmodels, leaving out NaN."""
     from statsmodels.stats.multitest import multipletests  # slow to load
 
     adjusted = p_value.reshape(len(p_value), -1).copy()
@@ -297,12 +294,12 @@ def select(
     Parameters
     ----------
     result : xarray.Dataset
-        Of `test` or `sliding_test`. Over windows, T, θ̂ and the count are means over the years.
+        The result of `test` or `sliding_test`. Over windows, T, θ̂ and the count are averaged.
     rule : {"clusters", "closest", "fukutome"}
-        ``"clusters"`` takes most clusters among the pairs with T ≤ 1 and no window above 3.84, and
-        mostly errs least. ``"closest"`` takes the T closest to zero, as the paper does,
-        and accepts any T up to 3.84. ``"fukutome"`` takes most clusters among the pairs with T <
-        0.05.
+        ``"clusters"`` takes the pair with most clusters among those with T ≤ 1 and no window above
+        3.84. Its θ usually has the smallest error. ``"closest"`` takes the T closest to zero, as
+        the paper does, and accepts any T up to 3.84. ``"fukutome"`` takes the pair with most
+        clusters among those with T < 0.05.
 
     Returns
     -------
@@ -334,7 +331,11 @@ def select(
     cube = _in_order_of_preference(result[list(names)], level)
     choice = cells.over_dims(
         partial(_choose, rule=rule),
-        [*(cube[name] for name in names), _values(result, cube, level), _values(result, cube, "k")],
+        [
+            *(cube[name] for name in names),
+            _coordinate(result, cube, level),
+            _coordinate(result, cube, "k"),
+        ],
         ["year", level, "k"],
         dict.fromkeys(["level", "run_length", *names], ((), float))
         | {"well_specified": ((), bool)},
@@ -349,7 +350,7 @@ def select(
 
 
 def _in_order_of_preference(cube: xr.Dataset, level: str) -> xr.Dataset:
-    """The cube with all of `year`, `level` and `k` as dimensions, the mildest values first."""
+    """Return the cube on `year`, `level` and `k`, with mild thresholds and small K first."""
     is_falling = level == "threshold" and cube.attrs.get("tail") == "lower"
     for dim in ("year", level, "k"):
         if dim not in cube.dims:
@@ -361,7 +362,8 @@ def _in_order_of_preference(cube: xr.Dataset, level: str) -> xr.Dataset:
     return cube
 
 
-def _values(result: xr.Dataset, cube: xr.Dataset, name: str) -> xr.DataArray:
+def _coordinate(result: xr.Dataset, cube: xr.Dataset, name: str) -> xr.DataArray:
+    """Return the values of the coordinate `name`, as a dimension even if it is a scalar."""
     if name in result.dims:
         return cube[name].reset_coords(drop=True)
     return result[name].reset_coords(drop=True).expand_dims(name)
@@ -370,6 +372,7 @@ def _values(result: xr.Dataset, cube: xr.Dataset, name: str) -> xr.DataArray:
 def _choose(
     statistic: Floats, theta: Floats, n_clusters: Integers, levels: Floats, k: Floats, *, rule: str
 ) -> Arrays:
+    """Return each cell's chosen threshold and K, with the mean θ̂ of its tested windows."""
     choice = choose_pair(statistic, n_clusters, rule=rule)
     cell, pair = np.arange(len(statistic)), choice["pair"]
     at = (cell, slice(None), *np.divmod(pair.clip(0), k.shape[1]))

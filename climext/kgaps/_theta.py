@@ -19,11 +19,11 @@ Estimator = Literal["auto", "corrected", "mle"]
 
 _OPTIONS = """
 estimator : {"auto", "corrected", "mle"}
-    The paper's ``"mle"`` takes two exceedances that chance brought within K steps for one cluster,
-    so it is too low at the usual thresholds: white noise gives 0.90 at (0.97, 4). ``"corrected"``
-    allows for that, and for an annual cycle, so a generous K costs it no bias. ``"auto"`` is
-    ``"corrected"``, unless you ask for what only ``"mle"`` has: other `gaps`, another `variance`,
-    or the likelihood interval.
+    ``"mle"`` is the estimate of Süveges and Davison (2010). It is biased low, because unrelated
+    extremes sometimes fall within K steps: white noise gives 0.90 at q = 0.97 and K = 4.
+    ``"corrected"`` allows for that, and for an annual cycle, so a large K does not bias it.
+    ``"auto"`` is ``"corrected"``, unless you ask for what only ``"mle"`` has: other `gaps`, another
+    `variance`, or the likelihood interval.
 interval : {"auto", "normal", "likelihood", "wilson", "bootstrap", None}
     ``"auto"`` is ``"wilson"`` for ``"corrected"``, which keeps its width near θ = 1. For ``"mle"``
     it is ``"normal"``: θ̂ ± z · se within [0, 1]. ``"likelihood"``, for ``"mle"``, holds the θ
@@ -54,7 +54,7 @@ def fit(
 ) -> xr.Dataset:
     """Estimate the extremal index θ on the whole record.
 
-    θ is one over the mean number of exceedances in a cluster: at 1 they come alone.
+    θ is one over the mean number of exceedances in a cluster, so θ = 1 means no clustering.
 
     Returns
     -------
@@ -68,8 +68,8 @@ def fit(
 
         n₀ log(1 − θ) + 2 n₁ log θ − θ Σc
 
-    The corrected estimate is climext's own. With λ = n₁ / Σ max(T − K, 0) the chance that a cluster
-    starts on a quiet step, it is log(1 − λ) / log(1 − p), and at most 1.
+    The corrected estimate is climext's. With λ = n₁ / Σ max(T − K, 0), the chance per step that a
+    new cluster starts, it is log(1 − λ) / log(1 − p), and at most 1.
 
     References
     ----------
@@ -89,8 +89,8 @@ def fit(
     mle 0.9
     """
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
-    how = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
-    return how.run(extremes, {"analysis": "fit"}, Pool.of(extremes, pool, independent))
+    estimation = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
+    return estimation.run(extremes, {"analysis": "fit"}, Pool.of(extremes, pool, independent))
 
 
 @documented(_OPTIONS)
@@ -155,5 +155,5 @@ def smooth(
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes = extremes.in_windows(window, years, thresholds, window_chunks, smoothing=kernel)
     settings = {"analysis": "smooth", "kernel": kernel}
-    how = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
-    return how.run(extremes, settings, Pool.of(extremes, pool, independent))
+    estimation = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
+    return estimation.run(extremes, settings, Pool.of(extremes, pool, independent))

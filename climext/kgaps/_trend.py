@@ -1,4 +1,4 @@
-"""Has the clustering changed?"""
+"""Tests for a trend in the extremal index θ, over time or with a covariate."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -51,7 +51,7 @@ def trend_test(
 ) -> xr.Dataset:
     """Test for a linear trend in θ over the whole record, at a given threshold and K.
 
-    Fix the pair beforehand. For a verdict that does not hang on one pair, use `overall_trend`.
+    Fix both beforehand. For a verdict that does not depend on one choice, use `overall_trend`.
 
     Returns
     -------
@@ -62,8 +62,8 @@ def trend_test(
 
     Notes
     -----
-    This test is climext's own. With λ the hazard of a new cluster, [T > K] / (1 − λ)ᴷ has the mean
-    θ, and is regressed on time. λ may change too: else a rising rate would pass for clustering.
+    This test is climext's. With λ the hazard of a new cluster, [T > K] / (1 − λ)ᴷ has the mean θ,
+    and is regressed on time. λ may change too, so that a rising rate does not pass for clustering.
 
     Examples
     --------
@@ -74,19 +74,22 @@ def trend_test(
     (True, True)
     """
     extremes = Extremes.of(da, q, threshold, season, tail, dim)
-    extremes, time, about = _against(extremes, covariate, thresholds)
+    extremes, time, recorded = _regressor(extremes, covariate, thresholds)
     extremes = extremes.with_run_length(k)
     pooled = Pool.of(extremes, pool, independent)
-    names, settings = ["slope", "se", "p_value", "n_clusters"], {"analysis": "trend_test", **about}
+    names, settings = (
+        ["slope", "se", "p_value", "n_clusters"],
+        {"analysis": "trend_test", **recorded},
+    )
     if not pooled.dims:
-        return _of_slope(_of_each_series(extremes, names, settings, time))
+        return _describe_slope(_test_each_series(extremes, names, settings, time))
     pooled.check_years(extremes, of_trend=True)
     sums = pooled.sums(extremes, trend.sums, trend.sums_length, time=time, overall=False)
     may_drift = not extremes.sampling.follows_season
     result = slope_from_sums(
         sums, [*names, *POOLED_COUNTS], pooled.independent, flags_drift=may_drift
     )
-    return _of_slope(extremes.labelled(result, settings | pooled.recorded))
+    return _describe_slope(extremes.labelled(result, settings | pooled.recorded))
 
 
 @documented(_OPTIONS)
@@ -102,7 +105,7 @@ def overall_trend(
     level: float = 0.95,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """One verdict on a linear trend in θ, from twelve pairs that are fixed in advance.
+    """Test for a linear trend in θ, averaged over twelve fixed pairs of threshold and K.
 
     The thresholds follow the season, so that only a change in the weather's persistence counts.
 
@@ -115,7 +118,7 @@ def overall_trend(
 
     Notes
     -----
-    This test is climext's own. It averages the slopes of `trend_test` at q = 0.95, 0.96, 0.97 and
+    This test is climext's. It averages the slopes of `trend_test` at q = 0.95, 0.96, 0.97 and
     0.98 with K = 1, 2 and 4, less any pair that has too few gaps. Each season-year's influence on
     that mean is summed over the pairs and over pooled series, so they may depend on each other in
     any way. se² is the sum of the squared influences.
@@ -129,25 +132,24 @@ def overall_trend(
     True
     """
     extremes = Extremes.of(da, trend.FIXED_QUANTILES, None, season, tail, dim)
-    extremes, time, about = _against(extremes, covariate, thresholds)
-    extremes, level = (
-        extremes.with_run_length(trend.FIXED_RUN_LENGTHS),
-        inputs.confidence_level(level),
-    )
+    extremes, time, recorded = _regressor(extremes, covariate, thresholds)
+    extremes = extremes.with_run_length(trend.FIXED_RUN_LENGTHS)
+    level = inputs.confidence_level(level)
     pooled = Pool.of(extremes, pool, independent)
     pooled.check_years(extremes, of_trend=True)
-    names = [*trend.VERDICT, *["n_series"] * bool(pooled.dims)]
+    names = [*trend.VERDICT, "n_series"] if pooled.dims else trend.VERDICT
     sums = pooled.sums(
         extremes, trend.sums, trend.sums_length, by_pair=False, time=time, overall=True
     )
     result = slope_from_sums(sums, names, pooled.independent, level)
-    settings = {"analysis": "overall_trend", "level": level, **about, **pooled.recorded}
-    return _of_slope(extremes.labelled(result, settings))
+    settings = {"analysis": "overall_trend", "level": level, **recorded, **pooled.recorded}
+    return _describe_slope(extremes.labelled(result, settings))
 
 
-def _of_each_series(
+def _test_each_series(
     extremes: Extremes, names: list[str], settings: dict[str, str], time: Floats
 ) -> xr.Dataset:
+    """Test each series alone. A threshold that follows the season is returned on `year`."""
     sampling = extremes.sampling
     if not sampling.follows_season:
         return extremes.run(trend.trend_test, names, settings, time=time)
@@ -165,18 +167,20 @@ def slope_from_sums(
     level: float = 0.95,
     flags_drift: bool = True,
 ) -> xr.Dataset:
+    """Return the trend test of a pool, from its `sums`."""
     kernel = partial(trend.pooled, independent=independent, level=level, flags_drift=flags_drift)
-    return _of_slope(from_sums(sums, kernel, names))
+    return _describe_slope(from_sums(sums, kernel, names))
 
 
 def decades(extremes: Extremes) -> Floats:
+    """Return the time of each step, in decades."""
     return extremes.axis.elapsed_years("A trend per decade") / 10
 
 
-def _against(
+def _regressor(
     extremes: Extremes, covariate: xr.DataArray | None, thresholds: str
 ) -> tuple[Extremes, Floats, dict[str, str]]:
-    """The steps that take part, what θ is regressed on at each, and its name."""
+    """Return the steps that take part, the time or covariate at each, and its name to record."""
     time = decades(extremes)
     extremes = extremes.for_theta().with_thresholds(thresholds, ("moving", "record"))
     if covariate is None or (isinstance(covariate, str) and covariate == YEAR):
@@ -197,15 +201,13 @@ def _against(
     return extremes, values[keep], {"covariate": known.name}
 
 
-def _of_slope(result: xr.Dataset) -> xr.Dataset:
-    """These names would otherwise be described as θ's."""
+def _describe_slope(result: xr.Dataset) -> xr.Dataset:
+    """Label `se`, `p_value` and the limits as a slope's, per decade or per unit of covariate."""
     for name in {"se", "p_value", "lower", "upper"} & set(result.data_vars):
         result[name].attrs = results.describe(f"slope_{name}")
     if "covariate" in result.attrs:
-        for own in result.data_vars.values():
-            if "per decade" in own.attrs["long_name"]:
-                own.attrs["long_name"] = own.attrs["long_name"].replace(
-                    "decade", "unit of the covariate"
-                )
-                own.attrs["units"] = results.UNKNOWN_UNITS
+        for variable in result.data_vars.values():
+            if "per decade" in (long_name := variable.attrs["long_name"]):
+                variable.attrs["long_name"] = long_name.replace("decade", "unit of the covariate")
+                variable.attrs["units"] = results.UNKNOWN_UNITS
     return result

@@ -19,7 +19,7 @@ from climext._kernels.clustering.kgaps import VARIANCES
 from climext.kgaps._estimation import Estimation
 from climext.kgaps._theta import Interval
 
-_OF_K_GAPS = {"kgaps": "mle", "corrected": "corrected"}
+_K_GAPS_ESTIMATORS = {"kgaps": "mle", "corrected": "corrected"}
 
 
 @documented()
@@ -99,7 +99,7 @@ def extremal_index(
     >>> round(float(series.pot.extremal_index("intervals", q=0.95).theta), 1)
     0.5
     """
-    inputs.one_of("method", method, (*_OF_K_GAPS, *ESTIMATORS, *block_estimators.METHODS))
+    inputs.one_of("method", method, (*_K_GAPS_ESTIMATORS, *ESTIMATORS, *block_estimators.METHODS))
     inputs.one_of("gaps", gaps, TREATMENTS)
     inputs.one_of("variance", variance, VARIANCES)
     settings = {"analysis": "extremal_index", "method": method}
@@ -115,9 +115,10 @@ def extremal_index(
     extremes = extremes.maybe_in_windows(window, years, thresholds, window_chunks)
     if interval == "auto" and method != "corrected":
         interval = "bootstrap"
-    if method in _OF_K_GAPS:
-        how = Estimation.of(_OF_K_GAPS[method], gaps, variance, interval, level, n_resamples, seed)
-        return how.run(extremes.with_run_length(k), settings)
+    if method in _K_GAPS_ESTIMATORS:
+        estimator = _K_GAPS_ESTIMATORS[method]
+        estimation = Estimation.of(estimator, gaps, variance, interval, level, n_resamples, seed)
+        return estimation.run(extremes.with_run_length(k), settings)
 
     inputs.one_of("interval", interval, ("bootstrap", None))
     names = ["theta", "lower", "upper"]
@@ -128,7 +129,7 @@ def extremal_index(
             f"The method {method!r} is defined only for " + Option("gaps", "joined") + "."
         )
     elif k is not None:
-        extremes.with_run_length(k)  # not used, but a wrong one is a sign of a slip
+        extremes.with_run_length(k)  # unused by this method, but still checked
     level = inputs.confidence_level(level)
     bootstrap = inputs.bootstrap_for(interval, n_resamples, seed)
     recorded = {"interval": interval, "level": level, **bootstrap._asdict()} if bootstrap else {}
@@ -137,6 +138,7 @@ def extremal_index(
 
 
 def _refuse(method: str, **given: object) -> None:
+    """Raise an error if any option is `given`, since the `method` does not take it."""
     for name, value in given.items():
         if value is not None:
             raise InputError(
@@ -147,6 +149,7 @@ def _refuse(method: str, **given: object) -> None:
 def _from_blocks(
     extremes: Extremes, method: str, settings: dict[str, Any], interval: str | None, level: float
 ) -> xr.Dataset:
+    """Estimate θ from the maxima of sliding blocks."""
     inputs.one_of("interval", interval, ("auto", "jackknife", None))
     level = inputs.confidence_level(level)
     settings = settings | ({"interval": "jackknife", "level": level} if interval else {})

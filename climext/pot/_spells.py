@@ -39,24 +39,24 @@ def spells(
     min_length : int
         The fewest exceedances that make a spell.
     year_of : {"day", "start"}
-        Where the days of a spell count if it runs on into another season-year: each in its own,
-        or all in the one in which the spell starts.
+        Where the days of a spell count if it runs on into another season-year: each in the year
+        in which it falls, or all in the year in which the spell starts.
 
     Returns
     -------
     xarray.Dataset
-        On `year`: `n_spells`; `n_days`, their exceedances; `longest`, those of the longest; and
-        `excess`, the sum of their distances from the threshold. A year that lacks over a tenth of
-        its values gives NaN. Of hourly data, the "days" are hours.
+        On `year`: `n_spells`; `n_days`, the extreme days in spells; `longest`, those in the longest
+        spell; and `excess`, the sum of their distances from the threshold. A year that lacks over a
+        tenth of its values gives NaN. For hourly data, the "days" are hours.
 
     Notes
     -----
     `min_length` applies to the whole spell, so New Year loses none. Its days are then shared out
     among the years, as climdex does for the warm spell duration index: `n_days`, `excess` and
     `longest` take only the days within each year. `n_spells` counts a spell once, in the year in
-    which it starts, so a year can have days in spells and no spell of its own.
+    which it starts, so a year can have days in spells and yet count no spell.
 
-    With ``min_length=1``, the spells over their days are the runs estimate of θ.
+    With ``min_length=1``, `n_spells` / `n_days` is the runs estimate of θ.
 
     Examples
     --------

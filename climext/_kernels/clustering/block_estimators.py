@@ -1,7 +1,8 @@
-"""θ from the maxima M of all runs of b consecutive values. See "Block maxima".
+"""Estimate θ from the maxima M of all runs of b consecutive values.
 
 With F the sample's empirical distribution, 1 / θ is the mean of −b log F(M) (Northrop 2015), or of
 b (1 − F(M)) (Berghaus and Bücher 2018). Everything works on ranks, in linear time after the sort.
+The standard error and the interval are climext's.
 """
 
 import math
@@ -27,20 +28,20 @@ def estimate(
     method: str,
     level: float | None,
 ) -> Arrays:
-    """`levels` are the lengths b. The interval is normal in log θ, with Student's t."""
+    """Return θ for the block lengths `levels`, with Student's interval for log θ at `level`."""
     sample, faults, _, is_crowded, *_ = Screened.of(values, sampling)
     windows, is_sparse = in_windows(sample, sampling, years)
-    found = _estimate_all(sample.rising, sample.order, *windows, levels, method == "northrop")
-    is_void = faults & (Fault.NO_DATA | Fault.CONSTANT) != 0
-    found[:, is_sparse | (is_void | is_crowded)[:, None]] = np.nan
-    theta, se, stretches, tied = found
+    estimates = _estimate_all(sample.rising, sample.order, *windows, levels, method == "northrop")
+    is_empty = faults & (Fault.NO_DATA | Fault.CONSTANT) != 0
+    estimates[:, is_sparse | (is_empty | is_crowded)[:, None]] = np.nan
+    theta, se, stretches, tied = estimates
     status = np.zeros(theta.shape, np.int32)
     status[tied > 0.1] = Fault.COARSE_ROUNDING
     status[np.isnan(theta)] = Fault.TOO_FEW_PEAKS
     status[is_crowded] = Fault.SEASONAL_CROWDING
     status[is_sparse] = Fault.SPARSE_WINDOW
     np.copyto(status, np.int32(Fault.NO_PARAMETERS), where=np.isnan(levels)[:, None])
-    status[is_void] = 0
+    status[is_empty] = 0
     factor = np.exp(student_quantile(level, stretches - 1) * se / theta) if level else np.nan
     # A cluster that a run's end cuts counts whole, and b (1 − F) lies below −b log F.
     bias = (1 - np.minimum(theta, 1) + (method == "berghaus")) / levels[:, None]
@@ -53,21 +54,22 @@ def estimate(
 def _estimate_all(
     rising: Floats, order: Integers, start: Integers, stop: Integers, block: Floats, takes_log: bool
 ) -> Floats:
-    found = np.full((4, *start.shape, block.shape[1]), np.nan)
+    """Return the four results of `_estimate`, each on (cells, windows, block lengths)."""
+    estimates = np.full((4, *start.shape, block.shape[1]), np.nan)
     rank, ties = np.empty(order.shape[1], np.int64), np.empty(order.shape[1] + 1, np.int64)
     for cell, window in np.ndindex(start.shape):
         first, n = int(start[cell, window]), stop[cell, window] - start[cell, window]
         _ranks(rising[cell], order[cell], first, rank[:n], ties)
         for column in range(block.shape[1]):
             if n >= MIN_BLOCKS * block[cell, column]:
-                own = _estimate(rank[:n], ties, int(block[cell, column]), takes_log)
-                found[:, cell, window, column] = own
-    return found
+                b = int(block[cell, column])
+                estimates[:, cell, window, column] = _estimate(rank[:n], ties, b, takes_log)
+    return estimates
 
 
 @inlined
 def _ranks(rising: Floats, order: Integers, first: int, rank: Integers, ties: Integers) -> None:
-    """n F(x) for each value of the window from `first`, and how many values share each rank."""
+    """Fill in n F(x) for each value of the window from `first`, and the `ties` at each rank."""
     left, current, last = len(rank), len(rank), np.nan
     for at in range(len(order) - 1, -1, -1):
         if 0 <= order[at] - first < len(rank):
@@ -81,17 +83,17 @@ def _ranks(rising: Floats, order: Integers, first: int, rank: Integers, ties: In
 def _estimate(
     rank: Integers, ties: Integers, b: int, takes_log: bool
 ) -> tuple[float, float, float, float]:
-    """θ, its standard error, the stretches that this rests on, and the share that ties hide.
+    """Return θ, its standard error, the number of stretches, and the relative error from ties.
 
-    The error is the jackknife's over stretches, to first order. Leaving one out takes away the
-    maxima that lie in it, and also changes F.
+    The standard error is the jackknife's over stretches of three blocks, to first order. Leaving a
+    stretch out takes away the maxima that lie in it, and also changes F.
     """
-    n, wins = len(rank), _times_the_maximum(rank, b)
+    n, n_runs = len(rank), _count_maxima(rank, b)
     z, above = np.zeros(n), np.zeros(n + 2)
     mean = hidden = by_f = 0.0
     for at in range(n):
-        if wins[at]:
-            f, share = rank[at] / n, wins[at] / (n - b + 1)
+        if n_runs[at]:
+            f, share = rank[at] / n, n_runs[at] / (n - b + 1)
             z[at], steepness = (-b * math.log(f), b / f) if takes_log else (b * (1 - f), 1.0 * b)
             mean, by_f = mean + share * z[at], by_f + share * steepness * f
             hidden += share * steepness * (ties[rank[at]] - 1) / (2 * n)
@@ -103,7 +105,7 @@ def _estimate(
     for stretch in range(stretches):
         influence = 0.0
         for at in range(stretch * n // stretches, (stretch + 1) * n // stretches):
-            influence += wins[at] * (z[at] - mean) / (n - b + 1) - (above[rank[at]] - by_f) / n
+            influence += n_runs[at] * (z[at] - mean) / (n - b + 1) - (above[rank[at]] - by_f) / n
         squares += influence**2
     if mean == 0:  # every run holds the largest value
         return np.nan, np.nan, np.nan, np.inf
@@ -112,14 +114,14 @@ def _estimate(
 
 
 @compiled
-def _times_the_maximum(rank: Integers, b: int) -> Integers:
-    """Of how many runs each value is the maximum, by a queue of those that still may become one."""
-    wins, queue = np.zeros(len(rank), np.int64), np.empty(len(rank), np.int64)
+def _count_maxima(rank: Integers, b: int) -> Integers:
+    """Return of how many runs each value is the maximum. A queue holds the candidates."""
+    n_runs, queue = np.zeros(len(rank), np.int64), np.empty(len(rank), np.int64)
     head = tail = 0
     for at in range(len(rank)):
         while tail > head and rank[queue[tail - 1]] <= rank[at]:
             tail -= 1
         queue[tail], tail = at, tail + 1
         head += queue[head] <= at - b
-        wins[queue[head]] += at >= b - 1
-    return wins
+        n_runs[queue[head]] += at >= b - 1
+    return n_runs

@@ -1,4 +1,8 @@
-"""Percentile intervals from resampling the times between exceedances. See "Intervals"."""
+"""Percentile intervals from resampling the times T between exceedances.
+
+Each resample T* draws the times with replacement, and multiplies the rate p by mean(T) / mean(T*),
+since p is estimated from the same times. The scheme is climext's.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -15,6 +19,8 @@ _TIMES_AT_ONCE = 2**18
 
 
 class Bootstrap(NamedTuple):
+    """How many resamples to draw, and from which seed."""
+
     n_resamples: int
     seed: int
 
@@ -26,83 +32,59 @@ def percentile_limits(
     k: Floats,
     level: float,
     bootstrap: Bootstrap | None,
-    *of_sets: Floats,
+    *by_set: Floats,
 ) -> Floats:
-    """The lower and upper limits of every set. NaN if no bootstrap is asked for.
+    """Return the lower and upper limits on (2, sets, K), or NaN without a `bootstrap`.
 
-    After the gaps and `k`, the estimator gets the set's row of each array `of_sets`.
+    After the gaps and `k`, the estimator gets the set's row of each array in `by_set`. The draws
+    depend on the seed, the window's year and the number of gaps alone. So every estimator sees the
+    same resamples, and a cell's result does not depend on its block.
     """
     limits = np.full((2, len(gaps.rate), k.shape[1]), np.nan)
-    if bootstrap is not None:
-        for row in np.flatnonzero(~np.isnan(gaps.rate)).tolist():
-            cell, window, _ = np.unravel_index(row, found.count.shape)
-            arguments = (k[cell][None], *(array[row] for array in of_sets))
-            limits[:, row] = _limits_of_set(
-                estimator, gaps, row, arguments, int(found.years[window]), level, bootstrap
-            )
+    if bootstrap is None:
+        return limits
+    for row in np.flatnonzero(~np.isnan(gaps.rate)).tolist():
+        cell, window, _ = np.unravel_index(row, found.count.shape)
+        arguments = (k[cell][None], *(array[row] for array in by_set))
+        random = np.random.default_rng([bootstrap.seed, int(found.years[window]) % 2**32])
+        resamples = _resamples(gaps, row, bootstrap.n_resamples, random)
+        estimates = np.concatenate([estimator(batch, *arguments) for batch in resamples])
+        for column, theta in enumerate(estimates.T):
+            # A resample of broken gaps alone has no estimate, and is left out.
+            if (known := theta[~np.isnan(theta)]).size:
+                limits[:, row, column] = np.quantile(known, [(1 - level) / 2, (1 + level) / 2])
     return limits
 
 
-def _limits_of_set(
-    estimator: Estimator,
-    gaps: Gaps,
-    row: int,
-    arguments: tuple[Floats, ...],
-    stream: int,
-    level: float,
-    bootstrap: Bootstrap,
-) -> Floats:
-    """The lower and upper limit for one set of gaps.
-
-    The draws depend on the seed, the `stream` (a window's year) and the number of gaps alone. So
-    every estimator sees the same resamples, and a cell's result does not depend on its block.
-    """
-    random = np.random.default_rng([bootstrap.seed, stream % 2**32])
-    resamples = _resamples(gaps, row, bootstrap.n_resamples, random)
-    theta = np.concatenate([estimator(batch, *arguments) for batch in resamples])
-    # A resample of broken gaps alone has no estimate, and is left out.
-    columns = [column[~np.isnan(column)] for column in theta.T]
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    return np.transpose([np.quantile(own, tails) if own.size else [np.nan] * 2 for own in columns])
-
-
 def _resamples(gaps: Gaps, row: int, count: int, random: np.random.Generator) -> Iterator[Gaps]:
-    own = slice(gaps.start[row], gaps.stop[row])
-    size = own.stop - own.start
-    batch = max(_TIMES_AT_ONCE // size, 1)
-    for done in range(0, count, batch):
-        picks = random.integers(size, size=(min(batch, count - done), size), dtype=np.int32)
-        drawn = _draw(gaps.times[own], gaps.weights[own], gaps.kinds[own], picks)
-        times, weights, kinds, ratio = drawn
-        start = np.arange(len(picks)) * size
-        yield Gaps(times, weights, kinds, start, start + size, gaps.rate[row] * ratio)
-
-
-def _draw(
-    times: Integers, weights: Floats, kinds: Integers, picks: Integers
-) -> tuple[Integers, Floats, Integers, Floats]:
-    """The resampled times, weights and kinds, and mean(T) / mean(T*), which rescales the rate."""
+    """Yield `count` resamples of the set `row`, in batches that hold each resample as a set."""
+    span = slice(gaps.start[row], gaps.stop[row])
+    times, weights, kinds = gaps.times[span], gaps.weights[span], gaps.kinds[span]
     counted = weights.copy() if len(weights) else np.ones(len(times))
     if len(kinds):
-        counted *= kinds != CENSORED
-    ratios = np.empty(len(picks))
-    with np.errstate(invalid="ignore"):  # of censored ends alone
+        counted[kinds == CENSORED] = 0
+    with np.errstate(invalid="ignore"):  # a set may hold censored ends alone
         mean = np.sum(times * counted) / counted.sum()
-    drawn = np.empty(picks.shape, times.dtype)
-    _pick(times, counted, picks, drawn, ratios)
-    chosen = picks.ravel()
-    own_weights = weights[chosen] if len(weights) else weights
-    return drawn.ravel(), own_weights, kinds[chosen] if len(kinds) else kinds, mean * ratios
+    size, batch = len(times), max(_TIMES_AT_ONCE // len(times), 1)
+    for done in range(0, count, batch):
+        picks = random.integers(size, size=(min(batch, count - done), size), dtype=np.int32)
+        drawn, inverse_means = np.empty(picks.shape, times.dtype), np.empty(len(picks))
+        _pick(times, counted, picks, drawn, inverse_means)
+        drawn_weights = weights[picks.ravel()] if len(weights) else weights
+        drawn_kinds = kinds[picks.ravel()] if len(kinds) else kinds
+        start, rate = np.arange(len(picks)) * size, gaps.rate[row] * (mean * inverse_means)
+        yield Gaps(drawn.ravel(), drawn_weights, drawn_kinds, start, start + size, rate)
 
 
 @compiled
 def _pick(
-    times: Integers, counted: Floats, picks: Integers, drawn: Integers, ratios: Floats
+    times: Integers, counted: Floats, picks: Integers, drawn: Integers, inverse_means: Floats
 ) -> None:
+    """Fill in the times `drawn`, and 1 / mean(T*) of each resample, weighted as `counted`."""
     for row in range(len(picks)):
         weight = total = 0.0
         for column in range(len(times)):
             pick = np.uint32(picks[row, column])
             drawn[row, column] = times[pick]
             weight, total = weight + counted[pick], total + counted[pick] * times[pick]
-        ratios[row] = weight / total
+        inverse_means[row] = weight / total

@@ -1,11 +1,24 @@
-"""θ̃: the extremal index without the clusters that chance makes. See "The corrected estimate".
+"""The corrected estimate θ̃: the extremal index without the clusters that chance makes.
 
-After K quiet steps a cluster is over, and the next begins at each step with a probability λ. By θ's
-definition, 1 − λ = (1 − p)^θ. So, with I = [T > K] and s = max(T − K, 0) for each of m gaps,
+The paper's θ̂ takes any two exceedances within K steps for one cluster, and so is biased low. This
+estimate is climext's; Holešovský and Fusek (2022) built another to the same end.
 
-    θ̃ = log(1 − λ) / log(1 − p),   λ = ΣI / Σs,   p = m / ΣT
+After K steps without an exceedance a cluster is over, and the next begins at each step with some
+probability λ. By the definition of θ, 1 − λ = (1 − p)^θ. For each of the m times T between
+exceedances, let I = [T > K] and s = max(T − K, 0). Then (`_ratio_and_gradient`)
 
-Under an annual cycle, each s is multiplied by the c of `seasonality.quiet_rate`.
+    λ = ΣI / Σs,   p = m / ΣT,   a = −log(1 − λ),   b = −log(1 − p),   θ̃ = min(a / b, 1)
+
+By the delta method, a gap's influence on θ̃ is
+
+    ψ = (a / b) · [(I − λs) / (Σs (1 − λ) a) − (1 − pT) / (ΣT (1 − p) b)]
+
+With Ψ the sum of ψ in each of G groups, se² = G / (G − 1) · ΣΨ². The groups are the clusters for
+one series (`estimate`), and the season-years for several (`pooled`). Both θ̃ and Ψ depend on the
+gaps only through the four sums of 1, I, T and s, which the code keeps in that order.
+
+When smoothing, every term takes its gap's weight. Under an annual cycle, each s is multiplied by
+the c of `seasonality.quiet_rate`.
 """
 
 import numpy as np
@@ -28,8 +41,14 @@ def estimate(
     interval: str | None,
     level: float,
     bootstrap: Bootstrap | None,
+    quiet: Floats | None = None,
 ) -> Arrays:
-    gaps, quiet = gaps_between(found), found.quiet_rate(k).reshape(-1, k.shape[1])
+    """Return θ̃ for each set and K, with its standard error, interval, clusters and status.
+
+    A caller that already has `found.quiet_rate(k)` passes it as `quiet`, here and to `sums`.
+    """
+    gaps = gaps_between(found)
+    quiet = (found.quiet_rate(k) if quiet is None else quiet).reshape(-1, k.shape[1])
     result = _from_moments(_by_cluster(gaps, k, quiet), interval, normal_quantile(level))
     if bootstrap:
         result["lower"], result["upper"] = percentile_limits(
@@ -39,18 +58,26 @@ def estimate(
 
 
 def sums(
-    found: Exceedances, *, k: Floats, weight: Floats, independent: bool, added_up: bool = False
+    found: Exceedances,
+    *,
+    k: Floats,
+    weight: Floats,
+    independent: bool,
+    added_up: bool = False,
+    quiet: Floats | None = None,
 ) -> Arrays:
-    """What each series adds to a pool. Its times are multiplied by its rate."""
+    """Return what each series adds to a pool: its four sums by year, T and s times its rate."""
     gaps, unit = gaps_between(found), pooling.usual_rate(found)
-    by_year = pooling.sums_by_year(found, gaps, k, weight, unit, found.quiet_rate(k), added_up)
+    quiet = found.quiet_rate(k) if quiet is None else quiet
+    by_year = pooling.sums_by_year(found, gaps, k, weight, unit, quiet, added_up)
     return pooling.moment_vectors(found, k, weight, by_year, count_gaps(gaps, k)[0], independent)
 
 
 def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
+    """Return θ̃ of a pool and Student's interval, from the total of its series' `sums`."""
     total = Total.of(sums)
     moments = Moments.of_total(total, independent)
-    # Back to steps, as if all series had the mean rate. Unequal ones would pass for clustering.
+    # Turn the times back into steps at the mean rate: unequal rates would pass for clustering.
     units = np.stack([np.ones_like(total.rate)] * 2 + [1 / total.rate] * 2, axis=1)
     products = moments.products * units[:, None] * units[..., None]
     moments = Moments(np.nan_to_num(moments.total * units), products, moments.groups)
@@ -61,13 +88,15 @@ def pooled(sums: Floats, *, independent: bool, interval: str | None, level: floa
 
 
 def averaged(sums: Floats, *, weights: Floats | None, level: float) -> Arrays:
-    """The mean θ̃ of several pairs, from their `sums` over the whole record (rows, pairs, sum).
+    """Return the mean θ̃ of several pairs, from their whole-record `sums` on (rows, pairs, sum).
 
-    With the `weights` of a window, it is that around each year, and a gap counts in the year in
+    With the `weights` of a window, it is the mean around each year, and a gap counts in the year in
     which it opens. The pairs share their data, so ψ is averaged over them within each season-year.
+    With h that year's share of the weighted gaps, se² = Σ(Ψ / (1 − h))², and Student's t has
+    1 / Σh² − 1 degrees of freedom.
     """
     total = Total.of(sums.reshape(-1, sums.shape[-1]))
-    by_year = total.own.reshape(*sums.shape[:2], -1, 4).copy()
+    by_year = total.model_sums.reshape(*sums.shape[:2], -1, 4).copy()
     by_year[..., 2:] /= total.rate.reshape(*sums.shape[:2], 1, 1)
     by_year = np.nan_to_num(by_year).swapaxes(1, 2).reshape(len(sums), by_year.shape[2], -1)
     if weights is None:
@@ -77,13 +106,13 @@ def averaged(sums: Floats, *, weights: Floats | None, level: float) -> Arrays:
         windows = sliding_window_view(padded, len(weights), axis=1).swapaxes(2, 3)
     # Now on (rows, windows, years of a window, pairs × 4).
     totals = (weights @ windows).reshape(*windows.shape[:2], -1, 4)
-    ratio, slopes = _ratio_and_slopes(totals)
-    is_used = np.isfinite(slopes.sum(axis=-1))
+    ratio, gradient = _ratio_and_gradient(totals)
+    is_used = np.isfinite(gradient.sum(axis=-1))
     with np.errstate(divide="ignore", invalid="ignore"):
         share = is_used / is_used.sum(axis=-1, keepdims=True)
         theta = (share * np.where(is_used, ratio, 0)).sum(axis=-1)
-        slopes = share[..., None] * np.where(is_used[..., None], slopes, 0)
-        influence = weights * (windows @ slopes.reshape(*theta.shape, -1, 1))[..., 0]
+        gradient = share[..., None] * np.where(is_used[..., None], gradient, 0)
+        influence = weights * (windows @ gradient.reshape(*theta.shape, -1, 1))[..., 0]
         # A year with a large share of the gaps has pulled θ̃ towards itself, as in a jackknife.
         leverage = weights * windows[..., ::4].sum(axis=-1)
         leverage /= leverage.sum(axis=-1, keepdims=True)
@@ -94,14 +123,15 @@ def averaged(sums: Floats, *, weights: Floats | None, level: float) -> Arrays:
 
 
 def _point_estimates(gaps: Gaps, k: Floats, quiet: Floats) -> Floats:
+    """Return θ̃ alone, on (sets, K), for the bootstrap."""
     theta = _from_moments(_by_cluster(gaps, k, quiet), None, 0.0)["theta"]
     return theta.reshape(-1, k.shape[1])
 
 
-def _ratio_and_slopes(total: Floats) -> tuple[Floats, Floats]:
-    """a / b from the sums of 1, I, T and s on the last axis, and its derivatives by those.
+def _ratio_and_gradient(total: Floats) -> tuple[Floats, Floats]:
+    """Return a / b and its derivatives by the four sums, which are on the last axis.
 
-    They give ψ = (a / b) · [(I − λs) / (Σs (1 − λ) a) − (1 − pT) / (ΣT (1 − p) b)].
+    A gap's ψ is that gradient times its (1, I, T, s).
     """
     m, n1, time, wait = np.moveaxis(total, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -114,9 +144,10 @@ def _ratio_and_slopes(total: Floats) -> tuple[Floats, Floats]:
 
 
 def _from_moments(moments: Moments, interval: str | None, z: float | Floats) -> Arrays:
-    (m, n1), (ratio, slopes) = moments.total.T[:2], _ratio_and_slopes(moments.total)
+    """Return θ̃, its standard error, and the limits of the `interval` at the quantile `z`."""
+    (m, n1), (ratio, gradient) = moments.total.T[:2], _ratio_and_gradient(moments.total)
     with np.errstate(divide="ignore", invalid="ignore"):
-        se = moments.standard_error(*slopes.T)
+        se = moments.standard_error(*gradient.T)
         limits = np.full((2, len(m)), np.nan)
         if interval == "wilson":
             limits = _wilson(ratio, se, np.minimum(n1 / m, 1), m, z)
@@ -127,7 +158,11 @@ def _from_moments(moments: Moments, interval: str | None, z: float | Floats) -> 
 
 
 def _wilson(ratio: Floats, se: Floats, f: Floats, m: Floats, z: float | Floats) -> Floats:
-    """Wilson's limits for the share f of positive gaps, scaled to θ̃. They stay apart at f = 1."""
+    """Return Wilson's limits for the share f of positive gaps, times r = (a / b) / f.
+
+    The number of trials is min(m, f (1 − f) r² / se²), or m if f = 1. Unlike normal limits, these
+    stay apart near θ = 1.
+    """
     r = ratio / f
     n = np.where(f > 1 - 1e-12, m, np.minimum(m, f * (1 - f) * (r / se) ** 2))
     middle, reach = f + z**2 / (2 * n), z * np.sqrt(f * (1 - f) / n + (z / (2 * n)) ** 2)
@@ -137,7 +172,7 @@ def _wilson(ratio: Floats, se: Floats, f: Floats, m: Floats, z: float | Floats) 
 
 
 def _by_cluster(gaps: Gaps, k: Floats, quiet: Floats) -> Moments:
-    """Its groups are the clusters: their zero gaps, and the gap that ends them."""
+    """Return the moments with clusters as groups: each has its zero gaps and the one after them."""
     size = len(gaps.rate) * k.shape[1]
     moments = Moments(np.zeros((size, 4)), np.zeros((size, 4, 4)), np.zeros(size))
     _add_clusters(gaps, k, np.broadcast_to(quiet, (len(gaps.rate), k.shape[1])).flatten(), *moments)
@@ -148,21 +183,22 @@ def _by_cluster(gaps: Gaps, k: Floats, quiet: Floats) -> Moments:
 def _add_clusters(
     gaps: Gaps, k: Floats, quiet: Floats, total: Floats, products: Floats, groups: Floats
 ) -> None:
+    """Add each cluster's four sums to `total`, their `products`, and one to `groups`."""
     n_sets, n_k = len(gaps.rate), k.shape[1]
     for at in range(n_sets * n_k):
         row = at // n_k
-        run, m, time = k[row * len(k) // n_sets, at % n_k], 0.0, 0.0
+        run, m, sum_t = k[row * len(k) // n_sets, at % n_k], 0.0, 0.0
         if np.isnan(gaps.rate[row] + run):
             continue
         for gap in range(gaps.start[row], gaps.stop[row]):
-            w, own = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
-            m, time = m + w, time + w * own
-            if own > run or gap == gaps.stop[row] - 1:
-                long = w * (own > run)
-                cluster = (m, long, time, long * (own - run) * quiet[at])
+            w, time = gaps.weights[gap] if len(gaps.weights) else 1.0, gaps.times[gap]
+            m, sum_t = m + w, sum_t + w * time
+            if time > run or gap == gaps.stop[row] - 1:
+                long = w * (time > run)
+                cluster = (m, long, sum_t, long * (time - run) * quiet[at])
                 for i in range(4):
                     total[at, i] += cluster[i]
                     for j in range(4):
                         products[at, i, j] += cluster[i] * cluster[j]
                 groups[at] += 1
-                m = time = 0.0
+                m = sum_t = 0.0

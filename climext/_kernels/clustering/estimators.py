@@ -1,7 +1,7 @@
-"""The other estimators of θ. See "Other estimators".
+"""The intervals, least-squares, runs and D-gaps estimators of θ.
 
-To add one, write a function of `Gaps` and `k`, and list it in `ESTIMATORS`. It then has windows,
-grids and the bootstrap.
+To add one, write a function of `Gaps` and `k` that returns θ on (sets, K), and list it in
+`ESTIMATORS`. It then has windows, grids and the bootstrap.
 """
 
 import math
@@ -26,6 +26,8 @@ from climext._kernels.jit import Arrays, Floats, Integers, Mask, compiled
 
 
 class Method(NamedTuple):
+    """An estimator, and whether it takes a run length."""
+
     estimator: Estimator
     uses_k: bool  # those that do not are defined for joined gaps only
 
@@ -39,6 +41,7 @@ def estimate(
     bootstrap: Bootstrap | None,
     k: Floats | None = None,
 ) -> Arrays:
+    """Return θ by the `method` for each set and K, with its bootstrap limits and status."""
     gaps, estimator = gaps_between(found, treatment), ESTIMATORS[method].estimator
     k = np.zeros((len(found.count), 1)) if k is None else k
     result = clusters_and_status(found, k, count_gaps(gaps, k)[0])
@@ -52,25 +55,25 @@ def estimate(
 
 
 def d_gaps(gaps: Gaps, k: Floats) -> Floats:
-    """Holešovský and Fusek (2020): times up to D = K are censored, and the others not shortened.
+    """Return the D-gaps estimate of Holešovský and Fusek (2020), with D = K.
 
-    θ maximises n₀ log(1 − θ exp(−θpD)) + 2 n₁ log θ − θp ΣT, summed over the T > D.
+    θ maximises n₀ log(1 − θ exp(−θpD)) + 2 n₁ log θ − θp ΣT, where the sum is over the T > D.
     """
-    found = Likelihood.of(gaps, k)
-    short = gaps.rate[:, None] * for_each_set(gaps, k)
-    power = 2 * found.positive + found.censored
-    total = found.c + short * (found.positive + found.censored)
+    sums = Likelihood.of(gaps, k)
+    p_d = gaps.rate[:, None] * for_each_set(gaps, k)
+    power = 2 * sums.positive + sums.censored
+    total = sums.c + p_d * (sums.positive + sums.censored)
 
     def is_rising(theta: Floats) -> Mask:
-        survives = np.exp(-theta * short)
-        of_short = found.zero * survives * (1 - theta * short) / (1 - theta * survives)
+        survives = np.exp(-theta * p_d)
+        of_short = sums.zero * survives * (1 - theta * p_d) / (1 - theta * survives)
         return np.asarray(power / theta - total > of_short)
 
     return np.where(power == 0, 0.0, last_true(is_rising, 0 * total, 1.0))
 
 
 def runs(gaps: Gaps, k: Floats) -> Floats:
-    """θ = clusters / N."""
+    """Return the runs estimate: the number of clusters over the number of exceedances."""
     ends = np.append(0, np.cumsum(gaps.kinds == CENSORED))
     n_ends = ends[gaps.stop] - ends[gaps.start] if gaps.kinds.size else 0
     n_exceedances = (gaps.stop - gaps.start - n_ends + 1)[:, None]
@@ -79,12 +82,21 @@ def runs(gaps: Gaps, k: Floats) -> Floats:
 
 
 def intervals(gaps: Gaps, k: Floats) -> Floats:
-    """Ferro and Segers (2003): θ = 2 (Σ(T − 1))² / (m Σ(T − 1)(T − 2)). It has no use for K."""
-    return _intervals(gaps)[:, None]
+    """Return the intervals estimate of Ferro and Segers (2003), which has no use for K.
+
+    θ = 2 (Σ(T − 1))² / (m Σ(T − 1)(T − 2)), or 2 (ΣT)² / (m ΣT²) if no T exceeds 2; at most 1.
+    """
+    theta = np.full(len(gaps.rate), np.nan)
+    _fill_intervals(gaps.times, gaps.start, gaps.stop, gaps.rate, theta)
+    return theta[:, None]
 
 
 def least_squares(gaps: Gaps, k: Floats) -> Floats:
-    """Süveges (2007): θ = exp(intercept / slope), of p(T − 1) on exponential quantiles."""
+    """Return the iterated weighted least-squares estimate of Süveges (2007), which needs no K.
+
+    The r largest p (T − 1) are regressed on x = −log(i / N), with the weights 1 / Σ j⁻² over j from
+    i to N. Then θ = min(exp(intercept / slope), 1) and r = ⌊θm⌋, from r = m until r settles.
+    """
     return _least_squares(gaps)[0][:, None]
 
 
@@ -96,16 +108,11 @@ ESTIMATORS = {
 }
 
 
-def _intervals(gaps: Gaps) -> Floats:
-    theta = np.full(len(gaps.rate), np.nan)
-    _fill_intervals(gaps.times, gaps.start, gaps.stop, gaps.rate, theta)
-    return theta
-
-
 @compiled
 def _fill_intervals(
     times: Integers, start: Integers, stop: Integers, rate: Floats, theta: Floats
 ) -> None:
+    """Fill in the intervals estimate of each set that has a rate."""
     for row in range(len(rate)):
         if not np.isnan(rate[row]):
             m, total, squares, longest = stop[row] - start[row], 0, 0, 0
@@ -118,30 +125,24 @@ def _fill_intervals(
 
 
 def _least_squares(gaps: Gaps) -> tuple[Floats, Mask]:
+    """Return the least-squares θ of each set, and whether its iteration failed to settle."""
     theta, stuck = np.full(len(gaps.rate), np.nan), np.zeros(len(gaps.rate), bool)
     sizes = np.where(np.isnan(gaps.rate), 0, gaps.stop - gaps.start)
     # Sets of one size share their regressors, and sort as one array.
     for size in np.unique(sizes[sizes > 0]):
-        rows = np.flatnonzero(sizes == size)
-        rank = np.arange(1.0, size + 2)
-        exponential_quantiles = -np.log(rank / rank[-1])
-        weights = 1 / np.cumsum(rank[::-1] ** -2)[::-1]
-        times = np.sort(gaps.times[gaps.start[rows, None] + np.arange(size)])
-        # θ depends on intercept / slope, from which the tail probability cancels.
-        theta[rows], stuck[rows] = _iterate(times[:, ::-1] - 1.0, exponential_quantiles, weights)
-    return theta, stuck
-
-
-def _iterate(samples: Floats, x: Floats, weights: Floats) -> tuple[Floats, Mask]:
-    theta, stuck = np.empty(len(samples)), np.zeros(len(samples), np.bool_)
-    # The regressors' sums are the same for every sample, and each sample's serve all its steps.
-    sums = np.cumsum([weights, weights * x, weights * x * x, 0 * x, 0 * x], axis=1)
-    _iterate_each(samples, x, weights, sums, np.empty(samples.shape[1] + 1, bool), theta, stuck)
+        rows, rank = np.flatnonzero(sizes == size), np.arange(1.0, size + 2)
+        x, weights = -np.log(rank / rank[-1]), 1 / np.cumsum(rank[::-1] ** -2)[::-1]
+        sums = np.cumsum([weights, weights * x, weights * x * x, 0 * x, 0 * x], axis=1)
+        # θ depends on intercept / slope, from which the rate p cancels.
+        samples = np.sort(gaps.times[gaps.start[rows, None] + np.arange(size)])[:, ::-1] - 1.0
+        fitted, is_stuck = np.empty(len(rows)), np.empty(len(rows), bool)
+        _iterate(samples, x, weights, sums, np.empty(size + 1, bool), fitted, is_stuck)
+        theta[rows], stuck[rows] = fitted, is_stuck
     return theta, stuck
 
 
 @compiled
-def _iterate_each(
+def _iterate(
     samples: Floats,
     x: Floats,
     weights: Floats,
@@ -150,6 +151,10 @@ def _iterate_each(
     theta: Floats,
     stuck: Mask,
 ) -> None:
+    """Fill in `theta` and `stuck` for each row of `samples`, which is in falling order.
+
+    `sums` holds the cumulative Σw, Σwx and Σwx², and has room for Σwy and Σwxy.
+    """
     total, sum_x, sum_xx, sum_y, sum_xy = sums[0], sums[1], sums[2], sums[3], sums[4]
     size = samples.shape[1]
     for row in range(len(samples)):

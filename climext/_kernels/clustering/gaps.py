@@ -1,7 +1,8 @@
 """The times T between exceedances, in a joined series or in one that breaks split into runs.
 
-The paper's K-gaps are max(T − K, 0). Models of gaps give a row for each set and a column for each
-K. Their `k` has a row for each cell, and the sets are shared equally among those.
+The K-gaps are max(T − K, 0) (Süveges and Davison 2010, equation 2). A gap is *zero* if T ≤ K, and
+otherwise *positive*. Models of gaps give a row for each set and a column for each K. Their `k` has
+a row for each cell, and every cell has the same number of sets.
 """
 
 from typing import NamedTuple
@@ -30,19 +31,20 @@ class Gaps(NamedTuple):
 
 
 def gaps_between(found: Exceedances, treatment: str = "joined") -> Gaps:
-    """Each gap takes the weight of the exceedance that opens it. See "The sample".
+    """Return the times between exceedances, each with the weight of the one that opens it.
 
     Unless they are "joined", the gaps that cross a break are marked, and "censored" adds the ends
     of each run. A run without an exceedance has no ends.
     """
     if treatment == "joined":
         return joined_gaps(found.positions, found.count, found.rate.ravel(), found.weights)
-    runs = _runs(found.sampling.step[found.sample.steps], found.sample.size.copy())
-    own = (found.positions, found.count, found.weights)
-    return Gaps(*_split(*own, *runs, *found.windows, treatment == "censored"), found.rate.ravel())
+    runs = _runs(found.sampling.step[found.sample.steps])
+    sets = (found.positions, found.count, found.weights)
+    return Gaps(*_split(*sets, *runs, *found.windows, treatment == "censored"), found.rate.ravel())
 
 
 def joined_gaps(positions: Integers, count: Integers, rate: Floats, weights: Floats) -> Gaps:
+    """Return the gaps between `positions`, which hold `count` exceedances for each set."""
     end = np.cumsum(count)
     start = end - count.ravel()
     times, kinds = np.diff(positions), np.empty(0, np.int8)
@@ -50,29 +52,29 @@ def joined_gaps(positions: Integers, count: Integers, rate: Floats, weights: Flo
 
 
 def for_each_set(gaps: Gaps, k: Floats) -> Floats:
+    """Repeat each cell's row of `k` for each of its sets."""
     return np.repeat(k, len(gaps.rate) // len(k), axis=0)
 
 
 def clusters_and_status(
     found: Exceedances, k: Floats, n_zero: Integers, theta: Floats | None = None
 ) -> Arrays:
-    """What goes with every estimate from gaps. Each zero gap joins two exceedances in a cluster."""
+    """Return the number of clusters, N − n₀, and the status, which flags a `theta` of 0 or NaN."""
     status = found.status_for(k)
     n_clusters = np.subtract(found.count[..., None], n_zero.reshape(status.shape), dtype=np.int32)
     if np.isnan(k).any():
-        n_clusters *= ~np.isnan(k)[:, None, None]
+        np.copyto(n_clusters, 0, where=np.isnan(k)[:, None, None])
     if theta is not None:
         theta = theta.reshape(status.shape)
-        if (is_single := theta == 0).any():
-            status[is_single] |= Fault.SINGLE_CLUSTER
-        if (is_void := np.isnan(theta)).any():
+        status[theta == 0] |= Fault.SINGLE_CLUSTER
+        if (is_missing := np.isnan(theta)).any():
             is_usable = ~np.isnan(found.rate[..., None] + k[:, None, None])
-            status[is_void & is_usable] |= Fault.NO_WHOLE_GAP
+            status[is_missing & is_usable] |= Fault.NO_WHOLE_GAP
     return {"n_clusters": n_clusters, "status": status}
 
 
 def count_gaps(gaps: Gaps, k: Floats) -> tuple[Integers, Integers]:
-    """The plain numbers of whole gaps that are zero, and positive."""
+    """Return the unweighted numbers n₀ and n₁ of zero and positive whole gaps, on (sets, K)."""
     zero, positive = np.zeros((2, len(gaps.rate), k.shape[1]), np.int32)
     _count(gaps.times, gaps.kinds, gaps.start, gaps.stop, k, zero, positive)
     return zero, positive
@@ -88,6 +90,7 @@ def _count(
     zero: Integers,
     positive: Integers,
 ) -> None:
+    """Fill in the counts of `count_gaps`."""
     for row, column in np.ndindex(zero.shape):
         run, short, long = k[row * len(k) // len(zero), column], 0, 0
         for gap in range(start[row], stop[row]):
@@ -97,17 +100,13 @@ def _count(
         zero[row, column], positive[row, column] = short, long
 
 
-@compiled
-def _runs(time: Integers, size: Integers) -> tuple[Integers, Integers]:
-    """The first position of the unbroken run that each position lies in, and the one after it."""
-    start, stop = np.zeros(time.shape, np.int64), np.zeros(time.shape, np.int64)
-    for cell in range(len(time)):
-        first = 0
-        for position in range(1, size[cell] + 1):
-            if position == size[cell] or time[cell, position] != time[cell, position - 1] + 1:
-                start[cell, first:position], stop[cell, first:position] = first, position
-                first = position
-    return start, stop
+def _runs(time: Integers) -> tuple[Integers, Integers]:
+    """Return the first position of each position's unbroken run, and the one after its last."""
+    position, end = np.arange(time.shape[1]), time.shape[1]
+    is_break = np.pad(np.diff(time) != 1, [(0, 0), (1, 1)], constant_values=True)
+    start = np.maximum.accumulate(np.where(is_break[:, :-1], position, 0), axis=1)
+    stop = np.minimum.accumulate(np.where(is_break[:, 1:], position + 1, end)[:, ::-1], axis=1)
+    return start, stop[:, ::-1].copy()
 
 
 @compiled
@@ -121,9 +120,10 @@ def _split(
     window_stop: Integers,
     censored: bool,
 ) -> tuple[Integers, Floats, Integers, Integers, Integers]:
+    """Return the first five fields of `Gaps`, for a series that breaks split into runs."""
     room = 3 * len(positions)
     times, kinds = np.empty(room, np.int32), np.empty(room, np.int8)
-    owners, ends = np.empty(room, np.int64), np.zeros(count.size + 1, np.int64)
+    exceedance, ends = np.empty(room, np.int64), np.zeros(count.size + 1, np.int64)
     used = first = 0
     for row, (cell, window, column) in enumerate(np.ndindex(count.shape)):
         last = first + int(count[cell, window, column]) - 1
@@ -140,8 +140,8 @@ def _split(
                 (censored and closes_run, stop - 1 - here, CENSORED),
             ):
                 if is_there:
-                    times[used], kinds[used], owners[used] = time, kind, at
+                    times[used], kinds[used], exceedance[used] = time, kind, at
                     used += 1
         first, ends[row + 1] = last + 1, used
-    own_weights = weights[owners[:used]] if len(weights) else weights
-    return times[:used], own_weights, kinds[:used], ends[:-1], ends[1:]
+    gap_weights = weights[exceedance[:used]] if len(weights) else weights
+    return times[:used], gap_weights, kinds[:used], ends[:-1], ends[1:]

@@ -1,8 +1,9 @@
-"""The K-gaps likelihood, the paper's equation 3: θ̂, its standard error and its intervals.
+"""The K-gaps likelihood of Süveges and Davison (2010, equation 3): θ̂, its error and its limits.
 
     ℓ(θ) = n₀ log(1 − θ) + 2 n₁ log θ − θ Σc,   c = p · max(T − K, 0)
 
-See "The K-gaps estimate" and "Intervals". Weights, breaks and censored ends are allowed for.
+Here n₀ gaps have c = 0 and n₁ have c > 0. When smoothing, each term takes its gap's weight w. A gap
+across a break adds nothing, and a censored end that is longer than K adds log θ − θc.
 """
 
 import math
@@ -32,7 +33,7 @@ ADJUSTED, INFORMATION = VARIANCES.index("adjusted"), VARIANCES.index("informatio
 
 
 class Likelihood(NamedTuple):
-    """Its sums: weighted, and NaN where a set gets no estimate."""
+    """The weighted sums that ℓ depends on, on (sets, K). NaN where a set gets no estimate."""
 
     zero: Floats  # n₀
     positive: Floats  # n₁
@@ -41,23 +42,25 @@ class Likelihood(NamedTuple):
 
     @classmethod
     def of(cls, gaps: Gaps, k: Floats) -> "Likelihood":
+        """Add up the gaps of each set, at each K."""
         sums = np.full((4, len(gaps.rate), k.shape[1]), np.nan)
         _fill_sums(gaps, k, sums)
         return cls(*sums)
 
     def at(self, theta: Floats) -> Floats:
-        """ℓ(θ)."""
+        """Return ℓ(θ)."""
         power = 2 * self.positive + self.censored
         return np.asarray(xlog1py(self.zero, -theta) + xlogy(power, theta) - theta * self.c)
 
     def maximiser(self) -> Floats:
+        """Return θ̂."""
         # A censored end adds log θ, where a positive gap adds twice that.
         n1 = self.positive + self.censored / 2
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self.zero == 0, 1.0, _root(self.zero, n1, self.c))
 
     def limits(self, theta: Floats, drop: Floats) -> Floats:
-        """Where ℓ has fallen by `drop` from its maximum at `theta`."""
+        """Return the two θ at which ℓ has fallen by `drop` from its maximum at `theta`."""
         floor = self.at(theta) - drop
         return np.array(
             [last_true(lambda x: self.at(x) >= floor, theta, end) for end in (0.0, 1.0)]
@@ -74,6 +77,7 @@ def estimate(
     level: float,
     bootstrap: Bootstrap | None,
 ) -> Arrays:
+    """Return θ̂ for each set and K, with its standard error, interval, clusters and status."""
     gaps = gaps_between(found, treatment)
     likelihood = Likelihood.of(gaps, k)
     theta = likelihood.maximiser()
@@ -88,34 +92,37 @@ def estimate(
 def sums(
     found: Exceedances, *, k: Floats, weight: Floats, independent: bool, variance: str
 ) -> Arrays:
-    """What each series adds to a pool: m, n₁, Σc, and what ψ takes off for c and for its own p."""
+    """Return what each series adds to a pool, by season-year: m, n₁, Σc, and a fourth sum.
+
+    That is what ψ subtracts: Σc, less the term for p being estimated if the variance is "adjusted".
+    """
     gaps = gaps_between(found)
     by_year = pooling.sums_by_year(found, gaps, k, weight, np.nan_to_num(found.rate))
     m, _, time, c = np.moveaxis(by_year, -1, 0)
     loss = c
     if variance == "adjusted":
-        share_of_time, share_of_gaps = (
-            own / np.maximum(own.sum(axis=-1, keepdims=True), 1e-300) for own in (time, m)
-        )
+        share_of_time = time / np.maximum(time.sum(axis=-1, keepdims=True), 1e-300)
+        share_of_gaps = m / np.maximum(m.sum(axis=-1, keepdims=True), 1e-300)
         loss = c - c.sum(axis=-1, keepdims=True) * (share_of_time - share_of_gaps)
     by_year[..., 2], by_year[..., 3] = c, loss
     return pooling.moment_vectors(found, k, weight, by_year, count_gaps(gaps, k)[0], independent)
 
 
 def pooled(sums: Floats, *, independent: bool, interval: str | None, level: float) -> Arrays:
+    """Return θ̂ of a pool and Student's interval, from the total of its series' `sums`."""
     total = Total.of(sums)
     moments = Moments.of_total(total, independent)
     pooling.flag_few_years(total, moments.groups - 1)
     m, n1, c, _ = moments.total.T
     n0 = np.where(m > 0, m - n1, np.nan)
-    likelihood = Likelihood(*(own[:, None].copy() for own in (n0, n1, 0 * n1, c)))
+    likelihood = Likelihood(*(column[:, None].copy() for column in (n0, n1, 0 * n1, c)))
     theta = likelihood.maximiser()[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         of_positive, of_zero = np.where(n1, 1 / theta, 0), np.where(n0, 1 / (1 - theta), 0)
         information = 2 * n1 * of_positive**2 + n0 * of_zero**2
         # A group's ψ is 2 n₁ / θ − n₀ / (1 − θ), less its fourth sum.
-        slopes = (-of_zero, 2 * of_positive + of_zero, 0 * m, 0 * m - 1)
-        se = moments.standard_error(*slopes) / information
+        gradient = (-of_zero, 2 * of_positive + of_zero, 0 * m, 0 * m - 1)
+        se = moments.standard_error(*gradient) / information
     margin = student_quantile(level, moments.groups - 1) * se
     lower, upper = _limits(
         likelihood, theta[:, None], margin[:, None], information[:, None], interval
@@ -127,7 +134,10 @@ def pooled(sums: Floats, *, independent: bool, interval: str | None, level: floa
 def _limits(
     likelihood: Likelihood, theta: Floats, margin: Floats, information: Floats, interval: str | None
 ) -> Floats:
-    """`margin` is z · se. It scales the likelihood's usual fall of χ²/2 to the chosen variance."""
+    """Return the normal or the likelihood limits, where `margin` is z · se.
+
+    The likelihood falls by z²/2 times se² Σi, which scales its interval to the chosen variance.
+    """
     if interval == "likelihood":
         limits = likelihood.limits(theta, margin**2 / 2 * information)
         return np.where(np.isnan(margin), np.nan, limits)
@@ -136,17 +146,19 @@ def _limits(
 
 
 def k_gaps(gaps: Gaps, k: Floats) -> Floats:
+    """Return θ̂ alone, on (sets, K)."""
     return Likelihood.of(gaps, k).maximiser()
 
 
 @inlined
 def theta_hat(n0: float, n1: float, sum_c: float) -> float:
-    """θ̂ = 4 n₁ / (b + √(b² − 8 n₁ Σc)): the smaller root of ℓ′, in a form that does not cancel."""
+    """Return θ̂ = 4 n₁ / (b + √(b² − 8 n₁ Σc)), with b = n₀ + 2 n₁ + Σc; or 1 if n₀ = 0."""
     return 1.0 if n0 == 0 else float(_root(n0, n1, sum_c))
 
 
 @inlined
 def _root(n0: Any, n1: Any, sum_c: Any) -> Any:
+    """Return the smaller root of ℓ′, in a form without cancellation."""
     b = n0 + 2 * n1 + sum_c
     return 4 * n1 / (b + np.sqrt(b * b - 8 * n1 * sum_c))
 
@@ -155,9 +167,10 @@ def _root(n0: Any, n1: Any, sum_c: Any) -> Any:
 def terms_of_gap(
     time: int, k: float, kind: int, p: float, theta: float, d_gaps: bool
 ) -> tuple[float, float, float, float]:
-    """c = −p ∂ℓ′/∂p, the score ℓ′, the information i, and the derivative of ℓ′² − i.
+    """Return a gap's c = −p ∂ℓ′/∂p, its score ℓ′, its information i, and d′ = ∂(ℓ′² − i)/∂θ.
 
-    `d_gaps` gives those of the D-gaps likelihood, with D = K, whose long times are not shortened.
+    These are in the paper's appendix. `d_gaps` gives those of Holešovský and Fusek (2020) with
+    D = K, whose long times are not shortened.
     """
     c, a, z = p * (time if d_gaps else time - k), 1 / theta, 1 / (1 - theta)
     if time > k and kind == WHOLE:
@@ -173,7 +186,7 @@ def terms_of_gap(
 
 @inlined
 def _terms_of_short_time(d: float, theta: float) -> tuple[float, float, float, float]:
-    """The same for ℓ = log(1 − h), with h = θ exp(−θd) and d = pD."""
+    """Return the same terms for ℓ = log(1 − h), with h = θ exp(−θd) and d = pD."""
     e = math.exp(-theta * d)
     share, x = e / (1 - theta * e), theta * d
     # The derivatives of h, each over 1 − h.
@@ -183,7 +196,11 @@ def _terms_of_short_time(d: float, theta: float) -> tuple[float, float, float, f
 
 
 def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps: bool) -> Floats:
-    """se = √Σ(wψ)² / Σwi, and Σwi. With ψ = ℓ′ this is the sandwich of the paper's section 2.2."""
+    """Return se = √Σ(wψ)² / Σwi, and Σwi. `variance` is an index into `VARIANCES`.
+
+    The sandwich of the paper's section 2.2 has ψ = ℓ′, and "information" has ψ² = i. The adjusted
+    variance, which is climext's, allows for p being estimated: ψ = ℓ′ + mean(c) (T / mean(T) − 1).
+    """
     result = np.full((2, *theta.shape), np.nan)
     _fill_errors(gaps, k, theta, variance, d_gaps, result)
     return result
@@ -193,13 +210,17 @@ def standard_errors(gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps:
 def _fill_errors(
     gaps: Gaps, k: Floats, theta: Floats, variance: int, d_gaps: bool, result: Floats
 ) -> None:
+    """Fill in the `result` of `standard_errors`."""
     for row, column in np.ndindex(theta.shape):
         if not np.isnan(theta[row, column]):
-            own, run = slice(gaps.start[row], gaps.stop[row]), k[row * len(k) // len(theta), column]
+            span, run = (
+                slice(gaps.start[row], gaps.stop[row]),
+                k[row * len(k) // len(theta), column],
+            )
             result[0, row, column], result[1, row, column] = _standard_error(
-                gaps.times[own],
-                gaps.weights[own],
-                gaps.kinds[own],
+                gaps.times[span],
+                gaps.weights[span],
+                gaps.kinds[span],
                 float(gaps.rate[row]),
                 run,
                 float(theta[row, column]),
@@ -219,24 +240,26 @@ def _standard_error(
     variance: int,
     d_gaps: bool,
 ) -> tuple[float, float]:
+    """Return se and Σwi for one set of gaps."""
     number = total = sum_c = information = spread = 0.0
     for gap in range(len(times)):
         w, kind = weights[gap] if len(weights) else 1.0, kinds[gap] if len(kinds) else WHOLE
-        c, _, own, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
-        sum_c, information = sum_c + w * c, information + w * own
+        c, _, i, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
+        sum_c, information = sum_c + w * c, information + w * i
         if kind != CENSORED:  # the rate comes from all times between exceedances, broken or not
             number, total = number + w, total + w * times[gap]
     for gap in range(len(times)):
         w, kind = weights[gap] if len(weights) else 1.0, kinds[gap] if len(kinds) else WHOLE
-        _, score, own, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
+        _, score, i, _ = terms_of_gap(times[gap], k, kind, p, theta, d_gaps)
         if variance == ADJUSTED and kind != CENSORED:
             score += times[gap] * (sum_c / total) - sum_c / number
-        spread += w**2 * (own if variance == INFORMATION else score**2)
+        spread += w**2 * (i if variance == INFORMATION else score**2)
     return math.sqrt(spread) / information if information > 0 else np.nan, information
 
 
 @compiled
 def _fill_sums(gaps: Gaps, k: Floats, result: Floats) -> None:
+    """Fill in the four sums of `Likelihood`."""
     times, weights, kinds = gaps.times, gaps.weights, gaps.kinds
     for row, column in np.ndindex(result.shape[1], result.shape[2]):
         p, run = gaps.rate[row], k[row * len(k) // len(gaps.rate), column]

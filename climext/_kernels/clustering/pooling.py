@@ -1,9 +1,11 @@
-"""Estimates from several series at once. See "Pooling".
+"""Estimate one θ, or one trend, from several series. The method is climext's.
 
 Each series gives a vector of sums. The vectors are added up elsewhere, over any cells and in any
 order, and the estimate follows from their total. So no step holds more than a batch of series.
 
-A vector starts with what every pooled result reports, and goes on with the model's own sums.
+The first `HEAD` entries of a vector are the same for all models: the number of series, their
+weight, exceedances, clusters, weighted threshold and weighted rate, and a count of each fault. The
+model's sums follow.
 """
 
 from typing import NamedTuple
@@ -35,22 +37,22 @@ class Total(NamedTuple):
 
     weight: Floats
     rate: Floats  # of exceedance, on average
-    own: Floats
+    model_sums: Floats
     reported: Arrays
 
     @classmethod
     def of(cls, sums: Floats) -> "Total":
+        """Unpack the added vectors."""
         n_series, weight, n_exceedances, n_clusters, threshold, rate = sums[:, :_COUNTS].T
         faults = (sums[:, _COUNTS:HEAD] > 0) @ _BITS
         weight = np.where(n_series > 0, weight, np.nan)
+        why_none = np.where(faults == 0, np.int32(Fault.NO_DATA), faults)
         reported = {
             "n_series": n_series.astype(np.int32),
             "n_exceedances": n_exceedances.astype(np.int64),
             "n_clusters": n_clusters.astype(np.int64),
             "threshold": threshold / weight,
-            "status": np.where(
-                n_series > 0, faults & ~_LEFT_OUT, faults + (faults == 0) * np.int32(Fault.NO_DATA)
-            ),
+            "status": np.where(n_series > 0, faults & ~_LEFT_OUT, why_none),
         }
         return cls(weight, rate / weight, sums[:, HEAD:], reported)
 
@@ -58,27 +60,27 @@ class Total(NamedTuple):
 def vectors(
     length: int, weight: Floats, status: Flags, *counts: Floats | Integers
 ) -> tuple[Floats, Floats]:
-    """A vector for each element of `status`, and a view of the `length` sums left to the model.
+    """Return a vector for each element of `status`, and a view of the model's `length` sums.
 
     `weight` is zero for a series that takes no part. `counts` are its exceedances, its clusters,
-    its threshold and its rate, where it has one of each.
+    its threshold and, optionally, its rate.
     """
     sums = np.zeros((*status.shape, HEAD + length))
     sums[..., 0], sums[..., 1] = weight > 0, weight
-    for at, own in enumerate(counts, start=2):
-        sums[..., at] = np.where(weight > 0, own, 0)
+    for at, count in enumerate(counts, start=2):
+        sums[..., at] = np.where(weight > 0, count, 0)
     sums[..., _COUNTS - 2 : _COUNTS] *= weight[..., None]
     sums[..., _COUNTS:HEAD] = status[..., None] & _BITS != 0
     return sums, sums[..., HEAD:]
 
 
 def weight_where(is_used: Mask, weight: Floats) -> Floats:
-    """`weight` has a row for each cell."""
+    """Return each cell's `weight` where it `is_used`, and 0 elsewhere."""
     return np.where(is_used, weight.reshape(-1, *[1] * (is_used.ndim - 1)), 0.0)
 
 
 class Moments(NamedTuple):
-    """Of four sums over the gaps of each group, where groups are taken as independent.
+    """The total and the cross-products of four sums, over independent groups of gaps.
 
     A gap's influence ψ on θ is linear in its four terms, so these give the variance for any θ.
     """
@@ -89,43 +91,45 @@ class Moments(NamedTuple):
 
     @classmethod
     def of_groups(cls, sums: Floats) -> "Moments":
-        """From (rows, groups, 4), whose first sum is the weight of the group's gaps."""
+        """Reduce `sums` on (rows, groups, 4), the first of which is each group's weight."""
         groups = np.count_nonzero(sums[..., 0], axis=1).astype(float)
         return cls(sums.sum(axis=1), sums.swapaxes(1, 2) @ sums, groups)
 
     @classmethod
     def of_total(cls, total: Total, independent: bool) -> "Moments":
-        own = total.own
+        """Unpack a pool's moments. Its groups are years, within each series if `independent`."""
+        sums = total.model_sums
         if independent:
-            return cls(own[:, :4], own[:, 4:20].reshape(-1, 4, 4), own[:, 20])
-        return cls.of_groups(own.reshape(len(own), -1, 4))
+            return cls(sums[:, :4], sums[:, 4:20].reshape(-1, 4, 4), sums[:, 20])
+        return cls.of_groups(sums.reshape(len(sums), -1, 4))
 
-    def standard_error(self, *slopes: Floats) -> Floats:
-        """se² = G / (G − 1) · ΣΨ², where Ψ is a group's four sums times `slopes`."""
-        slope = np.stack(slopes, axis=-1)
+    def standard_error(self, *gradient: Floats) -> Floats:
+        """Return √(G / (G − 1) · ΣΨ²), where Ψ is a group's four sums times the `gradient`."""
+        slope = np.stack(gradient, axis=-1)
         squares = np.einsum("ri,rij,rj->r", slope, self.products, slope).clip(0)
         freedom = np.where(self.groups > 1, self.groups - 1, np.nan)
         return np.asarray(np.sqrt(squares * self.groups / freedom))
 
 
 def moments_length(n_years: int, independent: bool) -> int:
+    """Return the number of sums: those of `Moments` if `independent`, else four a year."""
     return 21 if independent else 4 * n_years
 
 
 def usual_rate(found: Exceedances) -> Floats:
-    """The rate of exceedance where the threshold was set: in the window, or in the whole record."""
+    """Return the rate of exceedance where the threshold was set: in the window, or the record."""
     if found.sampling.window is None or found.sampling.threshold.within_windows:
         return np.nan_to_num(found.rate)
     rising, placed = found.sample.rising, found.threshold[:, 0]
-    below = [own.searchsorted(at, "right") for own, at in zip(rising, placed, strict=True)]
+    below = [row.searchsorted(at, "right") for row, at in zip(rising, placed, strict=True)]
     above = rising.shape[1] - np.array(below)
     return np.asarray((above / np.maximum(found.sample.size, 1)[:, None])[:, None])
 
 
 def flag_few_years(total: Total, freedom: Floats) -> None:
-    total.reported["status"][(total.reported["n_series"] > 0) & ~(freedom > 0)] |= (
-        Fault.TOO_FEW_YEARS
-    )
+    """Flag the pools whose standard error has no degree of `freedom`."""
+    is_short = (total.reported["n_series"] > 0) & ~(freedom > 0)
+    total.reported["status"][is_short] |= Fault.TOO_FEW_YEARS
 
 
 def sums_by_year(
@@ -137,13 +141,14 @@ def sums_by_year(
     quiet_rate: Floats | float = 1.0,
     added_up: bool = False,
 ) -> Floats:
-    """Σw, ΣwI, ΣwT and Σws of the gaps that each season-year opens, with I = [T > K], s = (T − K)₊.
+    """Return Σw, ΣwI, ΣwT and Σws by the year in which gaps open; I = [T > K], s = (T − K)₊.
 
-    w includes each cell's `weight`, and T and s are multiplied by each set's `unit`, and s also by
-    its `quiet_rate`. The shape is (cells, windows, levels, K, years of a window, 4), with one cell
-    if they are `added_up`.
+    w includes each cell's `weight`. T and s are multiplied by each set's `unit`, and s also by its
+    `quiet_rate`. The shape is (cells, windows, levels, K, years of a window, 4), with one cell if
+    they are `added_up`.
     """
-    first, n_years, shape = found.first_years(), found.sampling.years_in_window, found.count.shape
+    first = found.sampling.first_years(found.years)
+    n_years, shape = found.sampling.years_in_window, found.count.shape
     sums = np.zeros((1 if added_up else shape[0], *shape[1:], k.shape[1], n_years, 4))
     quiet = np.broadcast_to(quiet_rate, (*shape, k.shape[1])).reshape(-1, k.shape[1])
     factors = (weight.flatten(), np.broadcast_to(unit, shape).flatten(), quiet.copy())
@@ -159,7 +164,7 @@ def moment_vectors(
     n_zero: Integers,
     independent: bool,
 ) -> Arrays:
-    """`by_year` has the shape of `sums_by_year`. If that is added up, so are the vectors."""
+    """Return each series' vector, from its `sums_by_year`; or their total if those are added up."""
     weight = weight_where(~np.isnan(found.rate[..., None] + k[:, None, None]), weight)
     count, threshold = found.count[..., None], found.reported_threshold()[..., None]
     counts = (count, count - n_zero.reshape(weight.shape), threshold, usual_rate(found)[..., None])
@@ -169,8 +174,8 @@ def moment_vectors(
     parts = (
         Moments.of_groups(by_year.reshape(-1, *by_year.shape[-2:])) if independent else [by_year]
     )
-    own = [part.reshape(*head.shape[:-1], -1) for part in parts]
-    return {"sums": np.concatenate([head, *own], axis=-1)}
+    model_sums = [part.reshape(*head.shape[:-1], -1) for part in parts]
+    return {"sums": np.concatenate([head, *model_sums], axis=-1)}
 
 
 @compiled
@@ -185,20 +190,21 @@ def _add_by_year(
     quiet_rate: Floats,
     sums: Floats,
 ) -> None:
+    """Fill in the `sums` of `sums_by_year`."""
     for row, (cell, window, level) in enumerate(np.ndindex(len(k), sums.shape[1], sums.shape[2])):
         ends, share, scale = year_start[cell, 1:], weight[cell], unit[row]
         for column in range(k.shape[1]):
             run, opening, quiet = k[cell, column], int(first[window]), quiet_rate[row, column]
             if np.isnan(gaps.rate[row] + run):
                 continue
-            own, year = sums[cell % len(sums), window, level, column], max(opening, 0)
+            by_year, year = sums[cell % len(sums), window, level, column], max(opening, 0)
             for gap in range(np.uint64(gaps.start[row]), np.uint64(gaps.stop[row])):
                 while positions[gap] >= ends[np.uint64(year)]:
                     year += 1
                 w = share * gaps.weights[gap] if len(gaps.weights) else share
                 at, time = np.uint64(year - opening), gaps.times[gap]
                 long = w * (time > run)
-                own[at, 0] += w
-                own[at, 1] += long
-                own[at, 2] += w * time * scale
-                own[at, 3] += long * (time - run) * scale * quiet
+                by_year[at, 0] += w
+                by_year[at, 1] += long
+                by_year[at, 2] += w * time * scale
+                by_year[at, 3] += long * (time - run) * scale * quiet

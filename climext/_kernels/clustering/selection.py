@@ -1,7 +1,4 @@
-"""Choose a threshold and K from the test, and adjust p-values for false discoveries.
-
-See "Choosing the threshold and K" and "Many tests".
-"""
+"""Choose a threshold and K from the test, and adjust p-values for false discoveries."""
 
 from typing import Any
 
@@ -14,17 +11,21 @@ RULES = ("clusters", "closest", "fukutome")
 
 
 def choose_pair(statistic: Floats, n_clusters: Integers, *, rule: str) -> Arrays:
-    """The best pair of each cell, from arrays of shape (cells, windows, levels, K).
+    """Return the best pair of each cell, from arrays on (cells, windows, levels, K).
 
-    Ties go to the first level, then the first K. `pair` is a flat index, -1 without any result.
+    "closest" takes the least mean T (Süveges and Davison 2010, section 4.1). The other rules take
+    the most clusters: among mean T < 0.05 for "fukutome" (Fukutome, Liniger and Süveges 2015), and
+    among mean T ≤ 1 with no window above 3.84 for "clusters", which is climext's.
+
+    Ties go to the first level, then the first K. `pair` is a flat index, −1 without any result.
     """
     cubes, is_tested = [statistic, n_clusters], ~np.isnan(statistic)
     n_tested: Any = statistic.shape[1]
     if not is_tested.all():
-        cubes, n_tested = [np.where(is_tested, own, 0) for own in cubes], is_tested.sum(axis=1)
+        cubes, n_tested = [np.where(is_tested, cube, 0) for cube in cubes], is_tested.sum(axis=1)
     with np.errstate(invalid="ignore"):
-        means = [own.sum(axis=1, dtype=float) / n_tested for own in cubes]
-    worst, mean, clusters = (own.reshape(len(own), -1) for own in (cubes[0].max(axis=1), *means))
+        means = [cube.sum(axis=1, dtype=float) / n_tested for cube in cubes]
+    worst, mean, clusters = np.reshape([cubes[0].max(axis=1), *means], (3, len(statistic), -1))
     closest = np.argmin(np.nan_to_num(mean, nan=np.inf), axis=1)
     if rule == "closest":
         qualifies, pair = mean <= CRITICAL_VALUE, closest
@@ -42,9 +43,10 @@ def choose_pair(statistic: Floats, n_clusters: Integers, *, rule: str) -> Arrays
 
 
 def adjust_p_values(p_value: Floats, *, dependent: bool) -> Arrays:
-    """Benjamini–Hochberg in each cell, or Benjamini–Yekutieli if `dependent`. NaN is left out.
+    """Adjust each cell's p-values by Benjamini–Hochberg, or Benjamini–Yekutieli if `dependent`.
 
-    The i-th smallest of m becomes the least p₍ⱼ₎ m / j over j ≥ i, times Σ 1/j if dependent.
+    The i-th smallest of m becomes the least p₍ⱼ₎ m / j over j ≥ i, times Σ 1/j if dependent. NaN is
+    left out. Süveges and Davison (2010, section 4.1) use the dependent form over the years.
     """
     families = p_value.reshape(len(p_value), -1)
     order = np.argsort(families)

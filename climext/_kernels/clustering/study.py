@@ -1,4 +1,10 @@
-"""All that a study finds in a block of cells."""
+"""Compute everything that a study reports, for a block of cells.
+
+It is one kernel so that all its steps share the sorts. The prefix of a result's name says what it
+is: "record" (the whole record at the chosen pair), "smooth" and "corrected" (the curves of θ̂ and
+θ̃), "trend" (the test at that pair), "averaged" and "overall" (θ̃ and its trend over the fixed
+pairs), or "sums" (what the cells add to a pool).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -20,38 +26,43 @@ from climext._kernels.extremes.exceedances import (
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
 
-NULL = "simulated"  # false discoveries hang on small p-values being right
+NULL = "simulated"  # the false discovery rate needs accurate small p-values
 LEVEL, FDR = 0.95, 0.05
 WITH_LIMITS = ("theta", "lower", "upper")
-# The trend's run lengths, and last a longer one, which shows whether the answer hangs on them.
+# The trend's run lengths, and last a longer one, which shows whether the answer depends on K.
 CHECKED_RUN_LENGTHS = (*trend.FIXED_RUN_LENGTHS, 8)
 
-OF_THRESHOLDS = int(Fault.THRESHOLD_CANNOT_MOVE | Fault.COARSE_ROUNDING)  # that move
+# The faults of thresholds that follow the season.
+OF_THRESHOLDS = int(Fault.THRESHOLD_CANNOT_MOVE | Fault.COARSE_ROUNDING)
 
-_USUAL = {"treatment": "joined", "variance": "adjusted"}
+_DEFAULTS = {"treatment": "joined", "variance": "adjusted"}
 _KERNEL = "epanechnikov"
-_WHOLE = np.zeros(1, np.int64)  # in place of the years of windows
+_NO_WINDOWS = np.zeros(1, np.int64)  # in place of the years of windows
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The settings of a study, which are the same for every cell."""
+
     record: Sampling  # of the steps in season
     over_time: Sampling  # the same, with the thresholds of curves and trends
-    decades: Floats  # their times
+    decades: Floats  # the time of each step
     window: int
     quantiles: list[float]  # the grid of the sliding test, which holds the pair
     run_lengths: list[int]
     q: float
     k: int
     corrected_k: int
-    with_cube: bool
+    with_cube: bool  # keep the test of every window and pair
     with_pool: bool  # for the estimates from all cells together
 
     @property
     def years(self) -> Integers:
+        """The season-years of the record."""
         return self.record.first_year + np.arange(self.record.years_in_window)
 
     def smoothed(self, window: int, kernel: str) -> Sampling:
+        """Return the sampling of a curve, with this `window` and smoothing `kernel`."""
         return replace(self.over_time, window=window, smoothing=kernel)
 
 
@@ -63,7 +74,7 @@ def from_daily_values(
     adds_noise: bool,
     plan: Plan,
 ) -> Arrays:
-    """Of every day if there are `baselines`, and else of the season's."""
+    """Study the anomalies of a whole year's `values`, or without `baselines` a season's values."""
     if baselines is None:
         return summarise(values, area, plan)
     anomalies = standardize(values, baselines=baselines, adds_noise=adds_noise)
@@ -74,113 +85,131 @@ def from_daily_values(
 
 
 def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
-    """Of the `values` in season, which it overwrites."""
+    """Study the `values` in season, which this overwrites. Cells are pooled by `area`."""
     screened = steady = Screened.of(values, plan.record)
     if plan.over_time.follows_season:
         steady = screened.without_drift(values, plan.over_time)
     in_windows = replace(plan.record, window=plan.window)
-    quantiles, run_lengths = _each(screened, *plan.quantiles), _each(screened, *plan.run_lengths)
+    quantiles = _per_cell(screened, *plan.quantiles)
+    run_lengths = _per_cell(screened, *plan.run_lengths)
     sliding = find(screened, in_windows, quantiles, plan.years, run_lengths)
 
     # A cell with a few years of data must not stand on the map beside those with decades.
     is_sparse = sliding.status[..., 0] & Fault.SPARSE_WINDOW != 0
     is_short = is_sparse.all(axis=1)
-    weight = area * ~is_short[:, None]
+    weight = np.where(is_short[:, None], 0.0, area)
     result = _at_the_pair(screened, steady, weight, plan) | _over_pairs(steady, weight, plan)
     result["record_status"] |= result["trend_status"] & OF_THRESHOLDS
     for name, array in result.items():
         if name.startswith(("record_", "trend_", "overall_")):
-            result[name] = _blanked(name, array, is_short)
+            result[name] = _blank_short(name, array, is_short)
         elif name.startswith("averaged_"):
             result[name] = np.where(is_sparse, np.nan, array)
         elif not name.startswith("sums_"):
             result[name] = array.reshape(len(values), -1)
-    return _over_windows(sliding, run_lengths, plan) | result | _change(steady, plan)
+    return _over_windows(sliding, run_lengths, plan) | result | _change_between_thirds(steady, plan)
 
 
 def _at_the_pair(screened: Screened, steady: Screened, weight: Floats, plan: Plan) -> Arrays:
-    q, k, longer = (_each(screened, one) for one in (plan.q, plan.k, plan.corrected_k))
-    tested = find(screened, plan.record, q, _WHOLE)
-    record = find(screened, replace(plan.record, is_for_theta=True), q, _WHOLE)
+    """Return the test, the estimates and the trend at one pair. `steady` is without the drift."""
+    q, k, longer = (_per_cell(screened, one) for one in (plan.q, plan.k, plan.corrected_k))
+    tested = find(screened, plan.record, q, _NO_WINDOWS)
+    record = find(screened, replace(plan.record, is_for_theta=True), q, _NO_WINDOWS)
     smooth = find(steady, plan.smoothed(plan.window, _KERNEL), q, plan.years)
-    for_trend = find(steady, plan.over_time, q, _WHOLE)
-    test = information_test(tested, k=k, null=NULL, d_gaps=False, **_USUAL)
+    for_trend = find(steady, plan.over_time, q, _NO_WINDOWS)
+    test = information_test(tested, k=k, null=NULL, d_gaps=False, **_DEFAULTS)
     slope = trend.trend_test(for_trend, k=k, time=plan.decades)
+    of_smooth, of_record, of_curve = (
+        _corrected(found, longer, weight if plan.with_pool else None)
+        for found in (smooth, record, for_trend)
+    )
     result = (
-        _named("smooth", _paper(smooth, k), "se", *WITH_LIMITS)
+        _prefixed("smooth", _mle(smooth, k), "se", *WITH_LIMITS)
         | {"smooth_threshold": smooth.reported_threshold()}
-        | _named("corrected", _corrected(smooth, longer), *WITH_LIMITS)
-        | _named("record", test, *test)
+        | _prefixed("corrected", of_smooth, *WITH_LIMITS)
+        | _prefixed("record", test, *test)
         | {"record_threshold": tested.reported_threshold(), "record_n_exceedances": tested.count}
-        | _named("record_corrected", _corrected(record, longer), *WITH_LIMITS)
-        | _named("record_curve", _corrected(for_trend, longer), *WITH_LIMITS)
-        | _named("trend", slope, *trend.OF_A_SLOPE)
+        | _prefixed("record_corrected", of_record, *WITH_LIMITS)
+        | _prefixed("record_curve", of_curve, *WITH_LIMITS)
+        | _prefixed("trend", slope, *trend.OF_A_SLOPE)
     )
     if plan.with_pool:
-        result["sums_smooth"] = _theta_sums(smooth, longer, weight, added_up=True)[:, :, 0, 0]
-        result["sums_record"] = _theta_sums(record, longer, weight, added_up=True)[:, 0, 0, 0]
-        result["sums_curve"] = _theta_sums(for_trend, longer, weight, added_up=True)[:, 0, 0, 0]
+        result["sums_smooth"] = of_smooth["sums"][:, :, 0, 0]
+        result["sums_record"] = of_record["sums"][:, 0, 0, 0]
+        result["sums_curve"] = of_curve["sums"][:, 0, 0, 0]
         result["sums_trend"] = _added_up(_trend_sums(for_trend, k, plan), weight)[:, 0, 0]
     return result
 
 
 def _over_pairs(steady: Screened, weight: Floats, plan: Plan) -> Arrays:
-    """θ̃ and its trend, as means over the fixed pairs; and the sums of each pair."""
-    found = find(steady, plan.over_time, _each(steady, *trend.FIXED_QUANTILES), _WHOLE)
-    k = _each(steady, *CHECKED_RUN_LENGTHS)
-    of_theta, of_trend = _theta_sums(found, k, _each(steady, 1))[:, 0], _trend_sums(found, k, plan)
+    """Return θ̃ and its trend as means over the fixed pairs, and the sums of each pair."""
+    found = find(steady, plan.over_time, _per_cell(steady, *trend.FIXED_QUANTILES), _NO_WINDOWS)
+    k = _per_cell(steady, *CHECKED_RUN_LENGTHS)
+    of_theta = corrected.sums(found, k=k, weight=_per_cell(steady, 1), independent=False)["sums"]
+    of_theta, of_trend = of_theta[:, 0], _trend_sums(found, k, plan)
     overall = trend.over_pairs(of_trend[:, :, :-1])[:, 0, 0]
     verdict = trend.pooled(overall, independent=False, level=LEVEL, flags_drift=True)
-    return (
-        _named("averaged", averaged(of_theta[:, :, :-1], plan.window), *WITH_LIMITS)
-        | _named("record_averaged", averaged(of_theta[:, :, :-1]), *WITH_LIMITS)
-        | _named("overall", verdict, *trend.VERDICT)
+    result = (
+        _prefixed("averaged", averaged(of_theta[:, :, :-1], plan.window), *WITH_LIMITS)
+        | _prefixed("record_averaged", averaged(of_theta[:, :, :-1]), *WITH_LIMITS)
+        | _prefixed("overall", verdict, *trend.VERDICT)
         | {"sums_pair_theta": _added_up(of_theta, weight)}
         | {"sums_pair_trend": _added_up(of_trend, weight)}
-        | ({"sums_overall": _added_up(overall, weight)} if plan.with_pool else {})
     )
+    if plan.with_pool:
+        result["sums_overall"] = _added_up(overall, weight)
+    return result
 
 
 def averaged(sums: Floats, window: int | None = None) -> Arrays:
-    """θ̃ over the pairs of `sums` (rows, levels, K, sum): of the record, or around each year."""
+    """Return the mean θ̃ of the pairs of `sums` (rows, levels, K, sum); by year with a `window`."""
     weights = None if window is None else year_weights(window, _KERNEL)
     by_pair = sums.reshape(len(sums), -1, sums.shape[-1])
     return corrected.averaged(by_pair, weights=weights, level=LEVEL)
 
 
-def _each(screened: Screened, *numbers: float) -> Floats:
-    """The same row for every cell."""
+def _per_cell(screened: Screened, *numbers: float) -> Floats:
+    """Return the `numbers` as a row for every cell."""
     return np.tile(np.array(numbers, float), (len(screened.faults), 1))
 
 
-def _paper(found: Exceedances, k: Floats) -> Arrays:
-    return kgaps.estimate(found, k=k, interval="normal", level=LEVEL, bootstrap=None, **_USUAL)
+def _mle(found: Exceedances, k: Floats) -> Arrays:
+    """Return the paper's θ̂, with its normal interval."""
+    return kgaps.estimate(found, k=k, interval="normal", level=LEVEL, bootstrap=None, **_DEFAULTS)
 
 
-def _corrected(found: Exceedances, k: Floats) -> Arrays:
-    return corrected.estimate(found, k=k, interval="wilson", level=LEVEL, bootstrap=None)
-
-
-def _theta_sums(found: Exceedances, k: Floats, weight: Floats, added_up: bool = False) -> Floats:
-    return corrected.sums(found, k=k, weight=weight, independent=False, added_up=added_up)["sums"]
+def _corrected(found: Exceedances, k: Floats, weight: Floats | None) -> Arrays:
+    """Return θ̃ with Wilson's interval; and given each cell's `weight`, their `sums` for a pool."""
+    quiet = found.quiet_rate(k)
+    fit = corrected.estimate(
+        found, k=k, interval="wilson", level=LEVEL, bootstrap=None, quiet=quiet
+    )
+    if weight is None:
+        return fit
+    return fit | corrected.sums(
+        found, k=k, weight=weight, independent=False, added_up=True, quiet=quiet
+    )
 
 
 def _trend_sums(found: Exceedances, k: Floats, plan: Plan) -> Floats:
-    """Of each cell alone, on (cells, levels, K, sum)."""
-    alone = _each(found.screened, 1)
+    """Return the sums from which each cell's trend follows, on (cells, levels, K, sum)."""
+    alone = _per_cell(found.screened, 1)
     sums = trend.sums(found, k=k, time=plan.decades, weight=alone, independent=False, overall=False)
     return sums["sums"][:, 0]
 
 
 def _added_up(sums: Floats, weight: Floats) -> Floats:
+    """Return the weighted sum over the cells."""
     return np.einsum("cw,c...->w...", weight, sums)  # type: ignore[no-any-return]
 
 
-def _named(prefix: str, arrays: Arrays, *names: str) -> Arrays:
+def _prefixed(prefix: str, arrays: Arrays, *names: str) -> Arrays:
+    """Return the arrays of these `names`, each under the `prefix`."""
     return {f"{prefix}_{name}": arrays[name] for name in names}
 
 
-def _blanked(name: str, array: Floats, is_short: Mask) -> Floats:
+def _blank_short(name: str, array: Floats, is_short: Mask) -> Floats:
+    """Return a value for each cell, which is NaN or a fault if its record is too short."""
     if "_n_" in name:
         return array.ravel()
     blank = np.int32(Fault.SPARSE_WINDOW) if name.endswith("status") else np.nan
@@ -188,8 +217,8 @@ def _blanked(name: str, array: Floats, is_short: Mask) -> Floats:
 
 
 def _over_windows(found: Exceedances, k: Floats, plan: Plan) -> Arrays:
-    """The rule's choice, and the windows' tests at the pair in sum."""
-    tests = Tests.of(found, k, d_gaps=False, **_USUAL)
+    """Return the pair that the rule chooses, and a summary of the windows' tests at the plan's."""
+    tests = Tests.of(found, k, d_gaps=False, **_DEFAULTS)
     choice = tests.choice()
     row, column = np.divmod(choice["pair"], k.shape[1])
     pair = (..., plan.quantiles.index(plan.q), plan.run_lengths.index(plan.k))
@@ -219,12 +248,15 @@ def _over_windows(found: Exceedances, k: Floats, plan: Plan) -> Arrays:
     return cube | {"p_adjusted": adjusted, "rejected": adjusted <= FDR} | summary
 
 
-def _change(steady: Screened, plan: Plan) -> Arrays:
-    """Between separate fits to the outer thirds: overlapping windows would shrink the change."""
+def _change_between_thirds(steady: Screened, plan: Plan) -> Arrays:
+    """Return the change in θ̂ from the first third of the record to the last, and its error.
+
+    The thirds are fitted separately, since overlapping windows would shrink the change.
+    """
     third = max(len(plan.years) // 3, 1)
     middles = plan.years[[0, -third]] + third // 2
-    thirds = find(steady, plan.smoothed(third, "uniform"), _each(steady, plan.q), middles)
-    fits = _paper(thirds, _each(steady, plan.k))
+    thirds = find(steady, plan.smoothed(third, "uniform"), _per_cell(steady, plan.q), middles)
+    fits = _mle(thirds, _per_cell(steady, plan.k))
     theta, se = (fits[name].reshape(-1, 2).T for name in ("theta", "se"))
     change = theta[1] - theta[0] if middles[1] > middles[0] else np.nan * theta[0]
     error = np.where(np.isnan(change), np.nan, np.hypot(*se))

@@ -1,8 +1,21 @@
-"""Tests for a linear trend in θ. See "A trend in θ".
+"""Test for a linear trend in θ. The method is climext's.
 
-A gap is positive if its cluster ends, with probability θ, and no other begins by chance within K
-steps, with probability (1 − λ)^K. So [T > K] / (1 − λ)^K has mean θ, and is regressed on time. The
-hazard λ of a new cluster is log-linear in time, and fitted to the lengths of the positive gaps.
+A time T between exceedances exceeds K if its cluster ends, with probability θ, and no other begins
+by chance within K steps, with probability (1 − λ)^K. Here λ is the *hazard* of a new cluster. With
+t the time at which each of the m gaps opens, less its mean, I = [T > K] and s = max(T − K, 0):
+
+1. Fit λ = exp(α + βt) by Poisson regression of I on t, with the exposure s (`_fit_hazard`).
+2. Form z = I / (1 − λ)^K, whose mean is θ. Its least-squares slope is b = Σtz / Σt² (`_regress`).
+3. A gap's influence on b, directly and through α and β, is
+
+       ψ = [t (z − z̄ − bt) / (1 − h) + (I − λs) (A + B (t − t₀))] / Σt²
+
+   where t₀ = Σλst / Σλs, g = tzKλ / (1 − λ), A = Σg / Σλs and B = Σg (t − t₀) / Σλs (t − t₀)².
+   The leverage h is the sum of 1 / m + t² / Σt² over the gap's group.
+4. se² = ΣΨ², where Ψ is the sum of ψ in a group, and b / se is read against Student's t.
+
+In `trend_test` each gap is a group. In `sums` and `pooled` each season-year is, so that b and Ψ can
+be averaged over pairs and series that depend on each other.
 """
 
 import math
@@ -18,7 +31,7 @@ from climext._kernels.extremes.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask, compiled, inlined
 
-MIN_GAPS = 5  # of each kind
+MIN_GAPS = 5  # zero gaps, and as many positive ones
 DRIFT_LEVEL = 0.01  # the p-value under which the rate of exceedance is said to drift
 FIXED_QUANTILES, FIXED_RUN_LENGTHS = (0.95, 0.96, 0.97, 0.98), (1, 2, 4)
 OF_A_SLOPE = ("slope", "se", "lower", "upper", "p_value", "status")
@@ -26,11 +39,11 @@ VERDICT = (*OF_A_SLOPE, "rate_slope", "rate_p_value")
 
 
 def trend_test(found: Exceedances, *, k: Floats, time: Floats) -> Arrays:
-    """Of one series, with independent gaps. `time` is that of each column, in the slope's unit."""
+    """Test each series alone. `time` is that of each column of the block, in the slope's unit."""
     gaps = gaps_between(found)
     longest = max(int((gaps.stop - gaps.start).max()), 1)
-    own = np.arange(len(found.positions)) - np.repeat(gaps.start, found.count.ravel())
-    slope, influence, rarer, result = _slopes(found, gaps, k, time, own, longest)
+    gap_number = np.arange(len(found.positions)) - np.repeat(gaps.start, found.count.ravel())
+    slope, influence, rarer, result = _slopes(found, gaps, k, time, gap_number, longest)
     se = np.sqrt(np.cumsum(influence**2, axis=-1)[..., -1])  # in order, whatever the padding
     # The standard error is only as good as the count of the rarer kind of gap.
     freedom = np.maximum(rarer - 1.0, 1)
@@ -44,15 +57,16 @@ def trend_test(found: Exceedances, *, k: Floats, time: Floats) -> Arrays:
 
 
 def sums_length(n_years: int) -> int:
+    """Return the number of the model's sums in a vector of `sums`."""
     return 2 + 3 * n_years
 
 
 def sums(
     found: Exceedances, *, k: Floats, time: Floats, weight: Floats, independent: bool, overall: bool
 ) -> Arrays:
-    """What each series adds to a pool, at each pair or, if `overall`, averaged over the pairs.
+    """Return what each series adds to a pool, at each pair or, if `overall`, averaged over pairs.
 
-    That is the slopes of θ and of the rate, their influences by season-year, and its years.
+    That is the slopes of θ and of the rate, their Ψ by season-year, and which years have data.
     """
     year, n_years = found.sampling.year, found.sampling.years_in_window
     gaps, opened = gaps_between(found), year[found.columns()]
@@ -65,9 +79,9 @@ def sums(
     parts = [np.where(is_used[..., None], part, 0) for part in parts]
     weight = pooling.weight_where(is_used, weight)
     reported = (found.count[..., None], counts["n_clusters"], found.reported_threshold()[..., None])
-    vectors, own = pooling.vectors(sums_length(n_years), weight, counts["status"], *reported)
-    own[..., :-n_years] = weight[..., None] * np.concatenate(parts, axis=-1)
-    own[..., -n_years:] = (days > 0) & (weight[..., None] > 0)
+    vectors, model_sums = pooling.vectors(sums_length(n_years), weight, counts["status"], *reported)
+    model_sums[..., :-n_years] = weight[..., None] * np.concatenate(parts, axis=-1)
+    model_sums[..., -n_years:] = (days > 0) & (weight[..., None] > 0)
     if overall:
         vectors = over_pairs(vectors)
     if independent:
@@ -76,23 +90,24 @@ def sums(
 
 
 def over_pairs(vectors: Floats) -> Floats:
-    """Each series' mean vector, over those of its pairs (levels, K) that have a slope."""
+    """Return each series' mean vector, over those of its pairs (levels, K) that have a slope."""
     n_pairs = vectors[..., :1].sum(axis=(-3, -2), keepdims=True)
     return np.asarray(vectors.sum(axis=(-3, -2), keepdims=True) / np.maximum(n_pairs, 1))
 
 
 def pooled(sums: Floats, *, independent: bool, level: float, flags_drift: bool) -> Arrays:
-    """se² is the sum over the season-years of their squared influence, and t has years − 2."""
+    """Return the trend of a pool from its total `sums`. Student's t has years − 2 degrees."""
     total = pooling.Total.of(sums)
-    by_year = total.own[:, 2:].reshape(len(sums), 3, -1)
-    if independent:
-        squares, freedom = (
-            by_year[:, :2],
-            by_year[:, 2].sum(axis=1) - 2 * total.reported["n_series"],
-        )
+    by_year = total.model_sums[:, 2:].reshape(len(sums), 3, -1)
+    if independent:  # `sums` has squared the influences of each series
+        squares = by_year[:, :2]
+        freedom = by_year[:, 2].sum(axis=1) - 2 * total.reported["n_series"]
     else:
         squares, freedom = by_year[:, :2] ** 2, np.count_nonzero(by_year[:, 2], axis=1) - 2
-    slope, se = total.own[:, :2].T / total.weight, np.sqrt(squares.sum(axis=-1)).T / total.weight
+    slope, se = (
+        total.model_sums[:, :2].T / total.weight,
+        np.sqrt(squares.sum(axis=-1)).T / total.weight,
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         p_value = 2 * stdtr(freedom, -np.abs(slope / se))
     pooling.flag_few_years(total, freedom)
@@ -107,9 +122,13 @@ def pooled(sums: Floats, *, independent: bool, level: float, flags_drift: bool) 
 def _slopes(
     found: Exceedances, gaps: Gaps, k: Floats, time: Floats, group: Integers, n_groups: int
 ) -> tuple[Floats, Floats, Integers, Arrays]:
-    """The slopes, each group's influence on them, the rarer kind's gaps, and the counts."""
+    """Return the slopes b, each group's Ψ, min(n₀, n₁), and the clusters and status."""
     shape = (*found.count.shape, k.shape[1])
-    slope, influence, n_positive = _regress_all(gaps, time[found.columns()], k, group, n_groups)
+    opened, sets = time[found.columns()], (len(gaps.rate), k.shape[1])
+    slope, n_positive = np.full(sets, np.nan), np.zeros(sets, np.int32)
+    influence = np.zeros((*sets, n_groups))
+    work = (np.empty((4, len(opened))), np.empty(len(opened), np.uint32), np.empty(n_groups))
+    _regress_each(gaps, opened, k, group, *work, slope, influence, n_positive)
     n_zero = (gaps.stop - gaps.start)[:, None] - n_positive
     result, rarer = clusters_and_status(found, k, n_zero), np.minimum(n_positive, n_zero)
     status, has_gaps = result["status"].reshape(slope.shape), ~np.isnan(gaps.rate[:, None])
@@ -124,7 +143,10 @@ def _slopes(
 def _rate_slopes(
     found: Exceedances, opened: Integers, days: Integers, time: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Of each year's rate over the record's, weighted by its `days`; influences; and Σ(t − t̄)²."""
+    """Regress each year's rate of exceedance, over the record's, on time, weighted by its `days`.
+
+    Return the slope, each year's influence on it, and Σ(t − t̄)² over the days.
+    """
     year, n_years = found.sampling.year, days.shape[-1]
     middle = np.bincount(year, time) / np.maximum(np.bincount(year), 1)
     sets = np.repeat(np.arange(found.count.size), found.count.ravel())
@@ -140,6 +162,7 @@ def _rate_slopes(
 
 
 def _rate_drifts(found: Exceedances, time: Floats) -> Mask:
+    """Return whether the rate of exceedance has a significant trend."""
     opened, days = found.sampling.year[found.columns()], _days_by_year(found)
     slope, influence, _ = _rate_slopes(found, opened, days, time)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -148,18 +171,8 @@ def _rate_drifts(found: Exceedances, time: Floats) -> Mask:
 
 
 def _days_by_year(found: Exceedances) -> Integers:
+    """Return the number of values in each season-year, on (cells, 1, 1, 1, years)."""
     return np.diff(found.sample.year_start)[:, None, None, None]
-
-
-def _regress_all(
-    gaps: Gaps, opened: Floats, k: Floats, group: Integers, n_groups: int
-) -> tuple[Floats, Floats, Integers]:
-    n_sets, n_k = len(gaps.rate), k.shape[1]
-    slope, n_positive = np.full((n_sets, n_k), np.nan), np.zeros((n_sets, n_k), np.int32)
-    influence, leverage = np.zeros((n_sets, n_k, n_groups)), np.empty(n_groups)
-    work = (np.empty((4, len(opened))), np.empty(len(opened), np.uint32))
-    _regress_each(gaps, opened, k, group, *work, leverage, slope, influence, n_positive)
-    return slope, influence, n_positive
 
 
 @compiled
@@ -175,28 +188,31 @@ def _regress_each(
     influence: Floats,
     n_positive: Integers,
 ) -> None:
+    """Fill in b, Ψ and n₁ for each set and K. `work`, `listed` and `leverage` are scratch space."""
     n_sets, n_k = slope.shape
     for row in range(n_sets):
-        own, m = slice(gaps.start[row], gaps.stop[row]), gaps.stop[row] - gaps.start[row]
-        times, groups = gaps.times[own], group[own]
+        span, m = slice(gaps.start[row], gaps.stop[row]), gaps.stop[row] - gaps.start[row]
+        times, groups = gaps.times[span], group[span]
         t, excess, hazard, z = work[0, :m], work[1, :m], work[2, :m], work[3, :m]
-        _centre(opened[own], groups, t, leverage)
+        _centre(opened[span], groups, t, leverage)
         for column in range(n_k):
             run, positive = k[row * len(k) // n_sets, column], 0
             for gap in range(m):
                 excess[gap] = times[gap] - run if times[gap] > run else 0.0
                 hazard[gap], z[gap], listed[np.uint64(positive)] = 0.0, 0.0, gap
                 positive += times[gap] > run
-            n_positive[row, column], ended = positive, listed[:positive]
-            if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(excess, t, ended, hazard):
+            n_positive[row, column], positives = positive, listed[:positive]
+            if min(positive, m - positive) >= MIN_GAPS and _fit_hazard(
+                excess, t, positives, hazard
+            ):
                 slope[row, column] = _regress(
-                    excess, t, ended, hazard, run, z, groups, leverage, influence[row, column]
+                    excess, t, positives, hazard, run, z, groups, leverage, influence[row, column]
                 )
 
 
 @inlined
 def _centre(opened: Floats, group: Integers, t: Floats, leverage: Floats) -> None:
-    """Fill in the times less their mean, and the leverage of each group."""
+    """Fill in the times `t` less their mean, and the `leverage` h of each group."""
     mean = squares = 0.0
     for gap in range(len(t)):
         mean += opened[gap]
@@ -209,7 +225,10 @@ def _centre(opened: Floats, group: Integers, t: Floats, leverage: Floats) -> Non
 
 @inlined
 def _fit_hazard(excess: Floats, t: Floats, positive: NDArray[np.uint32], hazard: Floats) -> bool:
-    """Poisson regression of the `positive` gaps on time, with their lengths as the exposure."""
+    """Fill in λ at the `positive` gaps, whose s is `excess`. Return whether it is found, and < 1.
+
+    Newton's method solves Σλst / Σλs = ΣIt / ΣI for β, here `growth`. Then Σλs = ΣI gives α.
+    """
     count, target, growth = len(positive), 0.0, 0.0
     least = greatest = t[0]  # a covariate need not rise
     for gap in range(len(t)):
@@ -220,8 +239,12 @@ def _fit_hazard(excess: Floats, t: Floats, positive: NDArray[np.uint32], hazard:
         total = first = second = 0.0
         for gap in positive:
             hazard[gap] = math.exp(growth * t[gap]) if growth else 1.0
-            own = excess[gap] * hazard[gap]
-            total, first, second = total + own, first + own * t[gap], second + own * t[gap] ** 2
+            expected = excess[gap] * hazard[gap]
+            total, first, second = (
+                total + expected,
+                first + expected * t[gap],
+                second + expected * t[gap] ** 2,
+            )
         step = (target / count - first / total) / (second / total - (first / total) ** 2)
         if abs(step) * span < 1e-6:  # the last step is linear, to within its square
             level, growth = count / (total + step * first), growth + step
@@ -244,28 +267,27 @@ def _regress(
     leverage: Floats,
     influence: Floats,
 ) -> float:
-    """The slope. Each gap's influence on it, directly and through the hazard, goes to its group."""
-    squares = mean = moment = expected = expected_t = expected_tt = response = response_t = 0.0
+    """Return the slope b, and add each gap's ψ to the `influence` of its group: steps 2 and 3."""
+    squares = mean = moment = expected = expected_t = expected_tt = sum_g = sum_gt = 0.0
     for gap in range(len(t)):
         squares += t[gap] ** 2
     for gap in positive:
         inverse = 1 / (1 - hazard[gap])
-        z[gap], time, own = inverse ** int(k), t[gap], hazard[gap] * excess[gap]
+        z[gap], time, lambda_s = inverse ** int(k), t[gap], hazard[gap] * excess[gap]
         mean, moment = mean + z[gap], moment + time * z[gap]
-        expected, expected_t = expected + own, expected_t + own * time
-        expected_tt += own * time**2
-        own = time * z[gap] * k * hazard[gap] * inverse
-        response, response_t = response + own, response_t + own * time
-    mean, slope, centre = mean / len(t), moment / squares, expected_t / expected
-    # Each gap also moves the hazard's two parameters, and they move the slope.
-    through = response / expected
-    through_slope = (response_t - centre * response) / (expected_tt - centre * expected_t)
+        expected, expected_t = expected + lambda_s, expected_t + lambda_s * time
+        expected_tt += lambda_s * time**2
+        g = time * z[gap] * k * hazard[gap] * inverse
+        sum_g, sum_gt = sum_g + g, sum_gt + g * time
+    mean, slope, t0 = mean / len(t), moment / squares, expected_t / expected
+    through_alpha = sum_g / expected  # A
+    through_beta = (sum_gt - t0 * sum_g) / (expected_tt - t0 * expected_t)  # B
     for gap in range(len(t)):
-        room = 1 - leverage[group[gap]]
-        if room < 1e-9:  # one group alone fixes the line
+        h = leverage[group[gap]]
+        if 1 - h < 1e-9:  # one group alone fixes the line
             return np.nan
-        own = t[gap] * (z[gap] - mean - slope * t[gap]) / room
-        surprise = (excess[gap] > 0) - hazard[gap] * excess[gap]
-        own += surprise * (through + through_slope * (t[gap] - centre))
-        influence[group[gap]] += own / squares
+        direct = t[gap] * (z[gap] - mean - slope * t[gap]) / (1 - h)
+        residual = (excess[gap] > 0) - hazard[gap] * excess[gap]
+        indirect = residual * (through_alpha + through_beta * (t[gap] - t0))
+        influence[group[gap]] += (direct + indirect) / squares
     return slope

@@ -1,5 +1,6 @@
 """The quantile of each day of the year: of all the base years, and with each of them left out.
 
+Leaving a year out follows Zhang, Hegerl, Zwiers and Kenyon (2005), without their resampling.
 `steps` is on (days, years, window), and holds −1 where the record lacks a date.
 """
 
@@ -13,7 +14,7 @@ _TOLERANCE = 1e-5  # of the values' size, which allows for single precision
 
 
 def of_all_years(values: Floats, *, steps: Integers, q: float, least_years: int) -> Arrays:
-    """NumPy's default quantile. Days with data in under `least_years` are thin, and give NaN."""
+    """Return each day's quantile `q`, or NaN on *thin* days: those with under `least_years`."""
     faults = screen(values)
     table = _table(values, steps)
     is_there, half = ~np.isnan(table), steps.shape[-1] // 2
@@ -21,17 +22,17 @@ def of_all_years(values: Floats, *, steps: Integers, q: float, least_years: int)
     n_years = np.count_nonzero(is_there[..., half] | (is_there.sum(axis=-1) > half), axis=-1)
     rising = np.sort(table.reshape(*table.shape[:2], -1))
     count = np.count_nonzero(~np.isnan(rising), axis=-1, keepdims=True)
-    found = _quantiles(rising, count, q)[..., 0]
+    quantile = quantile_of_sorted(rising, count, q)[..., 0]
     is_thin = n_years < least_years
     return {
-        "threshold": np.where(is_thin, np.nan, found),
+        "threshold": np.where(is_thin, np.nan, quantile),
         "n_thin": np.count_nonzero(is_thin & (n_years > 0), axis=-1),
         "status": faults,
     }
 
 
 def leaving_out(values: Floats, *, steps: Integers, q: float) -> Floats:
-    """On (cells, days, 1 + years): the quantile of all the years, and then without each in turn."""
+    """Return the quantile of all years, and then without each in turn: (cells, days, 1 + years)."""
     screen(values)
     table = _table(values, steps)
     pooled = table.reshape(*table.shape[:2], -1)
@@ -42,15 +43,15 @@ def leaving_out(values: Floats, *, steps: Integers, q: float) -> Floats:
     others_below -= np.arange(table.shape[-1], dtype=np.int32)
     counts = np.count_nonzero(~np.isnan(table), axis=-1)
     count = counts.sum(axis=-1, keepdims=True)
-    without = _quantiles(rising, count - counts, q, others_below)
-    return np.concatenate([_quantiles(rising, count, q), without], axis=-1)
+    without = quantile_of_sorted(rising, count - counts, q, others_below)
+    return np.concatenate([quantile_of_sorted(rising, count, q), without], axis=-1)
 
 
 def in_base_years(quantiles: Floats, given: Floats) -> Floats:
-    """What takes the place of the threshold `given` on (cells, days), in each base year.
+    """Return the threshold that replaces the one `given` on (cells, days), in each base year.
 
-    That is NaN unless the threshold is these `quantiles` of all the years, but for a constant:
-    then it came from other data, and favours none of these years.
+    It is NaN unless `given` equals the `quantiles` of all the years, but for a constant. Any other
+    threshold came from other data, and favours none of these years.
     """
     shift = given - quantiles[..., 0]
     n_days = np.count_nonzero(~np.isnan(shift), axis=-1, keepdims=True)
@@ -62,13 +63,17 @@ def in_base_years(quantiles: Floats, given: Floats) -> Floats:
 
 
 def _table(values: Floats, steps: Integers) -> Floats:
+    """Return the values at `steps`, with NaN for the dates that the record lacks."""
     return np.column_stack([values, np.full(len(values), np.nan)]).take(steps, axis=1)
 
 
-def _quantiles(
+def quantile_of_sorted(
     rising: Floats, count: Integers, q: float, others_below: Integers | None = None
 ) -> Floats:
-    """Of `count` sorted values. Any that are left out come as the number of `others_below` each."""
+    """Return NumPy's default quantile of the first `count` values of each sorted row.
+
+    To leave some values out, do not count them, and give the number of `others_below` each.
+    """
     place = (count - 1).clip(0) * q
     ends = []
     for rank in (np.floor(place).astype(np.int32), np.ceil(place).astype(np.int32)):

@@ -1,10 +1,17 @@
-"""Take the season's own drift out of a sample, so that a threshold can follow the season.
+"""Remove a season's drift over the years from a sample, so that thresholds follow the season.
 
-With m and h each season-year's median and 0.9 quantile, smoothed over the years by local lines,
+A season that warms has ever more exceedances of a fixed threshold, and those would pass for growing
+clusters. This method, which is climext's, keeps their rate steady:
 
-    z = (x − h) / (h − m)
+1. Take the median and the 0.9 quantile of each season-year that has at least half as many values as
+   the fullest (`_Groups.quantiles`).
+2. Smooth each over the years by local linear regression, with the weights 1 − (d / 21)² for the
+   years at a distance d ≤ 20 (`_local_lines`). Call the results m and h.
+3. Replace each value x by z = (x − h) / (h − m) (`remove`).
 
-A quantile u of z is the threshold h + u (h − m) of x. See "Thresholds that follow the season".
+A quantile u of z is then the threshold h + u (h − m) of x. Three refinements remove other false
+trends: m and h may also follow a covariate (`_smoothed`), coarsely rounded values first get noise,
+and a growing annual cycle is held steady (`_hold_cycle_steady`).
 """
 
 from typing import NamedTuple
@@ -14,6 +21,7 @@ from scipy.ndimage import correlate1d
 from scipy.special import chdtri
 
 from climext._kernels.extremes import rounding
+from climext._kernels.extremes.day_quantiles import quantile_of_sorted
 from climext._kernels.extremes.sample import Sample
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats, Integers, Mask
@@ -21,7 +29,7 @@ from climext._kernels.jit import Flags, Floats, Integers, Mask
 FEWEST_YEARS = 10
 
 _HALF_WINDOW = 20  # years
-_SHARES = (0.5, 0.9)
+_QUANTILES = (0.5, 0.9)
 _NORMAL_SPREAD = 1.28  # h − m, in standard deviations
 _FEWEST_STEPS = 3  # of rounding, between m and h
 _FEWEST_WET = 0.2  # of the days
@@ -36,12 +44,12 @@ class Drift(NamedTuple):
     status: Flags  # of each cell
 
     def thresholds(self, u: Floats, years: Integers) -> Floats:
-        """Those of x in `years`, from `u` (cells, 1 or years, levels)."""
+        """Return h + u (h − m) in the `years`, from `u` on (cells, 1 or years, levels)."""
         high, spread = (part.take(years, axis=1, mode="clip")[..., None] for part in self[:2])
         return np.asarray(high + u * spread)
 
     def standardized(self, value: Floats) -> Floats:
-        """The z of each cell's `value`, on (cells, years)."""
+        """Return the z of each cell's `value`, on (cells, years)."""
         return np.asarray((value[:, None] - self.high) / self.spread)
 
 
@@ -53,10 +61,10 @@ def remove(
     month: Integers,
     covariate: Floats | None,
 ) -> Drift:
-    """Turn `values` into z, in place.
+    """Turn `values` into z, in place, and return the drift that was removed.
 
-    `common` is a value that a quarter of each cell's share. `year` and `month` are those of each
-    step, and the `covariate` has a value for each year.
+    `common` is the value that a quarter of a cell's sample share, or NaN. `year` and `month` are
+    those of each step, and the `covariate` has a value for each year.
     """
     by_year = _Groups.of(values, year, year[-1] + 1)
     is_used = _is_full(by_year.size)
@@ -79,15 +87,15 @@ def remove(
     values -= high.take(year, axis=1)
     values /= spread.take(year, axis=1)
     if np.count_nonzero(np.bincount(month)) > 3:
-        _hold_the_cycle(values, can_follow, year, month)
-    status = ~can_follow * np.int32(Fault.THRESHOLD_CANNOT_MOVE)
+        _hold_cycle_steady(values, can_follow, year, month)
+    status = np.where(can_follow, 0, Fault.THRESHOLD_CANNOT_MOVE).astype(np.int32)
     is_harmful = step > rounding.HARMFUL_STEP * spread.mean(axis=1) / _NORMAL_SPREAD
     status[can_follow & is_harmful] = Fault.COARSE_ROUNDING
     return Drift(high, spread, status)
 
 
-def _hold_the_cycle(z: Floats, is_followed: Mask, year: Integers, month: Integers) -> None:
-    """Where the months differ, hold each at its mean m and h, in place.
+def _hold_cycle_steady(z: Floats, is_followed: Mask, year: Integers, month: Integers) -> None:
+    """Where the months differ, rescale each so that its smoothed m and h stay at their means.
 
     An annual cycle that grows would bring ever more extremes together, as growing clusters do.
     """
@@ -111,7 +119,11 @@ def _hold_the_cycle(z: Floats, is_followed: Mask, year: Integers, month: Integer
 
 
 def _months_differ(high: Floats, is_used: Mask) -> Mask:
-    """In the mean of `high` (cells, months, years) or in its slope, each by a χ² test."""
+    """Return whether the months of `high` (cells, months, years) differ in their mean or drift.
+
+    A line over the years is fitted to each month. One χ² test sums the squared t statistics of the
+    months' means about the overall mean, and another those of their slopes.
+    """
     n = is_used.sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
         t, y = (np.where(is_used, part, 0) for part in (np.arange(is_used.shape[-1]), high))
@@ -134,7 +146,7 @@ class _Groups(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, group: Integers, n_groups: int) -> "_Groups":
-        """The steps of a `group` are consecutive."""
+        """Sort the values of each `group`, whose steps must be consecutive."""
         step = np.arange(len(group))
         place = step - np.maximum.accumulate(step * (np.diff(group, prepend=-1) != 0))
         rising = np.full((len(values), n_groups, place.max() + 1), np.nan)
@@ -143,38 +155,38 @@ class _Groups(NamedTuple):
         return cls(rising, np.count_nonzero(~np.isnan(rising), axis=-1))
 
     def quantiles(self) -> Floats:
-        """The median and the 0.9 quantile, as NumPy takes them, on (2, cells, groups)."""
-        last = np.maximum(self.size - 1, 0)[..., None]
-        index = last * np.array(_SHARES)
-        below, above = (
-            np.take_along_axis(self.rising, np.minimum(index.astype(int) + up, last), axis=-1)
-            for up in (0, 1)
-        )
-        return np.asarray(np.moveaxis(below + (above - below) * (index % 1), -1, 0))
+        """Return the median and the 0.9 quantile, on (2, cells, groups)."""
+        size = self.size[..., None]
+        return np.array([quantile_of_sorted(self.rising, size, q)[..., 0] for q in _QUANTILES])
 
 
 def _is_full(count: Integers) -> Mask:
-    """Whether a year has half as many values as the fullest."""
+    """Return which years have at least half as many values as the fullest."""
     return np.asarray((count > 0) & (2 * count >= count.max(axis=-1, keepdims=True)))
 
 
 def _smoothed(yearly: Floats, is_used: Mask, covariate: Floats | None) -> Floats:
-    """Local lines, and the share of what they leave that goes with the `covariate`."""
+    """Return the local lines through `yearly`, plus the part of the rest that a covariate explains.
+
+    That part is the regression of the residuals on the covariate's residuals from its local lines.
+    """
     fitted = _local_lines(yearly, is_used)
     if covariate is None:
         return fitted
-    quick = np.nan_to_num(covariate - _local_lines(covariate * np.ones(is_used.shape), is_used))
-    squares = (is_used * quick**2).sum(axis=-1, keepdims=True)
-    products = np.where(is_used, quick * (yearly - fitted), 0).sum(axis=-1, keepdims=True)
-    # Of a straight line, only rounding error is left.
+    anomaly = np.nan_to_num(covariate - _local_lines(covariate * np.ones(is_used.shape), is_used))
+    squares = (is_used * anomaly**2).sum(axis=-1, keepdims=True)
+    products = np.where(is_used, anomaly * (yearly - fitted), 0).sum(axis=-1, keepdims=True)
+    # A covariate that is a straight line leaves only rounding error.
     squares[squares <= 1e-12 * np.nanvar(covariate)] = np.inf
-    return np.asarray(fitted + products / squares * quick)
+    return np.asarray(fitted + products / squares * anomaly)
 
 
 def _local_lines(yearly: Floats, is_used: Mask) -> Floats:
-    """Local linear regression over the last axis, with Epanechnikov's weights.
+    """Return the local linear regression of `yearly` on the years that are used, at each year.
 
-    A running mean would lag at the ends of the record, where warming is fastest.
+    With the weights w and distances d, let sⱼ = Σ w dʲ and tⱼ = Σ w dʲ y. The fit is
+    (s₂ t₀ − s₁ t₁) / (s₀ s₂ − s₁²). A running mean would lag at the ends of the record, where
+    warming is fastest.
     """
     offset = np.arange(-_HALF_WINDOW, _HALF_WINDOW + 1) / (_HALF_WINDOW + 1)
 
@@ -195,15 +207,17 @@ def _local_lines(yearly: Floats, is_used: Mask) -> Floats:
 
 
 def _is_too_dry(by_year: _Groups, is_used: Mask, common: Floats) -> Mask:
-    """Whether the `common` value is a ceiling, or a floor that for a time few values pass.
+    """Return whether the `common` value is a ceiling, or a floor that for years few values pass.
 
-    That of coarsely rounded temperatures is neither: it has other values on both sides.
+    The common value of coarsely rounded temperatures is neither: it has values on both sides.
     """
-    found = np.zeros(len(common), bool)
+    is_too_dry = np.zeros(len(common), bool)
     if (rows := np.flatnonzero(~np.isnan(common))).size:
         values, value, n = by_year.rising[rows], common[rows, None, None], by_year.size[rows]
         below, above = (values < value).sum(axis=-1), (values > value).sum(axis=-1)
         wet = _local_lines(above / np.maximum(n, 1), is_used[rows]).min(axis=1)
         is_floor = 10 * below.sum(axis=1) < n.sum(axis=1)
-        found[rows] = (is_floor & (wet < _FEWEST_WET)) | (100 * above.sum(axis=1) < n.sum(axis=1))
-    return found
+        is_too_dry[rows] = (is_floor & (wet < _FEWEST_WET)) | (
+            100 * above.sum(axis=1) < n.sum(axis=1)
+        )
+    return is_too_dry

@@ -1,8 +1,8 @@
-"""From a block of values to its exceedances: where a threshold meets the data.
+"""Find the exceedances x > u in a block of values, for each cell, window and threshold.
 
 Models see where the exceedances are, their rate and their `excess`, and never compare a value with
-a threshold themselves. Only `find`, with its sweep, and `Exceedances.excess` do, so those two are
-all that must follow the course of a threshold that moves.
+a threshold themselves. Only `find` and `Exceedances.excess` do, so only those two must follow the
+*course* of a moving threshold: its value in each year or on each day.
 """
 
 from collections.abc import Callable
@@ -34,8 +34,7 @@ SMOOTHING_KERNELS: dict[str, Callable[[Floats], Floats]] = {
     "uniform": np.ones_like,
 }
 
-
-_VOID = Fault.NO_DATA | Fault.CONSTANT
+_NOTHING_TO_ANALYSE = Fault.NO_DATA | Fault.CONSTANT
 
 
 @dataclass(frozen=True)
@@ -52,40 +51,42 @@ class Sampling:
     threshold: Threshold
     window: int | None = None  # in years; None for the whole record
     smoothing: str | None = None
-    is_for_theta: bool = False  # which is not estimated where exceedances crowd into few months
+    is_for_theta: bool = False  # θ is not estimated where exceedances crowd into few months
 
     @property
     def follows_season(self) -> bool:
+        """Whether the sample's drift is removed before its quantiles are taken."""
         return isinstance(self.threshold, Quantile) and self.threshold.follows_season
 
     @property
     def years_in_window(self) -> int:
+        """The length of a window, or of the record if there are no windows."""
         return self.window or int(self.year[-1]) + 1
 
     def longest_tallied(self, k: Floats) -> int | None:
-        """None if a K is so long that a tally would outgrow a window's gaps."""
+        """Return the largest K, or None if tallying up to it would cost more than listing gaps."""
         longest, n_years = np.fmax.reduce(k, axis=None, initial=0), int(self.year[-1]) + 1
         n_steps = len(self.year) * min(self.years_in_window / n_years, 1)
         return int(longest) if longest <= max(64, n_steps / 100) else None
 
     def first_years(self, years: Integers) -> Integers:
-        """Of the windows that `years` name, counted from `first_year`."""
+        """Return the first year of the window around each of `years`, counted from `first_year`."""
         return 0 * years if self.window is None else years - self.first_year - self.window // 2
 
 
 class Screened(NamedTuple):
-    """All that depends on no threshold and no window, so that many can share one sort."""
+    """A sample with its faults. It depends on no threshold or window, so many can share it."""
 
     sample: Sample
     faults: Flags
     common: Floats  # a value that a quarter of the sample share
-    is_crowded: Mask
-    is_winter: Mask
+    is_crowded: Mask  # its extremes fall into few months
+    is_winter: Mask  # on a whole-year axis, its data span New Year and lack some months
     drift: Drift | None = None  # that was taken out of the sample
 
     @classmethod
     def of(cls, values: Floats, sampling: Sampling) -> "Screened":
-        """Overwrites `values`."""
+        """Screen, join and sort the `values`, which this overwrites."""
         faults = screen(values)
         if sampling.sign < 0:
             np.negative(values, out=values)
@@ -98,11 +99,11 @@ class Screened(NamedTuple):
                 crowded = seasonality.is_crowded(observed, extreme)
             if sampling.is_whole_year:
                 winter = np.asarray(observed[:, [0, 11]].all(axis=1) & ~observed.all(axis=1))
-        found = cls(sample, faults, common_value(sample.rising, sample.size), crowded, winter)
-        return found.without_drift(values, sampling) if sampling.follows_season else found
+        screened = cls(sample, faults, common_value(sample.rising, sample.size), crowded, winter)
+        return screened.without_drift(values, sampling) if sampling.follows_season else screened
 
     def without_drift(self, values: Floats, sampling: Sampling) -> "Screened":
-        """Overwrites the `values` from which this was made."""
+        """Return the sample without its drift. Pass the `values` of `of`, which this overwrites."""
         kind, year, month = sampling.threshold, sampling.year, sampling.month
         assert isinstance(kind, Quantile)
         assert month is not None
@@ -113,13 +114,13 @@ class Screened(NamedTuple):
 
 @dataclass(frozen=True)
 class Exceedances:
-    """One *set* for each (cell, window, level), which is the shape of `count` and what follows."""
+    """One *set* of exceedances for each (cell, window, level), which is the shape of `count`."""
 
     sampling: Sampling
     screened: Screened
     levels: Floats
     windows: Windows
-    years: Integers  # that name the windows
+    years: Integers  # the middle year of each window
     positions: Integers  # in the sample, set after set
     weights: Floats  # one for each position, or empty for equal weights
     count: Integers  # N
@@ -134,7 +135,10 @@ class Exceedances:
         return self.screened.sample
 
     def reported_threshold(self) -> Floats:
-        """In the data's sign and units. If it follows the season: in each window, or its mean."""
+        """Return u in the data's sign and units; if it follows the season, in each middle year.
+
+        Without windows, a threshold that follows the season is reported as its mean over the years.
+        """
         if self.screened.drift is None:
             return self.sampling.sign * self.threshold
         if self.sampling.window is None:
@@ -142,13 +146,13 @@ class Exceedances:
         return self.yearly_threshold(self.years - self.sampling.first_year)
 
     def yearly_threshold(self, years: Integers | None = None) -> Floats:
-        """Of one that follows the season, on (cells, years, levels); by default in all years."""
+        """Return a threshold that follows the season, on (cells, years, levels)."""
         assert self.screened.drift is not None
         years = np.arange(self.sampling.year[-1] + 1) if years is None else years
         return self.sampling.sign * self.screened.drift.thresholds(self.threshold, years)
 
     def quiet_rate(self, k: Floats) -> Floats:
-        """See `seasonality.quiet_rate`. That of the record, on (cells, windows, levels, K)."""
+        """Return the whole record's `seasonality.quiet_rate`, on (cells, windows, levels, K)."""
         shape = (*self.count.shape, k.shape[1])
         if (day := self.sampling.day) is None:
             return np.ones(shape)
@@ -156,23 +160,24 @@ class Exceedances:
         if self.sampling.window is not None:
             whole = replace(self.sampling, window=None, smoothing=None)
             record = find(self.screened, whole, self.levels, np.zeros(1, np.int64))
-        found = seasonality.quiet_rate(self.sample, day, record.positions, record.count, k)
-        return np.repeat(found[:, None], shape[1], axis=1)
+        factor = seasonality.quiet_rate(self.sample, day, record.positions, record.count, k)
+        return np.repeat(factor[:, None], shape[1], axis=1)
 
     def cells(self) -> Integers:
-        """The cell of each exceedance."""
+        """Return the cell of each exceedance."""
         return np.repeat(np.arange(len(self.count)), self.count.sum(axis=(1, 2)))
 
     def columns(self) -> Integers:
-        """Where in the block each exceedance stands."""
+        """Return the column of the block in which each exceedance stands."""
         steps = self.sample.steps
         return np.asarray(steps.take(self.cells() * steps.shape[1] + self.positions))
 
     def values(self) -> Floats:
-        """Of the upper tail."""
+        """Return the value of each exceedance, negated for a lower tail."""
         return np.asarray(self.sample.values[self.cells(), self.positions])
 
     def excess(self) -> Floats:
+        """Return x − u for each exceedance."""
         if self.course is None or not isinstance(moving := self.sampling.threshold, Moving):
             return self.values() - np.repeat(self.threshold, self.count.ravel())
         level = np.repeat(np.arange(self.count.size) % self.count.shape[2], self.count.ravel())
@@ -180,14 +185,13 @@ class Exceedances:
             self.values() - self.course[self.cells(), level, moving.column[self.columns()]]
         )
 
-    def first_years(self) -> Integers:
-        return self.sampling.first_years(self.years)
-
     def status_for(self, k: Floats) -> Flags:
-        """With a last axis for the run lengths `k` (cells, n)."""
+        """Return the status with a last axis for the run lengths `k` (cells, n)."""
         status = np.repeat(self.status[..., None], k.shape[1], axis=-1)
         if np.isnan(k).any():
-            status[np.isnan(k)[:, None, None] & (status & _VOID == 0)] |= Fault.NO_PARAMETERS
+            status[np.isnan(k)[:, None, None] & (status & _NOTHING_TO_ANALYSE == 0)] |= (
+                Fault.NO_PARAMETERS
+            )
         return status
 
 
@@ -198,17 +202,17 @@ def analyse(
     sampling: Sampling,
     levels: Floats,
     years: Integers,
-    tallies_serve: bool = False,
+    accepts_tallies: bool = False,
     **arguments: Any,
 ) -> Arrays:
-    """Run `model` on the exceedances of a block, and add what every result says of them.
+    """Run `model` on the exceedances of a block, and add their threshold and number to its result.
 
-    If `tallies_serve` the model, it may get those at its `k` in place of positions.
+    A model that `accepts_tallies` may get the tallies of the gaps in place of the positions.
     """
     kind = sampling.threshold
     if isinstance(kind, Moving) and np.isnan(levels).any():
         values[np.isnan(levels)[:, kind.column]] = np.nan
-    may_sweep = tallies_serve and sampling.window is not None and not isinstance(kind, Moving)
+    may_sweep = accepts_tallies and sampling.window is not None and not isinstance(kind, Moving)
     screened = Screened.of(values, sampling)
     found = find(screened, sampling, levels, years, arguments["k"] if may_sweep else None)
     shared: Arrays = {"threshold": found.reported_threshold(), "n_exceedances": found.count}
@@ -222,16 +226,19 @@ def find(
     years: Integers,
     tallied_at: Floats | None = None,
 ) -> Exceedances:
-    """The x > u, at `levels` (cells, n) in the windows of `years`.
+    """Find the x > u, at the `levels` (cells, n) in the windows around `years`.
 
     A model that needs only the tallies of unweighted gaps passes its run lengths as `tallied_at`.
     It may then get those, and no positions.
     """
     sample, faults = screened.sample, screened.faults
     windows, is_sparse = in_windows(sample, sampling, years)
-    placed, doubts = sampling.threshold.place(sample, windows, levels, sampling.sign)
+    placed, threshold_faults = sampling.threshold.place(sample, windows, levels, sampling.sign)
     shape = (*is_sparse.shape, placed.shape[-1])
-    threshold, status = np.broadcast_to(placed, shape).copy(), np.broadcast_to(doubts, shape).copy()
+    threshold, status = (
+        np.broadcast_to(placed, shape).copy(),
+        np.broadcast_to(threshold_faults, shape).copy(),
+    )
     threshold[faults & Fault.CONSTANT != 0] = np.nan
     course, tallied, is_unset = None, None, np.isnan(levels)[:, None]
     longest = None if tallied_at is None else sampling.longest_tallied(tallied_at)
@@ -249,17 +256,17 @@ def find(
 
     sets = (positions, weights, count, rate, threshold, status)
     found = Exceedances(sampling, screened, levels, windows, years, *sets, course, tallied)
-    _flag_doubts(found, screened)
-    # Where there is nothing to analyse, that one cause is the whole story.
+    _flag_faults(found)
+    # Where there is nothing to analyse, report that cause alone.
     status[is_sparse] = Fault.SPARSE_WINDOW
     np.copyto(status, np.int32(Fault.NO_PARAMETERS), where=is_unset)
-    status[faults & _VOID != 0] = 0
+    status[faults & _NOTHING_TO_ANALYSE != 0] = 0
     status |= faults[:, None, None]
     return found
 
 
 def in_windows(sample: Sample, sampling: Sampling, years: Integers) -> tuple[Windows, Mask]:
-    """The windows, and which have data in under half of their years."""
+    """Return the windows, and which of them have data in under half of their years."""
     if (length := sampling.window) is None:
         return whole_record(sample), np.zeros((len(sample.values), 1), bool)
     first = sampling.first_years(years)
@@ -268,6 +275,7 @@ def in_windows(sample: Sample, sampling: Sampling, years: Integers) -> tuple[Win
 
 
 def _above(sample: Sample, windows: Windows, thresholds: Floats) -> tuple[Integers, Integers]:
+    """Return the positions above the `thresholds`, set after set, and their number in each set."""
     lowest = np.fmin.reduce(thresholds, axis=(1, 2))
     # Few values exceed any threshold. They are numbered through the whole block.
     candidates = np.flatnonzero(sample.values > lowest[:, None])
@@ -288,7 +296,7 @@ def _rate_and_weights(
     positions: Integers,
     count: Integers,
 ) -> tuple[Floats, Floats]:
-    """p = Σw over exceedances / Σw over days. See "Windows and smoothing"."""
+    """Return the rate p = Σw over exceedances / Σw over days, and each exceedance's weight w."""
     if (length := sampling.window) is None or sampling.smoothing is None:
         return count / np.maximum(windows.stop - windows.start, 1)[..., None], np.empty(0)
     first, kernel = sampling.first_years(years), year_weights(length, sampling.smoothing)
@@ -298,11 +306,13 @@ def _rate_and_weights(
 
 
 def year_weights(window: int, kernel: str) -> Floats:
+    """Return the smoother's weight for each year of a window."""
     return SMOOTHING_KERNELS[kernel]((np.arange(window) - (window - 1) / 2) / ((window + 1) / 2))
 
 
-def _flag_doubts(found: Exceedances, screened: Screened) -> None:
-    sampling, status = found.sampling, found.status
+def _flag_faults(found: Exceedances) -> None:
+    """Set the bits of `status` for what is wrong with each set."""
+    sampling, screened, status = found.sampling, found.screened, found.status
     status[found.threshold <= screened.common[:, None, None]] |= Fault.THRESHOLD_AT_COMMON_VALUE
     status[found.count < MIN_EXCEEDANCES] |= Fault.TOO_FEW_EXCEEDANCES
     if not isinstance(sampling.threshold, Quantile):
@@ -323,14 +333,14 @@ def _filter(
     positions: Integers,
     count: Integers,
 ) -> int:
-    """Fill in the `positions` and their `count` in each set, and return their number."""
+    """Fill in the `positions` and their `count` in each set, and return their total number."""
     used = 0
     for cell, window in np.ndindex(first.shape):
         previous, begin = -np.inf, used
         for column in range(thresholds.shape[2]):
             threshold = thresholds[cell, window, column]
             source, low, high = candidates, int(first[cell, window]), int(stop[cell, window])
-            if column and threshold >= previous:  # then only thin out the exceedances of the last
+            if column and threshold >= previous:  # its exceedances are among the last one's
                 source, low, high = positions, begin, used
             previous, begin = threshold, used
             for index in range(low, high):
@@ -344,14 +354,15 @@ def _filter(
 def _above_course(
     sample: Sample, windows: Windows, course: Floats, column: Integers, mean: Floats
 ) -> tuple[Integers, Integers]:
+    """Do as `_above`, for a moving threshold. A set whose `mean` threshold is NaN is empty."""
     positions, count = np.empty(0, np.int32), np.zeros(mean.shape, np.int32)
     for is_filling in (False, True):  # count them first
         used = 0
         for cell, window, level in np.ndindex(count.shape):
-            first, own, values = used, course[cell, level], sample.values[cell]
-            stop = windows.stop[cell, window] * (not np.isnan(mean[cell, window, level]))
+            first, thresholds, values = used, course[cell, level], sample.values[cell]
+            stop = 0 if np.isnan(mean[cell, window, level]) else windows.stop[cell, window]
             for at in range(windows.start[cell, window], stop):
-                if values[at] > own[column[sample.steps[cell, at]]]:
+                if values[at] > thresholds[column[sample.steps[cell, at]]]:
                     if is_filling:
                         positions[used] = at
                     used += 1
@@ -371,6 +382,7 @@ def _weigh(
     rate: Floats,
     weights: Floats,
 ) -> None:
+    """Fill in the weighted `rate` of each set, and the `weights` of its exceedances."""
     at = 0
     for cell, window, column in np.ndindex(count.shape):
         first, stop = int(first_year[window]), at + count[cell, window, column]

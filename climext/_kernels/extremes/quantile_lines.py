@@ -1,8 +1,9 @@
 """The exact linear quantile regression of a sample on covariates that have one value a year.
 
 It minimises Σ ρ(x − u), with ρ(r) = r (q − [r < 0]), as in Koenker and Bassett (1978). The best
-line passes through as many values as it has coefficients. This simplex method lets go of one of
-them at a time, and moves the line while the sum falls. A year enters by its count below the line.
+line passes through as many values as it has coefficients. This simplex method releases one of them
+at a time, and moves the line for as long as the sum falls. Each year's values are sorted, so a year
+enters only through its count of values below the line.
 """
 
 import numpy as np
@@ -21,9 +22,14 @@ _NUDGE = 1e-11  # a different one each year, so that rounded values cannot stall
 def moving_thresholds(
     sample: Sample, covariate: Floats, q: Floats, takes_logs: bool
 ) -> tuple[Floats, Flags]:
-    """On (cells, levels, years), from `covariate` (cells, years, terms) and `q` (cells, levels)."""
+    """Return the fitted quantiles on (cells, levels, years), and their status on (cells, levels).
+
+    `covariate` is on (cells, years, terms) and `q` on (cells, levels). If it `takes_logs`, the line
+    is fitted to the logarithms of the values.
+    """
     size = np.diff(sample.year_start)
-    table = _by_year(sample.values, sample.year_start, max(int(size.max()), 1))
+    table = np.full((*size.shape, max(int(size.max()), 1)), np.inf)  # (cells, years, rank)
+    table[np.arange(table.shape[-1]) < size[..., None]] = sample.values[sample.values > -np.inf]
     table.sort()
     with np.errstate(all="ignore"):
         is_negative = sample.rising[:, -1] < -100 * table[..., 0].min(axis=1)
@@ -50,7 +56,7 @@ def moving_thresholds(
 
 
 def _usual_spread(table: Floats, size: Integers, whole: Floats) -> Floats:
-    """The range of a middling year, which one wild value cannot stretch."""
+    """Return the median of the years' ranges, which one wild value cannot stretch."""
     ranges = np.take_along_axis(table, size[..., None].clip(1) - 1, -1)[..., 0] - table[..., 0]
     ranges = np.sort(np.where(ranges > 0, ranges, np.nan))
     middle = np.count_nonzero(ranges > 0, axis=1)[:, None] // 2
@@ -58,7 +64,7 @@ def _usual_spread(table: Floats, size: Integers, whole: Floats) -> Floats:
 
 
 def _design(covariate: Floats, has_data: Mask) -> tuple[Floats, Mask]:
-    """A column of ones and the standardized covariates, and whether those vary independently."""
+    """Return the design matrix of a constant and the scaled covariates, and if it has full rank."""
     used, n_years = has_data[..., None], has_data.sum(axis=1)
     middle = np.where(used, covariate, 0).sum(axis=1, keepdims=True) / n_years[:, None, None]
     size = np.where(used, np.abs(covariate - middle), 0).max(axis=1, keepdims=True)
@@ -68,29 +74,17 @@ def _design(covariate: Floats, has_data: Mask) -> tuple[Floats, Mask]:
     return design, (least > 1e-8) & (n_years >= MIN_YEARS)
 
 
-@compiled
-def _by_year(values: Floats, year_start: Integers, depth: int) -> Floats:
-    table = np.full((len(values), year_start.shape[1] - 1, depth), np.inf)
-    for cell in range(table.shape[0]):
-        for year in range(table.shape[1]):
-            first = year_start[cell, year]
-            for at in range(year_start[cell, year + 1] - first):
-                table[cell, year, at] = values[cell, first + at]
-    return table
-
-
-@compiled
 def _lines(table: Floats, size: Integers, design: Floats, q: Floats) -> Floats:
-    lines = np.full((len(table), q.shape[1], design.shape[2]), np.nan)
-    for cell in range(len(table)):
-        for level in range(q.shape[1]):
-            if not np.isnan(q[cell, level]):
-                _line(table[cell], size[cell], design[cell], q[cell, level], lines[cell, level])
+    """Return the coefficients on (cells, levels, terms); NaN where the search fails."""
+    lines = np.full((*q.shape, design.shape[2]), np.nan)
+    for cell, level in np.argwhere(~np.isnan(q)).tolist():
+        _line(table[cell], size[cell], design[cell], q[cell, level], lines[cell, level])
     return lines
 
 
 @compiled
 def _line(table: Floats, size: Integers, design: Floats, q: float, line: Floats) -> None:
+    """Fill in the coefficients of a cell's `line` at the quantile `q`, unless the search fails."""
     n_years, n = design.shape
     # The line is pinned to value `below[year]` of the year `pins[slot]`. Moving it along a slot's
     # direction lifts that pin by 1 and leaves the others. A slot starts with no pin.
@@ -123,8 +117,10 @@ def _line(table: Floats, size: Integers, design: Floats, q: float, line: Floats)
             if settled == n:
                 for term in range(n):
                     line[term] = 0.0
-                    for own in range(n):
-                        line[term] += directions[own, term] * table[pins[own], below[pins[own]]]
+                    for other in range(n):
+                        line[term] += (
+                            directions[other, term] * table[pins[other], below[pins[other]]]
+                        )
                 return
             continue
         side = 1.0 if slope < 0 else -1.0
@@ -157,14 +153,17 @@ def _descend(
     side: float,
     slope: float,
 ) -> tuple[int, float]:
-    """Cross one value after another until the sum stops falling: that year, and how far it lies."""
+    """Move the line past value after value until the sum stops falling.
+
+    Return the year of the value at which it stops, or −1 if there is none, and the distance moved.
+    """
     for _ in range(table.size):
         nearest, distance = -1, np.inf
         for year in range(len(size)):
-            own = side * speed[year]
-            at = below[year] - (own < 0)
-            if abs(own) > 1e-12 and not is_pinned[year] and 0 <= at < size[year]:
-                away = (table[year, at] - height[year]) / own
+            velocity = side * speed[year]
+            at = below[year] - (velocity < 0)
+            if abs(velocity) > 1e-12 and not is_pinned[year] and 0 <= at < size[year]:
+                away = (table[year, at] - height[year]) / velocity
                 if away < distance:
                     nearest, distance = year, away
         if nearest < 0:

@@ -1,4 +1,7 @@
-"""Values that were recorded in coarse steps. See docs/return-levels.md, "Rounded values"."""
+"""Detect and allow for values that were recorded in coarse steps, such as whole degrees.
+
+These rules are climext's. docs/return-levels.md says how fits use the step.
+"""
 
 import zlib
 
@@ -8,8 +11,8 @@ from climext._kernels.jit import Floats, Integers, Mask
 
 AUTO = -1.0  # in place of a step: find it, and use it where it matters
 TOP_SHARE = 0.2  # of the values, in which a step is looked for
-_COARSE = 0.1  # half a step, over the mean excess or the maxima's standard deviation
-_COMMONEST, _HEAP = 4, 10  # so many values, each so often, show a step
+_COARSE = 0.1  # a step matters if half of it is over this share of the data's spread
+_COMMONEST, _HEAP = 4, 10  # the 4 commonest values show a step, if each occurs 10 times
 _MOST_STRAYS = 0.05  # of the peaks
 HARMFUL_STEP = 0.6  # in standard deviations: from here on, rounding clearly biases θ
 _NOISE = 0.4  # in steps: a standard deviation that leaves hardly a trace of them
@@ -17,19 +20,22 @@ _OFF_GRID = 0.25  # of a step: whole °F in tenths of °C are 0.5 or 0.6 apart
 
 
 def steps(rising: Floats, size: Integers, share: float) -> Floats:
-    """The step of the top `share` of each sorted row, which is padded at its start; else 0."""
-    found = np.zeros(len(rising))
+    """Return the rounding step of the top `share` of each row, or 0 if it shows none.
+
+    The rows are sorted, and hold `size` values after a padding of −∞.
+    """
+    step = np.zeros(len(rising))
     n = min(max(int(share * size.max()), 50), rising.shape[1])
     top = rising[:, -n:]
     has_ties = 4 * np.count_nonzero((top[:, 1:] == top[:, :-1]) & (top[:, 1:] > -np.inf), axis=1)
     for row in np.flatnonzero(has_ties > np.minimum(size, n)):
-        own = min(max(int(share * size[row]), 50), size[row])
-        found[row] = _usual_step(rising[row, -own:])
-    return found
+        n_top = min(max(int(share * size[row]), 50), size[row])
+        step[row] = _usual_step(rising[row, -n_top:])
+    return step
 
 
 def _usual_step(rising: Floats) -> float:
-    """That of the commonest values, if they stand out: a record may hold finer ones too."""
+    """Return the step of the commonest values if they stand out, since others may be finer."""
     step, (distinct, counts) = _step(rising), np.unique(rising, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:_COMMONEST]
     coarse = _step(np.sort(distinct[commonest]))
@@ -41,7 +47,7 @@ def _usual_step(rising: Floats) -> float:
 
 
 def _is_stray(distinct: Floats, counts: Integers, step: float) -> Mask:
-    """Which values lie well within a step of a commoner one."""
+    """Return which `distinct` values lie well within a step of a commoner one."""
     first, stop = np.searchsorted(distinct, [distinct - 0.7 * step, distinct + 0.7 * step])
     most = np.maximum.reduceat(
         np.append(counts, 0), np.column_stack([first, np.maximum(stop, first + 1)]).ravel()
@@ -50,6 +56,7 @@ def _is_stray(distinct: Floats, counts: Integers, step: float) -> Mask:
 
 
 def _step(rising: Floats) -> float:
+    """Return the usual distance between sorted values if nine in ten are its multiples, else 0."""
     rises = np.diff(rising)
     rises = np.sort(rises[rises > 0])
     if not len(rises):
@@ -61,14 +68,18 @@ def _step(rising: Floats) -> float:
 
 
 def used(step: Floats, spread: Floats, asked: float) -> Floats:
-    """The step that a fit allows for, or 0. `step` is what was found, if that was `asked` for."""
+    """Return the step that a fit allows for: the one `asked` for, or with AUTO the `step` found.
+
+    A step that was found counts only if it is coarse beside the `spread`: the mean excess, or the
+    standard deviation of the maxima.
+    """
     if asked != AUTO:
         return np.full(np.shape(spread), asked)
     return np.where(step / 2 > _COARSE * spread, step, 0.0)
 
 
 def shifted(threshold: Floats, rising: Floats, step: float) -> Floats:
-    """Half a step below the smallest value that could be recorded above each threshold."""
+    """Return each threshold, moved to half a step below the least recordable value above it."""
     distinct, counts = np.unique(
         rising[rising > np.nanmin(threshold, initial=np.inf) - 2 * step], return_counts=True
     )
@@ -81,9 +92,9 @@ def shifted(threshold: Floats, rising: Floats, step: float) -> Floats:
 
 
 def with_noise(series: Floats, step: float) -> Floats:
-    """Spread out rounded values. The noise is the same in every run, and differs between series.
+    """Return the series plus normal noise, the same in every run but different for each series.
 
-    Days in a row that have one value share their noise, which would otherwise break clusters up.
+    Consecutive days with one value share their noise, which would otherwise break clusters up.
     """
     is_present = ~np.isnan(series)
     present, noisy = series[is_present], series.copy()
@@ -94,12 +105,12 @@ def with_noise(series: Floats, step: float) -> Floats:
 
 
 def is_doubtful(peaks: Floats, step: Floats) -> Mask:
-    """Whether a row has under three different values, or many that lie between its steps."""
+    """Return whether a row has under three different values, or many between its steps."""
     rising = np.sort(peaks, axis=-1)
-    found = (np.count_nonzero(np.diff(rising) > 0, axis=-1) < 2) & ~np.isnan(rising[..., 0])
+    doubtful = (np.count_nonzero(np.diff(rising) > 0, axis=-1) < 2) & ~np.isnan(rising[..., 0])
     for row in np.flatnonzero((step > 0) & ~np.isnan(rising[..., 0])):
         distinct, counts = np.unique(rising[row, ~np.isnan(rising[row])], return_counts=True)
-        found[row] |= (
+        doubtful[row] |= (
             counts[_is_stray(distinct, counts, step[row])].sum() > _MOST_STRAYS * counts.sum()
         )
-    return np.asarray(found)
+    return np.asarray(doubtful)

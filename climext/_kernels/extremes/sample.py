@@ -19,6 +19,7 @@ class Sample(NamedTuple):
 
     @property
     def size(self) -> Integers:
+        """The number n of each cell's values."""
         return self.year_start[:, -1]
 
 
@@ -30,7 +31,7 @@ class Windows(NamedTuple):
 
 
 def join(values: Floats, year: Integers) -> Sample:
-    """`year` numbers the season-years of the block from 0."""
+    """Drop each cell's missing values, and sort the rest. `year` numbers season-years from 0."""
     year_edges = np.searchsorted(year, np.arange(year[-1] + 2))
     joined, steps = np.empty(values.shape), np.zeros(values.shape, np.int32)
     year_start = np.zeros((len(values), len(year_edges)), np.int64)
@@ -39,20 +40,24 @@ def join(values: Floats, year: Integers) -> Sample:
 
 
 def whole_record(sample: Sample) -> Windows:
+    """Return one window for each cell, which holds all its values."""
     return Windows(sample.year_start[:, :1].copy(), sample.year_start[:, -1:].copy())
 
 
 def sliding_windows(sample: Sample, first_year: Integers, length: int) -> Windows:
+    """Return the windows of `length` years from each `first_year`, cut to the record."""
     return Windows(*_at_window_ends(sample.year_start, first_year, length))
 
 
 def years_with_data(sample: Sample, first_year: Integers, length: int) -> Integers:
+    """Return how many years of each window have any value."""
     so_far = np.cumsum(np.diff(sample.year_start, prepend=0) > 0, axis=1, dtype=np.int64)
     before, after = _at_window_ends(so_far, first_year, length)
     return after - before
 
 
 def _at_window_ends(table: Integers, first_year: Integers, length: int) -> list[Integers]:
+    """Look up a `table` on (cells, years + 1) at the start and at the end of each window."""
     return [table.take(year, axis=1, mode="clip") for year in (first_year, first_year + length)]
 
 
@@ -60,6 +65,7 @@ def _at_window_ends(table: Integers, first_year: Integers, length: int) -> list[
 def _drop_missing(
     values: Floats, year_edges: Integers, joined: Floats, steps: Integers, year_start: Integers
 ) -> None:
+    """Fill in the `joined` values, their `steps` and `year_start`, as `Sample` holds them."""
     for cell in range(len(values)):
         size = 0
         for year in range(1, len(year_edges)):

@@ -1,6 +1,7 @@
-"""An annual cycle in the rate of exceedance, which would pass for clusters. See "The annual cycle".
+"""Detect an annual cycle in the rate of exceedance, which would pass for clustering.
 
-A strong cycle leaves no estimate of θ. A milder one is allowed for in θ̃.
+A strong cycle leaves no estimate of θ (`is_crowded`). The corrected estimate allows for a milder
+one (`quiet_rate`). Both rules are climext's.
 """
 
 import numpy as np
@@ -11,28 +12,24 @@ from climext._kernels.jit import Floats, Integers, Mask, compiled
 _CLEAR = 3  # standard deviations, beyond which an excess is not put down to chance
 
 
-@compiled
 def by_month(sample: Sample, month: Integers) -> tuple[Floats, Floats]:
-    """How many values each month has, and how many of the top tenth. Of ties, the later count."""
-    observed, extreme = np.zeros((len(sample.steps), 12)), np.zeros((len(sample.steps), 12))
-    for cell in range(len(sample.steps)):
-        size, rising = int(sample.year_start[cell, -1]), sample.rising[cell]
-        edge = len(rising) - 1 - size // 10
-        ties = np.searchsorted(rising, rising[edge], side="right") - 1 - edge
-        for position in range(size - 1, -1, -1):
-            value, own = sample.values[cell, position], month[sample.steps[cell, position]] - 1
-            is_tie = value == rising[edge] and ties > 0
-            observed[cell, own] += 1
-            extreme[cell, own] += is_tie or value > rising[edge]
-            ties -= is_tie
+    """Return each month's number of values, and of those in the top tenth, on (cells, 12)."""
+    observed, extreme = np.zeros((2, len(sample.values), 12))
+    for cell, size in enumerate(sample.size.tolist()):
+        values, months = sample.values[cell, :size], month.take(sample.steps[cell, :size]) - 1
+        edge = sample.rising[cell, -1 - size // 10]
+        # Of the values tied at the edge, the latest fill up the tenth.
+        top = np.append(np.flatnonzero(values > edge), np.flatnonzero(values == edge)[::-1])
+        observed[cell] = np.bincount(months, minlength=12)
+        extreme[cell] = np.bincount(months[top[: size // 10]], minlength=12)
     return observed, extreme
 
 
 def is_crowded(observed: Floats, extreme: Floats) -> Mask:
-    """Whether half of the months hold almost no extremes, as in a year of raw temperatures."""
-    is_held = 2 * observed > observed.max(axis=1, keepdims=True)
-    rates = np.sort(np.where(is_held, extreme / np.maximum(observed, 1), np.nan))
-    n_months = is_held.sum(axis=1)
+    """Return whether half of the months hold almost no extremes, as with raw temperatures."""
+    is_observed = 2 * observed > observed.max(axis=1, keepdims=True)
+    rates = np.sort(np.where(is_observed, extreme / np.maximum(observed, 1), np.nan))
+    n_months = is_observed.sum(axis=1)
     emptier_half = np.nansum(rates * (np.arange(12) < n_months[:, None] // 2), axis=1)
     can_tell = (n_months > 3) & (extreme.sum(axis=1) >= 100)
     return np.asarray(can_tell & (emptier_half < 0.03 * np.nansum(rates, axis=1)))
@@ -41,20 +38,20 @@ def is_crowded(observed: Floats, extreme: Floats) -> Mask:
 def quiet_rate(
     sample: Sample, day: Integers, positions: Integers, count: Integers, k: Floats
 ) -> Floats:
-    """c: the rate of exceedance due on quiet steps, over the mean one. On (cells, levels, K).
+    """Return c, the expected rate of exceedance on quiet steps over p, on (cells, levels, K).
 
-    A step is busy within K of an exceedance, and otherwise quiet. The rate due on a step is that of
-    its calendar `day` in the other years. Under a cycle the busy steps lie where it is high, which
-    leaves c below 1. Where chance could explain that, c is 1.
+    A step is *busy* within K steps after an exceedance, and otherwise *quiet*. The rate expected on
+    a step is that of its calendar `day` in the other years. Under a cycle the busy steps lie where
+    it is high, which leaves c below 1. Where chance could explain that, c is 1.
     """
     shape, n_days = (len(k), count.shape[-1], k.shape[1]), int(day.max()) + 1
     tallies, sums = np.empty((2, n_days)), np.zeros((4, *shape))
     _sum_busy_steps(sample.steps, sample.size, day, positions, count, k, tallies, sums)
-    due, busy, quiet, n_positive = sums
+    expected, busy, quiet, n_positive = sums
     n, m = sample.size[:, None, None], count.reshape(*shape[:2], 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         p = m / n
-        excess = due - p * busy
+        excess = expected - p * busy
         # Without a cycle its variance is at most about this, for clusters of geometric sizes.
         variance = 2 * np.count_nonzero(np.bincount(day)) * p * (busy / n) * (quiet / n)
         variance *= 2 * m / n_positive - 1
@@ -73,7 +70,10 @@ def _sum_busy_steps(
     tallies: Floats,
     sums: Floats,
 ) -> None:
-    """The rate due on the busy steps; and the numbers of busy steps, quiet ones and clusters."""
+    """Fill in the `sums`: the exceedances expected on busy steps, and three counts.
+
+    The counts are of the busy steps, the quiet steps, and the positive gaps.
+    """
     observed, exceeded, first = tallies[0], tallies[1], 0
     for cell in range(len(k)):
         for at in range(len(observed)):
@@ -88,15 +88,15 @@ def _sum_busy_steps(
                 exceeded[day[steps[cell, positions[at]]]] += 1
             mean_rate = (stop - first) / size[cell]
             for column in range(k.shape[1]):
-                run, due, busy, quiet, ended = k[cell, column], 0.0, 0, 0, 0
+                run, expected, busy, quiet, ended = k[cell, column], 0.0, 0, 0, 0
                 for at in range(first, stop - 1):
                     time = positions[at + 1] - positions[at]
                     within = int(run) if run < time else time
                     for after in range(1, within + 1):
                         today = day[steps[cell, positions[at] + after]]
                         others, passed = observed[today] - 1, exceeded[today] - (after == time)
-                        due += passed / others if others else mean_rate
+                        expected += passed / others if others else mean_rate
                     busy, quiet, ended = busy + within, quiet + time - within, ended + (time > run)
-                sums[0, cell, level, column], sums[1, cell, level, column] = due, busy
+                sums[0, cell, level, column], sums[1, cell, level, column] = expected, busy
                 sums[2, cell, level, column], sums[3, cell, level, column] = quiet, ended
             first = stop

@@ -1,7 +1,7 @@
-"""The kinds of threshold, and the signs that a threshold is not what it seems.
+"""The kinds of threshold: a quantile, a fixed value, or one that moves in time.
 
-A kind turns the `levels` (cells, n) that were asked for into thresholds of the upper tail, of shape
-(cells, windows, n) or broadcast to it, and gives its own faults. Only `exceedances.find` uses them.
+Each kind's `place` turns the `levels` (cells, n) that were asked for into thresholds u of the upper
+tail, which broadcast to (cells, windows, n), and gives their faults. `exceedances.find` calls it.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from climext._kernels.jit import Flags, Floats, Integers, Mask, compiled, inline
 
 @dataclass(frozen=True)
 class Quantile:
-    """u is the sample quantile, of each window or of the whole record. See "The sample"."""
+    """u is NumPy's default quantile (R's type 7), of each window or of the whole record."""
 
     within_windows: bool = True
     follows_season: bool = False  # then it is a quantile of the values without their drift
@@ -24,24 +24,26 @@ class Quantile:
     def place(
         self, sample: Sample, windows: Windows, levels: Floats, sign: float
     ) -> tuple[Floats, Flags]:
+        """Return the quantiles, and flag those whose rate is distorted by ties."""
         within = windows if self.within_windows else whole_record(sample)
         shape = (*within.start.shape, levels.shape[1])
         thresholds, tied = np.full(shape, np.nan), np.zeros(shape, bool)
         lowest, room = np.fmin.reduce(levels, axis=1), np.empty(sample.rising.shape[1] + 1)
         _quantiles(sample.rising, sample.order, *within, levels, lowest, room, thresholds, tied)
-        return thresholds, tied * np.int32(Fault.TIES_AT_THRESHOLD)
+        return thresholds, np.where(tied, Fault.TIES_AT_THRESHOLD, 0).astype(np.int32)
 
 
 @dataclass(frozen=True)
 class Fixed:
-    """u is given, in the data's own sign and units. So it is the same in every window."""
+    """u is given, in the data's sign and units, and is the same in every window."""
 
     within_windows: bool = True
-    is_single: bool = False  # in precision: a value that was written as u must then not exceed it
+    is_single: bool = False  # the data are float32, and a value stored as u must not exceed u
 
     def place(
         self, sample: Sample, windows: Windows, levels: Floats, sign: float
     ) -> tuple[Floats, Flags]:
+        """Return the given thresholds, negated for a lower tail."""
         if self.is_single:
             with np.errstate(over="ignore"):
                 levels = levels.astype(np.float32).astype(float)
@@ -55,16 +57,16 @@ class Moving:
     column: Integers  # of the course, for each step
     n_columns: int
     within_windows: bool = True
-    follows_cycle: bool = False  # the annual one, since it moves within each year
+    follows_cycle: bool = False  # it moves within each year, with the annual cycle
 
     def course(self, levels: Floats, sign: float) -> Floats:
-        """Of the upper tail, on (cells, n, columns)."""
+        """Return the thresholds on (cells, n, columns), negated for a lower tail."""
         return sign * levels.reshape(len(levels), -1, self.n_columns)
 
     def place(
         self, sample: Sample, windows: Windows, levels: Floats, sign: float
     ) -> tuple[Floats, Flags]:
-        """Its mean, which results report and no value is compared with."""
+        """Return the mean of the course. Results report it, and no value is compared with it."""
         course = self.course(levels, sign)
         known = np.count_nonzero(~np.isnan(course), axis=-1)
         mean = np.nansum(course, axis=-1) / np.where(known, known, np.nan)
@@ -107,7 +109,7 @@ def _quantiles(
 
 @inlined
 def _quantile(largest: Floats, size: int, q: float) -> tuple[float, bool]:
-    """NumPy's default quantile, rounded as NumPy rounds it, from the values in falling order."""
+    """Return NumPy's quantile to the last bit, from the `largest` values, and if ties matter."""
     index = (size - 1) * q
     fraction, nominal = index - int(index), size - 1 - int(index)
     below, above = largest[nominal], largest[max(nominal - 1, 0)]
@@ -119,12 +121,10 @@ def _quantile(largest: Floats, size: int, q: float) -> tuple[float, bool]:
 
 
 def common_value(rising: Floats, size: Integers) -> Floats:
-    """The highest value that a quarter of a sample share, as dry days do; else NaN."""
-    common, share = np.full(len(rising), np.nan), np.maximum(size // 4, 10)
-    for cell, (padded, n, apart) in enumerate(
-        zip(rising, size.tolist(), share.tolist(), strict=True)
-    ):
-        values = padded[len(padded) - n :]
-        if (shared := values[apart:][values[apart:] == values[: max(n - apart, 0)]]).size:
+    """Return the highest value that a quarter of each sample share, as dry days do; else NaN."""
+    common = np.full(len(rising), np.nan)
+    for cell, n in enumerate(size.tolist()):
+        values, apart = rising[cell, rising.shape[1] - n :], max(n // 4, 10)
+        if (shared := values[apart:][values[apart:] == values[:-apart]]).size:
             common[cell] = shared[-1]
     return common
