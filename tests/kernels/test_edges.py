@@ -101,7 +101,7 @@ def series():
     ],
 )
 def test_intervals_follow_any_change_of_units(series, levels, factor):
-    usual, scaled = (levels(own).drop_vars("status") for own in (series, series * factor))
+    usual, scaled = (levels(data).drop_vars("status") for data in (series, series * factor))
     xr.testing.assert_allclose(scaled / factor, usual, rtol=1e-5)
 
 

@@ -96,7 +96,7 @@ def test_likelihood_limits_lie_on_the_scaled_cut(variance):
         log_likelihood(float(fit[name]), *found, 2) for name in ("theta", "lower", "upper")
     )
     assert fit.lower < fit.theta < fit.upper
-    assert [2 * (top - own) for own in limits] == pytest.approx([scale * chi2.ppf(0.9, 1)] * 2)
+    assert [2 * (top - value) for value in limits] == pytest.approx([scale * chi2.ppf(0.9, 1)] * 2)
 
 
 def test_likelihood_limits_without_a_zero_gap():

@@ -74,5 +74,5 @@ def test_the_other_methods_are_those_of_statsmodels(method, chunks):
     result = result.chunk(cell=chunks) if chunks else result
     adjusted = result.kgaps.fdr(method=method, level=0.1)["p_adjusted"].values
     np.testing.assert_array_equal(np.isnan(adjusted), np.isnan(p))
-    for own, raw in zip(adjusted[::2], p[::2], strict=True):
-        assert_close(own[~np.isnan(own)], multipletests(raw[~np.isnan(raw)], 0.1, method)[1])
+    for family, raw in zip(adjusted[::2], p[::2], strict=True):
+        assert_close(family[~np.isnan(family)], multipletests(raw[~np.isnan(raw)], 0.1, method)[1])

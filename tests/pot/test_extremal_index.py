@@ -82,7 +82,7 @@ def test_block_maxima_are_the_literal_ones(method, decimals):
     da[100:130] = np.nan
     result = (-da).pot.extremal_index(method, block=[10, 45], tail="lower")
     expected = [literal_pooling.block_maxima(da.dropna("time").values, b) for b in (10, 45)]
-    np.testing.assert_allclose(result.theta, [own[method] for own in expected])
+    np.testing.assert_allclose(result.theta, [row[method] for row in expected])
     assert ((result.lower < result.theta) & (result.theta < result.upper)).all()
 
 
