@@ -1,23 +1,26 @@
 """`compare`: the difference between two estimates from separate data."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import erfc
 
-from climext._core import results
+from climext._core import migration, results
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, InPython, Option
 from climext._core.time.seasons import months_of
 from climext._kernels.confidence import normal_quantile
 
-_OF_THE_RECORD = ("source", "station", "variable")
+_NAMES_OF_DATA = ("source", "station", "variable")
+_CLIMATE = ("climate_year", "covariate_value")
+_OF_THETA = ("q", "threshold", "k", "block", "estimator")  # each alone changes θ
 
 
 @documented()
 def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
-    """How θ or a return level differs between two periods, places or runs of a model.
+    """Test how θ or a return level differs between two periods, places or runs of a model.
 
     The two must rest on separate data, so overlapping periods of one record are refused. So are two
     θ at different q or K, which alone makes them differ. For two climates of one fit, use
@@ -39,8 +42,9 @@ def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
 
     Notes
     -----
-    Each limit adds in quadrature the two distances, from estimate to limit, that point its way. So
-    the interval keeps the skew of the two. The p-value is the normal one that agrees with it.
+    With the estimates a and b, the lower limit lies √((b − b_lower)² + (a_upper − a)²) below b − a,
+    and the upper one likewise above it. So the interval keeps the skew of the two. The p-value is
+    the normal one that agrees with it.
 
     References
     ----------
@@ -56,7 +60,7 @@ def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     >>> bool(climext.compare(*fits).upper < 0)
     True
     """
-    one, other = _limits(first), _limits(second)
+    one, other = _with_limits(first), _with_limits(second)
     try:
         one, other = xr.align(one, other, join="exact")
     except ValueError as error:
@@ -69,40 +73,29 @@ def compare(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     below = ((other["value"] - other["lower"]) ** 2 + (one["upper"] - one["value"]) ** 2) ** 0.5
     above = ((other["upper"] - other["value"]) ** 2 + (one["value"] - one["lower"]) ** 2) ** 0.5
     level = one.attrs.get("level", 0.95)
-    z = (
-        normal_quantile(level)
-        * abs(difference)
-        / below.where(difference > 0, above).clip(min=1e-300)
-    )
+    towards_zero = below.where(difference > 0, above).clip(min=1e-300)
+    z = normal_quantile(level) * abs(difference) / towards_zero
     p_value = xr.apply_ufunc(erfc, z / np.sqrt(2), dask="allowed")
-    result = xr.Dataset(
-        {
-            "difference": difference,
-            "lower": difference - below,
-            "upper": difference + above,
-            "p_value": p_value,
-        }
-    )
+    result = xr.Dataset({"difference": difference, "lower": difference - below})
+    result = result.assign(upper=difference + above, p_value=p_value)
     what, units = one.attrs["compared"].replace("_", " "), results.units_of(one["value"])
     meanings = {
-        "difference": f"difference in the {what}, second less first",
-        "lower": "lower confidence limit",
-        "upper": "upper confidence limit",
+        "difference": (f"difference in the {what}, second less first", units),
+        "lower": ("lower confidence limit", units),
+        "upper": ("upper confidence limit", units),
+        "p_value": ("two-sided p-value of no difference", "1"),
     }
-    for name, meaning in meanings.items():
-        result[name].attrs = {"long_name": meaning, "units": units}
-    result["p_value"].attrs = {"long_name": "two-sided p-value of no difference", "units": "1"}
-    shared = {
-        key: own
-        for key, own in results.provenance(one.attrs).items()
-        if other.attrs.get(key) == own
-    }
+    for name, (meaning, its_units) in meanings.items():
+        result[name].attrs = {"long_name": meaning, "units": its_units}
+    origin = results.provenance(one.attrs)
+    shared = {key: value for key, value in origin.items() if other.attrs.get(key) == value}
     return result.assign_attrs(shared | results.stamp({"analysis": "compare", "level": level}))
 
 
-def _limits(result: xr.Dataset) -> xr.Dataset:
-    """The estimate as `value`, with `lower`, `upper`, and the pair that a θ belongs to."""
+def _with_limits(result: xr.Dataset) -> xr.Dataset:
+    """Return the estimate as `value`, with `lower`, `upper`, and the pair that a θ belongs to."""
     results.require(result, (), "kgaps.fit or pot.return_level")
+    result = migration.current(result)
     lead = results.Lead.of(result)
     kinds = [
         (f"{lead.record}_theta", f"{lead.record}_"),
@@ -118,9 +111,9 @@ def _limits(result: xr.Dataset) -> xr.Dataset:
             # Anomalies rest on the same days as the values that they were taken from.
             found.attrs["variable"] = str(found.attrs.get("variable")).removeprefix("anomaly of ")
             if name.startswith("record_"):
-                is_mean = lead == results.TWELVE_PAIRS
-                pair = {"q": result.attrs["q"], "k": int(result["corrected_k"].max())}
-                pair = dict.fromkeys(pair, "those of the twelve pairs") if is_mean else pair
+                pair: dict[str, Any] = dict.fromkeys(["q", "k"], "those of the twelve pairs")
+                if lead != results.TWELVE_PAIRS:
+                    pair = {"q": result.attrs["q"], "k": float(result["corrected_k"].max())}
                 found = results.without_pair(found).assign_attrs(pair, estimator="corrected")
             return found
     raise InputError(
@@ -130,39 +123,54 @@ def _limits(result: xr.Dataset) -> xr.Dataset:
 
 
 def _setting(result: xr.Dataset, name: str) -> Any:
+    """Return a coordinate's values, or else the attribute of that name, or else None."""
     return result[name].to_numpy() if name in result.coords else result.attrs.get(name)
 
 
 def _is_same(first: Any, second: Any) -> bool:
-    return bool(xr.DataArray(first).equals(xr.DataArray(second)) or first is second)
+    """Tell whether two numbers, strings or arrays are equal."""
+    return bool(first is second or xr.DataArray(first).equals(xr.DataArray(second)))
+
+
+def _agree(one: xr.Dataset, other: xr.Dataset, names: Iterable[str]) -> bool:
+    """Tell whether two results have the same values of all these settings."""
+    return all(_is_same(_setting(one, name), _setting(other, name)) for name in names)
 
 
 def _check_alike(one: xr.Dataset, other: xr.Dataset) -> None:
-    names = ["level", "period", "tail"]
+    """Refuse two results that estimate different things."""
+    options = ["level", "period", "tail"]
     if one.attrs["compared"] == "extremal_index":
-        names += ["q", "threshold", "k", "block", "estimator"]
+        options += _OF_THETA
     both = (one, other)
     settings = {
         "kind": [result.attrs["compared"] for result in both],
         "units": [results.units_of(result["value"]) for result in both],
-    } | {name: [_setting(result, name) for result in both] for name in names}
+    } | {name: [_setting(result, name) for result in both] for name in options}
     for name, (first, second) in settings.items():
         if not _is_same(first, second):
-            why = ", which alone makes θ differ" if name in names[3:] else ""
+            why = ", which alone makes θ differ" if name in _OF_THETA else ""
             raise InputError(
                 f"The two results differ in their {name}: {first} and {second}{why}. Compute both "
-                + ("with the same " + Option(name) if name in names else "alike")
+                + ("with the same " + Option(name) if name in options else "alike")
                 + "."
             )
 
 
+def _may_differ_in_climate(one: xr.Dataset, other: xr.Dataset) -> bool:
+    """Tell whether two answers may be for different climates, however those were named."""
+    # A climate that was given as the values of several covariates leaves no coordinate.
+    is_unnamed = "covariate" in one.attrs and not set(_CLIMATE) & set(one.coords)
+    return is_unnamed or not _agree(one, other, _CLIMATE)
+
+
 def _check_separate(one: xr.Dataset, other: xr.Dataset) -> None:
+    """Refuse two results that may rest on the same days of one record."""
     if not _is_one_record(one, other):
         return
-    if not _is_same(*(_setting(result, "climate_year") for result in (one, other))):
+    remedy = "Select periods that do not overlap."
+    if _may_differ_in_climate(one, other):
         remedy = "For two climates of one fit, use fit.pot.attribution."
-    else:
-        remedy = "Select periods that do not overlap."
     (start, end), (other_start, other_end) = _period(one), _period(other)
     months = (set(months_of(result.attrs.get("season", range(1, 13)))) for result in (one, other))
     if start <= other_end and other_start <= end and set.intersection(*months):
@@ -177,15 +185,14 @@ def _check_separate(one: xr.Dataset, other: xr.Dataset) -> None:
 
 
 def _is_one_record(one: xr.Dataset, other: xr.Dataset) -> bool:
-    """Whether nothing tells their data apart: no name, and no place or member that was picked."""
+    """Tell whether nothing sets their data apart: no name, and no selected place or member."""
     picked = {name for name in (*one.coords, *other.coords) if not results.is_described(name)}
-    names = (*_OF_THE_RECORD, *map(str, picked))
-    if not all(_is_same(_setting(one, name), _setting(other, name)) for name in names):
+    if not _agree(one, other, (*_NAMES_OF_DATA, *map(str, picked))):
         return False
     is_dated = "start" in one.attrs and "start" in other.attrs
     if is_dated and ("source" in one.attrs or _period(one) != _period(other)):
         return True
-    if not _is_same(*(_setting(result, "climate_year") for result in (one, other))):
+    if _may_differ_in_climate(one, other):
         return True
     # Over one period, data without a name are the same if they give the same estimates.
     return not (one.chunks or other.chunks) and all(
@@ -194,7 +201,7 @@ def _is_one_record(one: xr.Dataset, other: xr.Dataset) -> bool:
 
 
 def _period(result: xr.Dataset) -> tuple[str, str]:
-    """The first and last date of the data: of its window, if one year was picked."""
+    """Return the first and last date of the data, or of the window if one year was selected."""
     start, end = result.attrs.get("start", ""), result.attrs.get("end", "")
     if "window" in result.attrs and "year" in result.coords and not result["year"].ndim:
         first = int(result["year"]) - result.attrs["window"] // 2

@@ -22,14 +22,14 @@ def test_symmetric_intervals_give_the_z_test():
 
 def test_the_interval_covers():
     for _, *shares in comparison.table(replications=300).rows:
-        assert all(abs(own.value - 94) < 4 * own.error for own in shares)
+        assert all(abs(share.value - 94) < 4 * share.error for share in shares)
 
 
 def test_whole_analyses_and_their_overlap(station):
     station = station.assign_attrs(source="x.nc")
     early, late = (
-        climext.return_levels(station, season="JJA", q=0.95, k=2, **own)
-        for own in ({"end": 1915}, {"start": 1916})
+        climext.return_levels(station, season="JJA", q=0.95, k=2, **period)
+        for period in ({"end": 1915}, {"start": 1916})
     )
     xr.testing.assert_allclose(
         climext.compare(early, late).difference, late.return_level - early.return_level
@@ -70,6 +70,30 @@ def test_one_record_must_not_overlap(station, names):
         (curve.sel(year=1910), curve.sel(year=1921)),
     ):
         assert 0 < climext.compare(*results).p_value <= 1
+
+
+def test_two_climates_of_one_fit_are_refused_however_they_are_named(station):
+    years = xr.DataArray(np.arange(1901, 1931), dims="year")
+    terms = xr.Dataset({"warming": (years - 1900) / 30, "wave": np.sin(years)}, {"year": years})
+    one, two = (
+        station.gev.regress(covariate, season="JJA") for covariate in (terms.warming, terms)
+    )
+    for regression, first, second in (
+        (one, {"covariate": 0}, {"covariate": 1}),
+        (one, {"covariate": 0}, {"year": 1930}),
+        (two, {"covariate": {"warming": 0, "wave": 0}}, {"covariate": {"warming": 1, "wave": 0}}),
+    ):
+        levels = [regression.gev.return_level(10, **climate) for climate in (first, second)]
+        with pytest.raises(climext.InputError, match="attribution"):
+            climext.compare(*levels)
+        assert climext.compare(levels[0], levels[1].assign_attrs(source="run 2")).p_value > 0
+
+
+def test_a_result_of_a_later_release_is_refused():
+    later = normal(0.4, 0.04, climext_format_version=99)
+    for results in ((normal(0.5, 0.03), later), (later, normal(0.5, 0.03))):
+        with pytest.raises(climext.InputError, match="Upgrade"):
+            climext.compare(*results)
 
 
 def test_places_and_runs_may_share_their_years(station, grid):
