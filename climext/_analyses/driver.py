@@ -19,12 +19,15 @@ from climext._report.page import Report
 from climext._report.tables import Summary
 
 Settings = TypeVar("Settings", bound=PairSettings)
-# Gives the result of every cell, which may be lazy and lasts as long as the context does.
+# Runs a job on every cell. The result may be lazy, and can be read only inside the context.
 Spread = Callable[[Cellwise], AbstractContextManager[xr.Dataset]]
+
+_QUESTIONS = ("period", "value", "year", "climate_year")
+_NOT_OF_CELLS = (*_QUESTIONS, "q", "k", "cluster")
 
 
 class Page(Protocol):
-    """A module of `_report`."""
+    """A module that writes a report."""
 
     def report(self, result: xr.Dataset, /) -> Report: ...
 
@@ -32,6 +35,8 @@ class Page(Protocol):
 
 
 class Pages(NamedTuple):
+    """An analysis's two reports."""
+
     station: Page
     field: Page
 
@@ -45,39 +50,47 @@ class Analysis(Generic[Settings]):
     settings: type[Settings]
     at_station: Callable[[xr.DataArray, Settings], xr.Dataset]  # one series, in memory
     on_field: Callable[[xr.DataArray, TimeAxis, Settings], Cellwise]  # what each task will do
-    pages: Callable[[], Pages]  # a function, because they load matplotlib
+    pages: Callable[[], Pages]  # imports them late, because they load matplotlib
     status: str  # the variable with each cell's faults
-    across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # what needs every cell
+    across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # a last step on all cells
 
     def is_whole(self, result: xr.Dataset) -> bool:
-        """Its pooled figures and false discovery rates would not be those of a selection."""
+        """Tell whether a result is as the analysis left it: neither cut down nor masked.
+
+        Only then do its pooled figures and false discovery rates describe the series that it holds.
+        """
         status = result.get(self.status)
-        is_picked = any(
-            dim in result.coords and dim not in result.dims
-            for dim in ("period", "value", "year", "climate_year")
-        )
-        if status is None or is_picked:
+        # `where` turns the status into floats, and spreads every variable over the mask.
+        if status is None or status.dtype.kind == "f" or set(status.dims) & set(_NOT_OF_CELLS):
             return False
-        return bool(
-            status.size == result.attrs.get("n_series", status.size)
-            and (status.size > 1 or "q" in result.attrs)
-        )
+        shared = [name for name in result if name == "covariate" or str(name).startswith("field_")]
+        if any(set(result[name].dims) & set(status.dims) for name in shared):
+            return False
+        if any(dim in result.coords and dim not in result.dims for dim in _QUESTIONS):
+            return False
+        if status.ndim:
+            return bool(status.size == result.attrs.get("n_series"))
+        return "q" in result.attrs and "n_series" not in result.attrs
 
     def page(self, result: xr.Dataset) -> Page:
+        """Return the report's module: for a field, or for a station."""
         return self.pages().field if result[self.status].ndim else self.pages().station
 
     def report(self, result: xr.Dataset) -> Report:
+        """Return the report, whose first cautions are those that reading the data raised."""
         report, attrs = self.page(result).report(result), result.attrs
-        absent = [_absence(attrs["absent_months"])] if "absent_months" in attrs else []
+        absent = [_absent_months(attrs["absent_months"])] if "absent_months" in attrs else []
         cautions = [*absent, *attrs.get("data_warnings", "").splitlines(), *report.cautions]
         return replace(report, cautions=list(dict.fromkeys(cautions)))
 
 
-def _absence(months: str) -> str:
+def _absent_months(months: str) -> str:
+    """Word the warning that whole months are absent."""
     return f"The record has no dates in {months}, which count as missing. Check for an absent file."
 
 
-def _with_dask_or_at_once(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
+def _in_this_process(job: Cellwise) -> AbstractContextManager[xr.Dataset]:
+    """Run a job at once, or lazily if its data are lazy."""
     return nullcontext(job.run())
 
 
@@ -87,16 +100,16 @@ def run(
     da: xr.DataArray,
     axis: TimeAxis,
     settings: Settings,
-    spread: Spread = _with_dask_or_at_once,
+    spread: Spread = _in_this_process,
 ) -> Iterator[xr.Dataset]:
-    """Give the result for a record. A command passes the `spread` that stages and resumes."""
+    """Yield the result for a record. A command passes a `spread` that can stop and resume."""
     if not cells.is_field(da, axis.dim):
         series = daily.without_empty_ends(cells.only_series(da, axis.dim))
         result = analysis.at_station(series, settings)
         yield _described(result, analysis, series, time_axis(series, axis.dim))
         return
     if absent := axis.dates is not None and daily.absent_months(axis, settings.season):
-        warn(_absence(absent))
+        warn(_absent_months(absent))
     with spread(analysis.on_field(da, axis, settings)) as result:
         result = result.assign_attrs(n_series=result[analysis.status].size)
         result = result.assign_attrs({"absent_months": absent} if absent else {})
@@ -110,6 +123,7 @@ def run(
 def _described(
     result: xr.Dataset, analysis: Analysis[Settings], da: xr.DataArray, axis: TimeAxis
 ) -> xr.Dataset:
+    """Add the attributes that say what was analysed, and those of the CF conventions."""
     about = results.subject(da) | {"analysis": analysis.name}
     about |= {} if axis.dates is None else daily.extent(axis)
     about |= {} if axis.interval in (None, DAY) else {"time_step_seconds": axis.interval}

@@ -12,8 +12,8 @@ import xarray as xr
 
 from climext import simulate
 from climext._analyses import driver, reports
-from climext._analyses.rarity.attribution import ATTRIBUTION, PERIODS
-from climext._analyses.rarity.return_levels import RETURN_LEVELS, prepared
+from climext._analyses.rarity.analysis import prepared
+from climext._analyses.rarity.settings import PERIODS
 from climext._analyses.study.analysis import STUDY
 from climext._analyses.study.analysis import study as study_in_memory
 from climext._cli import console
@@ -90,7 +90,8 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
                 "--covariate-variable and --smooth-years need a file or a name as --covariate."
             )
         analysis, settings = prepare(axis, **given | opened)
-        has_events = analysis is RETURN_LEVELS and not cells.is_field(da, axis.dim)
+        is_stationary = analysis.name == "pot" and settings.covariate is None
+        has_events = is_stationary and not cells.is_field(da, axis.dim)
         output.check_free([SUMMARY, *[EVENTS] * has_events], inputs)
         with output.locked(), driver.run(analysis, da, axis, settings, in_blocks) as result:
             is_empty = (result[analysis.status] & int(Fault.NO_DATA)).all().compute()
@@ -189,7 +190,7 @@ def attribute(**given: Any) -> None:
     for name in ("covariate", "reference"):
         if given[name] is None:
             raise click.UsageError(f"Missing option '--{name}'.")
-    _run(partial(_daily, ATTRIBUTION), full=False, **given)
+    _run(partial(prepared, needs_event=True), full=False, **given)
 
 
 @click.command()

@@ -1,1 +1,1 @@
-"""A result in plain sentences and as a self-contained web page."""
+"""What the reports of all analyses share: the page, its tables, and its phrases."""

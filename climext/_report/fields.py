@@ -1,7 +1,9 @@
-"""What the reports on a field share: its one layer of maps, and the words for its cells."""
+"""What the reports on many series share: their maps, their table, and the words for their cells.
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+`maps` is a result cut to one layer, as `first_layer` gives it.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -14,73 +16,73 @@ from climext._report.page import WIDTH, Section, blank_figure
 from climext._report.tables import Estimate, Summary
 from climext.plot import _map, _places
 
-PERIOD_SCALE = (
-    "On this scale 1 is 10 years, 2 is 100 years, and 6 is anything from a million years to "
-    "infinity. There is no period where the value does not reach the threshold."
-)
-
-MOST_CURVES = 8
-
+_MOST_CURVES = 8
 _FEWEST_MAPPED = 10  # stations
 _NOUNS = {"points": "station", "plain": "series", "station": "station", "member": "member"}
 
 
 def first_layer(result: xr.Dataset) -> tuple[xr.Dataset, str]:
-    """The first map that has results, of an ensemble say, and a sentence if there are others."""
-    cells = _estimate(result)
+    """Return the first map with results, such as one member's, and a note if there are more."""
+    cells = _cells(result)
     layers = {dim: size for dim, size in cells.sizes.items() if dim not in _places.map_dims(cells)}
     has_any = cells.notnull().any([dim for dim in cells.dims if dim not in layers]).to_numpy()
-    at = map(int, np.unravel_index(has_any.argmax(), has_any.shape))
-    first = result.isel(dict(zip(layers, at, strict=True)))
+    index = map(int, np.unravel_index(has_any.argmax(), has_any.shape))
+    first = result.isel(dict(zip(layers, index, strict=True)))
     shown = [
         f"one of {size} along {dim}" + (f" ({first[dim].values})" if dim in first else "")
         for dim, size in layers.items()
         if size > 1
     ]
-    note = f"The maps and counts are of only {' and '.join(shown)}. The results hold them all."
-    return first, note * bool(shown)
+    note = f"The maps and counts show only {' and '.join(shown)}. The results hold them all."
+    return first, note if shown else ""
 
 
 def noun(maps: xr.Dataset, number: int = 2) -> str:
-    word = _NOUNS.get(_places.kind_of(_estimate(maps)), "cell")
-    word = _NOUNS.get(" ".join(map(str, _estimate(maps).dims)), word)
+    """Return what to call so many series: cells, stations, members or series."""
+    word = _NOUNS.get(_places.kind_of(_cells(maps)), "cell")
+    word = _NOUNS.get(" ".join(map(str, _cells(maps).dims)), word)
     return word if number == 1 or word == "series" else f"{word}s"
 
 
 def counted(maps: xr.Dataset, number: int | xr.DataArray) -> str:
+    """Write "1 cell" or "12 stations"."""
     return f"{int(number):,} {noun(maps, int(number))}"
 
 
-def pair_used(attrs: Mapping[Any, Any]) -> str:
-    return (
-        "the threshold and K given"
-        if attrs["fixed"] == "q k"
-        else "a threshold and K for each series"
-    )
-
-
 def analysed(maps: xr.Dataset, status: str) -> str:
-    """How many series have a result, out of those that hold data."""
-    total, n = int(has_data(maps, status).sum()), int(_estimate(maps).count())
-    which = f"{total:,}" if n == total else f"{n:,} of the {total:,}"
-    return f"{which} {noun(maps, total)}" + " with data" * (total < _estimate(maps).size)
+    """Write how many series have a result: "20 of the 23 cells with data"."""
+    n_with_data, n_results = int(has_data(maps, status).sum()), int(_cells(maps).count())
+    text = counted(maps, n_with_data)
+    if n_results != n_with_data:
+        text = f"{n_results:,} of the {text}"
+    return f"{text} with data" if n_with_data < _cells(maps).size else text
 
 
 def has_data(maps: xr.Dataset, status: str) -> xr.DataArray:
-    return maps[status].fillna(0).astype(int) & int(Fault.NO_DATA) == 0
+    """Mark the series that hold any value, by the variable `status`."""
+    return maps[status] & int(Fault.NO_DATA) == 0
+
+
+def faults(maps: xr.Dataset, variable: str) -> list[str]:
+    """Return a sentence for each fault in a status variable, with the number of series."""
+    status = maps[variable]
+    if _cells(maps).count():  # empty cells beside full ones are a mask of land or sea
+        status = status & ~int(Fault.NO_DATA)
+    return list(map(sentence, diagnostics.explain(status, list(map(str, status.dims)), noun(maps))))
 
 
 def network(maps: xr.Dataset) -> Hashable | None:
-    """The one dimension along which stations or members lie; None for a grid."""
-    cells = _estimate(maps)
+    """Return the one dimension along which stations or members lie, or None for a grid."""
+    cells = _cells(maps)
     dims = [dim for dim, size in cells.sizes.items() if size > 1]
     positions = [geography.find(cells, what) for what in ("latitude", "longitude")]
-    is_line = any(own is not None and own.name in dims for own in positions)
-    return dims[0] if len(dims) == 1 and not is_line else None
+    is_row_of_grid = any(axis is not None and axis.name in dims for axis in positions)
+    return dims[0] if len(dims) == 1 and not is_row_of_grid else None
 
 
 def is_worth_mapping(maps: xr.Dataset) -> bool:
-    cells = _estimate(maps)
+    """Tell whether this is a grid, or a network of enough stations with positions."""
+    cells = _cells(maps)
     return network(maps) is None or (
         cells.size >= _FEWEST_MAPPED and _places.kind_of(cells) != "plain"
     )
@@ -89,34 +91,23 @@ def is_worth_mapping(maps: xr.Dataset) -> bool:
 def summary(
     maps: xr.Dataset, estimates: Sequence[Estimate], more: Sequence[Estimate] = ()
 ) -> Summary:
-    """A row for each station of a network, where `more` are for its spreadsheet alone."""
+    """Return a grid's table, or a network's, which shows the `more` only in its spreadsheet."""
     if (dim := network(maps)) is None:
         return tables.of_field([*estimates, *more], noun(maps))
-    return tables.of_network(estimates, results.series_names(_estimate(maps), dim), more)
+    return tables.of_network(estimates, results.series_names(_cells(maps), dim), more)
 
 
 def side_by_side(
     draw: Callable[..., object], result: xr.Dataset, title: str, caption: str
 ) -> list[Section]:
-    """The curves of a network's first stations; nothing for a grid."""
+    """Return a section with the curves of a network's first stations, or none for a grid."""
     if (dim := network(result)) is None:
         return []
-    figure, n = blank_figure(4.2), result.sizes[dim]
-    draw(result.head({dim: MOST_CURVES}), hue=dim, ax=figure.subplots())
-    return [
-        Section(
-            title,
-            caption + f" These are the first {MOST_CURVES} of {n:,}." * (n > MOST_CURVES),
-            figure,
-        )
-    ]
-
-
-def faults(maps: xr.Dataset, variable: str) -> list[str]:
-    flags = maps[variable].fillna(0).astype(int)
-    if _estimate(maps).count():  # a mask of land or sea is no fault
-        flags &= ~int(Fault.NO_DATA)
-    return list(map(sentence, diagnostics.explain(flags, list(map(str, flags.dims)), noun(maps))))
+    if result.sizes[dim] > _MOST_CURVES:
+        caption += f" These are the first {_MOST_CURVES} of {result.sizes[dim]:,}."
+    figure = blank_figure(4.2)
+    draw(result.head({dim: _MOST_CURVES}), hue=dim, ax=figure.subplots())
+    return [Section(title, caption, figure)]
 
 
 def map_section(
@@ -127,13 +118,14 @@ def map_section(
     caption: str,
     finding: str = "",
 ) -> Section:
-    cells = _estimate(maps)
+    """Return a section with the map of one variable."""
+    cells = _cells(maps)
     places = _places.locate(cells.transpose(*_places.map_dims(cells)))
     figure = blank_figure(_map.figure_size(places, WIDTH)[1])
     draw(maps, variable=variable, ax=figure.subplots())
     return Section(title, caption, figure, finding=finding)
 
 
-def _estimate(result: xr.Dataset) -> xr.DataArray:
-    """One number for each cell, which is NaN where it has no result."""
+def _cells(result: xr.Dataset) -> xr.DataArray:
+    """Return a variable with one number for each series, which is NaN where it has no result."""
     return result["record_theta" if "record_theta" in result else "shape"]

@@ -53,8 +53,8 @@ def test_a_network_has_a_row_and_a_curve_for_each_station(network, name):
 
 
 def test_several_sources_make_a_network_whose_names_stay_text(run, network, tmp_path):
-    for own in network:
-        own.drop_attrs().to_series().to_csv(tmp_path / f"{own.location.item()}.csv")
+    for series in network:
+        series.drop_attrs().to_series().to_csv(tmp_path / f"{series.location.item()}.csv")
     done = run("pot", *sorted(tmp_path.glob("*.csv")), "--season", "JJA", "-o", tmp_path / "out")
     assert done.code == 0, done.err
     table = pd.read_csv(tmp_path / "out" / "summary.csv", index_col=0)
@@ -109,6 +109,23 @@ def test_a_selection_has_a_table_but_no_page(network, name):
         with pytest.raises(climext.InputError, match="selection"):
             climext.report(part)
         assert len(climext.summary(part)) > 1
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_masked_result_has_nan_in_its_table_and_no_page(network, name):
+    result = ANALYSES[name](network.rename(location="station"))
+    masked = result.where(result.station != "007")
+    table = climext.summary(masked)
+    assert table.loc["007"].isna().all()
+    kept = climext.summary(result.drop_sel(station="007"))
+    pd.testing.assert_frame_equal(table.drop("007")[kept.columns], kept)
+    by_period_or_year = result.where(result["year" if name == "study" else "period"] > 10)
+    for altered in (masked, by_period_or_year):
+        with pytest.raises(climext.InputError, match="masked"):
+            climext.report(altered)
+    assert len(climext.summary(by_period_or_year)) == 3
+    with pytest.raises(climext.InputError, match="empty"):
+        climext.summary(result.where(result.station == "Bern", drop=True))
 
 
 def test_a_page_never_replaces_results(station, tmp_path):

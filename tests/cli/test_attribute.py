@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import climext
-from climext._analyses.rarity import climates
+from climext._analyses.rarity.estimates import ratio_text
 from tests.support.checks import assert_close, ignore_data_warnings, no_computing
 from tests.support.prose import assert_says
 
@@ -61,8 +61,9 @@ def test_a_station_answers_first_and_saves_a_fit(command, record, cf_problems, t
         f"{float(record.max()):.1f} °C",
         year,
         1901,
-        climates.ratio(float(saved.probability_ratio_lower)),
+        ratio_text(float(saved.probability_ratio_lower)),
     )
+    assert_says(done.out, "equally rare", f"{abs(saved.intensity_change):.2g} °C", year, 1901)
     assert_says(done.page, "Yearly maxima, without", year)
     assert_says(done.page, "association")
     assert cf_problems(done.path) == []
@@ -81,9 +82,7 @@ def test_rain_scales_and_is_summed_over_the_days(record):
 def test_a_mild_event_is_answered_from_the_maxima(command, record):
     done = command("attribute", record, "--value", 26, "--reference", 1901)
     assert done.result.probability_ratio.isnull()
-    assert_says(
-        done.out, "26.0 °C", climates.ratio(float(done.result.maxima_probability_ratio)), 1960
-    )
+    assert_says(done.out, "26.0 °C", ratio_text(float(done.result.maxima_probability_ratio)), 1960)
     assert_says(done.page, "not reach", "yearly maxima")
 
 
@@ -93,9 +92,8 @@ def test_levels_in_two_climates(command, record):
     )
     levels = done.result.return_level.sel(period=20)
     assert list(levels.climate_year) == [1901, 1965]
-    assert_says(
-        done.out, "20-year level", f"−{-levels[1]:.1f} °C", 1965, f"−{-levels[0]:.1f} °C", 1901
-    )
+    for level in levels:
+        assert_says(done.out, "The 20-year level", int(level.climate_year), f"−{-level:.1f} °C")
 
 
 def test_a_grid(command, cf_problems, tmp_path):
@@ -153,7 +151,7 @@ def test_a_common_value_without_maxima_is_not_called_impossible(command, record)
     holed = record.where(record.time.dt.day % 5 > 0)
     done = command("attribute", holed, "--value", float(record.median()), "--reference", 1905)
     assert_says(done.page, "too common for a fit to the peaks")
-    assert "beyond the fitted tail" not in done.page
+    assert "impossible" not in done.page
 
 
 def test_few_peaks_give_way_to_the_maxima_and_a_low_threshold_is_named(command, record):

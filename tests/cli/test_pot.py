@@ -85,7 +85,8 @@ def test_maiquetia_shows_that_acceptable_pairs_disagree(pot, maiquetia):
     other = done.result.sel(q=0.99, k=3)
     assert other.pairs_statistic < 3.84 < 1e7 < other.pairs_return_period
     passing = done.result.pairs_return_period.where(done.result.pairs_statistic <= 3.84)
-    assert_says(done.page, "period", "410.4 mm", wording.years(passing.min(), passing.max()))
+    ends = (wording.in_years(float(end)) for end in (passing.min(), passing.max()))
+    assert_says(done.page, "period", "410.4 mm", *ends)
 
 
 @pytest.mark.usefixtures("no_images")
@@ -152,25 +153,10 @@ def test_an_ensemble_is_described_by_one_member(pot, grid, tmp_path):
     assert_allclose(again.return_level, done.result.return_level.sel(period=100))
 
 
-@pytest.mark.parametrize(
-    ("periods", "text"),
-    [
-        ([875.2], "880 years"),
-        ([0.254, 12_345], "0.25 to 12,000 years"),
-        ([999_999], "1 million years"),
-        ([80, 8.9e10], "80 years to 89 billion years"),
-        ([3.2e9, 1e40], "3.2 billion years to over a trillion years"),
-        ([65, np.inf], "65 years to infinity"),
-    ],
-)
-def test_periods_in_words(periods, text):
-    assert wording.years(*periods) == text
-
-
 @pytest.mark.usefixtures("no_images")
 def test_dates_of_long_ago_are_read_back_without_a_warning(run, station, tmp_path, recwarn):
     dates = xr.date_range("1001", periods=4000, calendar="proleptic_gregorian", use_cftime=True)
     station[:4000].assign_coords(time=dates).to_netcdf(tmp_path / "old.nc")
     done = run("pot", tmp_path / "old.nc", "--season", "JJA", "-o", tmp_path / "out")
     assert done.code == 0, done.err
-    assert not [own for own in recwarn if own.category is xr.SerializationWarning]
+    assert not [warning for warning in recwarn if warning.category is xr.SerializationWarning]

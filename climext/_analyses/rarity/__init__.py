@@ -1,1 +1,1 @@
-"""How rare an extreme is: return levels and attribution."""
+"""How rare extremes are: the one analysis behind `return_levels` and `attribute`."""

@@ -1,0 +1,277 @@
+"""The report on many series: a grid, a network of stations or an ensemble."""
+
+import math
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from climext import plot
+from climext._analyses.rarity import estimates, sentences
+from climext._analyses.rarity.estimates import with_units
+from climext._kernels.clustering.selection import CRITICAL_VALUE
+from climext._kernels.faults import Fault
+from climext._report import fields, tables, wording
+from climext._report.fields import counted, noun
+from climext._report.page import Report, Section
+from climext._report.tables import Estimate, Summary, Table
+from climext.plot._map import return_map
+
+_MOST_VALUES = 3  # whose periods are mapped
+_map = partial(fields.map_section, return_map)
+
+
+def report(result: xr.Dataset) -> Report:
+    """Return the report. `result` may be larger than memory: only one layer of maps is loaded."""
+    layer, note = fields.first_layer(result)
+    maps, attrs = _loaded(layer), result.attrs
+    is_given = attrs["fixed"] == "q k"
+    pair = "the threshold and K given" if is_given else "a threshold and K for each series"
+    method = sentences.method(maps, pair)
+    if maps["shape"].isnull().all():
+        said = [f"None of the {counted(maps, maps['shape'].size)} could be fitted."]
+        return Report(attrs, said, summary(result), [], _faults(maps), method)
+    findings = [_answer(maps), _pairs(maps) + _slopes(maps), *filter(None, [note])]
+    sections = fields.side_by_side(
+        partial(plot.return_levels, year=attrs.get("year")),
+        layer,
+        "How rare each level is" + (f" in {attrs['year']}" if "covariate" in maps else ""),
+        "The level that is passed once in each period on average. The table has the intervals.",
+    )
+    if fields.is_worth_mapping(maps):
+        sections += _maps_of_answers(maps)
+        sections += _maps_of_slopes(maps) if "covariate" in maps else _maps_of_the_fit(maps)
+    if "covariate" in maps:
+        sections.append(_table_of_fits(maps))
+    cautions, credit = _cautions(maps), sentences.credit(maps)
+    return Report(attrs, findings, summary(result), sections, cautions, method, more_credit=credit)
+
+
+def summary(result: xr.Dataset) -> Summary:
+    """Return a row for each station of a network, or the spread over a grid's cells."""
+    maps = _loaded(fields.first_layer(result)[0])
+    rows = _rows(maps)
+    if "covariate" in maps:  # a network's table has room for three columns
+        return fields.summary(maps, rows[:3], rows[3:])
+    return fields.summary(maps, rows, estimates.details(maps) if fields.network(maps) else [])
+
+
+def _loaded(layer: xr.Dataset) -> xr.Dataset:
+    """Load the maps, and leave the peaks and the yearly values on disk."""
+    long = [name for name, variable in layer.items() if {"cluster", "year"} & set(variable.dims)]
+    return layer.drop_vars([name for name in long if name != "covariate"]).compute()
+
+
+def _rows(maps: xr.Dataset) -> list[Estimate]:
+    """Return the estimates of the main table."""
+    return estimates.answers(maps, all_periods="covariate" not in maps)
+
+
+def _answer(maps: xr.Dataset) -> str:
+    """Answer the main question for the typical cell."""
+    if "event_value" in maps:
+        return _attribution(maps)
+    now, *reference = map(estimates.level, estimates.in_each_climate(maps.isel(period=-1)))
+    if np.isnan(now.value).all():
+        return f"There is no {now.name}: even the thresholds are passed less often than that."
+    said = f"The median {now.name} is {now.across().text}"
+    for then in reference:
+        said += f", against {then.across().text} in {maps.attrs['reference_year']}"
+    said += f". {_spread(maps, now)}"
+    if np.isfinite(width := now._replace(value=now.upper - now.lower).across().value):
+        said += f" A typical 95 % interval is {with_units(maps, width)} wide."
+    if n_short := (maps["shape"].notnull() & np.isnan(now.value)).sum():
+        said += f" In {counted(maps, n_short)} the period is too short to reach the threshold."
+    return said
+
+
+def _spread(maps: xr.Dataset, estimate: Estimate) -> str:
+    """Say how far an estimate varies between the cells."""
+    which = "The" if np.size(estimate.value) < tables.FEW_CELLS else "Nine in ten"
+    return f"{which} {noun(maps)} range from {estimate.across().interval}."
+
+
+def _attribution(maps: xr.Dataset) -> str:
+    """Say how much likelier and stronger the event has become in the typical cell."""
+    now, then = maps.attrs["year"], maps.attrs["reference_year"]
+    event = f"the event of {maps.attrs['event']}" if "event" in maps.attrs else "the event"
+    ratio, change, *_ = (estimate.across() for estimate in estimates.of_event(maps))
+    if not (n_answered := int(maps["probability_ratio"].count())):
+        return (
+            f"The peaks give {event} no probability ratio: everywhere it is short of the "
+            "threshold, or beyond the fit's bound. See the yearly maxima in the last table."
+        )
+    said = f"The peaks give {event} a probability ratio in {counted(maps, n_answered)}. "
+    if ratio.value in (0, math.inf):
+        year = then if ratio.value else now
+        said += f"In most of them, the fit makes it impossible in the climate of {year}."
+    else:
+        said += f"It is typically {ratio.text} times as likely in the climate of {now} as in that "
+        said += f"of {then}."
+    return f"{said} An equally rare event is typically {sentences.stronger(maps, change)}."
+
+
+def _pairs(maps: xr.Dataset) -> str:
+    """Say how many cells were fitted, at which pairs, and how often the test objects."""
+    is_fitted = maps["shape"].notnull()
+    used = np.array([maps[f"chosen_{name}"].to_numpy()[is_fitted] for name in ("q", "k")])
+    pairs, counts = np.unique(used, axis=1, return_counts=True)
+    commonest = wording.pair(*pairs[:, counts.argmax()])
+    if "given_threshold" in maps.attrs:
+        where = f"beyond {with_units(maps, maps.attrs['given_threshold'])}"
+    elif len(counts) == 1:
+        where = f"at {commonest}"
+    else:
+        where = "each at its own threshold and K"
+        where += f", most often {commonest} (in {counts.max():,})" if counts.max() > 1 else ""
+    n_rejected = int(((maps["chosen_statistic"] > CRITICAL_VALUE) & is_fitted).sum())
+    return (
+        f"{fields.analysed(maps, 'status')} were fitted, {where}. The K-gaps test rejects the "
+        f"model (T > 3.84) in {f'{n_rejected:,}' if n_rejected else 'none'} of them."
+    )
+
+
+def _slopes(maps: xr.Dataset) -> str:
+    """Count the cells whose extremes clearly follow a single covariate."""
+    if "slope" not in maps or "term" in maps.dims:
+        return ""
+    clear = maps["slope"].where(maps["slope_rejected"] == 1)
+    return (
+        f" Allowing for the number of tests, the extremes clearly rise with the covariate in "
+        f"{int((clear > 0).sum()):,}, and fall in {int((clear < 0).sum()):,}."
+    )
+
+
+def _maps_of_answers(maps: xr.Dataset) -> list[Section]:
+    """Map any event's attribution, the level of the longest period, and the periods of values."""
+    found, present = [], estimates.present(maps)
+    if "event_value" in maps:
+        now, then = maps.attrs["year"], maps.attrs["reference_year"]
+        ratio = (
+            f"Its probability in the climate of {now}, divided by that in {then}. Grey "
+            f"{noun(maps)} have no fit, or an event that does not reach their threshold."
+        )
+        change = f"The event's value, less that of an equally rare event in {then}."
+        found.append(_map(maps, "probability_ratio", "How much likelier the event is", ratio))
+        found.append(_map(maps, "intensity_change", "How much stronger it is", change))
+    level = (
+        f"The value that is passed once in {float(present['period']):,.10g} years on average. Each "
+        f"{noun(maps, 1)} is fitted alone, so much of the difference between neighbours is chance."
+    )
+    found.append(_map(present, "return_level", f"The {estimates.level(present).name}", level))
+    scale = (
+        "The scale is logarithmic: 1 is 10 years, 2 is 100 years, and 6 is a million years or "
+        "more. A value that does not reach the threshold has no period."
+    )
+    for value in estimates.each(present, "value")[-_MOST_VALUES:]:
+        title = estimates.period(value).name
+        found.append(_map(value, "return_period", title, scale, _periods(value)))
+    return found
+
+
+def _periods(maps: xr.Dataset) -> str:
+    """Sum up the periods of one value."""
+    periods, value = maps["return_period"], estimates.asked_value(maps)
+    said = []
+    if np.isfinite(median := estimates.period(maps).across().value):
+        said.append(f"{value} is typically passed once in {wording.in_years(median)} years.")
+    if np.isfinite(shortest := float(periods.min())):
+        said.append(f"The shortest return period is {wording.in_years(shortest)} years.")
+    if n_infinite := np.isinf(periods).sum():
+        said.append(
+            f"In {counted(maps, n_infinite)}, {value} lies beyond the bound of the fitted "
+            "distribution. Its period is infinite there, which does not prove it impossible."
+        )
+    if n_mild := maps["shape"].count() - periods.count():
+        said.append(f"In {counted(maps, n_mild)}, {value} does not reach the threshold.")
+    return " ".join(said)
+
+
+def _maps_of_slopes(maps: xr.Dataset) -> list[Section]:
+    """Map the slope of each covariate."""
+    caption = (
+        "The change in the extremes for each unit of the covariate. Dots mark where it is more "
+        "than chance, allowing for the number of tests."
+    )
+    terms = estimates.each(maps, "term") or [maps]
+    return [_map(term, "slope", "How the extremes follow the covariate", caption) for term in terms]
+
+
+def _maps_of_the_fit(maps: xr.Dataset) -> list[Section]:
+    """Map the threshold's influence, the shape, and the pairs chosen, without a covariate."""
+    last = estimates.present(maps)
+    name = estimates.level(last).name
+    spread = (last["return_level_max"] - last["return_level_min"]).assign_attrs(
+        long_name=f"range of the {name}", units=maps["threshold"].attrs["units"]
+    )
+    caption = (
+        f"The range of the {name} over the thresholds that pass the test, at the K used. The "
+        "intervals leave out this uncertainty. It is 0 where only one threshold passes."
+    )
+    moves = ""
+    if (several := spread.where(spread > 0)).count():
+        moves = (
+            f"In {counted(maps, several.count())}, several thresholds pass. Across those, the "
+            f"{name} typically moves by {with_units(maps, several.median())}, and at most by "
+            f"{with_units(maps, several.max())}."
+        )
+    shape, n_events = estimates.shape(maps), maps["n_clusters"].where(maps["shape"].notnull())
+    tail = f"A typical fit rests on {float(n_events.median()):,.0f} events. The median shape is "
+    tail += f"{shape.across().text}. {_spread(maps, shape)}"
+    meaning = "A shape above 0 is a heavy tail, without a bound. Below 0 the tail has a bound."
+    found = [
+        _map(
+            last.assign(spread=spread), "spread", "How much the threshold matters", caption, moves
+        ),
+        _map(maps, "shape", "How heavy the tail is", meaning, tail),
+    ]
+    choices = {
+        "q": ("threshold", "The rule favours the lowest quantile that passes the test."),
+        "k": ("K", "Exceedances more than K time steps apart count as separate events."),
+    }
+    for option, (what, caption) in choices.items():
+        if option not in maps.attrs["fixed"].split():
+            title = f"The {what} of each {noun(maps, 1)}"
+            found.append(_map(maps, f"chosen_{option}", title, caption))
+    return found
+
+
+def _table_of_fits(maps: xr.Dataset) -> Section:
+    """Set the median answers of the peaks beside those of the other fits."""
+    fits = estimates.by_fit(maps)
+    rows = [[name, *(one.across().text for one in found)] for name, found in fits.items()]
+    table = Table([f"Median of the {noun(maps)}", *(one.name for one in fits["Peaks"])], rows)
+    return Section("How far the answer moves between fits", sentences.ON_MAXIMA, None, table)
+
+
+def _cautions(maps: xr.Dataset) -> list[str]:
+    """Return what to know before quoting the answer."""
+    found, is_fitted = [], maps["shape"].notnull()
+    if n_doubtful := (is_fitted & (maps["well_specified"] == 0)).sum():
+        found.append(
+            f"In {counted(maps, n_doubtful)}, T is above 1 at the threshold and K used, so the "
+            "peaks may not be independent events. The variable well_specified shows where."
+        )
+    n_exceedances, enough = maps["n_exceedances"].where(is_fitted), wording.ENOUGH_EXCEEDANCES
+    if n_weak := (n_exceedances < enough).sum():
+        found.append(
+            f"In {counted(maps, n_weak)} there are under {enough} exceedances (the fewest: "
+            f"{int(n_exceedances.min())}). There the test can miss a wrong model, and the shape "
+            "is poorly known."
+        )
+    from_posterior = np.broadcast_arrays(*(row.from_posterior for row in _rows(maps)))
+    if n_posterior := np.any(from_posterior, axis=0).sum():
+        found.append(f"In {counted(maps, n_posterior)}, some intervals are {sentences.POSTERIOR}.")
+    return found + _faults(maps) + sentences.on_the_model(maps, float(maps["period"].max()))
+
+
+def _faults(maps: xr.Dataset) -> list[str]:
+    """Count the cells with each fault of the fit or the attribution."""
+    status = (maps["status"] | maps.get("attribution_status", 0)) & ~int(Fault.POSTERIOR_LIMITS)
+    found = fields.faults(maps.assign(status=status), "status")
+    # No other fault explains a cell that has data but no pair.
+    untested = maps["chosen_k"].isnull() & fields.has_data(maps, "status")
+    if "covariate" not in maps and untested.any():
+        reason = "there are too few exceedances to test any threshold and K, so there is no fit"
+        found.append(f"In {counted(maps, untested.sum())}, {reason}.")
+    return found
