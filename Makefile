@@ -8,7 +8,7 @@ demo: .venv/plain
 	$(BIN)/climext demo
 
 test: .venv/with-dev
-	$(BIN)/pytest -n auto
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto
 
 lint: .venv/with-dev
 	$(BIN)/ruff check

@@ -64,7 +64,7 @@ def maxima(
     series, settings = _by_year(da, season, tail, dim, 0.0)
     if diagnostics.should_speak(series["status"]):
         diagnostics.speak(series["status"], list(map(str, series["status"].dims)))
-    _speak_of_incomplete(series)
+    _warn_if_incomplete(series)
     found = series["maximum"].where(series["exposure"] > 0).rename(da.name)
     found["year"].attrs = results.describe("season_year")
     subject = results.subject(da)
@@ -134,7 +134,7 @@ def fit(
             + Option("independent", True)
             + " if they do not."
         )
-    _speak_of_incomplete(series)
+    _warn_if_incomplete(series)
     return regression.fit_series(series, da, None, pooled, settings)
 
 
@@ -190,7 +190,7 @@ def regress(
     months = months_of(settings.get("season", tuple(range(1, 13))))
     known = Yearly.of(covariate, years, months, series["status"])
     left_out = covariates.left_out(exclude, years)
-    _speak_of_incomplete(series)
+    _warn_if_incomplete(series)
     is_used = known.values.sel(year=years).notnull().all("term") & ~series["year"].isin(left_out)
     series["exposure"] = series["exposure"].where(is_used, 0)
     settings |= {"analysis": "gev.regress", "model": model, "level": level}
@@ -209,6 +209,7 @@ def _by_year(
     step: float,
     takes_logs: bool = False,
 ) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Return each series' maxima with their exposure, and the settings to record."""
     inputs.one_of("tail", tail, ("upper", "lower"))
     name = (
         "year" if dim is None and "year" in getattr(da, "dims", ()) else time.find_time_dim(da, dim)
@@ -229,8 +230,8 @@ def _by_year(
         order = np.argsort(years)
         axis, first = time.TimeAxis(name, order, years[order]), int(years.min())
         year, clock = years[order] - first, axis.clock()
-        if (said := da.attrs.get("season") if season is None else season) is not None:
-            settings["season"] = season_name(months_of(said))
+        if (named := da.attrs.get("season") if season is None else season) is not None:
+            settings["season"] = season_name(months_of(named))
         period = {"start": f"{first:04}-01-01", "end": f"{years.max():04}-12-31"}
         settings |= period if name in da.coords else {"dated": "no"}
     kernel = partial(
@@ -252,7 +253,7 @@ def _by_year(
 
 
 def _yearly_labels(da: xr.DataArray, dim: str) -> Any:
-    """The year of each value, if there is one value a year."""
+    """Return the year of each value if there is one value a year, and otherwise None."""
     stamps = time.date_coordinate(da, dim)
     labels = da[dim].to_numpy() if stamps is None else stamps.dt.year.to_numpy()
     is_yearly = labels.dtype.kind in "iuf" and len(np.unique(labels)) == len(labels) > 0
@@ -266,7 +267,8 @@ def _yearly_labels(da: xr.DataArray, dim: str) -> Any:
     return None
 
 
-def _speak_of_incomplete(series: xr.Dataset) -> None:
+def _warn_if_incomplete(series: xr.Dataset) -> None:
+    """Warn of the seasons that are left out for lack of values."""
     if diagnostics.should_speak(series["status"]) and (count := int(series["n_incomplete"].sum())):
         lost = series["maximum"].notnull() & (series["exposure"] == 0)
         years = series["year"][lost.any([dim for dim in lost.dims if dim != "year"])]

@@ -92,7 +92,7 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
         analysis, settings = prepare(axis, **given | opened)
         is_stationary = analysis.name == "pot" and settings.covariate is None
         has_events = is_stationary and not cells.is_field(da, axis.dim)
-        output.check_free([SUMMARY, *[EVENTS] * has_events], inputs)
+        output.check_free([SUMMARY, EVENTS] if has_events else [SUMMARY], inputs)
         with output.locked(), driver.run(analysis, da, axis, settings, in_blocks) as result:
             is_empty = (result[analysis.status] & int(Fault.NO_DATA)).all().compute()
             if not is_empty:

@@ -63,6 +63,10 @@ def decluster(
     Exceedances more than `k` steps apart start a new cluster. Steps are counted in calendar time,
     so no cluster spans an off-season, and New Year cuts none.
 
+    References
+    ----------
+    Coles (2001), section 5.3.2.
+
     Examples
     --------
     >>> import climext
@@ -94,7 +98,7 @@ def decluster(
 
 
 def stamps_for_table(time: NDArray[Any], is_padded: bool) -> tuple[NDArray[Any], dict[str, str]]:
-    """The stamps, followed by the missing value that the index −1 picks."""
+    """Return the time stamps and then a missing value, which the index −1 picks; and attributes."""
     is_cftime = hasattr(time[0], "calendar")
     if time.dtype.kind == "O" and not is_cftime and hasattr(time[0], "tz_localize"):
         time = np.array([stamp.tz_localize(None) for stamp in time], "M8[us]")
@@ -251,23 +255,26 @@ def stability(
 
 
 def _check_table(extremes: Extremes, table: Mapping[str, Any], max_clusters: int | None) -> None:
+    """Refuse a table of events that would be too large."""
     row_bytes = sum(np.dtype(column).itemsize for column in table.values())
     inputs.check_max_clusters(max_clusters, row_bytes * math.prod(extremes.sizes().values()))
 
 
 def _is_padded(result: xr.Dataset) -> bool:
+    """Tell whether the table of events may have empty rows."""
     peak = result["peak"]
     return peak.ndim > 1 or peak.chunks is not None or bool(peak.isnull().any())
 
 
 def _for_peaks(extremes: Extremes) -> Extremes:
-    """Of the checks by month, only that of a split winter concerns peaks, and only in windows."""
+    """Switch off the checks of the annual cycle. Windows still need that of a split winter."""
     if extremes.sampling.window:
         return extremes
     return replace(extremes, sampling=replace(extremes.sampling, month=None))
 
 
 def _stationary(extremes: Extremes) -> Extremes:
+    """Refuse a threshold that moves."""
     if extremes.course is not None:
         raise InputError(
             "This fit needs one threshold for the whole record, and this one moves with "

@@ -77,7 +77,7 @@ def moving_threshold(
     2
     """
     extremes = Extremes.of(da, q, None, season, tail, dim)
-    known, more = _prepared(extremes, covariate, model)
+    known, more = _checked_covariate(extremes, covariate, model)
     sampling, sizes = extremes.sampling, {"q": extremes.level.size}
     kernel = partial(yearly.thresholds, sampling=sampling, takes_logs=model == "scale")
     outputs: Any = {"threshold": (("q", "year"), np.float64), "status": (("q",), np.int32)}
@@ -166,7 +166,7 @@ def regress(
         RUN_LENGTHS if k is None else _rising("k", inputs.in_steps(k, extremes.axis.interval))
     )
     extremes = replace(extremes, sampling=replace(extremes.sampling, month=None))
-    known, more = _prepared(extremes, covariate, model)
+    known, more = _checked_covariate(extremes, covariate, model)
     pooled, level = Pool.of(extremes, pool, independent), inputs.confidence_level(level)
     left_out = covariates.left_out(exclude, _years(extremes))
     series = _peaks(extremes, more, model, left_out, checks.rounding_step(rounding), max_clusters)
@@ -185,23 +185,26 @@ def regress(
 
 
 def _rising(name: str, values: Any) -> Any:
-    """Ties go to the lower threshold and the smaller K."""
+    """Sort a list, so that ties in the test go to the lower threshold and the smaller K."""
     inputs.check_length(name, values)
     return sorted(values) if isinstance(values, list | tuple | range) else values
 
 
 def _years(extremes: Extremes) -> Any:
+    """Return the season-years that the record has."""
     return extremes.sampling.first_year + np.unique(extremes.sampling.year)
 
 
 def _on_years(result: xr.Dataset, extremes: Extremes) -> xr.Dataset:
+    """Label the dimension `year`."""
     years = extremes.sampling.first_year + np.arange(result.sizes["year"], dtype=np.int32)
     return result.assign_coords(year=("year", years, results.describe("season_year")))
 
 
-def _prepared(
+def _checked_covariate(
     extremes: Extremes, covariate: Covariate, model: str
 ) -> tuple[Yearly, dict[str, xr.Variable]]:
+    """Check the model and the covariate. Return that by year, and as the kernels' argument."""
     da, sampling = extremes.da, extremes.sampling
     extremes.axis.require_dates("A covariate")
     _check_size(extremes)
@@ -212,7 +215,7 @@ def _prepared(
 
 
 def _check_size(extremes: Extremes) -> None:
-    """Each q has its exceedances, a threshold for each year, and a test for each K."""
+    """Refuse too large a call: each q needs a threshold for each year and a test for each K."""
     sizes, level = extremes.sizes(), extremes.level
     share = np.sum(1 - level.coordinate.to_numpy()) if level.is_list else 0.05
     n_values = level.size * (sizes.get("k", 0) + extremes.sampling.years_in_window)
@@ -227,6 +230,7 @@ def _peaks(
     step: float,
     max_clusters: int | None,
 ) -> xr.Dataset:
+    """Return each series' peaks, thresholds and exposures, at the pair that the test chooses."""
     assert extremes.k is not None
     sampling, levels = extremes.sampling, extremes.level.coordinate
     n_years = sampling.years_in_window

@@ -5,11 +5,11 @@ from validation import attribution
 
 
 def summers(weather, replications=1, seed=0):
-    own = attribution.WEATHERS[weather]
+    made = attribution.WEATHERS[weather]
     da = attribution.records(
-        len(attribution.SUMMERS), weather=own, replications=replications, seed=seed
+        len(attribution.SUMMERS), weather=made, replications=replications, seed=seed
     )
-    return da.squeeze().assign_attrs(units="degC" if own.model == "shift" else "mm")
+    return da.squeeze().assign_attrs(units="degC" if made.model == "shift" else "mm")
 
 
 @pytest.fixture(scope="session")

@@ -36,13 +36,13 @@ def test_each_constant_cell_keeps_its_own_maxima(members, kind):
 
 @KINDS
 def test_each_lazy_cell_gets_its_own_fit_and_answers(members, warming, kind):
-    own = warming * (1 + members.member)
+    covariate = warming * (1 + members.member)
     with no_computing():
-        fit = regress(members.chunk(member=3, time=5000), kind, own.chunk(member=2))
+        fit = regress(members.chunk(member=3, time=5000), kind, covariate.chunk(member=2))
         change = fit.pot.attribution(
             37 + 0 * members.member, year=[2000, 2024], reference_year=1990
         )
-    alone = regress(members[2], kind, own.sel(member=2, drop=True))
+    alone = regress(members[2], kind, covariate.sel(member=2, drop=True))
     assert_close(fit.slope[2], alone.slope)
     expected = alone.pot.attribution(37, year=[2000, 2024], reference_year=1990)
     assert_same(change.isel(member=2).compute(), expected)
@@ -67,7 +67,7 @@ def test_a_reopened_fit_gives_the_same(members, warming, kind, suffix, tmp_path)
 def test_copies_add_nothing_unless_they_are_called_independent(heat, warming, kind):
     once, copies = regress(heat, kind, warming), xr.concat([heat] * 4, "member")
     pooled, independent = (
-        regress(copies, kind, warming, pool="member", independent=own) for own in (False, True)
+        regress(copies, kind, warming, pool="member", independent=flag) for flag in (False, True)
     )
     assert float(pooled.slope) == pytest.approx(float(once.slope))
     assert independent.slope_se == pytest.approx(float(once.slope_se) / 2)
@@ -159,8 +159,7 @@ def test_maxima_leave_out_incomplete_seasons_and_yearly_input_stays(heat, warmin
         maxima = holed.gev.maxima()
     assert_close(maxima.drop_sel(year=1902), holed.groupby("time.year").max().drop_sel(year=1902))
     fits = [
-        own.gev.regress(warming)
-        for own in (heat, heat.gev.maxima(), heat.resample(time="YS").max())
+        da.gev.regress(warming) for da in (heat, heat.gev.maxima(), heat.resample(time="YS").max())
     ]
     assert_close([fit.slope for fit in fits], [float(fits[0].slope)] * 3)
     with pytest.raises(climext.InputError, match="tail='lower'"):

@@ -23,8 +23,8 @@ def test_events_match_a_literal_loop(tail, sign, season, k):
         assert_array_equal(table.peak, sign * peak)
         assert_array_equal(table["size"], size)
         assert (table.n_clusters, table.n_exceedances) == (len(size), size.sum())
-        for name, own in zip(["peak_time", "start", "end"], steps, strict=True):
-            assert_array_equal(table[name], da.time[own])
+        for name, step in zip(["peak_time", "start", "end"], steps, strict=True):
+            assert_array_equal(table[name], da.time[step])
 
 
 @pytest.mark.parametrize(

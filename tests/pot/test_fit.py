@@ -127,7 +127,7 @@ def quantiles(shape, n):
 def test_faults_of_the_fit_are_told_apart(flag, peaks, words, missing):
     with pytest.warns(climext.DataWarning, match=words):
         fit = fit_of(peaks)
-    assert [own for own in fit.status.flag_meanings.split() if flagged(fit, own)] == [flag]
+    assert [name for name in fit.status.flag_meanings.split() if flagged(fit, name)] == [flag]
     assert [name for name in PARAMETERS if fit[name].isnull()] == missing
     for interval in ("profile", "delta", "bootstrap", "posterior"):
         level = fit.pot.return_level(400, interval=interval, n_resamples=19, seed=0)

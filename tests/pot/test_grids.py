@@ -33,16 +33,16 @@ def test_each_cell_gets_its_own_pair_lazily_too():
     results = analyses(da, q=choice.q, k=choice.k)
     for cell in ({"lat": 0, "lon": 1}, {"lat": 1, "lon": 2}):
         alone = analyses(da[cell], q=float(choice.q[cell]), k=int(choice.k[cell]))
-        for result, own in zip(results, alone, strict=True):
-            assert_same(result[cell].head({dim: own.sizes[dim] for dim in own.dims}), own)
+        for result, other in zip(results, alone, strict=True):
+            assert_same(result[cell].head({dim: other.sizes[dim] for dim in other.dims}), other)
     assert results[2].scale.isnull().values.tolist() == [[True, False, False], [False] * 3]
 
     with no_computing():
         chosen = da.chunk(CHUNKS).kgaps.test().kgaps.select()
         lazy = analyses(da.chunk(CHUNKS), q=chosen.q, k=chosen.k)
-    for result, own in zip(results, lazy, strict=True):
-        assert all(variable.chunks for variable in own.data_vars.values())
-        xr.testing.assert_equal(own.head(dict(result.sizes)).compute(), result)
+    for result, other in zip(results, lazy, strict=True):
+        assert all(variable.chunks for variable in other.data_vars.values())
+        xr.testing.assert_equal(other.head(dict(result.sizes)).compute(), result)
 
 
 def test_each_cell_may_have_its_own_value_or_period():

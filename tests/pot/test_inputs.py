@@ -28,7 +28,7 @@ def century(da, **options):
 def test_units_do_not_matter(factor, offset, options):
     fit, other = (da.pot.fit(q=0.99, k=2) for da in (rain(), rain() * factor + offset))
     assert_allclose([other.shape, other.shape_se], [fit.shape, fit.shape_se], rtol=1e-6)
-    levels, converted = (own.pot.return_level(100, **options)[LEVELS] for own in (fit, other))
+    levels, converted = (ds.pot.return_level(100, **options)[LEVELS] for ds in (fit, other))
     assert_allclose((converted.to_dataarray() - offset) / factor, levels.to_dataarray(), rtol=1e-6)
     assert_allclose(
         other.pot.return_period(90 * factor + offset, **options)[PERIODS].to_dataarray(),
@@ -43,7 +43,7 @@ def test_the_lower_tail_mirrors_the_upper(options):
     lower = lower.pot.fit(threshold=-25, k=2, tail="lower")
     assert (lower.threshold, lower.scale, lower.shape) == (-25, upper.scale, upper.shape)
     assert_allclose(lower.peak, -upper.peak)
-    high, low = (own.pot.return_level(100, **options) for own in (upper, lower))
+    high, low = (ds.pot.return_level(100, **options) for ds in (upper, lower))
     assert_allclose([low.return_level, low.upper, low.lower], -high[LEVELS].to_dataarray())
     assert_allclose(
         lower.pot.return_period(-90, **options)[PERIODS].to_dataarray(),

@@ -29,7 +29,7 @@ def test_levels_are_scipys_quantiles_and_periods_their_inverse():
 
 @ignore_data_warnings
 @pytest.mark.parametrize(
-    ("shape", "n", "level"), [(*own, 0.95) for own in SAMPLES] + [(0, 50, 0.8)]
+    ("shape", "n", "level"), [(*sample, 0.95) for sample in SAMPLES] + [(0, 50, 0.8)]
 )
 def test_the_deviance_at_each_profile_limit_is_critical(shape, n, level):
     y = excesses(shape, n)
@@ -90,9 +90,9 @@ def test_the_intervals_agree_on_a_large_sample():
     # At the short period most of the width is the rate's.
     fit = fit_of(excesses(0.1, 1000))
     for method, wanted in [(fit.pot.return_level, [6, 100]), (fit.pot.return_period, [1, 7])]:
-        found = [method(wanted, interval=own, n_resamples=499, seed=0) for own in INTERVALS]
-        assert [own.interval for own in found] == INTERVALS
-        profile, delta, bootstrap = (own.upper - own.lower for own in found)
+        found = [method(wanted, interval=name, n_resamples=499, seed=0) for name in INTERVALS]
+        assert [result.interval for result in found] == INTERVALS
+        profile, delta, bootstrap = (result.upper - result.lower for result in found)
         assert_allclose(delta, profile, rtol=0.03)
         assert_allclose(bootstrap, profile, rtol=0.15)  # 3.5 Monte Carlo errors
 

@@ -25,7 +25,7 @@ def assert_literal(result, expected, names):
 
 
 def assert_same(actual, expected):
-    actual, expected = (own.transpose(*sorted(own.dims)) for own in (actual, expected))
+    actual, expected = (ds.transpose(*sorted(ds.dims)) for ds in (actual, expected))
     xr.testing.assert_allclose(actual, expected, rtol=1e-12, atol=1e-12)
 
 

@@ -13,10 +13,10 @@ def events(values, steps, threshold, k):
             if not clusters or step - clusters[-1][-1][0] > k:
                 clusters.append([])
             clusters[-1].append((step, value))
-    peaks = [max(own, key=lambda member: member[1]) for own in clusters]
+    peaks = [max(cluster, key=lambda member: member[1]) for cluster in clusters]
     return [
-        (peak, step, own[0][0], own[-1][0], len(own))
-        for (step, peak), own in zip(peaks, clusters, strict=True)
+        (peak, step, cluster[0][0], cluster[-1][0], len(cluster))
+        for (step, peak), cluster in zip(peaks, clusters, strict=True)
     ]
 
 

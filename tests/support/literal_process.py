@@ -38,13 +38,13 @@ def by_year(fit):
         expected = exposure * rate(theta, model, u, g)
         with np.errstate(all="ignore"):
             if half:
-                low, high = (rate(theta, model, z + own, g[year]) for own in (-half, half))
+                low, high = (rate(theta, model, z + offset, g[year]) for offset in (-half, half))
                 if of_maxima:
                     return -np.log(np.exp(-high) - np.exp(-low))
                 return expected - np.bincount(year, np.log(low - high), len(g))
             sigma = location_and_scale(theta, model, g[year])[1]
-            own = np.log(sigma) - (1 + theta[2]) * np.log(rate(theta, model, z, g[year]))
-            return expected + np.bincount(year, own, len(g))
+            of_peaks = np.log(sigma) - (1 + theta[2]) * np.log(rate(theta, model, z, g[year]))
+            return expected + np.bincount(year, of_peaks, len(g))
 
     return terms
 
@@ -71,7 +71,7 @@ def jacobian(function, theta):
 def profile_limits(fit, quantity):
     """Its extremes within the χ² cut-off, which the sandwich may raise."""
     theta, nll = parameters(fit), negative_log_likelihood(fit)
-    covariance = np.linalg.inv(jacobian(lambda own: jacobian(nll, own), theta))
+    covariance = np.linalg.inv(jacobian(lambda point: jacobian(nll, point), theta))
     gradient, scores = jacobian(quantity, theta), jacobian(by_year(fit), theta)
     factor = np.sum((scores @ covariance @ gradient) ** 2) / (gradient @ covariance @ gradient)
     ceiling, root = (
@@ -92,4 +92,4 @@ def profile_limits(fit, quantity):
         )
         for side in (-1, 1)
     ]
-    return [at_edge(own.x) for own in found]
+    return [at_edge(result.x) for result in found]

@@ -1,7 +1,7 @@
 """Events: clusters of exceedances in calendar time, their peaks, and how often they come.
 
-Exceedances more than K steps apart start a new one. See docs/return-levels.md, "Method". Results
-have a row for each cell, window, threshold and K.
+Exceedances more than K steps apart start a new event. This is runs declustering (Coles 2001,
+section 5.3.2). Results have a row for each cell, window, threshold and K.
 """
 
 from typing import Any, NamedTuple
@@ -16,8 +16,8 @@ from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
 from climext._kernels.sorting import mid_ranks
 
-# These concern estimates of θ, and not the sizes of peaks.
-_NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
+# These faults concern estimates of θ, and not the sizes of peaks.
+FAULTS_OF_THETA = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
 MIN_PEAKS = 10
 _STRETCHES = 40
 
@@ -34,32 +34,35 @@ class Events(NamedTuple):
     status: Flags
 
     def listed(self, n: int) -> Arrays:
-        """The first `n` peaks, and what every result says of the events."""
+        """Return the first `n` peaks, the number of events, and the faults."""
         status = self.status | (self.count > n) * np.int32(Fault.TOO_MANY_CLUSTERS)
         return {"peak": _padded(self.peak, n, np.nan), "n_clusters": self.count, "status": status}
 
 
 class Clock(NamedTuple):
+    """What turns a count of time steps into years."""
+
     month: Integers  # of each step; empty without dates, when rates are per step
     steps_in_month: Floats
 
 
 def decluster(found: Exceedances, k: Floats) -> Events:
+    """Group the exceedances into events, for each run length in `k`."""
     values, columns = found.values(), found.columns()
     members, size, count = _group(values, found.sampling.step[columns], found.count.ravel(), k)
     # The padding, −1, picks the last element.
-    peak, excess = (np.append(own, np.nan)[members[0]] for own in (values, found.excess()))
+    peak, excess = (np.append(array, np.nan)[members[0]] for array in (values, found.excess()))
     steps, status = np.append(columns, -1)[members], found.status_for(k).ravel()
-    start, stop = (np.repeat(own, len(count) // own.size)[:, None] for own in found.windows)
+    start, stop = (np.repeat(end, len(count) // end.size)[:, None] for end in found.windows)
     place = (np.append(found.positions, np.nan)[members[0]] - start + 0.5) / np.maximum(
         stop - start, 1
     )
-    status &= ~np.int32(_NOT_OURS)
+    status &= ~np.int32(FAULTS_OF_THETA)
     return Events(found.sampling.sign * peak, excess, steps, place, size, count, status)
 
 
 def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
-    """The first `n` events. Times are columns of the block."""
+    """List the first `n` events. Their times are positions in the block."""
     events = decluster(found, k)
     times = dict(zip(("peak_time", "start", "end"), _padded(events.steps, n, -1), strict=True))
     size = _padded(np.where(events.size > 0, events.size, np.nan), n, np.nan)
@@ -68,10 +71,11 @@ def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
 
 
 def trend_p_values(events: Events) -> Floats:
-    """Whether the peaks, each weighted by its rank, lean towards one end of the sample.
+    """Return the p-value of no trend in the number or the size of the peaks; climext's own test.
 
-    So both more and larger peaks count. Their sums over stretches are regressed on time, which
-    allows for peaks that come together. The variance is at least that of independent ones.
+    The ranks of the peaks are summed over 40 equal stretches of the record, and those sums are
+    regressed on time. That allows for peaks that come together. The residual variance is taken to
+    be at least that of independent peaks.
     """
     rank = mid_ranks(events.excess) + 1
     rank[np.isnan(events.excess)] = 0
@@ -92,13 +96,13 @@ def trend_p_values(events: Events) -> Floats:
 
 
 def observed_years(found: Exceedances, clock: Clock) -> Floats:
-    """For each window."""
+    """Return the observed time of each window, in years."""
     size = found.windows.stop - found.windows.start
     return np.asarray(np.where(size > 0, size, np.nan) / season_lengths(found.sample, clock))
 
 
 def season_lengths(sample: Sample, clock: Clock) -> Floats:
-    """In steps, as a column. A month in which a series never has data is outside its season."""
+    """Return the steps in each cell's season, as a column, without months that never have data."""
     if not len(clock.month):
         return np.ones((1, 1))
     observed = _months_with_data(sample.steps, sample.size.copy(), clock.month)
@@ -109,7 +113,7 @@ def season_lengths(sample: Sample, clock: Clock) -> Floats:
 def _group(
     values: Floats, time: Integers, counts: Integers, k: Floats
 ) -> tuple[Integers, Integers, Integers]:
-    """Which exceedance is each event's peak, first and last; the sizes; and the counts."""
+    """Return each event's peak, first and last exceedance, its size, and each row's count."""
     shape = (len(counts) * k.shape[1], max(counts.max(), 1))
     members, size = np.full((3, *shape), -1, np.int32), np.zeros(shape, np.int32)
     count, start = np.zeros(shape[0], np.int32), 0
@@ -131,6 +135,7 @@ def _group(
 
 @compiled
 def _months_with_data(steps: Integers, size: Integers, month: Integers) -> Floats:
+    """Return 1 for each cell and month that has a value, and else 0."""
     observed = np.zeros((len(steps), 12))
     for cell in range(len(steps)):
         for step in steps[cell, : size[cell]]:
@@ -139,6 +144,7 @@ def _months_with_data(steps: Integers, size: Integers, month: Integers) -> Float
 
 
 def _padded(rows: NDArray[Any], n: int, fill: float) -> NDArray[Any]:
+    """Cut or pad the rows to the length `n`."""
     result = np.full((*rows.shape[:-1], n), fill, rows.dtype)
     result[..., : rows.shape[-1]] = rows[..., :n]
     return result

@@ -1,23 +1,25 @@
-"""Spells, which are the longer clusters, year by year."""
+"""Count spells year by year. A spell is a cluster of at least `min_length` exceedances."""
 
 import numpy as np
 
 from climext._kernels.extremes.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats
-from climext._kernels.sizes.events import Clock, season_lengths
+from climext._kernels.sizes.events import FAULTS_OF_THETA, Clock, season_lengths
 from climext._kernels.sizes.yearly import LEAST_SHARE
 
 NAMES = ("n_spells", "n_days", "longest", "excess")
 
-_NOT_OURS = Fault.TOO_FEW_EXCEEDANCES | Fault.SEASONAL_CROWDING
-_VOID = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS
+_UNUSABLE = Fault.NO_DATA | Fault.CONSTANT | Fault.NO_PARAMETERS
 
 
 def by_year(
     found: Exceedances, *, k: Floats, min_length: int, splits: bool, clock: Clock
 ) -> Arrays:
-    """On (sets, K, years). A spell's days count in their own years if it `splits`."""
+    """Return the `NAMES` on (sets of exceedances, K, years).
+
+    If it `splits`, each day of a spell counts in its own year, and else in that of its first day.
+    """
     sampling, columns, excess = found.sampling, found.columns(), found.excess()
     sets, cells = np.repeat(np.arange(found.count.size), found.count.ravel()), found.cells()
     year = sampling.year[columns]
@@ -39,8 +41,8 @@ def by_year(
             strict=True,
         ):
             combine.at(row, at, of_parts[in_spell])
-    status = found.status_for(k) & ~np.int32(_NOT_OURS)
+    status = found.status_for(k) & ~np.int32(FAULTS_OF_THETA)
     is_whole = np.diff(found.sample.year_start) >= LEAST_SHARE * season_lengths(found.sample, clock)
-    is_known = is_whole[:, None, None, None] & (status & _VOID == 0)[..., None]
+    is_known = is_whole[:, None, None, None] & (status & _UNUSABLE == 0)[..., None]
     named = np.where(is_known, sums.reshape(len(NAMES), *is_known.shape), np.nan)
     return dict(zip(NAMES, named, strict=True)) | {"status": status}

@@ -1,4 +1,7 @@
-"""What a fit with covariates takes from each series: its peaks or its maxima, year by year."""
+"""The sample that a fit takes from each series, year by year: its maxima or its peaks.
+
+A year's *exposure* is the share of its season that was observed. For a maximum it is 1 or 0.
+"""
 
 from dataclasses import replace
 
@@ -18,27 +21,26 @@ from climext._kernels.sorting import mid_ranks
 
 LEAST_SHARE = 0.9  # of a season's values, for its maximum to count
 
-_VOID = np.int32(Fault.NO_DATA | Fault.CONSTANT | Fault.NEGATIVE_VALUES)
+_UNUSABLE = np.int32(Fault.NO_DATA | Fault.CONSTANT | Fault.NEGATIVE_VALUES)
 
 
 def maxima(
     values: Floats, *, year: Integers, sign: float, clock: Clock, step: float, takes_logs: bool
 ) -> Arrays:
-    """Each season's extreme. Its `exposure` is 1 if it counts. Undated values are one a year."""
+    """Return each season's extreme, and whether it counts. Undated values are one a year."""
     status = screen(values)
-    is_there, length = ~np.isnan(values), np.ones(1)
-    extreme, count = _by_year(values, is_there, year, sign)
+    is_present, length = ~np.isnan(values), np.ones(1)
+    extreme, count = _by_year(values, is_present, year, sign)
     if len(clock.month):
         months = np.flatnonzero(np.diff(clock.month, prepend=0))
         seen = (
-            np.logical_or.reduceat(is_there, months, axis=1) @ np.eye(12)[clock.month[months] - 1]
+            np.logical_or.reduceat(is_present, months, axis=1) @ np.eye(12)[clock.month[months] - 1]
         )
         length = np.maximum((seen > 0) @ clock.steps_in_month, 1)
-    is_negative = takes_logs and np.fmin.reduce(values, axis=1) < -0.01 * np.fmax.reduce(
-        extreme, axis=1
-    )
-    status |= is_negative * np.int32(Fault.NEGATIVE_VALUES)
-    is_whole = (count >= LEAST_SHARE * length[:, None]) & (status & _VOID == 0)[:, None]
+    if takes_logs:
+        lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(extreme, axis=1)
+        status[lowest < -0.01 * highest] |= Fault.NEGATIVE_VALUES
+    is_whole = (count >= LEAST_SHARE * length[:, None]) & (status & _UNUSABLE == 0)[:, None]
     kept = np.sort(np.where(is_whole, sign * extreme, -np.inf))
     n = is_whole.sum(axis=1)
     with np.errstate(all="ignore"):
@@ -51,7 +53,7 @@ def maxima(
         "maximum": extreme,
         "exposure": 1.0 * is_whole,
         "rounding_step": rounding.used(found, spread, step),
-        "n_incomplete": np.sum((count > 0) & ~is_whole, axis=1) * (status & _VOID == 0),
+        "n_incomplete": np.sum((count > 0) & ~is_whole, axis=1) * (status & _UNUSABLE == 0),
         "status": status,
     }
 
@@ -72,25 +74,31 @@ def trend_p_values(maxima: Floats) -> Floats:
 
 
 def _by_year(
-    values: Floats, is_there: Mask, year: Integers, sign: float
+    values: Floats, is_present: Mask, year: Integers, sign: float
 ) -> tuple[Floats, Integers]:
+    """Return each year's extreme, and its number of values."""
     first, shape = np.flatnonzero(np.diff(year, prepend=-1)), (len(values), year[-1] + 1)
     extreme, count = np.full(shape, np.nan), np.zeros(shape, np.int64)
     extreme[:, year[first]] = (np.fmax if sign > 0 else np.fmin).reduceat(values, first, axis=1)
-    count[:, year[first]] = np.add.reduceat(is_there.view(np.uint8), first, axis=1, dtype=np.int32)
+    count[:, year[first]] = np.add.reduceat(
+        is_present.view(np.uint8), first, axis=1, dtype=np.int32
+    )
     return extreme, count
 
 
 def thresholds(
     values: Floats, *, sampling: Sampling, levels: Floats, covariate: Floats, takes_logs: bool
 ) -> Arrays:
-    """The quantile lines, on (cells, levels, years)."""
+    """Return the quantile regression lines, on (cells, levels, years)."""
     by_year = covariate.reshape(len(values), sampling.years_in_window, -1)
     values[np.isnan(by_year.sum(axis=-1))[:, sampling.year]] = np.nan
     screened = Screened.of(values, sampling)
-    course, status = moving_thresholds(screened.sample, by_year, levels, takes_logs)
+    line, status = moving_thresholds(screened.sample, by_year, levels, takes_logs)
     faults = screened.faults[:, None]
-    return {"threshold": sampling.sign * course, "status": faults | status * (faults & _VOID == 0)}
+    return {
+        "threshold": sampling.sign * line,
+        "status": faults | status * (faults & _UNUSABLE == 0),
+    }
 
 
 def peaks(
@@ -106,9 +114,9 @@ def peaks(
     step: float,
     n: int,
 ) -> Arrays:
-    """The first `n` peaks, at the pair that the test prefers among `levels` and `k`.
+    """Return the first `n` peaks, at the pair that the K-gaps test prefers among `levels` and `k`.
 
-    The `levels` are quantiles, unless the sampling's threshold moves: then they are its course.
+    The `levels` are quantiles. If the user gave a threshold, they are its value in each year.
     """
     n_cells, n_years = len(values), sampling.years_in_window
     by_year, faults = covariate.reshape(n_cells, n_years, -1), screen(values)
@@ -120,20 +128,22 @@ def peaks(
     moving = replace(sampling, threshold=Moving(sampling.year, n_years))
     screened, whole = Screened.of(values, sampling), np.zeros(1, np.int64)
     if is_given:
-        course, doubts = sampling.sign * levels[:, None], np.zeros((n_cells, 1), np.int32)
+        line, line_faults = sampling.sign * levels[:, None], np.zeros((n_cells, 1), np.int32)
     else:
-        course, doubts = moving_thresholds(screened.sample, by_year, levels, takes_logs)
+        line, line_faults = moving_thresholds(screened.sample, by_year, levels, takes_logs)
 
-    found = find(screened, moving, sampling.sign * course, whole)
+    found = find(screened, moving, sampling.sign * line, whole)
     choice, cell = Tests.of(found, k, "joined", "adjusted", False).choice(), np.arange(n_cells)
     level, column = np.divmod(choice["pair"].clip(0), k.shape[1])
-    course, run = course[cell, level], k[cell, column]
+    line, run = line[cell, level], k[cell, column]
     if found.count.shape[2] > 1:
-        found = find(screened, moving, sampling.sign * course[:, None], whole)
+        found = find(screened, moving, sampling.sign * line[:, None], whole)
     events, sample = decluster(found, run[:, None]), screened.sample
 
-    is_void = screened.faults & _VOID != 0
-    status = faults | np.where(doubts[cell, level] * ~is_void, doubts[cell, level], events.status)
+    is_unusable = screened.faults & _UNUSABLE != 0
+    status = faults | np.where(
+        line_faults[cell, level] * ~is_unusable, line_faults[cell, level], events.status
+    )
     listed = events._replace(status=status).listed(n)
     mean_excess = np.nansum(events.excess, axis=1) / np.maximum(events.count, 1)
     steps = (
@@ -143,8 +153,8 @@ def peaks(
     )
     steps = rounding.used(steps, mean_excess, step) * (events.count > 0)
     for row in np.flatnonzero(steps):
-        course[row] = rounding.shifted(course[row], sample.rising[row], steps[row])
-    is_sound = (doubts[cell, level] == 0) & ~is_void & ~np.isnan(run) & (events.count <= n)
+        line[row] = rounding.shifted(line[row], sample.rising[row], steps[row])
+    is_sound = (line_faults[cell, level] == 0) & ~is_unusable & ~np.isnan(run) & (events.count <= n)
     exposure = np.diff(sample.year_start) / season_lengths(sample, clock)
     year = np.where(
         events.steps[0] < 0, np.nan, sampling.year[events.steps[0]] + sampling.first_year
@@ -154,8 +164,8 @@ def peaks(
         "peak_year": np.where(
             is_sound[:, None], events._replace(peak=year).listed(n)["peak"], np.nan
         ),
-        "threshold": sampling.sign * course,
-        "exposure": np.where(is_sound[:, None] & ~np.isnan(course), exposure, 0),
+        "threshold": sampling.sign * line,
+        "exposure": np.where(is_sound[:, None] & ~np.isnan(line), exposure, 0),
         "maximum": extreme,
         "rounding_step": steps,
         "n_exceedances": found.count.ravel(),
