@@ -26,7 +26,7 @@ from climext._kernels.sizes import l_moments, likelihood, optimiser, pareto, qua
 from climext._kernels.sizes.distributions import GUMBEL
 from climext._kernels.sizes.events import MIN_PEAKS
 from climext._kernels.sizes.form import Form
-from climext._kernels.sizes.likelihood import LOWEST_SHAPE, SHAPE
+from climext._kernels.sizes.likelihood import FIRST_SLOPE, LOWEST_SHAPE, SHAPE
 from climext._kernels.sizes.quantities import LEVEL, MARGIN, PARAMETER, Questions
 
 IRREGULAR_SHAPE = -0.5  # from here down, the usual theory of the likelihood fails (Smith 1985)
@@ -129,17 +129,23 @@ class Fit:
     def dependence(self) -> Floats:
         """How many times each cell's likelihood overstates its information.
 
-        This is the inflation of the 100-year level, or 1 where all values are independent. An
-        irregular fit has no such variances, and takes that of a Gumbel fit's location.
+        This is the largest inflation among the location, the slopes and the 100-year level: that of
+        the level alone hardly sees pooled neighbours. An irregular fit has no such variances, and
+        takes those of a Gumbel fit. Where all values are independent, it is 1.
         """
         is_pooled = self.sample.is_used.shape[1] > 1 and not self.form.independent
         if self.form.is_pareto or (self.form.of_maxima and not is_pooled):
             return np.ones(len(self.theta))
-        inflation = self.delta(self.ask(LEVEL, np.log(100))).inflation[:, 0]
-        if (is_lacking := self.is_irregular | np.isnan(inflation)).any():
-            gumbel = self.as_gumbel
-            inflation[is_lacking] = gumbel.delta(gumbel.ask(PARAMETER, 0)).inflation[is_lacking, 0]
-        return np.asarray(np.fmax(inflation, 1))
+        largest = self._largest_inflation()
+        if (is_lacking := self.is_irregular | np.isnan(largest)).any():
+            largest[is_lacking] = self.as_gumbel._largest_inflation()[is_lacking]
+        return np.asarray(np.fmax(largest, 1))
+
+    def _largest_inflation(self) -> Floats:
+        """Return that of the location, the slopes and the 100-year level."""
+        positions = np.array([0, *range(FIRST_SLOPE, FIRST_SLOPE + self.sample.n_terms)], float)
+        asked = [self.ask(PARAMETER, positions), self.ask(LEVEL, np.log(100))]
+        return np.asarray(np.hstack([self.delta(one).inflation for one in asked]).max(axis=1))
 
     @cached_property
     def as_gumbel(self) -> "Fit":
