@@ -1,4 +1,4 @@
-"""The accessors `robust`, `kgaps`, `pot` and `gev`: stateless fronts of the typed functions."""
+"""The xarray accessors `robust`, `kgaps`, `pot` and `gev`, which call the public functions."""
 
 import functools
 from collections.abc import Callable
@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 
 
 class Accessor(Generic[Data]):
+    """Holds the DataArray or Dataset that a method is called on."""
+
     def __init__(self, data: Data) -> None:
         self._data: Data = data
 
@@ -22,7 +24,7 @@ class Accessor(Generic[Data]):
 def forward(
     function: Callable[Concatenate[Data, Options], Result],
 ) -> Callable[Concatenate[Any, Options], Result]:
-    """A method that calls `function` on the accessor's data, with its signature and docstring."""
+    """Return a method that calls `function` on the accessor's data, with its docstring."""
 
     @functools.wraps(function)
     def method(self: Accessor[Data], /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
@@ -83,6 +85,7 @@ class Robust(Accessor[xr.DataArray]):
 
     @property
     def plot(self) -> RobustPlots:
+        """The plots of this series."""
         return RobustPlots(self._data)
 
 
@@ -106,13 +109,14 @@ class KGapsResult(Accessor[xr.Dataset]):
     select = forward(kgaps.select)
 
     def __getattr__(self, name: str) -> Any:
-        hint = InPython(f" Take one variable first: ds[name].kgaps.{name}(...).") * (
-            name in kgaps.__all__
-        )
-        raise AttributeError(f"A Dataset's kgaps accessor has no {name!r}.{hint}")
+        message = f"A Dataset's kgaps accessor has no {name!r}."
+        if name in kgaps.__all__:
+            message += InPython(f" Take one variable first: ds[name].kgaps.{name}(...).")
+        raise AttributeError(message)
 
     @property
     def plot(self) -> KGapsPlots:
+        """The plots of this result."""
         return KGapsPlots(self._data)
 
 
@@ -149,4 +153,5 @@ class FitResult(Accessor[xr.Dataset]):
 
     @property
     def plot(self) -> PotPlots:
+        """The plots of this result."""
         return PotPlots(self._data)

@@ -1,4 +1,4 @@
-"""A covariate in any of its forms, as one value for each season-year and term."""
+"""Turn a covariate in any of its forms into one value for each season-year and term."""
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
@@ -20,12 +20,14 @@ YEAR, ORIGIN = "year", 2000
 
 
 def decades(years: Any) -> Any:
-    """What the covariate "year" stands for."""
+    """Return the value of the covariate "year": decades since 2000."""
     return (years - ORIGIN) / 10
 
 
 @dataclass(frozen=True)
 class Yearly:
+    """A covariate with one value for each season-year and term."""
+
     values: xr.DataArray  # on "year" and "term", and any cells; NaN where a year is lacking
     name: str
     has_terms: bool  # whether the user gave several, so that results keep that dimension
@@ -34,13 +36,16 @@ class Yearly:
     def of(
         cls, covariate: Covariate, years: Integers, months: Sequence[int], cells: xr.DataArray
     ) -> Self:
-        """On its own years and the record's `years`. `cells` has the data's other dimensions."""
+        """Check a covariate and put it on every year that it or the record (`years`) covers.
+
+        Dated values are averaged over the season's `months`. `cells` is the data without time.
+        """
         if isinstance(covariate, str) and covariate == YEAR:
             span = np.arange(years.min(), years.max() + 1)
-            about = {"long_name": f"decades since {ORIGIN}", "units": "10 year"}
-            terms = {YEAR: xr.DataArray(decades(span), {"year": span}, "year", attrs=about)}
+            attrs = {"long_name": f"decades since {ORIGIN}", "units": "10 year"}
+            terms = {YEAR: xr.DataArray(decades(span), {"year": span}, "year", attrs=attrs)}
         elif isinstance(covariate, xr.Dataset) and len(covariate):
-            terms = {str(name): own for name, own in covariate.items()}
+            terms = {str(name): term for name, term in covariate.items()}
         elif isinstance(covariate, xr.DataArray):
             terms = {str(covariate.name or "covariate"): covariate}
         else:
@@ -51,7 +56,7 @@ class Yearly:
                 f"The covariate must be a DataArray, a Dataset of several, or 'year', not {given}."
                 + InPython(" Read a name or a file with climext.open_covariate.")
             )
-        parts = [_on_years(name, own, months, cells) for name, own in terms.items()]
+        parts = [_on_years(name, term, months, cells) for name, term in terms.items()]
         every = np.concatenate([years, *(part["year"] for part in parts)])
         if every.max() - every.min() > time.MOST_YEARS:
             raise InputError(
@@ -62,9 +67,9 @@ class Yearly:
         stacked = xr.concat([part.reindex(year=whole) for part in parts], "term")
         name, first = " ".join(terms), next(iter(terms.values()))
         stacked = stacked.assign_coords(term=list(terms)).transpose(..., "year", "term")
-        about = first.attrs if len(terms) == 1 else {}
-        stacked.attrs = {"long_name": about.get("long_name", name), **results.provenance(about)}
-        stacked.attrs["units"] = about.get("units", results.UNKNOWN_UNITS)
+        attrs = first.attrs if len(terms) == 1 else {}
+        stacked.attrs = {"long_name": attrs.get("long_name", name), **results.provenance(attrs)}
+        stacked.attrs["units"] = attrs.get("units", results.UNKNOWN_UNITS)
         _check(stacked.sel(year=years), name)
         is_year = isinstance(covariate, str)
         return cls(
@@ -74,20 +79,21 @@ class Yearly:
         )
 
     def flat(self, first: int, n_years: int) -> xr.Variable:
-        """The record's years, as a kernel takes them: both dimensions in one."""
-        own = self.values.sel(year=slice(first, first + n_years - 1)).variable
-        return results.bare(own.stack(by_year_and_term=("year", "term")))
+        """Return the record's years for a kernel, with year and term in one dimension."""
+        values = self.values.sel(year=slice(first, first + n_years - 1)).variable
+        return results.bare(values.stack(by_year_and_term=("year", "term")))
 
 
 def _on_years(
     name: str, term: xr.DataArray, months: Sequence[int], cells: xr.DataArray
 ) -> xr.DataArray:
+    """Return one term on the dimension "year", with NaN for values that are not finite."""
     if term.dtype.kind not in "iufb":
         raise InputError(f"The covariate {name!r} holds {term.dtype}, but numbers are needed.")
-    term = term.astype(float).squeeze(
+    term = term.where(np.isfinite(term)).astype(float)
+    term = term.squeeze(
         [d for d, n in term.sizes.items() if n == 1 and d not in cells.dims and d != "year"]
     )
-    term = term.where(np.isfinite(term))
     if "year" in term.indexes and term["year"].dtype.kind in "iuf":
         if (term["year"] % 1).any() or not term.indexes["year"].is_unique:
             raise InputError(f"The covariate {name!r} must have each year once, as a whole number.")
@@ -104,10 +110,13 @@ def _on_years(
 
 
 def _over_seasons(term: xr.DataArray, dim: Hashable, months: Sequence[int]) -> xr.DataArray:
-    """The mean of each season that has a value in each of its months. Yearly values stay."""
+    """Return the mean of each season that has a value in all its months.
+
+    A series with one value a year is kept as it is.
+    """
     stamps: Any = time.date_coordinate(term, dim)
     year, month = stamps.dt.year.to_numpy(), stamps.dt.month.to_numpy()
-    term = term.drop_vars([name for name, own in term.coords.items() if dim in own.dims])
+    term = term.drop_vars([name for name, coord in term.coords.items() if dim in coord.dims])
     if len(np.unique(year)) == len(year):
         return term.rename({dim: "year"}).assign_coords(year=year)
     keep = np.isin(month, months)
@@ -118,14 +127,17 @@ def _over_seasons(term: xr.DataArray, dim: Hashable, months: Sequence[int]) -> x
     season_year = xr.DataArray((year + (month > months[-1]))[keep], dims=[dim], name="year")
     part = term.isel({dim: keep})
     has_month = [
-        (part.notnull() & xr.Variable(dim, month[keep] == own)).groupby(season_year).any()
-        for own in months
+        (part.notnull() & xr.Variable(dim, month[keep] == number)).groupby(season_year).any()
+        for number in months
     ]
     return part.groupby(season_year).mean().where(xr.concat(has_month, "month").all("month"))
 
 
 def _check(values: xr.DataArray, name: str) -> None:
-    """Of the record's years. What differs between cells, or is lazy, is left to `status`."""
+    """Refuse a covariate that is too short or constant, and warn of years that it lacks.
+
+    Faults of single cells, and of lazy values, are left to `status`.
+    """
     if values.chunks is not None or diagnostics.is_silenced():
         return
     is_known = values.notnull().all("term")
@@ -150,15 +162,15 @@ def _check(values: xr.DataArray, name: str) -> None:
 
 
 def spans(years: Iterable[int]) -> str:
-    """Years as text, with runs joined: '1933, 1937–1962'."""
+    """Return years as text, with runs joined: "1933, 1937–1962"."""
     rising = np.unique(list(years))
     runs = np.split(rising, np.flatnonzero(np.diff(rising) > 1) + 1)
     named = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs]
-    return ", ".join(named[:12]) + ", …" * (len(named) > 12)
+    return ", ".join(named if len(named) <= 12 else [*named[:12], "…"])
 
 
 def left_out(exclude: Any, years: Integers) -> Floats:
-    """The season-years named in `exclude`, which must be the record's."""
+    """Return the season-years named in `exclude`, which must lie in the record."""
     named = inputs.numbers_if_any("exclude", () if exclude is None else exclude)
     if not np.isin(named, years).all():
         raise InputError(

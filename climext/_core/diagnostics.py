@@ -1,4 +1,4 @@
-"""Put the faults of a result into words."""
+"""Explain the faults in a result's `status`, and warn of them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,10 +17,10 @@ from climext._kernels.sizes.events import MIN_PEAKS
 
 EXPLANATIONS = {
     Fault.NO_DATA: "every value is missing (check the variable, period and season)",
-    Fault.CONSTANT: "the values are constant, so their scale is zero and none is extreme",
+    Fault.CONSTANT: "the values are constant, so none is extreme",
     Fault.INFINITE_VALUES: "infinite values were treated as missing",
     Fault.MISSING_CODES: "missing codes such as -999 were treated as missing",
-    Fault.SPARSE_WINDOW: "a window has data in fewer than half of its years and gives NaN",
+    Fault.SPARSE_WINDOW: "a window with data in fewer than half of its years gives NaN",
     Fault.TOO_FEW_EXCEEDANCES: (
         f"fewer than {MIN_EXCEEDANCES} exceedances give NaN (lower the threshold)"
     ),
@@ -34,14 +34,14 @@ EXPLANATIONS = {
         "dry days (raise the threshold)"
     ),
     Fault.SEASONAL_CROWDING: (
-        "exceedances crowd into a few months, so θ is NaN: the annual cycle would pass for "
-        "clusters (choose those months with " + Option("season") + ", or take anomalies)"
+        "exceedances crowd into a few months, so θ is NaN: the annual cycle would look like "
+        "clustering (choose those months with " + Option("season") + ", or take anomalies)"
     ),
     Fault.NO_CONVERGENCE: "the iteration cycles or did not converge",
     Fault.NO_PARAMETERS: "q, the threshold or k is NaN",
     Fault.MOST_VALUES_EXCEED: (
-        "most values lie beyond the threshold, so they are no extremes (it is in the data's own "
-        "sign and units, whichever the tail)"
+        "most values lie beyond the threshold, so they are not extreme (give it with the data's "
+        "sign and units, for either tail)"
     ),
     Fault.WINTER_SPLIT: (
         "only some months have data, December and January among them, and calendar years cut that "
@@ -69,12 +69,16 @@ EXPLANATIONS = {
         + ")"
     ),
     Fault.DRIFTING_RATE: (
-        "the rate of exceedance itself drifts, which in smooth weather passes for a trend in θ "
-        "(if you have not, give " + Option("q") + " with " + Option("thresholds", "moving") + ")"
+        "the rate of exceedance itself drifts, which can look like a trend in θ "
+        "(unless you did already, give "
+        + Option("q")
+        + " with "
+        + Option("thresholds", "moving")
+        + ")"
     ),
     Fault.THRESHOLD_CANNOT_MOVE: (
         "the threshold cannot follow the season, for lack of wet days, of spread or of "
-        f"{FEWEST_YEARS} years with data, so a drift in the values can pass for a trend in θ"
+        f"{FEWEST_YEARS} years with data, so a drift in the values can look like a trend in θ"
     ),
     Fault.TOO_FEW_YEARS: "too few years have data to give a standard error",
     Fault.UNUSABLE_COVARIATE: (
@@ -85,8 +89,8 @@ EXPLANATIONS = {
     + Option("model", "shift")
     + ")",
     Fault.FAR_COVARIATE: (
-        "the covariate lies far outside the range that was fitted, so the answer rests on the "
-        "model alone"
+        "the covariate lies far outside the range that was fitted, so the answer is an "
+        "extrapolation"
     ),
     Fault.INFINITE_RATIO: (
         "the value lies beyond the fitted endpoint in one climate or both, so the ratio is "
@@ -107,7 +111,7 @@ _silenced = ContextVar("silenced", default=False)
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Leave faults to `status` alone, as for lazy input: for work inside a task."""
+    """Suppress warnings and errors about values, as a task must. `status` still has them."""
     token = _silenced.set(True)
     try:
         yield
@@ -116,33 +120,45 @@ def silenced() -> Iterator[None]:
 
 
 def is_silenced() -> bool:
+    """Return whether the caller is inside `silenced`."""
     return _silenced.get()
 
 
 def should_speak(status: xr.DataArray) -> bool:
+    """Return whether to warn of faults now: not if that would compute lazy data."""
     return status.chunks is None and not _silenced.get()
 
 
+def as_flags(status: xr.DataArray) -> xr.DataArray:
+    """Return `status` as integers. Masking makes it float, and a masked cell has no faults."""
+    return status.fillna(0).astype(np.int64) if status.dtype.kind == "f" else status
+
+
+def has_fault(status: xr.DataArray, fault: Fault) -> xr.DataArray:
+    """Return where `status` has the fault."""
+    return as_flags(status) & int(fault) != 0
+
+
 def faults_in(status: xr.DataArray) -> Fault:
-    return Fault(int(np.bitwise_or.reduce(status.to_numpy(), axis=None)))
+    """Return all the faults that occur anywhere in `status`."""
+    return Fault(int(np.bitwise_or.reduce(as_flags(status).to_numpy(), axis=None)))
 
 
 def explain(status: xr.DataArray, cells: Sequence[str], noun: str = "series") -> list[str]:
-    """One phrase for each kind of fault, with the number of cells that have it."""
-    # The caller passed those NaN, and has been told of them where they arose.
-    faults = faults_in(status) & ~Fault.NO_PARAMETERS
+    """Return a phrase for each kind of fault, with its count along the dimensions `cells`."""
     phrases = []
-    for fault in faults:
-        found = status.to_numpy() & int(fault) != 0
+    # NaN parameters came from the caller, who was warned where they arose.
+    for fault in faults_in(status) & ~Fault.NO_PARAMETERS:
+        found, text = has_fault(status, fault).variable, EXPLANATIONS[fault]
         if cells:
-            found = found.any(tuple(at for at, dim in enumerate(status.dims) if dim not in cells))
-        share = (
-            f"in {int(found.sum()):,} of {found.size:,} {noun}, " if cells else "in some results, "
-        )
-        text = EXPLANATIONS[fault]
-        if fault == Fault.NO_DATA and not found.all():  # a mask of land or sea, most likely
+            found = found.any([dim for dim in found.dims if dim not in cells])
+        if fault == Fault.NO_DATA and not found.all():  # probably a land or sea mask: no advice
             text = text.partition(" (")[0]
-        phrases.append((share if cells or not found.all() else "") + text)
+        if cells:
+            text = f"in {int(found.sum()):,} of {found.size:,} {noun}, " + text
+        elif not found.all():
+            text = "in some results, " + text
+        phrases.append(text)
     return phrases
 
 
@@ -156,8 +172,9 @@ def speak(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) 
 
 
 def incomplete_event(result: xr.Dataset) -> str:
+    """Return the warning that the event's season has too many missing days."""
     found = result["event_incomplete"]
-    where = f" in {int(found.sum()):,} of {found.size:,} series" * (found.size > 1)
+    where = f" in {int(found.sum()):,} of {found.size:,} series" if found.size > 1 else ""
     return (
         f"The season of {result.attrs['event_year']} lacks over a tenth of its days{where}, so its "
         "true extreme may have been missed. Name the event by its date, or with "

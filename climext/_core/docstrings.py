@@ -49,15 +49,15 @@ window : int
 years : int or list of int
     The middle years of the windows; by default every season-year of the record.
 thresholds : {"window", "record"}
-    Where `q` is taken. Within each window keeps the number of exceedances even; once from the
-    record keeps the threshold, and so a curve, from jumping.
+    Where the quantile `q` is taken. ``"window"`` gives each window about the same number of
+    exceedances. ``"record"`` uses one threshold throughout, which gives a smoother curve.
 gaps : {"joined", "within", "censored"}
-    What becomes of off-seasons and holes. ``"joined"`` closes them up, which biases θ least. To
-    compare with the R package exdex, ``"within"`` keeps only the gaps inside unbroken runs, and
-    ``"censored"`` adds the ends of the runs.
+    How to treat breaks between seasons, and missing values. ``"joined"`` closes them up, which
+    biases θ least. To compare with the R package exdex, ``"within"`` keeps only the gaps inside
+    unbroken runs, and ``"censored"`` adds the ends of the runs.
 variance : {"adjusted", "sandwich", "information"}
-    Of θ̂. ``"adjusted"`` allows for the rate of exceedance being estimated. The paper's
-    ``"sandwich"`` and exdex's ``"information"`` do not, and their intervals are too narrow.
+    The variance of θ̂. ``"adjusted"`` allows for the rate of exceedance being estimated. The
+    paper's ``"sandwich"`` and exdex's ``"information"`` do not, so their intervals are too narrow.
 pool : str or list of str
     Give one result for all the series along these dimensions, such as ``["lat", "lon"]`` or
     ``"member"``. Each keeps its own threshold, and the cells of a regular grid count by their area.
@@ -66,9 +66,9 @@ independent : bool
     With `pool`: whether the series are independent, as the members of a free-running ensemble are.
     Neighbouring cells are not, and True would give them far too narrow an interval.
 level : float
-    The probability with which the interval should cover.
+    The confidence level of the interval.
 n_resamples : int
-    For a bootstrap. More make its limits steadier, and take longer in proportion.
+    The number of bootstrap resamples. More give steadier limits, and take longer in proportion.
 seed : int
     Fix it to get the same random numbers again. By default one is drawn, and recorded in the
     result's attributes.
@@ -81,19 +81,19 @@ window_chunks : int
 start : str, int or date
     The first year, month or day to use, such as 1901 or ``"1901-06-15"``.
 end : str, int or date
-    The last one, included.
+    The last year, month or day to use.
 hue : str
     A dimension, such as ``"station"``, whose series each get a line of their own colour.
 color : str
-    Of the main line: any of matplotlib's colours.
+    The colour of the main line.
 label : str
-    Of the main line, in the legend. With it, a second call on the same axes adds to the legend.
+    The main line's name in the legend. With it, a second call on the same axes adds to the legend.
 vmin : float
-    The value at the low end of the colours.
+    The value at the low end of the colour scale.
 vmax : float
-    The value at their high end.
+    The value at the high end of the colour scale.
 cmap : str or matplotlib.colors.Colormap
-    The colours.
+    The colour map.
 dim : str
     The time dimension, where its dates or its name do not show it.
 ax : matplotlib.axes.Axes
@@ -104,22 +104,23 @@ _SECTION = re.compile(r"^Parameters\n-+\n(.*?)\n\n", re.MULTILINE | re.DOTALL)
 
 
 def documented(of_module: str = "") -> Callable[[Function], Function]:
-    """Complete a docstring's Parameters, in the signature's order.
+    """Return a decorator that completes a docstring's Parameters, in the signature's order.
 
-    Its own entries come first, then those `of_module`, then the shared ones above. The types stand
-    there, so `help` shows a signature without them. Type checkers still see them. As the
-    entry for `da` promises, the function also comes to take pandas objects.
+    The function's entries override those `of_module`, which override the shared ones. The
+    entries give the types, so `help` shows the signature without them. The decorated function also
+    accepts pandas objects, as the entry for `da` promises.
     """
     return lambda function: _complete(accepting_pandas(function), of_module)
 
 
 def _complete(function: Function, of_module: str) -> Function:
+    """Rewrite the function's docstring and displayed signature, in place."""
     signature = inspect.signature(function)
-    plain = [own.replace(annotation=own.empty) for own in signature.parameters.values()]
+    plain = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
     function.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     if text := inspect.getdoc(function):  # None under python -OO
-        own = _SECTION.search(text)
-        entries = _entries(_SHARED) | _entries(of_module) | _entries(own[1] if own else "")
+        section = _SECTION.search(text)
+        entries = _entries(_SHARED) | _entries(of_module) | _entries(section[1] if section else "")
         listed = "\n".join(entries[name] for name in signature.parameters)
         before, returns, after = _SECTION.sub("", text).partition("Returns\n-------")
         function.__doc__ = f"{before}Parameters\n----------\n{listed}\n\n{returns}{after}"
@@ -127,4 +128,5 @@ def _complete(function: Function, of_module: str) -> Function:
 
 
 def _entries(text: str) -> dict[str, str]:
+    """Split a Parameters section into the entry of each name."""
     return {entry.partition(" ")[0]: entry for entry in re.split(r"\n(?=\S)", text.strip())}

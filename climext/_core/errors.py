@@ -1,7 +1,7 @@
-"""The error and the warning that climext gives about its input, and how they name their remedy.
+"""climext's error and warning, and messages that suit both Python and the shell.
 
-A message is put together with `+` from plain text, `Option` and `InPython`. It reads as Python
-advice, and keeps its parts, so that the command line can word it with its own flags.
+Join a message with `+` from plain text, `Option` and `InPython`. It reads as advice for Python, but
+keeps its parts, so that the command line can show its flags in place of keywords.
 """
 
 import inspect
@@ -31,6 +31,7 @@ class Message(str):
     parts: tuple[Any, ...]
 
     def __new__(cls, *parts: Any) -> Self:
+        """Join the parts as Python users should read them."""
         self = super().__new__(cls, cls._in_python(*parts))
         self.parts = parts
         return self
@@ -46,9 +47,11 @@ class Message(str):
 
     @staticmethod
     def _in_python(*parts: Any) -> str:
+        """Return the text for Python users."""
         return "".join(parts)
 
     def in_shell(self, flags: Flags) -> str:
+        """Return the text for users of the command line."""
         return "".join(in_shell(part, flags) for part in self.parts)
 
 
@@ -58,7 +61,7 @@ class Option(Message):
     @staticmethod
     def _in_python(*parts: Any) -> str:
         name, *value = parts
-        return f"{name}=" + "".join(map(_shown, value))
+        return f"{name}=" + "".join(map(_format_value, value))
 
     def in_shell(self, flags: Flags) -> str:
         name, *given = self.parts
@@ -66,7 +69,7 @@ class Option(Message):
         if isinstance(value, bool):
             return flag if value else flag.replace("--", "--no-")
         items = value if isinstance(value, list | tuple) else [value]
-        return f"{flag} {','.join(_shown(item, str) for item in items)}"
+        return f"{flag} {','.join(_format_value(item, str) for item in items)}"
 
 
 class InPython(Message):
@@ -81,17 +84,18 @@ class InPython(Message):
 
 
 def in_shell(message: str, flags: Flags) -> str:
+    """Return any message as users of the command line should read it."""
     return message.in_shell(flags) if isinstance(message, Message) else message
 
 
 def message_of(error: BaseException) -> str:
-    """Unlike `str(error)`, this keeps the parts."""
+    """Return the error's message with its parts, which `str(error)` would lose."""
     return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """The libraries' errors on a full disk name neither the file nor, at times, the cause."""
+    """Turn a failure to write `path` into an InputError that names the file and the cause."""
     try:
         yield
     except (OSError, RuntimeError) as error:
@@ -105,30 +109,34 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def listed(names: Sequence[str], most: int = 40) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    """Return the first `most` names with commas, and a count of the rest."""
+    text = ", ".join(names[:most])
+    return f"{text} and {len(names) - most:,} more" if len(names) > most else text
 
 
 def did_you_mean(name: str, value: object) -> Message:
+    """Return a sentence, with a leading space, that suggests a value for an option."""
     return " Did you mean " + Option(name, value) + "?"
 
 
 def joined(link: str, messages: Iterable[str]) -> Message:
-    """`link.join`, for messages."""
+    """Return `link.join(messages)`, keeping the messages' parts."""
     return Message(*[part for message in messages for part in (link, message)][1:])
 
 
 def sentence(phrase: str) -> str:
-    """With a capital and a full stop."""
+    """Return the phrase with a capital and a full stop."""
     return _capitalized(phrase) + "."
 
 
-def _shown(value: object, otherwise: Callable[[object], str] = repr) -> str:
-    """Numbers without the dust of arithmetic: 1 − 0.99 is 0.01."""
+def _format_value(value: object, otherwise: Callable[[object], str] = repr) -> str:
+    """Return a value as short text. Floats are rounded, so that 1 − 0.99 shows as 0.01."""
     text = f"{value:.10g}" if isinstance(value, float) else otherwise(value)
     return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "…"
 
 
 def _capitalized(phrase: str) -> str:
+    """Capitalize the first letter, unless the phrase starts with an option's name."""
     if type(phrase) is Message:
         first, *rest = filter(None, phrase.parts)
         return Message(_capitalized(first), *rest)

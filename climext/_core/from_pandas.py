@@ -15,20 +15,22 @@ _ON_YEARS = ("covariate", "threshold")  # if they have no dates
 
 
 def accepting_pandas(function: Function) -> Function:
+    """Wrap a function so that it converts its pandas arguments to xarray."""
     names = list(inspect.signature(function).parameters)
     if not set(_DATA) & set(names):
         return function
 
     @functools.wraps(function)
     def converting(*args: Any, **kwargs: Any) -> Any:
-        given = [_converted(name, own) for name, own in zip(names, args, strict=False)]
-        options = {name: _converted(name, own) for name, own in kwargs.items()}
+        given = [_converted(name, value) for name, value in zip(names, args, strict=False)]
+        options = {name: _converted(name, value) for name, value in kwargs.items()}
         return function(*given, *args[len(given) :], **options)
 
     return cast(Function, converting)
 
 
 def _converted(name: str, value: Any) -> Any:
+    """Return the argument `name` as xarray, if it holds data as a Series or DataFrame."""
     if not isinstance(value, pd.Series | pd.DataFrame) or name not in (*_DATA, *_ON_YEARS):
         return value
     index = value.index
@@ -37,24 +39,14 @@ def _converted(name: str, value: Any) -> Any:
     elif index.inferred_type in ("date", "datetime"):
         index = pd.DatetimeIndex(index)
     dim = "year" if name in _ON_YEARS and index.dtype.kind in "iuf" else "time"
-    is_numeric = all(
-        map(
-            pd.api.types.is_numeric_dtype,
-            value.dtypes if isinstance(value, pd.DataFrame) else [value.dtype],
-        )
-    )
-    # pandas' own types of number have a missing value that NumPy lacks.
+    dtypes = value.dtypes if isinstance(value, pd.DataFrame) else [value.dtype]
     values = value.to_numpy()
-    values = value.astype(float).to_numpy() if is_numeric and values.dtype == object else values
+    if values.dtype == object and all(map(pd.api.types.is_numeric_dtype, dtypes)):
+        values = value.astype(float).to_numpy()  # pandas' nullable numbers hold pd.NA
     coords = {dim: index.rename(dim)}
     if isinstance(value, pd.Series):
-        return xr.DataArray(
-            values, coords, [dim], None if value.name is None else str(value.name), value.attrs
-        )
-    table = xr.DataArray(
-        values,
-        coords | {"station": value.columns.astype(str).to_numpy(str)},
-        [dim, "station"],
-        attrs=value.attrs,
-    )
+        label = None if value.name is None else str(value.name)
+        return xr.DataArray(values, coords, [dim], label, value.attrs)
+    stations = {"station": value.columns.astype(str).to_numpy(str)}
+    table = xr.DataArray(values, coords | stations, [dim, "station"], attrs=value.attrs)
     return table.to_dataset("station") if name == "covariate" else table

@@ -1,4 +1,4 @@
-"""Latitude and longitude: finding them, the areas of cells, and cutting to a box."""
+"""Find latitude and longitude, weigh cells by area, and cut data to a box."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,12 @@ _SPELLINGS = {
     "latitude": ("lat", "latitude", "nav_lat", "degrees_north", "degree_north", "degrees_n"),
     "longitude": ("lon", "longitude", "nav_lon", "degrees_east", "degree_east", "degrees_e"),
 }
-_SLACK = 1e-4  # degrees: a coordinate in single precision may lie just outside its own edge
+_SLACK = 1e-4  # degrees: a coordinate in single precision may lie just outside a box's edge
 
 
 class Box(NamedTuple):
+    """The edges of a region, in degrees."""
+
     west: float
     south: float
     east: float
@@ -22,30 +24,34 @@ class Box(NamedTuple):
 
 
 def find(data: xr.DataArray | xr.Dataset, what: str) -> xr.DataArray | None:
-    """The true "latitude" or "longitude", by CF attributes or else by name."""
+    """Return the "latitude" or "longitude" coordinate, by CF attributes or else by name.
+
+    The axes of a rotated grid do not count.
+    """
     for key in ("standard_name", "units", None):
         for name, coordinate in data.coords.items():
-            said = name if key is None else coordinate.attrs.get(key)
+            label = name if key is None else coordinate.attrs.get(key)
             is_rotated = str(coordinate.attrs.get("standard_name")).startswith("grid_")
-            if str(said).lower() in _SPELLINGS[what] and not is_rotated:
+            if str(label).lower() in _SPELLINGS[what] and not is_rotated:
                 return data[name]
     return None
 
 
 def areas(data: xr.DataArray) -> xr.Variable:
-    """Over the largest. Cells of a regular grid shrink towards the poles; others are equal."""
+    """Return each cell's area relative to the largest: cos(latitude) on a regular grid, else 1."""
     latitude, longitude = find(data, "latitude"), find(data, "longitude")
     if latitude is None or longitude is None or latitude.ndim != 1 or longitude.ndim > 1:
         return xr.Variable((), 1.0)
     if latitude.dims == longitude.dims or latitude.dtype.kind not in "iuf":
         return xr.Variable((), 1.0)
     cosine = np.cos(np.radians(latitude.to_numpy().astype(float)))
-    if not (cosine > 0).all():  # no degrees
+    if not (cosine > 0).all():  # not in degrees
         return xr.Variable((), 1.0)
     return xr.Variable(latitude.dims, cosine / cosine.max())
 
 
 def parse_box(text: str) -> Box:
+    """Read a box from the text "WEST,SOUTH,EAST,NORTH"."""
     try:
         west, south, east, north = map(float, text.split(","))
     except ValueError:
@@ -58,7 +64,7 @@ def parse_box(text: str) -> Box:
 
 
 def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
-    """The cells from `west` eastwards to `east`, whichever way the data count longitude."""
+    """Return the cells in the box, whether longitudes run from 0 or from −180."""
     latitude, longitude = find(da, "latitude"), find(da, "longitude")
     if latitude is None or longitude is None:
         raise InputError(
@@ -80,10 +86,10 @@ def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
         for dim in inside.dims
     }
     if longitude.ndim > 1:  # a curved grid keeps its shape, with the corners blank
-        whole = {dim: slice(own[0], own[-1] + 1) for dim, own in keep.items()}
+        whole = {dim: slice(kept[0], kept[-1] + 1) for dim, kept in keep.items()}
         return da.isel(whole).where(inside.isel(whole))
     if longitude.ndim == 1 and longitude.dims != latitude.dims:
-        # In the box's own convention, so that longitudes rise across the seam of the data's.
+        # In the box's kept convention, so that longitudes rise across the seam of the data's.
         (dim,) = longitude.dims
         keep[dim] = keep[dim][np.argsort(eastwards.to_numpy()[keep[dim]], kind="stable")]
         west = box.west - 360 * (box.west + width > 360)
@@ -96,7 +102,7 @@ def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
 
 
 def _take_runs(da: xr.DataArray, dim: str, positions: np.ndarray) -> xr.DataArray:
-    """Slices keep lazy data in their chunks; a list of positions would shuffle them."""
+    """Select `positions` along `dim`, by slices if possible, which keep dask's chunks."""
     runs = np.split(positions, np.flatnonzero(np.diff(positions) != 1) + 1)
     if len(runs) > 2:
         return da.isel({dim: positions})

@@ -1,4 +1,7 @@
-"""Checks on arguments: single options, values for each cell, and the size of a call."""
+"""Check arguments: single options, values for each cell, and the size of a call.
+
+Each check raises an InputError that says what to change.
+"""
 
 import datetime
 import math
@@ -30,11 +33,11 @@ Values = float | Sequence[float] | Floats | Integers | xr.DataArray
 Duration = str | datetime.timedelta | np.timedelta64
 RunLengths = Values | Duration | Sequence[Duration]
 
-# The grid of the paper.
+# The grid of Süveges and Davison (2010).
 QUANTILES = tuple(round(0.95 + 0.005 * step, 3) for step in range(10))
 RUN_LENGTHS = tuple(range(1, 13))
 
-# Far above real use: they turn a slip into a message, and not into a frozen machine.
+# These limits lie far above real use. They keep a typing error from freezing the machine.
 MOST_RESULT_BYTES = 2**29  # for one cell: the usual sliding test takes a thousandth of this
 MOST_EXCEEDANCES = 2 * 10**8  # for one cell, over all windows and thresholds
 MOST_LISTED = 100_000  # numbers in one argument; also periods or values, times climates
@@ -43,20 +46,25 @@ MOST_RESAMPLES = 1_000_000
 
 @dataclass(frozen=True)
 class Parameter:
+    """A checked q, threshold, K or block length: one value, a list, or one for each cell."""
+
     name: str
     coordinate: xr.Variable  # along `name`, or over some of the cells, or a scalar
     lowest: float | None  # None where that cannot be known without computing
 
     @property
     def is_list(self) -> bool:
+        """Whether it adds a dimension to the result."""
         return self.coordinate.dims == (self.name,)
 
     @property
     def size(self) -> int:
+        """The number of values that each cell is analysed at."""
         return self.coordinate.size if self.is_list else 1
 
 
 def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
+    """Check that an option is one of `choices`, and suggest the nearest if not."""
     if not (isinstance(value, str | None) and value in choices):
         near = get_close_matches(str(value).lower(), [str(choice) for choice in choices], n=1)
         hint = did_you_mean(name, near[0]) if near and near[0] in choices else ""
@@ -65,12 +73,14 @@ def one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """Return the option as an int of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Real) or value % 1 or value < minimum:
         raise InputError(Option(name, value) + f" must be a whole number of at least {minimum}.")
     return int(np.asarray(value).item())
 
 
 def probability(name: str, value: Any) -> float:
+    """Return the option as a float strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         is_percent = isinstance(value, Real) and 1 < float(value) < 100
         hint = did_you_mean(name, value / 100) if is_percent else ""
@@ -79,6 +89,7 @@ def probability(name: str, value: Any) -> float:
 
 
 def confidence_level(level: Any) -> float:
+    """Return the level as a float. One below 0.5 is taken for a mistaken α."""
     if probability("level", level) < 0.5:
         raise InputError(
             Option("level", level)
@@ -94,6 +105,7 @@ def seed_or_fresh(seed: int | None) -> int:
 
 
 def bootstrap_for(interval: str | None, n_resamples: int, seed: int | None) -> Bootstrap | None:
+    """Return the bootstrap's checked settings, or None for another kind of interval."""
     if interval != "bootstrap":
         return None
     if (count := whole_number("n_resamples", n_resamples, minimum=19)) > MOST_RESAMPLES:
@@ -105,11 +117,10 @@ def bootstrap_for(interval: str | None, n_resamples: int, seed: int | None) -> B
 
 
 def check_resamples(bootstrap: Bootstrap | None, sizes: Mapping[Any, int]) -> None:
-    """Refuse a bootstrap whose answers to all the questions in `sizes` could not be held."""
-    if (
-        bootstrap
-        and (n_bytes := 8 * bootstrap.n_resamples * math.prod(sizes.values())) > MOST_RESULT_BYTES
-    ):
+    """Refuse a bootstrap whose resamples, times the dimensions `sizes`, take too much memory."""
+    if bootstrap is None:
+        return
+    if (n_bytes := 8 * bootstrap.n_resamples * math.prod(sizes.values())) > MOST_RESULT_BYTES:
         raise InputError(
             Option("n_resamples", bootstrap.n_resamples)
             + f" for {_product(sizes)} takes {n_bytes >> 20:,} MiB a series, and the limit is "
@@ -118,6 +129,7 @@ def check_resamples(bootstrap: Bootstrap | None, sizes: Mapping[Any, int]) -> No
 
 
 def check_max_clusters(max_clusters: int | None, bytes_each: int) -> None:
+    """Refuse a table of clusters that would take too much memory."""
     if max_clusters is None:
         return
     if (n_bytes := whole_number("max_clusters", max_clusters) * bytes_each) > MOST_RESULT_BYTES:
@@ -129,7 +141,7 @@ def check_max_clusters(max_clusters: int | None, bytes_each: int) -> None:
 
 
 def check_length(name: str, value: Any) -> None:
-    """Before a range is spelled out."""
+    """Refuse a list that is too long, without expanding it if it is a range."""
     if isinstance(value, range):
         length = (value.stop - value.start) // value.step  # len() overflows
     else:
@@ -142,7 +154,7 @@ def check_length(name: str, value: Any) -> None:
 
 
 def numbers(name: str, value: Any) -> Floats:
-    """A number or a list of distinct numbers, as an array of as many dimensions."""
+    """Return a finite number, or a list of distinct ones, as an array of 0 or 1 dimensions."""
     check_length(name, value)
     try:
         array = np.asarray(value, dtype=float)
@@ -158,7 +170,7 @@ def numbers(name: str, value: Any) -> Floats:
 
 
 def numbers_if_any(name: str, value: Any) -> Floats:
-    """As `numbers`, but always a list, which may be empty."""
+    """Return what `numbers` does, but always as a list, which may be empty."""
     check_length(name, value)
     return np.atleast_1d(numbers(name, value)) if np.size(value) else np.empty(0)
 
@@ -166,6 +178,7 @@ def numbers_if_any(name: str, value: Any) -> Floats:
 def exceedance_level(
     da: xr.DataArray, dim: str, q: Values | None, threshold: Values | None, tail: str
 ) -> Parameter:
+    """Return whichever of `q` and `threshold` was given, checked."""
     if (q is None) == (threshold is None):
         raise InputError(
             "Give either q, a quantile such as "
@@ -178,17 +191,18 @@ def exceedance_level(
 
 
 def run_length(da: xr.DataArray, dim: str, k: RunLengths | None, interval: int | None) -> Parameter:
+    """Return K in time steps, checked. `interval` is the time step in seconds."""
     if k is None:
         raise InputError("Give k, the run length in time steps, such as " + Option("k", 4) + ".")
     return _parameter("k", in_steps(k, interval), da, dim, _checked_run_lengths)
 
 
 def in_steps(k: Any, interval: int | None) -> Any:
-    """K with any duration turned into steps of `interval` seconds."""
+    """Return K with any duration turned into steps of `interval` seconds."""
     if isinstance(k, list | tuple) or (
         isinstance(k, np.ndarray | pd.Index) and k.dtype.kind in "mOUT" and k.ndim
     ):
-        return [in_steps(own, interval) for own in k]
+        return [in_steps(item, interval) for item in k]
     is_array = isinstance(k, xr.DataArray | np.ndarray) and k.dtype.kind == "m"
     is_text = isinstance(k, str) and re.search("[a-zA-Z]", k) is not None
     if not (is_array or is_text or isinstance(k, np.timedelta64 | datetime.timedelta)):
@@ -198,9 +212,8 @@ def in_steps(k: Any, interval: int | None) -> Any:
             Option("k", k) + " is a duration, but the data have no dates. Give K in steps."
         )
     try:
-        steps = (
-            k if is_array else pd.Timedelta(re.sub(r"d$", "D", k) if is_text else k)
-        ) / np.timedelta64(interval, "s")
+        duration = k if is_array else pd.Timedelta(re.sub(r"d$", "D", k) if is_text else k)
+        steps = duration / np.timedelta64(interval, "s")
     except (ValueError, TypeError):
         raise InputError(
             Option("k", k) + " is neither a number of steps nor a duration such as '48h'."
@@ -214,6 +227,7 @@ def in_steps(k: Any, interval: int | None) -> Any:
 
 
 def block_length(da: xr.DataArray, dim: str, block: Values | None) -> Parameter:
+    """Return the number of values in a block, checked."""
     if block is None:
         raise InputError(
             "Give block, the number of values to take each maximum of, such as "
@@ -230,6 +244,7 @@ def _parameter(
     dim: str,
     check: Callable[[Floats], Floats | Integers],
 ) -> Parameter:
+    """Make a Parameter from a number, a list or a DataArray over the cells of `da`."""
     if not isinstance(value, xr.DataArray) or value.dims == (name,):
         array = numbers(name, value)
         return Parameter(name, xr.Variable([name] * array.ndim, check(array)), _lowest(array))
@@ -248,11 +263,12 @@ def _parameter(
 
 
 def _lowest(values: Floats) -> float:
+    """Return the smallest value that is not NaN, or 1 if there is none."""
     return 1.0 if np.isnan(values).all() else float(np.nanmin(values))
 
 
 def check_cells(name: str, value: xr.DataArray, like: xr.DataArray, cells: list[Hashable]) -> None:
-    """That an argument has one value for each of the `cells` of `like`, or for some of them."""
+    """Check that `value` varies only along the dimensions `cells`, and matches `like` there."""
     if not set(value.dims) <= set(cells):
         allowed = f"only over the cells {cells}" if cells else "over none, as this is one series"
         raise InputError(
@@ -269,6 +285,7 @@ def check_cells(name: str, value: xr.DataArray, like: xr.DataArray, cells: list[
 
 
 def checked_quantiles(q: Floats, tail: str) -> Floats:
+    """Return the quantiles, rounded. Each must be NaN, or at least 0.5 and below 1."""
     for value in np.unique(q[~np.isnan(q)]).tolist():
         if probability("q", value if value % 1 else int(value)) < 0.5:
             meant = Option("q", 1 - value)
@@ -283,12 +300,14 @@ def checked_quantiles(q: Floats, tail: str) -> Floats:
 
 
 def _checked_blocks(block: Floats) -> Floats:
+    """Return the block lengths, each of which must be NaN or a whole number above 1."""
     for value in np.unique(block[~np.isnan(block)]).tolist():
         whole_number("block", value, minimum=2)
     return block
 
 
 def _checked_run_lengths(k: Floats) -> Floats | Integers:
+    """Return the run lengths: as integers, unless some are NaN."""
     for value in np.unique(k[~np.isnan(k)]).tolist():
         if not 0 <= value < 2**31 or value % 1:
             raise InputError(
@@ -300,6 +319,7 @@ def _checked_run_lengths(k: Floats) -> Floats | Integers:
 
 
 def check_size(sizes: dict[str, int], result_bytes: int, exceedances: float) -> None:
+    """Refuse a call whose results or exceedances would be too many for one series."""
     if result_bytes > MOST_RESULT_BYTES or exceedances > MOST_EXCEEDANCES:
         asked = _product({name: size for name, size in sizes.items() if size > 1}) or "This"
         raise InputError(
@@ -310,6 +330,7 @@ def check_size(sizes: dict[str, int], result_bytes: int, exceedances: float) -> 
 
 
 def check_fits_in_memory(n_bytes: int) -> None:
+    """Refuse a result that is larger than the machine's memory."""
     import psutil
 
     # Small results always fit, and asking the system is slow beside a call on one series.
@@ -323,6 +344,7 @@ def check_fits_in_memory(n_bytes: int) -> None:
 
 
 def check_questions(sizes: dict[Any, int]) -> None:
+    """Refuse too many combinations of periods, values and climates."""
     if math.prod(sizes.values()) > MOST_LISTED:
         raise InputError(
             f"{_product(sizes)} is too much for one call: the limit is {MOST_LISTED:,}. "
@@ -331,4 +353,5 @@ def check_questions(sizes: dict[Any, int]) -> None:
 
 
 def _product(sizes: Mapping[Any, int]) -> str:
+    """Return sizes as text: "41 year × 10 q"."""
     return " × ".join(f"{size:,} {name}" for name, size in sizes.items())

@@ -63,7 +63,7 @@ def plain_texts(node):
 
 
 def test_no_message_spells_out_python_advice_as_plain_text():
-    only_for_python = {"plot", "simulate.py", "_docstrings.py", "showing.py"}
+    only_for_python = {"plot", "simulate.py", "docstrings.py", "reports.py"}
     found = [
         (path.name, text)
         for path in PACKAGE.rglob("*.py")

@@ -1,7 +1,12 @@
-"""A threshold for each day of the year from a base period, and its use within that period.
+"""Thresholds for each day of the year, from a base period.
 
-The threshold is a plain array on `dayofyear`. Those of the single base years would make it as large
-as the base period itself, so they are worked out from the data when it is used.
+A quantile fits the years that it was taken from too well, so those years get too few exceedances
+(Zhang et al. 2005, Journal of Climate 18, 1641–1651). Inside the base period, each year is
+therefore compared with the quantile of the other years.
+
+The threshold is a plain array on `dayofyear`. The leave-one-out quantiles are as large as the base
+period itself, so they are computed from the data when the threshold is used. Only a single series
+stores them, in an attribute.
 """
 
 import math
@@ -32,12 +37,15 @@ _STORED = "quantiles_leaving_out"
 
 @dataclass(frozen=True)
 class _Base:
+    """The data of a base period, and the steps in the window around each of its days."""
+
     da: xr.DataArray
     axis: TimeAxis
     steps: Integers  # on (days, years, window): those around each day of each year, or −1
 
     @classmethod
     def of(cls, da: xr.DataArray, axis: TimeAxis, window: int) -> Self:
+        """Index the `window` days around each day of each year."""
         stamps, year = date_coordinate(da, axis.dim), _years(axis)
         assert stamps is not None
         day = stamps.dt.dayofyear.to_numpy()[axis.positions] - 1
@@ -49,7 +57,7 @@ class _Base:
 
     @property
     def batch_values(self) -> int:
-        """A kernel holds each value once for each day of the window."""
+        """The batch size, allowing for each value being held once for each day of the window."""
         return 2**19 // int(self.steps.shape[-1])
 
 
@@ -62,11 +70,11 @@ def threshold(
     leave_out: bool,
     dim: Hashable | None,
 ) -> xr.DataArray:
-    """`robust.quantile`, once its options are checked."""
+    """Compute `robust.quantile`, whose options have been checked."""
     base = _Base.of(*daily.daily_record(da, start, end, dim), window)
     axis, n_days, least = base.axis, len(base.steps), _least_years(start, end)
     if len(years := np.unique(_years(axis))) < least:
-        raise _too_thin(years, least)
+        raise _too_few_years(years, least)
     job = Job(
         partial(day_quantiles.of_all_years, steps=base.steps, q=q, least_years=least),
         {"threshold": (("dayofyear",), float), "n_thin": ((), np.int32), "status": ((), np.int32)},
@@ -75,7 +83,7 @@ def threshold(
     )
     result = cells.along_time(job, base.da, axis)
     if diagnostics.should_speak(result["status"]):
-        _speak(result, base, least)
+        _warn_if_sparse(result, base, least)
     rule = _IF_LONGER if start is None and end is None else _ALWAYS
     attrs = {"long_name": f"{q:g} quantile of the day of the year", "units": results.units_of(da)}
     attrs |= results.stamp(
@@ -102,9 +110,10 @@ def with_years_left_out(
     da: xr.DataArray,
     axis: TimeAxis,
 ) -> tuple[xr.Variable, Integers]:
-    """Give the steps in the base period columns of their own, if the threshold asks for that.
+    """Add the leave-one-out thresholds of the base period, if `threshold` asks for them.
 
-    The `course` is the threshold on the `days` of the year, and each step takes a `column` of it.
+    `course` is the threshold on the `days` of the year, and `column` is each step's index into it.
+    Both are returned, with a new column for each step in the base period.
     """
     attrs = threshold.attrs
     if (
@@ -126,7 +135,7 @@ def with_years_left_out(
     if has_base and not may_be_masked:
         period = daily.daily_record(da, attrs["start"], attrs["end"], axis.dim)
         base = _Base.of(*period, int(attrs["window"]))
-        by_year, first_year = _from_data(base, float(attrs["q"]), given), _years(base.axis)[0]
+        by_year, first_year = _leave_one_out(base, float(attrs["q"]), given), _years(base.axis)[0]
     elif is_stored:
         stored = np.reshape(attrs[_STORED], (1, n_days, -1))
         found = day_quantiles.in_base_years(stored, given.to_numpy()[None])
@@ -147,8 +156,8 @@ def with_years_left_out(
     return xr.Variable.concat([course, added.transpose(*course.dims)], "dayofyear"), column
 
 
-def _from_data(base: _Base, q: float, given: xr.Variable) -> xr.Variable:
-    """The last dimension runs over the days of the year, and within each over the base years."""
+def _leave_one_out(base: _Base, q: float, given: xr.Variable) -> xr.Variable:
+    """Return each base year's thresholds, with (day, year) flattened on the last axis."""
     job = Job(
         partial(_in_base_years, steps=base.steps, q=q),
         {"threshold": (("dayofyear",), float)},
@@ -161,15 +170,18 @@ def _from_data(base: _Base, q: float, given: xr.Variable) -> xr.Variable:
 
 
 def _in_base_years(values: Floats, *, given: Floats, steps: Integers, q: float) -> Arrays:
+    """Compute `_leave_one_out` for a batch of cells."""
     quantiles = day_quantiles.leaving_out(values, steps=steps, q=q)
     return {"threshold": day_quantiles.in_base_years(quantiles, given)}
 
 
 def _years(axis: TimeAxis) -> Integers:
+    """Return each step's calendar year."""
     return np.asarray(axis.require_dates("A base period")[0])
 
 
 def _is_in_base(axis: TimeAxis, threshold: xr.DataArray) -> Mask:
+    """Return which steps lie in the threshold's base period."""
     year, month, day = axis.require_dates("A base period")
     start, end = (daily.as_number(name, threshold.attrs[name], 1) for name in ("start", "end"))
     dates = (year * 100 + month) * 100 + day
@@ -177,19 +189,20 @@ def _is_in_base(axis: TimeAxis, threshold: xr.DataArray) -> Mask:
 
 
 def _least_years(start: daily.Date | None, end: daily.Date | None) -> int:
-    """With data, that a day of the year needs."""
+    """Return how many years with data a day of the year needs."""
     if start is None or end is None:
         return 0 if start is end else _LEAST_YEARS
     n_years = (daily.as_number("end", end, 31) - daily.as_number("start", start, 1)) // 10_000 + 1
     return max(math.ceil(n_years / 2), _LEAST_YEARS)
 
 
-def _speak(result: xr.Dataset, base: _Base, least: int) -> None:
+def _warn_if_sparse(result: xr.Dataset, base: _Base, least: int) -> None:
+    """Warn of days with too few years of data. Raise if one series has only such days."""
     others, n_thin = cells.cell_dims(base.da, base.axis.dim), result["n_thin"].to_numpy()
     if not others and n_thin and result["threshold"].isnull().all():
         values = base.da.to_numpy().astype(float)
         screen(values[None])
-        raise _too_thin(_years(base.axis)[~np.isnan(values)], least)
+        raise _too_few_years(_years(base.axis)[~np.isnan(values)], least)
     phrases = []
     if n_thin.any():
         where = f"in {np.count_nonzero(n_thin):,} of {n_thin.size:,} series, " if others else ""
@@ -200,7 +213,8 @@ def _speak(result: xr.Dataset, base: _Base, least: int) -> None:
     diagnostics.speak(result["status"], others, phrases)
 
 
-def _too_thin(years: Integers, least: int) -> InputError:
+def _too_few_years(years: Integers, least: int) -> InputError:
+    """Return the error for a base period that has data only in `years`."""
     return InputError(
         f"The base period has data only in {covariates.spans(years)}, but a day of the year needs "
         f"{least} years: half of the period, and at least {_LEAST_YEARS}. Choose a period that the "

@@ -1,12 +1,16 @@
-"""Feed a block of cells to a kernel, a few at a time."""
+"""Run a kernel over a block of cells, in batches that fit the processor's cache.
+
+A kernel takes an array of shape (cells, time) in double precision, which it may overwrite, and
+returns a dict of arrays with the cells on their first axis. All empty cells share one result, so a
+masked sea costs almost nothing.
+"""
 
 import functools
 import math
 import multiprocessing
 import threading
-from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any
@@ -14,25 +18,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from climext._core.arrays import as_slice, quiet_nans
 from climext._core.notices import with_progress
 from climext._kernels.extremes.screening import extent, needs_screening
 from climext._kernels.jit import Arrays, Floats, Integers
 
+_SERIAL_SCHEDULERS = ("sync", "synchronous", "single-threaded")
+_is_in_a_batch = ContextVar("is_in_a_batch", default=False)
+
 
 @dataclass(frozen=True)
 class Job:
-    """A kernel and the layout of what it returns, after the leading axis of cells."""
+    """A kernel, and the dimensions and types of its outputs for one cell."""
 
     kernel: Callable[..., Arrays]
     outputs: Mapping[str, tuple[tuple[str, ...], DTypeLike]]
     sizes: Mapping[str, int]
-    batch_values: int = 2**17  # so that the kernel's working arrays stay in the processor's cache
-    constants_agree: bool = False  # whether all constant cells have one and the same result
+    batch_values: int = 2**17  # input values in one call of the kernel
+    constants_agree: bool = False  # whether all constant cells have the same result
     summed: Collection[str] = ()  # outputs that are added up over cells, as soon as they are made
-    summed_axes: tuple[int, ...] | None = None  # of the cells; None for all
+    summed_axes: tuple[int, ...] | None = None  # the axes of cells to add up over; None for all
 
     def result_bytes(self, **sizes: int) -> int:
-        """Of one cell. What is added up over all cells costs it nothing."""
+        """Return the bytes of one cell's results, without those that are summed over all cells."""
         return sum(
             math.prod({**self.sizes, **sizes}[dim] for dim in dims) * np.dtype(dtype).itemsize
             for name, (dims, dtype) in self.outputs.items()
@@ -40,11 +48,12 @@ class Job:
         )
 
     def sums_over(self, name: str, n_axes: int) -> tuple[int, ...]:
-        """The axes of cells that an output is added up over. A block keeps them, at length 1."""
+        """Return the axes of cells that an output is added up over."""
         axes = range(n_axes) if self.summed_axes is None else self.summed_axes
         return tuple(axes) if name in self.summed else ()
 
     def cell_shape(self, name: str, shape: Sequence[int]) -> tuple[int, ...]:
+        """Return the shape of an output's cells, in which summed axes have length 1."""
         summed = self.sums_over(name, len(shape))
         return tuple(1 if axis in summed else size for axis, size in enumerate(shape))
 
@@ -61,13 +70,15 @@ def run_block(
     """Run `job` on the steps `positions` of `block`, whose last axis is time.
 
     The `arguments` reach the kernel under their `names`, with a row for each cell. A block that
-    `is_in_memory` is all of the data, and no task of dask's.
+    `is_in_memory` is not a dask task, and so may use all cores.
     """
     if np.ma.isMaskedArray(block):
         block = np.ma.filled(block.astype(float), np.nan)
     cell_shape, rows = block.shape[:-1], block.reshape(-1, block.shape[-1])
     per_cell = {
-        name: np.broadcast_to(array, (*cell_shape, array.shape[-1])).reshape(len(rows), -1)
+        name: np.broadcast_to(quiet_nans(array), (*cell_shape, array.shape[-1])).reshape(
+            len(rows), -1
+        )
         for name, array in zip(names, arguments, strict=True)
     }
     shared = {} if years is None else {"years": years}
@@ -77,113 +88,103 @@ def run_block(
         name: np.zeros((math.prod(shapes[name]), *(sizes[dim] for dim in dims)), dtype)
         for name, (dims, dtype) in job.outputs.items()
     }
-    groups = {name: _groups(shapes[name], cell_shape) for name in job.summed}
-    # Empty cells add nothing to a sum but their faults, which each of several sums must hear of.
-    stand_in = np.arange(len(rows))
+    sum_of_cell = {name: _sum_numbers(shapes[name], cell_shape) for name in job.summed}
+    # With several sums, each must get the faults of its empty cells, so none can be skipped.
+    source = np.arange(len(rows))
     if job.summed_axes is None:
-        stand_in = _stand_ins(rows, job.constants_agree)
-    is_own = stand_in == np.arange(len(rows))
-    n_batches = math.ceil(is_own.sum() / max(job.batch_values // len(positions), 1))
-    in_order = len(positions) == rows.shape[1] and (positions[1:] > positions[:-1]).all()
-    batches = np.array_split(np.flatnonzero(is_own), n_batches)
+        source = _representatives(rows, job.constants_agree)
+    is_analysed = source == np.arange(len(rows))
+    n_batches = math.ceil(is_analysed.sum() / max(job.batch_values // len(positions), 1))
+    batches = np.array_split(np.flatnonzero(is_analysed), n_batches)
+    takes_all = len(positions) == rows.shape[1] and (positions[1:] > positions[:-1]).all()
 
-    def analyse(some: Integers) -> Arrays:
-        picked = rows[_as_slice(some)]  # so that there is one copy, which the kernel may overwrite
-        values = picked if in_order else picked.take(positions, axis=1)
-        own = {name: array[some] for name, array in per_cell.items()}
-        return job.kernel(_as_floats(values), **own, **shared)
+    def analyse(batch: Integers) -> Arrays:
+        values = rows[as_slice(batch)]
+        values = values if takes_all else values.take(positions, axis=1)
+        of_batch = {name: array[batch] for name, array in per_cell.items()}
+        token = _is_in_a_batch.set(True)  # a kernel may call public functions
+        try:
+            return job.kernel(_as_floats(values), **of_batch, **shared)
+        finally:
+            _is_in_a_batch.reset(token)
 
     _keep_freed_memory()
-    spread = (
-        _on_all_cores if is_in_memory and len(batches) > 1 and not _is_in_a_task() else _in_turn
-    )
-    for some, found in zip(batches, spread(analyse, batches), strict=True):
+    outputs = _map_batches(analyse, batches) if is_in_memory else map(analyse, batches)
+    for batch, found in zip(batches, outputs, strict=True):
         for name, result in results.items():
-            if name in groups:  # a kernel may have added up its whole batch already
+            if name in sum_of_cell:  # a kernel may have added up its whole batch already
                 parts = found[name].reshape(-1, *result.shape[1:])
-                for group, part in zip(groups[name][some], parts, strict=False):
-                    result[group] += part
+                for number, part in zip(sum_of_cell[name][batch], parts, strict=False):
+                    result[number] += part
             else:
-                result[_as_slice(some)] = found[name].reshape(len(some), *result.shape[1:])
-    for row in np.unique(stand_in[~is_own]):
-        for name in results.keys() - groups.keys():
-            results[name][(stand_in == row) & ~is_own] = results[name][row].copy()
-    return {name: own.reshape((*shapes[name], *own.shape[1:])) for name, own in results.items()}
+                result[as_slice(batch)] = found[name].reshape(len(batch), *result.shape[1:])
+    for row in np.unique(source[~is_analysed]):
+        for name in results.keys() - sum_of_cell.keys():
+            results[name][(source == row) & ~is_analysed] = results[name][row].copy()
+    return {
+        name: result.reshape((*shapes[name], *result.shape[1:])) for name, result in results.items()
+    }
 
 
 def _as_floats(rows: NDArray[Any]) -> Floats:
-    """A copy. Where time comes first in memory, it is made in pieces that stay in the cache."""
+    """Return a contiguous copy in double precision, without signalling NaNs."""
+    # Where time comes first in memory, copying is a transposition, which is faster in pieces.
     is_time_first = abs(rows.strides[0]) < abs(rows.strides[1]) and len(rows) > 1
     copy, piece = np.empty(rows.shape), 512 if is_time_first else rows.shape[1]
-    for first in range(0, rows.shape[1], piece):
-        copy[:, first : first + piece] = rows[:, first : first + piece]
-    return copy
-
-
-def _as_slice(rising: Integers) -> slice | Integers:
-    """If they are a run."""
-    return slice(rising[0], rising[-1] + 1) if rising[-1] - rising[0] < len(rising) else rising
+    with np.errstate(invalid="ignore"):
+        for first in range(0, rows.shape[1], piece):
+            copy[:, first : first + piece] = rows[:, first : first + piece]
+    return quiet_nans(copy, out=copy)
 
 
 @functools.cache
 def _keep_freed_memory() -> None:
-    """glibc keeps up to twice the largest block that was ever freed, if that is under 32 MiB.
+    """Make glibc reuse a batch's working memory, and not return it to the system each time.
 
-    Otherwise each batch would hand its working arrays back, and the next have them mapped again.
+    It keeps up to twice the largest block that was ever freed, if that is under 32 MiB.
     """
     np.empty(31 * 2**20, np.uint8)
 
 
-_SERIAL = ("sync", "synchronous", "single-threaded")
-_OfBatch = Callable[[Integers], Arrays]
-_is_in_a_batch = ContextVar("is_in_a_batch", default=False)
-
-
-def _is_in_a_task() -> bool:
-    """Of dask's or of anyone else's, who has then shared out the cores already."""
+def _map_batches(
+    analyse: Callable[[Integers], Arrays], batches: list[Integers]
+) -> Iterator[Arrays]:
+    """Yield each batch's result in order, so that sums do not depend on the number of threads."""
     is_main = threading.current_thread() is threading.main_thread()
-    return _is_in_a_batch.get() or not is_main or multiprocessing.parent_process() is not None
-
-
-def _as_batch(analyse: _OfBatch, some: Integers) -> Arrays:
-    _is_in_a_batch.set(True)
-    return analyse(some)
-
-
-def _in_turn(analyse: _OfBatch, batches: Iterable[Integers]) -> Iterator[Arrays]:
-    return (copy_context().run(_as_batch, analyse, some) for some in batches)
-
-
-def _on_all_cores(analyse: _OfBatch, batches: list[Integers]) -> Iterator[Arrays]:
-    """In order, so that sums do not depend on the number of threads."""
+    is_nested = _is_in_a_batch.get() or not is_main or multiprocessing.parent_process() is not None
+    if is_nested or len(batches) == 1:  # if nested, the caller has shared out the cores already
+        yield from map(analyse, batches)
+        return
     import dask.system
 
     n_threads = int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
-    if n_threads <= 1 or dask.config.get("scheduler", None) in _SERIAL:
-        yield from _in_turn(analyse, with_progress(batches))
+    if n_threads <= 1 or dask.config.get("scheduler", None) in _SERIAL_SCHEDULERS:
+        yield from map(analyse, with_progress(batches))
         return
-    with ThreadPoolExecutor(n_threads) as threads:
-        running: deque[Future[Arrays]] = deque()
-        for some in with_progress(batches):
-            running.append(threads.submit(copy_context().run, _as_batch, analyse, some))
-            if len(running) > n_threads:
-                yield running.popleft().result()
-        yield from (own.result() for own in running)
+    context, threads = copy_context(), ThreadPoolExecutor(n_threads)
+    try:
+        found = threads.map(lambda batch: context.copy().run(analyse, batch), batches)
+        yield from (next(found) for _ in with_progress(batches))
+    finally:
+        threads.shutdown(cancel_futures=True)
 
 
-def _groups(kept: tuple[int, ...], shape: tuple[int, ...]) -> Integers:
-    """Which sum each cell goes to."""
+def _sum_numbers(kept: tuple[int, ...], shape: tuple[int, ...]) -> Integers:
+    """Return the number of the sum that each cell is added to. `kept` is the shape of the sums."""
     return np.broadcast_to(np.arange(math.prod(kept)).reshape(kept), shape).ravel()
 
 
-def _stand_ins(rows: NDArray[Any], constants_agree: bool) -> Integers:
-    """The row whose result each row takes: one empty cell stands for a whole sea."""
-    # Two different values show that a row is neither, without reading the rest.
-    doubtful = np.flatnonzero(~((rows[:, 0] < rows[:, -1]) | (rows[:, 0] > rows[:, -1])))
-    some = rows if len(doubtful) == len(rows) else rows[doubtful]
-    low, high = extent(some)
-    is_plain = ~needs_screening(low, high)
-    stand_in = np.arange(len(rows))
-    for alike in (np.isnan(low), (low == high) & is_plain & constants_agree):
-        stand_in[doubtful[alike]] = doubtful[alike][:1]
-    return stand_in
+def _representatives(rows: NDArray[Any], constants_agree: bool) -> Integers:
+    """Return the row whose result each row takes: itself, or the first empty or constant one."""
+    # Two different values among a few show that a row is neither, without reading the rest.
+    low, high = extent(quiet_nans(rows[:, :: max(rows.shape[1] // 16, 1)]))
+    doubtful = np.flatnonzero(~(low < high))
+    source = np.arange(len(rows))
+    if not doubtful.size:
+        return source
+    pieces = np.array_split(doubtful, math.ceil(len(doubtful) / 256))  # limits the copies' size
+    low, high = np.hstack([extent(quiet_nans(rows[as_slice(piece)])) for piece in pieces])
+    is_constant = (low == high) & ~needs_screening(low, high)
+    for alike in (np.isnan(low), is_constant & constants_agree):
+        source[doubtful[alike]] = doubtful[alike][:1]
+    return source

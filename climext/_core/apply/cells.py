@@ -1,10 +1,13 @@
-"""Apply a kernel across cells, at once or lazily with dask."""
+"""Apply a kernel to every cell, at once or lazily with dask, and label its outputs.
+
+A cell is one series: one position along all the dimensions other than time.
+"""
 
 import math
 import operator
 import os
 import sys
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,11 +23,10 @@ from climext._core.time.axis import TimeAxis
 from climext._kernels.jit import Arrays, Integers
 
 _TASK_BYTES = 96 * 2**20
-_NO_COORDS = xr.Coordinates()
 
 
 def _use_no_threads() -> None:
-    """A forked child inherits its parent's pools but not their threads, and would wait forever."""
+    """Turn threads off in a forked child, which would wait forever for its parent's."""
     xr.set_options(use_numbagg=False)  # xarray would reduce on numba's threads
     if dask := sys.modules.get("dask"):
         dask.config.set(scheduler="synchronous")
@@ -35,15 +37,17 @@ if sys.platform != "win32":
 
 
 def cell_dims(da: xr.DataArray, dim: str) -> list[str]:
+    """Return the dimensions other than `dim`."""
     return [str(name) for name in da.dims if name != dim]
 
 
 def is_field(da: xr.DataArray, dim: str) -> bool:
+    """Return whether `da` holds more than one series."""
     return da.size != da.sizes[dim]
 
 
 def only_series(da: xr.DataArray, dim: str) -> xr.DataArray:
-    """The one series of what is no field, in memory."""
+    """Return the single series that `da` holds, in memory and with no other dimension."""
     return da.squeeze(cell_dims(da, dim)).compute()
 
 
@@ -56,11 +60,11 @@ def along_time(
     years_per_task: int | None = None,
     labels: Mapping[str, xr.Variable | None] | None = None,
 ) -> xr.Dataset:
-    """Run `job` on each cell's series. Its dimensions take the place of time.
+    """Run `job` on each cell's series. The job's dimensions take the place of time.
 
     `per_cell` holds further arguments of the kernel: a list for all cells, or a value for each.
-    `years` is one too; it labels the dimension "year", and may be split into parallel tasks.
-    `labels` are coordinates for the job's dimensions. One that is not along its own drops it.
+    `years` is passed too. It labels the dimension "year", and may be split into parallel tasks.
+    `labels` are the coordinates of the job's dimensions. A scalar or None drops its dimension.
     """
     check_input(job, da, axis.dim)
     cells, per_cell = cell_dims(da, axis.dim), per_cell or {}
@@ -76,17 +80,8 @@ def along_time(
         inputs.check_fits_in_memory(job.result_bytes() * n_results)
         arrays = task(series.to_numpy(), years, *arguments, is_in_memory=True)
     result = as_dataset(arrays, job, da, axis.dim, labels)
-    # Asking for chunks is slow, and only split years or coordinates without an index have any.
-    may_be_lazy = years_per_task is not None or len(result.coords) > len(result.xindexes)
-    return _computed(result) if not is_lazy and may_be_lazy and result.chunks else result
-
-
-def _computed(result: xr.Dataset) -> xr.Dataset:
-    """Left to choose, dask would load distributed, only to find that it has no client."""
-    import dask.threaded
-
-    is_chosen = "distributed" in sys.modules or dask.config.get("scheduler", None)
-    return result.compute(scheduler=None if is_chosen else dask.threaded.get)
+    is_split = any(variable.chunks for variable in result.variables.values())
+    return result.compute() if is_split and not is_lazy else result
 
 
 def as_dataset(
@@ -96,38 +91,42 @@ def as_dataset(
     dim: str,
     labels: Mapping[str, xr.Variable | None] | None = None,
 ) -> xr.Dataset:
-    """Label the job's `arrays`, whose cells come first, as the cells of `da`."""
+    """Label the job's `arrays`, whose first axes are the cells of `da`, and finish their sums."""
     cells, before, labels = cell_dims(da, dim), da.get_axis_num(dim), labels or {}
-    dropped = [name for name, own in labels.items() if own is None or own.dims != (name,)]
+    dropped = [name for name, label in labels.items() if label is None or label.dims != (name,)]
     variables = {}
-    for name, (dims, _) in job.outputs.items():
+    for name, (job_dims, _) in job.outputs.items():
         summed = job.sums_over(name, len(cells))
         array = arrays[name].sum(axis=summed) if summed else arrays[name]
-        held = [*(own for axis, own in enumerate(cells) if axis not in summed), *dims]
-        array = array[(*(0 if own in dropped else slice(None) for own in held), ...)]
-        held = [own for own in held if own not in dropped]
-        order = [own for own in (*cells[:before], *dims, *cells[before:]) if own in held]
-        if order != held:  # dask would make tasks even of a transposition that changes nothing
-            array = array.transpose([*map(held.index, order)])
+        dims = [*(cell for axis, cell in enumerate(cells) if axis not in summed), *job_dims]
+        array = array[(*(0 if one in dropped else slice(None) for one in dims), ...)]
+        dims = [one for one in dims if one not in dropped]
+        order = [one for one in (*cells[:before], *job_dims, *cells[before:]) if one in dims]
+        if order != dims:  # dask would make tasks even of a transposition that changes nothing
+            array = array.transpose([*map(dims.index, order)])
         variables[name] = xr.Variable(order, array)
-    left = {own for variable in variables.values() for own in variable.dims}
-    # What differs between pooled series labels none of their sums.
-    kept = {name: own for name, own in labels.items() if own is not None and set(own.dims) <= left}
-    of_cells = coords_without(da, [dim, *(own for own in cells if own not in left)])
-    if of_cells or any(kept[name].chunks for name in kept.keys() - left):
+    remaining = {one for variable in variables.values() for one in variable.dims}
+    # Coordinates along a pooled dimension do not apply to the sums.
+    kept = {
+        name: label
+        for name, label in labels.items()
+        if label is not None and set(label.dims) <= remaining
+    }
+    of_cells = coords_without(da, [dim, *(cell for cell in cells if cell not in remaining)])
+    if of_cells or any(kept[name].chunks for name in kept.keys() - remaining):
         return with_coords(with_coords(xr.Dataset(variables), of_cells), kept)
     return xr.Dataset(variables, kept)
 
 
 def with_coords(result: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
-    """Lazy coordinates take the chunks of the result, so that it can be saved as it is."""
+    """Add coordinates. Lazy ones take the result's chunks, so that Zarr can save it."""
     chunks, result = result.chunksizes, result.assign_coords(coords)
-    lazy = {name: own for name, own in result.coords.variables.items() if own.chunks is not None}
-    if not lazy:
-        return result
-    return result.assign_coords(
-        {name: own.chunk({d: chunks.get(d, -1) for d in own.dims}) for name, own in lazy.items()}
-    )
+    rechunked = {
+        name: coord.chunk({dim: chunks.get(dim, -1) for dim in coord.dims})
+        for name, coord in result.coords.variables.items()
+        if coord.chunks is not None
+    }
+    return result.assign_coords(rechunked) if rechunked else result
 
 
 def over_dims(
@@ -137,33 +136,37 @@ def over_dims(
     outputs: Mapping[str, tuple[tuple[Hashable, ...], DTypeLike]],
     sizes: Mapping[Hashable, int],
 ) -> xr.Dataset:
-    """Run `kernel` on arrays of shape (cells, *dims), where all other dimensions are cells."""
-    shapes = {name: tuple(sizes[dim] for dim in own) for name, (own, _) in outputs.items()}
+    """Run `kernel` on arrays of shape (cells, *dims), where all other dimensions are cells.
+
+    `outputs` gives each result's dimensions and type, and `sizes` the lengths of those dimensions.
+    """
+    output_dims, dtypes = zip(*outputs.values(), strict=True)
+    shapes = {name: tuple(sizes[dim] for dim in outputs[name][0]) for name in outputs}
     core_dims = [[dim for dim in dims if dim in array.dims] for array in operands]
-    # dask cannot pass on an array of length 0, such as the covariate of a fit that has none.
-    empty = {
-        at: np.empty([array.sizes[dim] for dim in own])
-        for at, (array, own) in enumerate(zip(operands, core_dims, strict=True))
-        if not array.size and array.ndim == len(own)
-    }
-    passed = [
-        (chunking.without_empty_chunks(array), core_dims[at])
-        for at, array in enumerate(operands)
-        if at not in empty
-    ]
+    for array in operands:
+        check_names(array, dims, {*outputs, *(dim for new in output_dims for dim in new)})
     if not any(array.chunks for array in operands):
         cells = {dim: n for array in operands for dim, n in array.sizes.items() if dim not in dims}
         cell_bytes = sum(
-            math.prod(shapes[name]) * np.dtype(dtype).itemsize
-            for name, (_, dtype) in outputs.items()
+            math.prod(shape) * np.dtype(dtype).itemsize
+            for shape, dtype in zip(shapes.values(), dtypes, strict=True)
         )
         inputs.check_fits_in_memory(cell_bytes * math.prod(cells.values()))
+    # dask cannot pass on an array of length 0, such as the covariate of a fit that has none.
+    empty, passed = {}, {}
+    for at, (array, core) in enumerate(zip(operands, core_dims, strict=True)):
+        if not array.size and array.ndim == len(core):
+            empty[at] = np.empty([array.sizes[dim] for dim in core])
+        elif array.chunks:
+            passed[at] = chunking.without_empty_chunks(array).chunk(dict.fromkeys(core, -1))
+        else:
+            passed[at] = array
     results = xr.apply_ufunc(
-        partial(_run_flat, kernel, shapes, [len(own) for own in core_dims], empty),
-        *(array.chunk(dict.fromkeys(own, -1)) if array.chunks else array for array, own in passed),
-        input_core_dims=[own for _, own in passed],
-        output_core_dims=[own for own, _ in outputs.values()],
-        output_dtypes=[dtype for _, dtype in outputs.values()],
+        partial(_run_flat, kernel, shapes, list(map(len, core_dims)), empty),
+        *passed.values(),
+        input_core_dims=[core_dims[at] for at in passed],
+        output_core_dims=output_dims,
+        output_dtypes=list(dtypes),
         dask="parallelized",
         dask_gufunc_kwargs={"output_sizes": dict(sizes)},
         keep_attrs="drop_conflicts",
@@ -173,9 +176,9 @@ def over_dims(
 
 
 def coords_without(source: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]) -> xr.Coordinates:
-    """The coordinates that do not involve `dims`, free of the input's encoding and bounds."""
-    if all(set(own.dims) & set(dims) for own in source.coords.variables.values()):
-        return _NO_COORDS
+    """Return the coordinates that do not involve `dims`, without encoding or bounds."""
+    if all(set(coord.dims) & set(dims) for coord in source.coords.variables.values()):
+        return xr.Coordinates()
     coords = source.coords.to_dataset().drop_dims(dims, errors="ignore").drop_encoding().copy()
     for variable in coords.variables.values():
         variable.attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
@@ -183,6 +186,7 @@ def coords_without(source: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]) 
 
 
 def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
+    """Check that `da` holds real numbers, and uses no name that the job's result needs."""
     if da.dtype.kind not in "iuf":
         raise InputError(
             f"The values are of type {da.dtype}, but real numbers are needed"
@@ -191,8 +195,19 @@ def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
         )
     if da.size == 0:
         raise InputError(f"The data are empty, of shape {dict(da.sizes)}. Check your selection.")
-    taken = {*cell_dims(da, dim), *coords_without(da, [dim])}
-    if clash := sorted(map(str, taken & ({*job.sizes, *job.outputs} - {dim}))):
+    check_names(da, [dim], {*job.sizes, *job.outputs})
+
+
+def check_names(
+    data: xr.DataArray | xr.Dataset, dims: Sequence[Hashable], needed: Iterable[Hashable]
+) -> None:
+    """Refuse data with a dimension or coordinate among the names that a result needs.
+
+    The `dims` that the analysis consumes do not count, and nor do the coordinates along them.
+    """
+    coords = data.coords.variables
+    taken = {*data.dims, *(name for name in coords if set(dims).isdisjoint(coords[name].dims))}
+    if clash := sorted(map(str, taken.difference(dims).intersection(needed))):
         raise InputError(
             f"The data have a coordinate {clash[0]!r}, a name that the result needs. Rename it"
             + InPython(f": da.rename({clash[0]}='{clash[0]}_in')")
@@ -201,9 +216,9 @@ def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
 
 
 def over_cells(variable: xr.Variable, cells: list[str]) -> Any:
-    """The data with an axis for each of `cells`, of length 1 where it does not vary, plus one."""
-    own = [str(dim) for dim in variable.dims if dim not in cells] or ["_value"]
-    return variable.set_dims([*cells, *own]).data.astype(float)
+    """Return floats with an axis for each of `cells`, and a last one for any list of values."""
+    last = [str(dim) for dim in variable.dims if dim not in cells] or ["climext value"]
+    return variable.set_dims([*cells, *last]).data.astype(float)
 
 
 def _run_flat(
@@ -213,6 +228,7 @@ def _run_flat(
     empty: Mapping[int, NDArray[Any]],
     *passed: NDArray[Any],
 ) -> NDArray[Any] | tuple[NDArray[Any], ...]:
+    """Call the kernel with all cells on one axis, and restore their shape afterwards."""
     arrays = list(passed)
     for at, array in empty.items():
         arrays.insert(at, array)
@@ -238,6 +254,7 @@ def _as_graph(
     years: Integers | None,
     years_per_task: int | None,
 ) -> dict[str, Any]:
+    """Return the job's outputs as dask arrays, with a task for each chunk of cells and years."""
     import dask.array
 
     # A cell costs a task its series, or its results if those are larger.
@@ -252,8 +269,8 @@ def _as_graph(
     if years is not None:
         operands[2:] = dask.array.from_array(years, sizes.get("year", -1)), split
     for number, array in enumerate(arguments):
-        own = [sizes if n > 1 else 1 for sizes, n in zip(chunks, array.shape, strict=False)]
-        operands += [dask.array.asarray(array).rechunk((*own, -1)), (*cells, f"list {number}")]
+        aligned = [chunk if n > 1 else 1 for chunk, n in zip(chunks, array.shape, strict=False)]
+        operands += [dask.array.asarray(array).rechunk((*aligned, -1)), (*cells, f"list {number}")]
     index = (*cells, *split)
     meta = np.empty((0,) * len(index), object)
     blocks = dask.array.blockwise(

@@ -34,12 +34,13 @@ class Cellwise:
 
     @classmethod
     def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis, only: Season | None) -> Self:
-        """From public functions. One empty cell checks the arguments, and shows the layout.
+        """Wrap an analysis that is written with the public functions.
 
-        If they look at `only` one season, the other values are not read, and count as missing.
+        It is first run on one empty cell, which checks its arguments and shows the result's layout.
+        If it uses `only` one season, the other values are not read, and count as missing.
         """
         coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
-        coords = coords.drop_vars([name for name, own in coords.variables.items() if not own.ndim])
+        coords = coords.drop_vars([name for name in coords.variables if not coords[name].ndim])
         empty = xr.DataArray(
             np.full(len(axis.positions), np.nan),
             coords.isel({axis.dim: axis.positions}, missing_dims="ignore").coords,
@@ -49,13 +50,14 @@ class Cellwise:
         )
         with diagnostics.silenced():
             batch = analysis(empty.expand_dims(_CELL))
-        shared = {name: own.variable for name, own in batch.items() if _CELL not in own.dims}
+        shared = {name: array.variable for name, array in batch.items() if _CELL not in array.dims}
         template = batch.drop_vars(list(shared)).isel({_CELL: 0})
+        cells.check_names(da, [axis.dim], shared)
         read = axis if only is None else axis.in_season(only)[0]
         kernel = partial(_analyse, analysis, empty, np.searchsorted(axis.step, read.step))
         batch_values = _BATCH_VALUES * len(read.step) // len(axis.step)
         found = cls.of_kernel(kernel, template, (), da, read, batch_values)
-        # A constant cell has no fit, but its maxima are its own.
+        # A constant cell has no fit, but its maxima depend on its value.
         return replace(found, job=replace(found.job, constants_agree=False), shared=shared)
 
     @classmethod
@@ -68,21 +70,29 @@ class Cellwise:
         axis: TimeAxis,
         batch_values: int,
     ) -> Self:
-        """`kernel` takes values and each cell's `area`. What is `summed` adds up over the field."""
+        """Wrap a kernel that takes the values and each cell's `area`.
+
+        `template` is its result for an empty cell. Outputs in `summed` are added up over cells.
+        """
         outputs = {str(name): (tuple(map(str, v.dims)), v.dtype) for name, v in template.items()}
         sizes = {str(dim): size for dim, size in template.sizes.items()}
         job = Job(kernel, outputs, sizes, batch_values, constants_agree=True, summed=summed)
         cells.check_input(job, da, axis.dim)
+        cells.check_names(da, [axis.dim], template.coords)
         return cls(da, axis, job, template, geography.areas(da))
 
     def run(self) -> xr.Dataset:
-        return self._described(cells.along_time(self.job, self.da, self.axis, {"area": self.area}))
+        """Return the result for all cells, which is lazy if the data are."""
+        return self._with_template(
+            cells.along_time(self.job, self.da, self.axis, {"area": self.area})
+        )
 
     def label(self, arrays: Arrays) -> xr.Dataset:
-        """The result, from arrays that were made elsewhere by running the job."""
-        return self._described(cells.as_dataset(arrays, self.job, self.da, self.axis.dim))
+        """Return the result from arrays that workers made by running the job."""
+        return self._with_template(cells.as_dataset(arrays, self.job, self.da, self.axis.dim))
 
-    def _described(self, result: xr.Dataset) -> xr.Dataset:
+    def _with_template(self, result: xr.Dataset) -> xr.Dataset:
+        """Add the template's attributes and coordinates, and the shared variables."""
         for name in result.data_vars:
             result[name].attrs = self.template[name].attrs
         return (
@@ -95,6 +105,7 @@ class Cellwise:
 def _analyse(
     analysis: OfBatch, empty: xr.DataArray, places: Integers, values: Floats, area: Floats
 ) -> Arrays:
+    """Run an analysis on one batch, whose `values` belong at `places` on the time axis."""
     if len(places) < len(empty):
         values, read = np.full((len(values), len(empty)), np.nan), values
         values[:, places] = read
@@ -102,7 +113,7 @@ def _analyse(
     with diagnostics.silenced():
         result = analysis(batch)
     return {
-        str(name): own.transpose(_CELL, ...).to_numpy()
-        for name, own in result.items()
-        if _CELL in own.dims
+        str(name): array.transpose(_CELL, ...).to_numpy()
+        for name, array in result.items()
+        if _CELL in array.dims
     }

@@ -1,4 +1,4 @@
-"""How many cells a task takes."""
+"""Choose dask's chunks of cells, which decide how much work a task gets."""
 
 import math
 from collections.abc import Sequence
@@ -32,15 +32,14 @@ def split(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
 
 
 def split_evenly(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
-    """As `split`, but into chunks of one size, as Zarr needs for saving a result."""
+    """Return what `split` does, but in chunks of one size, as Zarr needs."""
     result = []
     for given, pieces in zip(chunks, split(chunks, most), strict=True):
         longest, total = max(pieces), sum(given)
         # A size that divides the given chunks makes each task depend on one of them alone.
         divisors = (size for size in range(longest, longest // 2, -1) if max(given) % size == 0)
         size = next(divisors, longest)
-        even = tuple(min(size, total - start) for start in range(0, total, size))
-        result.append(even)
+        result.append(tuple(min(size, total - start) for start in range(0, total, size)))
     return tuple(result)
 
 
@@ -60,7 +59,7 @@ def merge(chunks: Sequence[Sequence[int]], most: int) -> Chunks:
 
 
 def warn_if_joining_is_costly(da: xr.DataArray, dim: str) -> None:
-    """Every task needs a part of each time chunk, so dask holds them all at once."""
+    """Warn if joining the chunks along time may exhaust the memory."""
     import psutil
 
     if len(da.chunksizes.get(dim, ())) < 2:
@@ -79,6 +78,6 @@ def warn_if_joining_is_costly(da: xr.DataArray, dim: str) -> None:
 
 
 def _pieces(size: int, most: int) -> list[int]:
-    """As few as possible, and alike but for the last, as Zarr needs them."""
+    """Cut `size` into the fewest pieces of at most `most`, all equal but for the last."""
     length = math.ceil(size / math.ceil(size / most))
     return [min(length, size - start) for start in range(0, size, length)]

@@ -1,4 +1,8 @@
-"""Which values count as extremes, checked once, and any model of them run over the cells."""
+"""Check the options that define extremes, and run any model of them over the cells.
+
+A public function builds an `Extremes` step by step, as in
+``Extremes.of(...).with_run_length(k).in_windows(...)``, and passes its kernel to `run`.
+"""
 
 import math
 import os
@@ -14,6 +18,7 @@ from numpy.typing import DTypeLike
 from climext._core import diagnostics, inputs, results
 from climext._core.apply import cells, moving
 from climext._core.apply.batches import Job
+from climext._core.arrays import quiet_nans
 from climext._core.errors import InputError, InPython, Option, did_you_mean
 from climext._core.inputs import Parameter, RunLengths, Values, exceedance_level, run_length
 from climext._core.time import daily
@@ -68,6 +73,7 @@ class Extremes:
         tail: str,
         dim: Hashable | None,
     ) -> Self:
+        """Select the season's values beyond the quantile `q`, or beyond `threshold`."""
         inputs.one_of("tail", tail, ("upper", "lower"))
         axis = time_axis(da, dim)
         if (
@@ -75,9 +81,9 @@ class Extremes:
             and isinstance(threshold, xr.DataArray)
             and (along := moving.along(threshold, da, axis))
         ):
-            return cls._sampled(da, axis, _UNSET, season, tail).with_course(threshold, along)
+            return cls._in_season(da, axis, _UNSET, season, tail).with_course(threshold, along)
         level = exceedance_level(da, axis.dim, q, threshold, tail)
-        return cls._sampled(da, axis, level, season, tail)
+        return cls._in_season(da, axis, level, season, tail)
 
     @classmethod
     def of_blocks(
@@ -88,15 +94,16 @@ class Extremes:
         tail: str,
         dim: Hashable | None,
     ) -> Self:
-        """The maxima of runs of `block` values, in place of the values beyond a threshold."""
+        """Select the maxima of runs of `block` values, in place of exceedances."""
         inputs.one_of("tail", tail, ("upper", "lower"))
         axis = time_axis(da, dim)
-        return cls._sampled(da, axis, inputs.block_length(da, axis.dim, block), season, tail)
+        return cls._in_season(da, axis, inputs.block_length(da, axis.dim, block), season, tail)
 
     @classmethod
-    def _sampled(
+    def _in_season(
         cls, da: xr.DataArray, axis: TimeAxis, level: Parameter, season: Season | None, tail: str
     ) -> Self:
+        """Cut the axis to the season, and describe the sample for the kernels."""
         months: tuple[int, ...] = ()
         year = np.zeros(len(axis.step), np.int64)
         if axis.dates is not None or season is not None:
@@ -116,6 +123,7 @@ class Extremes:
         return cls(da, axis, sampling, level, settings)
 
     def with_course(self, threshold: xr.DataArray, along: str) -> Self:
+        """Return a copy with a threshold that moves along the dimension `along`."""
         years = self.sampling.first_year + self.sampling.year
         course, column = moving.course(threshold, along, self.da, self.axis, years)
         kind = Moving(column, course.shape[-1], follows_cycle=along != "year")
@@ -128,6 +136,7 @@ class Extremes:
         )
 
     def at_steps(self, keep: Mask) -> Self:
+        """Return a copy that uses only the steps where `keep` is true."""
         axis, old = self.axis, self.sampling
         dates = axis.require_dates("A covariate")[:, keep]
         axis = replace(axis, positions=axis.positions[keep], step=axis.step[keep], dates=dates)
@@ -143,13 +152,18 @@ class Extremes:
         return replace(self, axis=axis, sampling=sampling)
 
     def with_run_length(self, k: RunLengths | None) -> Self:
+        """Return a copy with the run length K, checked."""
         return replace(self, k=run_length(self.da, self.axis.dim, k, self.axis.interval))
 
     def for_theta(self) -> Self:
+        """Return a copy for estimating θ, which a strong annual cycle makes NaN."""
         return replace(self, sampling=replace(self.sampling, is_for_theta=True))
 
     def with_thresholds(self, thresholds: str, choices: Sequence[str]) -> Self:
-        """Where the quantiles are taken. A threshold that was given stays as it is."""
+        """Return a copy that takes quantiles as the option `thresholds` says.
+
+        A threshold that was given stays as it is. On a short record, "moving" becomes "record".
+        """
         if isinstance(thresholds, int | float | list):
             raise InputError(
                 Option("thresholds", thresholds)
@@ -169,6 +183,7 @@ class Extremes:
         )
 
     def _n_years(self) -> int:
+        """Return the number of season-years that have steps."""
         return int(np.count_nonzero(np.bincount(self.sampling.year)))
 
     def in_windows(
@@ -179,14 +194,13 @@ class Extremes:
         window_chunks: int | None,
         smoothing: str | None = None,
     ) -> Self:
+        """Return a copy that is analysed in a window of years around each of `years`."""
         choices = ("moving", "window", "record") if smoothing else ("window", "record")
         placed = self.with_thresholds(thresholds, choices)
         window = inputs.whole_number("window", window)
         self.axis.require_dates("A window of years")
-        first, last = (
-            self.sampling.first_year,
-            self.sampling.first_year + int(self.sampling.year[-1]),
-        )
+        first = self.sampling.first_year
+        last = first + int(self.sampling.year[-1])
         if 2 * (n_years := self._n_years()) < window:
             raise _too_short(f"The record holds {n_years} season-year(s)", window, n_years)
         if window_chunks is not None:
@@ -202,6 +216,7 @@ class Extremes:
     def maybe_in_windows(
         self, window: int | None, years: Years | None, thresholds: str, window_chunks: int | None
     ) -> Self:
+        """Return `in_windows` if a window is given, and otherwise self."""
         if window is not None:
             return self.in_windows(window, years, thresholds, window_chunks)
         if years is not None:
@@ -220,7 +235,7 @@ class Extremes:
         settings: Mapping[str, Any],
         **arguments: Any,
     ) -> xr.Dataset:
-        """The variables `names` that `model` makes of the exceedances, labelled and checked."""
+        """Return the variables `names` that `model` makes of the exceedances."""
         names = [name for name in (*names, "threshold", "n_exceedances") if name != self.level.name]
         return self.run_on_values(analyse, names, settings, model=model, **arguments)
 
@@ -231,6 +246,7 @@ class Extremes:
         settings: Mapping[str, Any],
         **arguments: Any,
     ) -> xr.Dataset:
+        """Return the variables `names` that `kernel` makes of the raw values."""
         sizes = self.sizes()
         dims = tuple(sizes)
         outputs: dict[str, tuple[tuple[str, ...], DTypeLike]] = {
@@ -239,7 +255,9 @@ class Extremes:
         }
         if table := self.table:
             before = dims if table.is_by_k else dims[:2]
-            outputs |= {name: ((*before, table.dim), own) for name, own in table.columns.items()}
+            outputs |= {
+                name: ((*before, table.dim), dtype) for name, dtype in table.columns.items()
+            }
             sizes = sizes | {table.dim: table.size}
         kernel = partial(kernel, sampling=self.sampling, **arguments)
         job = Job(kernel, outputs, sizes, constants_agree=True)
@@ -248,9 +266,9 @@ class Extremes:
         return self.labelled(self.over_cells(job, {}, is_slow), settings)
 
     def sizes(self) -> dict[str, int]:
-        """Of the windows, the levels and the run lengths."""
+        """Return the numbers of windows, thresholds and run lengths."""
         n_years = 1 if self.years is None else self.years.size
-        return {"year": n_years} | {own.name: own.size for own in (self.level, self.k) if own}
+        return {"year": n_years} | {one.name: one.size for one in (self.level, self.k) if one}
 
     def over_cells(
         self, job: Job, more: Mapping[str, xr.Variable], is_slow: bool = False
@@ -262,18 +280,19 @@ class Extremes:
         inputs.check_size(self.sizes(), n_bytes, len(years) * self._exceedances())
         if self.years is None:  # a cell's working arrays are small, and the cost of a call counts
             job = replace(job, batch_values=2**18)
-        per_cell = {name: own.coordinate for name, own in parameters.items()} | dict(more)
+        per_cell = {name: given.coordinate for name, given in parameters.items()} | dict(more)
         if self.course is not None:
             per_cell["levels"] = self.course
         per_task = self._years_per_task(is_slow)
-        coords = {own.name: own.coordinate for own in parameters.values()}
+        coords = {given.name: given.coordinate for given in parameters.values()}
         if self.years is not None:
             coords["year"] = xr.Variable(["year"] * self.years.ndim, self.years.astype(np.int32))
         labels = {dim: coords.get(dim) for dim in self.sizes() if dim in job.sizes}
         return cells.along_time(job, self.da, self.axis, per_cell, years, per_task, labels)
 
     def labelled(self, result: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
-        self._speak(result)
+        """Warn of the result's faults, and add its attributes."""
+        self._warn_of_faults(result)
         shared = {key: value for key, value in self.settings.items() if value}
         result = results.label(result, self.da, {**settings, **shared})
         if self.course is not None and "threshold" in result.coords:
@@ -289,22 +308,19 @@ class Extremes:
         settings: Mapping[str, Any],
         **arguments: Any,
     ) -> xr.Dataset:
-        """As `run`, with a row for each cluster, whose number must be bounded beforehand."""
-        n = (
-            self.most_peaks()
-            if max_clusters is None
-            else inputs.whole_number("max_clusters", max_clusters)
-        )
+        """Return what `run` does, and a table with a row for each cluster."""
+        n = self.most_peaks() if max_clusters is None else max_clusters
+        n = inputs.whole_number("max_clusters", n)
         tabled = replace(self, table=Table("cluster", n, columns))
         result = tabled.run(model, [*names, "n_clusters"], settings, n=n, **arguments)
         # A grid keeps the length that it would have if it were lazy.
-        is_loose = self.level.name == "threshold" or self.da.ndim == 1
-        if is_loose and max_clusters is None and result["peak"].chunks is None:
+        may_trim = self.level.name == "threshold" or self.da.ndim == 1
+        if may_trim and max_clusters is None and result["peak"].chunks is None:
             return result.head(cluster=max(int(result["n_clusters"].max()), 1))
         return result
 
     def most_peaks(self) -> int:
-        """No cell has more clusters than it has exceedances."""
+        """Return an upper bound on a cell's clusters: its number of exceedances."""
         is_lazy = self.level.coordinate.chunks is not None or self.da.chunks is not None
         if self.level.name == "threshold" and not is_lazy:
             with diagnostics.silenced():
@@ -320,25 +336,26 @@ class Extremes:
         return int((n - 1) * (1 - self.level.lowest)) + 2
 
     def _values_in_window(self) -> int:
-        """At most."""
+        """Return the most values that a window can hold."""
         n, window = len(self.sampling.year), self.sampling.window
         return n if window is None else min(n, window * int(np.bincount(self.sampling.year).max()))
 
     def _exceedances(self) -> float:
-        """About how many one window has, over all its thresholds."""
+        """Return about how many exceedances a window has, over all its thresholds."""
         is_known = self.level.name == "q" and self.level.is_list
         shares = 1 - self.level.coordinate.to_numpy() if is_known else [0.05] * self.level.size
         return float(np.sum(shares) * self._values_in_window())
 
     def _years_per_task(self, is_slow: bool) -> int | None:
-        """Split the windows only where they are costly and the cells alone leave cores idle."""
+        """Return the windows for each task, if slow ones would leave cores idle."""
         if self.window_chunks is not None or self.years is None or not is_slow:
             return self.window_chunks
-        chunks = [own for dim, own in self.da.chunksizes.items() if dim != self.axis.dim]
+        chunks = [sizes for dim, sizes in self.da.chunksizes.items() if dim != self.axis.dim]
         wanted = math.ceil(4 * (os.cpu_count() or 1) / math.prod(map(len, chunks)))
         return math.ceil(self.years.size / wanted)
 
-    def _speak(self, result: xr.Dataset) -> None:
+    def _warn_of_faults(self, result: xr.Dataset) -> None:
+        """Warn of the faults in `status`. Raise if one series has no result."""
         flags = result["status"]
         if not diagnostics.should_speak(flags):
             return
@@ -356,25 +373,22 @@ class Extremes:
         diagnostics.speak(flags, others)
 
     def _no_exceedance(self, threshold: xr.DataArray) -> InputError:
-        values = self.da.isel({self.axis.dim: self.axis.positions})
+        """Return the error for a series that never crosses the threshold."""
+        values = quiet_nans(self.da.to_numpy()[self.axis.positions])
         mildest = self.sampling.sign * float((self.sampling.sign * threshold).min())
         return InputError(
             f"No value is {'above' if self.sampling.sign > 0 else 'below'} the threshold "
-            f"{mildest:zg}: "
-            f"the values run from {float(values.min()):g} to {float(values.max()):g}. Choose a "
-            "milder threshold, or the other tail."
+            f"{mildest:zg}: the values run from {np.nanmin(values):g} to {np.nanmax(values):g}. "
+            "Choose a milder threshold, or the other tail."
         )
 
 
 def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
+    """Return the error for a record that is too short for its window."""
     if n_years is None:
         remedy = "Use a shorter " + Option("window")
     elif n_years < 5:
-        remedy = (
-            "A shorter "
-            + Option("window")
-            + " would leave too few exceedances: get a longer record"
-        )
+        remedy = "Get a longer record: a shorter " + Option("window") + " has too few exceedances"
     else:
         remedy = "Use " + Option("window", n_years) + " or less"
     needs = Option("window", window) + f" needs data in at least {math.ceil(window / 2)}"
@@ -382,6 +396,7 @@ def _too_short(finding: str, window: int, n_years: int | None) -> InputError:
 
 
 def _checked_years(years: Years | None, first: int, last: int) -> Integers:
+    """Return the windows' middle years: by default all from `first` to `last`."""
     if years is None:
         return np.arange(first, last + 1)
     named = inputs.numbers("years", years)

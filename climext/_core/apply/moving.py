@@ -1,4 +1,4 @@
-"""A threshold that moves with the years, the days of the year or the time, set beside the data."""
+"""Match a threshold that varies by year, day of the year or time to the data's steps."""
 
 import numpy as np
 import xarray as xr
@@ -9,13 +9,13 @@ from climext._core.errors import InputError, InPython, warn
 from climext._core.time.axis import TimeAxis, date_coordinate
 from climext._kernels.jit import Integers
 
-_COLUMN = "course"
+_COLUMN = "climext course"  # a dimension that the data will not have
 
 
 def along(threshold: xr.DataArray, da: xr.DataArray, axis: TimeAxis) -> str | None:
-    """The dimension that the threshold moves along, if it does."""
-    own = {axis.dim, "year", "dayofyear"} - set(cells.cell_dims(da, axis.dim))
-    found = [str(dim) for dim in threshold.dims if dim in own]
+    """Return the dimension that the threshold moves along, or None if it is constant in time."""
+    candidates = {axis.dim, "year", "dayofyear"} - set(cells.cell_dims(da, axis.dim))
+    found = [str(dim) for dim in threshold.dims if dim in candidates]
     if len(found) > 1:
         raise InputError(f"The threshold moves along {found}. Give it on the time axis alone.")
     return found[0] if found else None
@@ -24,7 +24,7 @@ def along(threshold: xr.DataArray, da: xr.DataArray, axis: TimeAxis) -> str | No
 def course(
     threshold: xr.DataArray, dim: str, da: xr.DataArray, axis: TimeAxis, years: Integers
 ) -> tuple[xr.Variable, Integers]:
-    """The values that are used, on a last dimension, and which of them each step takes."""
+    """Return the threshold's values on a last dimension, and the index of each step's value."""
     others = cells.cell_dims(da, axis.dim)
     threshold = threshold.squeeze(
         [d for d, n in threshold.sizes.items() if n == 1 and d not in (dim, *others)]
@@ -48,7 +48,7 @@ def course(
                 _labels(threshold, dim, da, axis, years), return_inverse=True
             )
         picked = threshold.astype(float).reindex({dim: labels})
-    _speak_of_holes(picked, dim)
+    _warn_if_incomplete(picked, dim)
     variable = results.bare(picked.variable.transpose(..., dim).astype(float))
     if dim == "dayofyear":
         variable, column = base_period.with_years_left_out(
@@ -60,6 +60,7 @@ def course(
 def _labels(
     threshold: xr.DataArray, dim: str, da: xr.DataArray, axis: TimeAxis, years: Integers
 ) -> Integers:
+    """Return each step's season-year or day of the year, whichever `dim` is."""
     axis.require_dates(f"A threshold on {dim}")
     if dim == "year":
         return years
@@ -70,8 +71,8 @@ def _labels(
 
 
 def _check_units(threshold: xr.DataArray, da: xr.DataArray) -> None:
-    """xclim gives its percentiles in the data's units, but other tools may turn them to kelvin."""
-    kinds = {results.units_of(own) == "K" for own in (threshold, da) if "units" in own.attrs}
+    """Refuse a threshold in kelvin for data that are not, or the reverse."""
+    kinds = {results.units_of(array) == "K" for array in (threshold, da) if "units" in array.attrs}
     if len(kinds) > 1 and results.UNKNOWN_UNITS not in map(results.units_of, (threshold, da)):
         raise InputError(
             f"The threshold is in {results.units_of(threshold)} and the data are in "
@@ -79,10 +80,11 @@ def _check_units(threshold: xr.DataArray, da: xr.DataArray) -> None:
         )
 
 
-def _speak_of_holes(picked: xr.DataArray, dim: str) -> None:
+def _warn_if_incomplete(picked: xr.DataArray, dim: str) -> None:
+    """Warn if the threshold lacks some of the data's labels; raise if it lacks all."""
     if picked.chunks is not None or diagnostics.is_silenced():
         return
-    is_lacking = picked.isnull().all([own for own in picked.dims if own != dim]).to_numpy()
+    is_lacking = picked.isnull().all([other for other in picked.dims if other != dim]).to_numpy()
     if is_lacking.all():
         raise InputError(f"The threshold has no value at any {dim} of the data. Check its labels.")
     if is_lacking.any():

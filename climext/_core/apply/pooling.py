@@ -1,5 +1,10 @@
-"""One estimate from several series: their sums, added up as they are made, and then the result."""
+"""Pool several series into one estimate.
 
+A kernel gives each series a vector of sums. Those are added up as they are made, and a second
+kernel turns the total into the estimate.
+"""
+
+import shlex
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -33,25 +38,28 @@ _STRETCHES = 40  # stand in for the season-years of a record without dates
 
 @dataclass(frozen=True)
 class Pool:
+    """The dimensions whose series share one estimate, and the weight of each series."""
+
     dims: tuple[str, ...]
     independent: bool
     weight: xr.Variable  # over some of the cells
 
     @classmethod
     def of(cls, extremes: Extremes, pool: Dims | None, independent: bool) -> Self:
-        """Without `pool`, each series is a pool of its own."""
-        held = cells.cell_dims(extremes.da, extremes.axis.dim)
-        named = pooled_dims(held, pool, independent)
+        """Check the options. Without `pool`, each series is analysed alone."""
+        cell_dims = cells.cell_dims(extremes.da, extremes.axis.dim)
+        named = pooled_dims(cell_dims, pool, independent)
         area = geography.areas(extremes.da)
         weight = area if set(area.dims) <= set(named) else xr.Variable((), 1.0)
         return cls(named, bool(independent), weight)
 
     @property
     def recorded(self) -> dict[str, str]:
+        """The settings that become attributes of the result."""
         return recorded(self.dims, self.independent)
 
     def check_years(self, extremes: Extremes, of_trend: bool = False) -> None:
-        """The season-years are the independent units of a pool, unless its series are too."""
+        """Refuse too short a record: the standard error treats years as its samples."""
         n_years = min(len(np.unique(extremes.sampling.year)), extremes.sampling.years_in_window)
         needs_years = of_trend or not self.independent
         if extremes.axis.dates is not None and needs_years and n_years < _FEWEST_YEARS:
@@ -69,8 +77,12 @@ class Pool:
         by_pair: bool = True,
         **arguments: Any,
     ) -> xr.DataArray:
-        """The total of `model`'s vectors, on "sum". `length` gives their own, from the years."""
-        sampling, held = extremes.sampling, cells.cell_dims(extremes.da, extremes.axis.dim)
+        """Return the total of the vectors that `model` makes, on the dimension "sum".
+
+        `length` gives the length of the model's part of a vector, from the number of years.
+        """
+        sampling, cell_dims = extremes.sampling, cells.cell_dims(extremes.da, extremes.axis.dim)
+        cells.check_names(extremes.da, [extremes.axis.dim], {*POOLED_COUNTS, extremes.level.name})
         if extremes.axis.dates is None:
             n = len(sampling.year)
             sampling = replace(sampling, year=np.arange(n) * _STRETCHES // n)
@@ -85,18 +97,21 @@ class Pool:
             constants_agree=True,
         )
         if self.dims:
-            axes = None if len(self.dims) == len(held) else tuple(map(held.index, self.dims))
+            axes = (
+                None if len(self.dims) == len(cell_dims) else tuple(map(cell_dims.index, self.dims))
+            )
             job = replace(job, summed=["sums"], summed_axes=axes)
         return extremes.over_cells(job, {"weight": self.weight})["sums"]
 
 
-def pooled_dims(held: list[str], pool: Dims | None, independent: bool) -> tuple[str, ...]:
+def pooled_dims(cell_dims: list[str], pool: Dims | None, independent: bool) -> tuple[str, ...]:
+    """Return the dimensions that `pool` names, checked, and in the data's order."""
     named = [] if pool is None else list(pool) if isinstance(pool, list | tuple) else [pool]
-    if pool is not None and not (named and all(dim in held for dim in named)):
+    if pool is not None and not (named and all(dim in cell_dims for dim in named)):
         raise InputError(
             Option("pool", pool)
             + f" must name dimensions that hold separate series. The data have "
-            f"{held or 'none'}."
+            f"{cell_dims or 'none'}."
         )
     if not isinstance(independent, bool | np.bool_) or (independent and pool is None):
         raise InputError(
@@ -105,19 +120,22 @@ def pooled_dims(held: list[str], pool: Dims | None, independent: bool) -> tuple[
             + Option("pool")
             + "."
         )
-    return tuple(dim for dim in held if dim in named)
+    return tuple(dim for dim in cell_dims if dim in named)
 
 
 def recorded(dims: tuple[str, ...], independent: bool) -> dict[str, str]:
-    return {"pool": " ".join(dims), "independent": "yes" if independent else "no"} if dims else {}
+    """Return the attributes that record a pool. `shlex.split` gives back the dimensions."""
+    if not dims:
+        return {}
+    return {"pool": shlex.join(dims), "independent": "yes" if independent else "no"}
 
 
 def from_sums(
     sums: xr.DataArray, kernel: Callable[..., Arrays], names: Sequence[str]
 ) -> xr.Dataset:
-    """The variables `names` that `kernel` makes of each vector of sums."""
+    """Return the variables `names` that `kernel` makes of each vector of sums."""
     outputs = {name: ((), _TYPES.get(name, np.float64)) for name in names}
-    # A threshold that was given is a coordinate already.
-    outputs = {name: own for name, own in outputs.items() if name not in sums.coords}
+    if "threshold" in sums.coords:  # it was given, and so is a coordinate already
+        outputs.pop("threshold", None)
     result = cells.over_dims(kernel, [sums], ["sum"], outputs, {})
     return result.assign(results.described(result).data_vars)

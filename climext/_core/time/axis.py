@@ -1,10 +1,10 @@
-"""Turn a time axis into the integer arrays that kernels need."""
+"""Find and check the time axis, and turn it into the integer arrays that kernels need."""
 
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any, Self, cast
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import cftime
 import numpy as np
@@ -27,7 +27,7 @@ _STRAY_YEARS, _STRAY_STAMPS = 100, 31
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """The stamps of a dimension in time order, each once. The arrays run over those stamps."""
+    """The distinct time stamps of a dimension, in order. Each array has one entry for each."""
 
     dim: str
     positions: Integers  # where each stands in the input
@@ -35,33 +35,36 @@ class TimeAxis:
     dates: Integers | None = None  # rows of year, month and day
     interval: int | None = None  # in seconds
     calendar: str = "standard"
-    _last_season: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def year_length(self) -> float:
+        """The mean number of days in a year of this calendar."""
         return _YEAR_LENGTH.get(self.calendar, 365.25)
 
     def month_days(self) -> Floats:
-        """On average."""
+        """Return the mean number of days in each month."""
         days = np.full(12, 30.0) if self.calendar == "360_day" else _MONTH_LENGTHS.astype(float)
         days[1] += self.year_length - days.sum()
         return days
 
     def month_lengths(self) -> Floats:
-        """The mean number of steps in each month."""
+        """Return the mean number of steps in each month."""
         return np.asarray(self.month_days() * spacing.DAY / (self.interval or spacing.DAY))
 
     def clock(self) -> Clock:
+        """Return each step's month and the months' lengths, for a kernel to count years."""
         return Clock(
             np.empty(0, np.int64) if self.dates is None else self.dates[1].copy(),
             self.month_lengths(),
         )
 
     def elapsed_years(self, purpose: str) -> Floats:
+        """Return the years from the first step to each step."""
         self.require_dates(purpose)
         return np.asarray((self.step - self.step[0]) / self.month_lengths().sum())
 
     def require_dates(self, purpose: str) -> Integers:
+        """Return `dates`, or raise an InputError saying that `purpose` needs them."""
         if self.dates is None:
             raise InputError(
                 f"{purpose} needs dates, but the dimension {self.dim!r} has none. "
@@ -74,13 +77,14 @@ class TimeAxis:
         return self.dates
 
     def require_daily(self, purpose: str) -> Integers:
+        """Return `dates`, or raise an InputError if the data are not daily."""
         dates = self.require_dates(purpose)
         if self.interval is not None and self.interval != spacing.DAY:
             raise spacing.needs_daily(self.interval, self.dim)
         return dates
 
     def calendar_days(self) -> tuple[Integers, Integers]:
-        """Each stamp's day of the year from 0, and the (month, day) that those numbers mean.
+        """Return each stamp's day of the year from 0, and each day's (month, day).
 
         29 February is pooled with the 28th, except in the 360-day calendar.
         """
@@ -92,7 +96,7 @@ class TimeAxis:
         return before[month - 1] + np.minimum(day, lengths[month - 1]) - 1, labels
 
     def steps_of_the_year(self) -> Integers | None:
-        """A number for each step, which the same date and time of day has in every year."""
+        """Number the steps so that a date and time has one number in all years."""
         if self.dates is None:
             return None
         per_day = max(spacing.DAY // (self.interval or spacing.DAY), 1)
@@ -100,24 +104,15 @@ class TimeAxis:
         return np.asarray(day * per_day + self.step % per_day, np.int32)
 
     def in_season(self, season: Season | None) -> tuple[Self, tuple[int, ...], Integers]:
-        """The part of the axis in the season, the season's months, and each stamp's season-year."""
+        """Return the axis within the season, the season's months, and each stamp's season-year."""
         dates = self.require_dates("A season" if season is not None else "A window of years")
-        key = None if season is None else months_of(season)
-        if (part := self._last_season.get(key)) is None:  # one analysis asks many times
-            self._last_season.clear()
-            part = self._last_season[key] = self._part(dates, season)
-        return cast(tuple[Self, tuple[int, ...], Integers], part)
-
-    def _part(
-        self, dates: Integers, season: Season | None
-    ) -> tuple[Self, tuple[int, ...], Integers]:
-        held = (np.flatnonzero(np.bincount(dates[1]))).tolist()
-        months = spanning(held) if season is None else months_of(season)
+        present = spanning(np.flatnonzero(np.bincount(dates[1])).tolist())
+        months = present if season is None else months_of(season)
         keep = np.flatnonzero(np.bincount(months, minlength=13).astype(bool).take(dates[1]))
         if not keep.size:
             raise InputError(
                 Option("season", season) + " holds none of the record, whose months are "
-                f"{season_name(spanning(held))}. Choose among those."
+                f"{season_name(present)}. Choose among those."
             )
         dates = dates.take(keep, axis=1)
         # A season that crosses New Year takes the year in which it ends.
@@ -135,11 +130,12 @@ def time_axis(da: xr.DataArray, dim: Hashable | None = None) -> TimeAxis:
     if da.sizes[name] == 0:
         raise InputError(f"The dimension {name!r} is empty. Check the period that you selected.")
     stamps = _date_index(da, name)
-    axis = _undated_axis(da, name) if stamps is None else _remembered_axis(stamps, name)
+    axis = _undated_axis(da, name) if stamps is None else _cached_axis(stamps, name)
     return _collapse_repeats(axis, da)
 
 
 def find_time_dim(da: xr.DataArray, dim: Hashable | None = None) -> str:
+    """Return `dim` if given, or else the one dimension that has dates or is called time."""
     if not isinstance(da, xr.DataArray):
         raise InputError(
             f"Got a {type(da).__name__}, but a DataArray is needed."
@@ -165,6 +161,7 @@ def find_time_dim(da: xr.DataArray, dim: Hashable | None = None) -> str:
 
 
 def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
+    """Return whether a coordinate's name or CF attributes say that it is time."""
     attrs = coordinate.attrs
     return "time" in (coordinate.name, attrs.get("standard_name")) or attrs.get("axis") == "T"
 
@@ -197,6 +194,7 @@ def zoned_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
 
 
 def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
+    """Return the dates along `dim` as an index, or None if there are none."""
     coordinate = zoned_coordinate(da, dim)
     if coordinate is None:
         return None
@@ -211,10 +209,10 @@ def _date_index(da: xr.DataArray, dim: str) -> "pd.Index[Any] | None":
     )
 
 
-def _remembered_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
-    """The steps of an analysis ask for the same axis again and again."""
+def _cached_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
+    """Return `_dated_axis`, reusing the last one: an analysis asks for it many times."""
     global _last_axis
-    # Of cftime's dates these are the addresses, which stay theirs as long as `stamps` is kept.
+    # For cftime the bytes are object addresses, which stay valid while the cache holds `stamps`.
     raw = stamps.view(np.int64) if isinstance(stamps, pd.DatetimeIndex) else stamps.to_numpy()
     key = (dim, stamps.dtype, raw.tobytes())
     known, _, axis = _last_axis
@@ -225,7 +223,8 @@ def _remembered_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
 
 
 def _dated_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
-    elapsed, on_the_clock = _seconds(stamps)
+    """Sort the stamps, find their interval and number them."""
+    elapsed, on_the_clock = seconds_of(stamps)
     order = np.argsort(elapsed, kind="stable")
     interval = spacing.usual_interval(elapsed[order])
     if interval >= 28 * spacing.DAY:
@@ -239,8 +238,8 @@ def _dated_axis(stamps: "pd.Index[Any]", dim: str) -> TimeAxis:
     return TimeAxis(dim, order, step, dates, interval, calendar)
 
 
-def _seconds(stamps: "pd.Index[Any]") -> tuple[Integers, Integers]:
-    """Seconds as they elapse, and as the local clock shows them."""
+def seconds_of(stamps: "pd.Index[Any]") -> tuple[Integers, Integers]:
+    """Return each stamp in seconds twice: as time elapses, and as the local clock shows it."""
     if isinstance(stamps, pd.DatetimeIndex):
         zones = (stamps.tz_convert(None), stamps.tz_localize(None)) if stamps.tz else (stamps,) * 2
         elapsed, clock = (zone.to_numpy().astype("M8[ms]").astype(np.int64) for zone in zones)
@@ -255,7 +254,7 @@ def _seconds(stamps: "pd.Index[Any]") -> tuple[Integers, Integers]:
 
 
 def _dates(stamps: "pd.Index[Any]", order: Integers, days: Integers) -> Integers:
-    """Year, month and day of the numbered `days`, which may lie just after their stamps."""
+    """Return rows of year, month and day. A stamp near midnight may count as the next day."""
     if isinstance(stamps, pd.DatetimeIndex):
         dates = pd.DatetimeIndex((days * spacing.DAY).astype("M8[s]"))
         return np.array([dates.year, dates.month, dates.day], np.int64)
@@ -267,6 +266,7 @@ def _dates(stamps: "pd.Index[Any]", order: Integers, days: Integers) -> Integers
 
 
 def _undated_axis(da: xr.DataArray, dim: str) -> TimeAxis:
+    """Return the axis of a dimension without dates, stepping by its numbers if it has any."""
     coordinate = da[dim].to_numpy()
     if coordinate.dtype.kind not in "iufm":
         return TimeAxis(dim, np.arange(len(coordinate)), np.arange(len(coordinate)))
@@ -275,6 +275,7 @@ def _undated_axis(da: xr.DataArray, dim: str) -> TimeAxis:
 
 
 def _collapse_repeats(axis: TimeAxis, da: xr.DataArray) -> TimeAxis:
+    """Keep one of each repeated stamp, and refuse repeats whose values differ."""
     if (axis.step[1:] != axis.step[:-1]).all():
         return axis
     is_new = np.append(True, np.diff(axis.step) != 0)
@@ -299,7 +300,7 @@ def _collapse_repeats(axis: TimeAxis, da: xr.DataArray) -> TimeAxis:
 
 
 def check_span(dates: Integers) -> None:
-    """`dates` are rows of year, month and day, in time order."""
+    """Refuse a stray date or too long a record. `dates` are rows of year, month and day."""
     year = dates[0]
     for at in np.flatnonzero(np.diff(year) > _STRAY_YEARS):
         before, after = at + 1, len(year) - at - 1
@@ -317,13 +318,13 @@ def check_span(dates: Integers) -> None:
 
 
 def iso_date(dates: Integers, at: int) -> str:
-    """`dates` are rows of year, month and day, in any calendar."""
+    """Return column `at` of `dates` as YYYY-MM-DD, in any calendar."""
     return "{:04}-{:02}-{:02}".format(*dates[:, at])
 
 
 @contextmanager
 def quiet_about_cftime() -> Iterator[None]:
-    """Falling back to cftime is what we want for dates that datetime64 cannot hold."""
+    """Silence xarray's warning that it decodes dates with cftime."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unable to decode time axis", xr.SerializationWarning)
         yield

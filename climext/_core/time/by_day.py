@@ -1,7 +1,8 @@
-"""Reduce the steps of each day to one value, where each series may start its days at its own hour.
+"""Reduce the steps of each day to one value, where each series has its local midnight.
 
-Lazy data are cut at the midnights of their stamps. A chunk hands on what it holds of the local days
-before and after its own, already reduced, so no task needs the hours of two chunks.
+Lazy data are cut at the midnights of their stamps. Each chunk reduces its hours to local days,
+including the partial days at its two ends. Neighbouring chunks then exchange and combine those
+partial days, so no task needs the hours of two chunks.
 """
 
 import functools
@@ -13,6 +14,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from climext._core.arrays import quiet_nans
 from climext._core.time.spacing import DAY
 from climext._kernels.jit import Integers, Mask
 
@@ -21,7 +23,11 @@ REDUCTIONS: dict[str, np.ufunc] = {"min": np.fmin, "max": np.fmax, "mean": np.ad
 
 @dataclass(frozen=True)
 class Days:
-    """An `offset` is in seconds. It has the data's axes, some of them at length 1."""
+    """The dates that the steps of a record fall on.
+
+    In the methods, `offset` is the seconds from the stamps to local time. It has the data's axes,
+    with length 1 where it does not vary.
+    """
 
     clock: Integers  # of each step, in seconds
     starts: Integers  # the first step of each date
@@ -29,20 +35,21 @@ class Days:
 
     @classmethod
     def of(cls, clock: Integers) -> Self:
+        """Group the steps by date."""
         dates, starts = np.unique(clock // DAY, return_index=True)
         return cls(clock, starts, dates)
 
     def reduce(
         self, values: NDArray[Any], offset: Integers, how: str, axis: int
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Of whatever steps each day has, and how many those are. Days come last."""
+        """Return each local day's value and its number of steps, with days on the last axis."""
         found, count = _gather(values, offset, self.clock, self.dates, how, axis)
         return _finish(found, count, how, np.result_type(values.dtype, np.float32)), count
 
     def reduce_lazily(
         self, da: xr.DataArray, dim: str, offset: Integers, how: str, least: Integers
     ) -> Any:
-        """NaN where a day has fewer steps than the `least` of its date."""
+        """Return each local day's value as a dask array; NaN with under `least` steps."""
         import dask.array
 
         data, edges = in_whole_days(da, dim, self.starts)
@@ -74,13 +81,13 @@ class Days:
         )
 
     def reach_outside(self, offset: Integers) -> Mask:
-        """Which local days need a date that the record lacks. Days come last, in `offset` too."""
+        """Return which local days need a date that the record lacks. Days come last."""
         lacks_previous, lacks_next = (~np.isin(self.dates + by, self.dates) for by in (-1, 1))
         return np.asarray((offset > 0) & lacks_previous | (offset < 0) & lacks_next)
 
 
 def in_whole_days(da: xr.DataArray, dim: str, starts: Integers) -> tuple[Any, Integers]:
-    """Move each edge between chunks on to one of the `starts` of days, and say to which."""
+    """Rechunk so that no day is split. Also return the days at which the chunks start."""
     edges = np.unique(np.searchsorted(starts, np.cumsum([0, *da.chunksizes[dim]])))
     steps = np.append(starts, da.sizes[dim])[edges]
     return da.variable.chunk({dim: tuple(np.diff(steps).tolist())}).data, edges
@@ -89,19 +96,19 @@ def in_whole_days(da: xr.DataArray, dim: str, starts: Integers) -> tuple[Any, In
 def _gather(
     values: NDArray[Any], offset: Integers, clock: Integers, dates: Integers, how: str, axis: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The extreme or the sum on each of the local `dates`, and the number of steps in it."""
+    """Return the extreme or the sum on each of the local `dates`, and its number of steps."""
     series, offset = np.moveaxis(values, axis, -1), np.moveaxis(offset, axis, -1)[..., 0]
     is_sum, shape = REDUCTIONS[how] is np.add, (*series.shape[:-1], len(dates))
     found, count = np.full(shape, 0.0 if is_sum else np.nan), np.zeros(shape, np.int32)
     for seconds in (distinct := np.unique(offset)):
         cells = np.broadcast_to(offset == seconds, shape[:-1]) if len(distinct) > 1 else ...
         local, starts = np.unique((clock + seconds) // DAY, return_index=True)
-        some, is_held = series[cells], np.isin(dates, local)
-        is_there, at = ~np.isnan(some), np.searchsorted(local, dates).clip(max=len(local) - 1)
+        picked, is_held = quiet_nans(series[cells]), np.isin(dates, local)
+        is_there, at = ~np.isnan(picked), np.searchsorted(local, dates).clip(max=len(local) - 1)
         n_steps = np.add.reduceat(is_there, starts, axis=-1, dtype=np.int32)
         # Sums in double precision, so that they do not depend on the order of the terms.
         reduced = REDUCTIONS[how].reduceat(
-            np.where(is_there, some, 0) if is_sum else some,
+            np.where(is_there, picked, 0) if is_sum else picked,
             starts,
             axis=-1,
             dtype=np.float64 if is_sum else None,
@@ -112,6 +119,7 @@ def _gather(
 
 
 def _finish(found: NDArray[Any], count: NDArray[Any], how: str, dtype: Any) -> NDArray[Any]:
+    """Divide sums by counts for a mean, and make days without steps NaN."""
     values = found / count.clip(1) if how == "mean" else found
     return np.where(count > 0, values, np.nan).astype(dtype)
 
@@ -125,6 +133,7 @@ def _gather_chunk(
     offset: Integers,
     block_id: tuple[int, ...] = (),
 ) -> NDArray[Any]:
+    """Return `_gather` for one chunk, with value and count on a new last axis."""
     at = block_id[axis]
     pair = np.stack(_gather(values, offset, clocks[at], dates[at], how, axis), axis=-1)
     return np.moveaxis(pair, -2, axis)
@@ -139,7 +148,11 @@ def _join_chunk(
     parts: NDArray[Any],
     block_id: tuple[int, ...] = (),
 ) -> NDArray[Any]:
-    """With a `reach`, the days are flanked by what the chunk handed on, then by what it got."""
+    """Combine a chunk's end days with its neighbours' parts of them, and finish the days.
+
+    If `reach` is 1, `parts` has two more days at each end: the inner one belongs to the neighbour,
+    and the outer one came from it. The record's two ends have no outer one.
+    """
     parts = np.moveaxis(parts, axis, -1)
     got_before, got_after = (reach * (block_id[axis] != end) for end in (0, len(least) - 1))
     days = parts[..., reach + got_before : parts.shape[-1] - reach - got_after].copy()

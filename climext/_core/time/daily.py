@@ -1,4 +1,4 @@
-"""The daily record that an analysis starts from, cut to a period or a season."""
+"""Cut a record to a period or a season, and take sums or means over several days."""
 
 import datetime
 import re
@@ -7,12 +7,12 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from climext._core.arrays import as_slice, quiet_nans
 from climext._core.errors import InputError, Option, listed
 from climext._core.time.axis import TimeAxis, date_coordinate, find_time_dim, iso_date, time_axis
 from climext._core.time.seasons import Season, months_of
 from climext._core.time.spacing import DAY
 from climext._kernels.extremes.screening import screen
-from climext._kernels.jit import Integers
 
 Date = str | int | datetime.date | np.datetime64
 
@@ -22,12 +22,12 @@ _DATE = re.compile(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01])(?:[
 def record(
     da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
 ) -> tuple[xr.DataArray, TimeAxis]:
-    """What a whole analysis starts from: values in time order, and their axis."""
+    """Return the values from `start` to `end` in time order, without time zone, and their axis."""
     da, axis = with_axis(da, start, end, dim)
-    is_whole = start is None and end is None
-    da = (
-        da.isel({axis.dim: _as_slice(axis.positions)}) if is_whole else within(da, axis, start, end)
-    )
+    if start is None and end is None:
+        da = da.isel({axis.dim: as_slice(axis.positions)})
+    else:
+        da = within(da, axis, start, end)
     if zone := getattr(da.indexes.get(axis.dim), "tz", None):  # files cannot hold a time zone
         stamps = da.indexes[axis.dim].tz_convert(zone if axis.interval == DAY else "UTC")
         da = da.assign_coords({axis.dim: stamps.tz_localize(None)})
@@ -37,6 +37,7 @@ def record(
 def daily_record(
     da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
 ) -> tuple[xr.DataArray, TimeAxis]:
+    """Return what `record` does, and refuse data that are not daily."""
     da, axis = record(da, start, end, dim)
     axis.require_daily("This analysis")
     return da, axis
@@ -45,7 +46,7 @@ def daily_record(
 def with_axis(
     da: xr.DataArray, start: Date | None, end: Date | None, dim: Hashable | None = None
 ) -> tuple[xr.DataArray, TimeAxis]:
-    """A fault in the spacing is none if it lies outside the period."""
+    """Return the data and their axis, first cut to the period if the rest is unevenly spaced."""
     try:
         return da, time_axis(da, dim)
     except InputError:
@@ -59,7 +60,7 @@ def with_axis(
 
 
 def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | None) -> xr.DataArray:
-    """The steps from `start` to `end`, both included, in time order."""
+    """Return the steps from `start` to `end`, both included, in time order."""
     year, month, day = axis.require_dates("A period")
     dates = (year * 100 + month) * 100 + day
     keep = np.ones(len(dates), bool)
@@ -73,17 +74,21 @@ def within(da: xr.DataArray, axis: TimeAxis, start: Date | None, end: Date | Non
             f"No data lie between {start or 'the start'} and {end or 'the end'}: the record runs "
             f"from {first} to {last}. Choose a period within it."
         )
-    return da.isel({axis.dim: _as_slice(axis.positions[keep])})
+    return da.isel({axis.dim: as_slice(axis.positions[keep])})
 
 
 def extent(axis: TimeAxis) -> dict[str, str]:
+    """Return the first and last date, as the attributes `start` and `end`."""
     dates = axis.require_dates("A period")
     first, last = (iso_date(dates, at) for at in (0, -1))
     return {"start": first, "end": last}
 
 
 def absent_months(axis: TimeAxis, season: Season | None) -> str:
-    """Those of the season without a date, though most years have them, as when a file is absent."""
+    """List the season's months that have no dates although most years have them.
+
+    This suggests an absent file. A year that lacks all of them is named alone.
+    """
     year, month, _ = axis.require_dates("A period")
     months = range(1, 13) if season is None else months_of(season)
     held = np.unique(12 * year + month - 1)
@@ -92,16 +97,16 @@ def absent_months(axis: TimeAxis, season: Season | None) -> str:
     absent = absent[is_usual[absent % 12] & np.isin(absent % 12 + 1, months)]
     years, counts = np.unique(absent // 12, return_counts=True)
     in_a_year = np.count_nonzero(is_usual[np.array(months) - 1])
-    named = [
-        [str(own)]
-        if count == in_a_year
-        else [f"{own}-{at % 12 + 1:02}" for at in absent[absent // 12 == own]]
-        for own, count in zip(years, counts, strict=True)
+    whole_years = years[counts == in_a_year]
+    names = [
+        str(at // 12) if at // 12 in whole_years else f"{at // 12}-{at % 12 + 1:02}"
+        for at in absent
     ]
-    return listed([name for own in named for name in own], 8)
+    return listed(list(dict.fromkeys(names)), 8)
 
 
 def as_number(name: str, date: Date, fill: int) -> int:
+    """Return the option `name` as the number YYYYMMDD, with `fill` for an absent month or day."""
     match = _DATE.fullmatch(str(date))
     if match is None:
         raise InputError(Option(name, date) + " is not a date. Write 1901, 1901-06 or 1901-06-15.")
@@ -109,43 +114,31 @@ def as_number(name: str, date: Date, fill: int) -> int:
     return (year * 100 + month) * 100 + day
 
 
-def _as_slice(positions: Integers) -> slice | Integers:
-    """A slice where one will do: it costs lazy data no tasks."""
-    is_run = np.all(np.diff(positions) == 1)
-    return slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions
-
-
 def in_season(da: xr.DataArray, season: Season | None, dim: str) -> xr.DataArray:
-    """Cut out once, which spares each later step reading the whole year."""
-    return (
-        da if season is None else da.isel({dim: time_axis(da, dim).in_season(season)[0].positions})
-    )
+    """Return only the season's steps, so that later steps need not read the whole year."""
+    if season is None:
+        return da
+    return da.isel({dim: time_axis(da, dim).in_season(season)[0].positions})
 
 
 def without_empty_ends(da: xr.DataArray) -> xr.DataArray:
-    """Providers start every column at the station's first date, whenever its values begin."""
+    """Return one series without the missing values at its start and end."""
     present = np.flatnonzero(da.notnull().to_numpy())
     return da[present[0] : present[-1] + 1] if present.size else da
 
 
 def over_days(da: xr.DataArray, days: int, how: str, dim: str) -> xr.DataArray:
-    """The "sum" or "mean" of each day and those before it. One that lacks a day is missing."""
+    """Return the "sum" or "mean" of the `days` days that end on each day; NaN if one is missing."""
     if days == 1:
         return da
-    step, values = time_axis(da, dim).step, np.moveaxis(da.to_numpy(), da.get_axis_num(dim), -1)
-    values = np.array(values, float, order="C")
+    step, axis = time_axis(da, dim).step, da.get_axis_num(dim)
+    values = np.ascontiguousarray(quiet_nans(np.moveaxis(da.to_numpy(), axis, -1)), float)
     screen(values.reshape(-1, len(step)))  # a code for missing data must not hide in a sum
     total = np.full(values.shape, np.nan)
     if days <= len(step):
-        total[..., days - 1 :] = np.lib.stride_tricks.sliding_window_view(
-            values, days, axis=-1
-        ).sum(axis=-1)
-        total[..., days - 1 :][..., step[days - 1 :] - step[: len(step) - days + 1] >= days] = (
-            np.nan
-        )
-    result = da.copy(
-        data=np.moveaxis(total / days if how == "mean" else total, -1, da.get_axis_num(dim))
-    )
-    return result.assign_attrs(
-        long_name=f"{days}-day {how} of {da.attrs.get('long_name') or da.name}"
-    )
+        sums = np.lib.stride_tricks.sliding_window_view(values, days, axis=-1).sum(axis=-1)
+        is_unbroken = step[days - 1 :] - step[: len(step) - days + 1] < days
+        total[..., days - 1 :] = np.where(is_unbroken, sums, np.nan)
+    result = da.copy(data=np.moveaxis(total / days if how == "mean" else total, -1, axis))
+    name = da.attrs.get("long_name") or da.name
+    return result.assign_attrs(long_name=f"{days}-day {how} of {name}")

@@ -1,4 +1,4 @@
-"""Daily values from hourly ones, or the like."""
+"""`to_daily`: make daily values from hourly or other sub-daily ones."""
 
 import re
 from collections.abc import Hashable
@@ -15,14 +15,14 @@ from climext._core import geography
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, Option, warn
 from climext._core.time import daily, spacing, totals
-from climext._core.time.axis import TimeAxis, _seconds, iso_date, time_axis, zoned_coordinate
+from climext._core.time.axis import TimeAxis, iso_date, seconds_of, time_axis, zoned_coordinate
 from climext._core.time.by_day import REDUCTIONS, Days
 from climext._kernels.jit import Floats, Integers
 
 # The attribute by which a reader says that each value is of the period before its stamp.
 STAMPS, AT_END = "stamped_at", "end of period"
 AT_END_OF_HOUR = "end of an hour or of a running total"  # ECMWF's, however far apart the stamps are
-# And the hours by which stamps without a zone are ahead of UTC. Text, if stations differ in that.
+# The attribute for the hours by which stamps without a zone are ahead of UTC; text if they differ.
 STAMPS_OFFSET = "stamps_utc_offset"
 
 _TIME = r"(s|sec|h|hr|hour|d|day)"
@@ -30,7 +30,7 @@ _PER_TIME = re.compile(
     rf"[ .*]{_TIME}(?:\*\*|\^)?-1\b|(?: ?/ ?| per ){_TIME}\b|[ .*]{_TIME}(?=\)$)"
 )
 _SECONDS = {"s": 1, "h": spacing.HOUR, "d": spacing.DAY}
-_EXTREME = 0.01  # the share of the whole days that count as such
+_EXTREME = 0.01  # a warning names the lost days that lie in this top share of the complete ones
 
 
 @documented()
@@ -45,7 +45,7 @@ def to_daily(
     end: daily.Date | None = None,
     dim: Hashable | None = None,
 ) -> xr.DataArray:
-    """One value for each day, from hourly values or the like.
+    """Make one value for each day, from hourly or other sub-daily values.
 
     Unlike ``resample``, this allows for running totals, as ERA5-Land's rain is, and for stamps at
     the end of their hour, where `open_dataarray` found those. A sum of a flux is an amount.
@@ -123,9 +123,8 @@ def to_daily(
         da = totals.differenced(da, axis, (axis.step - restart) // per_day)
     elif how == "sum" and da.attrs.get(STAMPS) == AT_END_OF_HOUR and interval > spacing.HOUR:
         warn(
-            f"The data are {spacing.describe(interval)}, but each of ERA5's amounts covers "
-            "one hour, "
-            "except in its ensemble. So these sums are too small: download every hour."
+            f"The data are {spacing.describe(interval)}, but each of ERA5's amounts covers one "
+            "hour, except in its ensemble. So these sums are too small: download every hour."
         )
     stamps = zoned_coordinate(da, axis.dim)
     assert stamps is not None
@@ -137,22 +136,22 @@ def to_daily(
             {stamps.name: (axis.dim, stamps.to_index() - timedelta(seconds=length))}
         )
         offset = np.floor(offset / length + 0.5) * length  # a period goes whole to one day
-    result = _reduced(da, axis.dim, how, offset.astype(np.int64), max_missing, start, end)
-    attrs, factor = _described(da, how, interval)
+    result = _reduce_to_days(da, axis.dim, how, offset.astype(np.int64), max_missing, start, end)
+    attrs, factor = _daily_attrs(da, how, interval)
     attrs["day_starts_at"] = day_starts_at
     if is_at_end or restart is not None:
         attrs["daily_from"] = (
             "periods stamped at their end" if restart is None else "running totals"
         )
-    return xr.DataArray(
-        result.data * factor if factor != 1 else result.data, result.coords, da.dims, da.name, attrs
-    )
+    values = result.data * factor if factor != 1 else result.data
+    # The constructor would give an unnamed array the name of dask's task.
+    return xr.DataArray(values, result.coords, da.dims, attrs=attrs).rename(da.name)
 
 
 def _local_time(
     da: xr.DataArray, dim: str, how: str, utc_offset: float | None
 ) -> tuple[xr.DataArray, Floats, str]:
-    """The data, the hours to add to their stamps, and in words when that makes a day start.
+    """Return the data, the hours to add to their stamps, and when a day starts, in words.
 
     The hours have an axis for each of the data's, of length 1 where they do not vary.
     """
@@ -172,7 +171,7 @@ def _local_time(
         return da, (utc_offset - (stated or 0)) * one, f"midnight, UTC{utc_offset:+g}"
     if stated and not isinstance(stated, str):
         return da, 0 * one, f"midnight, UTC{stated:+g}"
-    elapsed, clock = _seconds(index) if zone else (0, 0)
+    elapsed, clock = seconds_of(index) if zone else (0, 0)
     if np.any(elapsed != clock):
         return da, 0 * one, f"midnight, {zone}"
     longitude = geography.find(da, "longitude")
@@ -191,7 +190,7 @@ def _local_time(
     return da, hours, f"local solar midnight, {span}"
 
 
-def _reduced(
+def _reduce_to_days(
     da: xr.DataArray,
     dim: str,
     how: str,
@@ -200,10 +199,10 @@ def _reduced(
     start: daily.Date | None,
     end: daily.Date | None,
 ) -> xr.DataArray:
-    """One value for each date from `start` to `end`. The `offset` is in seconds."""
+    """Return one value for each date from `start` to `end`. `offset` is in seconds."""
     axis, stamps, at = time_axis(da, dim), zoned_coordinate(da, dim), da.get_axis_num(dim)
     assert stamps is not None
-    clock = _seconds(index := stamps.to_index())[1]
+    clock = seconds_of(index := stamps.to_index())[1]
     date, reach = clock // spacing.DAY, int(offset.any())
     first, last = daily.within(xr.DataArray(date, dims=dim), axis, start, end).to_numpy()[[0, -1]]
     # The hours just outside the period may belong to its first or last local day.
@@ -217,30 +216,29 @@ def _reduced(
         partial, count = days.reduce(data.to_numpy(), offset, how, at)
         values = np.where(count >= least, partial, np.nan)[..., kept]
         is_lost = (count < least) & ~days.reach_outside(np.moveaxis(offset, at, -1))
-        _speak(how, np.where(is_lost, partial, np.nan)[..., kept], values, axis, starts)
+        _warn_of_lost_days(how, np.where(is_lost, partial, np.nan)[..., kept], values, axis, starts)
         values = np.moveaxis(values, -1, at)
     else:
         values = days.reduce_lazily(data, dim, offset, how, least)[(slice(None),) * at + (kept,)]
         is_short = np.diff(days.starts, append=len(days.clock)) < least
         if short := np.count_nonzero(is_short[kept][1:-1]):
             warn(f"{short:,} days lack steps, and are missing. " + _REMEDY)
+    midnights: Any = index[starts]
+    if getattr(midnights, "tz", None):
+        midnights = midnights.tz_localize(None)
     labels = da.coords.to_dataset().isel({dim: starts})
-    labels[stamps.name] = (dim, _without_zone(index[starts]).floor("D"), stamps.attrs)
+    labels[stamps.name] = (dim, midnights.floor("D"), stamps.attrs)
     return xr.DataArray(values, labels.coords, da.dims, da.name)
 
 
 def _steps_per_day(stamps: Any, dates: Integers, interval: int) -> Integers:
-    """Summer time makes one day of the year shorter, and one longer."""
+    """Return the steps in each of `dates`, which summer time shortens or lengthens."""
     if not getattr(stamps, "tz", None):
         return np.full(len(dates), spacing.DAY // interval)
     margin = timedelta(days=2)
     every = pd.date_range(stamps[0] - margin, stamps[-1] + margin, freq=f"{interval}s")
-    date = _seconds(every)[1] // spacing.DAY
+    date = seconds_of(every)[1] // spacing.DAY
     return np.asarray(np.bincount(date - date[0])[dates - date[0]])
-
-
-def _without_zone(stamps: Any) -> Any:
-    return stamps.tz_localize(None) if getattr(stamps, "tz", None) else stamps
 
 
 _REMEDY = (
@@ -250,7 +248,8 @@ _REMEDY = (
 )
 
 
-def _described(da: xr.DataArray, how: str, interval: int) -> tuple[dict[str, Any], float]:
+def _daily_attrs(da: xr.DataArray, how: str, interval: int) -> tuple[dict[str, Any], float]:
+    """Return the daily values' attributes, and the factor that makes a rate an amount."""
     attrs = {key: value for key, value in da.attrs.items() if key not in (STAMPS, STAMPS_OFFSET)}
     attrs["long_name"] = f"daily {how} of {da.attrs.get('long_name') or da.name}"
     units = re.sub(r"^W\b(.*)", r"J\1 s-1", str(attrs.get("units")).strip())
@@ -261,10 +260,13 @@ def _described(da: xr.DataArray, how: str, interval: int) -> tuple[dict[str, Any
     return attrs | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0]]
 
 
-def _speak(
+def _warn_of_lost_days(
     how: str, lost: NDArray[Any], kept: NDArray[Any], axis: TimeAxis, starts: Integers
 ) -> None:
-    """`lost` has the values of the days that lack too many steps. Days come last."""
+    """Warn of days that lack too many steps, and name any that held an extreme.
+
+    `lost` has their partial values, and `kept` those of the complete days. Days come last.
+    """
     if not (count := np.count_nonzero(~np.isnan(lost))):
         return
     sign = -1 if how == "min" else 1
@@ -277,5 +279,7 @@ def _speak(
     named = ", ".join(
         f"{sign * lost[cell[at], day[at]]:g} on {iso_date(dates, starts[day[at]])}" for at in worst
     )
-    held = f" {len(day)} of them held an extreme: {named}{', …' * (len(day) > 5)}." if named else ""
+    if len(day) > len(worst):
+        named += ", …"
+    held = f" {len(day)} of them held an extreme: {named}." if named else ""
     warn(f"{count:,} day(s) lack steps, and are missing.{held} " + _REMEDY)

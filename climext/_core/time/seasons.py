@@ -13,7 +13,7 @@ _INITIALS = "JFMAMJJASOND"
 
 
 def months_of(season: Season | int) -> tuple[int, ...]:
-    """The month numbers of a season given as initials or as numbers."""
+    """Return the month numbers of a season that is given as initials or as numbers."""
     if isinstance(season, str):
         return _from_initials(season)
     months = tuple(islice(season, 13)) if isinstance(season, Iterable) else (season,)
@@ -33,23 +33,25 @@ def months_of(season: Season | int) -> tuple[int, ...]:
 
 
 def spanning(months: Iterable[int]) -> tuple[int, ...]:
-    """The shortest run that holds all of `months`; of equals, the one that starts first."""
+    """Return the shortest run that holds all `months`; on a tie, the one that starts first."""
     held = sorted(set(months))
     runs = [_run(first, max((month - first) % 12 for month in held) + 1) for first in held]
     return min(runs, key=len)
 
 
 def season_name(months: Sequence[int]) -> str:
-    """The initials, or for a single month, whose initial may be ambiguous, its number."""
+    """Return the months' initials, or a single month's number, as its initial is ambiguous."""
     return "".join(_INITIALS[month - 1] for month in months) if len(months) > 1 else str(months[0])
 
 
 def _run(first: int, length: int) -> tuple[int, ...]:
+    """Return `length` consecutive months, starting with `first`."""
     return tuple((first - 1 + offset) % 12 + 1 for offset in range(length))
 
 
 @functools.cache
 def _from_initials(season: str) -> tuple[int, ...]:
+    """Return the months of a season that is written as "JJA" or "6,7,8"."""
     if all(part.strip().isdecimal() for part in season.split(",")):
         return months_of([int(part) for part in season.split(",")])
     initials = season.upper()

@@ -13,6 +13,7 @@ _COARSE_RUN = 24  # this many equal, longer intervals in a row are no longer hol
 
 
 def describe(seconds: float) -> str:
+    """Return an interval in words, such as "hourly" or "spaced 6 hours apart"."""
     if 28 * DAY <= seconds <= 31 * DAY:
         return "monthly"
     if 360 * DAY <= seconds <= 366 * DAY:
@@ -24,6 +25,7 @@ def describe(seconds: float) -> str:
 
 
 def needs_daily(seconds: float, dim: str) -> InputError:
+    """Return the error for data whose interval is `seconds`, where it must be a day."""
     opening, remedy = f"The data are {describe(seconds)}", _make_daily(dim) + "."
     if seconds < DAY:
         return InputError(f"{opening}; daily values are needed: use " + remedy)
@@ -34,6 +36,7 @@ def needs_daily(seconds: float, dim: str) -> InputError:
 
 
 def _make_daily(dim: str) -> str:
+    """Return the advice on how to make daily values."""
     return InPython(
         f'da.resample({dim}="1D").max() (or .min(), .mean(), .sum(min_count=1))',
         Option("daily", "max") + " (or min, mean, sum)",
@@ -41,7 +44,7 @@ def _make_daily(dim: str) -> str:
 
 
 def usual_interval(seconds: Integers) -> int:
-    """The commonest interval between sorted stamps, less jitter and clock changes."""
+    """Return the commonest seconds between sorted stamps, ignoring jitter and clock changes."""
     intervals = np.diff(seconds)
     intervals = intervals[intervals > 0]
     if np.any(intervals > 20 * _JITTER):
@@ -54,7 +57,7 @@ def usual_interval(seconds: Integers) -> int:
 
 
 def day_numbers(seconds: Integers) -> Integers:
-    """The day of each stamp in a daily record."""
+    """Return the day of each stamp in a daily record."""
     clock = seconds % DAY
     # Stamps on both sides of midnight are midnights, moved by jitter or a clock change.
     straddles = np.any(clock >= DAY - HOUR - _JITTER) and np.any(clock <= HOUR)
@@ -64,7 +67,7 @@ def day_numbers(seconds: Integers) -> Integers:
 def step_numbers(
     seconds: Integers, interval: int, dim: str, date: Callable[[int], str]
 ) -> Integers:
-    """The step of each sorted stamp. Repeated stamps share one; absent ones are skipped."""
+    """Return the step of each sorted stamp. Repeats share one, and absent stamps leave holes."""
     intervals = np.diff(seconds)
     tolerance = min(_JITTER, interval // 4)
     if interval == DAY:
@@ -87,7 +90,7 @@ def step_numbers(
 
 
 def numeric_steps(coordinate: Floats, dim: str) -> Integers:
-    """Steps along a sorted coordinate of plain numbers."""
+    """Return the step of each value of a sorted coordinate of plain numbers."""
     intervals = np.diff(coordinate)
     if not np.any(intervals > 0):
         return np.zeros(len(coordinate), np.int64)
@@ -105,12 +108,13 @@ def numeric_steps(coordinate: Floats, dim: str) -> Integers:
 
 
 def _mode(values: Integers) -> int:
+    """Return the commonest value."""
     unique, counts = np.unique(values, return_counts=True)
     return int(unique[np.argmax(counts)])
 
 
 def _coarse_stretches(intervals: Integers, interval: int) -> Integers:
-    """Where a long run of alike intervals, each above the usual one, begins."""
+    """Return where long runs of a coarser spacing begin."""
     long = intervals > 1.5 * interval
     if np.count_nonzero(long) < _COARSE_RUN:
         return np.empty(0, np.int64)

@@ -1,4 +1,4 @@
-"""Running totals that start again once a day, as ERA5-Land's rain does."""
+"""Turn running totals that restart once a day, like ERA5-Land's rain, into amounts."""
 
 import functools
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from climext._core.arrays import quiet_nans
 from climext._core.time.axis import TimeAxis
 from climext._core.time.by_day import in_whole_days
 from climext._kernels.jit import Integers
@@ -15,18 +16,20 @@ _DAYS_SAMPLED, _CELLS_SAMPLED, _MOVES_SAMPLED = 30, 400, 1000
 
 
 def restart(da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool) -> int | None:
-    """The step of the day at which totals start again; None if the values are no such totals.
+    """Return the step of the day at which totals restart, or None if these are not totals.
 
-    There they collapse. Either nothing else moves them as much, or they hardly ever turn back.
+    This looks at a sample of days and cells. Totals collapse at one step of the day, and either
+    hardly fall at any other, or move far less. If they are known to be totals, the step with the
+    largest fall is returned.
     """
     cells = [dim for dim in da.dims if dim != axis.dim]
     across = _CELLS_SAMPLED ** (1 / max(len(cells), 1))
-    some = da.isel({dim: slice(None, None, max(int(da.sizes[dim] / across), 1)) for dim in cells})
+    sample = da.isel({dim: slice(None, None, max(int(da.sizes[dim] / across), 1)) for dim in cells})
     sums, n_moves, length = np.zeros((4, per_day)), 0, _DAYS_SAMPLED * per_day
     for first in range(0, len(axis.step), length):
-        values = some.isel({axis.dim: slice(first, first + length)}).transpose(..., axis.dim)
+        values = sample.isel({axis.dim: slice(first, first + length)}).transpose(..., axis.dim)
         step = axis.step[first : first + length]
-        size = np.abs(values.to_numpy().reshape(-1, len(step)), dtype=float)
+        size = np.abs(quiet_nans(values.to_numpy()).reshape(-1, len(step)), dtype=float)
         is_pair = ~np.isnan(np.diff(size)) & (np.diff(step) == 1)
         before, after = (np.where(is_pair, side, 0) for side in (size[:, :-1], size[:, 1:]))
         for total, moves in zip(
@@ -43,7 +46,7 @@ def restart(da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool) -> i
 
 
 def differenced(da: xr.DataArray, axis: TimeAxis, period: Integers) -> xr.DataArray:
-    """The amount of each step. Totals start again where the `period` changes."""
+    """Return each step's amount, from totals that restart where `period` changes."""
     starts = np.flatnonzero(np.diff(period, prepend=period[0] - 1))
     at = da.get_axis_num(axis.dim)
     if da.chunks is None:
@@ -57,13 +60,15 @@ def differenced(da: xr.DataArray, axis: TimeAxis, period: Integers) -> xr.DataAr
 def _amounts_of_chunk(
     axis: int, starts: list[Integers], totals: NDArray[Any], block_id: tuple[int, ...] = ()
 ) -> NDArray[Any]:
+    """Return `_amounts` for one of dask's chunks."""
     in_chunk = starts[block_id[axis]]
     return _amounts(axis, totals, in_chunk - in_chunk[0])
 
 
 def _amounts(axis: int, totals: NDArray[Any], starts: Integers) -> NDArray[Any]:
-    """Each total less the last that is known, so that a missing step costs the sum nothing."""
-    series = np.moveaxis(totals, axis, -1).astype(np.result_type(totals.dtype, np.float32))
+    """Subtract from each total the last known one, so that a missing step loses no amount."""
+    series = quiet_nans(np.moveaxis(totals, axis, -1))
+    series = series.astype(np.result_type(totals.dtype, np.float32), copy=False)
     place = np.arange(series.shape[-1], dtype=np.int32)
     known = np.roll(np.maximum.accumulate(np.where(np.isnan(series), -1, place), axis=-1), 1, -1)
     begun = np.repeat(starts, np.diff(starts, append=len(place)))
