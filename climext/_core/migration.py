@@ -11,6 +11,7 @@ import xarray as xr
 from climext._core import results
 from climext._core.errors import InputError
 from climext._core.results import FORMAT_VERSION
+from climext._kernels.confidence import normal_quantile
 from climext._kernels.sizes.form import Form
 from climext._version import __version__
 
@@ -30,10 +31,30 @@ def current(result: xr.Dataset) -> xr.Dataset:
 
 
 def _study_from_format_1(result: xr.Dataset) -> xr.Dataset:
-    return result
+    """Record in attributes which estimates a study holds, and which one it leads with.
 
-
-# ------------------------------------------------------------------------------------------ fits
+    Format 1 had three generations. The first held only the paper's θ̂, with standard errors and no
+    limits. The second added the corrected θ̃ at one pair, and the third the mean over twelve
+    pairs. The first two took their trends at one threshold for the whole record.
+    """
+    if result.attrs.get("analysis") != "study":
+        return result
+    if "leads_with" in result.attrs:
+        return result.assign_attrs(holds=results.ALL_ESTIMATES)
+    result = result.assign_attrs(trend_thresholds="record")
+    if "record_fdr_dim" in result.attrs and "record_status" in result:  # it is of a field
+        result.attrs.setdefault("n_series", result["record_status"].size)
+    if any("corrected" in str(name) for name in result.data_vars):
+        return result.assign_attrs(holds="mle corrected", leads_with="one pair, trend of twelve")
+    for prefix, name in (("record", "theta"), ("trend", "slope")):
+        if {f"{prefix}_{name}", f"{prefix}_se"} <= set(result.data_vars):
+            margin = normal_quantile(0.95) * result[f"{prefix}_se"].variable
+            for side, sign in (("lower", -1), ("upper", 1)):
+                limit = result[f"{prefix}_{name}"].variable + sign * margin
+                limit = limit.clip(0, 1) if name == "theta" else limit
+                limit.attrs = results.describe_part(f"{prefix}_{side}", "1")
+                result[f"{prefix}_{side}"] = limit
+    return result.assign_attrs(holds="mle", leads_with="one pair, uncorrected")
 
 
 def _fit_from_format_1(result: xr.Dataset) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""The names, units and attributes of results, their format, and the CF conventions."""
+"""Label results: their variables' names and units, their attributes, and the CF conventions."""
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
@@ -76,7 +76,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "rate": ("events for each observed year", "year-1"),
     "rate_p_value": ("two-sided p-value of a drift in the rate of exceedance", "1"),
     "rate_slope": ("change per decade in the rate of exceedance, over its mean", "0.1 year-1"),
-    "record_beyond_endpoint": ("the fitted tail ends short of a value in the record", "1"),
+    "record_beyond_endpoint": ("the record holds a value beyond the fitted bound", "1"),
     "reference_covariate_value": ("value of the covariate in the reference climate", _DATA_UNITS),
     "reference_return_period": ("return period in the reference climate", "year"),
     "reference_year": ("year of the reference climate", "1"),
@@ -146,37 +146,57 @@ _STALE = ("bounds", "climatology", "actual_range", "valid_range", "valid_min", "
 
 
 class Lead(NamedTuple):
-    """The prefixes of the θ that a study leads with: over the record, over the years, its trend."""
+    """The estimate of θ that a study's report, plots and comparisons use.
 
-    record: str
-    curve: str
-    trend: str
+    The first three fields are prefixes of the study's variables.
+    """
+
+    record: str  # θ over the whole record
+    curve: str  # θ over the years
+    trend: str  # its trend
+    estimator: str = "corrected"
 
     @classmethod
     def of(cls, study: xr.Dataset) -> "Lead":
-        names = " ".join(map(str, study.data_vars))
-        if "averaged_theta" in names:
-            return ONE_PAIR if study.attrs.get("leads_with") == "one pair" else TWELVE_PAIRS
-        # Earlier releases saved no mean over pairs, and the first no corrected estimate.
-        if "corrected_theta" in names:
-            return cls("record_corrected", "corrected", "overall")
-        return cls("record", "smooth", "trend")
+        """Return the lead that the study's attribute `leads_with` names."""
+        return _LEADS[study.attrs.get("leads_with", "twelve pairs")]
+
+    def pair(self, study: xr.Dataset) -> dict[str, float]:
+        """Return the q and K of this estimate, or nothing for the mean over twelve pairs."""
+        if self == TWELVE_PAIRS:
+            return {}
+        k = study.get("corrected_k") if self.estimator == "corrected" else None
+        return {"q": study.attrs["q"], "k": float(study.attrs["k"] if k is None else k.max())}
 
 
 TWELVE_PAIRS = Lead("record_averaged", "averaged", "overall")
-ONE_PAIR = Lead("record_curve", "corrected", "trend")
+_LEADS = {
+    "twelve pairs": TWELVE_PAIRS,
+    "one pair": Lead("record_curve", "corrected", "trend"),
+    "one pair, trend of twelve": Lead("record_corrected", "corrected", "overall"),
+    "one pair, uncorrected": Lead("record", "smooth", "trend", "mle"),
+}
+# For a study's attribute `holds`: the paper's θ̂, θ̃ at one pair, and θ̃ at each fixed pair.
+ALL_ESTIMATES = "mle corrected by_pair"
+
+
+def holds(study: xr.Dataset, estimate: str) -> bool:
+    """Return whether a study has one of `ALL_ESTIMATES`."""
+    return estimate in study.attrs["holds"].split()
 
 
 def bare(variable: xr.Variable) -> xr.Variable:
+    """Return the variable without its attributes and encoding."""
     return xr.Variable(variable.dims, variable.data)
 
 
 def is_described(name: Hashable) -> bool:
-    """Whether climext gives this name to a variable or coordinate of its results."""
+    """Return whether climext gives this name to a variable or coordinate of its results."""
     return name in _VARIABLES
 
 
 def describe(name: Hashable, data_units: str = UNKNOWN_UNITS) -> dict[str, Any]:
+    """Return the attributes of a result's variable: `long_name`, `units` and any flags."""
     stem, _, side = str(name).rpartition("_")
     if name not in _VARIABLES and side in ("lower", "upper"):
         attrs = describe(stem, data_units)
@@ -197,35 +217,40 @@ def with_form(fit: xr.Dataset, form: Form) -> xr.Dataset:
 
 
 def describe_part(name: str, data_units: str) -> dict[str, Any]:
-    """A variable of a flat result, as `prefixed` would describe it."""
+    """Return the attributes of a variable whose name may have prefixes, as a study's do."""
     prefix, _, rest = name.partition("_")
     if name in _VARIABLES or prefix not in _PREFIXES:
         return describe(name, data_units)
     is_of_slope = prefix in ("trend", "overall") and rest in ("se", "p_value", "lower", "upper")
-    return _within(prefix, describe_part(f"slope_{rest}" if is_of_slope else rest, data_units))
+    return _with_prefix_meaning(
+        prefix, describe_part(f"slope_{rest}" if is_of_slope else rest, data_units)
+    )
 
 
-def _within(prefix: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:
+def _with_prefix_meaning(prefix: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Add what `prefix` means to the long name, in brackets."""
     name = f"{attrs['long_name']} ({_PREFIXES[prefix]})"
     return {**attrs, "long_name": name.replace(") (", ", ")}
 
 
 def units_of(da: xr.DataArray) -> str:
+    """Return the `units` attribute, or "unknown"."""
     return str(da.attrs.get("units") or UNKNOWN_UNITS)
 
 
 def provenance(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Return the attributes that say where the data came from."""
     return {key: attrs[key] for key in PROVENANCE if attrs.get(key) is not None}
 
 
 def subject(da: xr.DataArray) -> dict[str, Any]:
-    """What was analysed, and whose it is."""
+    """Return the attributes that name the analysed variable and its origin."""
     name = da.attrs.get("long_name") or da.name
     return provenance(da.attrs) | ({} if name is None else {"variable": str(name)})
 
 
 def stamp(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings as attributes that NetCDF and Zarr can hold, with the versions."""
+    """Return the settings as attributes, without those that are None, plus climext's versions."""
     return {
         **{key: value for key, value in settings.items() if value is not None},
         "climext_version": __version__,
@@ -244,9 +269,12 @@ def label(result: xr.Dataset, da: xr.DataArray, settings: Mapping[str, Any]) -> 
 
 
 def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
-    """Check that `result` came from the right function."""
+    """Raise an InputError unless `result` is a Dataset with the variables `names`.
+
+    `made_by` names the function that makes such a result.
+    """
     if not isinstance(result, xr.Dataset) or not all(name in result.variables for name in names):
-        if _is_short_of(result, names):
+        if _needs_full(result, names):
             raise InputError(
                 "This result on a field keeps neither every test nor every peak, which this needs. "
                 "Run the analysis again with --full" + InPython(", or in Python full=True") + "."
@@ -259,8 +287,8 @@ def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
         raise InputError(f"Got {held}, but the result of {made_by} is needed, with {list(names)}.")
 
 
-def _is_short_of(result: Any, names: tuple[str, ...]) -> bool:
-    """Whether the result of a whole analysis would have had the `names`, had it kept everything."""
+def _needs_full(result: Any, names: tuple[str, ...]) -> bool:
+    """Return whether the result lacks `names` only because it was made without full=True."""
     kept_in_full = {"study": "statistic", "pot": "peak"}.get(
         getattr(result, "attrs", {}).get("analysis", "")
     )
@@ -268,37 +296,43 @@ def _is_short_of(result: Any, names: tuple[str, ...]) -> bool:
 
 
 def prefixed(prefix: str, result: xr.Dataset, names: Sequence[str] | None = None) -> xr.Dataset:
-    """One part of a flat result: its variables, or those `names`, as `prefix_name`."""
+    """Return the variables of `result`, or only `names`, renamed to `prefix_name`."""
     part = without_pair(result if names is None else result[list(names)]).copy()
     if prefix in _PREFIXES:
         for name in part.data_vars:
-            part.variables[name].attrs = _within(prefix, part.variables[name].attrs)
+            part.variables[name].attrs = _with_prefix_meaning(prefix, part.variables[name].attrs)
     return part.rename({name: f"{prefix}_{name}" for name in part.data_vars})
 
 
 def unprefixed(prefix: str, result: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
-    own = {f"{prefix}_{name}": name for name in names}
-    require(result, tuple(own), "a whole analysis")
-    return result[list(own)].rename(own)
+    """Return the variables `prefix_name` under their plain `names`."""
+    renames = {f"{prefix}_{name}": name for name in names}
+    require(result, tuple(renames), "a whole analysis")
+    return result[list(renames)].rename(renames)
 
 
 def without_pair(result: xr.Dataset) -> xr.Dataset:
-    """The one q and K that a part was made at would clash with the dimensions of another."""
+    """Drop scalar coordinates q and k, which would clash with another part's dimensions."""
     return result.drop_vars({"q", "k"} & set(result.coords) - set(result.dims))
 
 
 def described(variables: Mapping[Any, Any], data_units: str = UNKNOWN_UNITS) -> xr.Dataset:
-    """Variables that were derived from a result, with their own labels and no coordinates."""
+    """Return the variables as a Dataset, with their standard attributes and no coordinates."""
     return xr.Dataset(
-        {name: (own.dims, own.data, describe(name, data_units)) for name, own in variables.items()}
+        {
+            name: (array.dims, array.data, describe(name, data_units))
+            for name, array in variables.items()
+        }
     )
 
 
 def merge(*parts: xr.Dataset) -> xr.Dataset:
+    """Merge the parts of a result. The first part's attributes win."""
     return xr.merge(parts, compat="override", join="exact", combine_attrs="override")
 
 
 def follow_cf(result: xr.Dataset, title: str) -> xr.Dataset:
+    """Return a copy with the attributes that the CF conventions ask for."""
     result = result.copy()
     for what, units in _POSITIONS.items():
         if (position := geography.find(result, what)) is not None:
@@ -310,6 +344,7 @@ def follow_cf(result: xr.Dataset, title: str) -> xr.Dataset:
 
 
 def _describe_coordinate(coordinate: xr.Variable, name: str) -> None:
+    """Give a coordinate its CF attributes, in place."""
     attrs = {key: value for key, value in coordinate.attrs.items() if key not in _STALE}
     attrs.setdefault("long_name", attrs.get("standard_name", name))
     if coordinate.dims != (name,):
@@ -324,19 +359,20 @@ def _describe_coordinate(coordinate: xr.Variable, name: str) -> None:
 
 
 def printable(text: str) -> str:
-    """One line, without the control characters that a file might hold."""
+    """Return the text on one line, without control characters."""
     if not text.isprintable():
         text = "".join(c if c.isprintable() else " " for c in text)
     return " ".join(text.split())
 
 
 def one_line(text: object, width: int = 80) -> str:
+    """Return printable text, cut to `width` characters."""
     line = printable(str(text))
     return line if len(line) <= width else f"{line[: width - 1]}…"
 
 
 def unit_symbol(da: xr.DataArray) -> str:
-    """The units as a reader expects them; empty if there are none."""
+    """Return the units for display, such as "°C", or "" if there are none."""
     units = one_line(units_of(da), 24)
     if degrees := re.fullmatch(r"deg(?:rees?)?[_ ]?([CF])\w*|(C)elsius|(F)ahrenheit", units):
         return f"°{degrees[degrees.lastindex or 1]}"
@@ -344,12 +380,15 @@ def unit_symbol(da: xr.DataArray) -> str:
 
 
 def series_names(da: xr.DataArray, dim: Hashable) -> "pd.Index[str]":
-    """What the series along `dim` are called: by name if each has its own, else by their labels."""
-    along = [own for own in da.coords.values() if own.dims == (dim,) and "name" in str(own.name)]
-    for labels in (*along, da[dim]):
+    """Return a name for each series along `dim`: its unique name, or else its label."""
+    along = [coord for coord in da.coords.values() if coord.dims == (dim,)]
+    for labels in (*(coord for coord in along if "name" in str(coord.name)), da[dim]):
         values = labels.to_numpy()
         names = pd.Index(
-            [one_line(own.decode() if isinstance(own, bytes) else own, 60) for own in values],
+            [
+                one_line(value.decode() if isinstance(value, bytes) else value, 60)
+                for value in values
+            ],
             name=str(dim),
         )
         if names.is_unique and all(names):

@@ -1,4 +1,4 @@
-"""The axes to draw on, and the place of titles and legends. Only this module may touch pyplot."""
+"""Make or check the axes, and place titles and legends. Only this module may use pyplot."""
 
 import math
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ _KEY: dict[str, Any] = {"frameon": False, "fontsize": "small", "columnspacing": 
 
 
 def one_axes(ax: Axes | None, size: Size) -> Axes:
+    """Return the given axes, or those of a new figure of `size` inches."""
     if ax is None:
         return new_figure(size).add_subplot()
     if not isinstance(ax, Axes):
@@ -28,6 +29,7 @@ def one_axes(ax: Axes | None, size: Size) -> Axes:
 
 
 def given_axes(ax: AxesLike | None) -> list[Axes] | None:
+    """Return the given axes as a flat list, or None if there are none."""
     if ax is None:
         return None
     axes = list(np.ravel(np.asarray(ax, object)))
@@ -37,7 +39,7 @@ def given_axes(ax: AxesLike | None) -> list[Axes] | None:
 
 
 def new_panels(count: int, size: Size, projection: str | None = None) -> list[Axes]:
-    """A figure of `count` panels, each of `size` inches if there are several."""
+    """Return the axes of a new figure of `count` panels, each of `size` inches if several."""
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
     whole = (columns * size[0] + 1.2, rows * size[1] + 1) if count > 1 else (6.4, 4.8)
@@ -46,22 +48,25 @@ def new_panels(count: int, size: Size, projection: str | None = None) -> list[Ax
 
 
 def is_on_rim(ax: Axes, axes: Sequence[Axes]) -> tuple[bool, bool]:
-    """Whether none of `axes` lies below `ax`, and whether none lies to its left."""
-    own = ax.get_subplotspec()
-    if own is None:
+    """Return whether `ax` is the lowest of `axes` in its column, and the leftmost in its row."""
+    here = ax.get_subplotspec()
+    if here is None:
         return True, True
     specs = [other.get_subplotspec() for other in axes]
-    grid = [spec for spec in specs if spec and spec.get_gridspec() is own.get_gridspec()]
+    grid = [spec for spec in specs if spec and spec.get_gridspec() is here.get_gridspec()]
     return (
-        not any(s.colspan == own.colspan and s.rowspan.start > own.rowspan.start for s in grid),
-        not any(s.rowspan == own.rowspan and s.colspan.start < own.colspan.start for s in grid),
+        not any(s.colspan == here.colspan and s.rowspan.start > here.rowspan.start for s in grid),
+        not any(s.rowspan == here.rowspan and s.colspan.start < here.colspan.start for s in grid),
     )
 
 
 def head(ax: Axes, title: str, handles: Sequence[Artist], adds: bool = False) -> None:
-    """A title, and under it a legend that hides no data. One that `adds` keeps earlier entries."""
+    """Set the title, with the legend below it and above the data.
+
+    With `adds`, the entries of an earlier legend are kept.
+    """
     if adds and (earlier := ax.get_legend()):
-        named = {own.get_label(): own for own in (*earlier.legend_handles, *handles) if own}
+        named = {one.get_label(): one for one in (*earlier.legend_handles, *handles) if one}
         handles = list(named.values())
     columns = len(handles) if len(handles) <= 3 else min(math.ceil(len(handles) / 2), 3)
     rows = math.ceil(len(handles) / columns) if handles else 0
@@ -81,6 +86,7 @@ def head(ax: Axes, title: str, handles: Sequence[Artist], adds: bool = False) ->
 
 
 def shared_legend(axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
+    """Put one legend for all `axes` at the bottom of their figure."""
     if handles:
         axes[0].figure.legend(
             handles=handles, loc="outside lower center", ncols=len(handles), **_KEY
@@ -88,6 +94,7 @@ def shared_legend(axes: Sequence[Axes], handles: Sequence[Artist]) -> None:
 
 
 def new_figure(size: Size) -> Figure:
+    """Return a new pyplot figure of `size` inches."""
     from matplotlib import pyplot  # picks a backend, which a caller with `ax` may not want
 
     return pyplot.figure(figsize=size, layout="constrained")

@@ -1,4 +1,4 @@
-"""The result of a test over (year, threshold, K): what its plots share."""
+"""Shared parts of the plots of a test's "cube": its results over year, threshold and K."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -24,16 +24,18 @@ _MOST_PANELS = 12
 
 
 def scale_of(variable: str) -> _style.Scale:
+    """Return the colour scale of T or of θ."""
     inputs.one_of("variable", variable, _SCALES)
     return _SCALES[variable]()
 
 
 def level_of(cube: xr.Dataset) -> str:
+    """Return the name of the result's threshold coordinate: "q" or "threshold"."""
     return "q" if "q" in cube.coords else "threshold"
 
 
 def checked(result: xr.Dataset, variable: str) -> xr.Dataset:
-    """What is drawn of `result`, still lazy, on rising coordinates with K before the level."""
+    """Return the variables to draw, still lazy, sorted and in the order (year, K, threshold)."""
     needed = tuple(dict.fromkeys([variable, "statistic", "k"]))
     results.require(result, needed, "kgaps.test or kgaps.sliding_test")
     level = level_of(result)
@@ -54,13 +56,13 @@ def checked(result: xr.Dataset, variable: str) -> xr.Dataset:
 
 
 def panels(cube: xr.Dataset, years: Years | None, axes: list[Axes] | None) -> list[xr.Dataset]:
-    """One (K, level) slice for each panel."""
+    """Return a (K, threshold) slice for each panel."""
     if "year" not in cube.dims:
         if years is not None:
             raise InputError("years= needs the result of kgaps.sliding_test; this has no years.")
         slices = [cube]
     elif years is None:
-        slices = [cube.isel(year=at) for at in _spread(cube, axes)]
+        slices = [cube.isel(year=at) for at in _evenly_spaced_years(cube, axes)]
     else:
         named = inputs.numbers("years", years).ravel()
         slices = [cube.isel(year=_picking.position(cube["year"], one, "years")) for one in named]
@@ -72,22 +74,24 @@ def panels(cube: xr.Dataset, years: Years | None, axes: list[Axes] | None) -> li
     return slices
 
 
-def _spread(cube: xr.Dataset, axes: list[Axes] | None) -> list[int]:
+def _evenly_spaced_years(cube: xr.Dataset, axes: list[Axes] | None) -> list[int]:
+    """Return the indices of the years that get a panel by default."""
     has_result = cube["statistic"].notnull().any(["k", level_of(cube)]).to_numpy()
     usable = np.flatnonzero(has_result) if has_result.any() else np.arange(len(has_result))
-    # A lone axes is refused for many years: any one of them would be an arbitrary pick.
+    # With one axes and many years this gives too many, so the user is asked to choose a year.
     count = min(len(usable), len(axes) if axes and len(axes) > 1 else _MOST_PANELS)
     return [int(usable[round(at)]) for at in np.linspace(0, len(usable) - 1, count)]
 
 
 def in_use(axes: list[Axes], count: int) -> list[Axes]:
+    """Return the first `count` axes, and hide the rest."""
     for spare in axes[count:]:
         spare.set_axis_off()
     return axes[:count]
 
 
 def set_ticks(axis: Axis, coordinate: xr.DataArray, room: float) -> None:
-    """Ticks at the coordinate's own values, at least the share `room` of its range apart."""
+    """Put ticks at the coordinate's values, at least the share `room` of its range apart."""
     values = coordinate.to_numpy()
     kept = [values[0]]
     for value in values[1:]:
@@ -97,7 +101,7 @@ def set_ticks(axis: Axis, coordinate: xr.DataArray, room: float) -> None:
 
 
 def mark(ax: Axes, panel: xr.Dataset, places: Sequence[xr.DataArray], size: float) -> None:
-    """A dot where T is above the critical value, or a cross if that survives the FDR."""
+    """Draw a dot where T is above 3.84, or a cross where `fdr` rejects the model."""
     statistic = panel["statistic"]
     rejected = panel["rejected"] == 1 if "rejected" in panel else xr.zeros_like(statistic, bool)
     marks = {"exceeds": (statistic > CRITICAL_VALUE) & ~rejected, "rejected": rejected}
@@ -108,7 +112,7 @@ def mark(ax: Axes, panel: xr.Dataset, places: Sequence[xr.DataArray], size: floa
 
 
 def key(slices: Sequence[xr.Dataset], variable: str) -> list[Artist]:
-    """The legend entries of the marks, and of missing results if there are any."""
+    """Return the legend entries of the marks, and of missing results if there are any."""
     label = f"T > {_style.CRITICAL_LABEL}"
     handles: list[Artist] = [Line2D([], [], label=label, **_marker("exceeds", 6))]
     if "rejected" in slices[0]:
@@ -122,7 +126,7 @@ def key(slices: Sequence[xr.Dataset], variable: str) -> list[Artist]:
 
 
 def _marker(kind: str, size: float) -> dict[str, Any]:
-    # Each has a light and a dark part, so that it shows on any colour.
+    """Return a mark's style. Each has a light and a dark part, so that it shows on any colour."""
     if kind == "exceeds":
         look = {"marker": "o", "mfc": _style.INK, "mec": "white", "ms": size, "mew": size / 10}
     else:
@@ -133,7 +137,7 @@ def _marker(kind: str, size: float) -> dict[str, Any]:
 def caption(
     axes: list[Axes], slices: list[xr.Dataset], handles: list[Artist], *, owns_figure: bool
 ) -> None:
-    """Titles and the legend, for one panel or for many."""
+    """Add the titles and the legend, for one panel or for many."""
     attrs = slices[0].attrs
     if len(axes) == 1:
         year = f"window around {int(slices[0]['year'])}" if "year" in slices[0].coords else ""

@@ -1,4 +1,4 @@
-"""θ over the years, beside other estimates of it."""
+"""Plot θ over the years, beside other estimates of it."""
 
 import itertools
 from collections.abc import Hashable, Sequence
@@ -16,7 +16,6 @@ from climext._core.errors import InputError
 from climext.plot import _canvas, _labels, _picking, _style
 
 _NAMES = ("theta", "lower", "upper")
-_OF_A_STUDY = {"smooth_theta", "field_corrected_theta", "field_averaged_theta"}
 _MOST_BANDS = 3
 _MADE_BY = "kgaps.smooth or pot.extremal_index"
 _METHODS = {
@@ -38,6 +37,7 @@ _LOOKS = (
 
 
 @documented()
+@_picking.migrating
 def curve(
     result: xr.Dataset,
     *,
@@ -48,7 +48,7 @@ def curve(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> list[Line2D]:
-    """θ over the years, with its pointwise band.
+    """Plot θ over the years, with its pointwise confidence band.
 
     Parameters
     ----------
@@ -56,8 +56,8 @@ def curve(
         Of `kgaps.smooth`, of `pot.extremal_index` with a `window`, or of a study. A study shows the
         θ whose trend it tested: that of the pooled field, unless one cell has been picked.
     compare : xarray.Dataset or sequence of them
-        Further estimates, drawn with thin lines for their limits. One for the whole record is
-        level.
+        Further estimates, drawn with thin lines for their limits. An estimate for the whole
+        record is a horizontal line.
     truth : xarray.DataArray
         The known θ on `year`, for simulated data.
 
@@ -79,8 +79,8 @@ def curve(
     >>> (line,) = theta.kgaps.plot.curve(ax=Figure().subplots())
     """
     series = {label: result} if hue is None else _picking.by_hue(result, hue)
-    mains = [_estimate(own, "result") for own in series.values()]
-    if not (main := mains[0]).sizes.get("year"):
+    mains = [_estimate(one, "result") for one in series.values()]
+    if not mains[0].sizes.get("year"):
         raise InputError(
             "This result has no years. Plot that of kgaps.smooth, or pass window= to "
             "pot.extremal_index."
@@ -92,24 +92,25 @@ def curve(
     ax = _canvas.one_axes(ax, (8, 4))
     main = mains[0]
     lines: list[Line2D] = []
-    for own, name, (colour, dashes) in zip(mains, series, _style.hues(len(mains)), strict=True):
-        line, band = _draw_main(ax, own, color or colour, with_band=len(mains) <= _MOST_BANDS)
+    for one, name, (colour, dashes) in zip(mains, series, _style.hues(len(mains)), strict=True):
+        line, band = _draw_main(ax, one, color or colour, with_band=len(mains) <= _MOST_BANDS)
         line.set(linestyle=dashes, label=name or line.get_label())
-        lines, bands = [*lines, line], band * (hue is None)
+        lines.append(line)
     for other, look in zip(others, itertools.cycle(_LOOKS)):
         lines.append(_draw_other(ax, other, main, look))
     if truth is not None:
         lines += ax.plot(truth["year"], truth, color=_style.INK, linewidth=1.4, label="true θ")
     _frame(ax, main)
     shared = [text for name, text in _settings(main).items() if name != hue]
-    _canvas.head(
-        ax, _labels.title(main.attrs, *shared), [lines[0], *bands, *lines[1:]], bool(label)
-    )
+    handles = [lines[0], *band, *lines[1:]] if hue is None else lines
+    _canvas.head(ax, _labels.title(main.attrs, *shared), handles, bool(label))
     return lines
 
 
 def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
-    if isinstance(result, xr.Dataset) and _OF_A_STUDY & set(result):
+    """Return θ and its limits for one series. `name` is the argument's, for errors."""
+    results.require(result, (), _MADE_BY)
+    if result.attrs.get("analysis") == "study" and "lower" not in result:
         result = _from_study(result)
     results.require(result, _NAMES, _MADE_BY)
     estimate = _picking.one_series(result[list(_NAMES)], ["year"], name)
@@ -117,22 +118,21 @@ def _estimate(result: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def _from_study(study: xr.Dataset) -> xr.Dataset:
+    """Return the curve that a study leads with: the pooled one, unless one cell was picked."""
     lead = results.Lead.of(study)
-    prefix, about = lead.curve, {} if lead.curve == "smooth" else {"estimator": "corrected"}
-    pair = {name: study.attrs[name] for name in ("q", "k") if name in study.attrs}
+    prefix, attrs = lead.curve, {"analysis": "smooth", "estimator": lead.estimator}
     if lead == results.TWELVE_PAIRS:
-        pair, about = {}, {"method": "averaged"}
-    elif "corrected_k" in study:
-        pair["k"] = int(study["corrected_k"].max())
+        attrs["method"] = "averaged"
     cells = study.get(f"{prefix}_theta")
     if f"field_{prefix}_theta" in study and (cells is None or cells.size > study["year"].size):
-        prefix, about = f"field_{prefix}", about | {"pool": "all"}
+        prefix, attrs["pool"] = f"field_{prefix}", "all"
     # A q or K picked from the study's cube says nothing about its curve.
     estimate = results.without_pair(results.unprefixed(prefix, study, _NAMES))
-    return estimate.assign_coords(pair).assign_attrs(about, analysis="smooth")
+    return estimate.assign_coords(lead.pair(study)).assign_attrs(attrs)
 
 
 def _checked_truth(truth: xr.DataArray | None) -> xr.DataArray | None:
+    """Return the true θ as one series on rising years."""
     if truth is None:
         return None
     if not isinstance(truth, xr.DataArray) or "year" not in truth.indexes:
@@ -146,6 +146,7 @@ def _checked_truth(truth: xr.DataArray | None) -> xr.DataArray | None:
 def _draw_main(
     ax: Axes, estimate: xr.Dataset, colour: str, with_band: bool
 ) -> tuple[Line2D, list[Artist]]:
+    """Draw the main estimate. Return its line, and its band in a list if it has one."""
     year, theta, lower, upper = (estimate[name].to_numpy() for name in ("year", *_NAMES))
     (line,) = ax.plot(year, theta, color=colour, lw=2.4, zorder=3, label=_name(estimate))
     known = np.pad(np.isfinite(theta), 1)
@@ -166,6 +167,7 @@ def _draw_main(
 def _draw_other(
     ax: Axes, other: xr.Dataset, main: xr.Dataset, look: tuple[str, tuple[int, tuple[float, ...]]]
 ) -> Line2D:
+    """Draw an estimate to compare with, labelled by the settings in which it differs."""
     shared = _settings(main)
     differing = [text for name, text in _settings(other).items() if shared.get(name) != text]
     label = ", ".join([_name(other), *differing])
@@ -178,22 +180,25 @@ def _draw_other(
 
 
 def _name(estimate: xr.Dataset) -> str:
+    """Return the estimator's name for the legend."""
     attrs = estimate.attrs
     of_gaps = "corrected" if attrs.get("estimator") == "corrected" else "kgaps"
     method = results.one_line(attrs.get("method", of_gaps), 40)
-    is_smoothed = attrs.get("analysis") == "smooth" and method == "kgaps"
-    return _METHODS.get(method, method) + (
-        ", pooled" * ("pool" in attrs) or ", smoothed" * is_smoothed
-    )
+    name = _METHODS.get(method, method)
+    if "pool" in attrs:
+        return f"{name}, pooled"
+    return f"{name}, smoothed" if attrs.get("analysis") == "smooth" and method == "kgaps" else name
 
 
 def _settings(estimate: xr.Dataset) -> dict[str, str]:
+    """Return the estimate's q, threshold, K or block as text, by name."""
     symbols = {"q": "q", "threshold": "threshold", "k": "K", "block": "block"}
     known = [name for name in symbols if name in estimate.coords and estimate[name].notnull()]
     return {name: f"{symbols[name]} = {float(estimate[name]):g}" for name in known}
 
 
 def _frame(ax: Axes, estimate: xr.Dataset) -> None:
+    """Set the limits, ticks and labels of the axes."""
     years = estimate["year"].to_numpy()
     ax.set(xlim=(years[0] - 0.5, years[-1] + 0.5), ylim=(0, 1.02), ylabel=_style.THETA_LABEL)
     ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,4 +1,4 @@
-"""Titles and axis labels, from attributes that may come from anybody's file."""
+"""Make titles and axis labels from attributes, which may hold any text."""
 
 import textwrap
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _AXES = {"q": "threshold quantile q", "k": "run length K", "threshold": "thresho
 
 
 def one_line(text: object, width: int = 80) -> str:
-    """Without the words that the fonts in use cannot draw, which would be boxes and warnings."""
+    """Return short text without the words that the current fonts cannot draw."""
     line = results.one_line(text, width)
     if line.isascii():
         return line
@@ -33,23 +33,25 @@ def one_line(text: object, width: int = 80) -> str:
 
 
 def axis_label(da: xr.DataArray) -> str:
-    """The name of a series, with its units."""
+    """Return the name of a series, with its units."""
     name = one_line(da.attrs.get("long_name") or da.name or "") or "value"
     return textwrap.fill(_with_units(name, da), 36)
 
 
 def parameter_label(coordinate: xr.DataArray) -> str:
+    """Return the axis label of q, K or the threshold."""
     return _with_units(_AXES[str(coordinate.name)], coordinate)
 
 
 def year_label(attrs: Mapping[Any, Any]) -> str:
+    """Return the label of an axis of years or of windows."""
     if "window" not in attrs:
         return "year"
     return f"middle year of the {one_line(attrs['window'])}-year window"
 
 
 def title(attrs: Mapping[Any, Any], *details: str) -> str:
-    """Where, in which season and in which tail, then the `details`."""
+    """Return the station, season and tail, followed by the `details`."""
     station, season = one_line(attrs.get("station", ""), 40), one_line(attrs.get("season", ""))
     is_unmarked = attrs.get("simulated") and "simulated" not in station.lower()
     parts = [
@@ -63,19 +65,23 @@ def title(attrs: Mapping[Any, Any], *details: str) -> str:
 
 
 def _with_units(name: str, da: xr.DataArray) -> str:
+    """Return `name`, with the units of `da` in brackets if it has any."""
     return f"{name} ({units})" if (units := one_line(unit_symbol(da))) else name
 
 
 def label_like(name: str, like: xr.DataArray) -> str:
-    """`name`, with the units of `like`."""
+    """Return `name` as an axis label, with the units of `like`."""
     return axis_label(like.assign_attrs(long_name=name))
 
 
 def pair_of(result: xr.Dataset) -> list[str]:
-    """The threshold and K of one analysis, for its title."""
-    held = {name: result.attrs[name] for name in ("q", "k") if name in result.attrs}
-    held |= {name: result[name] for name in ("q", "k") if name in result.coords}
-    level = ("q", held["q"]) if "q" in held else ("threshold", result["threshold"])
-    shown = [level, *([("K", held["k"])] if "k" in held else [])]
-    window = [f"window around {int(result['year'])}"] if "year" in result.coords else []
-    return [f"{name} = {float(value):g}" for name, value in shown] + window
+    """Return a result's threshold, K and window, for its title."""
+    known = {name: result.attrs[name] for name in ("q", "k") if name in result.attrs}
+    known |= {name: result[name] for name in ("q", "k") if name in result.coords}
+    level, value = ("q", known["q"]) if "q" in known else ("threshold", result["threshold"])
+    shown = [f"{level} = {float(value):g}"]
+    if "k" in known:
+        shown.append(f"K = {float(known['k']):g}")
+    if "year" in result.coords:
+        shown.append(f"window around {int(result['year'])}")
+    return shown

@@ -1,6 +1,7 @@
-"""One variable of a result over its cells, with marks where a test rejects."""
+"""Map one variable of a result, with dots where a test rejects."""
 
 import math
+import re
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,7 @@ from climext.plot import _canvas, _labels, _map_frame, _map_scales, _picking, _p
 from climext.plot._places import Places
 
 _MADE_BY = "kgaps.test, kgaps.fit, kgaps.select or climext.study"
-# The variables that rest on the very test whose rejections are stippled.
+# The variables that are stippled, and the test whose rejections the dots show.
 _REJECTIONS = {
     "theta": "rejected",
     "statistic": "rejected",
@@ -33,6 +34,8 @@ _REJECTIONS = {
     "record_theta": "record_rejected",
     "record_statistic": "record_rejected",
 }
+# The variables of a study that do not depend on its one pair of threshold and K.
+_OF_NO_PAIR = re.compile("(chosen|true|overall|(record_)?averaged)_|well_specified|largest_anomaly")
 
 _LONGEST = 1e6
 _ENDS = {"lower": "lower limit", "upper": "upper limit", "min": "lowest", "max": "highest"}
@@ -41,6 +44,7 @@ _MOST_DOTS_ACROSS = 72
 
 
 @documented()
+@_picking.migrating
 def map(
     result: xr.Dataset,
     *,
@@ -50,7 +54,7 @@ def map(
     cmap: _style.Colours = None,
     ax: Axes | None = None,
 ) -> Collection:
-    """A map of θ, or of any other variable that has one value in each cell.
+    """Map θ, or any other variable that has one value in each cell.
 
     After `fdr`, dots mark where the model is rejected. Grey cells have no result. Stations are
     drawn as points, and cells with no latitude and longitude by dimension.
@@ -79,29 +83,35 @@ def map(
     >>> da = climext.simulate.grid(shape=(3, 4), years=30, seed=1)
     >>> mesh = da.kgaps.fit(q=0.97, k=1, season="JJA").kgaps.plot.map(ax=Figure().subplots())
     """
-    name = _chosen(result, variable)
-    (drawn,) = _picking.load(_one_map(result, name))
+    name = _variable_name(result, variable)
+    drawn = _one_map(result, name).compute()
     da = drawn[name]
     places, scale = _places.locate(da), _map_scales.scale_for(da).as_asked(vmin, vmax, cmap)
     ax = _canvas.one_axes(ax, figure_size(places, 8))
-    if places.kind == "plain" and _map_frame.placing(ax):
+    if places.kind == "plain" and _map_frame.transform_of(ax):
         raise InputError("This result has no latitude and longitude to project. Pass plain axes.")
     artist = _paint(ax, places, da, scale)
     handles = _mark_rejections(ax, places, drawn, name)
     if da.isnull().any():
         handles.append(Patch(color=_style.MISSING, label="no result"))
-    _frame(ax, places, da)
+    if places.kind == "plain":
+        _map_frame.plain(ax, places, da)
+    else:
+        _map_frame.geographic(ax, places)
+    if places.kind == "points":
+        _map_frame.name_points(ax, places, da)
     _map_scales.add_colorbar(ax, scale)
     _canvas.head(ax, _labels.title(drawn.attrs, *_details(drawn, name)), handles)
     return artist
 
 
 def figure_size(places: Places, width: float) -> _canvas.Size:
-    """A figure that the map fills, with room for its title, ticks and colour bar."""
+    """Return the inches of a figure that the map fills, with its title and colour bar."""
     return width, min((width - 1.9) * _map_frame.shape(places), 4.8) + 1.2
 
 
-def _chosen(result: xr.Dataset, variable: str | None) -> str:
+def _variable_name(result: xr.Dataset, variable: str | None) -> str:
+    """Return the variable to map, checked: by default the result's main one."""
     results.require(result, (), _MADE_BY)
     if variable is None:
         usual = ("slope", f"{results.Lead.of(result).record}_theta", "record_theta")
@@ -115,7 +125,7 @@ def _chosen(result: xr.Dataset, variable: str | None) -> str:
 
 
 def _one_map(result: xr.Dataset, name: str) -> xr.Dataset:
-    """What is drawn, still lazy, on the dimensions of the map alone."""
+    """Return the variable and its rejections, still lazy, on the map's dimensions alone."""
     dims = _places.map_dims(result[name])
     if not dims:
         raise InputError(
@@ -123,15 +133,16 @@ def _one_map(result: xr.Dataset, name: str) -> xr.Dataset:
         )
     if not result[name].size:
         raise InputError(f"This result is empty: its sizes are {dict(result[name].sizes)}.")
-    names = [name, *(own for own in [_REJECTIONS.get(name)] if own in result)]
+    names = [name, _REJECTIONS[name]] if _REJECTIONS.get(name) in result else [name]
     return _picking.one_series(result[names], dims).transpose(*dims)
 
 
 def _paint(ax: Axes, places: Places, da: xr.DataArray, scale: _style.Scale) -> Collection:
+    """Draw the values as a mesh, or as points for stations."""
     values = places.arrange(da)
     if isinstance(scale.norm, LogNorm):  # zero and infinity are results too
         values = values.clip(1e-9, 1e9)
-    look = {"cmap": scale.cmap, "norm": scale.norm, **_map_frame.placing(ax)}
+    look = {"cmap": scale.cmap, "norm": scale.norm, **_map_frame.transform_of(ax)}
     if places.kind != "points":
         mesh = ax.pcolormesh(*places.corners(), values, rasterized=values.size > 10_000, **look)
         if (outside := places.cell < 0).any():  # beyond the grid is blank, not "no result"
@@ -139,39 +150,34 @@ def _paint(ax: Axes, places: Places, da: xr.DataArray, scale: _style.Scale) -> C
         return mesh
     size = _point_size(ax, places)
     points = ax.scatter(places.x, places.y, size**2, values, plotnonfinite=True, **look)
-    points.set(edgecolor=_style.INK, linewidth=0.5 * (size > 4), zorder=2)
+    points.set(edgecolor=_style.INK, linewidth=0.5 if size > 4 else 0, zorder=2)
     points.set_rasterized(values.size > 10_000)
     return points
 
 
 def _mark_rejections(ax: Axes, places: Places, drawn: xr.Dataset, name: str) -> list[Artist]:
+    """Stipple the rejections, if the result has any test of them. Return the legend's entries."""
     flag = _REJECTIONS.get(name, "")
     if flag not in drawn:
         return []
     rejected = drawn[flag] == 1
     _stipple(ax, places, np.nan_to_num(places.arrange(rejected)))
     level = drawn.attrs.get(flag.replace("rejected", "fdr_level"))
-    verdict = "significant" if name.endswith("slope") else "rejected"
-    return [_stipple_key(places, int(rejected.sum()), int(drawn[name].count()), level, verdict)]
-
-
-def _frame(ax: Axes, places: Places, da: xr.DataArray) -> None:
-    if places.kind == "plain":
-        _map_frame.plain(ax, places, da)
-    else:
-        _map_frame.geographic(ax, places)
-    if places.kind == "points":
-        _map_frame.name_points(ax, places, da)
+    rate = f"FDR {100 * level:g} %" if level else "the FDR"
+    count = "none"
+    if rejected.any():
+        count = f"{int(rejected.sum()):,} of {int(drawn[name].count()):,}"
+        if _block_size(places) > 1:
+            count += "; larger dot, larger share"
+    label = f"{'significant' if name.endswith('slope') else 'rejected'} at {rate} ({count})"
+    return [
+        Line2D([], [], label=label, marker="o", ls="none", mfc=_style.INK, mec="white", mew=0.6)
+    ]
 
 
 def _details(drawn: xr.Dataset, name: str) -> list[str]:
-    """The pair and the year that the map is of, where it is of one."""
-    if name.startswith(
-        ("chosen_", "true_", "overall_", "averaged_", "record_averaged_")
-    ) or name in (
-        "well_specified",
-        "largest_anomaly",
-    ):
+    """Return the threshold, K and year that the map is for, for its title."""
+    if _OF_NO_PAIR.match(name):
         return []
     symbols = {
         "q": "q = ",
@@ -180,12 +186,13 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
         "year": "window around ",
         "climate_year": "climate of ",
     }
-    held = {own: drawn.attrs[own] for own in ("q", "k") if own in drawn.attrs}
-    held |= {own: drawn[own] for own in symbols if own in drawn.coords}
-    return [f"{symbols[own]}{float(value):g}" for own, value in held.items() if not np.ndim(value)]
+    held = {key: drawn.attrs[key] for key in ("q", "k") if key in drawn.attrs}
+    held |= {key: drawn[key] for key in symbols if key in drawn.coords}
+    return [f"{symbols[key]}{float(value):g}" for key, value in held.items() if not np.ndim(value)]
 
 
 @documented()
+@_picking.migrating
 def return_map(
     result: xr.Dataset,
     *,
@@ -195,7 +202,7 @@ def return_map(
     cmap: _style.Colours = None,
     ax: Axes | None = None,
 ) -> Collection:
-    """A map of return levels, periods, an attribution or a fit, drawn as `map` draws it.
+    """Map return levels, return periods, an attribution or a fit, in the way that `map` does.
 
     Periods have a logarithmic scale, whose top colour holds all from a million years to infinity.
 
@@ -228,17 +235,17 @@ def return_map(
         usual = ("probability_ratio", main, "slope")
         variable = next((name for name in usual if name and name in result), "shape")
         results.require(result, (variable,), "pot.return_level, pot.return_period or pot.fit")
-    if variable == "slope" and variable in result:  # or it passes for θ's
+    if variable == "slope" and variable in result:  # `map` would take it for the slope of θ
         result, variable = result.rename(slope="fitted_slope"), "fitted_slope"
-    if main and variable in ("lower", "upper") and variable in result:  # or they pass for θ's
+    if main and variable in ("lower", "upper") and variable in result:  # likewise
         result, variable = result.rename({variable: f"{main}_{variable}"}), f"{main}_{variable}"
     if isinstance(variable, str) and "return_" in variable and variable in result:
-        result = _described(result[variable]).to_dataset().assign_attrs(result.attrs)
+        result = _with_question(result[variable]).to_dataset().assign_attrs(result.attrs)
     return map(result, variable=variable, vmin=vmin, vmax=vmax, cmap=cmap, ax=ax)
 
 
-def _described(da: xr.DataArray) -> xr.DataArray:
-    """One period or value of `da`, which its label names."""
+def _with_question(da: xr.DataArray) -> xr.DataArray:
+    """Return the answer for one period or value, labelled with it. Periods become log₁₀."""
     da = _picking.one_series(da, set(da.dims) - {"period", "value"})
     kind, *ends = str(da.name).partition("return_")[2].split("_")
     given = "period" if kind == "level" else "value"
@@ -255,9 +262,9 @@ def _described(da: xr.DataArray) -> xr.DataArray:
 
 
 def _stipple(ax: Axes, places: Places, rejected: Floats) -> None:
-    """A dot on each rejected cell. Where cells are finer than dots, a dot stands for a block."""
+    """Draw a dot on each rejected cell. On a fine grid, a dot stands for a block of cells."""
     step = _block_size(places)
-    x, y, share = (_block_means(own, step) for own in (places.x, places.y, rejected))
+    x, y, share = (_block_means(values, step) for values in (places.x, places.y, rejected))
     if places.kind == "points":
         diameter = max(0.45 * _point_size(ax, places), 4)
     else:
@@ -266,33 +273,23 @@ def _stipple(ax: Axes, places: Places, rejected: Floats) -> None:
     # The area shows the share, but one rejected cell in hundreds must still be seen.
     marked = share > 0
     area = diameter**2 * np.maximum(share[marked], 0.2)
-    dots = ax.scatter(x[marked], y[marked], area, _style.INK, **_map_frame.placing(ax))
+    dots = ax.scatter(x[marked], y[marked], area, _style.INK, **_map_frame.transform_of(ax))
     # A light rim makes them show on dark colours too.
     dots.set(edgecolor="white", linewidth=np.sqrt(area) / 8, gid="rejected", zorder=4)
 
 
-def _stipple_key(
-    places: Places, count: int, total: int, level: float | None, verdict: str
-) -> Line2D:
-    rate = f"FDR {100 * level:g} %" if level else "the FDR"
-    note = "; larger dot, larger share" if count and _block_size(places) > 1 else ""
-    label = f"{verdict} at {rate} ({f'{count:,} of {total:,}' if count else 'none'}{note})"
-    return Line2D([], [], label=label, marker="o", ls="none", mfc=_style.INK, mec="white", mew=0.6)
-
-
 def _point_size(ax: Axes, places: Places) -> float:
-    """The diameter of a station, in points."""
+    """Return the diameter of a station's marker, in points."""
     spacing = _map_frame.drawn_width(ax, places) / math.sqrt(places.x.size)
     return float(np.clip(0.55 * spacing, 1.5, 13))
 
 
 def _block_size(places: Places) -> int:
+    """Return how many cells along each side share one dot."""
     return 1 if places.kind == "points" else math.ceil(max(places.x.shape) / _MOST_DOTS_ACROSS)
 
 
 def _block_means(values: Floats, step: int) -> Floats:
-    for axis, size in enumerate(values.shape):
-        starts = np.arange(0, size, step)
-        sums = np.add.reduceat(values, starts, axis=axis).swapaxes(axis, -1)
-        values = (sums / np.diff(starts, append=size)).swapaxes(axis, -1)
-    return values
+    """Return the means of blocks of `step` values along each axis."""
+    array = xr.DataArray(values.astype(float))
+    return array.coarsen(dict.fromkeys(array.dims, step), boundary="pad").reduce(np.nanmean).values

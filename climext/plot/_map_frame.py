@@ -1,4 +1,4 @@
-"""What surrounds the data on a map: limits, ticks, coastlines and the names of stations."""
+"""Draw what surrounds the data on a map: limits, ticks, coastlines and station names."""
 
 import functools
 from collections.abc import Hashable
@@ -25,8 +25,8 @@ _FLATTEST, _TALLEST = 0.4, 1.6  # height over width: the colour bar and the titl
 Span = tuple[float, float]
 
 
-def placing(ax: Axes) -> dict[str, Any]:
-    """The keywords that tell cartopy's axes that x and y are degrees. Others need none."""
+def transform_of(ax: Axes) -> dict[str, Any]:
+    """Return the keywords that tell cartopy's axes that x and y are degrees; else none."""
     if not hasattr(ax, "projection"):
         return {}
     from cartopy.crs import PlateCarree
@@ -35,7 +35,7 @@ def placing(ax: Axes) -> dict[str, Any]:
 
 
 def shape(places: Places) -> float:
-    """The height of the map over its width."""
+    """Return the height of the map over its width."""
     if places.kind == "plain":
         return float(np.clip(places.x.shape[0] / places.x.shape[1], _FLATTEST, _TALLEST))
     x, y, stretch = _limits(places)
@@ -43,14 +43,15 @@ def shape(places: Places) -> float:
 
 
 def drawn_width(ax: Axes, places: Places) -> float:
-    """Roughly how many points wide the map will be, once the figure is laid out."""
+    """Return roughly how many points wide the map will be, once the figure is laid out."""
     slot = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     return float(min(slot.width, slot.height / shape(places)) * 72 / ax.figure.dpi)
 
 
 def geographic(ax: Axes, places: Places) -> None:
+    """Set the limits and ticks of a map in degrees, and draw any coastlines."""
     x, y, stretch = _limits(places)
-    if placing(ax):  # the projection decides what is in view
+    if transform_of(ax):  # the projection decides what is in view
         x, y = (-179.999, 179.999), (-90, 90)
         if places.kind == "points" and ax.get_autoscale_on():
             ax.margins(0.15)
@@ -59,12 +60,13 @@ def geographic(ax: Axes, places: Places) -> None:
         _degree_ticks(ax.xaxis, x, "WE", int(np.clip(drawn_width(ax, places) / 55, 2, 6)))
         _degree_ticks(ax.yaxis, y, "SN", 6)
     if lines := _coastlines(x, y):
-        coast = LineCollection(lines, colors=_style.INK, linewidths=0.6, **placing(ax))
+        coast = LineCollection(lines, colors=_style.INK, linewidths=0.6, **transform_of(ax))
         coast.set(gid="coastlines", zorder=1.5)
         ax.add_collection(coast, autolim=False)
 
 
 def plain(ax: Axes, places: Places, da: xr.DataArray) -> None:
+    """Label a map of cells without positions by its dimensions."""
     ax.set_box_aspect(shape(places))
     ax.set_yticks([])
     for axis, dim in zip((ax.xaxis, ax.yaxis), reversed(da.dims), strict=False):
@@ -75,10 +77,11 @@ def plain(ax: Axes, places: Places, da: xr.DataArray) -> None:
 
 
 def name_points(ax: Axes, places: Places, da: xr.DataArray) -> None:
+    """Write each station's name above it, unless there are too many."""
     names = _names(da) if places.x.size <= _MOST_NAMES else None
     if names is None:
         return
-    degrees = placing(ax).get("transform", ax.transData)
+    degrees = transform_of(ax).get("transform", ax.transData)
     for x, y, name in zip(places.x, places.y, names[places.cell], strict=True):
         text = ax.annotate(
             _label(name), (x, y), (0, 9), xycoords=degrees, textcoords="offset points"
@@ -88,21 +91,21 @@ def name_points(ax: Axes, places: Places, da: xr.DataArray) -> None:
 
 
 def _names(da: xr.DataArray) -> Any:
-    """Names in words if the stations have them, or else their numbers."""
-    own = [one for one in da.coords.values() if one.dims == da.dims]
-    words = [one for one in own if one.dtype.kind in "USOT"]
-    numbers = [one for one in own if one.name in da.dims and one.dtype.kind in "iu"]
+    """Return the stations' names if they have any, or else their numbers, or None."""
+    along = [one for one in da.coords.values() if one.dims == da.dims]
+    words = [one for one in along if one.dtype.kind in "USOT"]
+    numbers = [one for one in along if one.name in da.dims and one.dtype.kind in "iu"]
     return next((one.to_numpy().ravel() for one in words + numbers), None)
 
 
 def _limits(places: Places) -> tuple[Span, Span, float]:
-    """The longitudes and latitudes in view, and how much longer a degree north is drawn."""
+    """Return the longitudes and latitudes in view, and the aspect ratio of a degree."""
     x, y = (places.x, places.y) if places.kind == "points" else places.corners()
     width, height = float(np.ptp(x)), float(np.ptp(y))
     if places.kind == "points":
         margin = 0.3 * max(width, height) or 2
         width, height = min(width + margin, 370), height + margin
-    east, north = (float(own.min() + own.max()) / 2 for own in (x, y))
+    east, north = (float(coord.min() + coord.max()) / 2 for coord in (x, y))
     stretch = 1 / max(float(np.cos(np.radians(north))), 0.3)
     width = max(width, stretch * height / _TALLEST)
     height = min(max(height, _FLATTEST * width / stretch), 180)
@@ -111,17 +114,20 @@ def _limits(places: Places) -> tuple[Span, Span, float]:
 
 
 def _degree_ticks(axis: Axis, span: Span, sides: str, count: int) -> None:
+    """Put about `count` ticks in degrees on an axis. `sides` is "WE" or "SN"."""
     steps = [1, 1.5, 3, 6, 9, 10] if span[1] - span[0] > 80 else [1, 2, 2.5, 5, 10]
     axis.set_major_locator(MaxNLocator(count + 1, steps=steps))
     axis.set_major_formatter(lambda value, _: _degrees(value, sides))
 
 
 def _degrees(value: float, sides: str) -> str:
+    """Return a tick label such as "30°W"."""
     value = round((value + 180) % 360 - 180, 6)
     return f"{abs(value):g}°{'' if value in (0, -180) else sides[int(value > 0)]}"
 
 
 def _label_dimension(axis: Axis, da: xr.DataArray, dim: Hashable) -> None:
+    """Label an axis with a dimension's name and some of its values."""
     values = da[dim].to_numpy()
     most = _MOST_NAMES if values.dtype.kind in "USOT" else 8
     ticks = range(0, len(values), -(-len(values) // most))
@@ -130,13 +136,14 @@ def _label_dimension(axis: Axis, da: xr.DataArray, dim: Hashable) -> None:
 
 
 def _label(value: Any) -> str:
+    """Return a coordinate's value as short text."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     return f"{value:g}" if isinstance(value, np.floating) else one_line(value, 24)
 
 
 def _coastlines(x: Span, y: Span) -> list[Floats]:
-    """The lines that reach into a map, in its own longitudes. There are none without the data."""
+    """Return the coastlines in view, in the map's longitudes, or none without their file."""
     path = _coastline_file(width=max(x[1] - x[0], y[1] - y[0]))
     if path is None:
         return []
@@ -152,14 +159,14 @@ def _coastlines(x: Span, y: Span) -> list[Floats]:
 
 
 def _coastline_file(width: float) -> Path | None:
-    """The file at hand that best suits a map `width` degrees wide."""
+    """Return the installed file that best suits a map `width` degrees wide."""
     try:
         import cartopy
     except ImportError:
         return None
     fine, coarse = ["10m", "50m", "110m"], ["110m", "50m", "10m"]
     scales = fine if width < 15 else ["50m", "110m", "10m"] if width < 120 else coarse
-    # Not through cartopy's own lookup, which downloads what it does not find.
+    # Avoid cartopy's lookup, which downloads what it does not find.
     keys = ("pre_existing_data_dir", "data_dir", "repo_data_dir")
     folders = [Path(cartopy.config[key]) for key in keys if cartopy.config.get(key)]
     paths = (
@@ -172,6 +179,7 @@ def _coastline_file(width: float) -> Path | None:
 
 @functools.lru_cache(maxsize=3)
 def _read_coastlines(path: Path) -> list[Floats]:
+    """Return a shapefile's lines as arrays of (longitude, latitude)."""
     from cartopy.io.shapereader import Reader
 
     shapes = list(Reader(str(path)).geometries())

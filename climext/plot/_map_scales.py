@@ -1,6 +1,7 @@
-"""The colours that fit each variable of a map."""
+"""Choose the colour scale that suits each variable of a map."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,31 +11,21 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from climext._core.inputs import QUANTILES, RUN_LENGTHS
 from climext._kernels.jit import Floats
 from climext.plot import _labels, _style
-from climext.plot._style import Scale
+from climext.plot._style import Scale, colour_map
 
 _MOST_CLASSES = 20
+_TRUE_OR_FALSE = ("well_specified", "rejected", "trend_rejected", "overall_rejected")
 _CHANGES = {"theta_change": "change in θ"} | dict.fromkeys(
     ["slope", "trend_slope", "overall_slope"], "change in θ per decade"
 )
-_PREFIXES = (
-    "record_averaged_",
-    "averaged_",
-    "record_curve_",
-    "record_corrected_",
-    "corrected_",
-    "record_",
-    "smooth_",
-    "chosen_",
-    "true_",
-    "mean_",
-    "worst_",
-)
+# These say which part of a study a variable is from, and not what it measures.
+_PREFIXES = re.compile("^((record|averaged|curve|corrected|smooth|chosen|true|mean|worst)_)+")
 
 
 @dataclass(frozen=True)
@@ -44,13 +35,9 @@ class Classes(Scale):
     names: Sequence[str] = ()
 
 
-def quantity(name: str) -> str:
-    """What a variable measures, whichever part of a study it is from."""
-    return next((name.removeprefix(one) for one in _PREFIXES if name.startswith(one)), name)
-
-
 def scale_for(da: xr.DataArray) -> Scale:
-    name, label = quantity(str(da.name)), _labels.axis_label(da)
+    """Return the scale for a variable, by its name and its values."""
+    name, label = _PREFIXES.sub("", str(da.name)), _labels.axis_label(da)
     values = da.to_numpy().astype(float)
     values = values[np.isfinite(values)]
     is_share = da.attrs.get("units") == "1" and np.all((values >= 0) & (values <= 1))
@@ -60,34 +47,31 @@ def scale_for(da: xr.DataArray) -> Scale:
     if name == "theta" or (name in ("lower", "upper") and is_share):
         return _of_theta(label, values)
     if name == "statistic":
-        is_plain = da.name == name
-        return (
-            _style.statistic_scale() if is_plain else replace(_style.statistic_scale(), label=label)
-        )
-    if da.dtype == bool:
+        scale = _style.statistic_scale()
+        return scale if da.name == name else replace(scale, label=label)
+    # Masking turns true and false into floats.
+    if da.dtype == bool or name in _TRUE_OR_FALSE:
         return _yes_or_no(label, is_good=name != "rejected")
     if name in ("q", "k"):
         usual = QUANTILES if name == "q" else RUN_LENGTHS
-        return _classes(
-            _labels.parameter_label(da.rename(name)), np.union1d(usual, values.round(6))
-        )
+        levels = np.union1d(usual, values.round(6))
+        return _classes(_labels.parameter_label(da.rename(name)), levels)
     if name == "status":
         return _classes(label, np.union1d([0], values))
     if "probability_ratio" in name:
         return _about_one(label, values)
     if name.endswith(("change", "slope")):
         # Red is for more clustering, which is a falling θ, and for higher extremes.
-        return _about_zero(
-            _CHANGES.get(name, label), values, "RdBu" if name in _CHANGES else "RdBu_r"
-        )
+        colours = "RdBu" if name in _CHANGES else "RdBu_r"
+        return _about_zero(_CHANGES.get(name, label), values, colours)
     if name.startswith("share_") or name in ("p_value", "p_adjusted"):
         colours = "YlOrBr" if name.startswith("share_") else "YlOrBr_r"
-        return Scale(label, _colours(colours), Normalize(0, 1), (0, 0.2, 0.4, 0.6, 0.8, 1))
+        return Scale(label, colour_map(colours), Normalize(0, 1), (0, 0.2, 0.4, 0.6, 0.8, 1))
     return _spanning(label, values)
 
 
 def add_colorbar(ax: Axes, scale: Scale) -> None:
-    """A bar as tall as the map itself, whose fixed aspect may leave it shorter than its slot."""
+    """Add a bar as tall as the map, which may be shorter than its slot in the figure."""
     bar = ax.figure.colorbar(
         ScalarMappable(scale.norm, scale.cmap),
         cax=ax.inset_axes((1.025, 0, 0.03, 1)),
@@ -105,61 +89,59 @@ def add_colorbar(ax: Axes, scale: Scale) -> None:
 
 
 def _balanced(label: str) -> str:
-    """A long label in two lines of like length."""
+    """Rewrap a label of several lines into two of similar length."""
     return label if "\n" not in label else textwrap.fill(label, len(label) // 2 + 8)
 
 
-def _colours(name: str) -> Colormap:
-    return mpl.colormaps[name].with_extremes(bad=_style.MISSING)
-
-
 def _yes_or_no(label: str, *, is_good: bool) -> Scale:
+    """Return two colours, with red for the bad answer."""
     colours = [_style.VERMILION, "#C6DBEF"][:: 1 if is_good else -1]
-    cmap = ListedColormap(colours).with_extremes(bad=_style.MISSING)
+    cmap = colour_map(ListedColormap(colours))
     return Classes(label, cmap, BoundaryNorm([-0.5, 0.5, 1.5], 2), (0, 1), names=("no", "yes"))
 
 
 def _classes(label: str, levels: Floats) -> Scale:
+    """Return a colour for each level, or a continuous scale if there are too many."""
     if len(levels) > _MOST_CLASSES:
         return _spanning(label, levels)
     borders = [levels[0] - 1, *(levels[1:] + levels[:-1]) / 2, levels[-1] + 1]
     colours = mpl.colormaps["YlGnBu"](np.linspace(0.06, 1, len(levels)))
-    cmap = ListedColormap(colours).with_extremes(bad=_style.MISSING)
+    cmap = colour_map(ListedColormap(colours))
     names = [f"{level:g}" for level in levels]
     return Classes(label, cmap, BoundaryNorm(borders, len(levels)), tuple(levels), names=names)
 
 
 def _of_theta(label: str, values: Floats) -> Scale:
-    """Over the bulk of the cells, in round steps, and never so narrow as to inflate noise."""
+    """Return a scale over the middle 96 % of θ, at least 0.2 wide so as not to inflate noise."""
     ends = np.quantile(values, [0.02, 0.98]) if values.size else np.array([0.0, 1.0])
     low = float(np.clip(np.floor(20 * ends[0]) / 20, 0, 0.8))
     high = float(np.clip(np.ceil(20 * ends[1]) / 20, low + 0.2, 1))
-    is_cut = (bool(np.any(values < low)), bool(np.any(values > high)))
-    extend = {(True, True): "both", (True, False): "min", (False, True): "max"}.get(
-        is_cut, "neither"
-    )
-    return Scale(label, _colours("viridis"), Normalize(low, high), (), extend)
+    extend = "max" if np.any(values > high) else "neither"
+    if np.any(values < low):
+        extend = "both" if extend == "max" else "min"
+    return Scale(label, colour_map("viridis"), Normalize(low, high), (), extend)
 
 
 def _about_one(label: str, values: Floats) -> Scale:
-    """Powers of ten. The end colours hold all beyond a thousand, infinity too."""
+    """Return a logarithmic scale around 1, out to a factor of at most 1,000."""
     far = np.abs(np.log10(values[values > 0])).max(initial=0.1)
     limit = 10 ** min(math.ceil(far), 3)
     ticks = tuple(np.geomspace(1 / limit, limit, 2 * round(math.log10(limit)) + 1))
-    return Scale(label, _colours("RdBu_r"), LogNorm(1 / limit, limit), ticks, "both")
+    return Scale(label, colour_map("RdBu_r"), LogNorm(1 / limit, limit), ticks, "both")
 
 
 def _about_zero(label: str, values: Floats, colours: str) -> Scale:
-    """A few wild cells do not set the range."""
+    """Return a scale that is symmetric around 0, and ignores the largest 1 % of values."""
     size = abs(values) if values.any() else np.array([0.1])
     usual = np.quantile(size, 0.99, method="higher") or size.max()
     limit = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, usual)[-1]
     extend = "both" if size.max() > limit else "neither"
     ticks = tuple(np.linspace(-limit, limit, 5))
-    return Scale(label, _colours(colours), Normalize(-limit, limit), ticks, extend)
+    return Scale(label, colour_map(colours), Normalize(-limit, limit), ticks, extend)
 
 
 def _spanning(label: str, values: Floats) -> Scale:
+    """Return a scale from the lowest value to the highest."""
     low, high = (values.min(), values.max()) if values.size else (0, 1)
-    margin = 0.5 * (low == high)
-    return Scale(label, _colours("plasma"), Normalize(low - margin, high + margin), ())
+    margin = 0.5 if low == high else 0
+    return Scale(label, colour_map("plasma"), Normalize(low - margin, high + margin), ())

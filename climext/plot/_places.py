@@ -1,4 +1,8 @@
-"""Where the cells of a result lie on a map."""
+"""Work out where on a map each cell of a result is drawn.
+
+A map is of one of four kinds: a "regular" grid of latitudes and longitudes, a "curved" grid with
+two-dimensional coordinates, "points" for stations, or "plain" cells with no position.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -14,7 +18,7 @@ from climext._kernels.jit import Floats
 
 Kind = Literal["regular", "curved", "points", "plain"]
 
-_OWN_DIMS = ("year", "q", "threshold", "k")
+_NOT_OF_CELLS = ("year", "q", "threshold", "k")
 _RASTER_SHAPE = (360, 720)
 _NARROW_GAP = 20  # degrees: longitudes with no wider gap go round the globe
 
@@ -29,19 +33,20 @@ class Places:
     cell: NDArray[np.intp]  # which cell of the flattened map is at each centre; -1 for none
 
     def arrange(self, values: xr.DataArray) -> Floats:
-        """A map's values in the order of the centres."""
+        """Return a map's values in the order of the centres."""
         return np.append(values.to_numpy().astype(float), np.nan)[self.cell]
 
     def corners(self) -> tuple[Floats, Floats]:
-        """Cell borders halfway between the centres of a mesh."""
+        """Return the x and y of a mesh's cell borders, halfway between its centres."""
         if self.kind == "curved":
-            x, y = (_halfway(_halfway(centres).T).T for centres in (self.x, self.y))
+            x, y = (halfway(halfway(centres).T).T for centres in (self.x, self.y))
         else:
             x, y = _borders(self.x[0], self.y[:, 0]), _borders(self.y[:, 0], self.x[0])
         return x, y if self.kind == "plain" else np.clip(y, -90, 90)
 
 
 def kind_of(da: xr.DataArray) -> Kind:
+    """Return the kind of map that suits the coordinates."""
     position = _position(da)
     if position is None:
         return "plain"
@@ -52,21 +57,21 @@ def kind_of(da: xr.DataArray) -> Kind:
 
 
 def map_dims(da: xr.DataArray) -> list[Hashable]:
-    """The dimensions that a map spans: those of latitude and longitude, or else the last two."""
+    """Return the dimensions of latitude and longitude, or else the last two of cells."""
     if position := _position(da):
         return list(dict.fromkeys(position[0].dims + position[1].dims))
-    dims = [dim for dim in da.dims if dim not in _OWN_DIMS]
+    dims = [dim for dim in da.dims if dim not in _NOT_OF_CELLS]
     return [dim for dim in dims if da.sizes[dim] != 1][-2:] or dims[-1:]
 
 
 def locate(da: xr.DataArray) -> Places:
-    """The places of a map that has its `map_dims`, in that order, and no other."""
+    """Return the places of an array that has only its `map_dims`, in that order."""
     kind, position, cell = kind_of(da), _position(da), np.arange(da.size).reshape(da.shape)
     if position is None:
         cell = np.atleast_2d(cell)
         row, column = np.indices(cell.shape, float)
         return Places(kind, column, row, cell)
-    y, x = (own.variable.set_dims(da.sizes).to_numpy().astype(float) for own in position)
+    y, x = (coord.variable.set_dims(da.sizes).to_numpy().astype(float) for coord in position)
     known = np.isfinite(x) & (abs(y) <= 90.001)
     if not known.any():
         raise InputError("No cell of this result has a latitude and a longitude to be drawn at.")
@@ -79,6 +84,7 @@ def locate(da: xr.DataArray) -> Places:
 
 
 def _position(da: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Return the latitude and longitude, if both are numbers and at least one varies."""
     latitude, longitude = geography.find(da, "latitude"), geography.find(da, "longitude")
     if latitude is None or longitude is None or not latitude.dims + longitude.dims:
         return None
@@ -87,6 +93,7 @@ def _position(da: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
 
 
 def _regular(longitude: Floats, latitude: Floats, cell: NDArray[np.intp]) -> Places:
+    """Return a regular grid, sorted from west to east and from south to north."""
     longitude, columns = np.unique(_in_one_piece(longitude), return_index=True)
     latitude, rows = np.unique(latitude, return_index=True)
     x, y = np.meshgrid(longitude, latitude, copy=False)
@@ -94,7 +101,7 @@ def _regular(longitude: Floats, latitude: Floats, cell: NDArray[np.intp]) -> Pla
 
 
 def _in_one_piece(longitude: Floats) -> Floats:
-    """Longitudes with the seam in their widest gap. A whole globe keeps the seam that it has."""
+    """Move the longitudes' seam into their widest gap. A whole globe keeps its seam."""
     ordered = np.unique(longitude)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     if gaps.max() <= max(1.5 * gaps[-1], _NARROW_GAP):
@@ -103,6 +110,7 @@ def _in_one_piece(longitude: Floats) -> Floats:
 
 
 def _curved(x: Floats, y: Floats, cell: NDArray[np.intp], known: NDArray[np.bool_]) -> Places:
+    """Return a curved grid as a mesh if it can be drawn as one, and otherwise as a raster."""
     if known.all():
         unbroken = np.unwrap(np.unwrap(x, period=360, axis=0), period=360, axis=1)
         if abs(np.diff(unbroken, axis=0)).max() < 180 and np.ptp(unbroken) <= 360:
@@ -111,7 +119,7 @@ def _curved(x: Floats, y: Floats, cell: NDArray[np.intp], known: NDArray[np.bool
 
 
 def _nearest_raster(x: Floats, y: Floats, cell: NDArray[np.intp]) -> Places:
-    """A grid around a pole, or with holes in its coordinates, is no mesh on a flat map."""
+    """Resample a grid that holds a pole, or lacks coordinates, by nearest neighbours."""
     from scipy.spatial import KDTree
 
     known, centres = np.isfinite(x), _on_sphere(x, y)
@@ -130,20 +138,22 @@ def _nearest_raster(x: Floats, y: Floats, cell: NDArray[np.intp]) -> Places:
 
 
 def _on_sphere(longitude: Floats, latitude: Floats) -> Floats:
+    """Return the positions as unit vectors."""
     east, north = np.radians(longitude), np.radians(latitude)
     ring = np.cos(north)
     return np.stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)], axis=-1)
 
 
 def _borders(centres: Floats, across: Floats) -> Floats:
-    """A lone row or column is taken to have square cells."""
+    """Return the cell borders along one axis. A single row or column gets square cells."""
     if len(centres) > 1:
-        return _halfway(centres)
+        return halfway(centres)
     width = np.median(np.diff(across)) if len(across) > 1 else 1
     return np.array([centres[0] - width / 2, centres[0] + width / 2])
 
 
-def _halfway(centres: NDArray[Any]) -> Floats:
+def halfway(centres: NDArray[Any]) -> Floats:
+    """Return the borders between centres along the first axis, and one beyond each end."""
     padded = np.concatenate(
         [2 * centres[:1] - centres[1:2], centres, 2 * centres[-1:] - centres[-2:-1]]
     )

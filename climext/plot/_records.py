@@ -1,4 +1,4 @@
-"""A record over time: with its moving median, or with its threshold and peaks."""
+"""Plot a record over time: with its moving median, or with its threshold and peaks."""
 
 import math
 from typing import Any
@@ -40,7 +40,7 @@ def trend(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> list[Line2D]:
-    """A daily series with its moving median, smoothed by a cubic spline.
+    """Plot a daily series with its moving median, smoothed by a cubic spline.
 
     Time is drawn in decimal years, whatever the calendar. The median is broken where data are
     missing for over a year.
@@ -73,26 +73,28 @@ def trend(
     axis = time_axis(da, None)
     da = _picking.one_series(da, [axis.dim], "da").compute()
     center = robust.trend(da, years=years)["center"]
-    time = _time(center, axis)
+    time = _decimal_years(center, axis)
     values = da.to_numpy()[axis.positions].astype(float)
     known = np.isfinite(values) & np.isfinite(center.to_numpy())
-    absent = np.flatnonzero(np.diff(axis.step) > 1) + 1
 
     ax = _canvas.one_axes(ax, (8, 3.8))
-    daily = np.insert([time, values], absent, np.nan, axis=1)
-    (series,) = ax.plot(*daily, color=_style.GREY, linewidth=0.3, rasterized=True)
+    series = _draw_series(ax, time, values, axis, _style.GREY)
+    series.set_linewidth(0.3)
     (median,) = ax.plot(*_smoothed(time[known], center.to_numpy()[known], years), zorder=3)
     median.set(color=_style.BLUE, linewidth=2.2, label=f"{years:g}-year moving median, smoothed")
     median.set_path_effects([withStroke(linewidth=4, foreground="white")])
     _style.restyle(median, color, label)
-    _frame_trend(ax, da)
+    _frame(ax, da, axis, margin=0)
+    limits = ax.get_ylim()
+    ax.axhline(0, color=_style.INK, linewidth=0.8, zorder=2.5, gid="zero")
+    ax.set_ylim(limits)  # a series in kelvin must not be squashed to show zero
     swatch = Line2D([], [], color=_style.GREY, label="daily values")
     _canvas.head(ax, _labels.title(da.attrs), [swatch, median], bool(label))
     return [series, median]
 
 
 def _smoothed(time: Floats, center: Floats, years: float) -> Floats:
-    """The x and y of one spline for each stretch of data, with NaN after each."""
+    """Return the x and y of a spline for each stretch of data, with NaN after each."""
     starts = np.flatnonzero(np.diff(time) > 1) + 1
     pieces = [np.empty((2, 0))]
     for x, y in zip(np.split(time, starts), np.split(center, starts), strict=True):
@@ -102,6 +104,7 @@ def _smoothed(time: Floats, center: Floats, years: float) -> Floats:
 
 
 def _spline(time: Floats, center: Floats, years: float) -> Floats:
+    """Return the x and y of a smoothing spline through the moving median."""
     from scipy.interpolate import make_smoothing_spline  # slow to load
 
     count = max(5, math.ceil(np.ptp(time) / years * _KNOTS_PER_WINDOW))
@@ -110,18 +113,8 @@ def _spline(time: Floats, center: Floats, years: float) -> Floats:
     return np.array([knots, spline(index)])
 
 
-def _frame_trend(ax: Axes, da: xr.DataArray) -> None:
-    ax.margins(x=0)
-    limits = ax.get_ylim()
-    ax.axhline(0, color=_style.INK, linewidth=0.8, zorder=2.5, gid="zero")
-    ax.set_ylim(limits)  # a series in kelvin must not be squashed to show zero
-    ax.ticklabel_format(axis="x", useOffset=False)
-    ax.set_xlabel("year")
-    ax.set_ylabel(_labels.axis_label(da), **_labels.LITERAL)
-    _style.open_frame(ax)
-
-
 @documented()
+@_picking.migrating
 def events(
     table: xr.Dataset,
     series: xr.DataArray,
@@ -130,7 +123,7 @@ def events(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> list[Line2D]:
-    """A series with its threshold and the peaks of its clusters.
+    """Plot a series with its threshold and the peaks of its clusters.
 
     Time is drawn in decimal years, and without dates in steps. Values outside the season are pale.
 
@@ -164,7 +157,7 @@ def events(
         _picking.one_series(series, [axis.dim], "series"),
     )
     ordered = series.isel({axis.dim: axis.positions})
-    time, values = _time(ordered, axis), ordered.to_numpy().astype(float)
+    time, values = _decimal_years(ordered, axis), ordered.to_numpy().astype(float)
     in_season = _in_season(table, axis)
     shown, at = _peak_positions(table.dropna("cluster", subset=["peak"]), ordered, in_season)
 
@@ -184,18 +177,17 @@ def events(
     (peaks,) = ax.plot(time[at], values[at], "o", color=_style.VERMILION, ms=3.5, mec="white")
     peaks.set(markeredgewidth=0.3, label=f"peaks ({len(at):,})")
     _style.restyle(peaks, color, label)
-    _frame_events(ax, series, axis)
-    _canvas.head(
-        ax,
-        _labels.title(table.attrs, *_labels.pair_of(table)),
-        [*swatches, threshold, peaks],
-        bool(label),
-    )
+    _frame(ax, series, axis, margin=0.01)
+    title = _labels.title(table.attrs, *_labels.pair_of(table))
+    _canvas.head(ax, title, [*swatches, threshold, peaks], bool(label))
     return [line, threshold, peaks]
 
 
-def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
-    """Decimal years, of cftime's dates to within a day. xarray's own are slow."""
+def _decimal_years(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
+    """Return each step in decimal years, or its number if there are no dates.
+
+    cftime's dates are placed to within a day, because xarray's `decimal_year` is slow on them.
+    """
     stamps = date_coordinate(ordered, axis.dim)
     if stamps is None or axis.dates is None:
         return axis.step.astype(float)
@@ -204,13 +196,14 @@ def _time(ordered: xr.DataArray, axis: TimeAxis) -> Floats:
         hours = 0 if axis.interval == DAY else index.hour + index.minute / 60
         days = (np.cumsum(lengths) - lengths)[month - 1] + day - 1 + hours / 24
         return np.asarray(year + days / lengths.sum())
-    clock = pd.DatetimeIndex(index).tz_localize(None).to_numpy()
+    clock = pd.DatetimeIndex(index).to_numpy()
     start = clock.astype("M8[Y]")
     length = (start + 1).astype("M8[D]") - start
     return np.asarray(1970 + start.astype(int) + (clock - start) / length)
 
 
 def _in_season(table: xr.Dataset, axis: TimeAxis) -> NDArray[np.bool_]:
+    """Return which steps lie in the table's season."""
     if axis.dates is None or "season" not in table.attrs:
         return np.ones(len(axis.step), bool)
     return np.isin(axis.dates[1], months_of(table.attrs["season"]))
@@ -219,7 +212,7 @@ def _in_season(table: xr.Dataset, axis: TimeAxis) -> NDArray[np.bool_]:
 def _peak_positions(
     table: xr.Dataset, ordered: xr.DataArray, in_season: NDArray[Any]
 ) -> tuple[Integers, Integers]:
-    """Which peaks lie within the span of the series, and where."""
+    """Return which of the table's peaks lie within the series, and their steps."""
     if not table.sizes["cluster"]:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     when, analysed = table["peak_time"].to_numpy(), np.flatnonzero(in_season)
@@ -239,14 +232,16 @@ def _peak_positions(
 
 
 def _draw_series(ax: Axes, time: Floats, values: Floats, axis: TimeAxis, colour: str) -> Line2D:
+    """Draw the values as a line that breaks where steps are absent."""
     absent = np.flatnonzero(np.diff(axis.step) > 1) + 1
     broken = np.insert([time, values], absent, np.nan, axis=1)
     width = 0.4 if len(time) > 2000 else 0.9
     return ax.plot(*broken, color=colour, linewidth=width, rasterized=True)[0]
 
 
-def _frame_events(ax: Axes, series: xr.DataArray, axis: TimeAxis) -> None:
-    ax.margins(x=0.01)
+def _frame(ax: Axes, series: xr.DataArray, axis: TimeAxis, margin: float) -> None:
+    """Label the axes of a record over time."""
+    ax.margins(x=margin)
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.set_xlabel("time step" if axis.dates is None else "year")
     ax.set_ylabel(_labels.axis_label(series), **_labels.LITERAL)

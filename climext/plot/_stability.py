@@ -1,4 +1,4 @@
-"""The generalized Pareto fit against the threshold."""
+"""Plot the generalized Pareto fit against the threshold."""
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ _MOST_WINDOWS = 6
 
 
 @documented()
+@_picking.migrating
 def stability(
     result: xr.Dataset,
     *,
@@ -26,9 +27,9 @@ def stability(
     label: str | None = None,
     ax: _canvas.AxesLike | None = None,
 ) -> list[Line2D]:
-    """Mean excess, modified scale and shape against the threshold.
+    """Plot the mean excess, modified scale and shape against the threshold.
 
-    Above a good threshold the first is linear, and the others keep to a level such as their mean.
+    Above a good threshold the mean excess is linear, and the other two are constant.
 
     Parameters
     ----------
@@ -57,12 +58,14 @@ def stability(
     >>> len(fits.pot.plot.stability(ax=Figure().subplots(1, 3)))
     3
     """
-    (drawn,) = _picking.load(_checked_stability(result))
-    rows = [row.squeeze("year") for _, row in drawn.groupby("year")] if _slides(drawn) else [drawn]
+    drawn = _checked_stability(result).compute()
+    rows = [drawn]
+    if "year" in drawn.dims:
+        rows = [row.squeeze("year") for _, row in drawn.groupby("year")]
     tests = [] if test is None else [_test_of(test, row) for row in rows]
     grid = _grid(ax, len(rows), has_test=bool(tests))
-    for axes, own in zip(grid, tests, strict=False):
-        surface(own, ax=axes[3])
+    for axes, row_test in zip(grid, tests, strict=False):
+        surface(row_test, ax=axes[3])
         axes[3].set_title("", pad=22)  # the row has one already
         axes[3].set(zlabel="")  # it would run into the colour bar, which says the same
     lines = []
@@ -71,22 +74,15 @@ def stability(
             line, handles = _draw_quantity(one, row, name, color)
             _style.restyle(line, color, label)
             lines.append(line)
-            _canvas.head(
-                one,
-                _heading(row, name, ax is None),
-                handles if axes is grid[0] else [],
-                bool(label),
-            )
+            heading = _heading(row, ax is None) if name == "modified_scale" else ""
+            _canvas.head(one, heading, handles if axes is grid[0] else [], bool(label))
     if ax is None:
         grid[0][0].figure.suptitle(_title(drawn), **_labels.LITERAL)
     return lines
 
 
-def _slides(result: xr.Dataset) -> bool:
-    return "year" in result.dims
-
-
 def _checked_stability(result: xr.Dataset) -> xr.Dataset:
+    """Return the variables to draw, for one series, sorted by threshold."""
     if isinstance(result, xr.Dataset) and "stability_shape" in result:  # saved by `climext pot`
         result = results.unprefixed("stability", result, (*_STABILITY_NAMES, "threshold"))
     results.require(result, (*_STABILITY_NAMES, "threshold"), "pot.stability")
@@ -105,8 +101,9 @@ def _checked_stability(result: xr.Dataset) -> xr.Dataset:
 
 
 def _test_of(test: xr.Dataset, row: xr.Dataset) -> xr.Dataset:
+    """Return the test in the same window as `row`."""
     results.require(test, ("statistic",), "kgaps.test")
-    if not _slides(test):
+    if "year" not in test.dims:
         return test
     if "year" not in row.coords:
         raise InputError("test= has windows, but this result has none. Pass that of kgaps.test.")
@@ -114,9 +111,10 @@ def _test_of(test: xr.Dataset, row: xr.Dataset) -> xr.Dataset:
 
 
 def _grid(ax: _canvas.AxesLike | None, rows: int, *, has_test: bool) -> list[list[Axes]]:
-    columns = 3 + has_test
+    """Return the axes as rows of three, or of four with the test."""
+    columns, width, margin = (4, 14.5, 1.4) if has_test else (3, 9.9, 0.9)
     if ax is None:
-        figure = _canvas.new_figure((3.3 * 3 + 4.6 * has_test, 2.6 * rows + 0.9 + 0.5 * has_test))
+        figure = _canvas.new_figure((width, 2.6 * rows + margin))
         cells = figure.add_gridspec(rows, columns, width_ratios=[1, 1, 1, 1.5][:columns])
         ax = [
             figure.add_subplot(cells[row, column], projection="3d" if column == 3 else None)
@@ -124,9 +122,10 @@ def _grid(ax: _canvas.AxesLike | None, rows: int, *, has_test: bool) -> list[lis
         ]
     axes = list(np.ravel(np.asarray(ax, object)))
     if len(axes) != rows * columns or not all(isinstance(one, Axes) for one in axes):
+        panels = ", ".join(["mean excess", "modified scale", "shape", "and T in 3-D"][:columns])
         raise InputError(
-            f"ax= must hold {rows * columns} matplotlib Axes, in {rows} row{'s' * (rows > 1)} of "
-            f"{columns}: mean excess, modified scale, shape{', and T in 3-D' * has_test}."
+            f"ax= must hold {rows * columns} matplotlib Axes, in {rows} "
+            f"{'rows' if rows > 1 else 'row'} of {columns}: {panels}."
         )
     return [axes[start : start + columns] for start in range(0, len(axes), columns)]
 
@@ -134,7 +133,7 @@ def _grid(ax: _canvas.AxesLike | None, rows: int, *, has_test: bool) -> list[lis
 def _draw_quantity(
     ax: Axes, row: xr.Dataset, name: str, color: str | None
 ) -> tuple[Line2D, list[Artist]]:
-    """The estimate, and the part of the legend that stands over this panel."""
+    """Draw one panel. Return its line, and the legend entries that stand above it."""
     x, y = row["threshold"].to_numpy(), row[name].to_numpy()
     limits = np.array([row[f"{name}_lower"], row[f"{name}_upper"]])
     band = _style.band(ax, x, limits, row.attrs.get("level"), "limits", color)
@@ -154,13 +153,14 @@ def _draw_quantity(
     return line, handles
 
 
-def _heading(row: xr.Dataset, name: str, owns_figure: bool) -> str:
-    if name != "modified_scale":
-        return ""
-    window = f"window around {int(row['year'])}" if "year" in row.coords else ""
-    return window if window or owns_figure else _title(row)
+def _heading(row: xr.Dataset, owns_figure: bool) -> str:
+    """Return a row's title: its window, or else the main title if the figure cannot have that."""
+    if "year" in row.coords:
+        return f"window around {int(row['year'])}"
+    return "" if owns_figure else _title(row)
 
 
 def _title(result: xr.Dataset) -> str:
+    """Return the main title, which says whether the exceedances were declustered."""
     k = float(result["k"] if "k" in result.coords else result.attrs.get("k", 0))
     return _labels.title(result.attrs, f"peaks at K = {k:g}" if k else "all exceedances")

@@ -1,4 +1,4 @@
-"""The test statistic over threshold, K and the years: as heat maps, and as surfaces."""
+"""Plot the test statistic T over threshold, K and the years, as heat maps and surfaces."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ from climext._core.docstrings import documented
 from climext._core.errors import InputError
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.jit import Floats
-from climext.plot import _canvas, _cube, _labels, _picking, _style
+from climext.plot import _canvas, _cube, _labels, _picking, _places, _style
 
 Number = float | xr.DataArray
 
@@ -37,6 +37,7 @@ years : int or list of int
 
 
 @documented(_OPTIONS)
+@_picking.migrating
 def heatmap(
     result: xr.Dataset,
     *,
@@ -48,7 +49,7 @@ def heatmap(
     cmap: _style.Colours = None,
     ax: _canvas.AxesLike | None = None,
 ) -> list[QuadMesh]:
-    """T over the threshold and K.
+    """Plot the test statistic T over the threshold and K.
 
     Dots mark T > 3.84. After `fdr`, crosses mark its rejections. Grey cells have no result.
 
@@ -74,8 +75,8 @@ def heatmap(
     scale, given = _cube.scale_of(variable).as_asked(vmin, vmax, cmap), _canvas.given_axes(ax)
     cube = _cube.checked(result, variable)
     level = _cube.level_of(cube)
-    cube, pair = _picking.load(cube, _pair(choice, level))
-    slices, cell = _cube.panels(cube, years, given), _cell(cube, pair)
+    cube, pair = _picking.load(cube, _chosen_pair(choice, level))
+    slices, cell = _cube.panels(cube, years, given), _chosen_cell(cube, pair)
     axes = _cube.in_use(given or _canvas.new_panels(len(slices), (2.2, 1.9)), len(slices))
     meshes = []
     for one, panel in zip(axes, slices, strict=True):
@@ -94,6 +95,7 @@ def heatmap(
 
 
 @documented(_OPTIONS)
+@_picking.migrating
 def history(
     result: xr.Dataset,
     *,
@@ -103,7 +105,7 @@ def history(
     cmap: _style.Colours = None,
     ax: Axes | None = None,
 ) -> QuadMesh:
-    """T over the year and the threshold, at one K. The marks and colours are those of `heatmap`.
+    """Plot T over the year and the threshold, at one K, with the marks and colours of `heatmap`.
 
     Parameters
     ----------
@@ -145,6 +147,7 @@ def history(
 
 
 def _usual_k(cube: xr.Dataset) -> float:
+    """Return the K that a study used, or else the one that `select` picks."""
     held = cube["k"].to_numpy()
     if cube.attrs.get("k") in held.tolist():
         return float(cube.attrs["k"])
@@ -152,7 +155,8 @@ def _usual_k(cube: xr.Dataset) -> float:
     return float(held[0]) if np.isnan(chosen) else chosen
 
 
-def _pair(choice: Any, level: str) -> tuple[Any, Any] | None:
+def _chosen_pair(choice: Any, level: str) -> tuple[Any, Any] | None:
+    """Return the option `choice` as (threshold, K)."""
     if isinstance(choice, xr.Dataset):
         results.require(choice, (level, "k", "well_specified"), "kgaps.select")
         choice = _picking.one_series(choice, (), "choice")
@@ -164,8 +168,8 @@ def _pair(choice: Any, level: str) -> tuple[Any, Any] | None:
     return choice[0], choice[1]
 
 
-def _cell(cube: xr.Dataset, pair: tuple[Any, Any] | None) -> tuple[int, int] | None:
-    """The column and row of the chosen pair. `select` gives NaN if it has nothing to pick from."""
+def _chosen_cell(cube: xr.Dataset, pair: tuple[Any, Any] | None) -> tuple[int, int] | None:
+    """Return the chosen pair's column and row, or None if there is no pair or it is NaN."""
     if pair is None or any(np.all(value != value) for value in pair):
         return None
     column = _picking.position(cube[_cube.level_of(cube)], pair[0], "choice")
@@ -173,6 +177,7 @@ def _cell(cube: xr.Dataset, pair: tuple[Any, Any] | None) -> tuple[int, int] | N
 
 
 def _mesh(ax: Axes, values: xr.DataArray, x: str, y: str, scale: _style.Scale) -> QuadMesh:
+    """Draw the values as coloured cells over the dimensions `x` and `y`."""
     colours = values.transpose(y, x).to_numpy()
     return ax.pcolormesh(
         _edges(values[x]), _edges(values[y]), colours, cmap=scale.cmap, norm=scale.norm
@@ -180,16 +185,16 @@ def _mesh(ax: Axes, values: xr.DataArray, x: str, y: str, scale: _style.Scale) -
 
 
 def _edges(coordinate: xr.DataArray) -> Floats:
-    """Cell borders halfway between the values, however they are spaced."""
+    """Return the cell borders, halfway between the coordinate's values."""
     values: Floats = coordinate.to_numpy().astype(float)
     if len(values) == 1:
         half = 0.0025 if coordinate.name == "q" else 0.5
         return np.array([values[0] - half, values[0] + half])
-    middles = (values[1:] + values[:-1]) / 2
-    return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
+    return _places.halfway(values)
 
 
 def _outline(ax: Axes, x: xr.DataArray, y: xr.DataArray, cell: tuple[int, int]) -> None:
+    """Draw a box around one cell."""
     (left, right), (low, high) = _edges(x)[cell[0] :][:2], _edges(y)[cell[1] :][:2]
     box = Rectangle((left, low), right - left, high - low, gid="choice", **_OUTLINE)
     box.set(clip_on=False, zorder=3, path_effects=[withStroke(linewidth=3, foreground="white")])
@@ -197,6 +202,7 @@ def _outline(ax: Axes, x: xr.DataArray, y: xr.DataArray, cell: tuple[int, int]) 
 
 
 def _label_panel(ax: Axes, axes: list[Axes], panel: xr.Dataset) -> None:
+    """Set a panel's ticks, and label its axes if it lies at the edge of the figure."""
     level, is_alone = panel[_cube.level_of(panel)], len(axes) == 1
     _cube.set_ticks(ax.xaxis, level, room=0.14 if is_alone else 0.35)
     _cube.set_ticks(ax.yaxis, panel["k"], room=0.08 if is_alone else 0.16)
@@ -209,6 +215,7 @@ def _label_panel(ax: Axes, axes: list[Axes], panel: xr.Dataset) -> None:
 
 
 @documented(_OPTIONS)
+@_picking.migrating
 def surface(
     result: xr.Dataset,
     *,
@@ -219,7 +226,7 @@ def surface(
     cmap: _style.Colours = None,
     ax: _canvas.AxesLike | None = None,
 ) -> list[PolyCollection]:
-    """The same as `heatmap`, as a surface in three dimensions.
+    """Plot T over the threshold and K, as a surface in three dimensions.
 
     A dashed line runs around the box at T = 3.84. A missing result leaves a hole, over a grey
     square on the floor.
@@ -248,18 +255,20 @@ def surface(
     scale, given = _cube.scale_of(variable).as_asked(vmin, vmax, cmap), _canvas.given_axes(ax)
     if given and not all(isinstance(one, Axes3D) for one in given):
         raise InputError('A surface needs 3-D axes: ax=figure.add_subplot(projection="3d").')
-    (cube,) = _picking.load(_with_area(_cube.checked(result, variable)))
+    cube = _cube.checked(result, variable)
+    if min(cube.sizes["k"], cube.sizes[_cube.level_of(cube)]) < 2:
+        raise InputError("A surface needs at least two thresholds and two K. Use heatmap.")
+    cube = cube.compute()
     slices = _cube.panels(cube, years, given)
     axes = _cube.in_use(given or _canvas.new_panels(len(slices), (2.7, 2.5), "3d"), len(slices))
-    top = _ceiling(slices) if variable == "statistic" else 1.0
+    top, symbol, is_alone = 1.0, "θ", len(axes) == 1
+    if variable == "statistic":
+        values = np.array([panel["statistic"] for panel in slices])
+        top, symbol = np.max(values, where=np.isfinite(values), initial=1.25 * CRITICAL_VALUE), "T"
     surfaces, handles = [], _cube.key(slices, variable)
     for one, panel in zip(axes, slices, strict=True):
-        surfaces.append(
-            _draw_surface(one, panel, variable, scale, size=6 if len(axes) == 1 else 3.5)
-        )
-        _frame_surface(
-            one, panel, top, "T" if variable == "statistic" else "θ", is_alone=len(axes) == 1
-        )
+        surfaces.append(_draw_surface(one, panel, variable, scale, size=6 if is_alone else 3.5))
+        _frame_surface(one, panel, top, symbol, is_alone=is_alone)
     if variable == "statistic":
         fences = [_fence(one, cube) for one in axes]
         handles.insert(0, fences[0])
@@ -268,20 +277,10 @@ def surface(
     return surfaces
 
 
-def _with_area(cube: xr.Dataset) -> xr.Dataset:
-    if min(cube.sizes["k"], cube.sizes[_cube.level_of(cube)]) < 2:
-        raise InputError("A surface needs at least two thresholds and two K. Use heatmap.")
-    return cube
-
-
-def _ceiling(slices: list[xr.Dataset]) -> float:
-    values = np.array([panel["statistic"] for panel in slices])
-    return float(np.max(values, where=np.isfinite(values), initial=1.25 * CRITICAL_VALUE))
-
-
 def _draw_surface(
     ax: Axes3D, panel: xr.Dataset, variable: str, scale: _style.Scale, size: float
 ) -> PolyCollection:
+    """Draw one panel's surface and its marks."""
     level, height = panel[_cube.level_of(panel)], panel[variable].to_numpy()
     x, y = np.meshgrid(level, panel["k"])
     ax.computed_zorder = False  # sorting by depth would bury the marks under the surface
@@ -296,6 +295,7 @@ def _draw_surface(
 
 
 def _fence(ax: Axes3D, cube: xr.Dataset) -> Line2D:
+    """Draw a dashed line around the box at T = 3.84."""
     x = cube[_cube.level_of(cube)].to_numpy()[[0, -1, -1, 0, 0]]
     y = cube["k"].to_numpy()[[0, 0, -1, -1, 0]]
     line: Line2D = ax.plot(x, y, CRITICAL_VALUE, "--", color=_style.VERMILION, linewidth=1.1)[0]
@@ -306,6 +306,7 @@ def _fence(ax: Axes3D, cube: xr.Dataset) -> Line2D:
 def _frame_surface(
     ax: Axes3D, panel: xr.Dataset, top: float, symbol: str, *, is_alone: bool
 ) -> None:
+    """Set the view, ticks and labels of a 3-D panel whose height runs up to `top`."""
     level, k = panel[_cube.level_of(panel)], panel["k"]
     _cube.set_ticks(ax.xaxis, level, room=0.2 if is_alone else 0.35)
     _cube.set_ticks(ax.yaxis, k, room=0.16 if is_alone else 0.25)
@@ -319,5 +320,5 @@ def _frame_surface(
     texts = (_labels.parameter_label(level), _labels.parameter_label(k), symbol)
     for axis, text in zip((ax.xaxis, ax.yaxis, ax.zaxis), texts, strict=True):
         axis.set_label_text(text, fontsize=size, **_labels.LITERAL)
-        axis.labelpad = pad - 4 * (axis is ax.zaxis)
+        axis.labelpad = pad - 4 if axis is ax.zaxis else pad
         axis.set_pane_color("none")

@@ -42,15 +42,6 @@ def test_no_interval_no_band(anomalies, smooth, ax):
     assert legend(ax) == ["intervals estimator", "corrected θ̃, K = 2"]
 
 
-def test_a_study(sliding, smooth, ax):
-    names = {f"smooth_{name}": smooth[name].variable for name in ("theta", "lower", "upper")}
-    study = sliding.assign(names).assign_attrs(q=0.95, k=2, level=0.9)
-    (line,) = plot.curve(study, ax=ax)
-    assert_array_equal(line.get_ydata(), smooth.theta)
-    assert legend(ax) == ["K-gaps, smoothed", "90 % confidence interval"]
-    assert ax.get_title().endswith("q = 0.95, K = 2")
-
-
 def test_a_lone_year_shows(smooth, ax):
     plot.curve(smooth.where(smooth.year == 1915), ax=ax)
     assert marks(ax, "alone") == [[1915, smooth.theta.sel(year=1915)]]
@@ -75,10 +66,9 @@ def test_bad_input_is_explained_before_a_figure_opens(sliding, smooth, call, mes
 def test_a_study_shows_the_theta_whose_trend_it_tested():
     study = climext.study(climext.simulate.grid(shape=(2, 2), years=12, seed=0), window=11)
     cell = study.isel(lat=0, lon=1)
-    earlier = cell[["smooth_theta", "smooth_lower", "smooth_upper"]]
-    curves = {"field_averaged": study, "averaged": cell, "smooth": earlier}
+    curves = {"field_averaged": study, "averaged": cell}
     curves["field_corrected"] = study.assign_attrs(leads_with="one pair")
     for name, result in curves.items():
         (line,) = result.kgaps.plot.curve(ax=Figure().subplots())
         np.testing.assert_array_equal(line.get_ydata(), result[f"{name}_theta"])
-        assert ("θ̃" in line.get_label()) == (name != "smooth")
+        assert "θ̃" in line.get_label()
