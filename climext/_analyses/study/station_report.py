@@ -150,8 +150,8 @@ def _estimators_figure(study: xr.Dataset) -> Section:
         )
         if corrected_k != k:
             remarks.append(
-                f"The solid line, θ̃, is corrected for that. It can therefore use K = {corrected_k}"
-                f", which splits fewer spells, and is {float(study['record_corrected_theta']):.2f}."
+                f"The solid line is the corrected θ̃, {float(study['record_corrected_theta']):.2f}. "
+                f"It uses a longer K = {corrected_k}, which splits fewer spells and so lowers it."
             )
     if clustering.leads_with_twelve(study):
         remarks += _threshold_sensitivity(study)
