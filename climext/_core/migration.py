@@ -26,8 +26,21 @@ def current(result: xr.Dataset) -> xr.Dataset:
             f"{FORMAT_VERSION}. Upgrade climext."
         )
     if version == 1:
-        result = _fit_from_format_1(_study_from_format_1(result))
-    return result.assign_attrs(climext_format_version=FORMAT_VERSION) if version == 1 else result
+        result = _fit_from_format_1(_study_from_format_1(_with_n_series(result)))
+        result = result.assign_attrs(climext_format_version=2)
+    return result
+
+
+def _with_n_series(result: xr.Dataset) -> xr.Dataset:
+    """Record how many series a whole analysis of a field holds, as 0.1.0 did not."""
+    attrs = result.attrs
+    if "n_series" in attrs:
+        return result
+    if "record_fdr_dim" in attrs and "record_status" in result:
+        return result.assign_attrs(n_series=result["record_status"].size)
+    if "fixed" in attrs and "q" not in attrs and "status" in result:
+        return result.assign_attrs(n_series=result["status"].size)
+    return result
 
 
 def _study_from_format_1(result: xr.Dataset) -> xr.Dataset:
@@ -42,8 +55,6 @@ def _study_from_format_1(result: xr.Dataset) -> xr.Dataset:
     if "leads_with" in result.attrs:
         return result.assign_attrs(holds=results.ALL_ESTIMATES)
     result = result.assign_attrs(trend_thresholds="record")
-    if "record_fdr_dim" in result.attrs and "record_status" in result:  # it is of a field
-        result.attrs.setdefault("n_series", result["record_status"].size)
     if any("corrected" in str(name) for name in result.data_vars):
         return result.assign_attrs(holds="mle corrected", leads_with="one pair, trend of twelve")
     for prefix, name in (("record", "theta"), ("trend", "slope")):
@@ -66,9 +77,14 @@ def _fit_from_format_1(result: xr.Dataset) -> xr.Dataset:
         raise InputError(f"This fit has lost its attributes {lost}. Open or make it again.")
     added = {}
     if "origin" not in result and "location" not in result.data_vars and "threshold" in result:
-        # 0.1.0 took all values as exact.
+        # 0.1.0 took all values as exact, and looked neither for a trend nor at the bound.
         zero = xr.zeros_like(result["scale"].variable)
-        added = {"rounding_step": zero, "origin": zero + result["threshold"].variable}
+        added = {
+            "rounding_step": zero,
+            "origin": zero + result["threshold"].variable,
+            "trend_p_value": zero + np.nan,
+            "record_beyond_endpoint": zero > 0,
+        }
     if {"slope", "covariate", "exposure"} <= set(result.data_vars):
         added = _central_parameters(result)
     described = results.described(added, results.units_of(result["scale"]))

@@ -18,8 +18,12 @@ MODULES = (
     climext.simulate,
     climext.plot,
 )
-MEMBERS = {f"{own.__name__}.{name}": getattr(own, name) for own in MODULES for name in own.__all__}
-FUNCTIONS = {name: own for name, own in MEMBERS.items() if inspect.isfunction(own)}
+MEMBERS = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in MODULES
+    for name in module.__all__
+}
+FUNCTIONS = {name: member for name, member in MEMBERS.items() if inspect.isfunction(member)}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

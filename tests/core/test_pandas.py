@@ -13,10 +13,10 @@ PAIR = {"q": 0.97, "k": 2, "season": "JJA"}
 @pytest.mark.parametrize(
     "turn",
     [
-        lambda own: own,
-        lambda own: own.astype("Float64"),
-        lambda own: own.to_period("D"),
-        lambda own: own.set_axis(own.index.date),
+        lambda series: series,
+        lambda series: series.astype("Float64"),
+        lambda series: series.to_period("D"),
+        lambda series: series.set_axis(series.index.date),
     ],
 )
 def test_a_series_is_taken_like_an_array(station, turn):

@@ -78,8 +78,8 @@ FILES = {
 
 
 @contextlib.contextmanager
-def cluster_libraries(monkeypatch):
-    """Let dask-jobqueue and Dask Gateway both hand out one small cluster on the loopback."""
+def job_queue(monkeypatch):
+    """Let dask-jobqueue hand out a small cluster on the loopback."""
     from distributed import LocalCluster
 
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
@@ -90,9 +90,7 @@ def cluster_libraries(monkeypatch):
             get_client=local.get_client,
         )
         jobqueue = SimpleNamespace(SLURMCluster=lambda **resources: cluster)
-        gateway = SimpleNamespace(Gateway=lambda: SimpleNamespace(new_cluster=lambda: cluster))
         monkeypatch.setitem(sys.modules, "dask_jobqueue", jobqueue)
-        monkeypatch.setitem(sys.modules, "dask_gateway", gateway)
         yield
 
 
@@ -110,8 +108,8 @@ def supplied(code, real_file, monkeypatch):
     with monkeypatch.context() as patch, contextlib.ExitStack() as stack:
         patch.setenv("CLIMEXT_DATA", str(data))
         names = {}
-        if "dask_jobqueue" in code or "dask_gateway" in code:
-            stack.enter_context(cluster_libraries(patch))
+        if "dask_jobqueue" in code:
+            stack.enter_context(job_queue(patch))
             small_grid("t2m").to_dataset().to_zarr("input.zarr")
             names = {"climext": climext, "xr": xr, "store": "input.zarr", "output": "output.zarr"}
         yield names

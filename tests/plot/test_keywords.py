@@ -48,7 +48,7 @@ def test_two_calls_share_the_axes_and_the_legend(network, draw, analyse):
     for at, colour in enumerate(("red", "green")):
         lines = draw(analyse(network[:, at]), color=colour, label=colour, ax=ax)
         assert [
-            same_color(own.get_color(), colour) for own in lines if own.get_label() == colour
+            same_color(line.get_color(), colour) for line in lines if line.get_label() == colour
         ] == [True]
     assert {"red", "green"} <= set(legend(ax))
 
@@ -62,7 +62,7 @@ def test_colours_can_be_set(grid):
         plot.history(test, ax=Figure().subplots(), **look),
         *plot.heatmap(test, years=1955, ax=Figure().subplots(), **look),
     ]
-    assert {(*own.get_clim(), own.cmap.name) for own in meshes} == {tuple(look.values())}
+    assert {(*mesh.get_clim(), mesh.cmap.name) for mesh in meshes} == {tuple(look.values())}
     for bad in ({"cmap": "nope"}, {"vmin": 20}):
         with pytest.raises(climext.InputError, match=next(iter(bad))):
             plot.history(test, **bad)

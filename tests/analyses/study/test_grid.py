@@ -20,8 +20,8 @@ def grid():
 def test_each_cell_gets_its_own_study(grid):
     field = climext.study(grid, full=True, **OPTIONS).isel(lat=1, lon=2)
     station = climext.study(grid[:, 1, 2], q=0.97, k=4, **OPTIONS)
-    own = {name for name in field if not name.startswith("field_")}
-    shared = [name for name in own if not name.endswith(("_p_adjusted", "_rejected"))]
+    of_cells = {name for name in field if not name.startswith("field_")}
+    shared = [name for name in of_cells if not name.endswith(("_p_adjusted", "_rejected"))]
     xr.testing.assert_equal(
         field[[*shared, "share_rejected"]], station[[*shared, "share_rejected"]]
     )

@@ -142,7 +142,7 @@ def test_a_field_without_data_still_gets_a_report(grid):
 def test_trends_are_counted_after_controlling_false_discoveries():
     thetas = [(0.9, 0.2), (0.9, 0.2), (0.2, 0.9)]
     stations = [climext.simulate.station(years=50, theta=t, seed=i) for i, t in enumerate(thetas)]
-    network = xr.concat([own.drop_vars("true_theta") for own in stations], "station")
+    network = xr.concat([one.drop_vars("true_theta") for one in stations], "station")
     assert_says(grid_report._trends(climext.study(network, k=1)), "growing", 2, "shrinking", 1)
 
 

@@ -42,9 +42,11 @@ def rain():
 def test_ecmwf_rain_is_of_the_hour_before_and_may_be_a_running_total(
     rain, tmp_path, is_running, n_cells
 ):
-    own = rain.copy(data=rain.values.reshape(-1, 24).cumsum(axis=1).ravel()) if is_running else rain
-    own = own.assign_coords(time=HOURS.shift(1)).assign_attrs(GRIB_stepType="accum")
-    own.expand_dims(cell=n_cells).to_netcdf(tmp_path / "tp.nc")
+    stored = (
+        rain.copy(data=rain.values.reshape(-1, 24).cumsum(axis=1).ravel()) if is_running else rain
+    )
+    stored = stored.assign_coords(time=HOURS.shift(1)).assign_attrs(GRIB_stepType="accum")
+    stored.expand_dims(cell=n_cells).to_netcdf(tmp_path / "tp.nc")
     found = climext.to_daily(climext.open_dataarray(tmp_path / "tp.nc"), "sum")[0]
     xr.testing.assert_allclose(found, rain.resample(time="1D").sum())
 
