@@ -62,8 +62,8 @@ def maxima(
     Frozen({'year': 30})
     """
     series, settings = _by_year(da, season, tail, dim, 0.0)
-    if diagnostics.should_speak(series["status"]):
-        diagnostics.speak(series["status"], list(map(str, series["status"].dims)))
+    if diagnostics.can_warn(series["status"]):
+        diagnostics.warn_of_faults(series["status"], list(map(str, series["status"].dims)))
     _warn_if_incomplete(series)
     found = series["maximum"].where(series["exposure"] > 0).rename(da.name)
     found["year"].attrs = results.describe("season_year")
@@ -269,7 +269,7 @@ def _yearly_labels(da: xr.DataArray, dim: str) -> Any:
 
 def _warn_if_incomplete(series: xr.Dataset) -> None:
     """Warn of the seasons that are left out for lack of values."""
-    if diagnostics.should_speak(series["status"]) and (count := int(series["n_incomplete"].sum())):
+    if diagnostics.can_warn(series["status"]) and (count := int(series["n_incomplete"].sum())):
         lost = series["maximum"].notnull() & (series["exposure"] == 0)
         years = series["year"][lost.any([dim for dim in lost.dims if dim != "year"])]
         warn(

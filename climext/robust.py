@@ -314,8 +314,8 @@ def _center_and_scale(
     outputs = {"center": ((dim,), float), "scale": ((dim,), float), "status": ((), np.int32)}
     job = Job(partial(center_and_scale, baseline=baseline), outputs, {dim: size})
     result = cells.along_time(job, da, axis)
-    if diagnostics.should_speak(result["status"]):
-        diagnostics.speak(result["status"], cells.cell_dims(da, axis.dim))
+    if diagnostics.can_warn(result["status"]):
+        diagnostics.warn_of_faults(result["status"], cells.cell_dims(da, axis.dim))
     return result.drop_vars("status")
 
 
@@ -333,7 +333,7 @@ def _standardize(
     kernel = partial(standardize, baselines=baselines, adds_noise=_adds_noise(axis, rounding))
     job = Job(kernel, outputs, {axis.dim: len(axis.step)}, constants_agree=True)
     result = cells.along_time(job, da, axis)
-    if diagnostics.should_speak(result["status"]):
+    if diagnostics.can_warn(result["status"]):
         _warn_of_losses(result, cells.cell_dims(da, axis.dim))
     subject = da.attrs.get("long_name") or da.name or "values"
     attrs = {"long_name": f"{what} {subject}", "units": "1"}
@@ -359,4 +359,4 @@ def _warn_of_losses(result: xr.Dataset, others: list[str]) -> None:
     phrases = [f"{lost[name]} values give NaN: " + _LOSSES[name] for name in lost if lost[name]]
     if not others and sum(lost.values()) > 4 * result["n_kept"]:
         raise InputError("Cannot standardise this series. " + joined("; ", phrases) + ".")
-    diagnostics.speak(result["status"], others, phrases)
+    diagnostics.warn_of_faults(result["status"], others, phrases)

@@ -111,10 +111,8 @@ def _with_limits(result: xr.Dataset) -> xr.Dataset:
             # Anomalies rest on the same days as the values that they were taken from.
             found.attrs["variable"] = str(found.attrs.get("variable")).removeprefix("anomaly of ")
             if name.startswith("record_"):
-                pair: dict[str, Any] = dict.fromkeys(["q", "k"], "those of the twelve pairs")
-                if lead != results.TWELVE_PAIRS:
-                    pair = {"q": result.attrs["q"], "k": float(result["corrected_k"].max())}
-                found = results.without_pair(found).assign_attrs(pair, estimator="corrected")
+                pair = lead.pair(result) or dict.fromkeys(["q", "k"], "those of the twelve pairs")
+                found = results.without_pair(found).assign_attrs(pair, estimator=lead.estimator)
             return found
     raise InputError(
         f"This result, of {result.attrs.get('analysis', 'something else')}, holds neither θ nor a "

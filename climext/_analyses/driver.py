@@ -115,8 +115,10 @@ def run(
         result = result.assign_attrs({"absent_months": absent} if absent else {})
         if analysis.across_field:
             result = analysis.across_field(result)
-        if diagnostics.should_speak(result[analysis.status]):
-            diagnostics.speak(result[analysis.status], list(map(str, result[analysis.status].dims)))
+        if diagnostics.can_warn(result[analysis.status]):
+            diagnostics.warn_of_faults(
+                result[analysis.status], list(map(str, result[analysis.status].dims))
+            )
         yield _described(result, analysis, da, axis)
 
 

@@ -124,7 +124,7 @@ def is_silenced() -> bool:
     return _silenced.get()
 
 
-def should_speak(status: xr.DataArray) -> bool:
+def can_warn(status: xr.DataArray) -> bool:
     """Return whether to warn of faults now: not if that would compute lazy data."""
     return status.chunks is None and not _silenced.get()
 
@@ -162,7 +162,7 @@ def explain(status: xr.DataArray, cells: Sequence[str], noun: str = "series") ->
     return phrases
 
 
-def speak(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) -> None:
+def warn_of_faults(status: xr.DataArray, cells: Sequence[str], more: Sequence[str] = ()) -> None:
     """Raise if a single series is empty or constant; give one warning for anything else."""
     fatal = faults_in(status) & (Fault.NO_DATA | Fault.CONSTANT)
     if fatal and not cells:

@@ -7,7 +7,7 @@ import datetime
 import math
 import re
 import secrets
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Real
@@ -355,3 +355,14 @@ def check_questions(sizes: dict[Any, int]) -> None:
 def _product(sizes: Mapping[Any, int]) -> str:
     """Return sizes as text: "41 year × 10 q"."""
     return " × ".join(f"{size:,} {name}" for name, size in sizes.items())
+
+
+def check_names(taken: Iterable[Hashable], needed: Iterable[Hashable]) -> None:
+    """Refuse dimensions and coordinates of the data that have a name which the result needs."""
+    if clash := sorted(map(str, set(taken) & set(needed))):
+        other = "station" if clash[0] == "location" else f"{clash[0]}_in"
+        raise InputError(
+            f"The data have a coordinate {clash[0]!r}, a name that the result needs. Rename it"
+            + InPython(f": da.rename({clash[0]}={other!r})")
+            + "."
+        )

@@ -1,6 +1,5 @@
 """The options that all fits share, and the warnings of a model that does not suit the data."""
 
-from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Literal
 
@@ -47,20 +46,9 @@ def rounding_step(option: Rounding) -> float:
     return float(option)
 
 
-def check_names(taken: Iterable[Hashable], needed: Iterable[Hashable]) -> None:
-    """Refuse dimensions and coordinates of the data that have a name which the result needs."""
-    if clash := sorted(map(str, set(taken) & set(needed))):
-        other = "station" if clash[0] == "location" else f"{clash[0]}_in"
-        raise InputError(
-            f"The data have a coordinate {clash[0]!r}, a name that the result needs. Rename it"
-            + InPython(f": .rename({clash[0]}={other!r})")
-            + "."
-        )
-
-
 def warn_if_misfit(fit: xr.Dataset) -> None:
     """Warn of a trend that the fit ignores, and of a value that it calls impossible."""
-    if not diagnostics.should_speak(fit["status"]):
+    if not diagnostics.can_warn(fit["status"]):
         return
     n_fits = fit["status"].size
     if "trend_p_value" in fit:
@@ -84,7 +72,7 @@ def warn_if_misfit(fit: xr.Dataset) -> None:
 def warn_if_rejected(fit: xr.Dataset) -> None:
     """Warn if the K-gaps test rejects the threshold and K of a single series."""
     statistic = fit["chosen_statistic"]
-    is_single = diagnostics.should_speak(fit["status"]) and statistic.size == 1
+    is_single = diagnostics.can_warn(fit["status"]) and statistic.size == 1
     if is_single and statistic > CRITICAL_VALUE:
         options = Option("q") + " and " + Option("k")
         warn(

@@ -14,10 +14,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from climext._core import migration, results
+from climext._core import inputs, migration, results
 from climext._core.apply import cells
 from climext._core.errors import InputError, Option
-from climext._fits import checks, variables
+from climext._fits import variables
 from climext._fits.fit import Fit
 from climext._kernels.jit import Arrays, Floats
 from climext._kernels.sizes.form import Form
@@ -118,7 +118,7 @@ class FitDataset:
         has_years = "exposure" in self.dataset  # else "year" labels windows, which are cells
         core_dims = [dim for dim in sizes if dim != "term"]
         core_dims += [_SERIES, "cluster", *(["year"] if has_years else []), "term"]
-        checks.check_names(self.status.dims, core_dims)
+        inputs.check_names(self.status.dims, core_dims)
         return cells.over_dims(
             partial(_in_batches, kernel, names),
             [xr.DataArray(results.bare(array)) for array in arrays],

@@ -10,7 +10,7 @@ import xarray as xr
 from climext._core import covariates, diagnostics, inputs
 from climext._core.apply import cells
 from climext._core.errors import InputError, Option, joined, sentence, warn
-from climext._fits import checks, variables
+from climext._fits import variables
 from climext._fits.datasets import ALTERED, FitDataset
 from climext._fits.intervals import Interval
 from climext._kernels.faults import Fault
@@ -68,7 +68,7 @@ def _in_years(
         is_year = fit.dataset["form"].variable // FLAG_MASKS["covariate_is_year"] % 2 == 1
         picked = picked.where(picked["year"] == years, covariates.decades(years).where(is_year))
     picked = picked.drop_vars("year")
-    if diagnostics.should_speak(picked) and np.isnan(picked.to_numpy()).any():
+    if diagnostics.can_warn(picked) and np.isnan(picked.to_numpy()).any():
         has_covariate = known.notnull().any("year")
         if n := int((picked.isnull() & has_covariate).sum()):
             warn(f"The covariate lacks that year, so {n:,} of {picked.size:,} results are NaN.")
@@ -106,7 +106,7 @@ def _given(covariate: Climate, terms: list[Any], cell: xr.DataArray, option: str
 def wanted(option: str, numbers: Any, cell: xr.DataArray, dim: str | None = None) -> xr.DataArray:
     """Return one number, a list on `dim`, or a number for each cell, labelled with itself."""
     dim = dim or option
-    checks.check_names(cell.dims, [dim])
+    inputs.check_names(cell.dims, [dim])
     if isinstance(numbers, xr.DataArray) and (numbers.ndim != 1 or numbers.dims[0] in cell.dims):
         inputs.check_cells(option, numbers, cell, list(cell.dims))
         variable = xr.Variable(numbers.dims, numbers.astype(float).data)
@@ -148,7 +148,7 @@ def answer(
     of_cells = cells.coords_without(fit.status, []).to_dataset()
     stale = [*_OF_ANSWERS, *(["q", "k"] if "chosen_q" in fit.dataset else [])]
     of_cells = of_cells.drop_vars(set(stale) - set(cell_dims), errors="ignore")
-    checks.check_names([*cell_dims, *of_cells.coords], names)
+    inputs.check_names([*cell_dims, *of_cells.coords], names)
     labels = {
         name: coordinate.variable
         for part in asked
@@ -203,7 +203,7 @@ def _answer_block(
 
 def _report_faults(result: xr.Dataset, fit: FitDataset) -> None:
     """Refuse an altered fit, and warn of the faults that the fit itself did not have."""
-    if not diagnostics.should_speak(result["status"]):
+    if not diagnostics.can_warn(result["status"]):
         return
     had = fit.status.variable.fillna(Fault.NO_DATA).astype(np.int32)
     status = result["status"] & ~had & ~int(Fault.POSTERIOR_LIMITS)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climext._core import diagnostics, results
+from climext._core import diagnostics, inputs, results
 from climext._core.covariates import Yearly
 from climext._fits import answers, checks, datasets, variables
 from climext._fits.datasets import FitDataset
@@ -39,7 +39,7 @@ def fit_series(
 ) -> xr.Dataset:
     """Return `series`, which holds the sample of each series of `da`, with the fit added."""
     cell_names = {*series["status"].dims, *series["status"].coords}
-    checks.check_names(cell_names, ["term", "cluster", "form", "covariate"])
+    inputs.check_names(cell_names, ["term", "cluster", "form", "covariate"])
     years, sizes = series["year"].to_numpy(), dict[Hashable, int]()
     if covariate is not None:
         series = series.reindex(year=covariate.values["year"], fill_value={"exposure": 0.0})
@@ -48,7 +48,7 @@ def fit_series(
         settings = {**settings, "covariate": covariate.name}
     form = Form.from_settings(settings)
     outputs = _outputs(form)
-    checks.check_names(cell_names, outputs)
+    inputs.check_names(cell_names, outputs)
 
     # Until it is fitted, a cell stands for itself with the status of its first series.
     faults = series["status"]
@@ -67,8 +67,8 @@ def fit_series(
     result["exposure"].attrs |= datasets.extent(result, pooled, years)
     result = results.with_form(result, form)
     result.attrs = results.subject(da) | results.stamp(settings)
-    if diagnostics.should_speak(result["status"]):
-        diagnostics.speak(result["status"], list(map(str, result["status"].dims)))
+    if diagnostics.can_warn(result["status"]):
+        diagnostics.warn_of_faults(result["status"], list(map(str, result["status"].dims)))
         checks.warn_if_misfit(result)
     return result
 

@@ -82,11 +82,11 @@ def _events_and_origins(
         return events, np.repeat(origin, k.shape[1]), np.zeros(len(events.count))
     sets = np.repeat(np.arange(origin.size), found.count.ravel())
     total = np.bincount(sets, found.excess(), origin.size).reshape(origin.shape)
-    steps = rounding.used(steps[:, None, None], total / found.count.clip(1), step)
+    steps = rounding.step_to_use(steps[:, None, None], total / found.count.clip(1), step)
     steps[found.count == 0] = 0
     for cell in np.flatnonzero(steps.any(axis=(1, 2))):
         is_rounded = steps[cell] > 0
-        origin[cell][is_rounded] = rounding.shifted(
+        origin[cell][is_rounded] = rounding.shifted_threshold(
             origin[cell][is_rounded], sample.rising[cell], steps[cell].max()
         )
     moved = np.repeat(origin - found.threshold, k.shape[1])

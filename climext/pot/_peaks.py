@@ -173,7 +173,7 @@ def fit(
     clock = extremes.axis.clock()
     table = {"peak": np.float64}
     _check_table(extremes, table, max_clusters)
-    checks.check_names([*da.dims, *da.coords], ["form"])
+    inputs.check_names([*da.dims, *da.coords], ["form"])
     result = extremes.run_with_events(
         stationary.pareto_fits,
         table,

@@ -85,8 +85,8 @@ def moving_threshold(
     result = cells.along_time(job, da, extremes.axis, {"levels": extremes.level.coordinate, **more})
     result = _on_years(result if extremes.level.is_list else result.squeeze("q"), extremes)
     result = cells.with_coords(result, {"q": extremes.level.coordinate})
-    if diagnostics.should_speak(result["status"]):
-        diagnostics.speak(result["status"], cells.cell_dims(da, extremes.axis.dim))
+    if diagnostics.can_warn(result["status"]):
+        diagnostics.warn_of_faults(result["status"], cells.cell_dims(da, extremes.axis.dim))
     settings = {"analysis": "moving_threshold", "model": model, "covariate": known.name}
     result = results.label(result, da, settings | dict(extremes.settings))
     threshold = result.set_coords("status")["threshold"]

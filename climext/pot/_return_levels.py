@@ -8,7 +8,7 @@ import xarray as xr
 from climext._core import inputs, results
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, Option
-from climext._fits import answers, checks, intervals, questions
+from climext._fits import answers, intervals, questions
 from climext._fits.datasets import FitDataset
 from climext._fits.questions import Climate, Numbers
 from climext._kernels.jit import Arrays
@@ -241,7 +241,7 @@ def _answer(
         if "period" in str(name):
             result[name].attrs["units"] = time_units
     if is_single:
-        checks.check_names([*result.dims, *result.coords], ["lower", "upper"])
+        inputs.check_names([*result.dims, *result.coords], ["lower", "upper"])
         result = result.rename({f"{analysis}_{end}": end for end in ("lower", "upper")})
 
     method = interval.method or "none"

@@ -39,7 +39,7 @@ def test_the_cf_check_can_fail(grid, cf_problems, tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("climdown_tiny_obs.nc", [], "get a longer record"),
+        ("climdown_tiny_obs.nc", [], "Get a longer record"),
         ("era5_cds_daily_tmin.nc", [], "holds 1 season-year"),
         ("cordex", [], "Use --window 10 or less"),
         ("era5_cds_one_step_per_month_expver.nc", ["--variable", "t2m"], "The data are monthly"),

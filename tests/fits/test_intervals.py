@@ -110,7 +110,7 @@ def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warmi
                 _, lower, upper = found[name] = Profile(fit, 0.95).limits(asked, found)
             values = quantities.values(problem.model, asked, inside[None])
             assert not np.any((values < lower - 1e-3) | (values > upper + 1e-3)), (cell, name)
-            checked += not np.isnan(lower + upper)
+            checked += not np.isnan([lower, upper]).any()
     assert checked > 200
 
 
@@ -127,9 +127,11 @@ def test_all_four_intervals_agree_on_a_large_sample(members, warming, kind):
 
 @pytest.mark.parametrize("interval", ["posterior", "bootstrap"])
 def test_copies_of_a_series_do_not_narrow_an_interval_as_new_series_would(heat, warming, interval):
-    copies, widths = xr.concat([heat] * 9, "member"), []
-    for independent in (False, True):
-        fit = copies.gev.regress(warming, pool="member", independent=independent)
+    def width(da, **options):
+        fit = da.gev.regress(warming, **options)
         found = fit.pot.return_level(100, year=1970, interval=interval, n_resamples=199, seed=0)
-        widths.append(float(found.upper - found.lower))
-    assert 2 < widths[0] / widths[1] < 4
+        return float(found.upper - found.lower)
+
+    copies, alone = xr.concat([heat] * 9, "member"), width(heat)
+    assert width(copies, pool="member") == pytest.approx(alone, rel=0.25)
+    assert width(copies, pool="member", independent=True) < alone / 2

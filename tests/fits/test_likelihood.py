@@ -48,7 +48,9 @@ def real_fits(real_file):
 
 
 @ignore_data_warnings
-@pytest.mark.parametrize("row", table("covariate_fits").itertuples(), ids=lambda row: row.model)
+@pytest.mark.parametrize(
+    "row", list(table("covariate_fits").itertuples()), ids=lambda row: row.model
+)
 def test_against_r(real_fits, row):
     fit = real_fits[row.series, row.model]()
     for name in {"location", "slope", "scale", "shape"} & set(fit):

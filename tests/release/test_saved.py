@@ -58,7 +58,7 @@ def assert_limits_agree(now, then, names):
         for name, is_on_its_side in zip(names[1:], (np.less_equal, np.greater_equal), strict=True):
             new, old = now[name], then[name]
             is_free = is_posterior | (np.isnan(old) & ~np.isnan(estimate))
-            is_sound = ~np.isnan(new) & (is_on_its_side(new, estimate) | np.isnan(estimate))
+            is_sound = ~np.isnan(new) & (is_on_its_side(new, now[names[0]]) | np.isnan(estimate))
             assert is_sound[is_free].all(), f"{name} is {new}, around {estimate}"
 
             # An interval that is open at its other end has no width. The limit's distance from

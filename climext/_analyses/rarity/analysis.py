@@ -40,7 +40,7 @@ def run(da: xr.DataArray, axis: TimeAxis, **options: Any) -> xr.Dataset:
         checks.warn_if_rejected(result)
         checks.warn_if_misfit(result)
         incomplete = result.get("event_incomplete", xr.DataArray(False))
-        if diagnostics.should_speak(incomplete) and incomplete.any():
+        if diagnostics.can_warn(incomplete) and incomplete.any():
             warn(diagnostics.incomplete_event(result))
         return result
 

@@ -104,7 +104,7 @@ def _choose_pair(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     if da.ndim == 1:
         # That some of the many pairs cannot be tested is nothing to warn of.
         untestable = int(Fault.SINGLE_CLUSTER | Fault.TOO_FEW_EXCEEDANCES)
-        diagnostics.speak(test["status"] & ~untestable, [])
+        diagnostics.warn_of_faults(test["status"] & ~untestable, [])
         if (share := 1 - pairs.as_numbers(choice)["q"]) > 0.5:
             raise InputError(
                 Option("threshold", settings.threshold)

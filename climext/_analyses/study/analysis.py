@@ -32,14 +32,14 @@ from climext._kernels.anomalies.standardizing import IMPLAUSIBLE_ANOMALY
 from climext._kernels.clustering.study import (
     CHECKED_RUN_LENGTHS,
     FDR,
+    MOVING_THRESHOLD_FAULTS,
     NULL,
-    OF_THRESHOLDS,
     WITH_LIMITS,
     Plan,
     averaged,
     from_daily_values,
 )
-from climext._kernels.clustering.trend import FIXED_QUANTILES, OF_A_SLOPE
+from climext._kernels.clustering.trend import FIXED_QUANTILES, SLOPE_VARIABLES
 from climext._kernels.faults import Fault
 from climext.kgaps import _trend
 from climext.kgaps._estimation import Estimation
@@ -198,7 +198,7 @@ def _at_station(da: xr.DataArray, settings: StudySettings) -> xr.Dataset:
             results.prefixed("by_q", by_q, WITH_LIMITS),
             *_other_estimators(anomalies, settings, pair["q"], seed),
         )
-    diagnostics.speak(result["record_status"] & OF_THRESHOLDS, [])
+    diagnostics.warn_of_faults(result["record_status"] & MOVING_THRESHOLD_FAULTS, [])
     return result.assign(series.data_vars).assign_attrs(
         pair | settings.recorded,
         trend_thresholds=summaries.attrs["trend_thresholds"],
@@ -313,7 +313,7 @@ def _across_field(result: xr.Dataset) -> xr.Dataset:
         results.prefixed("record", results.prefixed("corrected", record, WITH_LIMITS)),
         results.prefixed("record", results.prefixed("curve", of_curve, WITH_LIMITS)),
         results.prefixed("record", results.prefixed("averaged", _mean_over_pairs(fixed))),
-        results.prefixed("trend", _trend.slope_from_sums(_sums(result, "trend"), OF_A_SLOPE)),
+        results.prefixed("trend", _trend.slope_from_sums(_sums(result, "trend"), SLOPE_VARIABLES)),
         results.prefixed("overall", _trend.slope_from_sums(_sums(result, "overall"))),
         _by_pair(result),
     )

@@ -7,7 +7,7 @@ from climext._analyses.study import clustering
 from climext._core import diagnostics, results
 from climext._core.errors import Option, sentence
 from climext._kernels.clustering.selection import CRITICAL_VALUE
-from climext._kernels.clustering.study import OF_THRESHOLDS
+from climext._kernels.clustering.study import MOVING_THRESHOLD_FAULTS
 from climext._kernels.clustering.trend import FIXED_QUANTILES, FIXED_RUN_LENGTHS
 from climext._kernels.faults import Fault
 from climext._report import tables, wording
@@ -220,7 +220,7 @@ def _at_fixed_q_or_k(study: xr.Dataset) -> list[str]:
 
 def _cautions(study: xr.Dataset) -> list[str]:
     """Return the cautions on the main estimate. Those on another pair go with its figures."""
-    faults = diagnostics.as_flags(study["record_status"]) & OF_THRESHOLDS
+    faults = diagnostics.as_flags(study["record_status"]) & MOVING_THRESHOLD_FAULTS
     found = [*clustering.cautions(study), *map(sentence, diagnostics.explain(faults, []))]
     if not clustering.leads_with_twelve(study):
         return [*found, *_doubts_about_the_test(study), *_threshold_sensitivity(study)]

@@ -82,7 +82,7 @@ def threshold(
         base.batch_values,
     )
     result = cells.along_time(job, base.da, axis)
-    if diagnostics.should_speak(result["status"]):
+    if diagnostics.can_warn(result["status"]):
         _warn_if_sparse(result, base, least)
     rule = _IF_LONGER if start is None and end is None else _ALWAYS
     attrs = {"long_name": f"{q:g} quantile of the day of the year", "units": results.units_of(da)}
@@ -210,7 +210,7 @@ def _warn_if_sparse(result: xr.Dataset, base: _Base, least: int) -> None:
             f"{where}days of the year with data in under {least} years of the base period give "
             "NaN (choose a period that the record covers)"
         )
-    diagnostics.speak(result["status"], others, phrases)
+    diagnostics.warn_of_faults(result["status"], others, phrases)
 
 
 def _too_few_years(years: Integers, least: int) -> InputError:

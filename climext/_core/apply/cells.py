@@ -207,12 +207,7 @@ def check_names(
     """
     coords = data.coords.variables
     taken = {*data.dims, *(name for name in coords if set(dims).isdisjoint(coords[name].dims))}
-    if clash := sorted(map(str, taken.difference(dims).intersection(needed))):
-        raise InputError(
-            f"The data have a coordinate {clash[0]!r}, a name that the result needs. Rename it"
-            + InPython(f": da.rename({clash[0]}='{clash[0]}_in')")
-            + "."
-        )
+    inputs.check_names(taken.difference(dims), needed)
 
 
 def over_cells(variable: xr.Variable, cells: list[str]) -> Any:

@@ -357,7 +357,7 @@ class Extremes:
     def _warn_of_faults(self, result: xr.Dataset) -> None:
         """Warn of the faults in `status`. Raise if one series has no result."""
         flags = result["status"]
-        if not diagnostics.should_speak(flags):
+        if not diagnostics.can_warn(flags):
             return
         has_any = "n_exceedances" not in result or result.variables["n_exceedances"].values.any()
         if has_any and not flags.to_numpy().any():
@@ -370,7 +370,7 @@ class Extremes:
         is_one_series = self.da.ndim == 1 and "n_series" not in result
         if is_one_series and not (diagnostics.faults_in(flags) & excuses or has_any):
             raise self._no_exceedance(result["threshold"])
-        diagnostics.speak(flags, others)
+        diagnostics.warn_of_faults(flags, others)
 
     def _no_exceedance(self, threshold: xr.DataArray) -> InputError:
         """Return the error for a series that never crosses the threshold."""

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from climext._core.errors import Option
 from climext._io.tables.dates import DATE_SHAPE, TIME_OF_DAY
-from climext._io.tables.delimited import refuse
+from climext._io.tables.delimited import MINUS_SIGNS, refuse
 
 _STARS = ["*" * n for n in range(2, 9)]
 _BLANKS = ["", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", *_STARS]
-_MINUS_SIGNS = str.maketrans("−–—‐‑", "-----")
+_TO_HYPHEN = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
 # A point or comma marks thousands beyond doubt only where the other one follows as decimal mark.
 _THOUSANDS_MARK = r"(?<=\d)(?:['’ \xa0\u202f](?=\d{3}(?!\d))|,(?=\d{3}\.)|\.(?=\d{3},))"
 _NUMBER = r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?0?[0-9]{1,2})?"
@@ -37,7 +37,7 @@ class Kind(Enum):
 
 def kind_of(cell: str) -> Kind:
     """Return what one cell looks like. This finds a layout, but is too slow for whole columns."""
-    plain = cell.translate(_MINUS_SIGNS)
+    plain = cell.translate(_TO_HYPHEN)
     if plain.lower() in _BLANKS:
         return Kind.BLANK
     if _DATE.fullmatch(cell):
@@ -50,7 +50,7 @@ def kind_of(cell: str) -> Kind:
 def parse_numbers(cells: pd.Series[str], marks: Sequence[str] | None = None) -> NDArray[np.float64]:
     """Parse numbers with a decimal point or comma. Blanks and the user's `marks` become NaN."""
     distinct = cells.drop_duplicates()  # a few hundred in a century of tenths
-    plain = distinct.str.translate(_MINUS_SIGNS).str.replace(_THOUSANDS_MARK, "", regex=True)
+    plain = distinct.str.translate(_TO_HYPHEN).str.replace(_THOUSANDS_MARK, "", regex=True)
     words = [mark for mark in marks or () if kind_of(mark) is not Kind.NUMBER]
     filled = plain[~plain.str.lower().isin(_BLANKS) & ~distinct.isin(words)]
     refuse(

@@ -20,7 +20,7 @@ from climext._io.missing import mask_missing_codes
 from climext._io.records import ReadOptions
 from climext._io.tables import matrix
 from climext._io.tables.cells import Kind, check_points, kind_of, parse_numbers
-from climext._io.tables.delimited import refuse
+from climext._io.tables.delimited import MINUS_SIGNS, refuse
 from climext._io.tables.headings import (
     Role,
     declared_codes,
@@ -162,7 +162,7 @@ def _values(
         column = column.mask(column.isin(traces), "0")
     values = parse_numbers(column, marks)
     sample = cells.iloc[:_ROWS_SAMPLED].to_numpy().ravel()
-    has_commas = any(re.fullmatch(r"[-−]?\d+,\d+", cell) for cell in sample)
+    has_commas = any(re.fullmatch(rf"[{MINUS_SIGNS}]?\d+,\d+", cell) for cell in sample)
     check_points(cells[heading], among_decimal_commas=has_commas)
     return values
 

@@ -23,7 +23,8 @@ COMMENT = re.compile(r"#( |$|[A-Za-z][a-z])")  # not a spreadsheet's #N/A or ###
 SUMMARY = re.compile(
     r"(?i)(grand )?(totals?|sum(me)?|mean|average|mittel|moyenne|min|max|count)\b.{0,30}"
 )
-_DATUM = re.compile(r"[-+−]?\d[\d.,:/ -]*")
+MINUS_SIGNS = "-−–—‐‑"  # the hyphen is first, so that this can open a set in a pattern
+_DATUM = re.compile(rf"[{MINUS_SIGNS}+]?\d[\d.,:/ -]*")
 _WORD = re.compile(r"[^\W\d_]{4}")
 
 _Cells = tuple[str, ...]  # unlike lists, these cost the garbage collector nothing

@@ -10,7 +10,7 @@ from climext._core.errors import InputError
 from climext._io.files import excerpt
 from climext._io.tables.cells import Kind, kind_of
 from climext._io.tables.dates import DATE_SHAPE
-from climext._io.tables.delimited import COMMENT
+from climext._io.tables.delimited import COMMENT, MINUS_SIGNS
 from climext._io.tables.headings import units_of
 
 SPACES = " "
@@ -21,7 +21,7 @@ DATA = frozenset({Kind.DATE, Kind.CLOCK, Kind.NUMBER})
 _SPACED_CELL = re.compile(
     rf'"[^"]*"(?!\S)|(?:{DATE_SHAPE}|(?i:date +time))(?!\S)|\S+(?: [(\[][^()\[\]]{{1,20}}[)\]])?'
 )
-_WHOLE_OR_DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]+(,\d+([eE][-+]?\d+)?)?")
+_WHOLE_OR_DECIMAL_COMMA = re.compile(rf"[{MINUS_SIGNS}+]?[\d.]+(,\d+([eE][-+]?\d+)?)?")
 _SPACED_DATE = re.compile(r"[12]\d{3}( +\d\d?){2,4}")
 _DATE_WEIGHT = 3  # so that a few dated rows count for more than a block of station details
 

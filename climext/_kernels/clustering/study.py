@@ -33,7 +33,7 @@ WITH_LIMITS = ("theta", "lower", "upper")
 CHECKED_RUN_LENGTHS = (*trend.FIXED_RUN_LENGTHS, 8)
 
 # The faults of thresholds that follow the season.
-OF_THRESHOLDS = int(Fault.THRESHOLD_CANNOT_MOVE | Fault.COARSE_ROUNDING)
+MOVING_THRESHOLD_FAULTS = int(Fault.THRESHOLD_CANNOT_MOVE | Fault.COARSE_ROUNDING)
 
 _DEFAULTS = {"treatment": "joined", "variance": "adjusted"}
 _KERNEL = "epanechnikov"
@@ -99,7 +99,7 @@ def summarise(values: Floats, area: Floats, plan: Plan) -> Arrays:
     is_short = is_sparse.all(axis=1)
     weight = np.where(is_short[:, None], 0.0, area)
     result = _at_the_pair(screened, steady, weight, plan) | _over_pairs(steady, weight, plan)
-    result["record_status"] |= result["trend_status"] & OF_THRESHOLDS
+    result["record_status"] |= result["trend_status"] & MOVING_THRESHOLD_FAULTS
     for name, array in result.items():
         if name.startswith(("record_", "trend_", "overall_")):
             result[name] = _blank_short(name, array, is_short)
@@ -131,7 +131,7 @@ def _at_the_pair(screened: Screened, steady: Screened, weight: Floats, plan: Pla
         | {"record_threshold": tested.reported_threshold(), "record_n_exceedances": tested.count}
         | _prefixed("record_corrected", of_record, *WITH_LIMITS)
         | _prefixed("record_curve", of_curve, *WITH_LIMITS)
-        | _prefixed("trend", slope, *trend.OF_A_SLOPE)
+        | _prefixed("trend", slope, *trend.SLOPE_VARIABLES)
     )
     if plan.with_pool:
         result["sums_smooth"] = of_smooth["sums"][:, :, 0, 0]

@@ -34,8 +34,8 @@ from climext._kernels.jit import Arrays, Floats, Integers, Mask, compiled, inlin
 MIN_GAPS = 5  # zero gaps, and as many positive ones
 DRIFT_LEVEL = 0.01  # the p-value under which the rate of exceedance is said to drift
 FIXED_QUANTILES, FIXED_RUN_LENGTHS = (0.95, 0.96, 0.97, 0.98), (1, 2, 4)
-OF_A_SLOPE = ("slope", "se", "lower", "upper", "p_value", "status")
-VERDICT = (*OF_A_SLOPE, "rate_slope", "rate_p_value")
+SLOPE_VARIABLES = ("slope", "se", "lower", "upper", "p_value", "status")
+VERDICT = (*SLOPE_VARIABLES, "rate_slope", "rate_p_value")
 
 
 def trend_test(found: Exceedances, *, k: Floats, time: Floats) -> Arrays:

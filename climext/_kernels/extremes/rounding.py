@@ -67,7 +67,7 @@ def _step(rising: Floats) -> float:
     return float(step) if is_on_grid.mean() >= 0.9 else 0.0
 
 
-def used(step: Floats, spread: Floats, asked: float) -> Floats:
+def step_to_use(step: Floats, spread: Floats, asked: float) -> Floats:
     """Return the step that a fit allows for: the one `asked` for, or with AUTO the `step` found.
 
     A step that was found counts only if it is coarse beside the `spread`: the mean excess, or the
@@ -78,7 +78,7 @@ def used(step: Floats, spread: Floats, asked: float) -> Floats:
     return np.where(step / 2 > _COARSE * spread, step, 0.0)
 
 
-def shifted(threshold: Floats, rising: Floats, step: float) -> Floats:
+def shifted_threshold(threshold: Floats, rising: Floats, step: float) -> Floats:
     """Return each threshold, moved to half a step below the least recordable value above it."""
     distinct, counts = np.unique(
         rising[rising > np.nanmin(threshold, initial=np.inf) - 2 * step], return_counts=True

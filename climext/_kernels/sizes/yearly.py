@@ -52,7 +52,7 @@ def maxima(
     return {
         "maximum": extreme,
         "exposure": 1.0 * is_whole,
-        "rounding_step": rounding.used(found, spread, step),
+        "rounding_step": rounding.step_to_use(found, spread, step),
         "n_incomplete": np.sum((count > 0) & ~is_whole, axis=1) * (status & _UNUSABLE == 0),
         "status": status,
     }
@@ -151,9 +151,9 @@ def peaks(
         if step == rounding.AUTO
         else 0 * run
     )
-    steps = rounding.used(steps, mean_excess, step) * (events.count > 0)
+    steps = rounding.step_to_use(steps, mean_excess, step) * (events.count > 0)
     for row in np.flatnonzero(steps):
-        line[row] = rounding.shifted(line[row], sample.rising[row], steps[row])
+        line[row] = rounding.shifted_threshold(line[row], sample.rising[row], steps[row])
     is_sound = (line_faults[cell, level] == 0) & ~is_unusable & ~np.isnan(run) & (events.count <= n)
     exposure = np.diff(sample.year_start) / season_lengths(sample, clock)
     year = np.where(

@@ -15,7 +15,7 @@ from tests.support.prose import assert_says
 
 pytestmark = pytest.mark.usefixtures("no_images")
 
-SAVED = Path(__file__).parents[2] / "release" / "format_1" / "saved"
+SAVED = Path(__file__).parents[2] / "release" / "5edf013"
 # Parts of the names of variables that the second generation lacked.
 ADDED_LAST = ("averaged", "by_pair", "longer", "curve", "field_trend", "trend_lower", "trend_upper")
 

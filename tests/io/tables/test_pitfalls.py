@@ -99,6 +99,11 @@ def test_the_format_for_two_digit_years_is_suggested(read, form):
         assert_array_equal(read(text, date_format=form).time, YEAR)
 
 
+@pytest.mark.parametrize("minus", "-−–—")
+def test_one_column_with_decimal_commas_and_any_minus_sign(read, minus):
+    assert_array_equal(read(f"tmin\n1,5\n{minus}3,25\n2,5\n"), [1.5, -3.25, 2.5])
+
+
 def test_french_date_columns(read):
     assert_array_equal(read("an;mois;jour;x\n1970;1;1;0.5\n1970;1;2;1\n").time, YEAR[:2])
 
