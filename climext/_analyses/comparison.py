@@ -111,7 +111,8 @@ def _with_limits(result: xr.Dataset) -> xr.Dataset:
             # Anomalies rest on the same days as the values that they were taken from.
             found.attrs["variable"] = str(found.attrs.get("variable")).removeprefix("anomaly of ")
             if name.startswith("record_"):
-                pair = lead.pair(result) or dict.fromkeys(["q", "k"], "those of the twelve pairs")
+                twelve = dict.fromkeys(["q", "k"], "those of the twelve pairs")
+                pair = twelve | lead.pair(result)
                 found = results.without_pair(found).assign_attrs(pair, estimator=lead.estimator)
             return found
     raise InputError(
