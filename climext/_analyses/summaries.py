@@ -9,6 +9,7 @@ import xarray as xr
 from climext import kgaps
 from climext._core import results
 from climext._core.errors import InputError
+from climext._fits.datasets import relabelled
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._report import tables
 from climext._report.tables import Estimate
@@ -70,6 +71,7 @@ _UNITS = {"0.1 year-1": "a decade", "year-1": "a year", "year": "years"}
 
 def table(result: xr.Dataset) -> pd.DataFrame:
     """Return a row for each estimate, or for each series if they lie along one dimension."""
+    result = relabelled(result)
     if result.attrs.get("analysis") == "study":
         result = _main_of_study(result)
     elif "statistic" in result and {"q", "threshold", "k"} & set(result.dims):

@@ -37,7 +37,7 @@ EXPLANATIONS = {
         "exceedances crowd into a few months, so θ is NaN: the annual cycle would look like "
         "clustering (choose those months with " + Option("season") + ", or take anomalies)"
     ),
-    Fault.NO_CONVERGENCE: "the iteration cycles or did not converge",
+    Fault.NO_CONVERGENCE: "the iteration did not converge, or the posterior does not suit the data",
     Fault.NO_PARAMETERS: "q, the threshold or k is NaN",
     Fault.MOST_VALUES_EXCEED: (
         "most values lie beyond the threshold, so they are not extreme (give it with the data's "
@@ -82,8 +82,8 @@ EXPLANATIONS = {
     ),
     Fault.TOO_FEW_YEARS: "too few years have data to give a standard error",
     Fault.UNUSABLE_COVARIATE: (
-        f"the covariates are constant, repeat each other or cover under {MIN_YEARS} of the years "
-        "with data, which gives NaN"
+        f"the covariates are absent, constant, repeat each other or cover under {MIN_YEARS} of the "
+        "years with data, which gives NaN"
     ),
     Fault.NEGATIVE_VALUES: "the scale model needs amounts, not negative values (use "
     + Option("model", "shift")

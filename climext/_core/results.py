@@ -28,6 +28,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "central_location": ("location of the yearly maximum, at the covariates' mean", _DATA_UNITS),
     "central_scale": ("scale of the yearly maximum, at the covariates' mean", _DATA_UNITS),
     "climate_year": ("year whose climate is meant", "1"),
+    "cluster": ("number of the cluster, in time order", "1"),
     "corrected_k": ("run length K of the corrected estimate, in time steps", "1"),
     "covariance": ("covariance of the scale and the shape", _DATA_UNITS),
     "covariate_value": ("value of the covariate", _DATA_UNITS),
@@ -213,6 +214,9 @@ def with_form(fit: xr.Dataset, form: Form) -> xr.Dataset:
     masks = np.array(list(FLAG_MASKS.values()), np.int32)
     attrs = describe("form") | {"flag_masks": masks, "flag_meanings": " ".join(FLAG_MASKS)}
     code = xr.full_like(fit["status"].variable, form.code, np.int32)
+    if "cluster" in fit.dims:  # with an index, fits to different numbers of peaks can be joined
+        numbers = np.arange(fit.sizes["cluster"], dtype=np.int32)
+        fit = fit.assign_coords(cluster=("cluster", numbers, describe("cluster")))
     return fit.assign(form=(code.dims, code.data, attrs))
 
 
@@ -276,7 +280,7 @@ def require(result: xr.Dataset, names: tuple[str, ...], made_by: str) -> None:
     if not isinstance(result, xr.Dataset) or not all(name in result.variables for name in names):
         if _needs_full(result, names):
             raise InputError(
-                "This result on a field keeps neither every test nor every peak, which this needs. "
+                "This result was saved without the tests or peaks that are needed here. "
                 "Run the analysis again with --full" + InPython(", or in Python full=True") + "."
             )
         held = (

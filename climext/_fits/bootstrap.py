@@ -5,7 +5,8 @@ covariates. A maximum has Λ(z) = E, and a peak Λ(z) = Λ(u) exp(−E), where E
 Every sample of peaks holds their expected number n. To allow for the rate being estimated, its
 exposure is multiplied by n / N, where N is Poisson with the mean n.
 
-Those values are independent. So the refits are spread about the estimates by √`Fit.dependence`.
+The samples are not rounded. Their values are independent, so the refits are spread about the
+estimates by √`Fit.dependence`.
 """
 
 from dataclasses import replace

@@ -27,9 +27,11 @@ Outputs = Mapping[str, tuple[tuple[Hashable, ...], Any]]  # the dimensions and t
 MADE_BY = "pot.fit, pot.regress, gev.fit or gev.regress"
 ALTERED = (
     "Some years, peaks, covariates or pooled series have been cut from this fit or changed, and it "
-    "needs them all. Use the whole fit, and name the climate with " + Option("year") + "."
+    "needs them all. Use the whole fit, and name the climate with " + Option("year") + ". If "
+    "you joined fits that an earlier release saved, make them again first."
 )
 
+_OF_THE_FIRST = ("tail", "model", "extremes", "season", "start", "end")
 _SERIES = "pooled series"
 _CELLS_AT_ONCE, _ANSWERS_AT_ONCE = 256, 2**17
 
@@ -55,7 +57,7 @@ class FitDataset:
         )
         for form in known:
             results.require(dataset, tuple(variables.needed_names(form)), MADE_BY)
-        fit = cls(dataset, known)
+        fit = cls(relabelled(dataset), known)
         if "exposure" in dataset and not fit._is_whole():
             raise InputError(ALTERED)
         return fit
@@ -152,6 +154,24 @@ class FitDataset:
         pooled = {dim: self.dataset.sizes[dim] for dim in self.pooled} or {"unpooled": 1}
         spread = variable.set_dims({**variable.sizes, **pooled})
         return results.bare(spread.stack({_SERIES: list(pooled)}))
+
+
+def relabelled(fit: xr.Dataset) -> xr.Dataset:
+    """Drop the labels that `xarray.concat` copied from a first fit of another form."""
+    if "form" not in fit or fit["form"].chunks is not None:
+        return fit
+    forms = {Form.from_code(code) for code in np.unique(fit["form"]).tolist()} - {None}
+    if forms <= {first := _form_by_attributes(fit)}:
+        return fit
+    fit = fit.copy()
+    fit.attrs = {key: value for key, value in fit.attrs.items() if key not in _OF_THE_FIRST}
+    for key in ("tail", "model", "extremes"):
+        if len(values := {getattr(form, key) for form in forms}) == 1 and None not in values:
+            fit.attrs[key] = values.pop()
+    if fit.attrs.get("model") != first.model:
+        for name in {"slope", "slope_se", "slope_lower", "slope_upper"} & set(fit):
+            fit[name].attrs = {"long_name": name.replace("_", " "), "units": results.UNKNOWN_UNITS}
+    return fit
 
 
 def extent(dataset: xr.Dataset, pooled: Sequence[Hashable], years: Any) -> dict[str, int]:

@@ -68,6 +68,11 @@ class Fit:
         return self.sample.form
 
     @property
+    def is_dependent_pool(self) -> bool:
+        """Whether each fit is to several series that may share their weather."""
+        return self.sample.is_used.shape[1] > 1 and not self.form.independent
+
+    @property
     def is_irregular(self) -> Mask:
         """Where standard errors and profile limits do not hold."""
         return np.asarray(self.theta[:, SHAPE] <= IRREGULAR_SHAPE)
@@ -133,8 +138,7 @@ class Fit:
         the level alone hardly sees pooled neighbours. An irregular fit has no such variances, and
         takes those of a Gumbel fit. Where all values are independent, it is 1.
         """
-        is_pooled = self.sample.is_used.shape[1] > 1 and not self.form.independent
-        if self.form.is_pareto or (self.form.of_maxima and not is_pooled):
+        if self.form.is_pareto or (self.form.of_maxima and not self.is_dependent_pool):
             return np.ones(len(self.theta))
         largest = self._largest_inflation()
         if (is_lacking := self.is_irregular | np.isnan(largest)).any():

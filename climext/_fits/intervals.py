@@ -6,6 +6,9 @@
     posterior    its quantiles over the posterior
 
 Where a profile limit is not found, or the shape is irregular, the posterior's takes its place.
+
+A ratio is undefined for a draw that makes the value impossible in both climates. Such draws are
+dropped, so the limits hold given that the value is possible at all.
 """
 
 from collections.abc import Mapping
@@ -25,7 +28,7 @@ from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 METHODS = ("profile", "delta", "bootstrap", "posterior")
 ESTIMATE, LOWER, UPPER, PREDICTIVE = range(4)
 
-_LEAST_DEFINED = 0.05  # of the weight: a ratio is undefined where the value is impossible twice
+_LEAST_DEFINED = 0.05  # of the weight
 
 
 class Interval(NamedTuple):
@@ -69,6 +72,10 @@ def answer(
     if method != "bootstrap":
         faults[can_draw & np.logical_not(fit.has_peaks)] = Fault.TOO_MANY_CLUSTERS
         can_draw &= fit.has_peaks
+    if method == "posterior":
+        is_beyond_prior = posterior.is_beyond_prior(fit)
+        faults[is_beyond_prior] = Fault.NO_CONVERGENCE
+        can_draw &= ~is_beyond_prior
     is_open = {
         name: np.isnan(found[name][LOWER:PREDICTIVE]).any(axis=0) & ~np.isnan(asked.target)
         for name, asked in questions.items()

@@ -23,7 +23,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from climext._fits.fit import Fit
-from climext._kernels.jit import Floats
+from climext._kernels.jit import Floats, Mask
 from climext._kernels.sizes import likelihood, quantities
 from climext._kernels.sizes.likelihood import FIRST_SLOPE, SHAPE, Model
 from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
@@ -31,7 +31,7 @@ from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 _SHAPE_SD = 0.35
 _FREEDOM = 5
 _MOST_ROUNDS = 30
-_MOST_EVENTS = 366.0  # in a year
+_MOST_EVENTS = 366.0  # for each unit of exposure
 
 
 class Draws(NamedTuple):
@@ -44,6 +44,12 @@ class Draws(NamedTuple):
     def values(self, model: Model, question: Questions) -> Floats:
         """Return the quantity of one question at each draw."""
         return quantities.values(model, question, self.theta[None])[0, :, 0]
+
+
+def is_beyond_prior(fit: Fit) -> Mask:
+    """Tell where the data clearly show a heavier tail than the prior allows for."""
+    se = np.sqrt(fit.curvature.covariance[:, SHAPE, SHAPE])
+    return np.asarray(fit.theta[:, SHAPE] - 2 * se > 2 * _SHAPE_SD)
 
 
 def draws(fit: Fit, cell: int) -> Draws:
@@ -113,12 +119,13 @@ def predictive(model: Model, drawn: Draws, question: Questions) -> float:
     """Return the log Λ of a value, or the level of a log Λ, with the parameters averaged out.
 
     What is averaged is Λ for peaks, and for maxima the chance 1 − exp(−Λ) of passing the value.
+    Λ is capped, because it is infinite below a draw's lower endpoint.
     """
     from scipy.optimize import brentq  # slow to import
 
     def log_rate(z: float) -> float:
         rate = np.exp(drawn.values(model, Questions(LOG_RATE, np.array([[z]]), question.climates)))
-        rate = np.minimum(rate, _MOST_EVENTS)  # it is infinite below a draw's lower endpoint
+        rate = np.minimum(rate, _MOST_EVENTS)
         if model.of_maxima:
             chance = np.minimum(drawn.weight @ -np.expm1(-rate), 1)
             return float(np.log(-np.log1p(-chance)))

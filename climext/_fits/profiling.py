@@ -8,6 +8,14 @@ slopes. A corner that comes near the limit, yet lies in another direction, start
 
 A short tail has an endpoint, beyond which Λ is 0. If some parameters in the region put it below the
 value, the upper limit of that value's period is infinite. There the quantity MARGIN is negative.
+
+A ratio's lower limit is 0 if the value may be impossible now, and the change in intensity may be
+negative; the reverse makes its upper limit infinite. The two are judged separately, which errs on
+the wide side.
+
+The cut-off is multiplied by the quantity's inflation (see `fit`). An infinite rate or ratio has no
+variance, so it takes that of the margin or of the change in intensity. In a pool of dependent
+series, all but the parameters take at least `Fit.dependence`.
 """
 
 from collections.abc import Mapping
@@ -32,6 +40,7 @@ from climext._kernels.sizes.quantities import (
 )
 
 _LOWER, _UPPER = -1.0, 1.0
+_FINITE = {LOG_RATE: MARGIN, LOG_RATIO: INTENSITY}
 _NEAR = 0.8  # of the way from the estimate to the limit; and the cosine of a small angle
 
 
@@ -69,7 +78,7 @@ class Profile:
             return self._of_rate(asked)
         if asked.kind == LOG_RATIO:
             return self._of_ratio(asked, earlier["now"], earlier["then"], earlier["change"])
-        estimate, drop = self._estimate_and_drop(asked, asked.kind)
+        estimate, drop = self._estimate_and_drop(asked)
         ends = [self._search(asked, side, drop).limit for side in (_LOWER, _UPPER)]
         return np.array([estimate, *ends])
 
@@ -83,19 +92,18 @@ class Profile:
     def _corners(self) -> Floats:
         """The parameters at the limits of the shape and of each slope, on (cells, corners, θ)."""
         asked = self.fit.ask(PARAMETER, np.arange(SHAPE, self.fit.theta.shape[1], dtype=float))
-        drop = self._estimate_and_drop(asked, PARAMETER)[1]
+        drop = self._estimate_and_drop(asked)[1]
         ends = [self._climb(asked, side, drop) for side in (_LOWER, _UPPER)]
         return np.concatenate([end.theta + 0 * end.farthest[..., None] for end in ends], axis=1)
 
-    def _estimate_and_drop(self, asked: Questions, finite_kind: int) -> tuple[Floats, Floats]:
-        """Return the estimate, and how far ℓ may fall.
-
-        An infinite estimate has no variance, so it takes the inflation of a `finite_kind`.
-        """
+    def _estimate_and_drop(self, asked: Questions) -> tuple[Floats, Floats]:
+        """Return the estimate, and how far ℓ may fall."""
         estimate, _, inflation = self.fit.delta(asked)
-        if finite_kind != asked.kind:
+        if (finite_kind := _FINITE.get(asked.kind)) is not None:
             other = self.fit.delta(asked._replace(kind=finite_kind)).inflation
             inflation = np.where(np.isnan(inflation), other, inflation)
+        if self.fit.is_dependent_pool and asked.kind != PARAMETER:
+            inflation = np.maximum(inflation, self.fit.dependence[:, None])
         return estimate, inflation * self._drop
 
     def _climb(
@@ -137,7 +145,7 @@ class Profile:
 
     def _of_rate(self, asked: Questions) -> Floats:
         """Return log Λ with its limits."""
-        estimate, drop = self._estimate_and_drop(asked, MARGIN)
+        estimate, drop = self._estimate_and_drop(asked)
         margin, is_impossible = asked._replace(kind=MARGIN), estimate == -np.inf
         # For a common value, a margin of 0 would be the lower endpoint, and make it certain.
         is_rare = (estimate < 0) & ~is_impossible
@@ -154,7 +162,7 @@ class Profile:
 
     def _of_ratio(self, asked: Questions, now: Floats, then: Floats, change: Floats) -> Floats:
         """Return the log of the ratio with its limits, given those of both rates and the change."""
-        estimate, drop = self._estimate_and_drop(asked, INTENSITY)
+        estimate, drop = self._estimate_and_drop(asked)
         swapped = asked._replace(climates=np.ascontiguousarray(asked.climates[:, :, ::-1]))
         # The searches must start where the value is possible even in the milder climate.
         is_reference_milder = (change[0] > 0)[..., None, None]
@@ -164,8 +172,6 @@ class Profile:
         is_stuck = ~is_finite & ~(most.farthest > 0)
 
         found = [estimate]
-        # The ratio reaches 0 if the value may be impossible now, and the climate may have become
-        # milder. The reverse makes it infinite.
         for side, rate, change_limit in ((_LOWER, now, change[1]), (_UPPER, then, change[2])):
             has_no_limit = (rate[1] == -np.inf) & (side * change_limit > 0)
             has_limit = (rate[1] > -np.inf) | (side * change_limit <= 0)

@@ -183,11 +183,14 @@ def _answer_block(
     # A masked cell has no status. The fit's posterior limits were those of its slopes.
     status = np.nan_to_num(given["status"], nan=Fault.NO_DATA).astype(np.int32)
     status = np.repeat(status[:, None], target.shape[1], axis=1) & ~np.int32(Fault.POSTERIOR_LIMITS)
-    codes = np.where(np.isnan(given["shape"]), 0, np.nan_to_num(given["form"]))
+    codes = np.where(np.isnan(given["shape"]), 0, np.nan_to_num(given["form"], nan=-1))
     for code in np.unique(codes[codes != 0]).tolist():
         rows, form = np.flatnonzero(codes == code), Form.from_code(code)
         if form is None or not set(variables.needed_names(form)) <= set(given):
             status[rows] |= Fault.ALTERED_FIT
+            continue
+        if len(climates) > 1 and form.model is None:  # it was joined to fits that have a covariate
+            status[rows] |= Fault.UNUSABLE_COVARIATE
             continue
         part = {name: array[rows] for name, array in given.items()}
         fit, is_altered = variables.fit_from(part, form, first_year)

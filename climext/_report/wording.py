@@ -64,6 +64,7 @@ def credit(attrs: Attrs) -> str:
     if attrs.get("simulated"):
         return "simulated by climext."
     parts = [str(attrs[key]).rstrip(".") for key in ("credit", "license") if attrs.get(key)]
+    parts[1:] = [part[0].upper() + part[1:] for part in parts[1:]]
     return ". ".join(parts or ["the input names no credit or licence"]) + "."
 
 

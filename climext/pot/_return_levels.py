@@ -214,6 +214,7 @@ def _interval(
         results.require(fit.dataset, ("peak",), "pot.fit")
     # Until it is computed, a lazy fit of maxima might hold any method.
     resamples = method == "bootstrap" or (method == "auto" and "maximum" in fit.dataset)
+    seed = 0 if seed is None and method == "auto" else seed  # a default gives one answer
     bootstrap = inputs.bootstrap_for("bootstrap" if resamples else None, n_resamples, seed)
     return intervals.Interval(method, inputs.confidence_level(level), bootstrap)
 

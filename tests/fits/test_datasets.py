@@ -110,3 +110,25 @@ def test_masked_cells_give_nan(members, warming, kind):
 def test_a_dimension_with_a_name_of_the_result_is_refused(members, warming, name):
     with pytest.raises(climext.InputError, match="Rename it"):
         members.rename(member=name).gev.regress(warming).pot.return_level([10], year=[2000])
+
+
+def test_fits_to_different_numbers_of_peaks_can_be_joined(heat):
+    fits = [heat.pot.fit(q=0.98, k=3), heat.pot.fit(q=0.96, k=3, tail="lower")]
+    second = xr.concat(fits, "fit", join="outer", coords="different", compat="equals").isel(fit=1)
+    found, alone = (fit.pot.return_level(100) for fit in (second, fits[1]))
+    xr.testing.assert_allclose(found, alone)
+    assert found.attrs["tail"] == "lower"
+
+
+def test_a_joined_fit_without_a_covariate_attributes_nothing(heat, warming):
+    both = xr.concat(
+        [heat.gev.regress(warming), heat.gev.fit()], "fit", data_vars="all", join="outer"
+    )
+    ratio = both.pot.attribution(heat.max(), covariate=1, reference_covariate=0).probability_ratio
+    assert ratio.isnull().values.tolist() == [False, True]
+
+
+def test_a_joined_fit_without_a_form_is_refused(heat):
+    fit = heat.gev.fit()
+    with pytest.raises(climext.InputError, match="earlier release"):
+        xr.concat([fit, fit.drop_vars("form")], "fit").pot.return_level(100)

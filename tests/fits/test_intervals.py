@@ -125,7 +125,7 @@ def test_all_four_intervals_agree_on_a_large_sample(members, warming, kind):
     assert list(widths.values()) == pytest.approx([widths["profile"]] * 4, rel=0.15)
 
 
-@pytest.mark.parametrize("interval", ["posterior", "bootstrap"])
+@pytest.mark.parametrize("interval", ["profile", "posterior", "bootstrap"])
 def test_copies_of_a_series_do_not_narrow_an_interval_as_new_series_would(heat, warming, interval):
     def width(da, **options):
         fit = da.gev.regress(warming, **options)
@@ -135,3 +135,10 @@ def test_copies_of_a_series_do_not_narrow_an_interval_as_new_series_would(heat, 
     copies, alone = xr.concat([heat] * 9, "member"), width(heat)
     assert width(copies, pool="member") == pytest.approx(alone, rel=0.25)
     assert width(copies, pool="member", independent=True) < alone / 2
+
+
+def test_the_posterior_gives_no_answer_for_a_tail_beyond_its_prior():
+    da = xr.DataArray(np.random.default_rng(0).pareto(0.7, 7300), dims="time")
+    with pytest.warns(climext.DataWarning, match="does not suit"):
+        found = da.pot.fit(q=0.97, k=1).pot.return_level(36500, interval="posterior")
+    assert found[["lower", "upper", "predictive_return_level"]].to_array().isnull().all()

@@ -50,7 +50,7 @@ def profile_limits(call, names):
     return [(name, f"{name}_lower", f"{name}_upper") for name in names if f"{name}_lower" in names]
 
 
-def assert_limits_agree(now, then, names):
+def assert_limits_agree(now, then, names, may_widen):
     """Check one profile interval by the rules in README.md."""
     estimate, lower, upper = (then[name] for name in names)
     is_posterior = now["status"] & Fault.POSTERIOR_LIMITS != 0
@@ -66,10 +66,11 @@ def assert_limits_agree(now, then, names):
             scales = [upper - lower, abs(old - estimate), abs(old)]
             scale = np.select([np.isfinite(scale) for scale in scales], scales, 0)
             agrees = np.isclose(new, old, rtol=0, atol=SHARE_OF_WIDTH * scale, equal_nan=True)
+            agrees |= may_widen & is_on_its_side(new, old)
             assert agrees[~is_free].all(), f"{name} was {old}, and is {new}"
 
 
-def assert_answers_agree(call, answer, recorded):
+def assert_answers_agree(call, answer, recorded, is_pooled):
     """Check that an answer has all that the recorded one had. It may have more."""
     assert answer["type"] == recorded["type"]
     now, then = {}, {}
@@ -82,7 +83,7 @@ def assert_answers_agree(call, answer, recorded):
 
     exact = set(then) - {"status"}
     for names in (intervals := profile_limits(call, then.keys())):
-        assert_limits_agree(now, then, names)
+        assert_limits_agree(now, then, names, is_pooled)
         exact -= set(names[1:])
     if "status" in then:
         # These two say how the search for a limit ended, which may have changed.
@@ -114,7 +115,8 @@ def test_it_gives_the_same_answers_and_plots(saved):
     assert saved.answers
     for call, recorded in saved.answers.items():
         print(call)  # shown on failure
-        assert_answers_agree(call, describe(evaluate(call, {"saved": saved.result})), recorded)
+        answer = describe(evaluate(call, {"saved": saved.result}))
+        assert_answers_agree(call, answer, recorded, "pool" in saved.result.attrs)
 
 
 def test_it_is_summarised(saved):

@@ -106,7 +106,7 @@ def _at_cells(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     # All 120 pairs would cost ten times the rest, so only the threshold varies.
     others = _over_pairs(*peaks.at_other_pairs(runs, settings, fit["chosen_k"]), None, settings)
     result = results.merge(result, others[["return_level_min", "return_level_max"]])
-    return result if settings.full else result.drop_vars("peak")
+    return result if settings.full else result.drop_dims("cluster")
 
 
 def _across_field(result: xr.Dataset) -> xr.Dataset:

@@ -96,12 +96,13 @@ def _attribution(maps: xr.Dataset) -> str:
     now, then = maps.attrs["year"], maps.attrs["reference_year"]
     event = f"the event of {maps.attrs['event']}" if "event" in maps.attrs else "the event"
     ratio, change, *_ = (estimate.across() for estimate in estimates.of_event(maps))
+    n_fitted = maps["shape"].count()
     if not (n_answered := int(maps["probability_ratio"].count())):
         return (
-            f"The peaks give {event} no probability ratio: everywhere it is short of the "
+            f"The fits could not assess {event}: everywhere it is short of the "
             "threshold, or beyond the fit's bound. See the yearly maxima in the last table."
         )
-    said = f"The peaks give {event} a probability ratio in {counted(maps, n_answered)}. "
+    said = f"The fits could assess {event} in {n_answered:,} of {counted(maps, n_fitted)}. "
     if ratio.value in (0, math.inf):
         year = then if ratio.value else now
         said += f"In most of them, the fit makes it impossible in the climate of {year}."

@@ -214,7 +214,7 @@ def _cautions(result: xr.Dataset) -> list[str]:
     """Return what to know before quoting the answer."""
     shown, found = _main_rows(result), []
     if not result["well_specified"] and result["chosen_statistic"] <= CRITICAL_VALUE:
-        found.append("The test passes this threshold and K, but not cleanly: T is above 1.")
+        found.append("The test does not reject this threshold and K, but T ≤ 1 would be better.")
     if (n_exceedances := int(result["n_exceedances"])) < wording.ENOUGH_EXCEEDANCES:
         found.append(
             f"There are only {n_exceedances} exceedances. With under {wording.ENOUGH_EXCEEDANCES}, "

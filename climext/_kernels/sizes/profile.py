@@ -12,7 +12,8 @@ quadratic likelihood and a linear ψ is
 
     step = H⁻¹(νp − g),    ν² = (gᵀH⁻¹g − 2 · over) / pᵀH⁻¹p
 
-It is halved until the merit, over + over² / (2 · drop) − νψ, falls.
+It is halved until the merit, over + over² / (2 · drop) − νψ, falls. Two guards keep it defined far
+from the limit: ggᵀ / drop is added to H, and the numerator of ν² is at least drop / 100.
 
 A rate or a ratio runs to infinity at the distribution's endpoint, which would defeat this. For
 those, the search maximises the distance between the value and the level that gives the best ψ so
