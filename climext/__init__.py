@@ -18,6 +18,7 @@ from climext._core.errors import DataWarning, InputError
 from climext._core.time.hourly import to_daily
 from climext._io import open_covariate, open_dataarray
 from climext._version import __version__
+from climext._yearly import to_yearly
 
 __all__ = [
     "DataWarning",
@@ -37,6 +38,7 @@ __all__ = [
     "study",
     "summary",
     "to_daily",
+    "to_yearly",
 ]
 
 

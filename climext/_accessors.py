@@ -45,6 +45,14 @@ class Plot:
         return forward(getattr(plot, self._name)).__get__(accessor, owner)
 
 
+def _needs_a_variable(name: str, methods: dict[str, list[str]]) -> AttributeError:
+    """Return the error for a method that a Dataset lacks. `methods` are those of a DataArray."""
+    message = f"A Dataset's {' or '.join(methods)} accessor has no {name!r}."
+    if calls := [f"ds[name].{key}.{name}(...)" for key, names in methods.items() if name in names]:
+        message += InPython(f" Take one variable first: {' or '.join(calls)}.")
+    return AttributeError(message)
+
+
 class RobustPlots(Accessor[xr.DataArray]):
     """Plots of a daily series: see `climext.plot`."""
 
@@ -89,6 +97,14 @@ class Robust(Accessor[xr.DataArray]):
         return RobustPlots(self._data)
 
 
+@xr.register_dataset_accessor("robust")
+class RobustOfDataset(Accessor[xr.Dataset]):
+    """Anomalies are taken of one variable: see `climext.robust`."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise _needs_a_variable(name, {"robust": robust.__all__})
+
+
 @xr.register_dataarray_accessor("kgaps")
 class KGaps(Accessor[xr.DataArray]):
     """The K-gaps test and estimate of θ: see `climext.kgaps`."""
@@ -109,10 +125,7 @@ class KGapsResult(Accessor[xr.Dataset]):
     select = forward(kgaps.select)
 
     def __getattr__(self, name: str) -> Any:
-        message = f"A Dataset's kgaps accessor has no {name!r}."
-        if name in kgaps.__all__:
-            message += InPython(f" Take one variable first: ds[name].kgaps.{name}(...).")
-        raise AttributeError(message)
+        raise _needs_a_variable(name, {"kgaps": kgaps.__all__})
 
     @property
     def plot(self) -> KGapsPlots:
@@ -150,6 +163,10 @@ class FitResult(Accessor[xr.Dataset]):
     return_level = forward(pot.return_level)
     return_period = forward(pot.return_period)
     attribution = forward(pot.attribution)
+    goodness_of_fit = forward(pot.goodness_of_fit)
+
+    def __getattr__(self, name: str) -> Any:
+        raise _needs_a_variable(name, {"pot": pot.__all__, "gev": gev.__all__})
 
     @property
     def plot(self) -> PotPlots:

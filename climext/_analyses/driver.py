@@ -11,6 +11,7 @@ from climext._analyses.pairs import PairSettings
 from climext._core import diagnostics, results
 from climext._core.apply import cells
 from climext._core.apply.cellwise import Cellwise
+from climext._core.apply.pooling import pooled_dims
 from climext._core.errors import warn
 from climext._core.time import daily
 from climext._core.time.axis import TimeAxis, time_axis
@@ -22,8 +23,8 @@ Settings = TypeVar("Settings", bound=PairSettings)
 # Runs a job on every cell. The result may be lazy, and can be read only inside the context.
 Spread = Callable[[Cellwise], AbstractContextManager[xr.Dataset]]
 
-_QUESTIONS = ("period", "value", "year", "climate_year")
-_NOT_OF_CELLS = (*_QUESTIONS, "q", "k", "cluster")
+_QUESTIONS = ("period", "value", "year", "climate_year", "days")
+_NOT_OF_CELLS = ("period", "value", "year", "climate_year", "q", "k", "cluster")
 
 
 class Page(Protocol):
@@ -35,10 +36,11 @@ class Page(Protocol):
 
 
 class Pages(NamedTuple):
-    """An analysis's two reports."""
+    """An analysis's reports."""
 
     station: Page
     field: Page
+    durations: Page | None = None  # for several at one station
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,14 @@ class Analysis(Generic[Settings]):
             return False
         if any(dim in result.coords and dim not in result.dims for dim in _QUESTIONS):
             return False
-        if status.ndim:
+        if set(status.dims) - {"days"}:
             return bool(status.size == result.attrs.get("n_series"))
-        return "q" in result.attrs and "n_series" not in result.attrs
+        return "n_series" not in result.attrs
 
     def page(self, result: xr.Dataset) -> Page:
-        """Return the report's module: for a field, or for a station."""
-        return self.pages().field if result[self.status].ndim else self.pages().station
+        """Return the report's module: for a field, for a station, or for its durations."""
+        pages, dims = self.pages(), result[self.status].dims
+        return (dims == ("days",) and pages.durations) or (pages.field if dims else pages.station)
 
     def report(self, result: xr.Dataset) -> Report:
         """Return the report, whose first cautions are those that reading the data raised."""
@@ -103,8 +106,9 @@ def run(
     spread: Spread = _in_this_process,
 ) -> Iterator[xr.Dataset]:
     """Yield the result for a record. A command passes a `spread` that can stop and resume."""
-    if not cells.is_field(da, axis.dim):
-        series = daily.without_empty_ends(cells.only_series(da, axis.dim))
+    pool = pooled_dims(cells.cell_dims(da, axis.dim), settings.pool or None, independent=False)
+    if not cells.is_field(da, axis.dim, pool):
+        series = daily.without_empty_ends(cells.only_series(da, axis.dim, pool), axis.dim)
         result = analysis.at_station(series, settings)
         yield _described(result, analysis, series, time_axis(series, axis.dim))
         return

@@ -27,6 +27,7 @@ class PairSettings:
     k: int | None
     full: bool
     interval: int | None = field(default=DAY, kw_only=True)  # seconds in a step; None without dates
+    pool: tuple[str, ...] = field(default=(), kw_only=True)  # dimensions that share one result
 
     def __post_init__(self) -> None:
         """Check `q` and `k`, and store them as plain numbers, with `k` in time steps."""

@@ -19,8 +19,11 @@ _TITLES = {
     "difference": "Difference",
     "probability_ratio": "Probability ratio",
     "intensity_change": "Change in intensity",
+    "relative_change": "Relative change in intensity",
     "return_level": "Return level",
+    "predictive_return_level": "Predictive return level",
     "return_period": "Return period",
+    "predictive_return_period": "Predictive return period",
     "reference_return_period": "Return period in the reference climate",
     "theta": "Extremal index",
     "slope": "Slope",
@@ -42,11 +45,13 @@ _TITLES = {
     "statistic": "Test statistic T",
     "p_value": "P-value",
     "slope_p_value": "P-value of the slope",
+    "aic": "AIC",
     "rate": "Rate of events",
     "n_clusters": "Clusters",
 }
 # The dimensions and coordinates that make rows. Any other dimension holds separate series.
 _QUESTIONS = (
+    "days",
     "period",
     "value",
     "climate_year",

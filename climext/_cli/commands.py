@@ -20,9 +20,9 @@ from climext._cli import console
 from climext._cli.options import (
     Selection,
     analysis_options,
-    climate_options,
     local_folder,
     pop_reading_options,
+    rarity_options,
     reading_options,
 )
 from climext._cli.output import Output
@@ -33,6 +33,7 @@ from climext._core.apply import cells
 from climext._core.apply.cellwise import Cellwise
 from climext._core.diagnostics import EXPLANATIONS
 from climext._core.errors import InputError, listed
+from climext._core.time import daily, yearly
 from climext._core.time.axis import TimeAxis
 from climext._io import VariableNeeded, files_of, open_covariate, open_dataarray
 from climext._io.catalog import local_file, records
@@ -76,7 +77,10 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
 
     resources.warm_up(selection.estimated_bytes())
     with console.data_warnings() as warnings:
-        da, axis = selection.open()
+        any_spacing = partial(
+            yearly.or_finer, season=given["season"], needs_season=bool(given.get("covariate"))
+        )
+        da, axis = selection.open(any_spacing if "distribution" in given else daily.record)
         inputs = selection.files()
         if given.get("covariate") not in (None, "year"):
             opened["covariate"] = open_covariate(
@@ -158,26 +162,23 @@ def _numbers(_: object, option: click.Parameter, given: tuple[str, ...]) -> tupl
     "--per-year", type=float, metavar="N", help="For values without dates: how many make a year."
 )
 @click.option("--full", is_flag=True, help="On a grid, keep every cell's peaks.")
-@climate_options
+@rarity_options
 def pot(periods: tuple[float, ...], **given: Any) -> None:
-    """Choose a threshold and K by the test, fit the peaks, and give return levels.
+    """Choose a threshold and K by the tests, fit the peaks, and give return levels.
 
-    SOURCE is as for `study`, and is taken in its own units, hourly values too. On a grid, each cell
-    gets its own pair.
-    With --covariate, the levels are those of two climates: by default the record's first and last.
+    SOURCE is as for `study`, and is taken in its own units, hourly and yearly values too. On a
+    grid, each cell gets its own pair. Where extremes have a trend, the levels are today's. With
+    --covariate, they are those of two climates: by default the record's first and last.
     """
     _run(prepared, periods=periods or PERIODS, **given)
 
 
 @click.command()
 @analysis_options
-@climate_options
+@rarity_options
 @click.option("--event", metavar="YEAR|DATE", help="That season's extreme, or that day's value.")
 @click.option(
     "--value", type=float, metavar="X", help="The event as a number, in place of --event."
-)
-@click.option(
-    "--days", default=1, show_default=True, help="Study means over so many days; for rain, sums."
 )
 def attribute(**given: Any) -> None:
     """Say how much likelier and stronger an event has become, at a station or on a grid.

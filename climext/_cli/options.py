@@ -19,8 +19,11 @@ from climext._core.time.axis import TimeAxis, find_time_dim, time_axis
 from climext._core.time.by_day import REDUCTIONS
 from climext._io import files_of, open_dataarray, remote
 from climext._io.outputs import FORMATS
+from climext._kernels.sizes.distributions import DISTRIBUTIONS
 from climext._kernels.sizes.form import MODELS
+from climext._kernels.sizes.runs import AGGREGATES
 
+Record = tuple[xr.DataArray, TimeAxis]
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
@@ -47,6 +50,14 @@ def _run_length(_: object, option: click.Parameter, given: str | None) -> int | 
     return int(given) if given is not None and re.fullmatch(r"-?\d+", given) else given
 
 
+def _days(_: object, option: click.Parameter, given: str) -> int | list[int]:
+    """Convert --days to one duration, or to a list."""
+    if not re.fullmatch(r" *\d+ *(, *\d+ *)*", given):
+        raise click.BadParameter(f"{given} is neither a number of days nor a list such as 1,2,5.")
+    days = sorted(set(map(int, given.split(","))))
+    return days if len(days) > 1 else days[0]
+
+
 _READING_NAMES = (
     "date_format",
     "keep_flagged",
@@ -62,7 +73,9 @@ _READING = [
     click.argument("source", nargs=-1, required=True),
     click.option("--variable", help="The variable or column, or tmin, tmax, tmean or precip."),
     click.option("--date-format", metavar="FORMAT", help="For ambiguous dates, as %d/%m/%Y."),
-    click.option("--keep-flagged", is_flag=True, help="Keep values flagged as doubtful."),
+    click.option(
+        "--keep-flagged/--no-keep-flagged", default=None, help="Whether to use doubtful values."
+    ),
     click.option(
         "--header", callback=_header_line, metavar="LINE|none", help="The line of column names."
     ),
@@ -113,7 +126,19 @@ _ANALYSIS = [
     click.option("--memory", metavar="SIZE", help="Total for all local workers, such as 8GB."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster."),
 ]
-_CLIMATE = [
+_RARITY = [
+    click.option(
+        "--days", default="1", callback=_days, help="Runs of so many days, as 3 or 1,2,5."
+    ),
+    click.option(
+        "--aggregate", type=click.Choice(AGGREGATES), help="[default: sum for rain, else mean]"
+    ),
+    click.option(
+        "--distribution",
+        type=click.Choice(list(DISTRIBUTIONS)),
+        help="Fit this to one value a year.  [default: peaks, or for yearly input gev]",
+    ),
+    click.option("--pool", multiple=True, metavar="DIM", help="Fit one model along it, as member."),
     click.option(
         "--covariate", metavar="NAME|FILE|year", help="A measure of warming, such as gistemp."
     ),
@@ -144,7 +169,7 @@ def _decorator(options: Sequence[Callable[..., Any]]) -> Callable[[Command], Com
 
 reading_options = _decorator(_READING)
 analysis_options = _decorator(_READING + _ANALYSIS)
-climate_options = _decorator(_CLIMATE)
+rarity_options = _decorator(_RARITY)
 
 
 def pop_reading_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -175,8 +200,8 @@ class Selection:
         reading = pop_reading_options(options)
         return cls(reading=reading, **{name: options.pop(name) for name in names})
 
-    def open(self) -> tuple[xr.DataArray, TimeAxis]:
-        """Open the data, cut them to the box and the period, and make them daily if asked."""
+    def open(self, record: Callable[..., Record]) -> Record:
+        """Open the data, select and make them daily as asked, and pass them to `record`."""
         import dask
 
         box = None if self.bbox is None else geography.parse_box(self.bbox)
@@ -198,7 +223,7 @@ class Selection:
             )
         elif (self.max_missing, self.utc_offset, self.running_totals) != (None, None, None):
             raise click.UsageError("--max-missing, --utc-offset and --running-totals need --daily.")
-        return daily.record(da, self.start, self.end)
+        return record(da, self.start, self.end)
 
     def files(self) -> list[Path]:
         """Return the input's files and stores."""

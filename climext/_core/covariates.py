@@ -11,6 +11,7 @@ import xarray as xr
 from climext._core import diagnostics, inputs, results
 from climext._core.errors import InputError, InPython, Option, warn
 from climext._core.time import axis as time
+from climext._core.time import yearly
 from climext._kernels.extremes.quantile_lines import MIN_YEARS
 from climext._kernels.jit import Floats, Integers
 
@@ -112,13 +113,13 @@ def _on_years(
 def _over_seasons(term: xr.DataArray, dim: Hashable, months: Sequence[int]) -> xr.DataArray:
     """Return the mean of each season that has a value in all its months.
 
-    A series with one value a year is kept as it is.
+    A series with one value a year keeps its values.
     """
     stamps: Any = time.date_coordinate(term, dim)
     year, month = stamps.dt.year.to_numpy(), stamps.dt.month.to_numpy()
     term = term.drop_vars([name for name, coord in term.coords.items() if dim in coord.dims])
     if len(np.unique(year)) == len(year):
-        return term.rename({dim: "year"}).assign_coords(year=year)
+        return term.rename({dim: "year"}).assign_coords(year=yearly.season_years(stamps, months))
     keep = np.isin(month, months)
     if missed := sorted(set(months) - set(month.tolist())):
         raise InputError(

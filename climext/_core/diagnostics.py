@@ -85,9 +85,9 @@ EXPLANATIONS = {
         f"the covariates are absent, constant, repeat each other or cover under {MIN_YEARS} of the "
         "years with data, which gives NaN"
     ),
-    Fault.NEGATIVE_VALUES: "the scale model needs amounts, not negative values (use "
+    Fault.NEGATIVE_VALUES: "the scale model needs amounts, and the lognormal positive ones (use "
     + Option("model", "shift")
-    + ")",
+    + ", or another distribution)",
     Fault.FAR_COVARIATE: (
         "the covariate lies far outside the range that was fitted, so the answer is an "
         "extrapolation"
@@ -99,9 +99,9 @@ EXPLANATIONS = {
     Fault.POSTERIOR_LIMITS: (
         "the profile likelihood gives no reliable limit, so the posterior's is given"
     ),
-    Fault.ALTERED_FIT: (
-        "the fit's parameters do not belong to the peaks or maxima that it holds, which gives NaN "
-        "(use the whole fit, as it was made)"
+    Fault.IMPLAUSIBLE_VALUES: (
+        "a wild value, whole years of one value or absent dry days would spoil the fit, so the "
+        "series is left out (analyse it alone to see which)"
     ),
     Fault.BELOW_THRESHOLD: "a period or value does not reach the threshold, and gives NaN",
 }

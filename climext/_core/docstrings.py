@@ -38,6 +38,14 @@ rounding : "auto", float or None
 season : str or list of int
     Consecutive months, as ``"JJA"`` or ``[6, 7, 8]``; by default those on the time axis. Choose one
     where extremes have a season. One that crosses New Year takes the year in which it ends.
+days : int or list of int
+    Analyse runs of so many days. A list adds that dimension. A run belongs to the season of its
+    last day; if the record holds the season alone, only the runs inside it count.
+aggregate : {"mean", "sum", "sustained"}
+    The value of a run. The sustained one is its least extreme day, so ten days in a row above
+    30 °C have a sustained value above 30. By default rain is summed, and the rest averaged.
+distribution : {"gev", "gumbel", "normal", "lognormal"}
+    That of the yearly values. The first two suit extremes, and the others means and totals.
 model : {"shift", "scale", "shift_and_spread"}
     How the distribution follows the covariate. Temperatures ``"shift"``. Rain, wind and river flow
     ``"scale"``, in proportion. ``"shift_and_spread"`` lets the scale change too, as a check.

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from climext._core import units
 from climext._core.errors import InputError, InPython, Option, did_you_mean
 from climext._core.results import bare
 from climext._kernels.clustering.bootstrap import Bootstrap
@@ -186,6 +187,7 @@ def exceedance_level(
             + ", or threshold, in the data's units."
         )
     if q is None:
+        units.check_same("threshold", threshold, da)
         return _parameter("threshold", threshold, da, dim, lambda values: values)
     return _parameter("q", q, da, dim, lambda values: checked_quantiles(values, tail))
 
@@ -273,15 +275,29 @@ def check_cells(name: str, value: xr.DataArray, like: xr.DataArray, cells: list[
         allowed = f"only over the cells {cells}" if cells else "over none, as this is one series"
         raise InputError(
             f"{name} has the dimensions {list(value.dims)}, but may vary {allowed}. Select one "
-            "value along the others; q and k also take a list."
+            "value along the others."
         )
-    try:
-        xr.align(like, value, join="exact", copy=False)
-    except ValueError:
+    for dim in value.dims:
+        ours, theirs = like[dim].to_numpy(), value[dim].to_numpy()
+        if ours.shape == theirs.shape and _are_same_cells(like, value, dim):
+            continue
+        found = (
+            f"{len(theirs)} from {theirs[:1]} along {dim}, and the data {len(ours)} from {ours[:1]}"
+        )
         raise InputError(
-            f"{name} is given on other cells than the data."
-            + InPython(" Match them first, for example with .reindex_like(data).")
-        ) from None
+            f"{name} is given on other cells than the data: it has {found}."
+            + InPython(f" If it has all of theirs, select those with .sel({dim}=da[{dim!r}]).")
+        )
+
+
+def _are_same_cells(one: xr.DataArray, other: xr.DataArray, dim: Hashable) -> bool:
+    """Tell whether the labels along `dim` agree, up to single precision, if both have any."""
+    if dim not in one.indexes or dim not in other.indexes:
+        return True
+    ours, theirs = one.indexes[dim], other.indexes[dim]
+    if ours.dtype.kind == theirs.dtype.kind == "f":
+        return bool(np.allclose(ours, theirs, rtol=2e-7, atol=0))
+    return bool(ours.equals(theirs))
 
 
 def checked_quantiles(q: Floats, tail: str) -> Floats:

@@ -11,6 +11,7 @@ import xarray as xr
 from climext._core import results
 from climext._core.errors import InputError
 from climext._core.results import FORMAT_VERSION
+from climext._core.units import Quantity
 from climext._kernels.confidence import normal_quantile
 from climext._kernels.sizes.form import Form
 from climext._version import __version__
@@ -27,7 +28,7 @@ def current(result: xr.Dataset) -> xr.Dataset:
         )
     if version == 1:
         result = _fit_from_format_1(_study_from_format_1(_with_n_series(result)))
-        result = result.assign_attrs(climext_format_version=2)
+        result = _answers_from_format_1(result).assign_attrs(climext_format_version=2)
     return result
 
 
@@ -89,6 +90,26 @@ def _fit_from_format_1(result: xr.Dataset) -> xr.Dataset:
         added = _central_parameters(result)
     described = results.described(added, results.units_of(result["scale"]))
     return results.with_form(result.assign(described), Form.from_settings(result.attrs))
+
+
+def _answers_from_format_1(result: xr.Dataset) -> xr.Dataset:
+    """Add what reports now show of `return_levels` and `attribute`: NaN where it was not kept."""
+    if not ("fixed" in result.attrs and {"form", "return_level"} <= set(result.data_vars)):
+        return result
+    units = results.units_of(result["scale"])
+    unknown = {"sizes_p_value": "shape", "predictive_return_level": "return_level"}
+    added = results.described(
+        {name: result[like] * np.nan for name, like in unknown.items()}, units
+    )
+    if result.attrs.get("model") == "scale":
+        for name in (str(name) for name in result if "intensity_change" in str(name)):
+            change, new = result[name], name.replace("intensity", "relative")
+            share = 100 * change / (result["event_value"] - change)
+            added[new] = share.dims, share.data, results.describe(new[new.index("relative") :])
+    aggregate = "sum" if Quantity.of(units).is_daily_total else "mean"
+    return result.assign(added).assign_attrs(
+        {"aggregate": aggregate} if "days" in result.attrs else {}
+    )
 
 
 def _central_parameters(fit: xr.Dataset) -> dict[str, xr.Variable]:

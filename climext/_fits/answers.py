@@ -22,13 +22,18 @@ from climext._kernels.sizes.quantities import (
     LOG_RATIO,
     LOG_SCALE,
     PARAMETER,
+    Questions,
 )
 
 QUANTITIES = ("probability_ratio", "intensity_change", "return_period", "reference_return_period")
 
+_RARE = 0.2  # events a year
 
-def return_levels(fit: Fit, interval: Interval, period: Floats, covariate: Floats) -> Arrays:
-    """Return the level of each period."""
+
+def return_levels(
+    fit: Fit, interval: Interval, period: Floats, covariate: Floats, *, is_amount: bool | None
+) -> Arrays:
+    """Return the level of each period. That of an amount is at least 0."""
     sample, climate = fit.sample, fit.sample.climate(covariate)
     if fit.form.of_maxima:
         rate, is_mild = -np.log1p(-1 / period), period <= 1
@@ -37,16 +42,25 @@ def return_levels(fit: Fit, interval: Interval, period: Floats, covariate: Float
         is_mild = rate > sample.rate[:, None]
     asked = fit.ask(LEVEL, np.where(is_mild, np.nan, -np.log(rate)), climate)
     found, faults = intervals.answer(fit, {"level": asked}, interval)
-    levels = _named("return_level", sample.from_standard(found["level"]))
+    floor, dry_share = _floor(fit, is_amount)
+    levels = _named("return_level", np.maximum(sample.from_standard(found["level"]), floor))
+    for name in levels.keys() - {"return_level_upper"}:
+        levels[name] = levels[name] * ~(period * dry_share >= 1)
     return levels | {"status": faults | _faults_of_question(fit, is_mild, [climate])}
 
 
-def return_periods(fit: Fit, interval: Interval, value: Floats, covariate: Floats) -> Arrays:
+def return_periods(
+    fit: Fit, interval: Interval, value: Floats, covariate: Floats, *, is_amount: bool | None
+) -> Arrays:
     """Return the period of each value."""
     climate = fit.sample.climate(covariate)
     target, is_mild = _beyond_threshold(fit, value, [climate])
     found, faults = intervals.answer(fit, {"now": fit.ask(LOG_RATE, target, climate)}, interval)
-    periods = _named("return_period", _periods(fit, found["now"]))
+    floor, dry_share = _floor(fit, is_amount)
+    rows = np.minimum(_periods(fit, found["now"]), 1 / dry_share)
+    if fit.form.tail == "lower":
+        rows = np.where((value < floor) & ~np.isnan(rows), np.inf, rows)
+    periods = _named("return_period", rows)
     return periods | {"status": faults | _faults_of_question(fit, is_mild, [climate])}
 
 
@@ -64,16 +78,45 @@ def attribution(
         "ratio": fit.ask(LOG_RATIO, target, *climates),
     }
     found, faults = intervals.answer(fit, questions, interval)
+    if fit.form.of_maxima and fit.form.has_shape and interval.method in ("auto", "profile"):
+        _widen_ratio(fit, questions, found, interval)
+    change = fit.form.sign * sample.unit[:, None] * found["change"]
+    if fit.form.on_logs:
+        change = -value * np.expm1(-change)
     faults[np.isinf([found["now"][ESTIMATE], found["then"][ESTIMATE]]).any(axis=0)] |= (
         Fault.INFINITE_RATIO
     )
     return {
         **_named("probability_ratio", np.exp(found["ratio"])),
-        **_named("intensity_change", fit.form.sign * sample.unit[:, None] * found["change"]),
+        **_named("intensity_change", change),
+        **_named("relative_change", 100 * change / (value - change)),
         **_named("return_period", _periods(fit, found["now"])),
         **_named("reference_return_period", _periods(fit, found["then"])),
         "status": faults | _faults_of_question(fit, is_mild, climates),
     }
+
+
+def _widen_ratio(
+    fit: Fit, questions: dict[str, Questions], found: dict[str, Floats], interval: Interval
+) -> None:
+    """Let the ratio's limits also hold those of the fit that censors the lower half of the maxima.
+
+    Fitted to the bulk of the maxima, the GEV has too short a tail, which overstates the ratio of
+    any value that is rare in one of the climates.
+    """
+    is_rare = np.minimum(found["now"][ESTIMATE], found["then"][ESTIMATE]) < np.log(_RARE)
+    if not is_rare.any():
+        return
+    rare = {
+        name: asked._replace(target=np.where(is_rare, asked.target, np.nan))
+        for name, asked in questions.items()
+    }
+    ratio, other = (
+        found["ratio"],
+        intervals.answer(fit.without_low_maxima, rare, interval)[0]["ratio"],
+    )
+    for side, is_wider in ((LOWER, np.less), (UPPER, np.greater)):
+        np.copyto(ratio[side], other[side], where=is_wider(other[side], ratio[side]))
 
 
 def parameters(fit: Fit) -> Arrays:
@@ -86,7 +129,7 @@ def parameters(fit: Fit) -> Arrays:
     se = fit.delta(fit.ask(PARAMETER, np.arange(fit.theta.shape[1], dtype=float))).se
     errors = sample.parameters(se)  # right for those that are linear in θ
     found = {
-        "location": sample.from_standard(location.estimate)[:, 0],
+        "location": sample.unscaled(location.estimate)[:, 0],
         "scale": scale,
         "central_location": central.location,
         "central_scale": central.scale,
@@ -95,6 +138,9 @@ def parameters(fit: Fit) -> Arrays:
         "scale_se": scale * log_scale.se[:, 0],
         **{f"{name}_se": abs(getattr(errors, name)) for name in ("shape", "slope", "spread")},
     }
+    found |= fit.log_likelihood()
+    if not fit.form.has_shape:
+        found["shape_se"] = 0 * found["shape"]
     if fit.form.method == "lmoments":
         found |= {name: np.nan * values for name, values in found.items() if name.endswith("_se")}
     return found
@@ -125,6 +171,23 @@ def _beyond_threshold(fit: Fit, value: Floats, climates: list[Floats]) -> tuple[
     highest = np.inf if fit.form.of_maxima else np.log(fit.sample.rate[:, None])
     is_mild = np.max(log_rates, axis=0) > highest
     return np.where(is_mild, np.nan, target), is_mild
+
+
+def _floor(fit: Fit, is_amount: bool | None) -> tuple[Floats, Floats]:
+    """Return the least possible value as a column, and the share of years that were that low.
+
+    It is 0 in the cells that hold an amount, and no negative value. Where the units do not tell of
+    an amount, the scale model does, and so do repeated zeros. Rivers dry up, but no distribution
+    here has a mass at 0, so a lower tail's zeros are simply counted.
+    """
+    sample = fit.sample
+    held = sample.from_standard(sample.by_cell(sample.problem.peak)) / sample.unit[:, None]
+    n_zeros = np.count_nonzero(np.abs(held) < 1e-9, axis=1)
+    has_floor = (fit.form.scales | (n_zeros > 1)) if is_amount is None else is_amount
+    has_floor = has_floor & ~np.any(held < -1e-9, axis=1)
+    is_counted = has_floor & (fit.form.of_maxima and fit.form.tail == "lower")
+    share = is_counted * n_zeros * sample.rate / sample.n_peaks
+    return np.where(has_floor, 0, -np.inf)[:, None], share[:, None]
 
 
 def _periods(fit: Fit, log_rate: Floats) -> Floats:

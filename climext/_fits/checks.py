@@ -7,32 +7,45 @@ import numpy as np
 import xarray as xr
 
 from climext._core import diagnostics, inputs
-from climext._core.errors import InputError, InPython, Option, warn
+from climext._core.errors import InputError, Option, warn
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.extremes import rounding
 from climext._kernels.extremes.screening import is_missing_code
-from climext._kernels.sizes.form import MODELS
+from climext._kernels.sizes.form import MODELS, Form
 
 Model = Literal["shift", "scale", "shift_and_spread"]
+Distribution = Literal["gev", "gumbel", "normal", "lognormal"]
 Rounding = Literal["auto"] | float | None
 
 CLEAR_TREND = 0.001  # the p-value under which a stationary fit warns
 
 
-def check_model(model: str, tail: str, da: xr.DataArray) -> None:
-    """Refuse an unknown model, and the scale model for anything but the upper tail of amounts."""
+def check_model(model: str, da: xr.DataArray, form: Form) -> None:
+    """Refuse an unknown model, and the scale model where it has no meaning."""
     inputs.one_of("model", model, MODELS)
     if model != "scale":
         return
     remedy = " Use " + Option("model", "shift") + "."
-    if tail == "lower":
-        raise InputError(Option("model", model) + " is for the upper tail of amounts." + remedy)
+    if form.on_logs:
+        raise InputError("A shift of the lognormal distribution is a scaling already." + remedy)
+    if form.tail == "lower" and not form.of_maxima:
+        raise InputError(Option("model", model) + " is for the upper tail of peaks." + remedy)
     if da.chunks is None and not diagnostics.is_silenced():
         values = da.to_numpy()
         low = np.min(values, where=np.isfinite(values) & ~is_missing_code(values), initial=0)
         if low < -0.01 * np.max(values, where=np.isfinite(values), initial=0):
             finding = f" needs amounts, but the values go down to {low:g}."
             raise InputError(Option("model", model) + finding + remedy)
+
+
+def check_positive(values: xr.DataArray | None, distribution: str | None) -> None:
+    """Refuse the lognormal distribution for yearly values that reach 0."""
+    if distribution == "lognormal" and values is not None and (least := float(values.min())) <= 0:
+        raise InputError(
+            f"The lognormal distribution needs positive values, but they go down to {least:g}. Use "
+            + Option("distribution", "normal")
+            + "."
+        )
 
 
 def rounding_step(option: Rounding) -> float:
@@ -56,10 +69,12 @@ def warn_if_misfit(fit: xr.Dataset) -> None:
         # On a large grid, some are small by chance.
         if (n_clear := int((p_value < CLEAR_TREND).sum())) > 20 * CLEAR_TREND * p_value.count():
             where = f"in {n_clear:,} of {n_fits:,} fits " if n_fits > 1 else ""
+            remedy = "Let it follow a covariate, with regress()."
+            if "present_return_level" in fit:
+                remedy = "Use present_return_level, as the report does."
             warn(
                 f"The extremes show a clear trend {where}(p < {CLEAR_TREND}), which this fit "
-                "ignores, so its levels describe neither end of the record. Let it follow a "
-                "covariate" + InPython(" with regress().", " with --covariate.")
+                f"ignores, so its levels describe neither end of the record. {remedy}"
             )
     if n_beyond := int(fit["record_beyond_endpoint"].sum()):
         where = f"In {n_beyond:,} of {n_fits:,} fits, the" if n_fits > 1 else "The"

@@ -158,6 +158,28 @@ class Fit:
         problem = problem._replace(model=problem.model._replace(distribution=GUMBEL))
         return estimate(replace(self.sample, problem=problem))[0]
 
+    @cached_property
+    def without_low_maxima(self) -> "Fit":
+        """The fit that knows of the maxima below their median only that they lie there."""
+        return estimate(self.sample.censored(np.ones(len(self.sample.problem.exposure), bool)))[0]
+
+    def log_likelihood(self) -> dict[str, Floats]:
+        """Return ℓ for values in the data's units, and Akaike's criterion 2k − 2ℓ.
+
+        A rounded value counts with its mean density over its step. Pareto's ℓ is that of the
+        excesses, without their number.
+        """
+        sample, is_pareto = self.sample, self.form.is_pareto
+        step = sample.by_cell(sample.problem.step[sample.group_of_peak])
+        jacobian = np.log(sample.unit[:, None] * np.where(step == 0, 1, step))
+        if self.form.on_logs:
+            jacobian += sample.unscaled(sample.by_cell(sample.problem.peak))
+        # Summed in order, so that the padding cannot change the rounding.
+        value = is_pareto * sample.n_peaks - self.curvature.least - np.nancumsum(jacobian, 1)[:, -1]
+        value[np.isnan(self.theta[:, 0])] = np.nan
+        size = self.theta.shape[1] - (is_pareto or not self.form.has_shape)
+        return {"log_likelihood": value, "aic": 2 * size - 2 * value}
+
     def is_beyond_endpoint(self, values: Floats, covariate: Floats) -> Mask:
         """Tell which cells call any of their `values` impossible, in the climate of `covariate`."""
         sample = self.sample

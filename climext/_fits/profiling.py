@@ -122,7 +122,7 @@ class Profile:
     ) -> _Found:
         """Climb from `start`, and from each corner that comes near. Return the highest end."""
         best = self._climb(asked, side, drop, start)
-        if asked.kind == PARAMETER or np.isnan(drop).all():
+        if asked.kind == PARAMETER or not self.fit.form.has_shape or np.isnan(drop).all():
             return best
         near = side * (_NEAR * best.limit + (1 - _NEAR) * self.fit.value(asked))
         heights = side * quantities.values(self.fit.sample.problem.model, asked, self._corners)

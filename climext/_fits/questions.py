@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from climext._core import covariates, diagnostics, inputs
+from climext._core import covariates, diagnostics, inputs, units
 from climext._core.apply import cells
 from climext._core.errors import InputError, Option, joined, sentence, warn
 from climext._fits import variables
@@ -25,9 +25,19 @@ _OF_ANSWERS = ("period", "value", "climate_year", "reference_year")
 
 
 def climate(
-    fit: FitDataset, year: Numbers | None, covariate: Climate | None, prefix: str = ""
+    fit: FitDataset,
+    year: Numbers | None,
+    covariate: Climate | None,
+    prefix: str = "",
+    along: xr.DataArray | None = None,
 ) -> xr.DataArray:
-    """Return the covariates of the climate that is meant, on "term" and on any list of climates."""
+    """Return the covariates of the climate that is meant, on "term" and on any list of climates.
+
+    Each value of a series, `along`, may have its own climate.
+    """
+    cell = fit.status
+    if along is not None and (added := set(along.dims) - {*cell.dims, "value", "period"}):
+        cell = cell.expand_dims({dim: along[dim].values for dim in added})
     options = Option(f"{prefix}year") + " or " + Option(f"{prefix}covariate")
     if "covariate" not in fit.dataset:
         if year is not None or covariate is not None:
@@ -43,8 +53,8 @@ def climate(
     known = fit.dataset["covariate"].reset_coords(drop=True)
     if covariate is not None:
         terms = [str(name) for name in known["term"].values] if "term" in known.dims else [None]
-        return _given(covariate, terms, fit.status, f"{prefix}covariate")
-    years = wanted(f"{prefix}year", year, fit.status, f"{prefix or 'climate_'}year")
+        return _given(covariate, terms, cell, f"{prefix}covariate")
+    years = wanted(f"{prefix}year", year, cell, f"{prefix or 'climate_'}year")
     found = _in_years(fit, known, years, f"{prefix}year")
     return found.drop_vars("term") if "term" in found.dims else found.expand_dims("term")
 
@@ -103,6 +113,23 @@ def _given(covariate: Climate, terms: list[Any], cell: xr.DataArray, option: str
     return xr.concat(xr.broadcast(*parts), "term")
 
 
+def periods_or_values(option: str, numbers: Any, fit: FitDataset) -> xr.DataArray:
+    """Return what `wanted` does. A series of values keeps its dimensions, such as time."""
+    cell = fit.status
+    if not isinstance(numbers, xr.DataArray):
+        return wanted(option, numbers, cell)
+    if option == "value":
+        units.check_same(option, numbers, fit.dataset["rounding_step"])
+    added = [dim for dim in numbers.dims if dim not in cell.dims]
+    if numbers.ndim == 1 and (option in added or not set(added) <= set(numbers.indexes)):
+        return wanted(option, numbers, cell)
+    inputs.check_names(added, [option, "term"])
+    found = wanted(option, numbers, cell.expand_dims({dim: numbers[dim].values for dim in added}))
+    return found.assign_coords(
+        {dim: numbers[dim].variable for dim in added if dim in numbers.coords}
+    )
+
+
 def wanted(option: str, numbers: Any, cell: xr.DataArray, dim: str | None = None) -> xr.DataArray:
     """Return one number, a list on `dim`, or a number for each cell, labelled with itself."""
     dim = dim or option
@@ -133,7 +160,7 @@ def answer(
     fit: FitDataset,
     kernel: Callable[..., Arrays],
     names: Sequence[str],
-    interval: Interval,
+    interval: Interval | None,
     asked: Sequence[xr.DataArray],
 ) -> xr.Dataset:
     """Return the variables `names` for every cell and every combination of what is `asked`.
@@ -144,7 +171,7 @@ def answer(
     sizes = {dim: n for part in asked for dim, n in part.sizes.items()}
     sizes = {dim: n for dim, n in sizes.items() if dim not in (*cell_dims, "term")}
     inputs.check_questions(sizes)
-    inputs.check_resamples(interval.bootstrap, sizes)
+    inputs.check_resamples(interval.bootstrap if interval else None, sizes)
     of_cells = cells.coords_without(fit.status, []).to_dataset()
     stale = [*_OF_ANSWERS, *(["q", "k"] if "chosen_q" in fit.dataset else [])]
     of_cells = of_cells.drop_vars(set(stale) - set(cell_dims), errors="ignore")
@@ -156,14 +183,20 @@ def answer(
         if name not in of_cells.coords
     }
 
+    apart = {dim: f"asked {dim}" for dim in sizes}  # the fit has a dimension "year" too
+    spread = [part.variable.set_dims({**part.sizes, **sizes}) for part in asked]
+    types = dict.fromkeys(names, float) | {"status": np.int32, "is_altered": np.bool_}
     found = fit.apply(
         partial(_answer_block, kernel, names, interval, fit.first_year),
         fit.names,
-        [part.variable.set_dims({**part.sizes, **sizes}) for part in asked],
-        {**dict.fromkeys(names, (tuple(sizes), float)), "status": (tuple(sizes), np.int32)},
-        sizes,
+        [xr.Variable([apart.get(dim, dim) for dim in part.dims], part.data) for part in spread],
+        {name: (tuple(apart.values()), dtype) for name, dtype in types.items()},
+        {apart[dim]: n for dim, n in sizes.items()},
     )
-    result = cells.with_coords(found.transpose(*sizes, *cell_dims), {**of_cells.coords, **labels})
+    found = found.rename({new: dim for dim, new in apart.items()}).transpose(*sizes, *cell_dims)
+    if diagnostics.can_warn(found["status"]) and found["is_altered"].any():
+        raise InputError(ALTERED)
+    result = cells.with_coords(found.drop_vars("is_altered"), {**of_cells.coords, **labels})
     _report_faults(result, fit)
     return result
 
@@ -171,7 +204,7 @@ def answer(
 def _answer_block(
     kernel: Callable[..., Arrays],
     names: Sequence[str],
-    interval: Interval,
+    interval: Interval | None,
     first_year: int,
     given: Arrays,
     target: Floats,
@@ -183,35 +216,35 @@ def _answer_block(
     # A masked cell has no status. The fit's posterior limits were those of its slopes.
     status = np.nan_to_num(given["status"], nan=Fault.NO_DATA).astype(np.int32)
     status = np.repeat(status[:, None], target.shape[1], axis=1) & ~np.int32(Fault.POSTERIOR_LIMITS)
+    is_altered = np.zeros(target.shape, bool)
     codes = np.where(np.isnan(given["shape"]), 0, np.nan_to_num(given["form"], nan=-1))
     for code in np.unique(codes[codes != 0]).tolist():
         rows, form = np.flatnonzero(codes == code), Form.from_code(code)
         if form is None or not set(variables.needed_names(form)) <= set(given):
-            status[rows] |= Fault.ALTERED_FIT
+            is_altered[rows] = True
             continue
         if len(climates) > 1 and form.model is None:  # it was joined to fits that have a covariate
             status[rows] |= Fault.UNUSABLE_COVARIATE
             continue
         part = {name: array[rows] for name, array in given.items()}
-        fit, is_altered = variables.fit_from(part, form, first_year)
+        fit, is_altered[rows, 0] = variables.fit_from(part, form, first_year)
         shaped = [g[rows].reshape(len(rows), target.shape[1], g.shape[-1]) for g in climates]
         answers = kernel(
             fit, interval, target[rows], *(g[..., : fit.sample.n_terms] for g in shaped)
         )
         for name in names:
             found[name][rows] = answers[name]
-        status[rows] |= np.where(is_altered[:, None], Fault.ALTERED_FIT, answers["status"])
-    return found | {"status": status}
+        status[rows] |= answers["status"]
+    status[is_altered[:, 0]] |= Fault.NO_CONVERGENCE
+    return found | {"status": status, "is_altered": is_altered}
 
 
 def _report_faults(result: xr.Dataset, fit: FitDataset) -> None:
-    """Refuse an altered fit, and warn of the faults that the fit itself did not have."""
+    """Warn of the faults that the fit itself did not have."""
     if not diagnostics.can_warn(result["status"]):
         return
     had = fit.status.variable.fillna(Fault.NO_DATA).astype(np.int32)
     status = result["status"] & ~had & ~int(Fault.POSTERIOR_LIMITS)
-    if diagnostics.faults_in(status) & Fault.ALTERED_FIT:
-        raise InputError(ALTERED)
     is_mild = (status & int(Fault.BELOW_THRESHOLD)) != 0
     if n_mild := int(is_mild.sum()):
         given, reason = "value", "the value is no extreme"

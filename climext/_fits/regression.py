@@ -1,7 +1,7 @@
 """Fit the peaks or maxima that each series gave, year by year, and label the result.
 
-This is the second half of `pot.regress`, `gev.regress` and `gev.fit`: `_kernels.sizes.yearly` has
-taken the sample from each series, and here the pooled series of each cell get one fit.
+This is the second half of every fit but Pareto's: `_kernels.sizes.yearly` has taken the sample from
+each series, and here the pooled series of each cell get one fit.
 """
 
 import re
@@ -14,6 +14,7 @@ import xarray as xr
 
 from climext._core import diagnostics, inputs, results
 from climext._core.covariates import Yearly
+from climext._core.errors import InputError, Option
 from climext._fits import answers, checks, datasets, variables
 from climext._fits.datasets import FitDataset
 from climext._fits.fit import estimate
@@ -40,6 +41,10 @@ def fit_series(
     """Return `series`, which holds the sample of each series of `da`, with the fit added."""
     cell_names = {*series["status"].dims, *series["status"].coords}
     inputs.check_names(cell_names, ["term", "cluster", "form", "covariate"])
+    if "days" in pooled:
+        raise InputError(
+            "Different durations cannot share a fit. Leave them out of " + Option("pool") + "."
+        )
     years, sizes = series["year"].to_numpy(), dict[Hashable, int]()
     if covariate is not None:
         series = series.reindex(year=covariate.values["year"], fill_value={"exposure": 0.0})
@@ -80,7 +85,7 @@ def _outputs(form: Form) -> datasets.Outputs:
     if form.model == "shift_and_spread":
         by_term += ["spread", "spread_se"]
     return {
-        **dict.fromkeys([*_PARAMETERS, "rate", *others], ((), float)),
+        **dict.fromkeys([*_PARAMETERS, "rate", "log_likelihood", "aic", *others], ((), float)),
         **dict.fromkeys(by_term, (("term",), float)),
         **dict.fromkeys(["n_peaks", "status"], ((), np.int32)),
         "record_beyond_endpoint": ((), np.bool_),
@@ -96,13 +101,16 @@ def _fit_block(form: Form, first_year: int, level: float, given: Arrays, faults:
         found = answers.slope_tests(fit, level) | found
         status |= found["status"]
     else:
-        found["trend_p_value"] = yearly.trend_p_values(sample.peak) + 0 * found["shape"]
+        is_complete = yearly.usable_as_complete(sample.exposure.reshape(n_cells, -1))
+        maxima = np.where(is_complete.reshape(sample.exposure.shape), given["maximum"], np.nan)
+        found["trend_p_value"] = yearly.trend_p_values(maxima) + 0 * found["shape"]
 
     # Why a series takes no part is the whole story only if none does.
     takes_part = np.asarray((sample.exposure > 0).any(axis=-1))
     is_empty = takes_part.sum(axis=1) == 0
     of_series = np.bitwise_or.reduce(faults.astype(np.int32) * (takes_part | is_empty[:, None]), 1)
     status = np.where(is_empty & (of_series != 0), of_series, of_series | status)
+    status |= np.bitwise_or.reduce(faults.astype(np.int32), 1) & Fault.IMPLAUSIBLE_VALUES
     is_coarse = rounding.is_doubtful(sample.peak.reshape(n_cells, -1), sample.step.min(axis=1))
     status[is_coarse & (fit.sample.n_peaks >= MIN_PEAKS)] |= Fault.COARSE_ROUNDING
 
@@ -121,7 +129,10 @@ def _fit_block(form: Form, first_year: int, level: float, given: Arrays, faults:
 def _describe(result: xr.Dataset, units: str, covariate: Yearly | None, form: Form) -> None:
     """Give each variable its long name and units."""
     for name in map(str, {*result.data_vars, "year", "term"} & set(result.variables)):
-        if covariate is not None and name.startswith(("slope", "spread")):
+        if form.on_logs and re.match("(central_)?(location|scale)", name):
+            attrs = results.describe(_DESCRIBED_AS.get(name, name), "1")
+            result.variables[name].attrs = attrs | {"long_name": f"{attrs['long_name']}, in logs"}
+        elif covariate is not None and name.startswith(("slope", "spread")):
             result.variables[name].attrs = _describe_slope(name, units, covariate, form)
         elif name != "covariate":
             result.variables[name].attrs = results.describe_part(
@@ -135,7 +146,7 @@ def _describe_slope(name: str, units: str, covariate: Yearly, form: Form) -> dic
     if part == "p_value":
         return {"long_name": "two-sided p-value of no change with the covariate", "units": "1"}
     what = "location"
-    if stem == "spread" or form.model == "scale":
+    if stem == "spread" or form.scales:
         what, units = "log of the scale" if stem == "spread" else "log of all levels", "1"
     prefix = {"": "", "se": "standard error of the "}.get(part, f"{part} confidence limit of the ")
     long_name = f"{prefix}change in the {what} for each unit of the covariate"

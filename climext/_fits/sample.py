@@ -2,19 +2,23 @@
 
 In those units the tail is an upper one, the thresholds have a mean of 0 (but for the scale model,
 which needs the data's own zero), and the peaks lie 1 from that on average. Each covariate has a
-mean of 0 and a largest size of 1. So no answer depends on the units or the origin of either.
+mean of 0 and a largest size of 1. So no answer depends on the units or the origin of either. A
+lognormal fit first takes logarithms, and treats the values as exact.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from climext._kernels.jit import Floats, Integers, Mask
-from climext._kernels.sizes.distributions import GEV
+from climext._kernels.sizes.distributions import DISTRIBUTIONS
+from climext._kernels.sizes.exposure import COMPLETE
 from climext._kernels.sizes.form import MODELS, Form
 from climext._kernels.sizes.likelihood import FIRST_SLOPE, SHAPE, Model, Problem
+from climext._kernels.sizes.yearly import usable_as_complete
 
+_ALL = slice(None)
 _FAR = 0.5  # of the covariate's fitted range, beyond either end
 
 
@@ -68,6 +72,9 @@ class Standardized:
     @classmethod
     def of(cls, sample: Sample, form: Form, unit: Floats | None = None) -> Self:
         """Standardize `sample`. Without a `unit`, that is taken from the peaks."""
+        if form.on_logs:
+            logs = {"peak": np.log(sample.peak), "threshold": np.log(sample.threshold)}
+            sample = sample._replace(step=0 * sample.step, **logs)
         is_used, is_peak = sample.exposure > 0, ~np.isnan(sample.peak)
         n_cells, n_series, n_years = is_used.shape
         row = np.repeat(np.arange(n_cells * n_series), np.count_nonzero(is_peak, axis=-1).ravel())
@@ -90,7 +97,11 @@ class Standardized:
 
         of_group, series, _ = np.nonzero(is_used)
         problem = Problem(
-            Model(GEV, MODELS.index(form.model or "shift"), form.of_maxima),
+            Model(
+                DISTRIBUTIONS[form.distribution],
+                MODELS.index(form.model or "shift"),
+                form.of_maxima,
+            ),
             np.append(0, np.cumsum(n_groups)),
             np.append(0, np.cumsum(counts[is_used])),
             (peak - origin[cell]) / unit[cell],
@@ -101,7 +112,53 @@ class Standardized:
         )
         rate = n_peaks / np.sum(sample.exposure, axis=(1, 2), where=is_used)
         g = g.reshape(n_cells, n_series * n_years, g.shape[-1])
-        return cls(problem, form, is_used, origin, unit, n_peaks, rate, g, g_mean, g_unit)
+        whole = cls(problem, form, is_used, origin, unit, n_peaks, rate, g, g_mean, g_unit)
+        return whole.censored(problem.exposure < COMPLETE) if form.of_maxima else whole
+
+    def censored(self, is_doubtful: Mask) -> Self:
+        """Of the doubtful groups' maxima below the median, keep only that they lie below it.
+
+        The median is that of the complete seasons, along the least-squares line on the covariates.
+        The distribution suits neither the maximum of a few days nor, always, the lowest maxima.
+        """
+        problem, has_peak = self.problem, np.diff(self.problem.first_peak) > 0
+        if not is_doubtful.any():
+            return self
+        is_used = self.is_used.reshape(len(self.unit), -1)
+        value, exposure = np.zeros((2, *is_used.shape))
+        value[is_used], exposure[is_used] = problem.threshold, problem.exposure
+        is_complete = usable_as_complete(exposure)
+        design = np.nan_to_num(np.append(np.ones((*value.shape, 1)), self.covariate, axis=-1))
+        known = np.nan_to_num(value * is_complete)[..., None]
+        line = (design @ (np.linalg.pinv(design * is_complete[..., None]) @ known))[..., 0]
+        residual, n = np.sort(np.where(is_complete, value - line, np.nan)), is_complete.sum(axis=1)
+        middle = np.take_along_axis(residual, np.column_stack([(n - 1) // 2, n // 2]), axis=1)
+        median = (line + middle.mean(axis=1, keepdims=True))[is_used]
+
+        is_low = is_doubtful & has_peak & (problem.threshold <= median)
+        step = np.where(problem.step > 0, problem.step, np.nan)  # a rounded one is between steps
+        between = problem.threshold + step * (np.floor((median - problem.threshold) / step) + 0.5)
+        bound = np.where(np.isnan(step), median, between)
+        first_peak = np.append(0, np.cumsum(has_peak & ~is_low))
+        problem = problem._replace(
+            first_peak=first_peak,
+            peak=problem.peak[~is_low[has_peak]],
+            threshold=np.where(is_low, bound, problem.threshold),
+        )
+        n_peaks = np.diff(first_peak[problem.first_group])
+        return replace(self, problem=problem, n_peaks=n_peaks, rate=n_peaks / exposure.sum(axis=1))
+
+    @property
+    def group_of_peak(self) -> Integers:
+        """The group that each peak belongs to."""
+        return np.repeat(np.arange(len(self.problem.exposure)), np.diff(self.problem.first_peak))
+
+    def by_cell(self, of_peaks: Floats) -> Floats:
+        """Return an array that has a row for each peak on (cells, peaks, ...), padded with NaN."""
+        is_peak = np.arange(max(self.n_peaks.max(), 1)) < self.n_peaks[:, None]
+        padded = np.full(is_peak.shape + of_peaks.shape[1:], np.nan)
+        padded[is_peak] = of_peaks
+        return padded
 
     @property
     def n_terms(self) -> int:
@@ -118,13 +175,20 @@ class Standardized:
         """Return where a cell's groups lie in the `problem`."""
         return slice(*self.problem.first_group[cell : cell + 2])
 
-    def to_standard(self, values: Floats) -> Floats:
+    def to_standard(self, values: Floats, cells: slice = _ALL) -> Floats:
         """Return values on (cells, columns) in standard units."""
-        return np.asarray((self.form.sign * values - self.origin[:, None]) / self.unit[:, None])
+        values = self.form.sign * (np.log(values.clip(1e-300)) if self.form.on_logs else values)
+        return np.asarray((values - self.origin[cells, None]) / self.unit[cells, None])
 
-    def from_standard(self, values: Floats) -> Floats:
+    def from_standard(self, values: Floats, cells: slice = _ALL) -> Floats:
         """Return values on (..., cells, columns) in the data's sign and units."""
-        return np.asarray(self.form.sign * (self.origin[:, None] + self.unit[:, None] * values))
+        values = self.unscaled(values, cells)
+        return np.exp(values) if self.form.on_logs else values
+
+    def unscaled(self, values: Floats, cells: slice = _ALL) -> Floats:
+        """Return what `from_standard` does, but leave logarithms as they are."""
+        origin, unit = self.origin[cells, None], self.unit[cells, None]
+        return np.asarray(self.form.sign * (origin + unit * values))
 
     def climate(self, covariate: Floats) -> Floats:
         """Return covariates on (cells, columns, covariates) in standard units."""
@@ -138,8 +202,8 @@ class Standardized:
 
     def theta(self, given: Parameters) -> Floats:
         """Return the parameters in standard units, as the likelihood takes them."""
-        columns = [self.to_standard(given.location[:, None]), np.log(given.scale / self.unit)]
-        columns += [given.shape, given.slope / self.slope_unit]
+        columns = [(self.form.sign * given.location - self.origin) / self.unit]
+        columns += [np.log(given.scale / self.unit), given.shape, given.slope / self.slope_unit]
         if self.form.model == "shift_and_spread":
             columns.append(given.spread * self.covariate_unit)
         theta = np.column_stack(columns)
@@ -149,7 +213,7 @@ class Standardized:
         """Return the inverse of `theta`."""
         slope, spread = np.split(theta[:, FIRST_SLOPE:], [self.n_terms], axis=1)
         return Parameters(
-            self.from_standard(theta[:, :1])[:, 0],
+            self.unscaled(theta[:, :1])[:, 0],
             self.unit * np.exp(theta[:, 1]),
             theta[:, SHAPE],
             slope * self.slope_unit,

@@ -12,7 +12,8 @@ from climext._kernels.extremes import rounding
 from climext._kernels.extremes.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Mask
-from climext._kernels.sizes.events import Clock, Events, decluster, observed_years, trend_p_values
+from climext._kernels.sizes.events import Events, decluster, trend_p_values
+from climext._kernels.sizes.exposure import Clock, observed_years
 from climext._kernels.sizes.form import Form
 from climext._kernels.sizes.likelihood import SHAPE
 
@@ -28,7 +29,7 @@ def pareto_fits(
     counts = found.count[..., None]
     if rate == "clusters":
         counts = events.count.reshape(*found.count.shape, -1)
-    per_year = counts / observed_years(found, clock)[..., None, None]
+    per_year = counts / observed_years(found, clock)[..., None]
     per_year = np.broadcast_to(per_year, (*found.count.shape, k.shape[1])).ravel()
     largest = np.repeat(found.sample.rising[:, -1], len(origin) // len(found.count))
     largest_excess = largest - origin - steps / 2
@@ -102,7 +103,7 @@ def _fit(events: Events, steps: Floats) -> Arrays:
     with np.errstate(all="ignore"):
         sample = Standardized.of(Sample.above_one_threshold(excess, 0 * n, n, steps), Form())
         fit, faults = estimate(sample)
-        covariance = fit.curvature.covariance
+        covariance, likelihood = fit.curvature.covariance, fit.log_likelihood()
     scale, shape = np.exp(fit.theta[:, 1]), fit.theta[:, SHAPE]
     # Pareto's scale is σ + ξ (u − μ). Its error has a part from μ, which stands for the rate.
     gradient = np.column_stack([-shape, scale, np.zeros(len(n))])
@@ -112,7 +113,7 @@ def _fit(events: Events, steps: Floats) -> Arrays:
     if (is_rounded := steps > 0).any():
         is_coarse[is_rounded] = rounding.is_doubtful(excess[is_rounded], steps[is_rounded])
     faults[is_coarse] |= Fault.COARSE_ROUNDING
-    return {
+    return likelihood | {
         "scale": sample.unit * scale,
         "shape": shape,
         "scale_se": sample.unit * np.sqrt(np.sum(with_scale * gradient, axis=1)),

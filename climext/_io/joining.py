@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from climext._core.apply.plausibility import WITHHELD
 from climext._core.errors import InputError, warn
 from climext._core.time.hourly import STAMPS_OFFSET
 from climext._io import limits
@@ -20,7 +21,7 @@ from climext._io.grids import cf
 from climext._io.missing import with_dry_days
 from climext._io.records import COUNTS, Record, Station, date_dims
 
-_LIST_SEPARATORS = {"format": ", ", "variables": ", ", "credit": "; "}
+_LIST_SEPARATORS = {"format": ", ", "variables": ", ", "credit": "; ", WITHHELD: "; "}
 # Providers whose file of recent days is not yet quality-checked, and overlaps the historical one.
 _WITH_PROVISIONAL_FILES = ("DWD",)
 _VALUES_COMPARED = 100_000

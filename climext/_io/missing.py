@@ -8,12 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from climext._core.apply.plausibility import WITHHELD
 from climext._core.errors import InputError, Option, warn
 from climext._io.records import date_dims
 from climext._kernels.extremes.screening import is_missing_code, needs_screening
+from climext._kernels.sizes.plausibility import NINES, lists_wet_days
 
-# Codes in some archives, and values in others.
-_NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
+_MOST_WITHHELD = 200  # of one station
 
 
 def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
@@ -69,7 +70,7 @@ def count_in_record(is_code: NDArray[np.bool_], is_value: NDArray[np.bool_]) -> 
     return int((is_code & ((begun & unfinished) | ~is_value.any(axis=0))).sum())
 
 
-def warn_if_masked(data: xr.DataArray, *, keep_flagged: bool) -> None:
+def warn_if_masked(data: xr.DataArray, *, keep_flagged: bool | None) -> None:
     """Warn of the values that became NaN for a missing code or a quality flag."""
     values = f"of the {data.size} values of {data.name!r}"
     if count := data.attrs.get("n_missing_codes"):
@@ -81,6 +82,34 @@ def warn_if_masked(data: xr.DataArray, *, keep_flagged: bool) -> None:
             f"{data.attrs['source']}: {count} {values} failed the provider's quality checks and "
             "became NaN. Pass " + Option("keep_flagged", True) + " to keep them."
         )
+
+
+def noting_withheld(data: xr.DataArray, withheld: xr.DataArray, cause: str) -> xr.DataArray:
+    """List in an attribute the `withheld` values that are extreme for their month, for the fits."""
+    if not withheld.size:
+        return data
+    kept, left_out, entries = data.to_series().dropna(), withheld.to_series(), []
+    months = [pd.DatetimeIndex(series.index).month for series in (kept, left_out)]
+    for tail, sign in (("upper", 1), ("lower", -1)):
+        edge = (sign * kept).groupby(months[0]).quantile(0.95).reindex(months[1]).to_numpy()
+        extreme = (sign * left_out)[sign * left_out.to_numpy() > edge].nlargest(_MOST_WITHHELD)
+        entries += [
+            f"{day:%Y-%m-%d} {tail} {sign * value:g} {cause}" for day, value in extreme.items()
+        ]
+    listed = "; ".join(filter(None, [data.attrs.get(WITHHELD), *entries]))
+    return data.assign_attrs({WITHHELD: listed} if listed else {})
+
+
+def scaled_withheld(data: xr.DataArray, scale: float) -> dict[str, str]:
+    """Return the attribute of `noting_withheld`, for values that were multiplied by `scale`."""
+    other = {"upper": "lower", "lower": "upper"}
+    entries = [
+        f"{day} {tail if scale > 0 else other[tail]} {float(value) * scale:g} {cause}"
+        for day, tail, value, cause in map(
+            str.split, filter(None, data.attrs.get(WITHHELD, "").split("; "))
+        )
+    ]
+    return {WITHHELD: "; ".join(entries)} if entries else {}
 
 
 def _days_of(data: xr.DataArray) -> pd.DatetimeIndex | None:
@@ -98,11 +127,7 @@ def with_dry_days(data: xr.DataArray) -> xr.DataArray:
             Option("absent", "zero") + " needs at most one value a day, with its date."
         )
     (dim,), every = date_dims(data), pd.date_range(days.min(), days.max(), unit=days.unit)
-    return (
-        data.assign_coords({dim: days})
-        .reindex({dim: every}, fill_value=0)
-        .assign_attrs(absent="zero")
-    )
+    return data.assign_coords({dim: days}).reindex({dim: every}, fill_value=0)
 
 
 def warn_if_suspicious(data: xr.DataArray) -> None:
@@ -110,7 +135,7 @@ def warn_if_suspicious(data: xr.DataArray) -> None:
     if data.ndim != 1 or not data.count():
         return
     values = data.to_numpy()
-    for code in _NINES:
+    for code in NINES:
         is_code = np.isclose(values, code, rtol=1e-6)
         others = values[~is_code & ~np.isnan(values)]
         if is_code.sum() > 1 and others.size > 20 and code > others.max() + np.ptp(others):
@@ -118,21 +143,11 @@ def warn_if_suspicious(data: xr.DataArray) -> None:
                 f"{data.attrs['source']}: {code:g} occurs {is_code.sum()} times, far above all "
                 "other values. If it marks a missing value, pass " + Option("missing", code) + "."
             )
-    if _days_of(data) is not None and _lists_wet_days(
-        data.sortby(data.dims[0]).dropna(data.dims[0])
-    ):
+    present = data.sortby(data.dims[0]).dropna(data.dims[0])
+    days = None if "absent" in data.attrs else _days_of(present)
+    if days is not None and lists_wet_days(present.to_numpy(), (days - days[0]).days.to_numpy()):
         warn(
             f"{data.attrs['source']} seems to list only wet days: no value is 0, and most runs of "
             "dates are short. Absent days count as unobserved, which makes events far too "
             "frequent. If they were dry, pass " + Option("absent", "zero") + "."
         )
-
-
-def _lists_wet_days(series: xr.DataArray) -> bool:
-    """Return whether the values are positive and skewed like rain, with many absent days."""
-    values = series.to_numpy()
-    days_apart = np.diff(series[series.dims[0]].to_numpy()) / np.timedelta64(1, "D")
-    if len(values) < 100 or values.min() < 0 or np.mean(values == 0) > 0.02:
-        return False
-    is_skewed = np.median(values) < 0.85 * values.mean() and values.min() < 0.25 * values.mean()
-    return bool(is_skewed and 0.1 < np.mean(days_apart > 1.5) < 0.95)

@@ -18,7 +18,12 @@ from climext._core.docstrings import documented
 from climext._core.errors import InputError, InPython, Option, listed, warn
 from climext._io import catalog, formats, joining, outputs, providers, remote
 from climext._io.grids import netcdf
-from climext._io.missing import mask_missing_codes, warn_if_masked, warn_if_suspicious
+from climext._io.missing import (
+    mask_missing_codes,
+    scaled_withheld,
+    warn_if_masked,
+    warn_if_suspicious,
+)
 from climext._io.records import ReadOptions, Record
 from climext._io.variables import SHORT_NAMES, needed
 
@@ -31,14 +36,14 @@ def open_dataarray(
     variable: str | None = None,
     *,
     date_format: str | None = None,
-    keep_flagged: bool = False,
+    keep_flagged: bool | None = None,
     header: int | Literal[False] | None = None,
     missing: float | str | Sequence[float | str] = (),
     encoding: str | None = None,
     sheet: str | None = None,
     units: str | None = None,
     scale: float = 1,
-    absent: Literal["missing", "zero"] = "missing",
+    absent: Literal["missing", "zero"] | None = None,
 ) -> xr.DataArray:
     """Read one variable from a catalog name, a file, a glob, a folder, a Zarr store or a URL.
 
@@ -60,7 +65,9 @@ def open_dataarray(
     date_format : str
         How a text file writes its dates, such as ``"%d/%m/%Y"``. Needed where they are ambiguous.
     keep_flagged : bool
-        Keep the values that failed the provider's quality checks, which otherwise become NaN.
+        Keep the values that failed the provider's quality checks, and any rain totals of several
+        days. By default they become NaN, and a fit asks for True or False if one would be a peak.
+        True also turns off the fits' search for values that cannot be weather.
     header : int or False
         The line of a table that names its columns, counted from 1. False if there is none.
     missing : float, str or list of them
@@ -76,6 +83,7 @@ def open_dataarray(
         Multiply the values by this, such as 0.1 for a table in tenths.
     absent : {"missing", "zero"}
         What a day without a row is. ``"zero"`` is for tables of rain that list only the wet days.
+        By default it is missing, and a fit asks if the record looks like such a table.
 
     Returns
     -------
@@ -108,7 +116,7 @@ def open_dataarray(
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
     for item in sources:
         _check_arguments(item, variable, date_format)
-    inputs.one_of("absent", absent, ("missing", "zero"))
+    inputs.one_of("absent", absent, ("missing", "zero", None))
     marks = np.ravel(np.array(() if missing is None else missing, object))
     options = ReadOptions(
         variable,
@@ -127,6 +135,9 @@ def open_dataarray(
     if scale != 1:  # the file's units would now be false
         data = data.copy(data=data.data * scale)
         data.attrs.pop("units", None)
+        data.attrs |= scaled_withheld(data, scale)
+    data.attrs |= {"keep_flagged": "yes"} if keep_flagged else {}
+    data.attrs |= {"absent": absent} if absent else {}
     data = data if units is None else data.assign_attrs(units=str(units))
     warn_if_suspicious(data)
     return data

@@ -18,12 +18,12 @@ class ReadOptions:
 
     variable: str | None = None
     date_format: str | None = None
-    keep_flagged: bool = False
+    keep_flagged: bool | None = None
     header: int | None = None  # its line, or 0 where there is none
     missing: tuple[str, ...] = ()  # marks and codes, as a table would write them
     encoding: str | None = None
     sheet: str | None = None
-    absent: str = "missing"
+    absent: str | None = None
 
     def __post_init__(self) -> None:
         try:

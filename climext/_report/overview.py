@@ -7,7 +7,7 @@ import xarray as xr
 
 from climext._core.apply import cells
 from climext._core.errors import InputError, message_of
-from climext._core.time import spacing
+from climext._core.time import spacing, yearly
 from climext._core.time.axis import TimeAxis, time_axis
 from climext._kernels.jit import Floats, Mask
 from climext._report import suspicious, wording
@@ -25,7 +25,8 @@ def describe(da: xr.DataArray) -> dict[str, str]:
     names = dict.fromkeys(str(name) for name in (da.name, da.attrs.get("long_name")) if name)
     lines = {"variable": ", ".join(names), "units": str(da.attrs.get("units", "not stated"))}
     try:
-        axis = time_axis(da)
+        is_yearly = yearly.is_yearly(da, dim := yearly.time_dim(da, None))
+        axis = yearly.as_dated(da, dim) if is_yearly else time_axis(da)
     except InputError as error:
         return lines | {"unusable": message_of(error)}
     rows = _some_series(da, axis)
@@ -47,7 +48,7 @@ def describe(da: xr.DataArray) -> dict[str, str]:
         "longest hole": _longest_hole(axis, known),
         "rounding": _rounding(values),
         "suspicious": "; ".join(suspicious.in_rows(rows, axis)) or "nothing",
-        "long enough": _long_enough(axis, known),
+        "long enough": _enough_values(known) if is_yearly else _long_enough(axis, known),
     }
 
 
@@ -116,6 +117,15 @@ def _rounding(values: Floats) -> str:
         if values.size and is_whole.mean() > 0.99:
             return f"to {step:g}"
     return "none found"
+
+
+def _enough_values(known: Mask) -> str:
+    """Say whether there are enough yearly values for a fit."""
+    verdict = "yes" if (fewest := int(known.sum(axis=1).min())) >= _ENOUGH_FOR_FIT else "no"
+    return (
+        f"{verdict}: {fewest} yearly values, and pot and attribute need {_ENOUGH_FOR_FIT}; "
+        "study needs daily ones"
+    )
 
 
 def _long_enough(axis: TimeAxis, known: Mask) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from climext._core.time.axis import TimeAxis, iso_date, time_axis
-from climext._core.time.spacing import DAY
+from climext._core.time.spacing import DAY, YEAR
 from climext._kernels.jit import Floats, Integers
 from climext._report import wording
 
@@ -49,7 +49,7 @@ def date_at(axis: TimeAxis, at: int) -> str:
 
 def duration(axis: TimeAxis, n_steps: int) -> str:
     """Write a number of days, or of other time steps."""
-    return wording.count(n_steps, "day" if axis.interval == DAY else "step")
+    return wording.count(n_steps, {DAY: "day", YEAR: "year"}.get(axis.interval or 0, "step"))
 
 
 def _wild_values(rows: Floats) -> Integers:

@@ -16,11 +16,12 @@ from climext import pot
 from climext._core import diagnostics, inputs, results
 from climext._core.docstrings import documented
 from climext._core.errors import InputError
-from climext._fits import questions
+from climext._fits import goodness, questions
 from climext._fits.datasets import FitDataset
 from climext._fits.fit import Fit
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Floats, Integers
+from climext._kernels.sizes.form import Form
 from climext._kernels.sizes.quantities import LEVEL, LOG_RATE
 from climext.plot import _canvas, _labels, _picking, _style
 from climext.pot._return_levels import Interval
@@ -87,29 +88,23 @@ def qq(
     >>> peaks, diagonal = fit.pot.plot.qq(ax=Figure().subplots())
     """
     level, cell = inputs.confidence_level(level), _one_cell(fit)
-    form, problem, n = cell.fit.form, cell.fit.sample.problem, len(cell.value)
+    form, chance = cell.fit.form, goodness.probabilities(cell.fit)[0]
+    n = len(chance := chance[~np.isnan(chance)])
     # The share of the distribution beyond the peak of a given rank has a beta distribution.
     rank, tails = np.arange(1, n + 1), np.array([[1 + level], [1 - level]]) / 2
     model = -np.log(np.vstack([rank / (n + 1), betaincinv(rank, n + 1 - rank, tails)]))
     if form.is_pareto:
         model, seen = cell.level(-model), cell.value[np.argsort(cell.log_rate)]
-        like = cell.labelled.dataset["scale"]
+        like = cell.labelled.dataset["rounding_step"]
         names = [_labels.label_like(name, like) for name in ("quantile of the model", "peak")]
     else:
-        if form.of_maxima:
-            log_share = np.log(-np.expm1(-np.exp(cell.log_rate)))
-        else:
-            asked = cell.fit.ask(LOG_RATE, problem.threshold, problem.covariate)
-            log_share = cell.log_rate - cell.fit.value(asked)[0, cell.group]
-        seen, names = (
-            -np.sort(log_share),
-            ["standard exponential quantile", "transformed by the model"],
-        )
+        seen = -np.log(np.sort(chance).clip(1e-12))
+        names = ["standard exponential quantile", "transformed by the model"]
     model, limits = model[0], np.sort(model[1:], axis=0)
 
     ax = _canvas.one_axes(ax, (5.6, 4.6))
     band = _style.band(ax, model, limits, level, "envelope")
-    lines = [_draw_marks(ax, model, seen, _style.INK, form.extremes)]
+    lines = [_draw_marks(ax, model, seen, _style.INK, _name_of_marks(form))]
     lines += ax.plot(model, model, color=_style.BLUE, linewidth=1.8, label="model")
     _style.restyle(lines[0], color, label)
     _style.keep_in_view(ax, np.append(seen, model), limits, room=0.4)
@@ -189,7 +184,7 @@ def return_levels(
             known = questions.climate(cell.labelled, climate_year, None).to_numpy()
             values = cell.level(cell.log_rate[order], cell.fit.sample.climate(known))
         marks_colour = colour if form.model or color else _style.INK
-        marks = _draw_marks(ax, seen, values, marks_colour, form.extremes)
+        marks = _draw_marks(ax, seen, values, marks_colour, _name_of_marks(form))
         name = ", ".join(filter(None, [label, climate_year and f"climate of {climate_year}"]))
         (curve,) = ax.plot(
             periods, levels["return_level"], color=colour, lw=1.8, label=name or "model"
@@ -206,7 +201,9 @@ def return_levels(
         in_view.append(np.array([event]))
     _style.keep_in_view(ax, np.hstack(in_view), np.hstack(bands), room=0.4)
     _style.period_axis(ax, periods, _time_unit(levels))
-    _frame(ax, cell, _labels.label_like("return level", dataset["scale"]), handles, bool(label))
+    _frame(
+        ax, cell, _labels.label_like("return level", dataset["rounding_step"]), handles, bool(label)
+    )
     return lines
 
 
@@ -256,7 +253,7 @@ def covariate(
         of_groups = (sample.problem.covariate * sample.covariate_unit + sample.covariate_mean)[:, 0]
 
     ax = _canvas.one_axes(ax, (8, 4.4))
-    label = label or f"{cell.fit.form.extremes} ({len(cell.value):,})"
+    label = label or f"{_name_of_marks(cell.fit.form)} ({len(cell.value):,})"
     lines = ax.plot(
         of_groups[cell.group], cell.value, "o", ms=3.5, color=color or "0.35", label=label
     )
@@ -268,7 +265,7 @@ def covariate(
         lines += ax.plot(x, curve, color=colour, lw=1.8, label=name)
     x_label = "year" if by_year else _labels.axis_label(known).replace("\n", " ")
     ax.set_xlabel(x_label, **_labels.LITERAL)
-    _frame(ax, cell, _labels.label_like("value", dataset["scale"]), lines)
+    _frame(ax, cell, _labels.label_like("value", dataset["rounding_step"]), lines)
     return lines
 
 
@@ -284,6 +281,8 @@ def _side_by_side(
     with diagnostics.silenced():
         levels = pot.return_level(fit, _PERIODS_SIDE_BY_SIDE, year=year, interval=None).compute()
     series = _picking.by_hue(levels, hue)
+    if hue == "days":
+        series = {f"{name} day{'s' * (name != '1')}": one for name, one in series.items()}
     ax, lines = _canvas.one_axes(ax, (6.4, 4.6)), []
     for (name, one), (colour, dashes) in zip(series.items(), _style.hues(len(series)), strict=True):
         curve = _picking.one_series(one["return_level"], ["period"], "fit")
@@ -291,7 +290,7 @@ def _side_by_side(
     if event is not None:
         lines.append(_style.mark_event(ax, event))
     _style.period_axis(ax, _PERIODS_SIDE_BY_SIDE, _time_unit(levels))
-    ax.set_ylabel(_labels.label_like("return level", fit["scale"]), **_labels.LITERAL)
+    ax.set_ylabel(_labels.label_like("return level", fit["rounding_step"]), **_labels.LITERAL)
     _style.open_frame(ax)
     _canvas.head(ax, _labels.title(fit.attrs), lines)
     return lines
@@ -316,9 +315,14 @@ def _one_cell(dataset: xr.Dataset) -> _Cell:
             f"This fit holds only {len(problem.peak)} of its {int(labelled.dataset['n_clusters'])} "
             "peaks. Fit again with a larger max_clusters=."
         )
-    group = np.repeat(np.arange(len(problem.exposure)), np.diff(problem.first_peak))
+    group = fit.sample.group_of_peak
     log_rate = fit.value(fit.ask(LOG_RATE, problem.peak, problem.covariate[group]))[0]
     return _Cell(labelled, fit, group, fit.sample.from_standard(problem.peak)[0], log_rate)
+
+
+def _name_of_marks(form: Form) -> str:
+    """Return what the fitted values are called in a legend."""
+    return "yearly values" if form.of_maxima else "peaks"
 
 
 def _interval_name(levels: xr.Dataset) -> str:

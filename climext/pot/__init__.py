@@ -3,7 +3,7 @@
 from climext.pot._extremal_index import extremal_index
 from climext.pot._peaks import decluster, fit, stability
 from climext.pot._regression import moving_threshold, regress
-from climext.pot._return_levels import attribution, return_level, return_period
+from climext.pot._return_levels import attribution, goodness_of_fit, return_level, return_period
 from climext.pot._spells import spells
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "decluster",
     "extremal_index",
     "fit",
+    "goodness_of_fit",
     "moving_threshold",
     "regress",
     "return_level",

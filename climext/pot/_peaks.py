@@ -10,16 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._core import inputs, results
+from climext._core import diagnostics, inputs, results
 from climext._core.apply.extremes import Extremes, Years
+from climext._core.apply.plausibility import Checked
+from climext._core.apply.pooling import Dims, Pool
 from climext._core.docstrings import documented
-from climext._core.errors import InputError
+from climext._core.errors import InputError, Option
 from climext._core.inputs import RunLengths, Tail, Thresholds, Values
 from climext._core.time.seasons import Season
 from climext._fits import checks, stationary
 from climext._fits.checks import Rounding
 from climext._kernels.sizes import events
 from climext._kernels.sizes.form import Form
+from climext.pot._regression import pooled_fit
 
 _TIMES = ("peak_time", "start", "end")
 
@@ -126,6 +129,8 @@ def fit(
     thresholds: Thresholds = "window",
     season: Season | None = None,
     tail: Tail = "upper",
+    pool: Dims | None = None,
+    independent: bool = False,
     rounding: Rounding = "auto",
     max_clusters: int | None = None,
     window_chunks: int | None = None,
@@ -138,6 +143,10 @@ def fit(
     rate : {"clusters", "exceedances"}
         What is counted for each observed year, or for each step if there are no dates. The paper
         counts exceedances, which leaves θ out and shortens return periods.
+    pool : str or list of str
+        Fit one model to all the series along these dimensions, such as an ensemble's members, at
+        one `q` or `threshold` and one `k`. The result has the variables of `regress`, without a
+        slope.
 
     Returns
     -------
@@ -167,23 +176,37 @@ def fit(
     inputs.one_of("rate", rate, ("clusters", "exceedances"))
     extremes = Extremes.of(da, q, threshold, season, tail, dim).with_run_length(k)
     extremes = _stationary(extremes.maybe_in_windows(window, years, thresholds, window_chunks))
-    names = ["scale", "shape", "scale_se", "shape_se", "covariance", "rate"]
+    if (pooled := Pool.of(extremes, pool, independent)).dims:
+        if window is not None or rate != "clusters" or extremes.level.is_list or extremes.k.is_list:  # type: ignore[union-attr]
+            raise InputError(
+                Option("pool") + " takes one threshold and one K, and neither "
+                + Option("window") + " nor " + Option("rate") + "."
+            )  # fmt: skip
+        return pooled_fit(extremes, pooled, rounding, max_clusters)
+    checked = Checked.for_extremes(extremes)
+    extremes = replace(extremes, da=checked.da)
+    names = [
+        "scale",
+        "shape",
+        "scale_se",
+        "shape_se",
+        "covariance",
+        "rate",
+        "log_likelihood",
+        "aic",
+    ]
     settings = {"analysis": "pot.fit", "rate": rate}
     names += ["origin", "rounding_step", "trend_p_value", "record_beyond_endpoint"]
     clock = extremes.axis.clock()
     table = {"peak": np.float64}
     _check_table(extremes, table, max_clusters)
     inputs.check_names([*da.dims, *da.coords], ["form"])
-    result = extremes.run_with_events(
-        stationary.pareto_fits,
-        table,
-        max_clusters,
-        names,
-        settings,
-        rate=rate,
-        clock=clock,
-        step=checks.rounding_step(rounding),
-    )
+    options: dict[str, Any] = {"rate": rate, "clock": clock, "step": checks.rounding_step(rounding)}
+    with diagnostics.silenced():
+        result = extremes.run_with_events(
+            stationary.pareto_fits, table, max_clusters, names, settings, **options
+        )
+    extremes.warn_of_faults(result := checked.flagged(result))
     result["scale"].attrs = results.describe("pareto_scale", results.units_of(da))
     if extremes.axis.dates is None:
         result["rate"].attrs = {"long_name": "events for each time step", "units": "1"}

@@ -1,6 +1,6 @@
 """Peaks over a threshold in a changing climate: the threshold and the fit follow a covariate."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from climext._core import covariates, diagnostics, inputs, results
 from climext._core.apply import cells
 from climext._core.apply.batches import Job
 from climext._core.apply.extremes import Extremes
+from climext._core.apply.plausibility import Checked
 from climext._core.apply.pooling import Dims, Pool
 from climext._core.covariates import Covariate, Yearly
 from climext._core.docstrings import documented
@@ -21,6 +22,7 @@ from climext._core.time.seasons import Season, months_of
 from climext._fits import checks, regression
 from climext._fits.checks import Model, Rounding
 from climext._kernels.sizes import yearly
+from climext._kernels.sizes.form import Form
 
 # The rule favours low thresholds, and below these the intervals cover too little.
 QUANTILES = (0.985, 0.99, 0.995)
@@ -162,24 +164,49 @@ def regress(
         )
     q = QUANTILES if q is None and threshold is None else q
     extremes = Extremes.of(da, _rising("q", q), threshold, season, tail, dim)
-    extremes = extremes.with_run_length(
-        RUN_LENGTHS if k is None else _rising("k", inputs.in_steps(k, extremes.axis.interval))
+    k = RUN_LENGTHS if k is None else _rising("k", inputs.in_steps(k, extremes.axis.interval))
+    known, more = _checked_covariate(extremes := extremes.with_run_length(k), covariate, model)
+    settings = {"analysis": "pot.regress", "model": model, "level": inputs.confidence_level(level)}
+    pooled, left_out = (
+        Pool.of(extremes, pool, independent),
+        covariates.left_out(exclude, _years(extremes)),
     )
-    extremes = replace(extremes, sampling=replace(extremes.sampling, month=None))
-    known, more = _checked_covariate(extremes, covariate, model)
-    pooled, level = Pool.of(extremes, pool, independent), inputs.confidence_level(level)
-    left_out = covariates.left_out(exclude, _years(extremes))
-    series = _peaks(extremes, more, model, left_out, checks.rounding_step(rounding), max_clusters)
-    settings = {
-        "analysis": "pot.regress",
-        "extremes": "peaks",
-        "model": model,
-        "level": level,
-        "exclude": covariates.spans(left_out.astype(int)) if left_out.size else None,
-        **extremes.settings,
-        **pooled.recorded,
-    }
-    result = regression.fit_series(series, da, known, pooled.dims, settings)
+    if left_out.size:
+        settings["exclude"] = covariates.spans(left_out.astype(int))
+    sampler = partial(_peaks, more=more, left_out=left_out, takes_logs=model == "scale")
+    return _fit(extremes, sampler, known, pooled, rounding, max_clusters, settings)
+
+
+def pooled_fit(
+    extremes: Extremes, pooled: Pool, rounding: Rounding, max_clusters: int | None
+) -> xr.Dataset:
+    """Return one fit without a covariate to a pool. Among lists of q and K, the test chooses."""
+    extremes.axis.require_dates("A pool")
+    if extremes.level.name == "threshold":
+        years = _years(extremes)
+        # In the data's precision, so that a value that was written as the threshold equals it.
+        given = extremes.level.coordinate.astype(np.result_type(extremes.da.dtype, np.float32))
+        threshold = xr.DataArray(given).expand_dims(year=years)
+        extremes = extremes.with_course(threshold, "year")
+    sampler = partial(_peaks, more={}, left_out=[], takes_logs=False)
+    return _fit(extremes, sampler, None, pooled, rounding, max_clusters, {"analysis": "pot.fit"})
+
+
+def _fit(
+    extremes: Extremes,
+    sampler: Callable[[Extremes, float, int | None], xr.Dataset],
+    covariate: Yearly | None,
+    pooled: Pool,
+    rounding: Rounding,
+    max_clusters: int | None,
+    settings: dict[str, Any],
+) -> xr.Dataset:
+    """Check the values, take each series' peaks with `sampler`, and fit the point process."""
+    checked = Checked.for_extremes(extremes)
+    extremes = replace(extremes, da=checked.da, sampling=replace(extremes.sampling, month=None))
+    series = checked.flagged(sampler(extremes, checks.rounding_step(rounding), max_clusters))
+    settings = settings | {"extremes": "peaks", **extremes.settings, **pooled.recorded}
+    result = regression.fit_series(series, extremes.da, covariate, pooled.dims, settings)
     checks.warn_if_rejected(result)
     return result
 
@@ -208,7 +235,7 @@ def _checked_covariate(
     da, sampling = extremes.da, extremes.sampling
     extremes.axis.require_dates("A covariate")
     _check_size(extremes)
-    checks.check_model(model, extremes.settings["tail"], da)
+    checks.check_model(model, da, Form(tail=extremes.settings["tail"]))
     cell = da.isel({extremes.axis.dim: 0}, drop=True)
     known = Yearly.of(covariate, _years(extremes), months_of(extremes.settings["season"]), cell)
     return known, {"covariate": known.flat(sampling.first_year, sampling.years_in_window)}
@@ -224,11 +251,12 @@ def _check_size(extremes: Extremes) -> None:
 
 def _peaks(
     extremes: Extremes,
-    more: dict[str, xr.Variable],
-    model: str,
-    left_out: Any,
     step: float,
     max_clusters: int | None,
+    *,
+    more: dict[str, xr.Variable],
+    left_out: Any,
+    takes_logs: bool,
 ) -> xr.Dataset:
     """Return each series' peaks, thresholds and exposures, at the pair that the test chooses."""
     assert extremes.k is not None
@@ -247,7 +275,7 @@ def _peaks(
         sampling=sampling,
         clock=extremes.axis.clock(),
         is_left_out=np.isin(sampling.first_year + np.arange(n_years), left_out),
-        takes_logs=model == "scale",
+        takes_logs=takes_logs,
         step=step,
         n=n,
     )

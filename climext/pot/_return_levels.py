@@ -1,14 +1,17 @@
 """Return levels, return periods and attribution, from any fit."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal
 
 import xarray as xr
 
 from climext._core import inputs, results
+from climext._core.apply import durations
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, Option
-from climext._fits import answers, intervals, questions
+from climext._core.units import Quantity
+from climext._fits import answers, goodness, intervals, questions
 from climext._fits.datasets import FitDataset
 from climext._fits.questions import Climate, Numbers
 from climext._kernels.jit import Arrays
@@ -78,9 +81,10 @@ def return_level(
     """
     checked = FitDataset.of(fit)
     how = _interval(checked, interval, level, n_resamples, seed)
-    asked = [questions.wanted("period", period, checked.status)]
-    asked.append(questions.climate(checked, year, covariate))
-    return _answer(checked, "return_level", answers.return_levels, how, asked)
+    periods = questions.periods_or_values("period", period, checked)
+    asked = [periods, questions.climate(checked, year, covariate, along=periods)]
+    kernel = partial(answers.return_levels, is_amount=Quantity.of_fit(checked.dataset).is_amount)
+    return durations.in_order(_answer(checked, "return_level", kernel, how, asked), checked.dataset)
 
 
 @documented(_OPTIONS)
@@ -100,8 +104,9 @@ def return_period(
     Parameters
     ----------
     value : float, list of float or DataArray
-        In the data's units. A list adds the dimension `value`, and a DataArray, such as
-        ``da.max("time")``, gives each cell its own.
+        In the data's units. A list adds the dimension `value`. A DataArray keeps its
+        dimensions: ``da.max("time")`` gives each cell one period, and ``da.gev.maxima()`` one for
+        each year. With a covariate, `year` may then vary along with it.
 
     Returns
     -------
@@ -128,9 +133,10 @@ def return_period(
     """
     checked = FitDataset.of(fit)
     how = _interval(checked, interval, level, n_resamples, seed)
-    asked = [questions.wanted("value", value, checked.status)]
-    asked.append(questions.climate(checked, year, covariate))
-    return _answer(checked, "return_period", answers.return_periods, how, asked)
+    values = questions.periods_or_values("value", value, checked)
+    asked = [values, questions.climate(checked, year, covariate, along=values)]
+    kernel = partial(answers.return_periods, is_amount=Quantity.of_fit(checked.dataset).is_amount)
+    return _answer(checked, "return_period", kernel, how, asked)
 
 
 @documented(_OPTIONS)
@@ -168,12 +174,14 @@ def attribution(
     xarray.Dataset
         `probability_ratio`, `intensity_change`, `return_period` and `reference_return_period`, each
         with `_lower` and `_upper`, and `status`. A value beyond the reference's endpoint has an
-        infinite ratio. One that does not reach the threshold in both climates gives NaN.
+        infinite ratio. One that does not reach the threshold in both climates gives NaN. The
+        scale model and the lognormal add `relative_change`, the change in intensity in per cent.
 
     Notes
     -----
     The ratio is the reference's period over the present one. The intensity change is the value,
-    less the level that has its present period in the reference climate.
+    less the level that has its present period in the reference climate. From GEV maxima, the
+    ratio's profile limits also hold those of a fit that censors the lower half of the maxima.
 
     References
     ----------
@@ -190,12 +198,52 @@ def attribution(
     results.require(fit, ("slope", "covariate"), "pot.regress or gev.regress")
     checked = FitDataset.of(fit)
     how = _interval(checked, interval, level, n_resamples, seed)
+    values = questions.periods_or_values("value", value, checked)
     asked = [
-        questions.wanted("value", value, checked.status),
-        questions.climate(checked, year, covariate),
-        questions.climate(checked, reference_year, reference_covariate, "reference_"),
+        values,
+        questions.climate(checked, year, covariate, along=values),
+        questions.climate(checked, reference_year, reference_covariate, "reference_", values),
     ]
     return _answer(checked, "attribution", answers.attribution, how, asked)
+
+
+@documented(_OPTIONS)
+def goodness_of_fit(fit: xr.Dataset) -> xr.Dataset:
+    """Test whether the sizes of the peaks, or the yearly values, follow the fitted distribution.
+
+    The K-gaps test sees only when the extremes come. This one sees how large they are.
+
+    Returns
+    -------
+    xarray.Dataset
+        The Anderson–Darling `statistic`, its `p_value`, and `status`. Under 0.05, try a higher
+        threshold or another distribution.
+
+    Notes
+    -----
+    The p-value comes from refitting simulated samples, which are rounded as the data are. It is the
+    same in every run.
+
+    References
+    ----------
+    Choulakian and Stephens (2001), Technometrics 43, 478.
+
+    Examples
+    --------
+    >>> import climext
+    >>> fit = climext.simulate.station(seed=1).pot.fit(q=0.98, k=2, season="JJA")
+    >>> bool(fit.pot.goodness_of_fit().p_value > 0.05)
+    True
+    """
+    checked, names = FitDataset.of(fit), ["statistic", "p_value"]
+    if any(form.is_pareto for form in checked.forms):
+        results.require(checked.dataset, ("peak",), "pot.fit")
+    result = questions.answer(checked, goodness.test, names, None, [xr.DataArray(0.0)])
+    for name in result:
+        result[name].attrs = results.describe(f"sizes_{name}" if name in names else name)
+    return result.assign_attrs(
+        checked.dataset.attrs | results.stamp({"analysis": "goodness_of_fit"})
+    )
 
 
 def _interval(
@@ -228,7 +276,9 @@ def _answer(
 ) -> xr.Dataset:
     """Answer the questions, and label the result."""
     is_single = analysis != "attribution"  # then its limits are plain `lower` and `upper`
-    stems = [analysis] if is_single else answers.QUANTITIES
+    stems = [analysis] if is_single else [*answers.QUANTITIES]
+    if not is_single and any(form.scales for form in fit.forms):
+        stems.append("relative_change")
     names = [stem + end for stem in stems for end in ("", "_lower", "_upper")]
     if is_single and interval.method == "posterior":
         names.append(f"predictive_{analysis}")
@@ -236,8 +286,11 @@ def _answer(
 
     # Without dates, periods are in time steps.
     time_units = "1" if results.units_of(dataset["rate"]) == "1" else "year"
-    for name in {*map(str, result.data_vars), *(set(result.coords) - set(fit.status.coords))}:
-        like = dataset["covariate" if "covariate" in str(name) else "scale"]
+    labels = set(result.coords) - set(fit.status.coords)
+    for name in {*result.data_vars, *(name for name in labels if not result[name].attrs)}:
+        if name in labels and not results.is_described(name):  # of a series of values
+            continue
+        like = dataset["covariate" if "covariate" in str(name) else "rounding_step"]
         result[name].attrs = results.describe(name, results.units_of(like))
         if "period" in str(name):
             result[name].attrs["units"] = time_units

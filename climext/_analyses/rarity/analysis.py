@@ -1,43 +1,55 @@
-"""Fit a record's peaks, and say how rare its extremes are. The covariate and event are optional.
+"""Fit a record, and say how rare its extremes are. The covariate and the event are optional.
 
 The result is the fit itself, with these added:
 
 - the answers: return levels, return periods and, for an event, its attribution;
-- the same answers at other pairs of threshold and K, as `pairs_…`;
-- with a covariate, the same from yearly maxima and without the event's year, under prefixes;
-- for a station without a covariate, what the report's figures show.
+- without a covariate, today's levels, as `present_…`;
+- with one, the answers from yearly maxima and without the event's year, under prefixes;
+- for a station, the answers at other pairs or of other distributions, and what the figures show.
 
-A new question goes into `_answers`, and a new fit to compare with into `_other_fits`.
+Each of several durations is analysed alone, and the results are joined along `days`.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import xarray as xr
 
-from climext import gev, kgaps, pot
+from climext import kgaps, pot
 from climext._analyses import driver
-from climext._analyses.rarity import peaks
-from climext._analyses.rarity.durations import Runs, runs_of
-from climext._analyses.rarity.settings import Settings, resolve_settings
+from climext._analyses.rarity import answers, fits, today
+from climext._analyses.rarity.settings import ENOUGH_PEAKS, Settings, resolve_settings
 from climext._core import diagnostics, inputs, results
+from climext._core.apply import cells, durations, plausibility
 from climext._core.apply.cellwise import Cellwise
+from climext._core.apply.plausibility import Checked
 from climext._core.errors import InputError, Option, warn
+from climext._core.time import daily, yearly
 from climext._core.time.axis import TimeAxis, time_axis
 from climext._core.time.spacing import DAY
 from climext._fits import checks
-from climext._kernels.clustering.selection import CRITICAL_VALUE
+from climext._kernels.faults import Fault
+from climext._kernels.sizes.form import Form
 
-_SLOPE = ["slope", "slope_lower", "slope_upper", "slope_p_value"]
-_KEPT_OF_MAXIMA = [*_SLOPE, "shape", "n_peaks", "status", "n_incomplete"]
+_OF_THE_TEST = ("chosen_", "well_specified", "pairs_", "maxima_")
 
 
-def run(da: xr.DataArray, axis: TimeAxis, **options: Any) -> xr.Dataset:
+def run(
+    da: xr.DataArray,
+    start: daily.Date | None,
+    end: daily.Date | None,
+    dim: Hashable | None,
+    **options: Any,
+) -> xr.Dataset:
     """Run the analysis for a Python caller, with a warning for each doubt about the fit."""
+    has_covariate = options["covariate"] is not None
+    da, axis = yearly.or_finer(da, start, end, options["season"], has_covariate, dim)
     analysis, settings = prepared(axis, **options)
     with driver.run(analysis, da, axis, settings) as result:
-        checks.warn_if_rejected(result)
+        if "chosen_statistic" in result:
+            checks.warn_if_rejected(result)
         checks.warn_if_misfit(result)
         incomplete = result.get("event_incomplete", xr.DataArray(False))
         if diagnostics.can_warn(incomplete) and incomplete.any():
@@ -52,7 +64,8 @@ def prepared(
     options.pop("smooth_years", None)  # the command has already applied it to the covariate
     analysis = RARITY
     if options["covariate"] is not None:
-        axis.require_daily("A covariate")
+        if axis.dim != "year":
+            axis.require_daily("A covariate")
         analysis = replace(RARITY, title="Return levels in two climates")
     if needs_event:
         if (options["event"] is None) == (options["value"] is None):
@@ -60,53 +73,84 @@ def prepared(
             raise InputError("Name the event with either " + ways + ".")
         analysis = replace(RARITY, name="attribute", title="Attribution of an event")
     interval = None if axis.dates is None else axis.interval or DAY
+    options["days"] = durations.checked_days(options["days"], axis)
     return analysis, Settings(dim=axis.dim, interval=interval, **options)
 
 
 def _at_station(da: xr.DataArray, settings: Settings) -> xr.Dataset:
-    """Analyse one series. Raise if it gives no answer."""
-    settings = resolve_settings(settings, da, time_axis(da, settings.dim))
+    """Analyse one series, or one pool. Raise if it gives no answer."""
+    settings = resolve_settings(settings, da, axis := time_axis(da, settings.dim))
+    plausibility.check_withheld(da, axis, settings.season, settings.tail)
+    checked = _checked(da, settings)
     if settings.model is not None:
-        checks.check_model(settings.model, settings.tail, da)
+        extremes = "maxima" if settings.of_yearly_values else "peaks"
+        form = Form(extremes, settings.tail, distribution=settings.distribution or "gev")
+        checks.check_model(settings.model, da, form)
+    checks.check_positive(da if settings.is_yearly else None, settings.distribution)
     with diagnostics.silenced():  # the report puts the faults into words
-        runs = runs_of(da, settings)
-        fit = peaks.at_chosen_pair(runs, settings)
-        if fit["shape"].isnull():
-            cause = diagnostics.explain(fit["status"], [])[-1]
-            raise InputError("The peaks cannot be fitted: " + cause + ".")
-        event = _event_value(runs, fit, settings)
-        if event is not None and event.isnull():
-            name = "value" if settings.event is None else "event"
-            raise InputError(Option(name, getattr(settings, name)) + " has no value in the record.")
-        others = _over_pairs(*peaks.at_other_pairs(runs, settings), event, settings)
-        result = results.merge(_with_answers(fit, runs, event, settings), others)
+        return checked.flagged(_by_duration(_at_one_series, checked.da, settings))
+
+
+def _at_one_series(da: xr.DataArray, settings: Settings) -> xr.Dataset:
+    """Analyse one duration at a station."""
+    fit = fits.main_fit(da, settings)
+    if fit["shape"].isnull():
+        what = "yearly values" if settings.of_yearly_values else "peaks"
+        cause = diagnostics.explain(fit["status"], [])[-1]
+        raise InputError(f"The {what} cannot be fitted: " + cause + ".")
+    event = _event_value(da, fit, settings)
+    _check_event(event, da, settings)
+    result = answers.with_answers(fit, da, event, settings)
+    is_alone = not (settings.pool or settings.is_one_of_several)
+    if settings.of_yearly_values:
+        if is_alone:
+            result = results.merge(result, answers.over_distributions(da, event, settings))
+    else:
+        if is_alone:
+            result = results.merge(result, answers.over_pairs(da, event, settings))
         result = result.assign_attrs(q=float(fit["chosen_q"]), k=int(fit["chosen_k"]))
-        if settings.covariate is None:
+        if event is not None and not settings.is_one_of_several and _needs_maxima(result):
+            return _led_by_maxima(result, da, event, settings)
+        if settings.covariate is None and is_alone:
             result = results.merge(result, *_for_figures(da, result, settings))
+        is_whole_year = len(result.attrs.get("season", "")) == 12
+        if is_whole_year and "origin" in result and settings.threshold is None:
+            result = results.merge(result, answers.of_highest_season(da, settings))
+    if settings.needs_todays_fit:
+        result = today.with_todays_fit(result, da, settings, "pairs_statistic" in result)
     return result
 
 
 def _on_field(da: xr.DataArray, axis: TimeAxis, settings: Settings) -> Cellwise:
     """Return the job that analyses each cell of a grid or a network."""
     names = {*da.dims, *da.coords}
-    if settings.covariate is not None and "location" in names and "station" not in names:
+    has_location = settings.covariate is not None or settings.of_yearly_values or settings.pool
+    if has_location and "location" in names and "station" not in names:
         da = da.rename(location="station")  # the fit has a parameter of that name
     settings = resolve_settings(settings, da, axis)
-    months_read = settings.season if settings.days == 1 else None  # a run may begin out of season
-    return Cellwise.of(partial(_at_cells, settings=settings), da, axis, months_read)
+    plausibility.check_withheld(da, axis, settings.season, settings.tail)
+    is_network = len(set(cells.cell_dims(da, axis.dim)) - set(settings.pool)) == 1
+    analysis = partial(_at_cells, settings=settings, is_network=is_network)
+    return Cellwise.of(analysis, da, axis, _months_used(settings), settings.pool)
 
 
-def _at_cells(da: xr.DataArray, settings: Settings) -> xr.Dataset:
+def _at_cells(da: xr.DataArray, settings: Settings, is_network: bool) -> xr.Dataset:
     """Analyse a batch of cells."""
-    runs = runs_of(da, settings)
-    fit = peaks.at_chosen_pair(runs, settings)
-    result = _with_answers(fit, runs, _event_value(runs, fit, settings), settings)
-    if settings.covariate is not None:
+
+    def one_duration(runs: xr.DataArray, settings: Settings) -> xr.Dataset:
+        fit = fits.main_fit(runs, settings)
+        result = answers.with_answers(fit, runs, _event_value(runs, fit, settings), settings)
+        if "origin" in fit:  # all 120 pairs would cost ten times the rest, so only q varies
+            others = answers.over_pairs(runs, None, settings, fit["chosen_k"])
+            result = results.merge(result, others[["return_level_min", "return_level_max"]])
+            result = result if settings.full else result.drop_dims("cluster")
+        if settings.needs_todays_fit:
+            result = today.with_todays_fit(result, runs, settings)
+            result = result if is_network else today.without_its_sample(result)
         return result
-    # All 120 pairs would cost ten times the rest, so only the threshold varies.
-    others = _over_pairs(*peaks.at_other_pairs(runs, settings, fit["chosen_k"]), None, settings)
-    result = results.merge(result, others[["return_level_min", "return_level_max"]])
-    return result if settings.full else result.drop_dims("cluster")
+
+    checked = _checked(da, settings)
+    return checked.flagged(_by_duration(one_duration, checked.da, settings))
 
 
 def _across_field(result: xr.Dataset) -> xr.Dataset:
@@ -119,95 +163,88 @@ def _across_field(result: xr.Dataset) -> xr.Dataset:
     return results.merge(result, added).assign_attrs(slope_fdr_level=tests.attrs["fdr_level"])
 
 
-def _event_value(runs: Runs, fit: xr.Dataset, settings: Settings) -> xr.DataArray | None:
+def _months_used(settings: Settings) -> Any:
+    """Return the season, or None if other values count too: a run may begin out of season."""
+    return settings.season if settings.days == 1 and not settings.is_yearly else None
+
+
+def _checked(da: xr.DataArray, settings: Settings) -> Checked:
+    """Search the values for what cannot be weather."""
+    tail = "both" if settings.is_yearly else settings.tail
+    return Checked.of(da, time_axis(da, settings.dim), _months_used(settings), tail)
+
+
+def _by_duration(
+    analyse: Callable[[xr.DataArray, Settings], xr.Dataset], da: xr.DataArray, settings: Settings
+) -> xr.Dataset:
+    """Analyse the runs of each duration, and join several along `days`."""
+    parts, days = [], settings.days
+    for length in days if isinstance(days, tuple) else [days]:
+        runs = da
+        if settings.aggregate is not None:
+            runs = durations.over_days(da, length, settings.aggregate, settings.tail, settings.dim)
+        one = replace(settings, days=length, is_one_of_several=isinstance(days, tuple))
+        parts.append(analyse(runs, one))
+    if not isinstance(days, tuple):
+        return parts[0]
+    varying = [name for name in parts[0] if not str(name).endswith("covariate")]
+    options: Any = {"coords": "minimal", "compat": "override", "join": "outer"}
+    result = xr.concat(parts, durations.coordinate(days), varying, **options)
+    result.attrs = {
+        key: value for key, value in result.attrs.items() if key not in ("days", "q", "k")
+    }
+    return durations.in_order(result, result)
+
+
+def _event_value(da: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.DataArray | None:
     """Return the value of the event in each series, or None if there is no event."""
-    if settings.event_steps is not None:
-        around = runs.values.isel({settings.dim: settings.event_steps})
+    if settings.event_step is not None:  # the most extreme of the runs that hold its date
+        step = time_axis(da, settings.dim).step
+        later = step - step[settings.event_step]
+        around = da.isel({settings.dim: (later >= 0) & (later < settings.days)})
         return around.min(settings.dim) if settings.tail == "lower" else around.max(settings.dim)
     if settings.event_year is not None:
         return fit["maximum"].sel(year=settings.event_year, drop=True)
     if settings.value is not None:
-        return xr.full_like(fit["shape"], float(inputs.numbers("value", settings.value)))
+        value = float(inputs.numbers("value", settings.value))
+        return xr.full_like(fit["shape"], value).drop_attrs(deep=False)
     return None
 
 
-def _with_answers(
-    fit: xr.Dataset, runs: Runs, event: xr.DataArray | None, settings: Settings
+def _check_event(event: xr.DataArray | None, da: xr.DataArray, settings: Settings) -> None:
+    """Refuse an event without a value, and values that can only be in other units."""
+    if event is not None and event.isnull():
+        name = "value" if settings.event is None else "event"
+        raise InputError(Option(name, getattr(settings, name)) + " has no value in the record.")
+    low, high = float(da.min()), float(da.max())
+    for value in [*settings.values, *([] if event is None else [float(event)])]:
+        if value > 2 * high - low if settings.tail == "lower" else value < 2 * low - high:
+            raise InputError(
+                Option("value", value)
+                + f" is far milder than any value of the record, which runs from {low:g} to "
+                f"{high:g} {results.unit_symbol(da)}. Give it in the data's units."
+            )
+
+
+def _needs_maxima(result: xr.Dataset) -> bool:
+    """Tell whether the peaks cannot attribute the event, or are few beside the yearly maxima."""
+    n_peaks = result["n_peaks"]
+    is_outnumbered = n_peaks < ENOUGH_PEAKS and result["maxima_n_peaks"] > 2 * n_peaks
+    is_mild = result["attribution_status"] & int(Fault.BELOW_THRESHOLD)
+    return bool((is_mild or is_outnumbered) and result["maxima_shape"].notnull())
+
+
+def _led_by_maxima(
+    of_peaks: xr.Dataset, da: xr.DataArray, event: xr.DataArray, settings: Settings
 ) -> xr.Dataset:
-    """Return the fit with its answers, and with those of the fits that check it."""
-    parts = [fit, _answers(fit, event, settings)]
-    if event is not None:
-        parts.append(results.described({"event_value": event}, results.units_of(runs.values)))
-    if settings.covariate is not None:
-        parts += _other_fits(fit, runs, event, settings)
-    return results.merge(*parts).assign_attrs(settings.recorded)
-
-
-def _answers(
-    fit: xr.Dataset, event: xr.DataArray | None, settings: Settings, **options: Any
-) -> xr.Dataset:
-    """Ask one fit for the return levels, the return periods and the event's attribution."""
-    years = sorted(year for year in (settings.reference, settings.year) if year is not None) or None
-    asked = {"return_level": pot.return_level(fit, settings.periods, year=years, **options)}
-    if settings.values:
-        asked["return_period"] = pot.return_period(fit, settings.values, year=years, **options)
-    parts = []
-    for name, answer in asked.items():
-        parts += [answer[[name]], results.prefixed(name, answer.drop_vars(name))]
-    if event is not None:
-        parts.append(_attribution(fit, event, settings, **options))
-    return results.without_pair(results.merge(*parts))
-
-
-def _attribution(
-    fit: xr.Dataset, event: xr.DataArray, settings: Settings, **options: Any
-) -> xr.Dataset:
-    """Compare the event in the two climates of one fit."""
-    change = pot.attribution(
-        fit, event, year=settings.year, reference_year=settings.reference, **options
-    )
-    change = change.drop_vars(["value", "climate_year", "reference_year"])
-    return change.rename(status="attribution_status")
-
-
-def _other_fits(
-    fit: xr.Dataset, runs: Runs, event: xr.DataArray | None, settings: Settings
-) -> list[xr.Dataset]:
-    """Return the answers from yearly maxima, and from both fits without the event's year."""
-    da = runs.values if runs.padded is None else runs.padded
-    shared = {"covariate": settings.covariate, "model": settings.model, **settings.sample}
-    maxima = gev.regress(da, **shared)
-    answers = results.merge(maxima[_KEPT_OF_MAXIMA], _answers(maxima, event, settings))
-    parts = [results.prefixed("maxima", answers)]
-    if event is None or (year := settings.event_year) is None:
-        return parts
-    if settings.event_steps is None:  # named by its year, so a hole may hide the true extreme
-        extreme = gev.maxima(da, **settings.sample).sel(year=year).reset_coords(drop=True)
-        parts.append(results.described({"event_incomplete": extreme.isnull() & event.notnull()}))
-    refits = {
-        "without": peaks.regress(
-            runs, settings, exclude=year, q=fit["chosen_q"], k=fit["chosen_k"]
-        ),
-        "maxima_without": gev.regress(da, exclude=year, **shared),
-    }
-    for prefix, refit in refits.items():
-        parts.append(results.prefixed(prefix, _attribution(refit, event, settings)))
-    return parts
-
-
-def _over_pairs(
-    fits: xr.Dataset, tests: xr.Dataset, event: xr.DataArray | None, settings: Settings
-) -> xr.Dataset:
-    """Return the answers at each pair, and the range of the levels where the test passes."""
-    answers = _answers(fits, event, settings, interval=None)
-    extras = [name for name in answers if str(name).endswith(("_lower", "_upper", "_status"))]
-    levels = answers["return_level"].where(tests["statistic"].variable <= CRITICAL_VALUE)
-    dims = [dim for dim in ("q", "k") if dim in levels.dims]
-    ends = {"return_level_min": levels.min(dims), "return_level_max": levels.max(dims)}
-    return results.merge(
-        results.described(ends, results.units_of(answers["return_level"])),
-        results.prefixed("pairs", results.merge(tests, answers.drop_vars(extras))),
-    )
+    """Return the analysis of the yearly maxima, with the answers of the peaks as `peaks_…`."""
+    settings = replace(settings, distribution="gev", q=None, k=None)
+    result = answers.with_answers(fits.main_fit(da, settings), da, event, settings)
+    stems = ("probability_ratio", "_change", "return_period", "attribution_status", "n_peaks")
+    names = [str(name) for name in of_peaks]
+    kept = [name for name in names if name.startswith(_OF_THE_TEST)]
+    moved = [name for name in names if name not in kept and any(stem in name for stem in stems)]
+    return results.merge(result, of_peaks[kept], results.prefixed("peaks", of_peaks, moved))
 
 
 def _for_figures(da: xr.DataArray, result: xr.Dataset, settings: Settings) -> list[xr.Dataset]:
@@ -228,9 +265,9 @@ def _for_figures(da: xr.DataArray, result: xr.Dataset, settings: Settings) -> li
 
 def _pages() -> driver.Pages:
     """Import the reports, which load matplotlib."""
-    from climext._analyses.rarity import grid_report, station_report
+    from climext._analyses.rarity import durations_report, grid_report, station_report
 
-    return driver.Pages(station_report, grid_report)
+    return driver.Pages(station_report, grid_report, durations_report)
 
 
 RARITY = driver.Analysis(

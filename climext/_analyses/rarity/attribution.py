@@ -5,12 +5,14 @@ from collections.abc import Hashable
 import xarray as xr
 
 from climext._analyses.rarity import analysis
+from climext._core.apply.durations import Aggregate, Days
+from climext._core.apply.pooling import Dims
 from climext._core.covariates import Covariate
 from climext._core.docstrings import documented
 from climext._core.inputs import Tail
 from climext._core.time import daily
 from climext._core.time.seasons import Season
-from climext._fits.checks import Model
+from climext._fits.checks import Distribution, Model
 
 
 @documented()
@@ -23,7 +25,10 @@ def attribute(
     value: float | None = None,
     year: int | None = None,
     model: Model | None = None,
-    days: int = 1,
+    days: Days = 1,
+    aggregate: Aggregate | None = None,
+    distribution: Distribution | None = None,
+    pool: Dims | None = None,
     season: Season | None = None,
     tail: Tail = "upper",
     start: daily.Date | None = None,
@@ -40,25 +45,28 @@ def attribute(
     Parameters
     ----------
     da : xarray.DataArray
-        Daily values, in their own units. Every other dimension holds separate series, and several
-        lazy series give a lazy result.
+        Daily or yearly values, in their own units. Every other dimension holds separate series, and
+        several lazy series give a lazy result.
     covariate : xarray.DataArray, xarray.Dataset or "year"
         What the climate follows, such as ``climext.open_covariate("gistemp")``; the same for all
         series.
     reference : int
         The year whose climate to compare with.
     event : int, str or date
-        A year, for that season's extreme, or a date. Either this or `value` is needed.
+        A year, for that season's extreme, or a date, for the most extreme run of `days` that holds
+        it. Either this or `value` is needed.
     value : float
         The event as a number, in the data's units.
     year : int
         The year whose climate is the present; by default the event's, or else the record's last.
     model : {"shift", "scale", "shift_and_spread"}
-        As in `pot.regress`. By default rain, known by its units, scales, and all else shifts.
-    days : int
-        Study means over runs of so many days, or sums for rain. A date then stands for the most
-        extreme run that holds it. A run belongs to the season of its last day. If the record holds
-        the season alone, only the runs inside it count.
+        As in `pot.regress`. By default rain, known by its units or its name, scales, and all else
+        shifts.
+    distribution : {"gev", "gumbel", "normal", "lognormal"}
+        Fit this to each season's extreme, in place of the peaks. Yearly input takes the GEV by
+        default; the last two suit means and totals.
+    pool : str or list of str
+        Fit one model to all the series along these dimensions, such as an ensemble's members.
     q : float
         Fix the quantile of the moving threshold. By default the test chooses.
     k : int
@@ -68,7 +76,8 @@ def attribute(
     -------
     xarray.Dataset
         A fit of `pot.regress`, with the variables of `pot.attribution`, `event_value` and return
-        levels; and the same from maxima and without the event, under prefixes.
+        levels; and the same from maxima and without the event, under prefixes. At a station whose
+        peaks are too few, or pass the event, it is the fit of `gev.regress` instead.
 
     References
     ----------
@@ -82,7 +91,8 @@ def attribute(
     >>> print(f"{result.probability_ratio:.0f} times as likely")
     2 times as likely
     """
-    da, axis = daily.daily_record(da, start, end, dim)
     sample = {"season": season, "tail": tail, "q": q, "k": k, "days": days, "full": False}
     climates = {"covariate": covariate, "model": model, "year": year, "reference": reference}
-    return analysis.run(da, axis, needs_event=True, event=event, value=value, **sample, **climates)
+    fit = {"aggregate": aggregate, "distribution": distribution, "pool": pool}
+    options = {"event": event, "value": value, **fit, **sample, **climates}
+    return analysis.run(da, start, end, dim, needs_event=True, **options)

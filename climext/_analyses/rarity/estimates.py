@@ -1,6 +1,6 @@
 """The estimates that both reports show, under the names that their tables give them.
 
-A `prefix` picks one of the result's fits, such as "maxima_". Without it, the peaks are meant.
+A `prefix` picks one of the result's fits, such as "maxima_". Without it, the main fit is meant.
 """
 
 import math
@@ -10,17 +10,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from climext._analyses.rarity.today import TREND
 from climext._core import results
 from climext._kernels.faults import Fault
+from climext._kernels.sizes.form import Form
 from climext._report import wording
 from climext._report.tables import Estimate
 
-_FITS = {
-    "": "Peaks",
-    "without_": "Peaks, without {}",
-    "maxima_": "Yearly maxima",
-    "maxima_without_": "Yearly maxima, without {}",
-}
+AGGREGATES = {"sum": "total", "mean": "mean", "sustained": "sustained value"}
+DISTRIBUTIONS = {"gev": "GEV", "gumbel": "Gumbel", "normal": "normal", "lognormal": "lognormal"}
+
 _two_digits = partial(wording.signed_number, digits=2)
 
 
@@ -43,7 +42,7 @@ def present(result: xr.Dataset) -> xr.Dataset:
 
 def units(result: xr.Dataset) -> str:
     """Return the symbol of the data's units."""
-    return results.unit_symbol(result["scale"])
+    return results.unit_symbol(result["rounding_step"])
 
 
 def with_units(result: xr.Dataset, value: float | xr.DataArray) -> str:
@@ -70,6 +69,21 @@ def level(result: xr.Dataset, prefix: str = "") -> Estimate:
     return _marked(estimate, result[f"{prefix}return_level_status"])
 
 
+def predictive_level(result: xr.Dataset) -> Estimate:
+    """Return the predictive level of one period, in one climate."""
+    name = f"Predictive {level(result).name}"
+    return Estimate.of(name, result, "predictive_return_level", units(result), wording.measured)
+
+
+def predictive_period(result: xr.Dataset) -> Estimate:
+    """Return the predictive period of the event, or of one value in one climate."""
+    of = f" in {result.attrs['year']}"
+    if "event_value" not in result:
+        of = f" of {asked_value(result)}{_in_year(result)}"
+    name = f"Predictive return period{of}"
+    return Estimate.of(name, result, "predictive_return_period", "years", wording.in_years)
+
+
 def period(result: xr.Dataset) -> Estimate:
     """Return the period of one value, in one climate."""
     name = f"Return period of {asked_value(result)}{_in_year(result)}"
@@ -80,9 +94,11 @@ def period(result: xr.Dataset) -> Estimate:
 def of_event(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
     """Return the probability ratio, the change in intensity, and the period in each climate."""
     now, then = result.attrs["year"], result.attrs["reference_year"]
+    change = ("intensity_change", units(result))
+    change = ("relative_change", "%") if f"{prefix}relative_change" in result else change
     rows: dict[str, tuple[str, str, Callable[[float], str]]] = {
         "probability_ratio": ("Probability ratio", "", ratio_text),
-        "intensity_change": ("Change in intensity", units(result), _two_digits),
+        change[0]: ("Change in intensity", change[1], _two_digits),
         "return_period": (f"Return period in {now}", "years", wording.in_years),
         "reference_return_period": (f"Return period in {then}", "years", wording.in_years),
     }
@@ -93,28 +109,67 @@ def of_event(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
     ]
 
 
-def slopes(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
+def slopes(result: xr.Dataset) -> list[Estimate]:
     """Return the change for each unit of each covariate: in per cent under the scale model."""
     found = []
     for term in each(result, "term") or [result]:
         name = term["term"].item() if "term" in term.coords else result.attrs["covariate"]
         step = f"{results.unit_symbol(term['covariate']) or 'unit'} of {name}"
         label = f"Change for each {'decade' if name == 'year' else step}"
-        slope = Estimate.of(label, term, f"{prefix}slope", units(term), wording.signed_number)
-        if result.attrs["model"] == "scale":  # the slope is that of the logarithm
+        slope = Estimate.of(label, term, "slope", units(term), wording.signed_number)
+        if Form.from_settings(result.attrs).scales:  # the slope is that of the logarithm
             value, lower, upper = (100 * np.expm1(np.minimum(log, 50)) for log in slope[1:4])
             slope = Estimate(label, value, lower, upper, "%", _two_digits)
-        found.append(_marked(slope, result[f"{prefix}status"]))
+        found.append(_marked(slope, result["status"]))
     return found
 
 
-def answers(result: xr.Dataset, prefix: str = "", all_periods: bool = True) -> list[Estimate]:
+def answers(result: xr.Dataset, all_periods: bool = True) -> list[Estimate]:
     """Return the main table's rows: any event, levels, periods, and the slopes or shape."""
-    found = of_event(result, prefix) if "event_value" in result else []
     periods = each(result, "period") if all_periods else [result.isel(period=-1)]
-    found += [level(climate, prefix) for one in periods for climate in in_each_climate(one)]
-    found += [period(climate) for one in each(result, "value") for climate in in_each_climate(one)]
-    return found + (slopes(result, prefix) if "covariate" in result else [shape(result)])
+    values = each(result, "value")
+    found = [level(climate) for one in periods for climate in in_each_climate(one)]
+    predicted = [predictive_level(in_each_climate(one)[0]) for one in periods]
+    found += [period(climate) for one in values for climate in in_each_climate(one)]
+    predicted += [predictive_period(in_each_climate(one)[0]) for one in values]
+    if "event_value" in result:
+        found, predicted = of_event(result) + found, [predictive_period(result), *predicted]
+    found += [row for row in predicted if not np.isnan(row.value).all()]
+    if has_covariate(result):
+        return found + slopes(result)
+    return [*found, shape(result)] if Form.from_settings(result.attrs).has_shape else found
+
+
+def has_covariate(result: xr.Dataset) -> bool:
+    """Tell whether the user gave a covariate."""
+    return "reference_year" in result.attrs
+
+
+def is_todays(result: xr.Dataset) -> bool:
+    """Tell whether this is today's fit, which a report shows where there is a trend."""
+    return result.attrs.get("covariate") == TREND
+
+
+def of_peaks(result: xr.Dataset) -> bool:
+    """Tell whether the main fit is to peaks, and not to one value a year."""
+    return not Form.from_settings(result.attrs).of_maxima
+
+
+def fitted(result: xr.Dataset) -> str:
+    """Name what the main fit is to."""
+    if of_peaks(result):
+        return "peaks"
+    if result.attrs.get("values") == "yearly":
+        return "yearly values"
+    return "yearly minima" if result.attrs["tail"] == "lower" else "yearly maxima"
+
+
+def duration(result: xr.Dataset) -> str:
+    """Name one duration, as in "3-day total"; nothing for single days alone."""
+    if "days" in result.coords and not result["days"].ndim:
+        return f"{int(result['days'])}-day {AGGREGATES[result.attrs['aggregate']]}"
+    days = result.attrs.get("days", 1)
+    return f"{days}-day {AGGREGATES[result.attrs['aggregate']]}" if days > 1 else ""
 
 
 def shape(result: xr.Dataset) -> Estimate:
@@ -126,23 +181,50 @@ def shape(result: xr.Dataset) -> Estimate:
 
 def details(result: xr.Dataset) -> list[Estimate]:
     """Return what the spreadsheet adds about a fit without a covariate."""
-    return [
-        Estimate.of("Scale", result, "scale", units(result)).within(result["scale_se"]),
-        Estimate.of("Threshold", result, "threshold", units(result), wording.measured),
-        Estimate.of("Run length K", result, "chosen_k", "time steps", wording.plain),
-        Estimate.of("Events", result, "n_clusters", shown=wording.plain),
-        Estimate.of("Test statistic T", result, "chosen_statistic"),
+    rows = {
+        "threshold": ("Threshold", units(result), wording.measured),
+        "chosen_k": ("Run length K", "time steps", wording.plain),
+        "n_clusters": ("Events", "", wording.plain),
+        "chosen_statistic": ("Test statistic T", "", wording.number),
+        "sizes_p_value": ("P-value of the sizes", "", wording.number),
+    }
+    found = []
+    if "origin" in result:
+        found.append(
+            Estimate.of("Scale", result, "scale", units(result)).within(result["scale_se"])
+        )
+    return found + [
+        Estimate.of(name, result, variable, symbol, shown)
+        for variable, (name, symbol, shown) in rows.items()
+        if variable in result and result[variable].dims == result["status"].dims
     ]
 
 
 def by_fit(result: xr.Dataset) -> dict[str, list[Estimate]]:
-    """Return the main answers of each fit that a result with a covariate holds, by its name."""
-    names = {prefix: name.format(result.attrs.get("event_year")) for prefix, name in _FITS.items()}
-    if "event_value" in result:
-        held = [prefix for prefix in names if f"{prefix}probability_ratio" in result]
-        return {names[prefix]: of_event(result, prefix)[:3] for prefix in held}
-    climates = in_each_climate(result.isel(period=-1))
-    return {names[prefix]: [level(one, prefix) for one in climates] for prefix in ("", "maxima_")}
+    """Return the main answers of each fit that a result holds, by its name. The main is first."""
+    main, last = fitted(result).capitalize(), result.isel(period=-1)
+    if not has_covariate(result):
+        trend = f"With a trend, in {result.attrs.get('present_year')}"
+        names = {"": trend, "stationary_": "Without a trend"}
+        names = names if is_todays(result) else {"": "Without a trend", "present_": trend}
+        last = last.drop_vars("climate_year", errors="ignore")
+        return {
+            name: [level(last, at)] for at, name in names.items() if f"{at}return_level" in last
+        }
+    other = ("maxima_", "Yearly maxima") if of_peaks(result) else ("peaks_", "Peaks")
+    if "event_value" not in result:
+        held = {at: name for at, name in (("", main), other) if f"{at}return_level" in result}
+        return {
+            name: [level(one, at) for one in in_each_climate(last)] for at, name in held.items()
+        }
+    names = {}
+    for prefix, name in (("", main), other):
+        names |= {
+            prefix: name,
+            f"{prefix}without_": f"{name}, without {result.attrs.get('event_year')}",
+        }
+    held = {at: name for at, name in names.items() if f"{at}probability_ratio" in result}
+    return {name: of_event(result, at)[:3] for at, name in held.items()}
 
 
 def _in_year(result: xr.Dataset) -> str:

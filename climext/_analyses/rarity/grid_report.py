@@ -8,7 +8,10 @@ import xarray as xr
 
 from climext import plot
 from climext._analyses.rarity import estimates, sentences
+from climext._analyses.rarity.display import as_shown
 from climext._analyses.rarity.estimates import with_units
+from climext._core.errors import Option
+from climext._fits.goodness import LEVEL_OF_TEST
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.faults import Fault
 from climext._report import fields, tables, wording
@@ -23,48 +26,84 @@ _map = partial(fields.map_section, return_map)
 
 def report(result: xr.Dataset) -> Report:
     """Return the report. `result` may be larger than memory: only one layer of maps is loaded."""
-    layer, note = fields.first_layer(result)
-    maps, attrs = _loaded(layer), result.attrs
+    layer, note = _first_layer(result)
+    whole = _loaded(layer)
+    maps = whole.isel(days=0) if "days" in whole.dims else whole
+    attrs = maps.attrs
     is_given = attrs["fixed"] == "q k"
     pair = "the threshold and K given" if is_given else "a threshold and K for each series"
-    method = sentences.method(maps, pair)
+    method = sentences.method(whole, pair)
     if maps["shape"].isnull().all():
         said = [f"None of the {counted(maps, maps['shape'].size)} could be fitted."]
-        return Report(attrs, said, summary(result), [], _faults(maps), method)
-    findings = [_answer(maps), _pairs(maps) + _slopes(maps), *filter(None, [note])]
-    sections = fields.side_by_side(
-        partial(plot.return_levels, year=attrs.get("year")),
-        layer,
-        "How rare each level is" + (f" in {attrs['year']}" if "covariate" in maps else ""),
-        "The level that is passed once in each period on average. The table has the intervals.",
-    )
+        return Report(attrs, said, _summary(whole), [], _faults(maps), method)
+    findings = [_answer(maps), sentences.on_today(maps), _tests(maps) + _slopes(maps), note]
+    sections, has_covariate = [], estimates.has_covariate(maps)
+    if fields.network(maps) is not None:
+        sections += fields.side_by_side(
+            partial(plot.return_levels, year=attrs.get("year")),
+            as_shown(layer).isel(days=0, missing_dims="ignore"),
+            "How rare each level is" + (f" in {attrs['year']}" if "year" in attrs else ""),
+            "The level that is passed once in each period on average. The table has the intervals.",
+        )
     if fields.is_worth_mapping(maps):
         sections += _maps_of_answers(maps)
-        sections += _maps_of_slopes(maps) if "covariate" in maps else _maps_of_the_fit(maps)
-    if "covariate" in maps:
+        sections += _maps_of_slopes(maps) if has_covariate else _maps_of_the_fit(maps)
+    if len(estimates.by_fit(maps)) > 1:
         sections.append(_table_of_fits(maps))
-    cautions, credit = _cautions(maps), sentences.credit(maps)
-    return Report(attrs, findings, summary(result), sections, cautions, method, more_credit=credit)
+    findings, cautions, credit = [*filter(None, findings)], _cautions(maps), sentences.credit(maps)
+    return Report(attrs, findings, _summary(whole), sections, cautions, method, more_credit=credit)
 
 
 def summary(result: xr.Dataset) -> Summary:
     """Return a row for each station of a network, or the spread over a grid's cells."""
-    maps = _loaded(fields.first_layer(result)[0])
-    rows = _rows(maps)
-    if "covariate" in maps:  # a network's table has room for three columns
-        return fields.summary(maps, rows[:3], rows[3:])
-    return fields.summary(maps, rows, estimates.details(maps) if fields.network(maps) else [])
+    return _summary(_loaded(_first_layer(result)[0]))
+
+
+def _summary(whole: xr.Dataset) -> Summary:
+    """Do as `summary`, for the maps of one duration or several."""
+    if by_days := estimates.each(whole, "days"):
+        rows = [
+            [row._replace(name=f"{estimates.duration(maps)}: {row.name}") for row in _rows(maps)]
+            for maps in by_days
+        ]
+        if fields.network(by_days[0]) is None:
+            return fields.summary(by_days[0], [row for of_one in rows for row in of_one])
+        at = 0 if estimates.has_covariate(whole) else whole.sizes["period"] - 1
+        more = [row for of_one in rows for row in of_one if row is not of_one[at]]
+        return fields.summary(by_days[0], [of_one[at] for of_one in rows], more)
+    main, more = _rows(whole), estimates.details(whole) if fields.network(whole) else []
+    if estimates.has_covariate(whole):  # a network's table has room for few columns
+        return fields.summary(whole, main[:3], main[3:])
+    shorter = estimates.each(whole, "period")[:-1]
+    names = [estimates.predictive_level(one).name for one in shorter]
+    more = [row for row in main if row.name in names] + more
+    return fields.summary(whole, [row for row in main if row.name not in names], more)
+
+
+def _first_layer(result: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """Return the first map with results, for all durations, and a note if there are more."""
+    first, note = fields.first_layer(result.isel(days=0, missing_dims="ignore"))
+    if "days" not in result.dims:
+        return first, note + wording.when(
+            note, " To fit an ensemble as one, give " + Option("pool") + "."
+        )
+    picked = {dim: 0 for dim in result["status"].dims if dim not in (*first["status"].dims, "days")}
+    days = wording.count(int(result["days"][0]), "day")
+    return result.isel(
+        picked
+    ), f"The maps and counts are for {days}. The table has all durations. {note}"
 
 
 def _loaded(layer: xr.Dataset) -> xr.Dataset:
-    """Load the maps, and leave the peaks and the yearly values on disk."""
-    long = [name for name, variable in layer.items() if {"cluster", "year"} & set(variable.dims)]
-    return layer.drop_vars([name for name in long if name != "covariate"]).compute()
+    """Load the maps as they are shown, and leave the peaks and the yearly values on disk."""
+    dims = {"cluster", "present_cluster", "year"}
+    long = [name for name, variable in layer.items() if dims & set(variable.dims)]
+    return as_shown(layer.drop_vars(set(long) - {"covariate"}).compute())
 
 
 def _rows(maps: xr.Dataset) -> list[Estimate]:
     """Return the estimates of the main table."""
-    return estimates.answers(maps, all_periods="covariate" not in maps)
+    return estimates.answers(maps, all_periods=not estimates.has_covariate(maps))
 
 
 def _answer(maps: xr.Dataset) -> str:
@@ -74,12 +113,23 @@ def _answer(maps: xr.Dataset) -> str:
     now, *reference = map(estimates.level, estimates.in_each_climate(maps.isel(period=-1)))
     if np.isnan(now.value).all():
         return f"There is no {now.name}: even the thresholds are passed less often than that."
-    said = f"The median {now.name} is {now.across().text}"
+    duration = estimates.duration(maps)
+    said = (
+        f"{f'For the {duration}, the' if duration else 'The'} median {now.name} is "
+        f"{now.across().text}"
+    )
     for then in reference:
         said += f", against {then.across().text} in {maps.attrs['reference_year']}"
     said += f". {_spread(maps, now)}"
     if np.isfinite(width := now._replace(value=now.upper - now.lower).across().value):
         said += f" A typical 95 % interval is {with_units(maps, width)} wide."
+    if not math.isnan(
+        (predictive := estimates.predictive_level(estimates.present(maps)).across()).value
+    ):
+        said += (
+            " The median predictive level, which allows for the record's length, is "
+            f"{predictive.text}."
+        )
     if n_short := (maps["shape"].notnull() & np.isnan(now.value)).sum():
         said += f" In {counted(maps, n_short)} the period is too short to reach the threshold."
     return said
@@ -112,8 +162,18 @@ def _attribution(maps: xr.Dataset) -> str:
     return f"{said} An equally rare event is typically {sentences.stronger(maps, change)}."
 
 
+def _tests(maps: xr.Dataset) -> str:
+    """Say how many cells were fitted, and how often the tests object."""
+    said = f"{fields.analysed(maps, 'status')} were fitted, to their {estimates.fitted(maps)}."
+    said = _pairs(maps) if estimates.of_peaks(maps) else said
+    if not maps["sizes_p_value"].count():
+        return said
+    n_rejected = int((maps["sizes_p_value"] < LEVEL_OF_TEST).sum())
+    return f"{said} The test of the sizes rejects the fit (p < 0.05) in {n_rejected or 'none':}."
+
+
 def _pairs(maps: xr.Dataset) -> str:
-    """Say how many cells were fitted, at which pairs, and how often the test objects."""
+    """Say how many cells were fitted, at which pairs, and how often the K-gaps test objects."""
     is_fitted = maps["shape"].notnull()
     used = np.array([maps[f"chosen_{name}"].to_numpy()[is_fitted] for name in ("q", "k")])
     pairs, counts = np.unique(used, axis=1, return_counts=True)
@@ -134,7 +194,7 @@ def _pairs(maps: xr.Dataset) -> str:
 
 def _slopes(maps: xr.Dataset) -> str:
     """Count the cells whose extremes clearly follow a single covariate."""
-    if "slope" not in maps or "term" in maps.dims:
+    if "slope_rejected" not in maps or "term" in maps.dims:
         return ""
     clear = maps["slope"].where(maps["slope_rejected"] == 1)
     return (
@@ -152,9 +212,10 @@ def _maps_of_answers(maps: xr.Dataset) -> list[Section]:
             f"Its probability in the climate of {now}, divided by that in {then}. Grey "
             f"{noun(maps)} have no fit, or an event that does not reach their threshold."
         )
-        change = f"The event's value, less that of an equally rare event in {then}."
+        change = f"How far the event's value lies above that of an equally rare event in {then}."
         found.append(_map(maps, "probability_ratio", "How much likelier the event is", ratio))
-        found.append(_map(maps, "intensity_change", "How much stronger it is", change))
+        variable = "relative_change" if "relative_change" in maps else "intensity_change"
+        found.append(_map(maps, variable, "How much stronger it is", change))
     level = (
         f"The value that is passed once in {float(present['period']):,.10g} years on average. Each "
         f"{noun(maps, 1)} is fitted alone, so much of the difference between neighbours is chance."
@@ -198,8 +259,8 @@ def _maps_of_slopes(maps: xr.Dataset) -> list[Section]:
     return [_map(term, "slope", "How the extremes follow the covariate", caption) for term in terms]
 
 
-def _maps_of_the_fit(maps: xr.Dataset) -> list[Section]:
-    """Map the threshold's influence, the shape, and the pairs chosen, without a covariate."""
+def _map_of_the_spread(maps: xr.Dataset) -> Section:
+    """Map how far the level moves with the threshold."""
     last = estimates.present(maps)
     name = estimates.level(last).name
     spread = (last["return_level_max"] - last["return_level_min"]).assign_attrs(
@@ -216,22 +277,27 @@ def _maps_of_the_fit(maps: xr.Dataset) -> list[Section]:
             f"{name} typically moves by {with_units(maps, several.median())}, and at most by "
             f"{with_units(maps, several.max())}."
         )
-    shape, n_events = estimates.shape(maps), maps["n_clusters"].where(maps["shape"].notnull())
+    return _map(
+        last.assign(spread=spread), "spread", "How much the threshold matters", caption, moves
+    )
+
+
+def _maps_of_the_fit(maps: xr.Dataset) -> list[Section]:
+    """Map the threshold's influence, the shape, and the pairs chosen, without a covariate."""
+    found = [_map_of_the_spread(maps)] if "return_level_max" in maps else []
+    n_events = maps["n_clusters" if "n_clusters" in maps else "n_peaks"]
+    shape, n_events = estimates.shape(maps), n_events.where(maps["shape"].notnull())
     tail = f"A typical fit rests on {float(n_events.median()):,.0f} events. The median shape is "
     tail += f"{shape.across().text}. {_spread(maps, shape)}"
     meaning = "A shape above 0 is a heavy tail, without a bound. Below 0 the tail has a bound."
-    found = [
-        _map(
-            last.assign(spread=spread), "spread", "How much the threshold matters", caption, moves
-        ),
-        _map(maps, "shape", "How heavy the tail is", meaning, tail),
-    ]
+    if maps.attrs.get("distribution", "gev") == "gev":
+        found.append(_map(maps, "shape", "How heavy the tail is", meaning, tail))
     choices = {
         "q": ("threshold", "The rule favours the lowest quantile that passes the test."),
         "k": ("K", "Exceedances more than K time steps apart count as separate events."),
     }
     for option, (what, caption) in choices.items():
-        if option not in maps.attrs["fixed"].split():
+        if estimates.of_peaks(maps) and option not in maps.attrs["fixed"].split():
             title = f"The {what} of each {noun(maps, 1)}"
             found.append(_map(maps, f"chosen_{option}", title, caption))
     return found
@@ -241,12 +307,26 @@ def _table_of_fits(maps: xr.Dataset) -> Section:
     """Set the median answers of the peaks beside those of the other fits."""
     fits = estimates.by_fit(maps)
     rows = [[name, *(one.across().text for one in found)] for name, found in fits.items()]
-    table = Table([f"Median of the {noun(maps)}", *(one.name for one in fits["Peaks"])], rows)
-    return Section("How far the answer moves between fits", sentences.ON_MAXIMA, None, table)
+    table = Table(
+        [f"Median of the {noun(maps)}", *(one.name for one in next(iter(fits.values())))], rows
+    )
+    caption = "The first fit is that of this page. " + wording.when(
+        "maxima_shape" in maps, sentences.ON_MAXIMA
+    )
+    return Section("How far the answer moves between fits", caption, None, table)
 
 
 def _cautions(maps: xr.Dataset) -> list[str]:
     """Return what to know before quoting the answer."""
+    found = _on_the_peaks(maps) if estimates.of_peaks(maps) else []
+    from_posterior = np.broadcast_arrays(*(row.from_posterior for row in _rows(maps)))
+    if n_posterior := np.any(from_posterior, axis=0).sum():
+        found.append(f"In {counted(maps, n_posterior)}, some intervals are {sentences.POSTERIOR}.")
+    return found + _faults(maps) + sentences.on_the_model(maps, float(maps["period"].max()))
+
+
+def _on_the_peaks(maps: xr.Dataset) -> list[str]:
+    """Count the cells whose peaks may not be independent, or are few."""
     found, is_fitted = [], maps["shape"].notnull()
     if n_doubtful := (is_fitted & (maps["well_specified"] == 0)).sum():
         found.append(
@@ -260,10 +340,7 @@ def _cautions(maps: xr.Dataset) -> list[str]:
             f"{int(n_exceedances.min())}). There the test can miss a wrong model, and the shape "
             "is poorly known."
         )
-    from_posterior = np.broadcast_arrays(*(row.from_posterior for row in _rows(maps)))
-    if n_posterior := np.any(from_posterior, axis=0).sum():
-        found.append(f"In {counted(maps, n_posterior)}, some intervals are {sentences.POSTERIOR}.")
-    return found + _faults(maps) + sentences.on_the_model(maps, float(maps["period"].max()))
+    return found
 
 
 def _faults(maps: xr.Dataset) -> list[str]:
@@ -271,8 +348,8 @@ def _faults(maps: xr.Dataset) -> list[str]:
     status = (maps["status"] | maps.get("attribution_status", 0)) & ~int(Fault.POSTERIOR_LIMITS)
     found = fields.faults(maps.assign(status=status), "status")
     # No other fault explains a cell that has data but no pair.
-    untested = maps["chosen_k"].isnull() & fields.has_data(maps, "status")
-    if "covariate" not in maps and untested.any():
+    is_sound = maps["status"] & int(Fault.NO_DATA | Fault.IMPLAUSIBLE_VALUES) == 0
+    if "origin" in maps and (untested := maps["chosen_k"].isnull() & is_sound).any():
         reason = "there are too few exceedances to test any threshold and K, so there is no fit"
         found.append(f"In {counted(maps, untested.sum())}, {reason}.")
     return found

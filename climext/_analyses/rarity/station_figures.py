@@ -11,6 +11,7 @@ from matplotlib.ticker import LogFormatter
 from climext import plot
 from climext._analyses.rarity import estimates, sentences
 from climext._core import results
+from climext._fits.goodness import LEVEL_OF_TEST
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._report import wording
 from climext._report.page import WIDTH, Section, blank_figure
@@ -23,25 +24,35 @@ _LOG_LIMIT = 1e9  # where a logarithmic axis ends
 
 def sections(result: xr.Dataset, about_the_fit: str) -> list[Section]:
     """Return the sections that follow the summary."""
+    what, moves = estimates.fitted(result), "model" in result.attrs
     curves = "The curve is the level that is passed once in each period on average, with its 95 % "
-    curves += "band. The crosses are the observed peaks"
-    curves += ", moved into each climate by the fit." if "covariate" in result else "."
-    fit = "If the model fits, the peaks follow the line. A few fall outside the band by chance."
-    shared = [
-        _section("How rare each level is", curves, plot.return_levels, result, about_the_fit),
-        _sensitivity(result),
+    curves += f"band. The crosses are the observed {what}"
+    curves += ", moved into that climate by the fit." if moves else "."
+    fit = f"If the model fits, the {what} follow the line. A few fall outside the band by chance."
+    year = result.attrs["year"] if estimates.is_todays(result) else None
+    found = [
+        _section(
+            "How rare each level is", curves, plot.return_levels, result, about_the_fit, year=year
+        ),
+        *_sensitivity(result),
+        *_distributions(result),
         _section("How well the model fits", fit, plot.qq, result),
     ]
-    events = (
-        f"Exceedances more than {wording.steps(result.attrs, result.attrs['k'])} apart count as "
-        "separate events, and only the peak of each is fitted."
-    )
-    if "covariate" not in result:
-        return shared + _checks_of_a_fixed_threshold(result, events)
-    title = "How the extremes follow the covariate"
-    events += " The threshold moves, so that it is passed equally often in every climate."
-    periods = np.unique(result["period"][[0, -1]]).tolist()
-    return [*shared, _section(title, events, plot.covariate, result, periods=periods)]
+    events = f"The {what}, and the levels of the fit."
+    if estimates.of_peaks(result):
+        events = (
+            "Exceedances more than "
+            f"{wording.steps(result.attrs, result.attrs['k'])} apart count as "
+            "separate events, and only the peak of each is fitted."
+        )
+        if "stability_shape" in result:
+            return found + _checks_of_a_fixed_threshold(result, events)
+        events += " The threshold moves, so that it is passed equally often in every climate."
+    if moves:
+        title = "How the extremes follow the covariate" if year is None else "The trend"
+        periods = np.unique(result["period"][[0, -1]]).tolist()
+        found.append(_section(title, events, plot.covariate, result, periods=periods))
+    return found
 
 
 def _section(
@@ -88,17 +99,22 @@ def _choice(result: xr.Dataset) -> str:
     if fixed == "q k":
         return "The threshold and K are those that you gave."
     among = {"q": " with your threshold", "k": " with your K"}.get(fixed, "")
+    sizes = " Thresholds at which the sizes of the peaks do not fit are passed over."
+    sizes = wording.when(fixed != "q" and result["sizes_p_value"] >= LEVEL_OF_TEST, sizes)
     if result["well_specified"]:
-        return f"Of the pairs{among} that have T ≤ 1, the one with most clusters is used."
-    return f"No pair{among} has T ≤ 1, so the one with the smallest T is used."
+        return f"Of the pairs{among} that have T ≤ 1, the one with most clusters is used.{sizes}"
+    return f"No pair{among} has T ≤ 1, so the one with the smallest T is used.{sizes}"
 
 
-def _sensitivity(result: xr.Dataset) -> Section:
+def _sensitivity(result: xr.Dataset) -> list[Section]:
     """Show how the main answers move with the pair of threshold and K, and between the fits."""
     now = estimates.present(result)
-    if "event_value" in result:
+    if "pairs_statistic" not in result or not estimates.of_peaks(result):
+        panels = []
+    elif "event_value" in result:
         ratio, change, *_ = estimates.of_event(result)
-        panels = [(ratio, now["pairs_probability_ratio"]), (change, now["pairs_intensity_change"])]
+        changes = now.get("pairs_relative_change", now["pairs_intensity_change"])
+        panels = [(ratio, now["pairs_probability_ratio"]), (change, changes)]
     else:
         panels = [(estimates.level(now), now["pairs_return_level"])]
         for value in estimates.each(now, "value")[-_MOST_VALUES:]:
@@ -114,15 +130,36 @@ def _sensitivity(result: xr.Dataset) -> Section:
         _canvas.shared_legend(axes, axes[0].get_legend_handles_labels()[0])
         caption = "Each mark is the fit at one threshold and K. At each threshold, K rises from "
         caption += "left to right."
-    if "covariate" in result:
-        fits = estimates.by_fit(result)
+    if len(fits := estimates.by_fit(result)) > 1:
         rows = [[name, *(one.in_brief for one in found)] for name, found in fits.items()]
-        table = Table(["", *(one.name for one in fits["Peaks"])], rows)
-        caption += f" The table has 95 % intervals in brackets. {sentences.ON_MAXIMA}"
+        table = Table(["", *(one.name for one in next(iter(fits.values())))], rows)
+        caption += " The table has 95 % intervals in brackets. The first fit is that of this page."
+        caption += wording.when("maxima_shape" in result, f" {sentences.ON_MAXIMA}")
     if "event_year" in result.attrs:
         caption += " If the event prompted this study, keeping its year makes it look too common, "
         caption += "and dropping that year makes it look too rare."
-    return Section("How far the answer moves", caption, figure, table, _ranges(result, panels))
+    section = Section("How far the answer moves", caption, figure, table, _ranges(result, panels))
+    return [section] if figure or table else []
+
+
+def _distributions(result: xr.Dataset) -> list[Section]:
+    """Set the distributions of yearly values side by side."""
+    rows, level = [], estimates.level(now := estimates.present(result))
+    columns = ["", "AIC", "Test of the fit", level.name]
+    for one in estimates.each(now, "distribution"):
+        if np.isfinite(aic := float(one["distributions_aic"])):
+            row = [
+                estimates.DISTRIBUTIONS[one["distribution"].item()],
+                wording.change(aic, 1).lstrip("+"),
+            ]
+            row.append(wording.chance(float(one["distributions_sizes_p_value"])))
+            row.append(level._replace(value=float(one["distributions_return_level"])).text)
+            if "event_value" in result:
+                row.append(estimates.ratio_text(float(one["distributions_probability_ratio"])))
+            rows.append(row)
+    table = Table(columns + (["Probability ratio"] if "event_value" in result else []), rows)
+    caption = "A lower AIC is better, but differences under 2 mean little. A p under 0.05 rejects."
+    return [Section("Other distributions", caption, None, table)] if rows else []
 
 
 def _ranges(result: xr.Dataset, panels: list[tuple[Estimate, xr.DataArray]]) -> str:

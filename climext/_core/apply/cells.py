@@ -41,14 +41,14 @@ def cell_dims(da: xr.DataArray, dim: str) -> list[str]:
     return [str(name) for name in da.dims if name != dim]
 
 
-def is_field(da: xr.DataArray, dim: str) -> bool:
-    """Return whether `da` holds more than one series."""
-    return da.size != da.sizes[dim]
+def is_field(da: xr.DataArray, dim: str, pool: Sequence[str] = ()) -> bool:
+    """Return whether `da` holds more than one series, or more than one pool."""
+    return any(size != 1 for name, size in da.sizes.items() if name not in (dim, *pool))
 
 
-def only_series(da: xr.DataArray, dim: str) -> xr.DataArray:
-    """Return the single series that `da` holds, in memory and with no other dimension."""
-    return da.squeeze(cell_dims(da, dim)).compute()
+def only_series(da: xr.DataArray, dim: str, pool: Sequence[str] = ()) -> xr.DataArray:
+    """Return the one series or pool that `da` holds, in memory and with no other dimension."""
+    return da.squeeze([name for name in cell_dims(da, dim) if name not in pool]).compute()
 
 
 def along_time(
@@ -188,9 +188,10 @@ def coords_without(source: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]) 
 def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
     """Check that `da` holds real numbers, and uses no name that the job's result needs."""
     if da.dtype.kind not in "iuf":
+        conversion = " / np.timedelta64(1, 'D')" if da.dtype.kind == "m" else ".astype(float)"
         raise InputError(
             f"The values are of type {da.dtype}, but real numbers are needed"
-            + InPython(": use da.astype(float)")
+            + InPython(f": use da{conversion}")
             + "."
         )
     if da.size == 0:

@@ -1,6 +1,6 @@
 """Run a whole analysis inside each task, so that only its end result is ever held."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
@@ -17,7 +17,7 @@ from climext._kernels.jit import Arrays, Floats, Integers
 
 OfBatch = Callable[[xr.DataArray], xr.Dataset]
 
-_CELL = "cell"
+CELL = "cell"
 _BATCH_VALUES = 2**22  # enough that labelling costs little beside the kernels
 
 
@@ -33,29 +33,40 @@ class Cellwise:
     shared: Mapping[Hashable, xr.Variable] = field(default_factory=dict)  # the same for all cells
 
     @classmethod
-    def of(cls, analysis: OfBatch, da: xr.DataArray, axis: TimeAxis, only: Season | None) -> Self:
+    def of(
+        cls,
+        analysis: OfBatch,
+        da: xr.DataArray,
+        axis: TimeAxis,
+        only: Season | None,
+        pool: Sequence[str] = (),
+    ) -> Self:
         """Wrap an analysis that is written with the public functions.
 
         It is first run on one empty cell, which checks its arguments and shows the result's layout.
-        If it uses `only` one season, the other values are not read, and count as missing.
+        If it uses `only` one season, the other values are not read, and count as missing. The
+        series along `pool` belong to one cell.
         """
-        coords = cells.coords_without(da, cells.cell_dims(da, axis.dim)).to_dataset()
+        of_cells = [dim for dim in cells.cell_dims(da, axis.dim) if dim not in pool]
+        coords = cells.coords_without(da, of_cells).to_dataset()
         coords = coords.drop_vars([name for name in coords.variables if not coords[name].ndim])
         empty = xr.DataArray(
-            np.full(len(axis.positions), np.nan),
+            np.full((len(axis.positions), *(da.sizes[dim] for dim in pool)), np.nan),
             coords.isel({axis.dim: axis.positions}, missing_dims="ignore").coords,
-            [axis.dim],
+            [axis.dim, *pool],
             da.name,
             da.attrs,
         )
         with diagnostics.silenced():
-            batch = analysis(empty.expand_dims(_CELL))
-        shared = {name: array.variable for name, array in batch.items() if _CELL not in array.dims}
-        template = batch.drop_vars(list(shared)).isel({_CELL: 0})
+            batch = analysis(empty.expand_dims(CELL))
+        shared = {name: array.variable for name, array in batch.items() if CELL not in array.dims}
+        template = batch.drop_vars(list(shared)).isel({CELL: 0})
         cells.check_names(da, [axis.dim], shared)
         read = axis if only is None else axis.in_season(only)[0]
         kernel = partial(_analyse, analysis, empty, np.searchsorted(axis.step, read.step))
         batch_values = _BATCH_VALUES * len(read.step) // len(axis.step)
+        if pool:
+            da, read = _members_in_time(da, read, pool)
         found = cls.of_kernel(kernel, template, (), da, read, batch_values)
         # A constant cell has no fit, but its maxima depend on its value.
         return replace(found, job=replace(found.job, constants_agree=False), shared=shared)
@@ -102,18 +113,32 @@ class Cellwise:
         )
 
 
+def _members_in_time(
+    da: xr.DataArray, axis: TimeAxis, pool: Sequence[str]
+) -> tuple[xr.DataArray, TimeAxis]:
+    """Return each pool as one long series, with the members' values side by side at each step."""
+    stacked = da.variable.stack(pooled_steps=(axis.dim, *pool))
+    n = stacked.shape[-1] // da.sizes[axis.dim]
+    dims, coords = (*stacked.dims[:-1], axis.dim), cells.coords_without(da, [axis.dim, *pool])
+    positions = np.add.outer(n * axis.positions, np.arange(n)).ravel()
+    dates = None if axis.dates is None else axis.dates.repeat(n, axis=1)
+    long = replace(axis, positions=positions, step=axis.step.repeat(n), dates=dates)
+    return xr.DataArray(stacked.data, coords, dims, attrs=da.attrs).rename(da.name), long
+
+
 def _analyse(
     analysis: OfBatch, empty: xr.DataArray, places: Integers, values: Floats, area: Floats
 ) -> Arrays:
     """Run an analysis on one batch, whose `values` belong at `places` on the time axis."""
+    values = values.reshape(len(values), len(places), *empty.shape[1:])
     if len(places) < len(empty):
-        values, read = np.full((len(values), len(empty)), np.nan), values
+        values, read = np.full((len(values), *empty.shape), np.nan), values
         values[:, places] = read
-    batch = xr.DataArray(values, empty.coords, (_CELL, *empty.dims), empty.name, empty.attrs)
+    batch = xr.DataArray(values, empty.coords, (CELL, *empty.dims), empty.name, empty.attrs)
     with diagnostics.silenced():
         result = analysis(batch)
     return {
-        str(name): array.transpose(_CELL, ...).to_numpy()
+        str(name): array.transpose(CELL, ...).to_numpy()
         for name, array in result.items()
-        if _CELL in array.dims
+        if CELL in array.dims
     }

@@ -292,7 +292,7 @@ class Extremes:
 
     def labelled(self, result: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
         """Warn of the result's faults, and add its attributes."""
-        self._warn_of_faults(result)
+        self.warn_of_faults(result)
         shared = {key: value for key, value in self.settings.items() if value}
         result = results.label(result, self.da, {**settings, **shared})
         if self.course is not None and "threshold" in result.coords:
@@ -354,7 +354,7 @@ class Extremes:
         wanted = math.ceil(4 * (os.cpu_count() or 1) / math.prod(map(len, chunks)))
         return math.ceil(self.years.size / wanted)
 
-    def _warn_of_faults(self, result: xr.Dataset) -> None:
+    def warn_of_faults(self, result: xr.Dataset) -> None:
         """Warn of the faults in `status`. Raise if one series has no result."""
         flags = result["status"]
         if not diagnostics.can_warn(flags):

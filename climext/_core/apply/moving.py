@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from climext._core import covariates, diagnostics, inputs, results
+from climext._core import covariates, diagnostics, inputs, results, units
 from climext._core.apply import base_period, cells
-from climext._core.errors import InputError, InPython, warn
+from climext._core.errors import InputError, warn
 from climext._core.time.axis import TimeAxis, date_coordinate
 from climext._kernels.jit import Integers
 
@@ -30,7 +30,7 @@ def course(
         [d for d, n in threshold.sizes.items() if n == 1 and d not in (dim, *others)]
     )
     inputs.check_cells("threshold", threshold.isel({dim: 0}, drop=True), da, list(others))
-    _check_units(threshold, da)
+    units.check_same("threshold", threshold, da)
     if dim == axis.dim and dim not in (set(threshold.indexes) & set(da.indexes)):
         if threshold.sizes[dim] != da.sizes[dim]:
             raise InputError(
@@ -67,17 +67,13 @@ def _labels(
     stamps = date_coordinate(da, axis.dim)
     assert stamps is not None
     day = stamps.dt.dayofyear.to_numpy()[axis.positions]
-    return np.asarray(day if 366 in threshold.indexes[dim] else day.clip(max=365))
-
-
-def _check_units(threshold: xr.DataArray, da: xr.DataArray) -> None:
-    """Refuse a threshold in kelvin for data that are not, or the reverse."""
-    kinds = {results.units_of(array) == "K" for array in (threshold, da) if "units" in array.attrs}
-    if len(kinds) > 1 and results.UNKNOWN_UNITS not in map(results.units_of, (threshold, da)):
-        raise InputError(
-            f"The threshold is in {results.units_of(threshold)} and the data are in "
-            f"{results.units_of(da)}. Convert one" + InPython(", and set its attrs['units']") + "."
+    has_360_days = threshold.indexes[dim].max() == 360
+    if has_360_days != (axis.calendar == "360_day") and len(threshold.indexes[dim]) >= 360:
+        stretch = 360 / axis.year_length if has_360_days else 365 / 360  # to the same time of year
+        return np.asarray(
+            np.ceil((day - 0.5) * stretch).clip(max=360 if has_360_days else 365), int
         )
+    return np.asarray(day if 366 in threshold.indexes[dim] else day.clip(max=365))
 
 
 def _warn_if_incomplete(picked: xr.DataArray, dim: str) -> None:

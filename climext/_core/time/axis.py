@@ -15,7 +15,7 @@ from climext._core.errors import InputError, InPython, Option
 from climext._core.time import spacing
 from climext._core.time.seasons import Season, months_of, season_name, spanning
 from climext._kernels.jit import Floats, Integers
-from climext._kernels.sizes.events import Clock
+from climext._kernels.sizes.exposure import Clock
 
 _YEAR_LENGTH = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
 _MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -52,11 +52,16 @@ class TimeAxis:
         return np.asarray(self.month_days() * spacing.DAY / (self.interval or spacing.DAY))
 
     def clock(self) -> Clock:
-        """Return each step's month and the months' lengths, for a kernel to count years."""
-        return Clock(
-            np.empty(0, np.int64) if self.dates is None else self.dates[1].copy(),
-            self.month_lengths(),
-        )
+        """Return what a kernel needs to count years. Steps of over a day are counted by month."""
+        if self.dates is None:
+            return Clock(np.zeros(len(self.step), np.int64), np.ones(1))
+        _, month, day = self.dates
+        if (interval := self.interval or spacing.DAY) > spacing.DAY:
+            return Clock(month - 1, self.month_lengths())
+        lengths = np.full(12, 30) if self.calendar == "360_day" else _MONTH_LENGTHS
+        number, n_days = (np.cumsum(lengths) - lengths)[month - 1] + day - 1, lengths.sum()
+        number[day > lengths[month - 1]] = n_days
+        return Clock(number, np.full(n_days, spacing.DAY / interval), window=31)
 
     def elapsed_years(self, purpose: str) -> Floats:
         """Return the years from the first step to each step."""

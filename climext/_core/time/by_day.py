@@ -47,9 +47,9 @@ class Days:
         return _finish(found, count, how, np.result_type(values.dtype, np.float32)), count
 
     def reduce_lazily(
-        self, da: xr.DataArray, dim: str, offset: Integers, how: str, least: Integers
-    ) -> Any:
-        """Return each local day's value as a dask array; NaN with under `least` steps."""
+        self, da: xr.DataArray, dim: str, offset: Integers, how: str, leasts: list[Integers]
+    ) -> list[Any]:
+        """Return the local days' values as dask arrays: in each, NaN with under `least` steps."""
         import dask.array
 
         data, edges = in_whole_days(da, dim, self.starts)
@@ -73,12 +73,17 @@ class Days:
         if reach:
             parts = dask.array.overlap.overlap(parts, {axis: 1}, "none")
         chunks[axis], dtype = tuple(np.diff(edges).tolist()), np.result_type(da.dtype, np.float32)
-        return parts.map_blocks(
-            functools.partial(_join_chunk, how, np.split(least, edges[1:-1]), dtype, axis, reach),
-            chunks=chunks,
-            drop_axis=da.ndim,
-            meta=np.empty((0,) * da.ndim, dtype),
-        )
+        return [
+            parts.map_blocks(
+                functools.partial(
+                    _join_chunk, how, np.split(least, edges[1:-1]), dtype, axis, reach
+                ),
+                chunks=chunks,
+                drop_axis=da.ndim,
+                meta=np.empty((0,) * da.ndim, dtype),
+            )
+            for least in leasts
+        ]
 
     def reach_outside(self, offset: Integers) -> Mask:
         """Return which local days need a date that the record lacks. Days come last."""

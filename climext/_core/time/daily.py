@@ -1,4 +1,4 @@
-"""Cut a record to a period or a season, and take sums or means over several days."""
+"""Cut a record to a period or a season."""
 
 import datetime
 import re
@@ -7,12 +7,11 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from climext._core.arrays import as_slice, quiet_nans
+from climext._core.arrays import as_slice
 from climext._core.errors import InputError, Option, listed
 from climext._core.time.axis import TimeAxis, date_coordinate, find_time_dim, iso_date, time_axis
 from climext._core.time.seasons import Season, months_of
 from climext._core.time.spacing import DAY
-from climext._kernels.extremes.screening import screen
 
 Date = str | int | datetime.date | np.datetime64
 
@@ -121,24 +120,7 @@ def in_season(da: xr.DataArray, season: Season | None, dim: str) -> xr.DataArray
     return da.isel({dim: time_axis(da, dim).in_season(season)[0].positions})
 
 
-def without_empty_ends(da: xr.DataArray) -> xr.DataArray:
-    """Return one series without the missing values at its start and end."""
-    present = np.flatnonzero(da.notnull().to_numpy())
-    return da[present[0] : present[-1] + 1] if present.size else da
-
-
-def over_days(da: xr.DataArray, days: int, how: str, dim: str) -> xr.DataArray:
-    """Return the "sum" or "mean" of the `days` days that end on each day; NaN if one is missing."""
-    if days == 1:
-        return da
-    step, axis = time_axis(da, dim).step, da.get_axis_num(dim)
-    values = np.ascontiguousarray(quiet_nans(np.moveaxis(da.to_numpy(), axis, -1)), float)
-    screen(values.reshape(-1, len(step)))  # a code for missing data must not hide in a sum
-    total = np.full(values.shape, np.nan)
-    if days <= len(step):
-        sums = np.lib.stride_tricks.sliding_window_view(values, days, axis=-1).sum(axis=-1)
-        is_unbroken = step[days - 1 :] - step[: len(step) - days + 1] < days
-        total[..., days - 1 :] = np.where(is_unbroken, sums, np.nan)
-    result = da.copy(data=np.moveaxis(total / days if how == "mean" else total, -1, axis))
-    name = da.attrs.get("long_name") or da.name
-    return result.assign_attrs(long_name=f"{days}-day {how} of {name}")
+def without_empty_ends(da: xr.DataArray, dim: str) -> xr.DataArray:
+    """Return the values in memory without the empty steps at their start and end."""
+    present = np.flatnonzero(da.notnull().any([other for other in da.dims if other != dim]))
+    return da.isel({dim: slice(present[0], present[-1] + 1)}) if present.size else da

@@ -1,6 +1,5 @@
 """`to_daily`: make daily values from hourly or other sub-daily ones."""
 
-import re
 from collections.abc import Hashable
 from datetime import timedelta
 from numbers import Real
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._core import geography
+from climext._core import geography, units
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, Option, warn
 from climext._core.time import daily, spacing, totals
@@ -25,12 +24,8 @@ AT_END_OF_HOUR = "end of an hour or of a running total"  # ECMWF's, however far 
 # The attribute for the hours by which stamps without a zone are ahead of UTC; text if they differ.
 STAMPS_OFFSET = "stamps_utc_offset"
 
-_TIME = r"(s|sec|h|hr|hour|d|day)"
-_PER_TIME = re.compile(
-    rf"[ .*]{_TIME}(?:\*\*|\^)?-1\b|(?: ?/ ?| per ){_TIME}\b|[ .*]{_TIME}(?=\)$)"
-)
-_SECONDS = {"s": 1, "h": spacing.HOUR, "d": spacing.DAY}
-_EXTREME = 0.01  # a warning names the lost days that lie in this top share of the complete ones
+_EXTREME = 0.02
+_MOST_BYTES_JOINED = 2**30
 
 
 @documented()
@@ -59,8 +54,8 @@ def to_daily(
         UTC days. Stamps that state no time zone or offset are taken to be UTC. For the default,
         see the Notes.
     max_missing : float
-        The share of a day's steps that may be missing. A day that lacks more is NaN; a warning
-        counts those, and names any that held an extreme.
+        The share of a day's steps that may be missing. A day that lacks more is NaN, and a warning
+        counts those. But a maximum, minimum or sum that is extreme already is kept.
     running_totals : bool
         Whether the values are totals that start again once a day. By default the values show it.
 
@@ -80,6 +75,10 @@ def to_daily(
 
     A local day reaches into the UTC day before or after it. At one end of the record, and of each
     season if the others are absent, it therefore lacks steps and is NaN.
+
+    A partial day is extreme if it passes the 0.98 quantile of the complete ones. Finding that in
+    lazy input of over 1 GiB would mean reading it twice, so there every day with three quarters of
+    its steps is kept instead.
 
     Examples
     --------
@@ -214,12 +213,20 @@ def _reduce_to_days(
     least = np.round(per_day * (1 - max_missing) + 0.499).astype(np.int64).clip(1)
     if da.chunks is None:
         partial, count = days.reduce(data.to_numpy(), offset, how, at)
-        values = np.where(count >= least, partial, np.nan)[..., kept]
-        is_lost = (count < least) & ~days.reach_outside(np.moveaxis(offset, at, -1))
+        values = _with_extremes(np.where(count >= least, partial, np.nan), partial, how, -1)
+        is_lost = np.isnan(values) & ~days.reach_outside(np.moveaxis(offset, at, -1))
+        values = values[..., kept]
         _warn_of_lost_days(how, np.where(is_lost, partial, np.nan)[..., kept], values, axis, starts)
         values = np.moveaxis(values, -1, at)
     else:
-        values = days.reduce_lazily(data, dim, offset, how, least)[(slice(None),) * at + (kept,)]
+        is_large = data.nbytes > _MOST_BYTES_JOINED
+        if is_large and how != "mean":
+            least = np.minimum(least, np.ceil(0.75 * per_day).astype(np.int64))
+        values, partial = days.reduce_lazily(data, dim, offset, how, [least, 0 * least + 1])
+        if not is_large:
+            whole, partial = (part.rechunk({at: -1}) for part in (values, partial))
+            values = whole.map_blocks(_with_extremes, partial, how, at, dtype=values.dtype)
+        values = values[(slice(None),) * at + (kept,)]
         is_short = np.diff(days.starts, append=len(days.clock)) < least
         if short := np.count_nonzero(is_short[kept][1:-1]):
             warn(f"{short:,} days lack steps, and are missing. " + _REMEDY)
@@ -229,6 +236,20 @@ def _reduce_to_days(
     labels = da.coords.to_dataset().isel({dim: starts})
     labels[stamps.name] = (dim, midnights.floor("D"), stamps.attrs)
     return xr.DataArray(values, labels.coords, da.dims, da.name)
+
+
+def _with_extremes(whole: NDArray[Any], partial: NDArray[Any], how: str, axis: int) -> NDArray[Any]:
+    """Return the complete days, and the partial ones whose extreme or sum is extreme already."""
+    if how == "mean" or np.array_equal(np.isnan(whole), np.isnan(partial)):
+        return whole
+    sign = -1 if how == "min" else 1
+    return np.where(sign * partial > _edge(sign * whole, axis), partial, whole)
+
+
+def _edge(days: NDArray[Any], axis: int) -> NDArray[Any]:
+    """Return the value that the top share `_EXTREME` of each series' days pass."""
+    rank = (np.count_nonzero(~np.isnan(days), axis=axis, keepdims=True) * _EXTREME).astype(int)
+    return -np.take_along_axis(np.sort(-days, axis=axis), rank, axis)
 
 
 def _steps_per_day(stamps: Any, dates: Integers, interval: int) -> Integers:
@@ -252,12 +273,7 @@ def _daily_attrs(da: xr.DataArray, how: str, interval: int) -> tuple[dict[str, A
     """Return the daily values' attributes, and the factor that makes a rate an amount."""
     attrs = {key: value for key, value in da.attrs.items() if key not in (STAMPS, STAMPS_OFFSET)}
     attrs["long_name"] = f"daily {how} of {da.attrs.get('long_name') or da.name}"
-    units = re.sub(r"^W\b(.*)", r"J\1 s-1", str(attrs.get("units")).strip())
-    if how != "sum" or not (rate := _PER_TIME.search(units)):
-        return attrs, 1
-    attrs.pop("standard_name", None)
-    amount = units[: rate.start()] + units[rate.end() :]
-    return attrs | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0]]
+    return units.summed(attrs, interval) if how == "sum" else (attrs, 1)
 
 
 def _warn_of_lost_days(
@@ -271,9 +287,7 @@ def _warn_of_lost_days(
         return
     sign = -1 if how == "min" else 1
     lost, kept = (sign * part.reshape(-1, len(starts)) for part in (lost, kept))
-    rank = (np.count_nonzero(~np.isnan(kept), axis=1) * _EXTREME).astype(int)
-    bar = -np.take_along_axis(np.sort(-kept), rank[:, None], 1)
-    cell, day = np.nonzero(lost > bar)
+    cell, day = np.nonzero(lost > _edge(kept, -1))
     worst = np.argsort(-lost[cell, day])[:5]
     dates = axis.require_dates("A daily value")
     named = ", ".join(

@@ -7,9 +7,12 @@ import numpy as np
 from climext._core.errors import InputError, InPython, Option
 from climext._kernels.jit import Floats, Integers
 
-HOUR, DAY = 3600, 86400
+HOUR, DAY, YEAR = 3600, 86400, 365 * 86400
 _JITTER = 30  # seconds
 _COARSE_RUN = 24  # this many equal, longer intervals in a row are no longer holes
+_FOR_FITS = " Return levels and attribution also take one value a year" + InPython(
+    ", as from climext.to_yearly.", "."
+)
 
 
 def describe(seconds: float) -> str:
@@ -31,7 +34,7 @@ def needs_daily(seconds: float, dim: str) -> InputError:
         return InputError(f"{opening}; daily values are needed: use " + remedy)
     return InputError(
         f"{opening}, too coarse to show clusters, and daily values are needed. Get daily data, or "
-        "finer data and " + remedy
+        "finer data and " + remedy + _FOR_FITS
     )
 
 

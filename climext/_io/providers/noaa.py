@@ -22,8 +22,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from climext._core.errors import InputError, Option, warn
+from climext._io.missing import noting_withheld
 from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record
@@ -118,9 +120,10 @@ def _read_dly(text: str, options: ReadOptions) -> list[Record]:
     name = _GHCN.choose(names, options)
     chosen = {number: line for number, line in lines.items() if line[17:_START] == name}
     totals = {number: line for number, line in lines.items() if line[17:_START] == "MDPR"}
+    records = _GHCN.records(name, names, _days(chosen, name), options)
     if name == "PRCP" and totals:
-        _warn_of_totals(_days(totals, "MDPR").values)
-    return _GHCN.records(name, names, _days(chosen, name), options)
+        return _with_totals(records, _GHCN, _days(totals, "MDPR"), options)
+    return records
 
 
 def _lines(text: str) -> dict[int, str]:
@@ -171,13 +174,17 @@ def _read_long(text: str, options: ReadOptions) -> list[Record]:
     refuse(cells, elements.isna(), "is not an element of GHCN-Daily, such as TMIN. Correct it")
     names = list(elements.unique())
     name = _GHCN.choose(names, options)
-    if name == "PRCP":
-        _warn_of_totals(table["data_value"][elements == "MDPR"])
-    table = table[elements == name]
-    flagged = (table["q_flag"] != "").to_numpy() if "q_flag" in table else None
-    time = parse_dates(table["date"], options.date_format)
-    rows = Rows(table["data_value"], time, table.get("id"), flagged)
-    return _GHCN.records(name, names, rows, options)
+    chosen = table[elements == name]
+    flagged = (chosen["q_flag"] != "").to_numpy() if "q_flag" in table else None
+    time = parse_dates(chosen["date"], options.date_format)
+    rows = Rows(chosen["data_value"], time, chosen.get("id"), flagged)
+    records = _GHCN.records(name, names, rows, options)
+    if name == "PRCP" and (is_total := elements == "MDPR").any():
+        # All the dates are read, since those of a few totals may not show day from month.
+        time = parse_dates(table["date"], options.date_format)[is_total]
+        rows = Rows(table["data_value"][is_total], time, table[is_total].get("id"))
+        return _with_totals(records, _GHCN, rows, options)
+    return records
 
 
 def _implied_header(text: str) -> Header:
@@ -213,15 +220,18 @@ def _read_wide(text: str, options: ReadOptions) -> list[Record]:
     name = product.choose(names, options)
     if product is _CLIMATE_DATA_ONLINE and list(table.columns[:2]) != ["STATION", "NAME"]:
         _warn_if_whole(table[name])
-    if name == "PRCP" and "MDPR" in table:
-        _warn_of_totals(table["MDPR"])
     flagged = None
     if (flags := table.get(f"{name}_ATTRIBUTES")) is not None:
         failed = [cell for cell in flags.unique() if "".join(cell.split(",")[1:2]).strip()]
         flagged = flags.isin(failed).to_numpy()  # of measurement, quality, source and time
     time = parse_dates(table["DATE"], options.date_format)
     rows = Rows(table[name], time, table.get("STATION"), flagged)
-    return product.records(name, names, rows, options, products.stations_in(table, product.network))
+    records = product.records(
+        name, names, rows, options, products.stations_in(table, product.network)
+    )
+    if name == "PRCP" and "MDPR" in table:
+        return _with_totals(records, product, Rows(table["MDPR"], time, rows.stations), options)
+    return records
 
 
 def _check_daily(table: pd.DataFrame) -> None:
@@ -258,10 +268,27 @@ def _warn_if_whole(cells: pd.Series[str]) -> None:
         )
 
 
-def _warn_of_totals(cells: pd.Series[str]) -> None:
-    """Warn if there are rain totals over several days, which PRCP leaves out."""
-    if count := int((~cells.isin(["", "-9999"])).sum()):
+def _with_totals(
+    records: list[Record], product: Product, rows: Rows, options: ReadOptions
+) -> list[Record]:
+    """Allow for the rain totals of several days, which PRCP leaves out, as `keep_flagged` says."""
+    by_station = {
+        record.station and record.station.id: record.data.dropna("time")
+        for record in product.records("MDPR", [], rows, options)
+    }
+    count = sum(totals.size for totals in by_station.values())
+    if count and not options.keep_flagged:
         warn(
             f"PRCP leaves out {count:,} totals of several days, which may hold the heaviest rain. "
-            "Read them with " + Option("variable", "MDPR") + "."
+            "To count each on its last day, give " + Option("keep_flagged", True) + "."
         )
+    for at, record in enumerate(records):
+        data = record.data
+        totals = by_station.get(record.station and record.station.id, data[:0])
+        totals = totals[~totals["time"].isin(data.dropna("time")["time"])]
+        if options.keep_flagged:
+            data = xr.concat([data[~data["time"].isin(totals["time"])], totals], "time")
+            records[at] = replace(record, data=data.sortby("time").rename(record.data.name))
+        elif options.keep_flagged is None:
+            records[at] = replace(record, data=noting_withheld(data, totals, "total"))
+    return records

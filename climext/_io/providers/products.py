@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from climext._core.errors import InputError
-from climext._io.missing import count_in_record
+from climext._io.missing import count_in_record, noting_withheld
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.tables.cells import parse_numbers
 from climext._io.tables.delimited import find_header, read_table, refuse
@@ -73,8 +73,6 @@ class Product:
         flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged
         is_value = ~np.isnan(values)
         flagged = flagged & is_value
-        if not options.keep_flagged:
-            values[flagged] = np.nan
         attrs = {"long_name": quantity.long_name, "units": quantity.units, **self.terms}
         attrs |= {"format": self.name, "variables": ", ".join(names)}
         stations = {station.id: station for station in known}
@@ -87,6 +85,10 @@ class Product:
             }
             filled = {key: value for key, value in (attrs | counts).items() if value}
             data = xr.DataArray(values[indices], {"time": rows.time[indices]}, "time", name, filled)
+            if not options.keep_flagged and (is_flagged := flagged[indices]).any():
+                kept = data.copy(data=np.where(is_flagged, np.nan, data))
+                asks = options.keep_flagged is None
+                data = noting_withheld(kept, data[is_flagged], "flagged") if asks else kept
             station = stations.get(label, Station(self.network, label)) if label else None
             if station is None and len(known) == 1:  # named above the table only
                 station = known[0]

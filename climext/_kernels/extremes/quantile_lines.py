@@ -69,9 +69,9 @@ def _design(covariate: Floats, has_data: Mask) -> tuple[Floats, Mask]:
     middle = np.where(used, covariate, 0).sum(axis=1, keepdims=True) / n_years[:, None, None]
     size = np.where(used, np.abs(covariate - middle), 0).max(axis=1, keepdims=True)
     g = (covariate - middle) / np.where(size > 1e-12 * np.abs(middle), size, np.nan)
-    design = np.concatenate([np.ones_like(g[..., :1]), np.nan_to_num(g)], axis=-1)
+    design = np.concatenate([np.ones(used.shape), np.nan_to_num(g)], axis=-1)
     least = np.linalg.eigvalsh((design * used).swapaxes(1, 2) @ design)[:, 0]
-    return design, (least > 1e-8) & (n_years >= MIN_YEARS)
+    return design, (least > 1e-8) & (n_years >= (MIN_YEARS if covariate.shape[-1] else 1))
 
 
 def _lines(table: Floats, size: Integers, design: Floats, q: Floats) -> Floats:

@@ -16,7 +16,8 @@ from climext._kernels.jit import Flags, Floats, Mask
 _SMALL = [-999999.0, -99999.0, -9999.0, -999.9, -999.0, -99.99, -99.9]
 # Those of CMIP, NASA, GrADS, CDO and others. NetCDF leaves the last in cells never written.
 _HUGE = [1e15, 1e20, 9.999e20, 1e30, 9e33, 9.99e33, 1e34, 1e35, 1e36, 3.4028235e38, 9.96921e36]
-_CODES = np.array([*_SMALL, -9.99e8, *_HUGE, *(-np.array(_HUGE))], np.float32)
+# −2⁶³ is what xarray writes for a missing duration.
+_CODES = np.array([*_SMALL, -9.99e8, -(2.0**63), *_HUGE, *(-np.array(_HUGE))], np.float32)
 
 
 def is_missing_code(values: ArrayLike) -> Mask:

@@ -5,9 +5,11 @@ maximum then has P(maximum ≤ z) = exp(−Λ(z)). With w = (z − μ) / σ,
 
     generalized extreme value    Λ = (1 + ξw)₊^(−1/ξ)
     Gumbel                       Λ = exp(−w)
+    normal                       Λ = −log Φ(w)
+    lognormal                    the normal, on the logarithms of the values
 
-See Coles (2001), sections 3.1 and 7.3. A new distribution is a `Distribution` with a branch in each
-of `log_rate`, `peak_term` and `standard_level`.
+See Coles (2001), sections 3.1 and 7.3. A new distribution is an entry in `DISTRIBUTIONS`, with a
+branch in each of `log_rate`, `peak_term` and `standard_level`.
 """
 
 import math
@@ -15,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from climext._kernels.jit import inlined
+from climext._kernels.jit import compiled, inlined
 
 
 class Distribution(NamedTuple):
@@ -23,10 +25,21 @@ class Distribution(NamedTuple):
 
     code: int
     has_shape: bool  # if not, ξ stays at 0
+    on_logs: bool = False
 
 
 GEV = Distribution(0, has_shape=True)
 GUMBEL = Distribution(1, has_shape=False)
+NORMAL = Distribution(2, has_shape=False)
+DISTRIBUTIONS = {
+    "gev": GEV,
+    "gumbel": GUMBEL,
+    "normal": NORMAL,
+    "lognormal": NORMAL._replace(on_logs=True),
+}
+
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+_FAR = 30.0  # standard deviations: the normal's tail underflows not far beyond
 
 # A value with its first and second derivatives in m = μ, s = log σ and x = ξ, in this order:
 # value, m, s, x, mm, ms, mx, ss, sx, xx.
@@ -39,7 +52,10 @@ def log_rate(code: int, z: float, mu: float, inverse_scale: float, xi: float) ->
     """Return log Λ(z): −∞ above an upper endpoint, and +∞ below a lower one."""
     w = (z - mu) * inverse_scale
     if code == GUMBEL.code:
-        return (-w, inverse_scale, w, 0.0, 0.0, -inverse_scale, 0.0, -w, 0.0, 0.0)
+        return plus(ZERO, -1.0, _standardized(w, inverse_scale))
+    if code == NORMAL.code:
+        value, first, second = _normal_log_rate(w)
+        return chain_rule(_standardized(w, inverse_scale), value, first, second)
     # log Λ = −w R(ξw), where R(x) = log(1 + x) / x has the derivatives r1 and r2.
     x = xi * w
     if not x > -1:
@@ -58,8 +74,15 @@ def log_rate(code: int, z: float, mu: float, inverse_scale: float, xi: float) ->
 
 
 @inlined
-def peak_term(code: int, rate: Derivatives, log_scale: float, xi: float) -> Derivatives:
-    """Return −log(−dΛ/dz) = log σ − (1 + ξ) log Λ, given log Λ at the peak as `rate`."""
+def peak_term(
+    code: int, rate: Derivatives, w: float, log_scale: float, inverse_scale: float, xi: float
+) -> Derivatives:
+    """Return −log(−dΛ/dz), given log Λ there as `rate`. For the GEV it is log σ − (1 + ξ) log Λ."""
+    if code == NORMAL.code:  # −log φ(w) + log σ − Λ
+        square = chain_rule(_standardized(w, inverse_scale), w * w / 2, w, 1.0)
+        rest = (log_scale + _LOG_ROOT_2PI, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        events = math.exp(rate[0])
+        return plus(plus(rest, 1.0, square), -1.0, chain_rule(rate, events, events, events))
     if code == GUMBEL.code:
         return plus((log_scale, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), -1.0, rate)
     rest = (log_scale, 0.0, 1.0, -rate[0], 0.0, 0.0, -rate[1], 0.0, -rate[2], -2 * rate[3])
@@ -69,9 +92,43 @@ def peak_term(code: int, rate: Derivatives, log_scale: float, xi: float) -> Deri
 @inlined
 def standard_level(code: int, log_period: float, xi: float) -> float:
     """Return (z − μ) / σ for the level z that has log Λ(z) = −`log_period`."""
+    if code == NORMAL.code:
+        return _normal_level(log_period)
     if code == GUMBEL.code or xi == 0:
         return log_period
     return math.expm1(xi * log_period) / xi
+
+
+@inlined
+def _standardized(w: float, inverse_scale: float) -> Derivatives:
+    """Return w = (z − μ) / σ with its derivatives."""
+    return (w, -inverse_scale, -w, 0.0, 0.0, inverse_scale, 0.0, w, 0.0, 0.0)
+
+
+@compiled
+def _normal_log_rate(w: float) -> tuple[float, float, float]:
+    """Return log(−log Φ(w)), and its first two derivatives in w."""
+    log_density = -w * w / 2 - _LOG_ROOT_2PI
+    if w > _FAR:  # Mills' ratio
+        return log_density - math.log(w + 1 / w), -w - 1 / w, -1.0
+    if w < -_FAR:
+        return math.log(math.log(-w) - log_density), 2 / w, -2 / w**2
+    tail = math.erfc(abs(w) / math.sqrt(2)) / 2
+    rate = -math.log1p(-tail) if w > 0 else -math.log(tail)
+    hazard = math.exp(log_density + rate)  # φ / Φ
+    return math.log(rate), -hazard / rate, hazard / rate * (w + hazard - hazard / rate)
+
+
+@compiled
+def _normal_level(log_period: float) -> float:
+    """Invert `_normal_log_rate` by Newton's method."""
+    w = math.sqrt(2 * log_period) if log_period > 0 else 0.0
+    for _ in range(50):
+        value, slope, _ = _normal_log_rate(w)
+        w -= (value + log_period) / slope
+        if not abs(value + log_period) > 1e-9:
+            break
+    return w
 
 
 @inlined

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from climext._kernels.extremes.exceedances import Exceedances
-from climext._kernels.extremes.sample import Sample
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Flags, Floats, Integers, compiled
 from climext._kernels.sorting import mid_ranks
@@ -37,13 +36,6 @@ class Events(NamedTuple):
         """Return the first `n` peaks, the number of events, and the faults."""
         status = self.status | (self.count > n) * np.int32(Fault.TOO_MANY_CLUSTERS)
         return {"peak": _padded(self.peak, n, np.nan), "n_clusters": self.count, "status": status}
-
-
-class Clock(NamedTuple):
-    """What turns a count of time steps into years."""
-
-    month: Integers  # of each step; empty without dates, when rates are per step
-    steps_in_month: Floats
 
 
 def decluster(found: Exceedances, k: Floats) -> Events:
@@ -95,20 +87,6 @@ def trend_p_values(events: Events) -> Floats:
     )
 
 
-def observed_years(found: Exceedances, clock: Clock) -> Floats:
-    """Return the observed time of each window, in years."""
-    size = found.windows.stop - found.windows.start
-    return np.asarray(np.where(size > 0, size, np.nan) / season_lengths(found.sample, clock))
-
-
-def season_lengths(sample: Sample, clock: Clock) -> Floats:
-    """Return the steps in each cell's season, as a column, without months that never have data."""
-    if not len(clock.month):
-        return np.ones((1, 1))
-    observed = _months_with_data(sample.steps, sample.size.copy(), clock.month)
-    return np.asarray(np.maximum(observed @ clock.steps_in_month, 1)[:, None])
-
-
 @compiled
 def _group(
     values: Floats, time: Integers, counts: Integers, k: Floats
@@ -131,16 +109,6 @@ def _group(
             count[row] = event + 1
         start += n_exceedances
     return members, size, count
-
-
-@compiled
-def _months_with_data(steps: Integers, size: Integers, month: Integers) -> Floats:
-    """Return 1 for each cell and month that has a value, and else 0."""
-    observed = np.zeros((len(steps), 12))
-    for cell in range(len(steps)):
-        for step in steps[cell, : size[cell]]:
-            observed[cell, np.uint64(month[np.uint64(step)] - 1)] = 1
-    return observed
 
 
 def _padded(rows: NDArray[Any], n: int, fill: float) -> NDArray[Any]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
+from climext._kernels.sizes.distributions import DISTRIBUTIONS
+
 MODELS = ("shift", "scale", "shift_and_spread")
 
 # Each flag's name, and the field and value that set it. Stored files hold the position of a flag
@@ -15,6 +17,8 @@ _FLAGS: dict[str, tuple[str, str | bool]] = {
     "l_moments": ("method", "lmoments"),
     "independent_series": ("independent", True),
     "covariate_is_year": ("follows_year", True),
+    "pooled_without_covariate": ("is_stationary_pool", True),
+    **{name: ("distribution", name) for name in ("gumbel", "normal", "lognormal")},
 }
 FLAG_MASKS = {name: 2**bit for bit, name in enumerate(_FLAGS)}
 
@@ -28,15 +32,20 @@ class Form(NamedTuple):
     method: str = "mle"  # or "lmoments"
     independent: bool = False  # whether pooled series are
     follows_year: bool = False  # whether the covariate is the year itself
+    is_stationary_pool: bool = False  # whether these are the peaks of a pool, without a covariate
+    distribution: str = "gev"
 
     @classmethod
     def from_settings(cls, settings: Mapping[Any, Any]) -> Self:
         """Return the form of a fit that has these attributes."""
-        named = ("extremes", "tail", "model", "method")
+        named = ("extremes", "tail", "model", "method", "distribution")
         return cls(
             **{name: settings[name] for name in named if name in settings},
             independent=settings.get("independent") == "yes",
             follows_year=settings.get("covariate") == "year",
+            is_stationary_pool=settings.get("extremes") == "peaks"
+            and "pool" in settings
+            and "model" not in settings,
         )
 
     @classmethod
@@ -65,5 +74,20 @@ class Form(NamedTuple):
 
     @property
     def is_pareto(self) -> bool:
-        """Whether the fit is to peaks without a covariate, as from `pot.fit`."""
-        return self.extremes == "peaks" and self.model is None
+        """Whether the fit is to one series' peaks without a covariate, as from `pot.fit`."""
+        return self.extremes == "peaks" and self.model is None and not self.is_stationary_pool
+
+    @property
+    def on_logs(self) -> bool:
+        """Whether the distribution is that of the values' logarithms."""
+        return DISTRIBUTIONS[self.distribution].on_logs
+
+    @property
+    def has_shape(self) -> bool:
+        """Whether the distribution has a shape to estimate."""
+        return DISTRIBUTIONS[self.distribution].has_shape
+
+    @property
+    def scales(self) -> bool:
+        """Whether a covariate multiplies the values, so that changes are best given in per cent."""
+        return self.model == "scale" or self.on_logs

@@ -5,9 +5,9 @@ u and an exposure e for each year,
 
     −ℓ = Σ_years e Λ(u) + Σ_peaks −log(−Λ′(z))
 
-A maximum is its year's one peak and also its threshold, with e = 1. A generalized Pareto fit is a
-single "year" that holds all peaks. A value rounded to steps of h counts with the probability of
-the interval z ± h/2.
+A maximum is its year's one peak and also its threshold; one that is only known to lie below u has
+no peak. A generalized Pareto fit is a single "year" that holds all peaks. A value rounded to steps
+of h counts with the probability of the interval z ± h/2.
 
 The parameters θ are μ₀, log σ₀, ξ, a slope for each covariate, and in the third model a spread:
 
@@ -89,22 +89,22 @@ def in_climate(theta: Floats, kind: int, covariate: Floats, row: int) -> tuple[f
 
 
 @inlined
-def _exp(a: Derivatives, sign: float) -> Derivatives:
-    """Return exp(sign · a)."""
-    value = math.exp(sign * a[0])
-    return chain_rule(a, value, sign * value, value)
+def _exp(a: Derivatives, factor: float) -> Derivatives:
+    """Return exp(factor · a)."""
+    value = math.exp(factor * a[0])
+    return chain_rule(a, value, factor * value, factor**2 * value)
 
 
 @inlined
-def _rounded_term(low: Derivatives, high: Derivatives, of_maxima: bool) -> Derivatives:
+def _rounded_term(low: Derivatives, high: Derivatives, of_maxima: bool, e: float) -> Derivatives:
     """Return −log of the rate of events between two values, or of a maximum's chance to lie there.
 
-    `low` and `high` are log Λ at the two values.
+    `low` and `high` are log Λ at the two values, and `e` is the exposure.
     """
     low, high = _exp(low, 1.0), _exp(high, 1.0)
     if of_maxima and low[0] == np.inf:
-        return high
-    inside = plus(_exp(high, -1.0), -1.0, _exp(low, -1.0)) if of_maxima else plus(low, -1.0, high)
+        return plus(ZERO, e, high)
+    inside = plus(_exp(high, -e), -1.0, _exp(low, -e)) if of_maxima else plus(low, -1.0, high)
     return chain_rule(inside, -math.log(inside[0]), -1 / inside[0], 1 / inside[0] ** 2)
 
 
@@ -117,18 +117,18 @@ def _group_term(
     half_step = problem.step[group] / 2
     at_threshold = log_rate(code, problem.threshold[group], mu, inverse_scale, xi)
     expected = problem.exposure[group] * math.exp(at_threshold[0])
-    if of_maxima and half_step:  # the chance of its interval is all of its likelihood
-        expected = 0.0
+    if of_maxima and half_step and problem.first_peak[group] < problem.first_peak[group + 1]:
+        expected = 0.0  # the chance of its interval is all of its likelihood
     total = chain_rule(at_threshold, expected, expected, expected)
     for index in range(problem.first_peak[group], problem.first_peak[group + 1]):
         z = problem.peak[index]
         if half_step:
             low = log_rate(code, z - half_step, mu, inverse_scale, xi)
             high = log_rate(code, z + half_step, mu, inverse_scale, xi)
-            term = _rounded_term(low, high, of_maxima)
+            term = _rounded_term(low, high, of_maxima, problem.exposure[group])
         else:
             at_peak = at_threshold if of_maxima else log_rate(code, z, mu, inverse_scale, xi)
-            term = peak_term(code, at_peak, log_scale, xi)
+            term = peak_term(code, at_peak, (z - mu) * inverse_scale, log_scale, inverse_scale, xi)
         total = plus(total, 1.0, term)
     return total
 

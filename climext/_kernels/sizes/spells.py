@@ -5,8 +5,9 @@ import numpy as np
 from climext._kernels.extremes.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats
-from climext._kernels.sizes.events import FAULTS_OF_THETA, Clock, season_lengths
-from climext._kernels.sizes.yearly import LEAST_SHARE
+from climext._kernels.sizes import exposure
+from climext._kernels.sizes.events import FAULTS_OF_THETA
+from climext._kernels.sizes.exposure import COMPLETE, Clock
 
 NAMES = ("n_spells", "n_days", "longest", "excess")
 
@@ -42,7 +43,7 @@ def by_year(
         ):
             combine.at(row, at, of_parts[in_spell])
     status = found.status_for(k) & ~np.int32(FAULTS_OF_THETA)
-    is_whole = np.diff(found.sample.year_start) >= LEAST_SHARE * season_lengths(found.sample, clock)
+    is_whole = exposure.in_plain_days(found, clock) >= COMPLETE
     is_known = is_whole[:, None, None, None] & (status & _UNUSABLE == 0)[..., None]
     named = np.where(is_known, sums.reshape(len(NAMES), *is_known.shape), np.nan)
     return dict(zip(NAMES, named, strict=True)) | {"status": status}

@@ -1,7 +1,4 @@
-"""The sample that a fit takes from each series, year by year: its maxima or its peaks.
-
-A year's *exposure* is the share of its season that was observed. For a maximum it is 1 or 0.
-"""
+"""The sample that a fit takes from each series, year by year: its maxima, totals or peaks."""
 
 from dataclasses import replace
 
@@ -16,31 +13,27 @@ from climext._kernels.extremes.screening import screen
 from climext._kernels.extremes.thresholds import Moving
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, Mask
-from climext._kernels.sizes.events import Clock, decluster, season_lengths
+from climext._kernels.sizes import exposure
+from climext._kernels.sizes.events import MIN_PEAKS, decluster
+from climext._kernels.sizes.exposure import COMPLETE, Clock
+from climext._kernels.sizes.form import Form
 from climext._kernels.sorting import mid_ranks
-
-LEAST_SHARE = 0.9  # of a season's values, for its maximum to count
 
 _UNUSABLE = np.int32(Fault.NO_DATA | Fault.CONSTANT | Fault.NEGATIVE_VALUES)
 
 
-def maxima(
-    values: Floats, *, year: Integers, sign: float, clock: Clock, step: float, takes_logs: bool
-) -> Arrays:
-    """Return each season's extreme, and whether it counts. Undated values are one a year."""
-    status = screen(values)
-    is_present, length = ~np.isnan(values), np.ones(1)
-    extreme, count = _by_year(values, is_present, year, sign)
-    if len(clock.month):
-        months = np.flatnonzero(np.diff(clock.month, prepend=0))
-        seen = (
-            np.logical_or.reduceat(is_present, months, axis=1) @ np.eye(12)[clock.month[months] - 1]
-        )
-        length = np.maximum((seen > 0) @ clock.steps_in_month, 1)
-    if takes_logs:
-        lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(extreme, axis=1)
+def maxima(values: Floats, *, year: Integers, form: Form, clock: Clock, step: float) -> Arrays:
+    """Return each season's extreme, and its exposure."""
+    status, sign = screen(values), form.sign
+    extreme = _by_year(values, year, sign)
+    if form.model == "scale":
+        lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
         status[lowest < -0.01 * highest] |= Fault.NEGATIVE_VALUES
-    is_whole = (count >= LEAST_SHARE * length[:, None]) & (status & _UNUSABLE == 0)[:, None]
+    if form.on_logs:
+        status[np.any(extreme <= 0, axis=1)] |= Fault.NEGATIVE_VALUES
+    is_usable = (status & _UNUSABLE == 0)[:, None]
+    share = exposure.of_maxima(values, year, sign, clock) * is_usable
+    is_whole = usable_as_complete(share)
     kept = np.sort(np.where(is_whole, sign * extreme, -np.inf))
     n = is_whole.sum(axis=1)
     with np.errstate(all="ignore"):
@@ -51,11 +44,39 @@ def maxima(
     found = rounding.steps(kept, n, 1.0) if step == rounding.AUTO else 0 * spread
     return {
         "maximum": extreme,
-        "exposure": 1.0 * is_whole,
+        "exposure": share * (share >= COMPLETE) if form.method == "lmoments" else share,
         "rounding_step": rounding.step_to_use(found, spread, step),
-        "n_incomplete": np.sum((count > 0) & ~is_whole, axis=1) * (status & _UNUSABLE == 0),
+        "n_incomplete": np.sum(~np.isnan(extreme) & (share < COMPLETE) & is_usable, axis=1),
         "status": status,
     }
+
+
+def usable_as_complete(share: Floats) -> Mask:
+    """Mark the complete seasons of each row of exposures; if they are too few, all with data."""
+    is_complete = share >= COMPLETE
+    return np.where(is_complete.sum(axis=1, keepdims=True) < MIN_PEAKS, share > 0, is_complete)
+
+
+def totals(
+    values: Floats, *, year: Integers, month: Integers, n_steps: Floats, weight: Floats
+) -> Arrays:
+    """Return each season's `sum`, `mean` and `exposure`; NaN if it is incomplete.
+
+    A calendar month should have `n_steps` values, which each count with its `weight`. Those that
+    it lacks are taken to be its mean over the record.
+    """
+    screen(values)
+    group, is_present = 12 * year + month, ~np.isnan(values)
+    first = np.flatnonzero(np.diff(group, prepend=-1))
+    total, count = np.zeros((2, len(values), 12 * (year[-1] + 1)))
+    total[:, group[first]] = np.add.reduceat(np.where(is_present, values, 0), first, axis=1)
+    count[:, group[first]] = np.add.reduceat(is_present, first, axis=1, dtype=np.int64)
+    total, count = (array.reshape(len(values), -1, 12) for array in (total, count))
+    lacking = (n_steps - count).clip(0)
+    usual = total.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True).clip(1)
+    share = 1 - lacking.sum(axis=-1) / n_steps.sum()
+    sums = np.where(share >= COMPLETE, (total + lacking * usual) @ weight, np.nan)
+    return {"sum": sums, "mean": sums / ((count + lacking) @ weight), "exposure": share}
 
 
 def trend_p_values(maxima: Floats) -> Floats:
@@ -73,17 +94,12 @@ def trend_p_values(maxima: Floats) -> Floats:
     return np.asarray(erfc(np.abs(rho) * np.sqrt((n - 1) / 2)))
 
 
-def _by_year(
-    values: Floats, is_present: Mask, year: Integers, sign: float
-) -> tuple[Floats, Integers]:
-    """Return each year's extreme, and its number of values."""
-    first, shape = np.flatnonzero(np.diff(year, prepend=-1)), (len(values), year[-1] + 1)
-    extreme, count = np.full(shape, np.nan), np.zeros(shape, np.int64)
+def _by_year(values: Floats, year: Integers, sign: float) -> Floats:
+    """Return each year's extreme."""
+    first = np.flatnonzero(np.diff(year, prepend=-1))
+    extreme = np.full((len(values), year[-1] + 1), np.nan)
     extreme[:, year[first]] = (np.fmax if sign > 0 else np.fmin).reduceat(values, first, axis=1)
-    count[:, year[first]] = np.add.reduceat(
-        is_present.view(np.uint8), first, axis=1, dtype=np.int32
-    )
-    return extreme, count
+    return extreme
 
 
 def thresholds(
@@ -108,19 +124,21 @@ def peaks(
     clock: Clock,
     levels: Floats,
     k: Floats,
-    covariate: Floats,
     is_left_out: Mask,
     takes_logs: bool,
     step: float,
     n: int,
+    covariate: Floats | None = None,
 ) -> Arrays:
     """Return the first `n` peaks, at the pair that the K-gaps test prefers among `levels` and `k`.
 
     The `levels` are quantiles. If the user gave a threshold, they are its value in each year.
     """
     n_cells, n_years = len(values), sampling.years_in_window
-    by_year, faults = covariate.reshape(n_cells, n_years, -1), screen(values)
-    extreme, _ = _by_year(values, ~np.isnan(values), sampling.year, sampling.sign)
+    by_year, faults = np.empty((n_cells, n_years, 0)), screen(values)
+    if covariate is not None:
+        by_year = covariate.reshape(n_cells, n_years, -1)
+    extreme = _by_year(values, sampling.year, sampling.sign)
     is_given = isinstance(sampling.threshold, Moving)
     is_unknown = np.isnan(by_year).any(axis=-1) | is_left_out | (is_given and np.isnan(levels))
     if is_unknown.any():
@@ -155,7 +173,6 @@ def peaks(
     for row in np.flatnonzero(steps):
         line[row] = rounding.shifted_threshold(line[row], sample.rising[row], steps[row])
     is_sound = (line_faults[cell, level] == 0) & ~is_unusable & ~np.isnan(run) & (events.count <= n)
-    exposure = np.diff(sample.year_start) / season_lengths(sample, clock)
     year = np.where(
         events.steps[0] < 0, np.nan, sampling.year[events.steps[0]] + sampling.first_year
     )
@@ -165,7 +182,9 @@ def peaks(
             is_sound[:, None], events._replace(peak=year).listed(n)["peak"], np.nan
         ),
         "threshold": sampling.sign * line,
-        "exposure": np.where(is_sound[:, None] & ~np.isnan(line), exposure, 0),
+        "exposure": np.where(
+            is_sound[:, None] & ~np.isnan(line), exposure.of_peaks(found, clock), 0
+        ),
         "maximum": extreme,
         "rounding_step": steps,
         "n_exceedances": found.count.ravel(),

@@ -1,0 +1,116 @@
+"""What the units and the name of a series tell: whether it is rain, an amount or a temperature."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import xarray as xr
+
+from climext._core.errors import InputError, InPython
+from climext._core.results import UNKNOWN_UNITS, units_of
+
+_SPELLINGS = {
+    "degC": r"(°|deg(rees?)?_?)c(elsius)?|celsius|c",
+    "degF": r"(°|deg(rees?)?_?)f(ahrenheit)?|fahrenheit|f",
+    "K": r"(°|deg(rees?)?_?)?k(elvin)?",
+    "mm": r"mm|millimet(er|re)s?|kg(/m2|m-2)",
+    "cm": r"cm|centimet(er|re)s?",
+    "m": r"m|met(er|re)s?",
+    "in": r"in(ch(es)?)?",
+    "m3": r"m3",
+}
+_PER_TIME = re.compile(r"(.+?)(?:(?:/|per)(s|sec|hr?|hour|d|day)|(s|sec|hr?|hour|d|day)-1)")
+_SECONDS = {"s": 1, "h": 3600, "d": 86400}
+_DAY = _SECONDS["d"]
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+_PHYSICAL_LIMITS = {"degC": (-100.0, 100.0), "degF": (-150.0, 212.0), "K": (-150.0, 400.0)}
+_RAIN = re.compile(r"precip|(?<![a-z])(rain|(pr|tp|prcp|rr)(?![a-z]))")
+_OTHER_AMOUNTS = re.compile(r"(?<![a-z])(wind.?speed|gust|discharge|(stream)?flow|runoff|snow)")
+
+
+class Quantity(NamedTuple):
+    """The kind of a series."""
+
+    base: str  # its units in one spelling, without any "per second"
+    seconds: int | None  # in that unit of time
+    words: str  # its names, in lower case
+
+    @classmethod
+    def of(cls, units: str, *names: object) -> Self:
+        """Parse the units, and keep the names."""
+        plain = re.sub(r"[\s.*^]", "", units.lower()).translate(str.maketrans("²³⁻¹", "23-1"))
+        seconds = None
+        if rate := _PER_TIME.fullmatch(plain):
+            plain, seconds = rate[1], _SECONDS[(rate[2] or rate[3])[0]]
+        known = (name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, plain))
+        return cls(next(known, plain), seconds, " ".join(map(str, filter(None, names))).lower())
+
+    @classmethod
+    def of_data(cls, da: xr.DataArray) -> Self:
+        """Return the kind of an input."""
+        return cls.of(units_of(da), da.name, *map(da.attrs.get, ("standard_name", "long_name")))
+
+    @classmethod
+    def of_fit(cls, fit: xr.Dataset) -> Self:
+        """Return the kind of the data that were fitted."""
+        return cls.of(units_of(fit["rounding_step"]), fit.attrs.get("variable"))
+
+    @property
+    def is_rain(self) -> bool:
+        """Whether it is precipitation. Metres, and metres a second, need a name that says so."""
+        is_depth = self.base in ("mm", "cm", "in") or (self.base, self.seconds) == ("m", _DAY)
+        may_be = self.base in ("m", UNKNOWN_UNITS)
+        return is_depth or (may_be and bool(_RAIN.search(self.words)))
+
+    @property
+    def is_daily_total(self) -> bool:
+        """Whether daily values add up to the rain of several days. A mean in mm/day does."""
+        return self.is_rain and self.seconds in (None, _DAY)
+
+    @property
+    def is_amount(self) -> bool | None:
+        """Whether it has a natural zero, as rain, wind and flow have; None if nothing tells."""
+        if self.base in _PHYSICAL_LIMITS:
+            return False
+        is_flow = self.base == "m3" and self.seconds is not None
+        return self.is_rain or is_flow or bool(_OTHER_AMOUNTS.search(self.words)) or None
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range that a temperature cannot leave. Kelvin may be those of an anomaly."""
+        return _PHYSICAL_LIMITS.get(self.base, (-float("inf"), float("inf")))
+
+    def millimetres(self, seconds: int) -> float | None:
+        """Return the rain that a value of 1 brings in so long; None if it reads well as it is."""
+        if not self.is_rain or self.base not in _MILLIMETRES:
+            return None
+        if self.base in ("cm", "in") and self.seconds in (None, _DAY):
+            return None
+        return _MILLIMETRES[self.base] * seconds / (self.seconds or seconds)
+
+
+def summed(attrs: Mapping[Any, Any], interval: int) -> tuple[dict[str, Any], float]:
+    """Return the attributes of a sum over steps of `interval`, and the factor that it needs.
+
+    A rate becomes an amount.
+    """
+    time = r"(s|sec|h|hr|hour|d|day)"
+    per_time = rf"[ .*]{time}(?:\*\*|\^)?-1\b|(?: ?/ ?| per ){time}\b|[ .*]{time}(?=\)$)"
+    units = re.sub(r"^W\b(.*)", r"J\1 s-1", str(attrs.get("units")).strip())
+    if not (rate := re.search(per_time, units)):
+        return dict(attrs), 1
+    kept = {key: value for key, value in attrs.items() if key != "standard_name"}
+    amount = units[: rate.start()] + units[rate.end() :]
+    return kept | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0]]
+
+
+def check_same(name: str, given: object, data: xr.DataArray) -> None:
+    """Refuse a second input whose units are stated, and are not those of the data."""
+    if not isinstance(given, xr.DataArray) or UNKNOWN_UNITS in (units_of(given), units_of(data)):
+        return
+    kinds = [Quantity.of(units_of(array)) for array in (given, data)]
+    if len({(kind.base, kind.seconds or _DAY) for kind in kinds}) > 1:  # mm is mm a day
+        raise InputError(
+            f"The {name} is in {units_of(given)} and the data are in {units_of(data)}. Convert "
+            f"the {name}" + InPython(f", and set its attrs['units'] to {units_of(data)!r}") + "."
+        )

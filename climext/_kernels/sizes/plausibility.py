@@ -1,0 +1,103 @@
+"""Find values that cannot be weather, and that would spoil a fit of the extremes' sizes.
+
+These rules are climext's. They are meant never to object to a true record, however heavy its tail:
+
+- A *wild* value passes a physical limit; or it is a run of nines, as codes are, and stands apart;
+  or it lies four times the series' whole range beyond a tail that is otherwise light.
+- A *constant year* has one value throughout, although even the quiet years change 20 times.
+- A series of *wet days only* is skewed like rain, has no zeros, and has many short holes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from climext._kernels.extremes.screening import screen
+from climext._kernels.jit import Arrays, Floats, Integers
+
+# Codes in some archives, and values in others.
+NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
+SOUND, WILD, CONSTANT_YEARS, WET_DAYS_ONLY = range(4)
+
+_FEWEST_VALUES = 10
+_MANY_VALUES = 1000  # from here on, the 0.999 quantile shows whether the tail is light
+
+
+class Rules(NamedTuple):
+    """What is known of the series of a block."""
+
+    year: Integers  # of each step, from 0
+    step: Integers
+    signs: tuple[float, ...]  # of the tails that the fit uses
+    limits: tuple[float, float]  # physical ones, for data that lie between them on average
+    checks_values: bool
+    checks_dry_days: bool
+
+
+def findings(values: Floats, *, rules: Rules) -> Arrays:
+    """Return each series' `finding`, and the `first` and `last` column that it concerns."""
+    screen(values)
+    found = np.zeros((len(values), 3), np.int64)
+    starts = np.flatnonzero(np.diff(rules.year, prepend=-1))
+    low, high = (extreme.reduceat(values, starts, axis=1) for extreme in (np.fmin, np.fmax))
+    for cell, series in enumerate(values):
+        columns = np.flatnonzero(~np.isnan(series))
+        if len(present := series[columns]) < _FEWEST_VALUES:
+            continue
+        concerned = columns[:0]
+        if rules.checks_dry_days and lists_wet_days(present, rules.step[columns]):
+            kind, concerned = WET_DAYS_ONLY, columns
+        elif rules.checks_values:
+            kind, concerned = WILD, columns[_wild(present, rules)]
+            if not concerned.size and np.any(low[cell] == high[cell]):
+                kind, concerned = CONSTANT_YEARS, columns[_constant(present, rules.year[columns])]
+        if concerned.size:
+            found[cell] = kind, concerned[0], concerned[-1]
+    return dict(zip(("finding", "first", "last"), found.T, strict=True))
+
+
+def _wild(series: Floats, rules: Rules) -> list[int]:
+    """Return the position of a wild value, if there is one."""
+    mean, (lowest, highest) = series.mean(), rules.limits
+    with np.errstate(over="ignore"):
+        deviation = series.std()
+    for sign in rules.signs:
+        at = int(np.argmax(sign * series))
+        if lowest < mean < highest and not lowest <= series[at] <= highest:
+            return [at]
+        if any(abs(series[at] / code - 1) < 1e-6 for code in NINES):
+            others = series[series != series[at]]
+            if others.size and sign * series[at] > 2 * others.max() - np.median(others):
+                return [at]
+        is_far = sign * (series[at] - mean) > min(8, len(series) ** 0.5 / 3) * deviation
+        if is_far and _is_beyond_light_tail(sign * series):
+            return [at]
+    return []
+
+
+def _is_beyond_light_tail(series: Floats) -> bool:
+    """Tell whether the largest value lies far beyond a tail that is otherwise light."""
+    if len(series) < _MANY_VALUES:  # too few to show the tail, so ask for a slipped decimal point
+        middle, high = np.quantile(series, [0.5, 0.9])
+        return bool(middle > 5 * (high - middle) and series.max() > 5 * middle)
+    low, middle, high, top = np.quantile(series, [0.01, 0.5, 0.99, 0.999])
+    return bool(top - high < 0.6 * (high - middle) and series.max() > high + 4 * (high - low))
+
+
+def _constant(series: Floats, year: Integers) -> Integers:
+    """Return the positions in whole years that hold one value, unless that may be the climate."""
+    count = np.bincount(year)
+    changes = np.bincount(year[1:], (np.diff(series) != 0) & (np.diff(year) == 0), len(count))
+    is_whole = count >= max(0.8 * count.max(), 30)
+    lively = changes[is_whole & (changes > 0)]
+    is_unlikely = len(lively) >= 5 and np.quantile(lively, 0.1) >= 20
+    return np.flatnonzero((is_whole & (changes == 0) & is_unlikely)[year])
+
+
+def lists_wet_days(series: Floats, step: Integers) -> bool:
+    """Tell whether the values are positive and skewed like rain, with many absent days."""
+    if len(series) < 100 or not 0.1 < np.mean(np.diff(step) > 1) < 0.95:
+        return False
+    has_no_dry_days = series.min() >= 0 and np.mean(series == 0) <= 0.02
+    is_skewed = np.median(series) < 0.85 * series.mean() and series.min() < 0.25 * series.mean()
+    return bool(has_no_dry_days and is_skewed)
