@@ -48,8 +48,8 @@ class Plot:
 def _needs_a_variable(name: str, methods: dict[str, list[str]]) -> AttributeError:
     """Return the error for a method that a Dataset lacks. `methods` are those of a DataArray."""
     message = f"A Dataset's {' or '.join(methods)} accessor has no {name!r}."
-    if calls := [f"ds[name].{key}.{name}(...)" for key, names in methods.items() if name in names]:
-        message += InPython(f" Take one variable first: {' or '.join(calls)}.")
+    if key := next((key for key, names in methods.items() if name in names), None):
+        message += InPython(f" Take one variable first: ds[name].{key}.{name}(...).")
     return AttributeError(message)
 
 

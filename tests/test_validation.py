@@ -28,7 +28,9 @@ TINY = {"replications": 2, "bootstrapped": 1, "n_summers": 20_000}
 
 
 @pytest.mark.parametrize("script", SCRIPTS)
-def test_a_script_gives_its_tables(script):
+def test_a_script_gives_its_tables(script, real_file):
+    if script == "design":
+        real_file("GLB.Ts+dSST.csv"), real_file("us_summer_maxima.csv")
     for make in importlib.import_module(f"validation.{script}").TABLES:
         table = make(**{name: TINY[name] for name in inspect.signature(make).parameters})
         assert {len(row) for row in table.rows} == {len(table.header)}

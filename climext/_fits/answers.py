@@ -18,6 +18,7 @@ from climext._kernels.sizes.likelihood import FIRST_SLOPE, SHAPE
 from climext._kernels.sizes.quantities import (
     INTENSITY,
     LEVEL,
+    LOCATION,
     LOG_RATE,
     LOG_RATIO,
     LOG_SCALE,
@@ -123,7 +124,7 @@ def parameters(fit: Fit) -> Arrays:
     """Return the parameters and their errors. Location and scale are at a covariate of 0."""
     sample, n_terms = fit.sample, fit.sample.n_terms
     central, zero = sample.parameters(fit.theta), sample.climate(np.zeros((1, 1, n_terms)))
-    location = fit.delta(fit.ask(LEVEL, 0, zero))
+    location = fit.delta(fit.ask(LOCATION, 0, zero))
     log_scale = fit.delta(fit.ask(LOG_SCALE, 0, zero))
     scale = sample.unit * np.exp(log_scale.estimate[:, 0])
     se = fit.delta(fit.ask(PARAMETER, np.arange(fit.theta.shape[1], dtype=float))).se
@@ -184,9 +185,10 @@ def _floor(fit: Fit, is_amount: bool | None) -> tuple[Floats, Floats]:
     held = sample.from_standard(sample.by_cell(sample.problem.peak)) / sample.unit[:, None]
     n_zeros = np.count_nonzero(np.abs(held) < 1e-9, axis=1)
     has_floor = (fit.form.scales | (n_zeros > 1)) if is_amount is None else is_amount
-    has_floor = has_floor & ~np.any(held < -1e-9, axis=1)
+    is_signed = np.any(held < -1e-9, axis=1) | (sample.from_standard(np.zeros(1))[:, 0] < 0)
+    has_floor = has_floor & ~is_signed
     is_counted = has_floor & (fit.form.of_maxima and fit.form.tail == "lower")
-    share = is_counted * n_zeros * sample.rate / sample.n_peaks
+    share = np.where(is_counted, n_zeros * sample.rate / sample.n_peaks, 0)
     return np.where(has_floor, 0, -np.inf)[:, None], share[:, None]
 
 

@@ -121,7 +121,7 @@ def periods_or_values(option: str, numbers: Any, fit: FitDataset) -> xr.DataArra
     if option == "value":
         units.check_same(option, numbers, fit.dataset["rounding_step"])
     added = [dim for dim in numbers.dims if dim not in cell.dims]
-    if numbers.ndim == 1 and (option in added or not set(added) <= set(numbers.indexes)):
+    if option in added or any(str(dim).startswith("dim_") for dim in added):  # a plain list
         return wanted(option, numbers, cell)
     inputs.check_names(added, [option, "term"])
     found = wanted(option, numbers, cell.expand_dims({dim: numbers[dim].values for dim in added}))

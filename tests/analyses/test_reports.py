@@ -59,8 +59,8 @@ def test_several_sources_make_a_network_whose_names_stay_text(run, network, tmp_
     assert done.code == 0, done.err
     table = pd.read_csv(tmp_path / "out" / "summary.csv", index_col=0)
     assert list(table.index) == ["'007", "'=1+1", "Zürich"]
-    expected = ANALYSES["pot"](network[2]).return_level.sel(period=100)
-    np.testing.assert_allclose(table.loc["Zürich", "100-year level"], expected, rtol=1e-5)
+    expected = ANALYSES["pot"](network[2]).present_return_level.sel(period=100)
+    np.testing.assert_allclose(table.loc["Zürich", "100-year level in 1930"], expected, rtol=1e-5)
 
     before = (tmp_path / "out" / "summary.csv").read_bytes()
     (tmp_path / "out" / "summary.csv").unlink()

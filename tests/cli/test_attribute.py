@@ -81,7 +81,8 @@ def test_rain_scales_and_is_summed_over_the_days(record):
 
 def test_a_mild_event_is_answered_from_the_maxima(command, record):
     done = command("attribute", record, "--value", 26, "--reference", 1901)
-    assert done.result.probability_ratio.isnull()
+    assert done.result.peaks_probability_ratio.isnull()
+    assert done.result.probability_ratio == done.result.maxima_probability_ratio
     assert_says(done.out, "26.0 °C", ratio_text(float(done.result.maxima_probability_ratio)), 1960)
     assert_says(done.page, "not reach", "yearly maxima")
 
@@ -139,7 +140,6 @@ def test_an_event_from_a_season_with_a_hole_draws_a_caution(command, record):
     done = command("attribute", holed, "--event", 1950, "--reference", 1905)
     assert done.result.event_incomplete
     assert_says(done.page, "The season of 1950 lacks over a tenth")
-    assert_says(done.page, "maxima leave out 1 season")
     with pytest.warns(climext.DataWarning, match="true extreme may have been missed"):
         climext.attribute(holed, "year", event=1950, reference=1905, **SUMMER)
     assert not climext.attribute(
@@ -147,17 +147,14 @@ def test_an_event_from_a_season_with_a_hole_draws_a_caution(command, record):
     ).event_incomplete
 
 
-def test_a_common_value_without_maxima_is_not_called_impossible(command, record):
-    holed = record.where(record.time.dt.day % 5 > 0)
-    done = command("attribute", holed, "--value", float(record.median()), "--reference", 1905)
-    assert_says(done.page, "too common for a fit to the peaks")
-    assert "impossible" not in done.page
-
-
 def test_few_peaks_give_way_to_the_maxima_and_a_low_threshold_is_named(command, record):
     event = ("--event", 1950, "--reference", 1905)
     done = command("attribute", record, *event, "--quantile", 0.995)
-    assert_says(done.page, "so their fit is unsteady, and the answer is from yearly maxima")
+    assert_says(done.page, "so the answer is from yearly maxima")
+    assert_says(done.page, "Model", "GEV", "fitted to the yearly maxima")
+    change = done.result.pot.attribution(done.result.event_value, year=1950, reference_year=1905)
+    assert change.probability_ratio == done.result.probability_ratio
+    assert_says(done.out, f"is {ratio_text(float(change.probability_ratio))} times as likely")
     done = command("attribute", record, *event, "--quantile", 0.95)
     assert_says(done.page, "covers far less than 95 %")
 

@@ -93,7 +93,7 @@ def test_without_attributes_the_likelihood_shows_the_cut(pooled, cut):
     with pytest.raises(climext.InputError, match="have been cut"):
         part.pot.return_level(100, year=2000)
     lazy = part.chunk().pot.return_level(100, year=2000)
-    assert flagged(lazy, "altered_fit")
+    assert flagged(lazy, "no_convergence")
     assert lazy[LIMITS].to_array().isnull().all()
 
 

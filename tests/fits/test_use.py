@@ -152,10 +152,10 @@ def test_stationary_fits_warn_of_a_trend_and_any_of_an_impossible_value(heat, wa
         freak.pot.fit(q=0.95, k=3, window=41, years=1930)
 
 
-def test_maxima_leave_out_incomplete_seasons_and_yearly_input_stays(heat, warming):
+def test_maxima_leave_out_mild_incomplete_seasons_and_yearly_input_stays(heat, warming):
     holed = heat.copy()
-    holed[:9], holed[92:102] = np.nan, np.nan
-    with pytest.warns(climext.DataWarning, match=r"tenth.* 1, in 1902"):
+    holed[:3], holed[92:182] = np.nan, np.nan
+    with pytest.warns(climext.DataWarning, match=r"left out: 1, in 1902"):
         maxima = holed.gev.maxima()
     assert_close(maxima.drop_sel(year=1902), holed.groupby("time.year").max().drop_sel(year=1902))
     fits = [

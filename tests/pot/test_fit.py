@@ -26,7 +26,10 @@ def test_maiquetia_matches_r(real_file, row):
         assert float(fit[name]) == pytest.approx(getattr(row, name), rel=1e-3, abs=1e-3), name
     height = literal.log_likelihood((fit.peak - fit.threshold).values, *estimates(fit))
     assert -height == pytest.approx(row.nllh, abs=1e-3)
-    assert fit.rate == pytest.approx(int(row.n_clusters) / (row.n_days / 151.25), rel=1e-4)
+    season = record.sel(time=record.time.dt.month.isin([12, 1, 2, 3, 4]))
+    years = literal.observed_years(season.to_series(), float(fit.threshold))
+    assert years == pytest.approx(row.n_days / 151.25, rel=0.005)
+    assert fit.rate == pytest.approx(row.n_clusters / years)
 
 
 def estimates(fit):

@@ -70,7 +70,7 @@ def assert_limits_agree(now, then, names, may_widen):
             assert agrees[~is_free].all(), f"{name} was {old}, and is {new}"
 
 
-def assert_answers_agree(call, answer, recorded, is_pooled):
+def assert_answers_agree(call, answer, recorded, is_pooled, of_maxima):
     """Check that an answer has all that the recorded one had. It may have more."""
     assert answer["type"] == recorded["type"]
     now, then = {}, {}
@@ -83,7 +83,7 @@ def assert_answers_agree(call, answer, recorded, is_pooled):
 
     exact = set(then) - {"status"}
     for names in (intervals := profile_limits(call, then.keys())):
-        assert_limits_agree(now, then, names, is_pooled)
+        assert_limits_agree(now, then, names, is_pooled or (of_maxima and "ratio" in names[0]))
         exact -= set(names[1:])
     if "status" in then:
         # These two say how the search for a limit ended, which may have changed.
@@ -116,7 +116,10 @@ def test_it_gives_the_same_answers_and_plots(saved):
     for call, recorded in saved.answers.items():
         print(call)  # shown on failure
         answer = describe(evaluate(call, {"saved": saved.result}))
-        assert_answers_agree(call, answer, recorded, "pool" in saved.result.attrs)
+        attrs = saved.result.attrs
+        assert_answers_agree(
+            call, answer, recorded, "pool" in attrs, attrs.get("extremes") == "maxima"
+        )
 
 
 def test_it_is_summarised(saved):

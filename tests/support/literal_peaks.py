@@ -77,3 +77,15 @@ def _maximum(function, low, high, n):
     bounds = nodes[max(top - 1, 0)], nodes[min(top + 1, n - 1)]
     found = minimize_scalar(lambda x: -function(x), bounds=bounds, options={"xatol": 1e-8})
     return max(heights[top], -found.fun)
+
+
+def observed_years(series, threshold):
+    """Return the summed exposure of a daily pandas Series, by the definition in the manual."""
+    series = series.dropna()
+    series = series[(series.index.month != 2) | (series.index.day != 29)]
+    day = np.array([stamp.replace(year=2001).day_of_year for stamp in series.index])
+    weight = {}
+    for one in set(day):
+        is_near = np.minimum((day - one) % 365, (one - day) % 365) <= 15
+        weight[one] = np.mean(series[is_near] > threshold)
+    return sum(weight[one] for one in day) / sum(weight.values())

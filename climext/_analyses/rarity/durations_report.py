@@ -62,7 +62,7 @@ def _answer(shown: xr.Dataset) -> str:
     levels = [f"{level.at(at).in_brief} {text}" for at, text in enumerate(over)]
     safe = wording.series_of([predictive.at(at).text for at in range(len(over))])
     return (
-        f"The {level.name} of the {estimates.AGGREGATES[shown.attrs['aggregate']]} is "
+        f"For {estimates.AGGREGATES[shown.attrs['aggregate']]}s, the {level.name} is "
         f"{wording.series_of(levels)}, with 95 % intervals in brackets. "
         + sentences.on_the_predictive(now, safe)
     )

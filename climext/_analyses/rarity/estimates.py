@@ -77,10 +77,10 @@ def predictive_level(result: xr.Dataset) -> Estimate:
 
 def predictive_period(result: xr.Dataset) -> Estimate:
     """Return the predictive period of the event, or of one value in one climate."""
-    of = f" in {result.attrs['year']}"
-    if "event_value" not in result:
-        of = f" of {asked_value(result)}{_in_year(result)}"
-    name = f"Predictive return period{of}"
+    if "event_value" in result:
+        name = f"Predictive return period in {result.attrs['year']}"
+    else:
+        name = f"Predictive return period of {asked_value(result)}{_in_year(result)}"
     return Estimate.of(name, result, "predictive_return_period", "years", wording.in_years)
 
 

@@ -71,7 +71,9 @@ def _summary(whole: xr.Dataset) -> Summary:
         at = 0 if estimates.has_covariate(whole) else whole.sizes["period"] - 1
         more = [row for of_one in rows for row in of_one if row is not of_one[at]]
         return fields.summary(by_days[0], [of_one[at] for of_one in rows], more)
-    main, more = _rows(whole), estimates.details(whole) if fields.network(whole) else []
+    main, more = _rows(whole), estimates.details(whole)
+    if fields.network(whole) is None:
+        return fields.summary(whole, main)
     if estimates.has_covariate(whole):  # a network's table has room for few columns
         return fields.summary(whole, main[:3], main[3:])
     shorter = estimates.each(whole, "period")[:-1]

@@ -29,6 +29,7 @@ def with_todays_fit(
     result: xr.Dataset, da: xr.DataArray, settings: Settings, in_detail: bool = False
 ) -> xr.Dataset:
     """Add the fit with a trend, and its answers. `in_detail` adds those at other pairs."""
+    da = da.drop_vars([name for name, coord in da.coords.items() if not coord.dims])
     axis = time_axis(da, settings.dim)
     held = da["year"].to_numpy() if settings.is_yearly else axis.in_season(settings.season)[2]
     years = np.arange(held.min(), held.max() + 1)
@@ -88,6 +89,8 @@ def leading_fit(result: xr.Dataset) -> xr.Dataset:
     levels = result.get(f"{_PREFIX}return_level")
     if levels is None or not has_trend(result) or levels.isnull().all():
         return result
+    if "location" in {*result.dims, *result.coords}:  # this fit has a parameter of that name
+        result = result.rename(location="place" if "station" in result.coords else "station")
     names = [str(name) for name in result.variables if str(name).startswith(_PREFIX)]
     today = result[names].rename({name: name.removeprefix(_PREFIX) for name in names})
     stationary = [f"return_level{end}" for end in ("", "_lower", "_upper", "_status")]

@@ -2,7 +2,7 @@
 
 These rules are climext's. They are meant never to object to a true record, however heavy its tail:
 
-- A *wild* value passes a physical limit; or it is a run of nines, as codes are, and stands apart;
+- A *wild* value stands apart, and passes a physical limit or is a run of nines, as codes are;
   or it lies four times the series' whole range beyond a tail that is otherwise light.
 - A *constant year* has one value throughout, although even the quiet years change 20 times.
 - A series of *wet days only* is skewed like rain, has no zeros, and has many short holes.
@@ -64,7 +64,9 @@ def _wild(series: Floats, rules: Rules) -> list[int]:
     for sign in rules.signs:
         at = int(np.argmax(sign * series))
         if lowest < mean < highest and not lowest <= series[at] <= highest:
-            return [at]
+            middle, high = np.quantile(sign * series, [0.5, 0.99 if len(series) > 300 else 0.9])
+            if sign * series[at] > high + 2 * (high - middle):  # or else the units are mislabelled
+                return [at]
         if any(abs(series[at] / code - 1) < 1e-6 for code in NINES):
             others = series[series != series[at]]
             if others.size and sign * series[at] > 2 * others.max() - np.median(others):

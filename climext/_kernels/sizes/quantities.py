@@ -8,6 +8,7 @@ Each is of a `target`, in a present climate 1 and a reference climate 0 (Philip 
     LOG_RATIO   z         log of the period of z in climate 0, over that in climate 1
     INTENSITY   z         z, less the level that is as rare in climate 0 as z is in climate 1
     MARGIN      z         1 + ξ (z − μ₁) / σ₁, which falls through 0 as the endpoint passes z
+    LOCATION              μ₁
     LOG_SCALE             log σ₁
     PARAMETER   i         θ[i]
 
@@ -23,7 +24,7 @@ from climext._kernels.jit import Floats, compiled, inlined
 from climext._kernels.sizes.distributions import log_rate, standard_level
 from climext._kernels.sizes.likelihood import SHAPE, Model, Point, in_climate, new_point
 
-LEVEL, LOG_RATE, LOG_RATIO, INTENSITY, MARGIN, LOG_SCALE, PARAMETER = range(7)
+LEVEL, LOG_RATE, LOG_RATIO, INTENSITY, MARGIN, LOCATION, LOG_SCALE, PARAMETER = range(8)
 PRESENT, REFERENCE = 0, 1
 
 _VERY_RARE = -40  # below this log Λ, a maximum's chance equals Λ to the last digit
@@ -79,7 +80,7 @@ def quantity(goal: Goal, theta: Floats) -> float:
     elif goal.kind == MARGIN:
         value = 1 + xi * (z - mu) * math.exp(-log_scale)
     else:
-        value = log_scale
+        value = mu if goal.kind == LOCATION else log_scale
     return goal.side * value
 
 

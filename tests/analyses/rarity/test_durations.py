@@ -1,15 +1,19 @@
-"""Runs of several days in a record that holds its season alone."""
+"""Runs of several days, and the units in which their rain is shown."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import climext
-from tests.support.checks import assert_close, ignore_data_warnings
+from climext._core.apply.durations import over_days
+from tests.support.checks import assert_close, ignore_data_warnings, no_computing
+from tests.support.prose import assert_says
+from tests.support.weather import rain
 
 pytestmark = ignore_data_warnings
 
-ASKED = {"event": 1920, "reference": 1901, "days": 14, "season": "JJA", "q": 0.85, "k": 2}
+ASKED = {"event": 1920, "reference": 1901, "days": 14, "season": "JJA", "q": 0.85}
 
 
 @pytest.fixture(scope="module")
@@ -17,40 +21,72 @@ def summers(station):
     return station.sel(time=station.time.dt.season == "JJA")
 
 
-@pytest.mark.parametrize(("tail", "days"), [("upper", 14), ("lower", 35)])
-def test_only_the_runs_inside_the_season_count_and_it_is_complete(summers, tail, days):
-    result = climext.attribute(summers, "year", **ASKED | {"days": days, "tail": tail})
-    runs = summers.groupby("time.year").map(lambda summer: summer.rolling(time=days).mean())
-    extremes = runs.groupby("time.year").reduce(np.nanmax if tail == "upper" else np.nanmin)
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+@pytest.mark.parametrize("aggregate", ["mean", "sum", "sustained"])
+def test_runs_are_those_of_rolling(station, tail, aggregate):
+    found = station.gev.maxima(days=[5, 2], aggregate=aggregate, season="JJA", tail=tail)
+    how = {"sustained": "min" if tail == "upper" else "max"}.get(aggregate, aggregate)
+    for days in (2, 5):
+        runs = getattr(station.rolling(time=days), how)()
+        expected = runs.gev.maxima(season="JJA", tail=tail)
+        np.testing.assert_allclose(found.sel(days=days), expected, rtol=1e-7)
+    with no_computing():
+        lazy = station.chunk().gev.maxima(days=[2, 5], aggregate=aggregate, season="JJA", tail=tail)
+    xr.testing.assert_equal(lazy.compute(), found)
+
+
+def test_only_the_runs_inside_the_season_count_and_it_is_complete(summers):
+    result = climext.attribute(summers, "year", **ASKED)
+    runs = summers.groupby("time.year").map(lambda summer: summer.rolling(time=14).mean())
     assert not result.event_incomplete
     assert result.maxima_n_peaks == 30
-    assert_close(result.maxima_slope, extremes.gev.regress("year", tail=tail).slope)
-
-    # The same peaks as in the runs themselves, but in 30 whole seasons.
-    alone = runs.pot.regress("year", q=0.85, k=2, season="JJA", tail=tail)
-    for name in ("peak", "threshold", "chosen_statistic"):
-        np.testing.assert_allclose(result[name], alone[name])
-    np.testing.assert_allclose(result.exposure, 1)
-    np.testing.assert_allclose(result.rate, result.n_peaks / 30)
-    level = result.return_level.sel(period=100, climate_year=1920)
-    assert_close(result.pot.return_level(100, year=1920).return_level, level)
-    assert_close(result.pairs_return_level.sel(q=0.85, k=2, period=100, climate_year=1920), level)
+    slope = runs.groupby("time.year").max().gev.regress("year").slope
+    np.testing.assert_allclose(result.maxima_slope, slope, rtol=1e-6)
+    np.testing.assert_array_equal(result.exposure, 1)
+    assert result.chosen_k >= 13
 
 
-def test_holes_still_count(summers):
-    is_lost = summers.time.dt.strftime("%Y-%m").isin(["1905-08"]) | (summers.time.dt.year == 1910)
-    result = climext.attribute(summers.where(~is_lost), "year", **ASKED)
-    assert result.exposure.sel(year=1910) == 0
-    # Of the 79 possible runs, 48 end by 31 July. The padding is a whole number of days.
-    assert float(result.exposure.sel(year=1905)) == pytest.approx(48 / 79, abs=0.5 / 92)
-    assert (result.maxima_n_peaks, result.maxima_n_incomplete) == (28, 1)
+@pytest.mark.parametrize("drops_rows", [False, True])
+def test_a_run_with_a_hole_is_kept_only_if_it_is_extreme_already(drops_rows):
+    da = rain(40)
+    da.loc["2005-08-20":"2005-08-24"] = [np.nan, 150, np.nan, 90, np.nan]
+    da = da.dropna("time") if drops_rows else da
+    runs = over_days(da, 3, "sum", "upper", "time")
+    assert runs.sel(time="2005-08-23") == 240
+    da.loc["2005-08-21"], da.loc["2005-08-23"] = 1, 2
+    assert over_days(da, 3, "sum", "upper", "time").sel(time="2005-08-23").isnull()
 
 
-def test_each_series_of_a_network_has_its_own_months(station, summers):
-    network = xr.concat([station, summers, station * np.nan], "station", join="outer")
-    result = climext.attribute(network, "year", **ASKED)
-    for index, series in enumerate((station, summers)):
-        alone = climext.attribute(series, "year", **ASKED)
-        for name in ("rate", "status", "intensity_change", "maxima_without_intensity_change"):
-            assert_close(result[name][index], alone[name])
-    assert result.status[2] == 1
+def test_a_longer_duration_never_has_the_smaller_total():
+    fit = xr.concat([rain(20, seed) for seed in range(30)], "cell").gev.fit(days=[1, 2])
+    levels = fit.gev.return_level(1000)
+    alone = fit.sel(days=2).gev.return_level(1000).return_level
+    assert (alone < levels.return_level.sel(days=1)).any()
+    assert (levels[["return_level", "lower", "upper"]].diff("days").to_array() >= 0).all()
+    assert_close(levels.return_level.sel(days=2), np.maximum(alone, levels.return_level[0]))
+
+
+@pytest.mark.usefixtures("no_images")
+@pytest.mark.parametrize(
+    ("factor", "attrs"),
+    [
+        (1e-3, {"units": "m", "long_name": "Total precipitation"}),
+        (1 / 86400, {"units": "kg m-2 s-1"}),
+    ],
+)
+def test_rain_is_shown_in_millimetres(factor, attrs):
+    da, options = rain(25), {"days": [1, 3], "periods": 50, "q": 0.98, "season": "JJA"}
+    other = climext.return_levels((da * factor).assign_attrs(attrs), **options)
+    expected = climext.summary(climext.return_levels(da, **options))
+    pd.testing.assert_frame_equal(climext.summary(other), expected, rtol=1e-4)
+    assert_says(climext.report(other).html, "totals", "50-year level", "mm", "over 3 days")
+
+
+def test_rain_in_metres_is_summed_and_scales():
+    da = (rain(40) / 1000).rename("tp").assign_attrs(units="m")
+    result = climext.attribute(da, "year", event=2010, reference=1985, days=3, q=0.98)
+    assert result.attrs["model"] == "scale"
+    np.testing.assert_allclose(result.event_value, da.rolling(time=3).sum().sel(time="2010").max())
+    change = climext.summary(result).loc["Change in intensity"]
+    assert change["units"] == "%"
+    assert change["estimate"] == pytest.approx(100 * np.expm1(2.5 * float(result.slope)))

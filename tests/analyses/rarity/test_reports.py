@@ -29,7 +29,7 @@ def altered(result, **values):
 
 
 def test_limits_from_the_posterior_are_called_so(result):
-    assert "posterior" not in climext.report(result).html
+    assert "from the posterior" not in climext.report(result).html
     page = climext.report(altered(result, return_level_status=POSTERIOR)).html
     if result.status.ndim:
         assert_says(page, "In 2 stations", "posterior")

@@ -50,7 +50,12 @@ def test_a_covariate_gives_two_climates(station):
         ({"q": 0.97, "threshold": 25}, "either q="),
         ({"threshold": 0}, "no extremes"),
         ({"per_year": 92}, "have dates"),
-        ({"year": 1920}, "year= needs covariate="),
+        ({"year": 1990}, "outside the record"),
+        ({"reference": 1920}, "reference= needs covariate="),
+        ({"days": 5, "k": 2}, "k=4 or more"),
+        ({"distribution": "gumbel", "q": 0.98}, "q= is for peaks"),
+        ({"pool": "member"}, "must name dimensions"),
+        ({"values": -250}, "data's units"),
         ({"covariate": "year", "threshold": 25}, "threshold= does not go with"),
     ],
 )

@@ -89,7 +89,7 @@ def test_the_choice_feeds_the_fit(cells):
 
 def test_per_cell_options_in_another_order_are_refused():
     q = over_cells([[0.9, 0.95, 0.98], [0.97, 0.9, 0.96]])
-    with pytest.raises(InputError, match="reindex_like"):
+    with pytest.raises(InputError, match="other cells"):
         grid().kgaps.fit(q=q.sortby("lat"), k=1)
 
 

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*lack steps")
 def test_daily_values_need_the_whole_day(how, calendar, chunks):
     hours = xr.date_range("2000-02-25T05", periods=240, freq="h", calendar=calendar)
     values = np.random.default_rng(0).normal(size=(2, 240))
-    values[0, 100] = np.nan
+    values[0, 100], values[:, 50:52] = np.nan, [-9, 90]  # no partial day is as extreme as this one
     hourly = xr.DataArray(values, {"cell": [1, 2], "time": hours}).drop_isel(time=150)
     days = hourly.resample(time="1D")
     found = climext.to_daily(hourly.chunk(time=chunks) if chunks else hourly, how)
@@ -67,11 +67,16 @@ def test_the_sum_of_a_flux_is_an_amount(rain, units, amount, factor):
     np.testing.assert_allclose(found.sum(), factor * rain.sum())
 
 
-def test_a_storm_on_an_incomplete_day_is_named_and_can_be_kept(rain):
+def test_a_storm_on_an_incomplete_day_is_kept(rain):
     rain[24 * 31 + 5] = 77
     holed = rain.drop_isel(time=[*range(23), 24 * 31 + 6, 24 * 50])
-    with pytest.warns(climext.DataWarning, match=r"3 day.*77 on 2000-02-01.*max_missing"):
-        assert climext.to_daily(holed, "max").count() == 197
+    with pytest.warns(climext.DataWarning, match=r"2 day.*max_missing"):
+        days = climext.to_daily(holed, "max")
+    assert (days.count(), days.max()) == (198, 77)
+    with pytest.warns(climext.DataWarning, match="lack steps"):
+        xr.testing.assert_equal(climext.to_daily(holed.chunk(time=500), "max"), days)
+    with pytest.warns(climext.DataWarning, match="held an extreme.* on 2000-02-01"):
+        climext.to_daily(holed, "mean")
     kept = climext.to_daily(holed, "max", max_missing=0.1)
     assert (kept.count(), kept.max()) == (199, 77)
 
@@ -187,6 +192,7 @@ OFFSETS = {
 def test_each_longitude_has_its_local_days(how, step, calendar, chunks):
     da = field(list(OFFSETS), step, calendar)
     da[17, 0, 2] = np.nan
+    da[198 // step], da[204 // step] = 1e3, -1e3  # no partial day is as extreme as these
     da = da.drop_isel(time=range(120 // step, 168 // step))  # as between two seasons
     with no_computing():
         found = climext.to_daily(da if chunks is None else da.chunk(chunks), how)
@@ -220,6 +226,7 @@ def test_a_curved_grid_and_a_network_have_local_days(is_lazy):
 )
 def test_extremes_of_a_period_go_to_the_day_that_holds_most_of_it(stamped_at, step, lag, hours):
     da = field([30], step)
+    da[198 // step] = 1e3  # no partial day is as extreme as this
     found = climext.to_daily(da.assign_attrs({STAMPS: stamped_at}), "max")
     xr.testing.assert_equal(found, by_resampling(da, "max", hours, found.time, lag))
     assert found[:, 0, 0].count() >= 9

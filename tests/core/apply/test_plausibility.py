@@ -1,0 +1,109 @@
+"""What cannot be weather never enters a fit, and what can always does."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import climext
+from tests.support.checks import flagged, ignore_data_warnings, no_computing
+from tests.support.weather import heat, rain
+
+pytestmark = ignore_data_warnings
+
+FITS = {
+    "pot.fit": lambda da: da.pot.fit(q=0.98, k=2),
+    "pot.regress": lambda da: da.pot.regress("year", q=0.98, k=2),
+    "gev.fit": lambda da: da.gev.fit(days=3),
+    "gev.regress": lambda da: da.gev.regress("year"),
+    "return_levels": lambda da: climext.return_levels(da, q=0.98, k=2, days=2),
+    "attribute": lambda da: climext.attribute(da, "year", event=2020, reference=2000, q=0.98, k=2),
+}
+
+
+def spoilt(da, when, value):
+    da.loc[when] = value
+    return da
+
+
+@pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
+@pytest.mark.parametrize(
+    ("da", "message"),
+    [
+        (spoilt(rain(25), "2010-07-24", 999.9), r"999.9 \(2010-07-24\).*missing=999.9"),
+        (spoilt(heat(25), "2010-07-24", 312), r"312 \(2010-07-24\)"),
+        (spoilt(heat(25), "2010-07-24", 312).drop_attrs(), r"312 \(2010-07-24\)"),
+        (spoilt(rain(25), slice("2005", "2014"), 0), "2005-01-01 and 2014-12-31.* but 0"),
+        (rain(25)[rain(25) > 0], "only wet days.*absent='zero'"),
+    ],
+    ids=["nines", "a slipped point", "the same without units", "dry years", "wet days"],
+)
+def test_a_station_is_refused(fit, da, message):
+    with pytest.raises(climext.InputError, match=message):
+        fit(da)
+
+
+@pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
+def test_a_cell_is_flagged(fit):
+    grid = xr.concat([heat(25), spoilt(heat(25), "2010-07-24", 312)], "cell").chunk()
+    with no_computing():
+        found = fit(grid)
+    found = found[["shape", "status"]].compute()
+    assert flagged(found, "implausible_values").values.tolist() == [False, True]
+    assert found["shape"].isnull().values.tolist() == [False, True]
+
+
+def test_yearly_values_are_checked_too():
+    with pytest.raises(climext.InputError, match=r"312 \(year 2010\)"):
+        climext.return_levels(spoilt(heat(40).gev.maxima().drop_attrs(), 2010, 312))
+
+
+def test_the_options_that_the_messages_name_work(tmp_path):
+    da, path = rain(25).round(1), tmp_path / "rain.csv"
+    spoilt(da.copy(), "2010-07-24", 999.9).to_series().to_csv(path)
+    assert climext.open_dataarray(path, missing=999.9).gev.fit().maximum.max() < 500
+    assert climext.open_dataarray(path, keep_flagged=True).gev.fit().maximum.max() == 999.9
+    da[da > 0].to_series().to_csv(path)
+    dry, lost = (climext.open_dataarray(path, absent=absent) for absent in ("zero", "missing"))
+    rates = [float(one.pot.fit(threshold=40, k=1).rate) for one in (da, dry, lost)]
+    assert rates[1] == pytest.approx(rates[0], rel=0.01)
+    assert rates[2] > 2 * rates[0]
+
+
+def test_true_records_pass(real_file):
+    real_file("maiquetia.rda")
+    maiquetia = climext.open_dataarray("maiquetia")
+    assert (
+        maiquetia.gev.fit().maximum.max() == maiquetia.gev.maxima().gev.fit().maximum.max() == 410.4
+    )
+    desert = rain(40).where(np.random.default_rng(0).random(14610) < 0.01, 0)
+    heavy = rain(40).copy(data=climext.simulate.ar1(14610, seed=0).values).drop_attrs()
+    for da in (desert, heavy, 1.8 * heat(40) + 40):  # the last is in °F, but still says degC
+        assert da.gev.fit().n_peaks == 40
+
+
+@pytest.mark.parametrize("cause", ["quality checks", "total of several days"])
+def test_a_withheld_extreme_is_not_dropped_unseen(tmp_path, cause):
+    da = spoilt(rain(25), "2010-07-24", 400)
+    dates, tenths = da.indexes["time"].strftime("%Y%m%d"), (10 * da.values).astype(int)
+    rows = pd.DataFrame(
+        {"ID": "USC00000001", "DATE": dates, "ELEMENT": "PRCP", "DATA_VALUE": tenths}
+    )
+    rows["Q_FLAG"] = ""
+    column, mark = ("Q_FLAG", "X") if "quality" in cause else ("ELEMENT", "MDPR")
+    rows.loc[rows.DATE == "20100724", column] = mark
+    rows.to_csv(path := tmp_path / "station.csv", index=False)
+
+    def largest(season=None, **options):
+        return (
+            climext.open_dataarray(path, "precip", **options).gev.fit(season=season).maximum.max()
+        )
+
+    with pytest.raises(
+        climext.InputError, match=rf"400 \(2010-07-24\).*{cause}.*keep_flagged=True"
+    ):
+        largest()
+    with pytest.raises(climext.InputError, match=r"value 40 \("):
+        largest(scale=0.1)
+    assert largest(keep_flagged=True) == 400 > largest(keep_flagged=False)
+    assert largest("DJF") < 400

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import climext
+from tests.support.checks import no_computing
+from tests.support.weather import heat, rain
+
+
+@pytest.mark.parametrize("how", ["mean", "sum"])
+@pytest.mark.parametrize("monthly", [False, True])
+def test_seasons_are_those_of_resample(how, monthly):
+    da = rain(8).sel(time=slice("2017-12", "2024-02"))
+    expected = getattr(da.resample(time="QS-DEC"), how)()[::4]
+    given = getattr(da.resample(time="MS"), how)() if monthly else da
+    with no_computing():
+        found = climext.to_yearly(given.chunk(), how, season="DJF")
+    np.testing.assert_array_equal(found.year, range(2018, 2025))
+    # Monthly means take February as 28¼ days in every year.
+    np.testing.assert_allclose(found, expected, rtol=0.005 if monthly and how == "mean" else 1e-12)
+
+
+def test_the_sum_of_a_flux_is_an_amount():
+    found = climext.to_yearly((rain(3) / 86400).assign_attrs(units="kg m-2 s-1"), "sum")
+    np.testing.assert_allclose(found, rain(3).groupby("time.year").sum())
+    assert found.units == "kg m-2"
+
+
+def test_a_small_hole_does_not_bias_a_year_and_a_large_one_loses_it():
+    da = heat(20)
+    holed = da.where(~da.time.dt.strftime("%Y-%m").isin(["2010-01", "2012-06", "2012-07"]))
+    with pytest.warns(climext.DataWarning, match="are NaN: 2012"):
+        found = climext.to_yearly(holed, "mean")
+    whole = da.groupby("time.year").mean()
+    assert (
+        abs(found - whole).sel(year=2010)
+        < 0.3
+        < (holed.sel(time="2010").mean() - whole).sel(year=2010)
+    )
+    xr.testing.assert_allclose(*(one.drop_sel(year=[2010, 2012]) for one in (found, whole)))
