@@ -75,7 +75,7 @@ def size(replications: int = 1000) -> Table:
     title = f"Rejections in %, at a scale of {SCALE:g}; {replications:,} replications."
     table = Table(title, ["sample", *columns], rows)
     table.claims = {
-        f"the size is right, {name}": 2 < table.values(name).mean() < 8 for name in columns
+        f"the size is right, {name}": abs(table.values(name) - 5).max() < 2.5 for name in columns
     }
     return table
 

@@ -1,9 +1,9 @@
 """The test of the sizes: do the peaks or yearly values follow the fitted distribution?
 
 Each value z becomes its probability under the fit, in its own year's climate: 1 − Λ(z) / Λ(u) for a
-peak, and exp(−eΛ(z)) for the maximum of a complete season. A rounded value takes the mean of those
-at the two ends of its step. With the n probabilities in rising order, the statistic is that of
-Anderson and Darling (1954),
+peak, and exp(−eΛ(z)) for the maximum of a complete season. Equal rounded values are spread evenly
+between the probabilities at the two ends of their step: heaped in the middle, they would swamp the
+statistic. With the n probabilities in rising order, that is the one of Anderson and Darling (1954),
 
     A² = −n − Σ [(2i − 1) log pᵢ + (2n + 1 − 2i) log(1 − pᵢ)] / n
 
@@ -18,7 +18,7 @@ import functools
 import numpy as np
 
 from climext._fits.bootstrap import Simulator
-from climext._fits.fit import Fit, estimate
+from climext._fits.fit import Fit, estimate, is_at_boundary
 from climext._fits.sample import Sample, Standardized
 from climext._kernels.extremes import rounding
 from climext._kernels.faults import Fault
@@ -75,7 +75,21 @@ def probabilities(fit: Fit) -> Floats:
         chance = -np.expm1(-np.where(exposure >= COMPLETE, exposure, np.nan) * np.exp(log_rate))
     else:
         chance = np.exp(log_rate - fit.value(fit.ask(LOG_RATE, threshold, g)))
-    return np.asarray(chance.clip(max=1).mean(axis=0))
+    chance = chance.clip(max=1)
+    chance = chance[0] + _place_among_ties(peak, half) * (chance[-1] - chance[0])
+    # At a shape of −1 the fit ends at the largest value, whatever that is.
+    return np.maximum(chance, (is_at_boundary(fit.theta) / (sample.n_peaks + 1))[:, None])
+
+
+def _place_among_ties(peak: Floats, half_step: Floats) -> Floats:
+    """Return (j + ½) / m for the j-th of m values that were rounded alike."""
+    order, index = np.argsort(peak, kind="stable"), np.arange(peak.shape[1])
+    rises = np.diff(np.take_along_axis(peak, order, 1), prepend=-np.inf, append=np.inf)
+    is_apart = ~(rises <= np.fmax.reduce(half_step, axis=1, keepdims=True))
+    first = np.maximum.accumulate(index * is_apart[:, :-1], axis=1)
+    last = np.minimum.accumulate(np.where(is_apart[:, 1:], index, len(index))[:, ::-1], axis=1)
+    place = (index - first + 0.5) / (last[:, ::-1] - first + 1)
+    return np.asarray(np.take_along_axis(place, np.argsort(order), 1))
 
 
 def _statistic(fit: Fit) -> tuple[Floats, Floats]:
@@ -131,7 +145,9 @@ def _null_if_rounded(
     if not fit.form.of_maxima:  # a true value above this is recorded as above the threshold
         recorded = sample.to_standard(anchor, here)[0]
         threshold = recorded + width * (np.floor((threshold - recorded) / width + 0.01) + 0.5)
-    simulator, random, null = Simulator.of(fit, cell, threshold), np.random.default_rng(n), []
+    # A seed from the record keeps the cells from sharing the luck of one simulation.
+    random = np.random.default_rng([n, np.nanargmax(fit.form.sign * peaks)])
+    simulator, null = Simulator.of(fit, cell, threshold), []
     for size in _ROUNDS:
         shape = (size, len(threshold) if fit.form.of_maxima else n)
         drawn, group = simulator.draw(shape, random, random)

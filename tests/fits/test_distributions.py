@@ -138,3 +138,12 @@ def test_the_lower_limit_of_a_ratio_from_maxima_is_seldom_too_high(warming):
     records = xr.DataArray(maxima[150_000:].reshape(250, 124), dims=("cell", "year")) + shift
     found = records.gev.regress(warming).gev.attribution(value, year=2024, reference_year=1954)
     assert (found.probability_ratio_lower > truth).mean() <= 0.07
+
+
+@pytest.mark.parametrize("distribution", LAWS)
+def test_without_a_shape_no_value_is_impossible(values, distribution):
+    fit = yearly(values).gev.regress("year", distribution=distribution)
+    found = fit.gev.attribution(1.3 * values.max(), year=2024, reference_year=1980)
+    assert np.isfinite(found.to_array()).all()
+    assert found.probability_ratio_lower > 0
+    assert found.status == 0

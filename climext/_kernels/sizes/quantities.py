@@ -60,7 +60,8 @@ def _log_chance(log_events: float, of_maxima: bool) -> float:
 @compiled
 def quantity(goal: Goal, theta: Floats) -> float:
     """Return `goal.side` · ψ(θ)."""
-    z, xi, code = goal.target, theta[SHAPE], goal.model.distribution.code
+    z, code = goal.target, goal.model.distribution.code
+    xi = theta[SHAPE] if goal.model.distribution.has_shape else 0.0
     if goal.kind == PARAMETER:
         return float(goal.side * theta[int(z)])
     mu, log_scale, _ = in_climate(theta, goal.model.kind, goal.climates, PRESENT)
