@@ -1,5 +1,6 @@
 """`to_yearly`: each season's mean or total."""
 
+import re
 from collections.abc import Hashable
 from functools import partial
 from typing import Literal
@@ -10,6 +11,7 @@ import xarray as xr
 from climext._core import covariates, diagnostics, inputs, results, units
 from climext._core.apply import cells
 from climext._core.apply.batches import Job
+from climext._core.apply.plausibility import Checked
 from climext._core.docstrings import documented
 from climext._core.errors import warn
 from climext._core.time import spacing
@@ -49,7 +51,15 @@ def to_yearly(
     """
     inputs.one_of("how", how, ("mean", "sum"))
     axis, is_monthly = _axis(da, find_time_dim(da, dim))
-    axis, months, year = axis.in_season(season)
+    checked = Checked.of(da, axis, season, "both")
+    if checked.is_implausible is not None and diagnostics.can_warn(
+        xr.DataArray(checked.is_implausible)
+    ):
+        warn(
+            "Series with values that cannot be weather are NaN: "
+            f"{int(checked.is_implausible.sum()):,}."
+        )
+    da, (axis, months, year) = checked.da, axis.in_season(season)
     dates, days = axis.require_dates("A season"), axis.month_days()
     attrs, factor = units.summed(da.attrs, axis.interval or spacing.DAY)
     # What one value adds to a sum or to a mean, in each month; and how many a month should have.
@@ -68,11 +78,18 @@ def to_yearly(
     is_lost = found[how].isnull() & (found["exposure"] > 0)
     if diagnostics.can_warn(is_lost) and is_lost.any():
         lost = years[is_lost.any([name for name in is_lost.dims if name != "year"])]
-        warn(f"Seasons that lack over a tenth of their values are NaN: {covariates.spans(lost)}.")
-    name = f"{'total' if how == 'sum' else how} {da.attrs.get('long_name') or da.name or 'value'}"
+        warn(
+            "Seasons that lack over a tenth of their values, or a month that no year has, are NaN: "
+            f"{covariates.spans(lost)}."
+        )
+    name = re.sub(
+        r"(?i)\b(daily|hourly|monthly|total) ",
+        "",
+        str(da.attrs.get("long_name") or da.name or "value"),
+    )
     result = found[how].rename(da.name)
     result.attrs = results.provenance(da.attrs) | {
-        "long_name": f"{name} of the season",
+        "long_name": f"{'total' if how == 'sum' else how} {name} of the season",
         "units": str((attrs if how == "sum" else da.attrs).get("units") or results.UNKNOWN_UNITS),
         "season": season_name(months),
     }

@@ -58,7 +58,7 @@ PROCESSES = {
 def estimate(series, method, k):
     """Return θ and its status for each series and quantile."""
     with warnings.catch_warnings():
-        for counted in (".*the iteration cycles", ".*form one cluster"):
+        for counted in (".*did not converge", ".*form one cluster"):
             warnings.filterwarnings("ignore", counted, climext.DataWarning)
         result = series.pot.extremal_index(method, q=QUANTILES, k=k, interval=None)
     return result[["theta", "status"]].drop_vars("k", errors="ignore").drop_attrs()

@@ -104,7 +104,7 @@ def other_estimate(method, tail):
     """Return θ in sliding windows, by an estimator that needs no K."""
     with warnings.catch_warnings():
         # Least squares cycles in a few windows. They are counted below instead.
-        warnings.filterwarnings("ignore", ".*the iteration cycles", climext.DataWarning)
+        warnings.filterwarnings("ignore", ".*did not converge", climext.DataWarning)
         return anomalies.pot.extremal_index(
             method, q=PAPER_Q, window=41, season="JJA", tail=tail, seed=1
         )

@@ -38,3 +38,30 @@ def test_a_small_hole_does_not_bias_a_year_and_a_large_one_loses_it():
         < (holed.sel(time="2010").mean() - whole).sel(year=2010)
     )
     xr.testing.assert_allclose(*(one.drop_sel(year=[2010, 2012]) for one in (found, whole)))
+
+
+def test_a_month_that_no_year_has_is_not_taken_for_zero():
+    da = heat(5)
+    with pytest.warns(climext.DataWarning, match="month that no year has"):
+        assert climext.to_yearly(da.where(da.time.dt.month != 1), "mean").isnull().all()
+
+
+@pytest.mark.parametrize("units", ["kg m-2s-1", "kg m⁻² s⁻¹", "kg/m2s", "kg/(m2 s)", "MM/S"])
+def test_any_spelling_of_a_flux_sums_to_the_same_amount(units):
+    found = climext.to_yearly((rain(2) / 86400).assign_attrs(units=units), "sum")
+    np.testing.assert_allclose(found, rain(2).groupby("time.year").sum())
+
+
+def test_yearly_values_cannot_give_another_season():
+    with pytest.raises(climext.InputError, match="months JJA, so they cannot give season='DJF'"):
+        climext.to_yearly(heat(20), "mean", season="JJA").gev.fit(season="DJF")
+
+
+def test_a_winter_goes_to_its_own_year_whichever_month_opens_the_year():
+    da = heat(20)
+    winters = da.where(da.time.dt.month.isin([12, 1, 2]))
+    for start in ("SEP", "DEC"):
+        found = winters.resample(time=f"YS-{start}").max().gev.maxima(season="DJF")
+        assert found.sel(year=2010) == winters.sel(time=slice("2009-12", "2010-02")).max()
+    with pytest.raises(climext.InputError, match="stamped on 1 July"):
+        winters.resample(time="YS-JUL").max().gev.regress("year", season="DJF")

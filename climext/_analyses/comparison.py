@@ -123,6 +123,12 @@ def _with_limits(result: xr.Dataset) -> xr.Dataset:
 
 def _setting(result: xr.Dataset, name: str) -> Any:
     """Return a coordinate's values, or else the attribute of that name, or else None."""
+    if (
+        name in ("days", "aggregate")
+        and "days" not in result.coords
+        and result.attrs.get("days", 1) == 1
+    ):
+        return 1 if name == "days" else None
     return result[name].to_numpy() if name in result.coords else result.attrs.get(name)
 
 
@@ -141,6 +147,8 @@ def _check_alike(one: xr.Dataset, other: xr.Dataset) -> None:
     options = ["level", "period", "tail"]
     if one.attrs["compared"] == "extremal_index":
         options += _OF_THETA
+    else:
+        options += ["days", "aggregate"]
     both = (one, other)
     settings = {
         "kind": [result.attrs["compared"] for result in both],

@@ -47,9 +47,10 @@ EXPLANATIONS = {
         "only some months have data, December and January among them, and calendar years cut that "
         "season in two (name it with " + Option("season") + ")"
     ),
-    Fault.TOO_FEW_PEAKS: f"fewer than {MIN_PEAKS} peaks give no fit (lower the threshold"
-    + InPython(", or shorten the blocks")
-    + ")",
+    Fault.TOO_FEW_PEAKS: (
+        f"fewer than {MIN_PEAKS} peaks give no fit (use a longer record; "
+        "any threshold can be milder" + InPython(", and any blocks shorter") + ")"
+    ),
     Fault.BOUNDARY_ESTIMATE: (
         "the likelihood is highest at the edge, a shape of −1, so the fit ends at the largest peak "
         "and has no standard errors"

@@ -1,5 +1,6 @@
 """What the units and the name of a series tell: whether it is rain, an amount or a temperature."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
@@ -21,10 +22,12 @@ _SPELLINGS = {
 }
 _PER_TIME = re.compile(r"(.+?)(?:(?:/|per)(s|sec|hr?|hour|d|day)|(s|sec|hr?|hour|d|day)-1)")
 _SECONDS = {"s": 1, "h": 3600, "d": 86400}
-_DAY = _SECONDS["d"]
+_HOUR, _DAY = _SECONDS["h"], _SECONDS["d"]
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _PHYSICAL_LIMITS = {"degC": (-100.0, 100.0), "degF": (-150.0, 212.0), "K": (-150.0, 400.0)}
 _RAIN = re.compile(r"precip|(?<![a-z])(rain|(pr|tp|prcp|rr)(?![a-z]))")
+_NOT_RAIN = re.compile(r"level|stage|height|depth|tide|surge|moisture|\b(zos|ssh|snd|snwd)\b")
+_SUPERSCRIPTS = str.maketrans("²³⁻¹", "23-1")
 _OTHER_AMOUNTS = re.compile(r"(?<![a-z])(wind.?speed|gust|discharge|(stream)?flow|runoff|snow)")
 
 
@@ -38,8 +41,8 @@ class Quantity(NamedTuple):
     @classmethod
     def of(cls, units: str, *names: object) -> Self:
         """Parse the units, and keep the names."""
-        plain = re.sub(r"[\s.*^]", "", units.lower()).translate(str.maketrans("²³⁻¹", "23-1"))
-        seconds = None
+        plain, seconds = re.sub(r"[\s.*^()]", "", units.lower()).translate(_SUPERSCRIPTS), None
+        plain = plain.replace("/m2s", "/m2/s").replace("/24h", "/d")
         if rate := _PER_TIME.fullmatch(plain):
             plain, seconds = rate[1], _SECONDS[(rate[2] or rate[3])[0]]
         known = (name for name, pattern in _SPELLINGS.items() if re.fullmatch(pattern, plain))
@@ -59,8 +62,14 @@ class Quantity(NamedTuple):
     def is_rain(self) -> bool:
         """Whether it is precipitation. Metres, and metres a second, need a name that says so."""
         is_depth = self.base in ("mm", "cm", "in") or (self.base, self.seconds) == ("m", _DAY)
-        may_be = self.base in ("m", UNKNOWN_UNITS)
-        return is_depth or (may_be and bool(_RAIN.search(self.words)))
+        if _RAIN.search(self.words):
+            return is_depth or self.base in ("m", UNKNOWN_UNITS)
+        return is_depth and not _NOT_RAIN.search(self.words)
+
+    @property
+    def may_be_rain(self) -> bool:
+        """Whether it is rain, is named like it, or has no units."""
+        return self.is_rain or self.base == UNKNOWN_UNITS or bool(_RAIN.search(self.words))
 
     @property
     def is_daily_total(self) -> bool:
@@ -75,14 +84,22 @@ class Quantity(NamedTuple):
         is_flow = self.base == "m3" and self.seconds is not None
         return self.is_rain or is_flow or bool(_OTHER_AMOUNTS.search(self.words)) or None
 
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The range that a temperature cannot leave. Kelvin may be those of an anomaly."""
-        return _PHYSICAL_LIMITS.get(self.base, (-float("inf"), float("inf")))
+    def limits(self, interval: float) -> tuple[float, float]:
+        """Return the range that values of this time step cannot leave.
+
+        Kelvin may be those of an anomaly. The world's records of rain lie under 422 h^0.475 mm in
+        h hours (Jennings 1950).
+        """
+        if not self.is_rain or self.base not in _MILLIMETRES:
+            return _PHYSICAL_LIMITS.get(self.base, (-math.inf, math.inf))
+        if self.seconds:  # a rate may be that of the step's wettest hour or day
+            interval = min(interval, _HOUR if self.seconds == _HOUR else _DAY)
+        depth = _MILLIMETRES[self.base] * interval / (self.seconds or interval)
+        return -math.inf, 422 * (interval / _HOUR) ** 0.475 / depth
 
     def millimetres(self, seconds: int) -> float | None:
         """Return the rain that a value of 1 brings in so long; None if it reads well as it is."""
-        if not self.is_rain or self.base not in _MILLIMETRES:
+        if not self.is_rain or self.base not in _MILLIMETRES or self.seconds == _HOUR:
             return None
         if self.base in ("cm", "in") and self.seconds in (None, _DAY):
             return None
@@ -95,13 +112,16 @@ def summed(attrs: Mapping[Any, Any], interval: int) -> tuple[dict[str, Any], flo
     A rate becomes an amount.
     """
     time = r"(s|sec|h|hr|hour|d|day)"
-    per_time = rf"[ .*]{time}(?:\*\*|\^)?-1\b|(?: ?/ ?| per ){time}\b|[ .*]{time}(?=\)$)"
+    per_time = (
+        rf"(?:[ .*]|(?<=\d)){time}(?:(?:\*\*|\^)?-1\b|(?=\)$))|(?: ?/ ?| per |(?<=/m2)){time}\b"
+    )
     units = re.sub(r"^W\b(.*)", r"J\1 s-1", str(attrs.get("units")).strip())
-    if not (rate := re.search(per_time, units)):
+    units = units.translate(_SUPERSCRIPTS).replace("/24h", "/d")
+    if not (rate := re.search(per_time, units, re.IGNORECASE)):
         return dict(attrs), 1
     kept = {key: value for key, value in attrs.items() if key != "standard_name"}
     amount = units[: rate.start()] + units[rate.end() :]
-    return kept | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0]]
+    return kept | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0].lower()]
 
 
 def check_same(name: str, given: object, data: xr.DataArray) -> None:

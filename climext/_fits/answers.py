@@ -179,7 +179,7 @@ def _floor(fit: Fit, is_amount: bool | None) -> tuple[Floats, Floats]:
 
     It is 0 in the cells that hold an amount, and no negative value. Where the units do not tell of
     an amount, the scale model does, and so do repeated zeros. Rivers dry up, but no distribution
-    here has a mass at 0, so a lower tail's zeros are simply counted.
+    here has a mass at 0, so a lower tail's zeros are simply counted, unless its climate changes.
     """
     sample = fit.sample
     held = sample.from_standard(sample.by_cell(sample.problem.peak)) / sample.unit[:, None]
@@ -187,7 +187,9 @@ def _floor(fit: Fit, is_amount: bool | None) -> tuple[Floats, Floats]:
     has_floor = (fit.form.scales | (n_zeros > 1)) if is_amount is None else is_amount
     is_signed = np.any(held < -1e-9, axis=1) | (sample.from_standard(np.zeros(1))[:, 0] < 0)
     has_floor = has_floor & ~is_signed
-    is_counted = has_floor & (fit.form.of_maxima and fit.form.tail == "lower")
+    is_counted = has_floor & (
+        fit.form.of_maxima and fit.form.tail == "lower" and not sample.n_terms
+    )
     share = np.where(is_counted, n_zeros * sample.rate / sample.n_peaks, 0)
     return np.where(has_floor, 0, -np.inf)[:, None], share[:, None]
 

@@ -38,9 +38,9 @@ def check_model(model: str, da: xr.DataArray, form: Form) -> None:
             raise InputError(Option("model", model) + finding + remedy)
 
 
-def check_positive(values: xr.DataArray | None, distribution: str | None) -> None:
+def check_positive(values: xr.DataArray, distribution: str | None) -> None:
     """Refuse the lognormal distribution for yearly values that reach 0."""
-    if distribution == "lognormal" and values is not None and (least := float(values.min())) <= 0:
+    if distribution == "lognormal" and (least := float(values.min())) <= 0:
         raise InputError(
             f"The lognormal distribution needs positive values, but they go down to {least:g}. Use "
             + Option("distribution", "normal")

@@ -78,7 +78,8 @@ def probabilities(fit: Fit) -> Floats:
     chance = chance.clip(max=1)
     chance = chance[0] + _place_among_ties(peak, half) * (chance[-1] - chance[0])
     # At a shape of −1 the fit ends at the largest value, whatever that is.
-    return np.maximum(chance, (is_at_boundary(fit.theta) / (sample.n_peaks + 1))[:, None])
+    least = is_at_boundary(fit.theta) / (sample.n_peaks + 1)
+    return np.asarray(np.maximum(chance, least[:, None]))
 
 
 def _place_among_ties(peak: Floats, half_step: Floats) -> Floats:
@@ -146,7 +147,7 @@ def _null_if_rounded(
         recorded = sample.to_standard(anchor, here)[0]
         threshold = recorded + width * (np.floor((threshold - recorded) / width + 0.01) + 0.5)
     # A seed from the record keeps the cells from sharing the luck of one simulation.
-    random = np.random.default_rng([n, np.nanargmax(fit.form.sign * peaks)])
+    random = np.random.default_rng([int(n), int(np.nanargmax(fit.form.sign * peaks))])
     simulator, null = Simulator.of(fit, cell, threshold), []
     for size in _ROUNDS:
         shape = (size, len(threshold) if fit.form.of_maxima else n)

@@ -13,7 +13,7 @@ from climext._kernels.extremes.exceedances import Exceedances
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Mask
 from climext._kernels.sizes.events import Events, decluster, trend_p_values
-from climext._kernels.sizes.exposure import Clock, observed_years
+from climext._kernels.sizes.exposure import Clock, observed_time
 from climext._kernels.sizes.form import Form
 from climext._kernels.sizes.likelihood import SHAPE
 
@@ -29,8 +29,8 @@ def pareto_fits(
     counts = found.count[..., None]
     if rate == "clusters":
         counts = events.count.reshape(*found.count.shape, -1)
-    per_year = counts / observed_years(found, clock)[..., None]
-    per_year = np.broadcast_to(per_year, (*found.count.shape, k.shape[1])).ravel()
+    years, elapsed = observed_time(found, clock)
+    per_year = np.broadcast_to(counts / years[..., None], (*found.count.shape, k.shape[1])).ravel()
     largest = np.repeat(found.sample.rising[:, -1], len(origin) // len(found.count))
     largest_excess = largest - origin - steps / 2
     return {
@@ -40,7 +40,7 @@ def pareto_fits(
         "threshold": sign * origin[:: k.shape[1]],
         "rounding_step": steps,
         "rate": np.where(fits["status"] & _NOTHING_TO_FIT, np.nan, per_year),
-        "trend_p_value": np.where(np.isnan(fits["scale"]), np.nan, trend_p_values(events)),
+        "trend_p_value": np.where(np.isnan(fits["scale"]), np.nan, trend_p_values(events, elapsed)),
         "record_beyond_endpoint": fits["shape"] * largest_excess < -fits["scale"] * (1 + 1e-6),
         "status": listed["status"] | fits["status"],
     }

@@ -121,10 +121,12 @@ def _rounding(values: Floats) -> str:
 
 def _enough_values(known: Mask) -> str:
     """Say whether there are enough yearly values for a fit."""
-    verdict = "yes" if (fewest := int(known.sum(axis=1).min())) >= _ENOUGH_FOR_FIT else "no"
+    fewest, most = (int(end(known.sum(axis=1))) for end in (np.min, np.max))
+    verdict = "yes" if fewest >= _ENOUGH_FOR_FIT else "in part" if most >= _ENOUGH_FOR_FIT else "no"
     return (
-        f"{verdict}: {fewest} yearly values, and pot and attribute need {_ENOUGH_FOR_FIT}; "
-        "study needs daily ones"
+        f"{verdict}: {wording.when(fewest < most, f'{fewest} to ')}{most} "
+        "yearly values, and pot and "
+        f"attribute need {_ENOUGH_FOR_FIT}; study needs daily ones"
     )
 
 

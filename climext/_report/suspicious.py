@@ -55,11 +55,12 @@ def duration(axis: TimeAxis, n_steps: int) -> str:
 def _wild_values(rows: Floats) -> Integers:
     """Return the row and position of values far outside their series' bulk, the farthest first.
 
-    The bulk runs from the 0.01 to the 0.99 quantile, and far is twice its width. In a series as
-    skewed as rain, far is ten widths above it, or a tenth of one below.
+    The bulk runs from the 0.01 to the 0.99 quantile, but leaves out two values at each end. Far is
+    twice its width. In a series as skewed as rain, far is ten widths above it, or a tenth below.
     """
     finite = np.where(np.isfinite(rows), rows, np.nan)
-    low, middle, high = np.nanquantile(finite, [0.01, 0.5, 0.99], axis=1, keepdims=True)
+    end = np.clip(2 / rows.shape[1], 0.01, 0.1)
+    low, middle, high = np.nanquantile(finite, [end, 0.5, 1 - end], axis=1, keepdims=True)
     is_skewed = high - middle > 5 * (middle - low)
     width = np.where(high > low, high - low, np.nan)
     below = (low - rows) / np.where(is_skewed, 0.1 * width, 2 * width)

@@ -55,7 +55,7 @@ def season(attrs: Attrs) -> str:
     """Write "June–August" or "all year"."""
     months = months_of(attrs.get("season", range(1, 13)))
     if len(months) == 12:
-        return "all year"
+        return "all year" + when(months[0] > 1, f" from {calendar.month_name[months[0]]}")
     return "–".join(dict.fromkeys(calendar.month_name[month] for month in (months[0], months[-1])))
 
 

@@ -151,7 +151,7 @@ def test_few_peaks_give_way_to_the_maxima_and_a_low_threshold_is_named(command, 
     event = ("--event", 1950, "--reference", 1905)
     done = command("attribute", record, *event, "--quantile", 0.995)
     assert_says(done.page, "so the answer is from yearly maxima")
-    assert_says(done.page, "Model", "GEV", "fitted to the yearly maxima")
+    assert_says(done.page, "GEV", "fitted to the yearly maxima")
     change = done.result.pot.attribution(done.result.event_value, year=1950, reference_year=1905)
     assert change.probability_ratio == done.result.probability_ratio
     assert_says(done.out, f"is {ratio_text(float(change.probability_ratio))} times as likely")

@@ -26,15 +26,9 @@ def test_real_files_give_results_that_follow_cf(
 ):
     done = run("study", real_file(name), *options, "-o", tmp_path)
     assert done.code == 0, done.err
-    theta = (result := xr.load_dataset(tmp_path / "results.nc")).record_theta
+    theta = xr.load_dataset(tmp_path / "results.nc").record_theta
     assert ((theta > 0.1) & (theta < 0.9)).all()
-    # The checker is slow on many variables. These files differ in their coordinates alone.
-    if name != "cordex":
-        stored = xr.load_dataset(tmp_path / "results.nc", decode_cf=False)
-        for variable in stored.variables.values():  # or xarray would add a fill value
-            variable.encoding = {} if "_FillValue" in variable.attrs else {"_FillValue": None}
-        stored.drop_vars(set(result) - {"record_theta"}).to_netcdf(tmp_path / "cut.nc")
-    assert cf_problems(tmp_path / ("results.nc" if name == "cordex" else "cut.nc")) == []
+    assert cf_problems(tmp_path / "results.nc") == []
 
 
 def test_the_cf_check_can_fail(grid, cf_problems, tmp_path):

@@ -53,7 +53,7 @@ def test_design_rain(analyse, tmp_path):
     np.testing.assert_allclose(result.return_level.sel(days=5)[0], alone.return_level[0], rtol=1e-6)
     assert (result.predictive_return_level.diff("days") >= 0).all()
     assert result.chosen_k.sel(days=5) >= 4
-    assert_says(said, "totals", "100-year level", "over 1 day", "over 5 days")
+    assert_says(said, "100-year total", "over 1 day", "over 5 days")
     assert list(pd.read_csv(tmp_path / "out" / "summary.csv")["duration"]) == ["1 day", "5 days"]
 
 

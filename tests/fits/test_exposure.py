@@ -69,3 +69,24 @@ def test_a_lazy_grid_with_holes_gives_each_cell_its_own_fit():
     cells[1][3000:3400] = np.nan
     grid = xr.concat(cells, "cell").chunk(cell=2).gev.regress("year").compute()
     xr.testing.assert_allclose(grid.isel(cell=1), cells[1].gev.regress("year"))
+
+
+def test_lost_summers_are_no_trend():
+    cells = xr.concat([heat(50, seed) for seed in range(20)], "cell")
+    holed = cells.where((cells.time.dt.year > 1990) | ~cells.time.dt.month.isin([6, 7, 8]))
+    assert (holed.pot.fit(q=0.99, k=2).trend_p_value < 0.05).sum() <= 3
+
+
+def test_a_window_of_summers_alone_is_not_whole_years():
+    da = rain(50)
+    holed = da.where((da.time.dt.year > 1994) | da.time.dt.month.isin([6, 7, 8]))
+    whole, fit = (one.pot.fit(threshold=5, k=1, window=15).rate[7] for one in (da, holed))
+    assert fit == pytest.approx(float(whole), rel=0.1)
+
+
+def test_dry_years_of_the_past_do_not_set_todays_low_flow():
+    flow = np.linspace(2, 12, 60) + np.random.default_rng(0).normal(0, 1.3, 60)
+    flow[:4] = 0
+    da = xr.DataArray(flow, {"year": range(1960, 2020)}, attrs={"units": "m3/s"})
+    fit = da.gev.regress("year", tail="lower", distribution="normal")
+    assert fit.gev.return_level(100, year=2019).return_level > 5

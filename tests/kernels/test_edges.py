@@ -106,6 +106,7 @@ def test_intervals_follow_any_change_of_units(series, levels, factor):
 
 
 def test_a_peak_at_the_end_of_the_numbers_is_flagged(series):
-    fit = series.where(series.time != series.time[200], 1e308).pot.fit(q=0.97, k=2)
+    wild = series.where(series.time != series.time[200], 1e308).assign_attrs(keep_flagged="yes")
+    fit = wild.pot.fit(q=0.97, k=2)
     level = fit.pot.return_level(100)
     assert np.isfinite(level.upper) or level.status != 0

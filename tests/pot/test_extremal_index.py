@@ -105,5 +105,5 @@ def test_block_maxima_take_a_block_and_no_threshold():
     ]:
         with pytest.raises(climext.InputError, match=said):
             da.pot.extremal_index(method, **options)
-    with pytest.warns(climext.DataWarning, match="shorten the blocks"):
+    with pytest.warns(climext.DataWarning, match="blocks shorter"):
         assert da.pot.extremal_index("northrop", block=100).theta.isnull()

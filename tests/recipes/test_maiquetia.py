@@ -12,13 +12,13 @@ RECIPE = Path(__file__).parents[2] / "recipes" / "maiquetia.py"
 
 NOT_REPRODUCED = {
     "A ridge in T along 0.98": ["4 of 12", "at most 1.4"],
-    "The period at 0.99, to April 1999": ["11.01 times"],
+    "The period at 0.99, to April 1999": ["10.98 times"],
     "σ and ξ at 0.97, with December 1999": ["σ", 12.91, 12.6],
     "σ and ξ at 0.99, with December 1999": ["σ", "25.20", 25.1],
 }
 PRINTED = [
-    "paper 14.8 (2.4) 0.27 (0.14) 600 here 14.82 (2.43) 0.268 (0.138) 598 875 55 to 2.7e+06",
-    "here 26.61 (5.35) -0.033 (0.144) 3.3e+08 3.8e+08 249 to inf",
+    "paper 14.8 (2.4) 0.27 (0.14) 600 here 14.82 (2.43) 0.268 (0.138) 596 872 55 to 2.7e+06",
+    "here 26.61 (5.35) -0.033 (0.144) 3.3e+08 3.7e+08 248 to inf",
     "here 12.91 (2.20) 0.482 (0.151) 70 103",
     "here 25.20 (5.17) 0.265 (0.153) 305 360",
 ]

@@ -81,20 +81,21 @@ def _at_station(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     """Analyse one series, or one pool. Raise if it gives no answer."""
     settings = resolve_settings(settings, da, axis := time_axis(da, settings.dim))
     plausibility.check_withheld(da, axis, settings.season, settings.tail)
-    checked = _checked(da, settings)
+    checked = _checked(da, settings, is_station=True)
     if settings.model is not None:
         extremes = "maxima" if settings.of_yearly_values else "peaks"
         form = Form(extremes, settings.tail, distribution=settings.distribution or "gev")
         checks.check_model(settings.model, da, form)
-    checks.check_positive(da if settings.is_yearly else None, settings.distribution)
     with diagnostics.silenced():  # the report puts the faults into words
-        return checked.flagged(_by_duration(_at_one_series, checked.da, settings))
+        return _by_duration(_at_one_series, checked.da, settings)
 
 
 def _at_one_series(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     """Analyse one duration at a station."""
     fit = fits.main_fit(da, settings)
     if fit["shape"].isnull():
+        if "maximum" in fit:
+            checks.check_positive(fit["maximum"], settings.distribution)
         what = "yearly values" if settings.of_yearly_values else "peaks"
         cause = diagnostics.explain(fit["status"], [])[-1]
         raise InputError(f"The {what} cannot be fitted: " + cause + ".")
@@ -168,10 +169,10 @@ def _months_used(settings: Settings) -> Any:
     return settings.season if settings.days == 1 and not settings.is_yearly else None
 
 
-def _checked(da: xr.DataArray, settings: Settings) -> Checked:
+def _checked(da: xr.DataArray, settings: Settings, is_station: bool = False) -> Checked:
     """Search the values for what cannot be weather."""
     tail = "both" if settings.is_yearly else settings.tail
-    return Checked.of(da, time_axis(da, settings.dim), _months_used(settings), tail)
+    return Checked.of(da, time_axis(da, settings.dim), _months_used(settings), tail, is_station)
 
 
 def _by_duration(

@@ -17,7 +17,7 @@ def as_shown(result: xr.Dataset) -> xr.Dataset:
 
 
 def in_millimetres(result: xr.Dataset) -> xr.Dataset:
-    """Convert rain in metres, kg m-2 or a flux. Means of several durations become depths."""
+    """Convert rain in metres, kg m-2 or a flux. A flux's mean over days becomes a depth."""
     kind, attrs = Quantity.of_fit(result), dict(result.attrs)
     factor: float | xr.Variable | None = kind.millimetres(attrs.get("time_step_seconds", DAY))
     if factor is None:
@@ -25,9 +25,10 @@ def in_millimetres(result: xr.Dataset) -> xr.Dataset:
     old, is_mean = results.units_of(result["rounding_step"]), attrs.get("aggregate") == "mean"
     is_daily_rate = kind.seconds and (is_mean or attrs.get("values") == "yearly" or factor == 1)
     new = "mm/day" if is_daily_rate and "time_step_seconds" not in attrs else "mm"
-    if is_mean and "days" in result.dims and "value" not in result.dims:
-        factor, new, attrs["aggregate"] = factor * result["days"].variable, "mm", "sum"
-    elif "given_threshold" in attrs:
+    if is_mean and not kind.is_daily_total and not {"days", "value"} <= set(result.dims):
+        days = result["days"].variable if "days" in result.dims else attrs.get("days", 1)
+        factor, new, attrs["aggregate"] = factor * days, "mm", "sum"
+    if "given_threshold" in attrs and not np.ndim(factor):
         attrs["given_threshold"] *= factor
     if old == new and np.all(factor == 1):
         return result

@@ -62,7 +62,7 @@ def _answer(shown: xr.Dataset) -> str:
     levels = [f"{level.at(at).in_brief} {text}" for at, text in enumerate(over)]
     safe = wording.series_of([predictive.at(at).text for at in range(len(over))])
     return (
-        f"For {estimates.AGGREGATES[shown.attrs['aggregate']]}s, the {level.name} is "
+        f"The {level.name.replace('level', estimates.AGGREGATES[shown.attrs['aggregate']])} is "
         f"{wording.series_of(levels)}, with 95 % intervals in brackets. "
         + sentences.on_the_predictive(now, safe)
     )
@@ -91,7 +91,7 @@ def _curves(shown: xr.Dataset) -> Section:
     figure, year = blank_figure(4.2), shown.attrs.get("year")
     plot.return_levels(shown, hue="days", year=year, ax=figure.subplots())
     caption = (
-        "The level that is passed once in each period on average. The table has the intervals."
+        "The level that is reached once in each period on average. The table has the intervals."
     )
     return Section("How rare each level is" + wording.when(year, f" in {year}"), caption, figure)
 

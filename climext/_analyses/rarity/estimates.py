@@ -161,6 +161,11 @@ def fitted(result: xr.Dataset) -> str:
         return "peaks"
     if result.attrs.get("values") == "yearly":
         return "yearly values"
+    return yearly_extremes(result)
+
+
+def yearly_extremes(result: xr.Dataset) -> str:
+    """Name each year's extreme in the tail of the result."""
     return "yearly minima" if result.attrs["tail"] == "lower" else "yearly maxima"
 
 
@@ -211,7 +216,11 @@ def by_fit(result: xr.Dataset) -> dict[str, list[Estimate]]:
         return {
             name: [level(last, at)] for at, name in names.items() if f"{at}return_level" in last
         }
-    other = ("maxima_", "Yearly maxima") if of_peaks(result) else ("peaks_", "Peaks")
+    other = (
+        ("maxima_", yearly_extremes(result).capitalize())
+        if of_peaks(result)
+        else ("peaks_", "Peaks")
+    )
     if "event_value" not in result:
         held = {at: name for at, name in (("", main), other) if f"{at}return_level" in result}
         return {

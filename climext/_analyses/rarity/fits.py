@@ -115,6 +115,7 @@ def _at_chosen_pair(da: xr.DataArray, settings: Settings) -> xr.Dataset:
         last_tried[is_open] = other["chosen_q"]
         passes = other["sizes_p_value"] >= LEVEL_OF_TEST
         passes &= other["chosen_statistic"] <= CRITICAL_VALUE
+        passes &= other["status"] & int(Fault.BOUNDARY_ESTIMATE) == 0  # that is no better fit
         if CELL in da.dims:
             fit = with_rows(fit, np.flatnonzero(is_open)[passes], other.isel({CELL: passes.values}))
         elif passes:

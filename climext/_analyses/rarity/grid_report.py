@@ -152,7 +152,7 @@ def _attribution(maps: xr.Dataset) -> str:
     if not (n_answered := int(maps["probability_ratio"].count())):
         return (
             f"The fits could not assess {event}: everywhere it is short of the "
-            "threshold, or beyond the fit's bound. See the yearly maxima in the last table."
+            "threshold, or beyond the fit's bound. See the yearly extremes in the last table."
         )
     said = f"The fits could assess {event} in {n_answered:,} of {counted(maps, n_fitted)}. "
     if ratio.value in (0, math.inf):

@@ -18,7 +18,7 @@ from climext._report.tables import Estimate
 from climext.pot._regression import QUANTILES
 
 POSTERIOR = "from the Bayesian posterior, because the profile likelihood gave no reliable limit"
-ON_MAXIMA = "Yearly maxima need no threshold, but use fewer of the extremes than the peaks do."
+ON_MAXIMA = "Yearly extremes need no threshold, but use fewer of the extremes than the peaks do."
 
 _FAR_BEYOND = 2  # a period of more than so many record lengths rests on the model, not the data
 _CLEARLY_BEYOND = 1.05  # times the level's distance from the threshold
@@ -165,7 +165,10 @@ def method(result: xr.Dataset, pair_used: str) -> Method:
     elif estimates.duration(result):
         rows["Duration"] = estimates.duration(result)
     if "pool" in attrs:
-        rows["Pooled"] = f"along {attrs['pool']}; the pair and T are the members' medians"
+        rows["Pooled"] = f"along {attrs['pool']}"
+        rows["Pooled"] += wording.when(
+            "chosen_q" in result, "; the pair and T are the members' medians"
+        )
     if estimates.of_peaks(result):
         rule = "most clusters, with T ≤ 1 over the whole record"
         if "q" not in attrs["fixed"]:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from climext._analyses.pairs import PairSettings
-from climext._core import covariates, inputs, units
+from climext._core import covariates, inputs, results, units
 from climext._core.apply import durations
 from climext._core.apply.durations import Aggregate
 from climext._core.covariates import Covariate, Yearly
@@ -28,6 +28,8 @@ from climext._kernels.sizes.distributions import DISTRIBUTIONS
 PERIODS = (10.0, 50.0, 100.0)
 
 ENOUGH_PEAKS = 40  # for a steady fit with a covariate
+
+_MOST_RAIN = 5000  # mm: more is taken for a slip of units
 
 
 @dataclass(frozen=True)
@@ -162,11 +164,12 @@ def resolve_settings(settings: Settings, da: xr.DataArray, axis: TimeAxis) -> Se
     """Check the settings against the record, and fill in the event, the climates and the model."""
     kind, aggregate = Quantity.of_data(da), settings.aggregate
     if settings.days != 1 or aggregate is not None:
-        axis.require_daily("A run of days")
+        durations.require_days(axis)
         aggregate = durations.checked_aggregate(aggregate, da)
     fitted = da.assign_attrs(units.summed(da.attrs, DAY)[0]) if aggregate == "sum" else da
     for name in ("threshold", "value"):
         units.check_same(name, getattr(settings, name), fitted)
+    _check_possible([*settings.values, settings.value, settings.threshold], fitted)
     season = da.attrs.get("season") if settings.is_yearly else settings.season
     settings = replace(settings, aggregate=aggregate, season=season, is_amount=bool(kind.is_amount))
     if settings.per_year is not None:
@@ -186,6 +189,18 @@ def resolve_settings(settings: Settings, da: xr.DataArray, axis: TimeAxis) -> Se
     return replace(
         settings, model=settings.model or (settings.usual_model if kind.is_rain else "shift")
     )
+
+
+def _check_possible(values: list[Any], da: xr.DataArray) -> None:
+    """Refuse values in mm for rain in metres or a flux, although reports show that in mm."""
+    kind = Quantity.of_data(da)
+    for value in values if (factor := kind.millimetres(DAY) or 1) > 1 else []:
+        if isinstance(value, Real) and float(value) * factor > _MOST_RAIN:
+            raise InputError(
+                f"{value:g} {results.units_of(da)} is more than any rain. Give it in the data's "
+                f"units: {value:g} mm{' a day' if kind.seconds else ''} is "
+                f"{float(value) / factor:.4g}."
+            )
 
 
 def _present_year(year: int | None, years: Integers) -> int:
@@ -213,7 +228,10 @@ def _with_event(settings: Settings, axis: TimeAxis, season_years: Integers) -> S
         return replace(settings, event_year=int(text))
 
     if settings.is_yearly:
-        raise InputError(Option("event", text) + " must be a year, since the values are yearly.")
+        raise InputError(
+            Option("event", text) + " must be a year, since the values are yearly. Give the one in "
+            "which the event's season or water year ends."
+        )
     in_season = axis.in_season(settings.season)[0]
     year, month, day = in_season.require_dates("An event")
     # The two differ if only a month was given.

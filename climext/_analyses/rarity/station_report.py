@@ -31,7 +31,8 @@ def report(result: xr.Dataset) -> Report:
     findings, files = [*filter(None, findings), _verdict(result)], {}
     if "series" in result:
         files = {EVENTS: events_csv(whole)}
-        if found := suspicious.in_series(result["series"]):  # one bad value can set the whole tail
+        # One bad value can set the whole tail. Runs of days repeat values by their nature.
+        if not estimates.duration(result) and (found := suspicious.in_series(result["series"])):
             findings.append(f"Check the record before you trust the fit: {'; '.join(found)}.")
     return Report(
         result.attrs,
@@ -94,6 +95,8 @@ def _answer(result: xr.Dataset) -> str:
     now, values = climates[0], estimates.each(climates[0], "value")[-2:]
     predictive = sentences.on_the_predictive(now, estimates.predictive_level(now).text)
     said = [_level(now), predictive, *map(_level, climates[1:]), *map(_period, values)]
+    if "pool" in result.attrs:
+        said.append(f"All series along {result.attrs['pool']} were fitted together.")
     return " ".join(filter(None, said))
 
 
@@ -108,6 +111,8 @@ def _level(result: xr.Dataset) -> str:
             f"{wording.in_years(1 / float(result['rate']))} years."
         )
     duration = estimates.duration(result)
+    if "time_step_seconds" in result.attrs:
+        duration = f"values of {wording.steps(result.attrs, 1)}"
     return f"{f'For the {duration}, the' if duration else 'The'} {level.name} is {level.in_words}."
 
 
@@ -139,8 +144,9 @@ def attribution(result: xr.Dataset) -> str:
         event += f", as {'on' if '-' in attrs['event'] else 'in'} {attrs['event']},"
     if diagnostics.has_fault(result["attribution_status"], Fault.BELOW_THRESHOLD):
         return (
-            f"{event} is too common for a fit to the peaks. Lower the threshold with "
-            + Option("q") + ", or fit the yearly maxima with " + Option("distribution", "gev") + "."
+            f"{event} is too common for a fit to the peaks. Choose a milder threshold with "
+            + Option("q") + ", or fit each year's extreme with "
+            + Option("distribution", "gev") + "."
         )  # fmt: skip
     ratio, change, *_ = estimates.of_event(result)
     if math.isnan(ratio.value):
@@ -185,7 +191,8 @@ def _verdict(result: xr.Dataset) -> str:
         )
         if statistic > CRITICAL_VALUE:
             unless = wording.when(
-                estimates.has_covariate(result), " unless the yearly maxima agree"
+                estimates.has_covariate(result),
+                f" unless the {estimates.yearly_extremes(result)} agree",
             )
             said.append(
                 f"The peaks may not be independent events, so do not rely on these levels{unless}."
@@ -275,7 +282,7 @@ def on_the_fit(result: xr.Dataset) -> list[str]:
 
 def _on_the_other_fits(result: xr.Dataset) -> list[str]:
     """Return the cautions on the choice between peaks and maxima, and on their disagreement."""
-    found, instead = [], "so the answer is from yearly maxima."
+    found, instead = [], "so the answer is from " + estimates.yearly_extremes(result) + "."
     if "peaks_n_peaks" in result:
         if diagnostics.has_fault(result["peaks_attribution_status"], Fault.BELOW_THRESHOLD):
             found.append(

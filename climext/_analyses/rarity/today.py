@@ -15,6 +15,7 @@ from climext._analyses.rarity.settings import Settings
 from climext._core import results
 from climext._core.apply.cellwise import CELL
 from climext._core.time.axis import time_axis
+from climext._kernels.faults import Fault
 
 TREND = "a quadratic in the year"
 FEWEST_YEARS = 30  # of a record whose report leads with today's levels
@@ -100,6 +101,8 @@ def leading_fit(result: xr.Dataset) -> xr.Dataset:
         results.prefixed("stationary", result, stationary),
         result[[name for name in result if str(name).startswith(shared)]],
     )
+    doubt = result["status"] & int(Fault.IMPLAUSIBLE_VALUES)
+    today["status"] = (today["status"] | doubt).where(doubt != result["status"].clip(1), doubt)
     attrs = {"year": result.attrs["present_year"], "model": result.attrs["present_model"]}
     today.attrs = result.attrs | attrs | {"covariate": TREND}
     if "given_threshold" in today.attrs:  # this fit's threshold moves

@@ -22,12 +22,19 @@ Aggregate = Literal["mean", "sum", "sustained"]
 _STEPS = "climext steps"  # a dimension that the data will not have
 
 
+def require_days(axis: TimeAxis) -> None:
+    """Refuse values that are not daily."""
+    if axis.dim == "year" and axis.dates is None:
+        raise InputError(Option("days") + " needs daily values, and these are yearly.")
+    axis.require_daily("A run of days")
+
+
 def checked_days(days: Days, axis: TimeAxis) -> int | tuple[int, ...]:
     """Return one duration or a rising list, if the record has so many days in a row."""
     given = inputs.numbers("days", days)
     lengths = sorted(inputs.whole_number("days", length) for length in np.ravel(given).tolist())
     if lengths != [1]:
-        axis.require_daily("A run of days")
+        require_days(axis)
         breaks = np.flatnonzero(np.diff(axis.step) > 1)
         if lengths[-1] > (longest := np.diff([-1, *breaks, len(axis.step) - 1]).max()):
             raise InputError(
@@ -50,6 +57,7 @@ def over_days(da: xr.DataArray, days: int, aggregate: str, tail: str, dim: str) 
     if days > 1:
         axis, sign = time_axis(da, dim), -1.0 if tail == "lower" else 1.0
         options: Any = {"clock": axis.clock(), "days": days, "aggregate": aggregate, "sign": sign}
+        options["is_rain"] = Quantity.of_data(da).is_rain
         kernel = partial(runs.over_days, step=axis.step, **options)
         job = Job(kernel, {"run": ((_STEPS,), np.float64)}, {_STEPS: len(axis.step)})
         values = cells.along_time(job, da, axis)["run"].data
@@ -74,7 +82,8 @@ def coordinate(days: Sequence[int]) -> xr.DataArray:
 def in_order(answers: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
     """Raise each return level until its total is at least that of every shorter duration.
 
-    Each duration has its own fit, so the curves could otherwise cross at long periods.
+    Each duration has its own fit, so the curves could otherwise cross at long periods. The periods
+    of one total are put in the same order.
     """
     aggregate, kind = fit.attrs.get("aggregate"), Quantity.of_fit(fit)
     is_total = aggregate == "sum" and kind.is_amount is not False
@@ -82,7 +91,20 @@ def in_order(answers: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
         return answers
     days, ordered = answers["days"].variable, {}
     weight = 1 if is_total else days
+    pick = xr.Variable.max if fit.attrs.get("tail") == "lower" else xr.Variable.min
     for name, level in answers.items():
+        if (
+            is_total
+            and "return_period" in str(name)
+            and {"days", "value"} <= set(level.dims)
+            and level.dtype.kind == "f"
+        ):
+            so_far = [
+                pick(level.variable.isel(days=days.values <= length), "days")
+                for length in days.values
+            ]
+            best = xr.Variable.concat(so_far, "days").where(level.variable.notnull())
+            ordered[name] = level.copy(data=best.transpose(*level.dims).data)
         is_level = "return_level" in str(name) or name in ("lower", "upper")
         if is_level and level.dtype.kind == "f" and "days" in level.dims:
             total = level.variable * weight

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from climext._core import diagnostics, results
+from climext._core import diagnostics
 from climext._core.apply import cells
 from climext._core.apply.batches import Job
 from climext._core.apply.extremes import Extremes
@@ -14,7 +14,7 @@ from climext._core.errors import InputError, InPython, Option
 from climext._core.time import daily
 from climext._core.time.axis import TimeAxis, iso_date
 from climext._core.time.seasons import Season
-from climext._core.time.spacing import DAY
+from climext._core.time.spacing import DAY, YEAR
 from climext._core.units import Quantity
 from climext._kernels.faults import Fault
 from climext._kernels.sizes import plausibility
@@ -34,20 +34,27 @@ class Checked(NamedTuple):
     is_implausible: xr.Variable | None = None
 
     @classmethod
-    def of(cls, da: xr.DataArray, axis: TimeAxis, season: Season | None, tail: str) -> Self:
-        """Check the season's values, towards one `tail` or "both"."""
-        year = np.zeros(len(axis.step), np.int64)
+    def of(
+        cls,
+        da: xr.DataArray,
+        axis: TimeAxis,
+        season: Season | None,
+        tail: str,
+        is_pool: bool = False,
+    ) -> Self:
+        """Check the season's values, towards one `tail` or "both". One pool is refused whole."""
+        year = axis.step * (axis.dim == "year")
         if axis.dates is not None:
             axis, _, year = axis.in_season(season)
         kind, is_daily = Quantity.of_data(da), axis.interval == DAY
-        may_be_rain = kind.is_rain or results.units_of(da) == results.UNKNOWN_UNITS
         rules = Rules(
             year - year[0],
             axis.step,
             {"upper": (1.0,), "lower": (-1.0,), "both": (1.0, -1.0)}[tail],
-            kind.limits,
+            kind.limits(axis.interval or YEAR),
+            bool(kind.is_amount),
             checks_values=da.attrs.get("keep_flagged") != "yes",
-            checks_dry_days=is_daily and may_be_rain and "absent" not in da.attrs,
+            checks_dry_days=is_daily and kind.may_be_rain and "absent" not in da.attrs,
         )
         outputs = dict.fromkeys(("finding", "first", "last"), ((), np.int64))
         job = Job(partial(plausibility.findings, rules=rules), outputs, {}, 2**18)
@@ -56,8 +63,14 @@ class Checked(NamedTuple):
         if is_implausible.chunks is None:
             if not is_implausible.any():
                 return cls(da)
-            if not (cells.is_field(da, axis.dim) or diagnostics.is_silenced()):
-                raise _refusal(da.squeeze(), axis, *(int(value.item()) for value in found.values()))
+            if is_pool or not (cells.is_field(da, axis.dim) or diagnostics.is_silenced()):
+                at = dict(
+                    zip(is_implausible.dims, np.argwhere(is_implausible.values)[0], strict=True)
+                )
+                members = [f"{dim} {da[dim].values[at[dim]]}, " for dim in at if da.sizes[dim] > 1]
+                raise _refusal(
+                    da.isel(at), "".join(members), axis, *map(int, found.isel(at).values())
+                )
         blanked = da.variable.where(~is_implausible).transpose(*da.dims)
         return cls(da.copy(data=blanked.data), is_implausible)
 
@@ -86,8 +99,10 @@ class Checked(NamedTuple):
         return result.assign(status=status.copy(data=data))
 
 
-def _refusal(series: xr.DataArray, axis: TimeAxis, kind: int, first: int, last: int) -> InputError:
-    """Return the error for a finding between two steps of the axis."""
+def _refusal(
+    series: xr.DataArray, member: str, axis: TimeAxis, kind: int, first: int, last: int
+) -> InputError:
+    """Return the error for a finding between two steps of the axis. `member` names the series."""
     value = float(series[axis.positions[first]])
     start, end = (
         f"{axis.dim} {series[axis.dim][axis.positions[at]].item()}"
@@ -95,9 +110,11 @@ def _refusal(series: xr.DataArray, axis: TimeAxis, kind: int, first: int, last: 
         else iso_date(axis.dates, at)
         for at in (first, last)
     )
+    start = member + start
     if kind == WET_DAYS_ONLY:
         return InputError(
-            "The record seems to list only wet days: no value is 0, and many dates are absent. If "
+            "The record seems to list only wet days: hardly any is 0, and "
+            "many dates are absent. If "
             "those days were dry, read the file with " + Option("absent", "zero")
             + InPython(", or use .asfreq('D').fillna(0) on a pandas Series")
             + ". If they were not observed, give " + Option("absent", "missing")
@@ -107,7 +124,7 @@ def _refusal(series: xr.DataArray, axis: TimeAxis, kind: int, first: int, last: 
     if_real += InPython(", or set attrs['keep_flagged'] = 'yes'") + "."
     if kind == CONSTANT_YEARS:
         return InputError(
-            f"Whole years between {start} and {end} hold nothing but {value:g}, unlike all the "
+            f"Whole years ({start} to {end}) hold nothing but {value:g}, unlike all the "
             "others, so they were probably not observed. Make them missing, or select another "
             "period. If they are real, " + if_real
         )

@@ -42,7 +42,7 @@ def _make_daily(dim: str) -> str:
     """Return the advice on how to make daily values."""
     return InPython(
         f'da.resample({dim}="1D").max() (or .min(), .mean(), .sum(min_count=1))',
-        Option("daily", "max") + " (or min, mean, sum)",
+        Option("daily", "max") + " (or min, mean, or for rain sum)",
     )
 
 

@@ -40,8 +40,10 @@ def restart(da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool) -> i
             break
     before, after, rises, falls = sums
     at = int(falls.argmax())
+    # One spike also rises and collapses, so a rise just before the collapse is no evidence.
+    earlier = rises.sum() - rises[at] - rises[at - 1] * (per_day > 2)
     rises, falls, collapse = np.delete(rises, at), np.delete(falls, at), falls[at]
-    is_steady = falls.sum() < 0.1 * rises.sum() or collapse > 2 * (rises + falls).max()
+    is_steady = falls.sum() < 0.1 * earlier or collapse > 2 * (rises + falls).max()
     return at if is_known or (is_steady and after[at] < (0.25 + 1 / per_day) * before[at]) else None
 
 

@@ -68,13 +68,21 @@ def on_years(
     """
     season = da.attrs.get("season") if season is None else season
     months = _WHOLE_YEAR if season is None else months_of(season)
+    if set(months_of(own := da.attrs.get("season", months))) != set(months):
+        raise InputError(
+            f"These yearly values are of the months {own}, so they cannot give "
+            + Option("season", season_name(months))
+            + ". Leave that out, or start from the daily values."
+        )
     if (stamps := date_coordinate(da, dim)) is None:
         years = _numbered(da, dim)
     else:
-        if needs_season and season is None:
-            _check_unambiguous(stamps)
+        if needs_season:
+            _check_unambiguous(stamps, None if season is None else months)
         if len(np.unique(years := season_years(stamps, months))) < len(years):
             raise _not_one_a_year(stamps, years)
+        if months[-1] + 1 < _starting_month(stamps) and (years == stamps.dt.year).all():
+            years = years + 1  # each opens twelve months in which the next year's season falls
     apart, counts = np.unique(np.diff(np.sort(years)), return_counts=True)
     if counts.size and (usual := apart[counts.argmax()]) > 1:
         raise InputError(
@@ -129,10 +137,22 @@ def _numbered(da: xr.DataArray, dim: str) -> Integers:
     return labels.astype(np.int64)
 
 
-def _check_unambiguous(stamps: xr.DataArray) -> None:
-    """Refuse stamps that may be the first days of seasons which end in the next year."""
+def _starting_month(stamps: xr.DataArray) -> int:
+    """Return the month on whose first day all the stamps fall, or 0."""
     first = int(stamps.dt.month[0])
-    if first > 6 and ((stamps.dt.month == first) & (stamps.dt.day == 1)).all():
+    return first if ((stamps.dt.month == first) & (stamps.dt.day == 1)).all() else 0
+
+
+def _check_unambiguous(stamps: xr.DataArray, months: Sequence[int] | None) -> None:
+    """Refuse stamps that may be the first days of years whose season ends in the next."""
+    first = _starting_month(stamps)
+    if months is not None and first == 7 != months[0] and months[-1] < 6:
+        raise InputError(
+            "These yearly values are stamped on 1 July, which may be the middle of their year or "
+            "the start of the twelve months before it ends. Label them with the years in which "
+            "their seasons end" + InPython(", on a dimension 'year'") + "."
+        )
+    if months is None and first > 6:
         raise InputError(
             f"These yearly values are stamped on the first day of month {first}, so they may "
             "belong to that year or to the next. Name their months, as in "

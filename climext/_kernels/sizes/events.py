@@ -27,7 +27,7 @@ class Events(NamedTuple):
     peak: Floats  # in the data's own sign; NaN pads
     excess: Floats  # of the peak over its threshold
     steps: Integers  # (3, rows, events): of the peak, the first and the last exceedance; -1 pads
-    place: Floats  # of the peak in its window's sample, from 0 to 1
+    which: Integers  # of all the exceedances the peak is; -1 pads
     size: Integers
     count: Integers  # type: ignore[assignment]
     status: Flags
@@ -45,12 +45,8 @@ def decluster(found: Exceedances, k: Floats) -> Events:
     # The padding, −1, picks the last element.
     peak, excess = (np.append(array, np.nan)[members[0]] for array in (values, found.excess()))
     steps, status = np.append(columns, -1)[members], found.status_for(k).ravel()
-    start, stop = (np.repeat(end, len(count) // end.size)[:, None] for end in found.windows)
-    place = (np.append(found.positions, np.nan)[members[0]] - start + 0.5) / np.maximum(
-        stop - start, 1
-    )
     status &= ~np.int32(FAULTS_OF_THETA)
-    return Events(found.sampling.sign * peak, excess, steps, place, size, count, status)
+    return Events(found.sampling.sign * peak, excess, steps, members[0], size, count, status)
 
 
 def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
@@ -62,19 +58,17 @@ def table(found: Exceedances, *, k: Floats, n: int) -> Arrays:
     return events.listed(n) | times | {"size": size, "peak_threshold": crossed}
 
 
-def trend_p_values(events: Events) -> Floats:
+def trend_p_values(events: Events, elapsed: Floats) -> Floats:
     """Return the p-value of no trend in the number or the size of the peaks; climext's own test.
 
-    The ranks of the peaks are summed over 40 equal stretches of the record, and those sums are
-    regressed on time. That allows for peaks that come together. The residual variance is taken to
-    be at least that of independent peaks.
+    The ranks of the peaks are summed over 40 equal stretches of the observed time, of which the
+    share `elapsed` lies before each exceedance. Those sums are regressed on time, which allows for
+    peaks that come together. The residual variance is at least that of independent peaks.
     """
     rank = mid_ranks(events.excess) + 1
     rank[np.isnan(events.excess)] = 0
-    stretch = (
-        np.nan_to_num(events.place * _STRETCHES).astype(int)
-        + _STRETCHES * np.arange(len(rank))[:, None]
-    )
+    stretch = (np.append(elapsed, 0)[events.which] * _STRETCHES).astype(int)
+    stretch += _STRETCHES * np.arange(len(rank))[:, None]
     sums = np.bincount(stretch.ravel(), rank.ravel(), _STRETCHES * len(rank)).reshape(
         -1, _STRETCHES
     )

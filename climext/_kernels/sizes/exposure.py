@@ -30,7 +30,7 @@ class Clock(NamedTuple):
         """Return how many of these columns of a block fall on each calendar day."""
         return np.bincount(self.day[columns], minlength=len(self.steps_in_day) + 1)
 
-    def weights(self, observed: Integers, extreme: Integers) -> Floats:
+    def weights(self, observed: Floats | Integers, extreme: Floats | Integers) -> Floats:
         """Return the share of a year that a step of each day stands for, from counts `by_day`."""
         is_observed = observed[..., :-1] > 0
         values, exceedances = (
@@ -43,11 +43,25 @@ class Clock(NamedTuple):
         return np.append(weight / np.where(total > 0, total, 1), 0 * total, axis=-1)
 
 
-def observed_years(found: Exceedances, clock: Clock) -> Floats:
-    """Return the summed exposure of each set of exceedances; NaN if it is 0."""
+def observed_time(found: Exceedances, clock: Clock) -> tuple[Floats, Floats]:
+    """Return each set's summed exposure (NaN for 0), and the share of it before each exceedance."""
     observed, weights = _counts_and_weights(found, clock)
-    years = np.sum(observed * weights, axis=-1).round(9)
-    return np.where(years > 0, years, np.nan)
+    years, counts = np.sum(observed * weights, axis=-1).round(9), found.count.ravel()
+    start, stop = (np.repeat(end.ravel(), found.count.sum(axis=2).ravel()) for end in found.windows)
+    elapsed, first = (found.positions - start + 0.5) / (stop - start), np.cumsum(counts) - counts
+    # Where all days are observed about equally often, the count of values is as good a clock.
+    by_day = observed[..., 0, :-1]
+    is_uneven = by_day.max(axis=-1) - np.min(by_day, -1, where=by_day > 0, initial=2**31) > 1
+    for at in map(tuple, np.argwhere(is_uneven[..., None] & (found.count > 0))):
+        window, row = (
+            slice(*(end[at[:2]] for end in found.windows)),
+            np.ravel_multi_index(at, years.shape),
+        )
+        share = weights[at][clock.day[found.sample.steps[at[0], window]]]
+        these = slice(first[row], first[row] + counts[row])
+        before = (share.cumsum() - share / 2) / share.sum()
+        elapsed[these] = before[found.positions[these] - window.start].clip(max=1 - 1e-9)
+    return np.where(years > 0, years, np.nan), elapsed
 
 
 def of_peaks(found: Exceedances, clock: Clock) -> Floats:
@@ -97,7 +111,12 @@ def _counts_and_weights(found: Exceedances, clock: Clock) -> tuple[Integers, Flo
         observed[at] = clock.by_day(found.sample.steps[at[0], start[at] : stop[at]])
     first = np.repeat(n_days * np.arange(found.count.size), found.count.ravel())
     extreme = np.bincount(first + clock.day[found.columns()], minlength=n_days * found.count.size)
-    return observed, clock.weights(observed, extreme.reshape(*found.count.shape, n_days))
+    # A window's unobserved months are still part of its years, if other windows observe them.
+    known = (
+        np.where(observed > 0, counts, counts.mean(axis=1, keepdims=True))
+        for counts in (observed, extreme.reshape(*found.count.shape, n_days))
+    )
+    return observed, clock.weights(*known)
 
 
 def _by_year(columns: Integers, year: Integers, clock: Clock, weights: Floats) -> Floats:

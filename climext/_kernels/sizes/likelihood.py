@@ -104,8 +104,12 @@ def _rounded_term(low: Derivatives, high: Derivatives, of_maxima: bool, e: float
     low, high = _exp(low, 1.0), _exp(high, 1.0)
     if of_maxima and low[0] == np.inf:
         return plus(ZERO, e, high)
-    inside = plus(_exp(high, -e), -1.0, _exp(low, -e)) if of_maxima else plus(low, -1.0, high)
-    return chain_rule(inside, -math.log(inside[0]), -1 / inside[0], 1 / inside[0] ** 2)
+    inside = plus(low, -1.0, high)
+    if not of_maxima:
+        return chain_rule(inside, -math.log(inside[0]), -1 / inside[0], 1 / inside[0] ** 2)
+    # The chance is exp(−e Λ_high) (1 − exp(−e ΔΛ)). In this form it keeps its digits far out.
+    rest, odds = -math.expm1(-e * inside[0]), 1 / math.expm1(e * inside[0])
+    return plus(chain_rule(inside, -math.log(rest), -e * odds, e * e * odds / rest), e, high)
 
 
 @inlined

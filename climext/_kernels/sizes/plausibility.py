@@ -3,9 +3,11 @@
 These rules are climext's. They are meant never to object to a true record, however heavy its tail:
 
 - A *wild* value stands apart, and passes a physical limit or is a run of nines, as codes are;
-  or it lies four times the series' whole range beyond a tail that is otherwise light.
-- A *constant year* has one value throughout, although even the quiet years change 20 times.
-- A series of *wet days only* is skewed like rain, has no zeros, and has many short holes.
+  or it lies four times the series' whole range beyond a tail that is otherwise light; or it is
+  a code such as −99 in an amount that is otherwise not negative.
+- A *constant year* has one value throughout, although even the quiet years change 20 times. Of
+  yearly values, five zeros in a row are such years, if no other year comes near 0.
+- A series of *wet days only* is skewed like rain, has few zeros, and has many short holes.
 """
 
 from typing import NamedTuple
@@ -29,7 +31,8 @@ class Rules(NamedTuple):
     year: Integers  # of each step, from 0
     step: Integers
     signs: tuple[float, ...]  # of the tails that the fit uses
-    limits: tuple[float, float]  # physical ones, for data that lie between them on average
+    limits: tuple[float, float]  # physical ones, for data that mostly lie between them
+    is_amount: bool
     checks_values: bool
     checks_dry_days: bool
 
@@ -58,21 +61,28 @@ def findings(values: Floats, *, rules: Rules) -> Arrays:
 
 def _wild(series: Floats, rules: Rules) -> list[int]:
     """Return the position of a wild value, if there is one."""
+    if rules.is_amount and (least := series.min()) <= -9:
+        is_code = len(set(f"{-least:.5g}") - {"."}) == 1 or np.count_nonzero(series == least) > 1
+        if is_code and len(np.unique(series[series < 0])) <= 2:
+            return [int(series.argmin())]
     mean, (lowest, highest) = series.mean(), rules.limits
     with np.errstate(over="ignore"):
         deviation = series.std()
     for sign in rules.signs:
-        at = int(np.argmax(sign * series))
-        if lowest < mean < highest and not lowest <= series[at] <= highest:
-            middle, high = np.quantile(sign * series, [0.5, 0.99 if len(series) > 300 else 0.9])
-            if sign * series[at] > high + 2 * (high - middle):  # or else the units are mislabelled
+        at = int(np.argmax(upper := sign * series))
+        if not lowest <= series[at] <= highest:
+            possible = upper[(lowest <= series) & (series <= highest)]
+            if len(possible) > len(series) / 2:  # or else the units are mislabelled
+                middle, high = np.quantile(possible, [0.5, 0.99 if len(series) > 300 else 0.9])
+                has_gap = high + (high - middle) / 2 < max(sign * lowest, sign * highest)
+                if has_gap and upper[at] > high + 2 * (high - middle):
+                    return [at]
+        if any(abs(abs(series[at]) / code - 1) < 1e-6 for code in NINES):
+            others = upper[~np.isclose(np.abs(series)[:, None], NINES, 1e-6).any(axis=1)]
+            if others.size and upper[at] > 2 * others.max() - np.median(others):
                 return [at]
-        if any(abs(series[at] / code - 1) < 1e-6 for code in NINES):
-            others = series[series != series[at]]
-            if others.size and sign * series[at] > 2 * others.max() - np.median(others):
-                return [at]
-        is_far = sign * (series[at] - mean) > min(8, len(series) ** 0.5 / 3) * deviation
-        if is_far and _is_beyond_light_tail(sign * series):
+        is_far = upper[at] - sign * mean > min(8, len(series) ** 0.5 / 3) * deviation
+        if is_far and _is_beyond_light_tail(upper):
             return [at]
     return []
 
@@ -88,7 +98,11 @@ def _is_beyond_light_tail(series: Floats) -> bool:
 
 def _constant(series: Floats, year: Integers) -> Integers:
     """Return the positions in whole years that hold one value, unless that may be the climate."""
-    count = np.bincount(year)
+    if (count := np.bincount(year)).max() == 1:
+        is_zero = series == 0
+        is_long = np.convolve(is_zero, np.ones(5)).max() == 5 and not is_zero.all()
+        is_apart = is_long and series[~is_zero].min() > 0.2 * np.median(series[~is_zero])
+        return np.flatnonzero(is_zero & is_apart)
     changes = np.bincount(year[1:], (np.diff(series) != 0) & (np.diff(year) == 0), len(count))
     is_whole = count >= max(0.8 * count.max(), 30)
     lively = changes[is_whole & (changes > 0)]
@@ -100,6 +114,6 @@ def lists_wet_days(series: Floats, step: Integers) -> bool:
     """Tell whether the values are positive and skewed like rain, with many absent days."""
     if len(series) < 100 or not 0.1 < np.mean(np.diff(step) > 1) < 0.95:
         return False
-    has_no_dry_days = series.min() >= 0 and np.mean(series == 0) <= 0.02
+    has_no_dry_days = series.min() >= 0 and np.mean(series == 0) <= 0.1
     is_skewed = np.median(series) < 0.85 * series.mean() and series.min() < 0.25 * series.mean()
     return bool(has_no_dry_days and is_skewed)

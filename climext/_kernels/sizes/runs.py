@@ -1,7 +1,7 @@
 """The mean, the sum or the least extreme day of each run of several days.
 
 A run is dated by its last day. One that lacks a day is missing, unless it is extreme already: with
-ordinary values in its holes, it still passes the 0.98 quantile of the complete runs. Gauges fail in
+modest values in its holes, it still passes the 0.98 quantile of the complete runs. Gauges fail in
 storms, so dropping such runs would drop the very events. That rule is climext's.
 """
 
@@ -18,21 +18,32 @@ _DIGITS = 9
 
 
 def over_days(
-    values: Floats, *, step: Integers, clock: Clock, days: int, aggregate: str, sign: float
+    values: Floats,
+    *,
+    step: Integers,
+    clock: Clock,
+    days: int,
+    aggregate: str,
+    sign: float,
+    is_rain: bool,
 ) -> Arrays:
     """Return the `run` that ends at each `step`."""
     screen(values)  # a code for missing data must not hide in a sum
     values *= sign
-    runs = _combined(values, step, days, aggregate, np.nan)
+    at = step - step[0]
+    every = np.full((len(values), at[-1] + 1), np.nan)
+    every[:, at] = values
+    runs = _combined(every, days, aggregate)[:, at]
     is_broken = np.isnan(runs) & ~np.isnan(values)
     # Only a calendar day that ends a whole run in some year is in season, as 1 June is not in a
     # record of summers.
     is_broken[:, : days - 1] = False
     for cell in np.flatnonzero(is_broken.any(axis=1)):
-        series, whole = values[cell], np.flatnonzero(~np.isnan(runs[cell]))
+        whole = np.flatnonzero(~np.isnan(runs[cell]))
         if (is_open := is_broken[cell] & (clock.by_day(whole) > 0)[clock.day]).any():
-            ordinary = min(np.nanmean(series), np.nanmedian(series))
-            filled = _combined(series[None], step, days, aggregate, ordinary)[0]
+            filled = _combined(_filled(every[cell], 0 if is_rain else days - 1), days, aggregate)[
+                at
+            ]
             is_kept = is_open & (filled > np.quantile(runs[cell, whole], _EXTREME))
             runs[cell, is_kept] = filled[is_kept]
     # Equal sums must be equal to the last bit, or ties and the step of rounding would not show.
@@ -41,12 +52,24 @@ def over_days(
     return {"run": sign * np.round(runs * factor) / factor}
 
 
-def _combined(values: Floats, step: Integers, days: int, aggregate: str, fill: float) -> Floats:
-    """Return the runs of an upper tail, with `fill` on the days that are missing or absent."""
-    at, n_days = step - step[0], step[-1] - step[0] + 1
-    every = np.full((len(values), n_days + days - 1), fill)
-    every[:, at + days - 1] = np.where(np.isnan(values), fill, values)
-    combine, runs = np.minimum if aggregate == "sustained" else np.add, every[:, :n_days].copy()
+def _filled(series: Floats, longest: int) -> Floats:
+    """Give each hole of up to `longest` days its milder neighbour, and others an ordinary value.
+
+    Heat and low flows last, so their neighbours tell. Those of a rainy day do not.
+    """
+    known, holes = np.flatnonzero(~np.isnan(series)), np.flatnonzero(np.isnan(series))
+    later = np.searchsorted(known, holes)
+    before, after = known[(later - 1).clip(0)], known[later.clip(max=len(known) - 1)]
+    is_short = (before < after) & (after - before - 1 <= longest)
+    filled, ordinary = series.copy(), min(np.nanmean(series), np.nanmedian(series))
+    filled[holes] = np.where(is_short, np.minimum(series[before], series[after]), ordinary)
+    return filled
+
+
+def _combined(every: Floats, days: int, aggregate: str) -> Floats:
+    """Return the runs of an upper tail, from values for every day on the last axis."""
+    combine, runs = np.minimum if aggregate == "sustained" else np.add, every.copy()
     for lag in range(1, days):
-        combine(runs, every[:, lag : lag + n_days], out=runs)
-    return np.asarray(runs[:, at] / (days if aggregate == "mean" else 1))
+        combine(runs[..., lag:], every[..., :-lag], out=runs[..., lag:])
+    runs[..., : days - 1] = np.nan
+    return runs / (days if aggregate == "mean" else 1)

@@ -9,7 +9,7 @@ import climext
 from climext._core.apply.durations import over_days
 from tests.support.checks import assert_close, ignore_data_warnings, no_computing
 from tests.support.prose import assert_says
-from tests.support.weather import rain
+from tests.support.weather import heat, rain
 
 pytestmark = ignore_data_warnings
 
@@ -79,7 +79,7 @@ def test_rain_is_shown_in_millimetres(factor, attrs):
     other = climext.return_levels((da * factor).assign_attrs(attrs), **options)
     expected = climext.summary(climext.return_levels(da, **options))
     pd.testing.assert_frame_equal(climext.summary(other), expected, rtol=1e-4)
-    assert_says(climext.report(other).html, "totals", "50-year level", "mm", "over 3 days")
+    assert_says(climext.report(other).html, "50-year total", "mm", "over 3 days")
 
 
 def test_rain_in_metres_is_summed_and_scales():
@@ -90,3 +90,33 @@ def test_rain_in_metres_is_summed_and_scales():
     change = climext.summary(result).loc["Change in intensity"]
     assert change["units"] == "%"
     assert change["estimate"] == pytest.approx(100 * np.expm1(2.5 * float(result.slope)))
+
+
+@pytest.mark.parametrize("aggregate", ["mean", "sustained"])
+def test_a_heat_wave_that_lacks_a_day_is_kept(aggregate):
+    da = heat(20)
+    da.loc["2010-07-20":"2010-07-24"] = [49, 50, np.nan, 49, 49]
+    found = da.gev.maxima(days=5, aggregate=aggregate).sel(year=2010)
+    assert found == pytest.approx(49.2 if aggregate == "mean" else 49)
+
+
+def test_a_water_level_in_millimetres_is_not_summed():
+    da = (heat(20) + 500).rename("sea_level").assign_attrs(units="mm")
+    assert da.gev.fit(days=3).attrs["aggregate"] == "mean"
+
+
+def test_a_longer_duration_never_makes_a_total_rarer():
+    result = climext.return_levels(rain(20), days=[2, 3, 4], values=[400, 900], distribution="gev")
+    assert (result.return_period.diff("days") <= 0).all()
+
+
+def test_levels_of_different_durations_are_not_compared():
+    one, other = (rain(20, days).gev.fit(days=days).gev.return_level(50) for days in (1, 3))
+    with pytest.raises(climext.InputError, match="differ in their days: 1 and 3"):
+        climext.compare(one, other)
+
+
+def test_millimetres_are_not_taken_for_a_flux():
+    flux = (rain(20) / 86400).assign_attrs(units="kg m-2 s-1")
+    with pytest.raises(climext.InputError, match=r"100 mm a day is 0\.001157"):
+        climext.return_levels(flux, values=100)

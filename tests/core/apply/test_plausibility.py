@@ -33,7 +33,7 @@ def spoilt(da, when, value):
         (spoilt(rain(25), "2010-07-24", 999.9), r"999.9 \(2010-07-24\).*missing=999.9"),
         (spoilt(heat(25), "2010-07-24", 312), r"312 \(2010-07-24\)"),
         (spoilt(heat(25), "2010-07-24", 312).drop_attrs(), r"312 \(2010-07-24\)"),
-        (spoilt(rain(25), slice("2005", "2014"), 0), "2005-01-01 and 2014-12-31.* but 0"),
+        (spoilt(rain(25), slice("2005", "2014"), 0), "2005-01-01 to 2014-12-31.* but 0"),
         (rain(25)[rain(25) > 0], "only wet days.*absent='zero'"),
     ],
     ids=["nines", "a slipped point", "the same without units", "dry years", "wet days"],
@@ -56,6 +56,51 @@ def test_a_cell_is_flagged(fit):
 def test_yearly_values_are_checked_too():
     with pytest.raises(climext.InputError, match=r"312 \(year 2010\)"):
         climext.return_levels(spoilt(heat(40).gev.maxima().drop_attrs(), 2010, 312))
+
+
+@pytest.mark.parametrize(
+    ("da", "tail", "message"),
+    [
+        (spoilt(rain(25), "2010-07-24", 3276.7), "upper", "3276.7"),
+        (
+            spoilt(rain(25) / 86400, "2010-07-24", 1).assign_attrs(units="kg m-2 s-1"),
+            "upper",
+            "value 1 ",
+        ),
+        (spoilt(spoilt(rain(25), "2010-07-24", 999.9), "2011-07-24", 999), "upper", "999.9"),
+        (spoilt(rain(25), "2010-07-24", -99), "upper", "-99"),
+        (spoilt(heat(25), "2010-07-24", -99), "lower", "-99"),
+        (heat(25) + xr.where(heat(25).time.dt.year == 2010, 273.15, 0), "upper", r"\(2010-"),
+        (spoilt(rain(25)[rain(25) > 0], slice("2010", "2010"), 0), "upper", "only wet days"),
+    ],
+    ids=[
+        "a code",
+        "a flux",
+        "two codes",
+        "negative rain",
+        "cold nines",
+        "a year in K",
+        "some zeros",
+    ],
+)
+def test_other_wrong_values_are_refused_by_fits_and_yearly_means(da, tail, message):
+    for call in (lambda: da.gev.fit(tail=tail), lambda: climext.to_yearly(da, "mean")):
+        with pytest.raises(climext.InputError, match=message):
+            call()
+
+
+def test_yearly_zeros_are_refused_unless_the_other_years_come_near_them():
+    totals = spoilt(climext.to_yearly(rain(40), "sum"), slice(2000, 2009), 0)
+    with pytest.raises(climext.InputError, match="year 2000 to year 2009"):
+        totals.gev.fit(distribution="normal", tail="lower")
+    drying = (totals - totals[totals > 0].min() + 1).clip(0)
+    assert drying.gev.fit(distribution="normal", tail="lower").scale > 0
+
+
+def test_a_pool_at_one_station_is_refused_and_the_member_named():
+    pool = xr.concat([heat(25), spoilt(heat(25, 1), "2010-07-24", 312)], "member")
+    with pytest.raises(climext.InputError, match=r"312 \(member b, 2010-07-24\)"):
+        climext.return_levels(pool.assign_coords(member=["a", "b"]), pool="member")
 
 
 def test_the_options_that_the_messages_name_work(tmp_path):

@@ -166,7 +166,7 @@ def test_the_checked_file_of_dwd_wins_where_two_overlap(tmp_path):
 
 def test_totals_over_several_days_are_counted_and_scaled(tmp_path):
     text = "US1ABCD0001,19500101,PRCP,5,,,N,\nUS1ABCD0001,19500104,MDPR,250,,,N,\n"
-    with pytest.warns(climext.DataWarning, match="MDPR"):
+    with pytest.warns(climext.DataWarning, match="1 total.* of several days"):
         climext.open_dataarray(write(tmp_path / "x.csv", text), "precip")
     assert climext.open_dataarray(tmp_path / "x.csv", "MDPR").values.tolist() == [25]
 
