@@ -215,7 +215,9 @@ kind = random.choice(3, size, p=[*weights, 1 - sum(weights)])
 values = np.zeros(size)
 for index, (_, law) in enumerate(COMPONENTS):
     values[kind == index] = law.rvs(np.count_nonzero(kind == index), random_state=random)
-mixture = xr.DataArray(values, dims=("record", "time"), name="rain", attrs={"units": "mm"})
+# So heavy a tail gives a few values beyond any real rain, which a fit would otherwise refuse.
+attrs = {"units": "mm", "keep_flagged": "yes"}
+mixture = xr.DataArray(values, dims=("record", "time"), name="rain", attrs=attrs)
 truth = 1 / sum(DAYS_A_YEAR * weight * law.sf(DISASTER) for weight, law in COMPONENTS)
 
 with warnings.catch_warnings():
