@@ -64,7 +64,7 @@ def per_cell_times() -> dict[str, float]:
         ),
     }
     usual = {"anomalies, xarray groupby and rolling": lambda: with_xarray(raw)}
-    usual_times = {name: seconds / CELLS for name, seconds in fastest(usual, rounds=1).items()}
+    usual_times = {name: seconds / CELLS for name, seconds in fastest(usual, rounds=2).items()}
     return times | fastest(one_cell, rounds=1) | usual_times
 
 

@@ -52,13 +52,8 @@ def to_yearly(
     inputs.one_of("how", how, ("mean", "sum"))
     axis, is_monthly = _axis(da, find_time_dim(da, dim))
     checked = Checked.of(da, axis, season, "both")
-    if checked.is_implausible is not None and diagnostics.can_warn(
-        xr.DataArray(checked.is_implausible)
-    ):
-        warn(
-            "Series with values that cannot be weather are NaN: "
-            f"{int(checked.is_implausible.sum()):,}."
-        )
+    if (is_bad := checked.is_implausible) is not None and is_bad.chunks is None:
+        warn(f"Series with values that cannot be weather are NaN: {int(is_bad.sum()):,}.")
     da, (axis, months, year) = checked.da, axis.in_season(season)
     dates, days = axis.require_dates("A season"), axis.month_days()
     attrs, factor = units.summed(da.attrs, axis.interval or spacing.DAY)
@@ -82,11 +77,8 @@ def to_yearly(
             "Seasons that lack over a tenth of their values, or a month that no year has, are NaN: "
             f"{covariates.spans(lost)}."
         )
-    name = re.sub(
-        r"(?i)\b(daily|hourly|monthly|total) ",
-        "",
-        str(da.attrs.get("long_name") or da.name or "value"),
-    )
+    name = str(da.attrs.get("long_name") or da.name or "value")
+    name = re.sub(r"(?i)\b(daily|hourly|monthly|total) ", "", name)
     result = found[how].rename(da.name)
     result.attrs = results.provenance(da.attrs) | {
         "long_name": f"{'total' if how == 'sum' else how} {name} of the season",

@@ -123,11 +123,8 @@ def _with_limits(result: xr.Dataset) -> xr.Dataset:
 
 def _setting(result: xr.Dataset, name: str) -> Any:
     """Return a coordinate's values, or else the attribute of that name, or else None."""
-    if (
-        name in ("days", "aggregate")
-        and "days" not in result.coords
-        and result.attrs.get("days", 1) == 1
-    ):
+    is_of_single_days = "days" not in result.coords and result.attrs.get("days", 1) == 1
+    if is_of_single_days and name in ("days", "aggregate"):
         return 1 if name == "days" else None
     return result[name].to_numpy() if name in result.coords else result.attrs.get(name)
 

@@ -124,9 +124,8 @@ def _enough_values(known: Mask) -> str:
     fewest, most = (int(end(known.sum(axis=1))) for end in (np.min, np.max))
     verdict = "yes" if fewest >= _ENOUGH_FOR_FIT else "in part" if most >= _ENOUGH_FOR_FIT else "no"
     return (
-        f"{verdict}: {wording.when(fewest < most, f'{fewest} to ')}{most} "
-        "yearly values, and pot and "
-        f"attribute need {_ENOUGH_FOR_FIT}; study needs daily ones"
+        f"{verdict}: {wording.when(fewest < most, f'{fewest} to ')}{most} yearly values, and "
+        f"pot and attribute need {_ENOUGH_FOR_FIT}; study needs daily ones"
     )
 
 

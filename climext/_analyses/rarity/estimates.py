@@ -216,11 +216,8 @@ def by_fit(result: xr.Dataset) -> dict[str, list[Estimate]]:
         return {
             name: [level(last, at)] for at, name in names.items() if f"{at}return_level" in last
         }
-    other = (
-        ("maxima_", yearly_extremes(result).capitalize())
-        if of_peaks(result)
-        else ("peaks_", "Peaks")
-    )
+    yearly = yearly_extremes(result).capitalize()
+    other = ("maxima_", yearly) if of_peaks(result) else ("peaks_", "Peaks")
     if "event_value" not in result:
         held = {at: name for at, name in (("", main), other) if f"{at}return_level" in result}
         return {

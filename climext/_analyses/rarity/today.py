@@ -102,7 +102,8 @@ def leading_fit(result: xr.Dataset) -> xr.Dataset:
         result[[name for name in result if str(name).startswith(shared)]],
     )
     doubt = result["status"] & int(Fault.IMPLAUSIBLE_VALUES)
-    today["status"] = (today["status"] | doubt).where(doubt != result["status"].clip(1), doubt)
+    is_blank = (doubt > 0) & result["shape"].isnull()  # its other faults only follow from that
+    today["status"] = (today["status"] | doubt).where(~is_blank, doubt)
     attrs = {"year": result.attrs["present_year"], "model": result.attrs["present_model"]}
     today.attrs = result.attrs | attrs | {"covariate": TREND}
     if "given_threshold" in today.attrs:  # this fit's threshold moves

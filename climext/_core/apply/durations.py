@@ -91,25 +91,22 @@ def in_order(answers: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
         return answers
     days, ordered = answers["days"].variable, {}
     weight = 1 if is_total else days
-    pick = xr.Variable.max if fit.attrs.get("tail") == "lower" else xr.Variable.min
-    for name, level in answers.items():
-        if (
-            is_total
-            and "return_period" in str(name)
-            and {"days", "value"} <= set(level.dims)
-            and level.dtype.kind == "f"
-        ):
-            so_far = [
-                pick(level.variable.isel(days=days.values <= length), "days")
-                for length in days.values
-            ]
-            best = xr.Variable.concat(so_far, "days").where(level.variable.notnull())
-            ordered[name] = level.copy(data=best.transpose(*level.dims).data)
-        is_level = "return_level" in str(name) or name in ("lower", "upper")
-        if is_level and level.dtype.kind == "f" and "days" in level.dims:
-            total = level.variable * weight
-            shorter = [total.isel(days=days.values <= length).max("days") for length in days.values]
-            least = xr.Variable.concat(shorter, "days")
-            raised = level.variable.where(~(least > total), least / weight)
-            ordered[name] = level.copy(data=raised.transpose(*level.dims).data)
+
+    def up_to_each(values: xr.Variable, how: str) -> xr.Variable:
+        parts = [values.isel(days=days.values <= length) for length in days.values]
+        found: xr.Variable = xr.Variable.concat([getattr(at, how)("days") for at in parts], "days")
+        return found
+
+    for name, answer in answers.items():
+        if answer.dtype.kind != "f" or "days" not in answer.dims:
+            continue
+        if "return_level" in str(name) or name in ("lower", "upper"):
+            least = up_to_each(total := answer.variable * weight, "max")
+            found = answer.variable.where(~(least > total), least / weight)
+        elif is_total and "return_period" in str(name) and "value" in answer.dims:
+            how = "max" if fit.attrs.get("tail") == "lower" else "min"
+            found = up_to_each(answer.variable, how).where(answer.variable.notnull())
+        else:
+            continue
+        ordered[name] = answer.copy(data=found.transpose(*answer.dims).data)
     return answers.assign(ordered)

@@ -64,13 +64,11 @@ class Checked(NamedTuple):
             if not is_implausible.any():
                 return cls(da)
             if is_pool or not (cells.is_field(da, axis.dim) or diagnostics.is_silenced()):
-                at = dict(
-                    zip(is_implausible.dims, np.argwhere(is_implausible.values)[0], strict=True)
-                )
-                members = [f"{dim} {da[dim].values[at[dim]]}, " for dim in at if da.sizes[dim] > 1]
-                raise _refusal(
-                    da.isel(at), "".join(members), axis, *map(int, found.isel(at).values())
-                )
+                where = np.argwhere(is_implausible.values)[0]
+                at = dict(zip(is_implausible.dims, where, strict=True))
+                labels = [f"{dim} {da[dim].values[at[dim]]}, " for dim in at if da.sizes[dim] > 1]
+                finding = map(int, found.isel(at).values())
+                raise _refusal(da.isel(at), "".join(labels), axis, *finding)
         blanked = da.variable.where(~is_implausible).transpose(*da.dims)
         return cls(da.copy(data=blanked.data), is_implausible)
 
@@ -113,9 +111,8 @@ def _refusal(
     start = member + start
     if kind == WET_DAYS_ONLY:
         return InputError(
-            "The record seems to list only wet days: hardly any is 0, and "
-            "many dates are absent. If "
-            "those days were dry, read the file with " + Option("absent", "zero")
+            "The record seems to list only wet days: hardly any is 0, and many dates are absent. "
+            "If those days were dry, read the file with " + Option("absent", "zero")
             + InPython(", or use .asfreq('D').fillna(0) on a pandas Series")
             + ". If they were not observed, give " + Option("absent", "missing")
             + InPython(", or set that attribute") + "."

@@ -81,7 +81,7 @@ def on_years(
             _check_unambiguous(stamps, None if season is None else months)
         if len(np.unique(years := season_years(stamps, months))) < len(years):
             raise _not_one_a_year(stamps, years)
-        if months[-1] + 1 < _starting_month(stamps) and (years == stamps.dt.year).all():
+        if months[-1] + 1 < _starting_month(stamps) != 7 and (years == stamps.dt.year).all():
             years = years + 1  # each opens twelve months in which the next year's season falls
     apart, counts = np.unique(np.diff(np.sort(years)), return_counts=True)
     if counts.size and (usual := apart[counts.argmax()]) > 1:

@@ -53,10 +53,8 @@ def observed_time(found: Exceedances, clock: Clock) -> tuple[Floats, Floats]:
     by_day = observed[..., 0, :-1]
     is_uneven = by_day.max(axis=-1) - np.min(by_day, -1, where=by_day > 0, initial=2**31) > 1
     for at in map(tuple, np.argwhere(is_uneven[..., None] & (found.count > 0))):
-        window, row = (
-            slice(*(end[at[:2]] for end in found.windows)),
-            np.ravel_multi_index(at, years.shape),
-        )
+        window = slice(*(end[at[:2]] for end in found.windows))
+        row = np.ravel_multi_index(at, years.shape)
         share = weights[at][clock.day[found.sample.steps[at[0], window]]]
         these = slice(first[row], first[row] + counts[row])
         before = (share.cumsum() - share / 2) / share.sum()

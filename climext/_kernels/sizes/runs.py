@@ -41,9 +41,8 @@ def over_days(
     for cell in np.flatnonzero(is_broken.any(axis=1)):
         whole = np.flatnonzero(~np.isnan(runs[cell]))
         if (is_open := is_broken[cell] & (clock.by_day(whole) > 0)[clock.day]).any():
-            filled = _combined(_filled(every[cell], 0 if is_rain else days - 1), days, aggregate)[
-                at
-            ]
+            modest = _filled(every[cell], 0 if is_rain else days - 1)
+            filled = _combined(modest, days, aggregate)[at]
             is_kept = is_open & (filled > np.quantile(runs[cell, whole], _EXTREME))
             runs[cell, is_kept] = filled[is_kept]
     # Equal sums must be equal to the last bit, or ties and the step of rounding would not show.

@@ -74,3 +74,11 @@ def test_the_year_says_where_a_season_passes_it(real_file):
     winter = float(climext.return_levels(record, season="DJFMA").return_level[-1])
     said = climext.report(climext.return_levels(record)).html
     assert_says(said, "December–April alone", f"{winter:.1f} mm", "whole year's 241.5 mm")
+
+
+def test_a_flagged_cell_stays_flagged_under_todays_fit():
+    cells = xr.concat([warmed(40, seed) for seed in range(3)], "cell")
+    cells[1, 200] = 312
+    report = climext.report(climext.return_levels(cells, **SUMMER, q=0.98, k=3))
+    assert_says(report.html, "level in 2024")
+    assert_says(report.html, "1 of 3", "wild value")

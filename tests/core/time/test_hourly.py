@@ -320,3 +320,9 @@ def test_stations_in_different_zones_keep_their_days(tmp_path):
     assert list(found - 95 * 24) == [8, -9]
     with pytest.raises(climext.InputError, match="different local times"):
         climext.to_daily(network, "min", utc_offset=-8)
+
+
+def test_one_spike_is_no_running_total():
+    da = field([0])
+    da[198] = 1e3
+    assert climext.to_daily(da, "max").max() == 1e3
