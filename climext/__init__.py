@@ -1,8 +1,8 @@
 """Clustering of climate extremes, in xarray.
 
-`study`, `return_levels` and `attribute` run whole analyses on what `open_dataarray` reads, and
-`summary` and `report` show them. For the single steps, importing climext adds the accessors
-`robust`, `kgaps`, `pot` and `gev` to xarray's objects.
+`study`, `return_levels`, `attribute` and `synthesize` run whole analyses on what `open_dataarray`
+reads, and `summary` and `report` show them. For the single steps, importing climext adds the
+accessors `robust`, `kgaps`, `pot` and `gev` to xarray's objects.
 """
 
 from importlib import import_module
@@ -14,6 +14,8 @@ from climext._analyses.rarity.attribution import attribute
 from climext._analyses.rarity.return_levels import return_levels
 from climext._analyses.reports import report, summary
 from climext._analyses.study.analysis import study
+from climext._analyses.synthesis.analysis import synthesize
+from climext._area import area_mean
 from climext._core.errors import DataWarning, InputError
 from climext._core.time.hourly import to_daily
 from climext._io import open_covariate, open_dataarray
@@ -24,6 +26,7 @@ __all__ = [
     "DataWarning",
     "InputError",
     "__version__",
+    "area_mean",
     "attribute",
     "compare",
     "gev",
@@ -37,6 +40,7 @@ __all__ = [
     "simulate",
     "study",
     "summary",
+    "synthesize",
     "to_daily",
     "to_yearly",
 ]

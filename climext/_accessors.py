@@ -77,6 +77,7 @@ class PotPlots(Accessor[xr.Dataset]):
     return_levels = Plot("return_levels")
     covariate = Plot("covariate")
     events = Plot("events")
+    forest = Plot("forest")
     map = Plot("return_map")
 
 

@@ -79,7 +79,7 @@ def maxima(
     >>> climext.simulate.station(years=30, seed=1).gev.maxima(season="JJA").sizes
     Frozen({'year': 30})
     """
-    series, da, settings = _by_year(da, Form("maxima", tail), days, aggregate, season, dim, None)
+    series, da, settings = by_year(da, Form("maxima", tail), days, aggregate, season, dim, None)
     if diagnostics.can_warn(series["status"]):
         diagnostics.warn_of_faults(series["status"], list(map(str, series["status"].dims)))
     is_complete, upper = series["exposure"] >= COMPLETE, Form(tail=tail).sign * series["maximum"]
@@ -150,7 +150,7 @@ def fit(
     if method == "lmoments" and distribution != "gev":
         raise InputError("L-moments fit the GEV alone. Use " + Option("method", "mle") + ".")
     form = Form("maxima", tail, method=method, distribution=distribution)
-    series, da, settings = _by_year(da, form, days, aggregate, season, dim, rounding)
+    series, da, settings = by_year(da, form, days, aggregate, season, dim, rounding)
     pooled = pooled_dims(list(map(str, series["status"].dims)), pool, independent)
     settings |= {"analysis": "gev.fit", "method": method} | recorded(pooled, independent)
     if method == "lmoments" and pooled and not independent:
@@ -211,7 +211,7 @@ def regress(
     """
     inputs.one_of("model", model, MODELS)
     form = Form("maxima", tail, model, distribution=distribution)
-    series, da, settings = _by_year(da, form, days, aggregate, season, dim, rounding)
+    series, da, settings = by_year(da, form, days, aggregate, season, dim, rounding)
     if settings.get("dated") == "no":
         raise InputError(
             "A covariate needs the years of the maxima. Give them as the coordinate year."
@@ -231,7 +231,7 @@ def regress(
     )
 
 
-class _ByYear(NamedTuple):
+class ByYear(NamedTuple):
     """Each series' maxima with their exposure, the values that they are of, and the settings."""
 
     series: xr.Dataset
@@ -239,7 +239,7 @@ class _ByYear(NamedTuple):
     settings: dict[str, Any]
 
 
-def _by_year(
+def by_year(
     da: xr.DataArray,
     form: Form,
     days: Days,
@@ -247,7 +247,7 @@ def _by_year(
     season: Season | None,
     dim: Hashable | None,
     rounding: Rounding,
-) -> _ByYear:
+) -> ByYear:
     """Check the options and the values, and take each season's extreme of each duration."""
     inputs.one_of("tail", form.tail, ("upper", "lower"))
     inputs.one_of("distribution", form.distribution, DISTRIBUTIONS)
@@ -278,7 +278,7 @@ def _by_year(
     if isinstance(days, tuple):
         inputs.check_names([*da.dims, *da.coords], ["days"])
         parts = [xr.concat(parts, durations.coordinate(days), data_vars="all")]
-    return _ByYear(checked.flagged(parts[0]), values[0], settings)
+    return ByYear(checked.flagged(parts[0]), values[0], settings)
 
 
 def _as_they_are(
@@ -288,8 +288,8 @@ def _as_they_are(
     dim: str,
     step: float,
     settings: dict[str, Any],
-) -> _ByYear:
-    """Do as `_by_year`, for one value a year."""
+) -> ByYear:
+    """Do as `by_year`, for one value a year."""
     if da.attrs.get("extremes") == "maxima" and da.attrs.get("tail") != form.tail:
         raise InputError(
             "These are the extremes of the other tail. Pass "
@@ -303,7 +303,7 @@ def _as_they_are(
     period = {"start": f"{year[0]:04}-01-01", "end": f"{year[-1]:04}-12-31"}
     checked = Checked.for_fit(da, axis, None, "both")
     series = checked.flagged(_maxima(checked.da, axis, year, form, step))
-    return _ByYear(series, da, settings | (period if is_dated else {"dated": "no"}))
+    return ByYear(series, da, settings | (period if is_dated else {"dated": "no"}))
 
 
 def _maxima(

@@ -1,5 +1,6 @@
 """Run any analysis on a station or on a field: a grid, a network of stations, an ensemble."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -23,8 +24,8 @@ Settings = TypeVar("Settings", bound=PairSettings)
 # Runs a job on every cell. The result may be lazy, and can be read only inside the context.
 Spread = Callable[[Cellwise], AbstractContextManager[xr.Dataset]]
 
-_QUESTIONS = ("period", "value", "year", "climate_year", "days")
-_NOT_OF_CELLS = ("period", "value", "year", "climate_year", "q", "k", "cluster")
+_QUESTIONS = ("period", "value", "year", "climate_year", "covariate_value", "days")
+_NOT_OF_CELLS = ("period", "value", "year", "climate_year", "covariate_value", "q", "k", "cluster")
 
 
 class Page(Protocol):
@@ -43,8 +44,27 @@ class Pages(NamedTuple):
     durations: Page | None = None  # for several at one station
 
 
+class Reported(ABC):
+    """An analysis whose results have a report."""
+
+    @abstractmethod
+    def is_whole(self, result: xr.Dataset) -> bool:
+        """Tell whether a result has all that its report needs."""
+
+    @abstractmethod
+    def page(self, result: xr.Dataset) -> Page:
+        """Return the report's module."""
+
+    def report(self, result: xr.Dataset) -> Report:
+        """Return the report, whose first cautions are those that reading the data raised."""
+        report, attrs = self.page(result).report(result), result.attrs
+        absent = [_absent_months(attrs["absent_months"])] if "absent_months" in attrs else []
+        cautions = [*absent, *attrs.get("data_warnings", "").splitlines(), *report.cautions]
+        return replace(report, cautions=list(dict.fromkeys(cautions)))
+
+
 @dataclass(frozen=True)
-class Analysis(Generic[Settings]):
+class Analysis(Reported, Generic[Settings]):
     """All that the driver and the commands need to know of an analysis."""
 
     name: str
@@ -54,7 +74,8 @@ class Analysis(Generic[Settings]):
     on_field: Callable[[xr.DataArray, TimeAxis, Settings], Cellwise]  # what each task will do
     pages: Callable[[], Pages]  # imports them late, because they load matplotlib
     status: str  # the variable with each cell's faults
-    across_field: Callable[[xr.Dataset], xr.Dataset] | None = None  # a last step on all cells
+    # A last step on all cells, which also gets the data and the settings.
+    across_field: Callable[[xr.Dataset, xr.DataArray, Settings], xr.Dataset] | None = None
 
     def is_whole(self, result: xr.Dataset) -> bool:
         """Tell whether a result is as the analysis left it: neither cut down nor masked.
@@ -78,13 +99,6 @@ class Analysis(Generic[Settings]):
         """Return the report's module: for a field, for a station, or for its durations."""
         pages, dims = self.pages(), result[self.status].dims
         return (dims == ("days",) and pages.durations) or (pages.field if dims else pages.station)
-
-    def report(self, result: xr.Dataset) -> Report:
-        """Return the report, whose first cautions are those that reading the data raised."""
-        report, attrs = self.page(result).report(result), result.attrs
-        absent = [_absent_months(attrs["absent_months"])] if "absent_months" in attrs else []
-        cautions = [*absent, *attrs.get("data_warnings", "").splitlines(), *report.cautions]
-        return replace(report, cautions=list(dict.fromkeys(cautions)))
 
 
 def _absent_months(months: str) -> str:
@@ -118,7 +132,7 @@ def run(
         result = result.assign_attrs(n_series=result[analysis.status].size)
         result = result.assign_attrs({"absent_months": absent} if absent else {})
         if analysis.across_field:
-            result = analysis.across_field(result)
+            result = analysis.across_field(result, da, settings)
         if diagnostics.can_warn(result[analysis.status]):
             diagnostics.warn_of_faults(
                 result[analysis.status], list(map(str, result[analysis.status].dims))

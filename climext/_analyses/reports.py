@@ -11,6 +11,7 @@ import xarray as xr
 from climext._analyses import driver, summaries
 from climext._analyses.rarity.analysis import RARITY
 from climext._analyses.study.analysis import STUDY
+from climext._analyses.synthesis.analysis import SYNTHESIS
 from climext._core import migration
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, InPython
@@ -20,7 +21,12 @@ from climext._report.page import Report
 
 Saved = xr.Dataset | str | os.PathLike[str]
 
-_ANALYSES: dict[Any, driver.Analysis[Any]] = {"study": STUDY, "pot": RARITY, "attribute": RARITY}
+_ANALYSES: dict[Any, driver.Reported] = {
+    "study": STUDY,
+    "pot": RARITY,
+    "attribute": RARITY,
+    "synthesize": SYNTHESIS,
+}
 
 
 class Page:
@@ -46,9 +52,9 @@ def report(result: Saved, path: str | os.PathLike[str] | None = None) -> Page:
     Parameters
     ----------
     result : xarray.Dataset, str or path
-        Of `study`, `return_levels` or `attribute`; or the folder or file that a command saved. A
-        lazy result is computed, so ``.compute()`` it first if you need it again. A selection from
-        a result, or a masked one, has a `summary` but no report.
+        Of `study`, `return_levels`, `attribute` or `synthesize`; or the folder or file that a
+        command saved. A lazy result is computed, so ``.compute()`` it first if you need it again. A
+        selection from a result, or a masked one, has a `summary` but no report.
     path : str or path
         A file to write the page to. It needs no other file.
 
@@ -69,7 +75,9 @@ def report(result: Saved, path: str | os.PathLike[str] | None = None) -> Page:
         raise InputError(
             f"This is a result of {result.attrs.get('analysis', 'something else')}, but a report "
             "needs a whole analysis"
-            + InPython(": that of climext.study, return_levels or attribute. Try climext.summary")
+            + InPython(
+                ": that of study, return_levels, attribute or synthesize. Try climext.summary"
+            )
             + "."
         )
     if not analysis.is_whole(result):
@@ -134,6 +142,6 @@ def opened(result: Saved) -> xr.Dataset:
     return migration.current(result)
 
 
-def analysis_of(result: xr.Dataset) -> driver.Analysis[Any] | None:
+def analysis_of(result: xr.Dataset) -> driver.Reported | None:
     """Return the analysis that made a result, or None if that was a single step."""
     return _ANALYSES.get(result.attrs.get("analysis"))

@@ -10,13 +10,14 @@ import xarray as xr
 
 from climext._cli import console
 from climext._cli.commands import attribute, catalog, demo, info, pot, report, study
+from climext._cli.synthesis import synthesize
 from climext._core.errors import InputError, in_shell, message_of
 from climext._io.remote import without_addresses
 from climext._version import __version__
 
 
 @click.group(
-    commands=[study, pot, attribute, report, info, demo, catalog],
+    commands=[study, pot, attribute, synthesize, report, info, demo, catalog],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="climext")

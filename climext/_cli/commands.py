@@ -80,7 +80,8 @@ def _run(prepare: Callable[..., Prepared], **given: Any) -> None:
         any_spacing = partial(
             yearly.or_finer, season=given["season"], needs_season=bool(given.get("covariate"))
         )
-        da, axis = selection.open(any_spacing if "distribution" in given else daily.record)
+        record = any_spacing if "distribution" in given else daily.record
+        da, axis = record(selection.open(given["season"]), selection.start, selection.end)
         inputs = selection.files()
         if given.get("covariate") not in (None, "year"):
             opened["covariate"] = open_covariate(
@@ -188,9 +189,8 @@ def attribute(**given: Any) -> None:
     \b
     climext attribute basel --covariate gistemp --event 2003 --reference 1950 -o heat
     """
-    for name in ("covariate", "reference"):
-        if given[name] is None:
-            raise click.UsageError(f"Missing option '--{name}'.")
+    if given["covariate"] is None:
+        raise click.UsageError("Missing option '--covariate'.")
     _run(partial(prepared, needs_event=True), full=False, **given)
 
 
@@ -258,7 +258,9 @@ def report(folder: Path) -> None:
     """Write the report and the tables of the results in DIR again, whichever version saved them."""
     with reports.opened(folder) as result:
         if (analysis := reports.analysis_of(result)) is None or not analysis.is_whole(result):
-            raise InputError(f"{folder} holds no whole results of study, pot or attribute.")
+            raise InputError(
+                f"{folder} holds no whole results of study, pot, attribute or synthesize."
+            )
         is_folder = folder.is_dir() and folder.suffix != ".zarr"
         destination = Output.checked(folder if is_folder else folder.parent)
         with destination.locked():

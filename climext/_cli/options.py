@@ -11,19 +11,21 @@ from typing import Any, Literal, Self, TypeVar
 import click
 import xarray as xr
 
+from climext._area import area_mean
 from climext._core import geography
 from climext._core.apply import cells
 from climext._core.errors import InputError
-from climext._core.time import daily, hourly
-from climext._core.time.axis import TimeAxis, find_time_dim, time_axis
+from climext._core.time import daily, hourly, yearly
+from climext._core.time.axis import find_time_dim, time_axis
 from climext._core.time.by_day import REDUCTIONS
-from climext._io import files_of, open_dataarray, remote
+from climext._io import files_of, formats, open_dataarray, remote
 from climext._io.outputs import FORMATS
+from climext._io.variables import choose_variable
 from climext._kernels.sizes.distributions import DISTRIBUTIONS
 from climext._kernels.sizes.form import MODELS
 from climext._kernels.sizes.runs import AGGREGATES
+from climext._yearly import to_yearly
 
-Record = tuple[xr.DataArray, TimeAxis]
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
@@ -97,6 +99,10 @@ _ANALYSIS = [
     click.option("--start", metavar="DATE", help="The first year, month or day: 1901, 1901-06-15."),
     click.option("--end", metavar="DATE", help="The last year, month or day."),
     click.option("--bbox", metavar="W,S,E,N", help="Only the cells in this box, in degrees."),
+    click.option(
+        "--area-mean", is_flag=True, help="Analyse the mean over the grid, or over --bbox."
+    ),
+    click.option("--region", metavar="FILE", help="Take that mean over polygons or a mask."),
     click.option("--daily", type=click.Choice(REDUCTIONS), help="Make hourly values daily."),
     click.option(
         "--max-missing",
@@ -119,14 +125,19 @@ _ANALYSIS = [
     click.option(
         "--tail", type=click.Choice(["upper", "lower"]), default="upper", show_default=True
     ),
+    click.option("--format", type=click.Choice(FORMATS), default="netcdf", show_default=True),
+]
+_CELLWISE = [
     click.option("--quantile", "q", type=float, help="Fix the threshold, such as 0.97."),
     click.option("--k", callback=_run_length, help="Fix the run length, in days or as 48h."),
-    click.option("--format", type=click.Choice(FORMATS), default="netcdf", show_default=True),
     click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one a core]"),
     click.option("--memory", metavar="SIZE", help="Total for all local workers, such as 8GB."),
     click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster."),
 ]
-_RARITY = [
+_FIT = [
+    click.option(
+        "--yearly", type=click.Choice(["mean", "sum"]), help="Fit each season's mean or total."
+    ),
     click.option(
         "--days", default="1", callback=_days, help="Runs of so many days, as 3 or 1,2,5."
     ),
@@ -138,16 +149,21 @@ _RARITY = [
         type=click.Choice(list(DISTRIBUTIONS)),
         help="Fit this to one value a year.  [default: peaks, or for yearly input gev]",
     ),
-    click.option("--pool", multiple=True, metavar="DIM", help="Fit one model along it, as member."),
-    click.option(
-        "--covariate", metavar="NAME|FILE|year", help="A measure of warming, such as gistemp."
-    ),
     click.option("--covariate-variable", metavar="NAME", help="Its column, if it has several."),
     click.option(
         "--smooth-years", type=int, metavar="N", help="Take its trailing mean.  [gistemp: 4]"
     ),
     click.option(
         "--model", type=click.Choice(MODELS), help="[default: scale for rain, else shift]"
+    ),
+    click.option(
+        "--warming", type=float, metavar="°C", help="Compare with a climate so much cooler."
+    ),
+]
+_RARITY = [
+    click.option("--pool", multiple=True, metavar="DIM", help="Fit one model along it, as member."),
+    click.option(
+        "--covariate", metavar="NAME|FILE|year", help="A measure of warming, such as gistemp."
     ),
     click.option("--reference", type=int, metavar="YEAR", help="The climate to compare with."),
     click.option(
@@ -168,8 +184,9 @@ def _decorator(options: Sequence[Callable[..., Any]]) -> Callable[[Command], Com
 
 
 reading_options = _decorator(_READING)
-analysis_options = _decorator(_READING + _ANALYSIS)
-rarity_options = _decorator(_RARITY)
+analysis_options = _decorator(_READING + _ANALYSIS + _CELLWISE)
+rarity_options = _decorator(_FIT + _RARITY)
+synthesis_options = _decorator(_READING + _ANALYSIS + _FIT)
 
 
 def pop_reading_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -192,22 +209,34 @@ class Selection:
     max_missing: float | None = None
     utc_offset: float | None = None
     running_totals: bool | None = None
+    area_mean: bool = False
+    region: str | None = None
+    yearly: Literal["mean", "sum"] | None = None
 
     @classmethod
     def pop_from(cls, options: dict[str, Any]) -> Self:
         """Make a selection from a command's options, and remove those that it takes."""
-        names = [entry.name for entry in fields(cls) if entry.name != "reading"]
+        names = [entry.name for entry in fields(cls) if entry.name in options]
         reading = pop_reading_options(options)
         return cls(reading=reading, **{name: options.pop(name) for name in names})
 
-    def open(self, record: Callable[..., Record]) -> Record:
-        """Open the data, select and make them daily as asked, and pass them to `record`."""
+    @property
+    def takes_mean(self) -> bool:
+        """Whether the area mean is analysed, in place of each cell."""
+        return self.area_mean or self.region is not None
+
+    def open(self, season: str | None, is_one_of_several: bool = False) -> xr.DataArray:
+        """Open the data, and take the box, the daily values, the area mean and the yearly values.
+
+        Of several inputs, some may have had the last two steps already.
+        """
         import dask
 
-        box = None if self.bbox is None else geography.parse_box(self.bbox)
+        box = None if self.bbox is None else geography.as_box(self.bbox)
         with dask.config.set({"array.chunk-size": "16MiB"}):  # a task holds several chunks
             da = open_dataarray(self.source, self.variable, **self.reading)
-        if box:
+        is_series = is_one_of_several and not geography.is_grid(da)
+        if box and not is_series:
             da = geography.within_box(da, box)
         if self.daily:
             if not cells.is_field(da, find_time_dim(da)):  # in memory, lost days are reported
@@ -223,7 +252,23 @@ class Selection:
             )
         elif (self.max_missing, self.utc_offset, self.running_totals) != (None, None, None):
             raise click.UsageError("--max-missing, --utc-offset and --running-totals need --daily.")
-        return record(da, self.start, self.end)
+        if self.takes_mean and not is_series:
+            da = area_mean(da, self._opened_region).compute()
+        if self.yearly and not (
+            is_one_of_several and yearly.is_yearly(da, yearly.time_dim(da, None))
+        ):
+            da = to_yearly(da, self.yearly, season=season)
+        return da
+
+    @property
+    def _opened_region(self) -> xr.DataArray | Path | None:
+        """The mask that a NetCDF file holds, or else the path of the polygons."""
+        if self.region is None or not formats.is_gridded(path := Path(self.region).expanduser()):
+            return None if self.region is None else path
+        with formats.naming(self.region), xr.open_dataset(path, decode_coords="all") as file:
+            return file[
+                choose_variable([str(name) for name in file if file[name].ndim], None)
+            ].load()
 
     def files(self) -> list[Path]:
         """Return the input's files and stores."""
@@ -235,7 +280,7 @@ class Selection:
 
     def estimated_bytes(self) -> int:
         """Return the size of the local files, or 0 if only a part of them is selected."""
-        if not (self.bbox or self.start or self.end or self.daily):
+        if not (self.bbox or self.start or self.end or self.daily or self.takes_mean):
             with suppress(InputError, OSError):  # `open` reports these
                 files = [file for name in self.source for file in files_of(name, may_fetch=False)]
                 return sum(file.stat().st_size for file in files)
@@ -250,11 +295,15 @@ class Selection:
 
     def attrs(self) -> dict[str, Any]:
         """Return the options that are saved with the results, as attributes."""
-        names = ("bbox", "daily", "max_missing", "scale", "absent")
+        names = ("bbox", "daily", "max_missing", "scale", "absent", "yearly")
         options = self.as_dict()
         attrs = {name: options[name] for name in names if options.get(name)}
         if self.utc_offset is not None:  # 0 is not the default
             attrs["utc_offset"] = self.utc_offset
+        if self.takes_mean:
+            attrs["region"] = (
+                Path(self.region).name if self.region else self.bbox or "the whole grid"
+            )
         return attrs
 
     def as_dict(self) -> dict[str, Any]:

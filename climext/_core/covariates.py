@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,8 @@ from climext._kernels.jit import Floats, Integers
 Covariate = xr.DataArray | xr.Dataset | str
 
 YEAR, ORIGIN = "year", 2000
+
+_MOST_WARMING = 10  # °C
 
 
 def decades(years: Any) -> Any:
@@ -160,6 +163,46 @@ def _check(values: xr.DataArray, name: str) -> None:
             f"The covariate {name!r} lacks {lacking.size} of the record's season-years, which are "
             f"left out: {spans(lacking.values)}."
         )
+
+
+def check_warming(name: str, warming: Any) -> None:
+    """Refuse a warming that is not one positive number."""
+    if (
+        isinstance(warming, bool)
+        or not isinstance(warming, Real)
+        or not 0 < float(warming) < np.inf
+    ):
+        raise InputError(
+            Option(name, warming)
+            + " must be a positive number in the covariate's units, such as 1.3."
+        )
+
+
+def check_is_warming(covariate: Covariate) -> None:
+    """Refuse the year where a warming level is to be read off the covariate."""
+    if isinstance(covariate, str) and covariate == YEAR:
+        raise InputError(
+            Option("warming") + " needs the global mean temperature as the covariate, such as "
+            "gistemp, and not the year."
+        )  # fmt: skip
+
+
+def climate_name(covariate: xr.DataArray, warmer: float) -> str:
+    """Name a climate by its covariate's distance from the present: "a 1.3 °C cooler climate"."""
+    symbol = results.unit_symbol(covariate)
+    # Files of the global temperature seldom state their units.
+    if symbol in ("°C", "K") or (not symbol and abs(warmer) < _MOST_WARMING):
+        return f"a {abs(warmer):g} °C {'warmer' if warmer > 0 else 'cooler'} climate"
+    step = f"{abs(warmer):g} {symbol}".strip()
+    return f"a climate with the covariate {step} {'higher' if warmer > 0 else 'lower'}"
+
+
+def cooler_and_present(known: xr.DataArray, year: int, warming: float) -> list[dict[str, float]]:
+    """Return the covariates of the climate that is `warming` below a year's, and the year's own."""
+    names = known["term"].values if "term" in known.dims else ["covariate"]
+    present = dict(zip(map(str, names), np.ravel(known.sel(year=year)).tolist(), strict=True))
+    first = next(iter(present))
+    return [present | {first: present[first] - warming}, present]
 
 
 def spans(years: Iterable[int]) -> str:

@@ -29,6 +29,9 @@ covariate : xarray.DataArray, xarray.Dataset or "year"
     dates, which are averaged over each season. It may vary by cell. A Dataset gives several, on the
     dimension `term`. ``"year"`` is a linear trend, in decades since 2000. Years that the covariate
     lacks are left out, with a warning.
+warming : float
+    Compare the present with a climate whose covariate is so much lower, such as 1.3 °C of global
+    warming. Any further covariates keep their present values.
 exclude : int or list of int
     Season-years to leave out of the fit, such as that of the event which prompted the study.
 rounding : "auto", float or None

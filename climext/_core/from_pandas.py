@@ -22,14 +22,14 @@ def accepting_pandas(function: Function) -> Function:
 
     @functools.wraps(function)
     def converting(*args: Any, **kwargs: Any) -> Any:
-        given = [_converted(name, value) for name, value in zip(names, args, strict=False)]
-        options = {name: _converted(name, value) for name, value in kwargs.items()}
+        given = [as_xarray(name, value) for name, value in zip(names, args, strict=False)]
+        options = {name: as_xarray(name, value) for name, value in kwargs.items()}
         return function(*given, *args[len(given) :], **options)
 
     return cast(Function, converting)
 
 
-def _converted(name: str, value: Any) -> Any:
+def as_xarray(name: str, value: Any) -> Any:
     """Return the argument `name` as xarray, if it holds data as a Series or DataFrame."""
     if not isinstance(value, pd.Series | pd.DataFrame) or name not in (*_DATA, *_ON_YEARS):
         return value

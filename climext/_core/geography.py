@@ -1,17 +1,18 @@
 """Find latitude and longitude, weigh cells by area, and cut data to a box."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from climext._core.errors import InputError
+from climext._core.errors import InputError, InPython
 
 _SPELLINGS = {
     "latitude": ("lat", "latitude", "nav_lat", "degrees_north", "degree_north", "degrees_n"),
     "longitude": ("lon", "longitude", "nav_lon", "degrees_east", "degree_east", "degrees_e"),
 }
 _SLACK = 1e-4  # degrees: a coordinate in single precision may lie just outside a box's edge
+OF_A_GRID = ("grid_mapping", "cell_measures", "coordinates", "actual_range")  # attributes
 
 
 class Box(NamedTuple):
@@ -21,6 +22,15 @@ class Box(NamedTuple):
     south: float
     east: float
     north: float
+
+    @property
+    def width(self) -> float:
+        """The degrees from the western edge eastwards, across the date line if need be."""
+        return 360 if self.east - self.west >= 360 else (self.east - self.west) % 360
+
+    def eastwards(self, longitude: xr.Variable) -> xr.Variable:
+        """Return how far each longitude lies east of the western edge."""
+        return (longitude.astype(float) - self.west + _SLACK) % 360 - _SLACK
 
 
 def find(data: xr.DataArray | xr.Dataset, what: str) -> xr.DataArray | None:
@@ -50,37 +60,113 @@ def areas(data: xr.DataArray) -> xr.Variable:
     return xr.Variable(latitude.dims, cosine / cosine.max())
 
 
-def parse_box(text: str) -> Box:
-    """Read a box from the text "WEST,SOUTH,EAST,NORTH"."""
+def positions(data: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Return the latitude and the longitude, which a region needs."""
+    latitude, longitude = find(data, "latitude"), find(data, "longitude")
+    if latitude is None or longitude is None:
+        raise InputError(
+            f"A region needs latitude and longitude, but the coordinates are {list(data.coords)}."
+        )
+    return latitude, longitude
+
+
+def is_grid(data: xr.DataArray) -> bool:
+    """Tell whether several cells have a latitude and a longitude, and are no list of points."""
+    latitude, longitude = find(data, "latitude"), find(data, "longitude")
+    if latitude is None or longitude is None or latitude.size * longitude.size == 1:
+        return False
+    is_list = latitude.ndim == 1 and latitude.dims == longitude.dims
+    return not is_list and {latitude.dtype.kind, longitude.dtype.kind} <= set("iuf")
+
+
+def cell_areas(data: xr.DataArray) -> xr.Variable:
+    """Return each cell's area, in any unit. A cell reaches halfway to its neighbours."""
+    for name in ("cell_area", "areacella", "areacello"):
+        if name in data.coords:
+            return xr.Variable(data[name].dims, np.nan_to_num(data[name].values))
+    latitude, longitude = (axis.variable.compute().astype(float) for axis in positions(data))
+    if latitude.ndim == 1 == longitude.ndim and latitude.dims == longitude.dims:
+        raise InputError(
+            f"The points along {latitude.dims[0]!r} form no grid, so their areas are unknown. Give "
+            "those as the coordinate cell_area" + InPython(", or take a plain mean") + "."
+        )
+    axes = {str(at.attrs.get("standard_name")): at.variable for at in data.coords.values()}
+    if latitude.ndim == 2 and {"grid_latitude", "grid_longitude"} <= set(axes):  # a rotated grid
+        latitude, longitude = (axes[f"grid_{at}"].astype(float) for at in ("latitude", "longitude"))
+    if latitude.ndim < 2 and longitude.ndim < 2:
+        area: xr.Variable = _bands(latitude) * _widths(longitude)
+        return area
+    # On a curved grid it is the length of the cross product of the steps along its two axes.
+    north, east = (
+        np.radians(latitude.values),
+        np.radians(longitude.transpose(*latitude.dims).values),
+    )
+    point = np.stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1
+    )
+    steps = [np.gradient(point, axis=axis) for axis in (0, 1) if point.shape[axis] > 1]
+    side = np.cross(*steps) if len(steps) == 2 else [*steps, point][0]
+    return xr.Variable(latitude.dims, np.nan_to_num(np.linalg.norm(side, axis=-1)))
+
+
+def _bands(latitude: xr.Variable) -> xr.Variable:
+    """Return the area of the band around each latitude."""
+    if latitude.size == 1:
+        return xr.Variable(latitude.dims, np.ones(latitude.shape))
+    rising, at = np.unique(latitude.values, return_inverse=True)
+    padded = np.pad(rising, 1, "reflect", reflect_type="odd")
+    edges = np.clip((padded[1:] + padded[:-1]) / 2, -90, 90)
+    return xr.Variable(latitude.dims, np.diff(np.sin(np.radians(edges)))[at])
+
+
+def _widths(longitude: xr.Variable) -> xr.Variable:
+    """Return the width of each column, wherever the grid has its seam."""
+    east = np.ravel(longitude.values) % 360
+    order = np.argsort(east)
+    after = np.diff(east[order], append=east.min() + 360)
+    before, outer = np.roll(after, 1), after.argmax()  # the widest gap lies outside the grid
+    first = (outer + 1) % len(east)
+    after[outer], before[first] = before[outer], after[first]
+    width = (before + after)[np.argsort(order)] / 2
+    return xr.Variable(longitude.dims, width.reshape(longitude.shape))
+
+
+def as_box(given: Any) -> Box:
+    """Return a box from four numbers, or from the text "WEST,SOUTH,EAST,NORTH"."""
     try:
-        west, south, east, north = map(float, text.split(","))
-    except ValueError:
+        west, south, east, north = map(float, given.split(",") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
         west = south = east = north = np.nan
     if not (abs(south) <= 90 and abs(north) <= 90 and abs(west) <= 360 and abs(east) <= 360):
         raise InputError(
-            f"The box {text!r} is not WEST,SOUTH,EAST,NORTH in degrees, such as -10,35,30,60."
+            f"The box {given!r:.80} is not WEST,SOUTH,EAST,NORTH in degrees, such as -10,35,30,60."
         )
     return Box(west, min(south, north), east, max(south, north))
 
 
-def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
-    """Return the cells in the box, whether longitudes run from 0 or from −180."""
-    latitude, longitude = find(da, "latitude"), find(da, "longitude")
-    if latitude is None or longitude is None:
-        raise InputError(
-            f"A box needs latitude and longitude, but the coordinates are {list(da.coords)}."
-        )
-    width = 360 if box.east - box.west >= 360 else (box.east - box.west) % 360
-    eastwards = (longitude.variable.astype(float) - box.west + _SLACK) % 360 - _SLACK
-    in_band = (latitude.variable >= box.south - _SLACK) & (latitude.variable <= box.north + _SLACK)
-    inside = in_band & (eastwards <= width + _SLACK)
+def extent(data: xr.DataArray) -> str:
+    """Say where the data lie."""
+    north, east = (f"{float(axis.min()):g} to {float(axis.max()):g}" for axis in positions(data))
+    return f"The data cover longitudes {east} and latitudes {north}."
+
+
+def in_box(data: xr.DataArray, box: Box) -> xr.Variable:
+    """Tell which cells have their centre in the box. Raise if none has."""
+    latitude, longitude = (axis.variable for axis in positions(data))
+    in_band = (latitude >= box.south - _SLACK) & (latitude <= box.north + _SLACK)
+    inside: xr.Variable = (in_band & (box.eastwards(longitude) <= box.width + _SLACK)).compute()
     if not inside.any():
         raise InputError(
             f"No cell lies in the box {','.join(f'{edge:g}' for edge in box)} (west, south, east, "
-            f"north). The data cover longitudes {float(longitude.min()):g} to "
-            f"{float(longitude.max()):g} and latitudes {float(latitude.min()):g} to "
-            f"{float(latitude.max()):g}."
+            f"north). {extent(data)}"
         )
+    return inside
+
+
+def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
+    """Return the cells in the box, whether longitudes run from 0 or from −180."""
+    inside, (latitude, longitude) = in_box(da, box), positions(da)
+    eastwards = box.eastwards(longitude.variable)
     keep = {
         dim: np.flatnonzero(inside.any([other for other in inside.dims if other != dim]))
         for dim in inside.dims
@@ -92,16 +178,16 @@ def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
         # In the box's kept convention, so that longitudes rise across the seam of the data's.
         (dim,) = longitude.dims
         keep[dim] = keep[dim][np.argsort(eastwards.to_numpy()[keep[dim]], kind="stable")]
-        west = box.west - 360 * (box.west + width > 360)
+        west = box.west - 360 * (box.west + box.width > 360)
         turns = np.round((west + eastwards - longitude.variable).to_numpy() / 360)
         moved = longitude.variable.copy(data=longitude.to_numpy() + 360 * turns)
         da = da.assign_coords({longitude.name: moved})
-    for dim, positions in keep.items():
-        da = _take_runs(da, str(dim), positions)
+    for dim, kept in keep.items():
+        da = take_runs(da, str(dim), kept)
     return da
 
 
-def _take_runs(da: xr.DataArray, dim: str, positions: np.ndarray) -> xr.DataArray:
+def take_runs(da: xr.DataArray, dim: str, positions: np.ndarray) -> xr.DataArray:
     """Select `positions` along `dim`, by slices if possible, which keep dask's chunks."""
     runs = np.split(positions, np.flatnonzero(np.diff(positions) != 1) + 1)
     if len(runs) > 2:

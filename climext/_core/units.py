@@ -24,6 +24,7 @@ _PER_TIME = re.compile(r"(.+?)(?:(?:/|per)(s|sec|hr?|hour|d|day)|(s|sec|hr?|hour
 _SECONDS = {"s": 1, "h": 3600, "d": 86400}
 _HOUR, _DAY = _SECONDS["h"], _SECONDS["d"]
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+_TO_KELVIN = {"K": (1.0, 0.0), "degC": (1.0, 273.15), "degF": (5 / 9, 459.67 * 5 / 9)}
 _PHYSICAL_LIMITS = {"degC": (-100.0, 100.0), "degF": (-150.0, 212.0), "K": (-150.0, 400.0)}
 _RAIN = re.compile(r"precip|(?<![a-z])(rain|(pr|tp|prcp|rr)(?![a-z]))")
 _NOT_RAIN = re.compile(r"level|stage|height|depth|tide|surge|moisture|\b(zos|ssh|snd|snwd)\b")
@@ -124,12 +125,32 @@ def summed(attrs: Mapping[Any, Any], interval: int) -> tuple[dict[str, Any], flo
     return kept | {"units": amount}, interval / _SECONDS[rate[rate.lastindex or 1][0].lower()]
 
 
+def identity(da: xr.DataArray, of_changes: bool = False) -> tuple[str, int] | None:
+    """Return what is equal for equal units, or None for unknown ones. mm is mm a day."""
+    kind = Quantity.of(units_of(da))
+    base = "K" if of_changes and kind.base == "degC" else kind.base
+    return None if base == UNKNOWN_UNITS else (base, kind.seconds or _DAY)
+
+
+def conversion(given: xr.DataArray, wanted: xr.DataArray) -> tuple[float, float]:
+    """Return the factor and then the offset that turn temperatures or rain into other units."""
+    in_base = []
+    for base, seconds in filter(None, map(identity, (given, wanted))):
+        if base in _TO_KELVIN:
+            in_base.append(("K", *_TO_KELVIN[base]))
+        else:
+            in_base.append(
+                ("mm" if base in _MILLIMETRES else base, _MILLIMETRES.get(base, 1) / seconds, 0)
+            )
+    (base, factor, offset), (other, divisor, origin) = in_base
+    if base != other:
+        raise InputError(f"{units_of(given)} cannot be converted to {units_of(wanted)}.")
+    return factor / divisor, (offset - origin) / divisor
+
+
 def check_same(name: str, given: object, data: xr.DataArray) -> None:
     """Refuse a second input whose units are stated, and are not those of the data."""
-    if not isinstance(given, xr.DataArray) or UNKNOWN_UNITS in (units_of(given), units_of(data)):
-        return
-    kinds = [Quantity.of(units_of(array)) for array in (given, data)]
-    if len({(kind.base, kind.seconds or _DAY) for kind in kinds}) > 1:  # mm is mm a day
+    if isinstance(given, xr.DataArray) and len({identity(given), identity(data)} - {None}) > 1:
         raise InputError(
             f"The {name} is in {units_of(given)} and the data are in {units_of(data)}. Convert "
             f"the {name}" + InPython(f", and set its attrs['units'] to {units_of(data)!r}") + "."

@@ -80,7 +80,7 @@ def answer(
         name: np.isnan(found[name][LOWER:PREDICTIVE]).any(axis=0) & ~np.isnan(asked.target)
         for name, asked in questions.items()
     }
-    model = fit.sample.problem.model
+    model, shares = fit.sample.problem.model, [(1 - level) / 2, (1 + level) / 2]
     for cell in np.flatnonzero(can_draw & np.any(list(is_open.values()), axis=(0, 2))).tolist():
         if method == "bootstrap" and interval.bootstrap:
             drawn = bootstrap.draws(fit, cell, interval.bootstrap)
@@ -91,7 +91,7 @@ def answer(
                 here = np.s_[cell : cell + 1, column : column + 1]
                 question = Questions(asked.kind, asked.target[here], asked.climates[here])
                 row = found[name][:, cell, column]
-                limits = _quantiles(drawn.values(model, question), drawn.weight, level)
+                limits = quantiles(drawn.values(model, question), drawn.weight, shares)
                 if method == "profile":
                     faults[here] |= _fill_in(row, limits)
                 else:
@@ -103,14 +103,13 @@ def answer(
     return found, faults
 
 
-def _quantiles(values: Floats, weight: Floats, level: float) -> Floats:
-    """Return the two weighted quantiles. Each is one of the values, since those may be infinite."""
+def quantiles(values: Floats, weight: Floats, shares: list[float]) -> Floats:
+    """Return weighted quantiles. Each is one of the values, since those may be infinite."""
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     so_far = np.cumsum(weight[order])
     if not len(order) or so_far[-1] < _LEAST_DEFINED:
-        return np.full(2, np.nan)
-    shares = np.array([1 - level, 1 + level]) / 2
-    return np.asarray(values[order[np.searchsorted(so_far, shares * so_far[-1])]])
+        return np.full(len(shares), np.nan)
+    return np.asarray(values[order[np.searchsorted(so_far, np.array(shares) * so_far[-1])]])
 
 
 def _fill_in(row: Floats, limits: Floats) -> int:

@@ -21,7 +21,7 @@ Numbers = float | Sequence[float] | Floats | xr.DataArray
 Climate = Numbers | Mapping[str, float] | xr.Dataset
 
 # A whole analysis has answers of its own. A selection from those leaves such coordinates behind.
-_OF_ANSWERS = ("period", "value", "climate_year", "reference_year")
+_OF_ANSWERS = ("period", "value", "climate_year", "covariate_value", "reference_year")
 
 
 def climate(

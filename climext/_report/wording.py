@@ -80,6 +80,8 @@ def shared_settings(attrs: Attrs) -> dict[str, str]:
     phrases = {"daily": "the {} of each day", "day_starts_at": "days start at {}"}
     if daily := [phrase.format(attrs[key]) for key, phrase in phrases.items() if key in attrs]:
         rows["Daily values"] = "; ".join(daily)
+    if "region" in attrs:
+        rows["Area mean"] = f"over {attrs['region']}"
     return rows
 
 

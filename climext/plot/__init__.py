@@ -9,6 +9,7 @@ The same plots are methods of ``da.robust.plot``, ``result.kgaps.plot`` and ``re
 
 from climext.plot._curve import curve
 from climext.plot._fits import covariate, qq, return_levels
+from climext.plot._forest import forest
 from climext.plot._map import map, return_map
 from climext.plot._records import events, trend
 from climext.plot._stability import stability
@@ -18,6 +19,7 @@ __all__ = [
     "covariate",
     "curve",
     "events",
+    "forest",
     "heatmap",
     "history",
     "map",

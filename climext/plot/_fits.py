@@ -1,7 +1,7 @@
 """Any fit, set against its peaks or maxima."""
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from scipy.special import betaincinv
 
 from climext import pot
-from climext._core import diagnostics, inputs, results
+from climext._core import covariates, diagnostics, inputs, results
 from climext._core.docstrings import documented
 from climext._core.errors import InputError
 from climext._fits import goodness, questions
@@ -25,6 +25,8 @@ from climext._kernels.sizes.form import Form
 from climext._kernels.sizes.quantities import LEVEL, LOG_RATE
 from climext.plot import _canvas, _labels, _picking, _style
 from climext.pot._return_levels import Interval
+
+Climates = float | Mapping[str, float] | Sequence[float | Mapping[str, float]]
 
 _RECORDS_AHEAD = 10
 _PERIODS_SIDE_BY_SIDE = np.geomspace(2, 500, 50)
@@ -118,6 +120,7 @@ def return_levels(
     fit: xr.Dataset,
     *,
     year: int | Sequence[int] | None = None,
+    covariate: Climates | None = None,
     event: float | None = None,
     interval: Interval = "auto",
     level: float = 0.95,
@@ -136,6 +139,8 @@ def return_levels(
     year : int or list of int
         For a fit with a covariate: the climates to draw, each with the peaks moved into it. The
         result of `climext.attribute` knows its own.
+    covariate : float, dict or list of them
+        In place of `year`: the covariate's value in each climate. Several covariates take a dict.
     event : float
         A value to mark.
     interval : {"auto", "profile", "posterior", "delta", "bootstrap", None}
@@ -160,32 +165,31 @@ def return_levels(
     >>> peaks, model = fit.pot.plot.return_levels(ax=Figure().subplots())
     """
     if hue is not None:
-        return _side_by_side(fit, hue, year, event, ax)
+        return _side_by_side(fit, hue, {"year": year, "covariate": covariate}, event, ax)
     cell = _one_cell(fit)
-    if year is None and "reference_year" in fit.attrs:  # a whole analysis knows its climates
-        year = [fit.attrs["reference_year"], fit.attrs["year"]]
-        event = float(fit["event_value"]) if event is None and "event_value" in fit else event
+    climates = _climates(cell.labelled, year, covariate)
+    if year is None and covariate is None and event is None and "event_value" in fit:
+        event = float(fit["event_value"])
     dataset, form, order = cell.labelled.dataset, cell.fit.form, np.argsort(cell.log_rate)
     seen = (len(order) + 1) / np.arange(1, len(order) + 1) / float(dataset["rate"])
     shortest = max(seen[-1], 1.05) if form.of_maxima else seen[-1]
     periods = np.geomspace(shortest, _RECORDS_AHEAD * seen[0], 50)
-    years = [None] if year is None else sorted(np.atleast_1d(year).tolist(), reverse=True)
-    colours = _WARM_TO_COOL if len(years) > 1 else [color or _style.BLUE]
+    colours = _WARM_TO_COOL if len(climates) > 1 else [color or _style.BLUE]
 
     with diagnostics.silenced():  # with a seed, the same fit always gives the same figure
         asked = partial(pot.return_level, dataset, periods, interval=interval, level=level, seed=0)
-        curves = [asked(year=climate_year) for climate_year in years]
+        curves = [asked(**climate) for climate in climates.values()]
 
     ax, lines, in_view, bands = _canvas.one_axes(ax, (6.4, 4.6)), [], [], []
     handles: list[Artist] = []
-    for climate_year, levels, colour in zip(years, curves, itertools.cycle(colours)):
+    for (title, climate), levels, colour in zip(climates.items(), curves, itertools.cycle(colours)):
         values = cell.value[order]
         if form.model:  # move each into this climate
-            known = questions.climate(cell.labelled, climate_year, None).to_numpy()
+            known = questions.climate(cell.labelled, **climate).to_numpy()
             values = cell.level(cell.log_rate[order], cell.fit.sample.climate(known))
         marks_colour = colour if form.model or color else _style.INK
         marks = _draw_marks(ax, seen, values, marks_colour, _name_of_marks(form))
-        name = ", ".join(filter(None, [label, climate_year and f"climate of {climate_year}"]))
+        name = ", ".join(filter(None, [label, title]))
         (curve,) = ax.plot(
             periods, levels["return_level"], color=colour, lw=1.8, label=name or "model"
         )
@@ -269,17 +273,40 @@ def covariate(
     return lines
 
 
+def _climates(fit: FitDataset, year: Any, covariate: Any) -> dict[str, dict[str, Any]]:
+    """Return the options that name each climate to draw, by its label, from warm to cool."""
+    attrs, known = fit.dataset.attrs, fit.dataset.get("covariate")
+    if year is None and covariate is None and "year" in attrs:  # a whole analysis knows its own
+        if "warming" in attrs and known is not None:
+            cooler = covariates.cooler_and_present(known, attrs["year"], attrs["warming"])[0]
+            name = covariates.climate_name(known, -attrs["warming"]).removeprefix("a ")
+            return _climates(fit, attrs["year"], None) | {name: {"year": None, "covariate": cooler}}
+        year = [attrs["year"], attrs["reference_year"]] if "reference_year" in attrs else None
+    if (year is None) == (covariate is None) or known is None:  # the fit will say what it needs
+        return {"": {"year": year, "covariate": covariate}}
+    if covariate is None:
+        years = sorted(np.atleast_1d(year).tolist(), reverse=True)
+        return {f"climate of {one}": {"year": one, "covariate": None} for one in years}
+    given = [covariate] if isinstance(covariate, Mapping) else np.ravel(covariate).tolist()
+    by_values = {tuple(np.ravel(questions.climate(fit, None, one))): one for one in given}
+    found = {}
+    for values in sorted(by_values, reverse=True):
+        text = f"{', '.join(f'{value:g}' for value in values)} {results.unit_symbol(known)}"
+        found[f"covariate at {text.strip()}"] = {"year": None, "covariate": by_values[values]}
+    return found
+
+
 def _side_by_side(
     fit: xr.Dataset,
     hue: Hashable,
-    year: int | Sequence[int] | None,
+    climate: dict[str, Any],
     event: float | None,
     ax: Axes | None,
 ) -> list[Line2D]:
     """Draw the curves alone: peaks and bands would hide each other."""
     _picking.by_hue(fit, hue)
     with diagnostics.silenced():
-        levels = pot.return_level(fit, _PERIODS_SIDE_BY_SIDE, year=year, interval=None).compute()
+        levels = pot.return_level(fit, _PERIODS_SIDE_BY_SIDE, interval=None, **climate).compute()
     series = _picking.by_hue(levels, hue)
     if hue == "days":
         series = {f"{name} day{'s' * (name != '1')}": one for name, one in series.items()}

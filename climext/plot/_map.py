@@ -185,6 +185,7 @@ def _details(drawn: xr.Dataset, name: str) -> list[str]:
         "k": "K = ",
         "year": "window around ",
         "climate_year": "climate of ",
+        "covariate_value": "covariate at ",
     }
     held = {key: drawn.attrs[key] for key in ("q", "k") if key in drawn.attrs}
     held |= {key: drawn[key] for key in symbols if key in drawn.coords}

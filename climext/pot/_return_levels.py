@@ -155,7 +155,7 @@ def attribution(
 ) -> xr.Dataset:
     """How much likelier, and how much stronger, an event is in one climate than in another.
 
-    This shows an association with the covariate. A full attribution study adds climate models.
+    This shows an association with the covariate. `climext.synthesize` adds climate models.
 
     Parameters
     ----------

@@ -11,7 +11,7 @@ def grid():
 
 
 def test_a_box_on_a_curved_grid_and_on_stations(grid):
-    box = geography.parse_box("0,45,20,70")
+    box = geography.as_box("0,45,20,70")
     lat, lon = xr.broadcast(grid.lat, grid.lon)
     curved = grid.drop_vars(["lat", "lon"]).rename(lat="y", lon="x")
     curved = curved.assign_coords(

@@ -15,25 +15,32 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from climext import kgaps, pot
 from climext._analyses import driver
 from climext._analyses.rarity import answers, fits, today
 from climext._analyses.rarity.settings import ENOUGH_PEAKS, Settings, resolve_settings
-from climext._core import diagnostics, inputs, results
+from climext._area import area_mean
+from climext._core import diagnostics, geography, inputs, results
 from climext._core.apply import cells, durations, plausibility
-from climext._core.apply.cellwise import Cellwise
+from climext._core.apply.cellwise import CELL, Cellwise
 from climext._core.apply.plausibility import Checked
 from climext._core.errors import InputError, Option, warn
 from climext._core.time import daily, yearly
 from climext._core.time.axis import TimeAxis, time_axis
 from climext._core.time.spacing import DAY
 from climext._fits import checks
+from climext._fits.answers import QUANTITIES
 from climext._kernels.faults import Fault
 from climext._kernels.sizes.form import Form
 
 _OF_THE_TEST = ("chosen_", "well_specified", "pairs_", "maxima_")
+_OF_THE_REGION = [
+    "event_value",
+    *(stem + end for stem in (*QUANTITIES, "relative_change") for end in ("", "_lower", "_upper")),
+]
 
 
 def run(
@@ -71,6 +78,9 @@ def prepared(
         if (options["event"] is None) == (options["value"] is None):
             ways = Option("event", 2003) + " or " + Option("value", 38.6)
             raise InputError("Name the event with either " + ways + ".")
+        if options["reference"] is None and options["warming"] is None:
+            ways = Option("reference", 1950) + " or " + Option("warming", 1.3)
+            raise InputError("Name the climate to compare with, by either " + ways + ".")
         analysis = replace(RARITY, name="attribute", title="Attribution of an event")
     interval = None if axis.dates is None else axis.interval or DAY
     options["days"] = durations.checked_days(options["days"], axis)
@@ -102,7 +112,7 @@ def _at_one_series(da: xr.DataArray, settings: Settings) -> xr.Dataset:
     event = _event_value(da, fit, settings)
     _check_event(event, da, settings)
     result = answers.with_answers(fit, da, event, settings)
-    is_alone = not (settings.pool or settings.is_one_of_several)
+    is_alone = not (settings.pool or settings.is_one_of_several or settings.is_brief)
     if settings.of_yearly_values:
         if is_alone:
             result = results.merge(result, answers.over_distributions(da, event, settings))
@@ -154,14 +164,51 @@ def _at_cells(da: xr.DataArray, settings: Settings, is_network: bool) -> xr.Data
     return checked.flagged(_by_duration(one_duration, checked.da, settings))
 
 
-def _across_field(result: xr.Dataset) -> xr.Dataset:
-    """Test any slopes together, at the false discovery rate of Benjamini and Hochberg (1995)."""
+def _across_field(result: xr.Dataset, da: xr.DataArray, settings: Settings) -> xr.Dataset:
+    """Attribute any event in a grid's area mean, and test any slopes together.
+
+    The tests hold the false discovery rate of Benjamini and Hochberg (1995).
+    """
     if "slope" not in result:
         return result
+    if "event_value" in result and geography.is_grid(da):
+        layout = result[[name for name in _OF_THE_REGION if name in result]]
+        result = results.merge(result, _of_region(layout, da, settings))
     tests = results.unprefixed("slope", result, ["p_value"]).drop_attrs(deep=False)
     tests = kgaps.fdr(tests, dim=list(result["status"].dims), method="bh")
     added = results.prefixed("slope", tests, ["p_adjusted", "rejected"])
     return results.merge(result, added).assign_attrs(slope_fdr_level=tests.attrs["fdr_level"])
+
+
+def _of_region(layout: xr.Dataset, da: xr.DataArray, settings: Settings) -> xr.Dataset:
+    """Return the variables of `layout` for the area mean, as a station's analysis gives them."""
+    space = list(geography.cell_areas(da).dims)
+    with diagnostics.silenced():
+        mean = area_mean(da, dim=settings.dim)
+    dims = [dim for dim in layout.dims if dim not in (*space, *mean.dims)]  # durations, if any
+    blank = xr.Dataset(
+        {
+            name: (dims, np.full([layout.sizes[dim] for dim in dims], np.nan), array.attrs)
+            for name, array in layout.items()
+        }
+    )
+
+    def of_one(series: xr.DataArray) -> xr.Dataset:
+        if series.isnull().all():
+            return blank
+        try:
+            found = _at_station(
+                daily.without_empty_ends(series, settings.dim), replace(settings, is_brief=True)
+            )
+        except InputError:  # the cells' faults say why
+            return blank
+        return blank.copy(data={name: found[name].values.astype(float) for name in blank})
+
+    def of_batch(batch: xr.DataArray) -> xr.Dataset:
+        return xr.concat(list(map(of_one, batch)), CELL)
+
+    job = Cellwise.of(of_batch, mean, time_axis(mean, settings.dim), None, settings.pool)
+    return results.prefixed("region", job.run().reset_coords(drop=True))
 
 
 def _months_used(settings: Settings) -> Any:

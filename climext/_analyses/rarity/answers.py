@@ -4,6 +4,7 @@ A new question goes into `of_one_fit`, and a new fit to compare with into `_of_o
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,22 +119,35 @@ def _levels_and_periods(
     fit: xr.Dataset, settings: Settings, **options: Any
 ) -> dict[str, xr.Dataset]:
     """Return the levels, and any periods, in each climate."""
-    years = sorted(year for year in (settings.reference, settings.year) if year is not None)
-    options["year"] = None if settings.covariate is None else years
-    asked = {"return_level": pot.return_level(fit, settings.periods, **options)}
+    questions: dict[str, Any] = {"return_level": partial(pot.return_level, fit, settings.periods)}
     if settings.values:
-        asked["return_period"] = pot.return_period(fit, settings.values, **options)
-    return asked
+        questions["return_period"] = partial(pot.return_period, fit, settings.values)
+    if not settings.climates:
+        years = sorted(year for year in (settings.reference, settings.year) if year is not None)
+        options["year"] = None if settings.covariate is None else years
+        return {name: ask(**options) for name, ask in questions.items()}
+    dim, first = "covariate_value", [next(iter(climate.values())) for climate in settings.climates]
+    about = results.describe(dim, results.units_of(fit["covariate"]))
+    labels, found = xr.DataArray(first, dims=dim, name=dim, attrs=about), {}
+    for name, ask in questions.items():  # with several covariates, a question takes one climate
+        both = [
+            ask(covariate=at, **options).drop_vars(dim, errors="ignore") for at in settings.climates
+        ]
+        joined = xr.concat(both, labels, "all", coords="minimal", compat="override")
+        found[name] = joined.transpose("period" if name == "return_level" else "value", ...)
+    return found
 
 
 def _attribution(
     fit: xr.Dataset, event: xr.DataArray, settings: Settings, **options: Any
 ) -> xr.Dataset:
     """Compare the event in the two climates of one fit."""
+    options["reference_covariate"] = settings.climates[0] if settings.climates else None
     change = pot.attribution(
         fit, event, year=settings.year, reference_year=settings.reference, **options
     )
-    change = change.drop_vars(["value", "climate_year", "reference_year"])
+    asked = ["value", "climate_year", "reference_year", "reference_covariate_value"]
+    change = change.drop_vars(asked, errors="ignore")
     return change.rename(status="attribution_status")
 
 

@@ -20,7 +20,8 @@ def attribute(
     da: xr.DataArray,
     covariate: Covariate,
     *,
-    reference: int,
+    reference: int | None = None,
+    warming: float | None = None,
     event: daily.Date | None = None,
     value: float | None = None,
     year: int | None = None,
@@ -51,7 +52,7 @@ def attribute(
         What the climate follows, such as ``climext.open_covariate("gistemp")``; the same for all
         series.
     reference : int
-        The year whose climate to compare with.
+        The year whose climate to compare with. Either this or `warming` is needed.
     event : int, str or date
         A year, for that season's extreme, or a date, for the most extreme run of `days` that holds
         it. Either this or `value` is needed.
@@ -93,6 +94,6 @@ def attribute(
     """
     sample = {"season": season, "tail": tail, "q": q, "k": k, "days": days, "full": False}
     climates = {"covariate": covariate, "model": model, "year": year, "reference": reference}
-    fit = {"aggregate": aggregate, "distribution": distribution, "pool": pool}
+    fit = {"aggregate": aggregate, "distribution": distribution, "pool": pool, "warming": warming}
     options = {"event": event, "value": value, **fit, **sample, **climates}
     return analysis.run(da, start, end, dim, needs_event=True, **options)

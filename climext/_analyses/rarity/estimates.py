@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from climext._analyses.rarity.today import TREND
-from climext._core import results
+from climext._core import covariates, results
 from climext._kernels.faults import Fault
 from climext._kernels.sizes.form import Form
 from climext._report import wording
@@ -20,7 +20,7 @@ from climext._report.tables import Estimate
 AGGREGATES = {"sum": "total", "mean": "mean", "sustained": "sustained value"}
 DISTRIBUTIONS = {"gev": "GEV", "gumbel": "Gumbel", "normal": "normal", "lognormal": "lognormal"}
 
-_two_digits = partial(wording.signed_number, digits=2)
+two_digits = partial(wording.signed_number, digits=2)
 
 
 def each(result: xr.Dataset, dim: str) -> list[xr.Dataset]:
@@ -30,9 +30,20 @@ def each(result: xr.Dataset, dim: str) -> list[xr.Dataset]:
 
 def in_each_climate(result: xr.Dataset) -> list[xr.Dataset]:
     """Return the result in the present climate, and then in the reference climate if it has one."""
+    if "covariate_value" in result.dims:
+        climates = zip(each(result, "covariate_value")[::-1], climate_names(result), strict=True)
+        return [one.assign_attrs(climate=name) for one, name in climates]
     if "climate_year" not in result.dims:
         return [result]
     return [result.sel(climate_year=result.attrs[key]) for key in ("year", "reference_year")]
+
+
+def climate_names(result: xr.Dataset) -> tuple[str, str]:
+    """Name the present and the reference, to follow "in": "2003", "a 1.3 °C cooler climate"."""
+    attrs = result.attrs
+    if "warming" in attrs:
+        return str(attrs["year"]), covariates.climate_name(result["covariate"], -attrs["warming"])
+    return str(attrs["year"]), str(attrs["reference_year"])
 
 
 def present(result: xr.Dataset) -> xr.Dataset:
@@ -93,12 +104,12 @@ def period(result: xr.Dataset) -> Estimate:
 
 def of_event(result: xr.Dataset, prefix: str = "") -> list[Estimate]:
     """Return the probability ratio, the change in intensity, and the period in each climate."""
-    now, then = result.attrs["year"], result.attrs["reference_year"]
+    now, then = climate_names(result)
     change = ("intensity_change", units(result))
     change = ("relative_change", "%") if f"{prefix}relative_change" in result else change
     rows: dict[str, tuple[str, str, Callable[[float], str]]] = {
         "probability_ratio": ("Probability ratio", "", ratio_text),
-        change[0]: ("Change in intensity", change[1], _two_digits),
+        change[0]: ("Change in intensity", change[1], two_digits),
         "return_period": (f"Return period in {now}", "years", wording.in_years),
         "reference_return_period": (f"Return period in {then}", "years", wording.in_years),
     }
@@ -119,7 +130,7 @@ def slopes(result: xr.Dataset) -> list[Estimate]:
         slope = Estimate.of(label, term, "slope", units(term), wording.signed_number)
         if Form.from_settings(result.attrs).scales:  # the slope is that of the logarithm
             value, lower, upper = (100 * np.expm1(np.minimum(log, 50)) for log in slope[1:4])
-            slope = Estimate(label, value, lower, upper, "%", _two_digits)
+            slope = Estimate(label, value, lower, upper, "%", two_digits)
         found.append(_marked(slope, result["status"]))
     return found
 
@@ -142,7 +153,7 @@ def answers(result: xr.Dataset, all_periods: bool = True) -> list[Estimate]:
 
 def has_covariate(result: xr.Dataset) -> bool:
     """Tell whether the user gave a covariate."""
-    return "reference_year" in result.attrs
+    return "reference_year" in result.attrs or "warming" in result.attrs
 
 
 def is_todays(result: xr.Dataset) -> bool:
@@ -235,7 +246,8 @@ def by_fit(result: xr.Dataset) -> dict[str, list[Estimate]]:
 
 def _in_year(result: xr.Dataset) -> str:
     """Name the one climate that was selected, if there is any."""
-    return f" in {int(result['climate_year'])}" if "climate_year" in result.coords else ""
+    name = int(result["climate_year"]) if "climate_year" in result.coords else ""
+    return f" in {name}" if (name := result.attrs.get("climate", name)) else ""
 
 
 def _marked(estimate: Estimate, status: xr.DataArray) -> Estimate:

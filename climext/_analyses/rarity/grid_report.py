@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from climext import plot
-from climext._analyses.rarity import estimates, sentences
+from climext._analyses.rarity import estimates, sentences, station_report
 from climext._analyses.rarity.display import as_shown
 from climext._analyses.rarity.estimates import with_units
+from climext._core import results
 from climext._core.errors import Option
 from climext._fits.goodness import LEVEL_OF_TEST
 from climext._kernels.clustering.selection import CRITICAL_VALUE
@@ -36,8 +37,18 @@ def report(result: xr.Dataset) -> Report:
     if maps["shape"].isnull().all():
         said = [f"None of the {counted(maps, maps['shape'].size)} could be fitted."]
         return Report(attrs, said, _summary(whole), [], _faults(maps), method)
-    findings = [_answer(maps), sentences.on_today(maps), _tests(maps) + _slopes(maps), note]
+    findings = [
+        _in_the_region(maps),
+        _answer(maps),
+        sentences.on_today(maps),
+        _tests(maps) + _slopes(maps),
+        note,
+    ]
     sections, has_covariate = [], estimates.has_covariate(maps)
+    if (region := _region(maps)) is not None:
+        caption = "This is the attribution of the area-weighted mean of all cells, as one series."
+        table = tables.of_series(estimates.of_event(region)).table
+        sections.append(Section("The region as a whole", caption, None, table))
     if fields.network(maps) is not None:
         sections += fields.side_by_side(
             partial(plot.return_levels, year=attrs.get("year")),
@@ -108,6 +119,22 @@ def _rows(maps: xr.Dataset) -> list[Estimate]:
     return estimates.answers(maps, all_periods=not estimates.has_covariate(maps))
 
 
+def _region(maps: xr.Dataset) -> xr.Dataset | None:
+    """Return the answers for the area mean under their plain names, if the result has them."""
+    names = [str(name).removeprefix("region_") for name in maps if str(name).startswith("region_")]
+    if not names or maps["region_intensity_change"].isnull():
+        return None
+    return maps.assign(results.unprefixed("region", maps, names)).assign(attribution_status=0)
+
+
+def _in_the_region(maps: xr.Dataset) -> str:
+    """Attribute the event in the area mean."""
+    if (region := _region(maps)) is None:
+        return ""
+    said = station_report.attribution(region)
+    return f"In the mean over the whole region, {said[0].lower()}{said[1:]}"
+
+
 def _answer(maps: xr.Dataset) -> str:
     """Answer the main question for the typical cell."""
     if "event_value" in maps:
@@ -121,7 +148,7 @@ def _answer(maps: xr.Dataset) -> str:
         f"{now.across().text}"
     )
     for then in reference:
-        said += f", against {then.across().text} in {maps.attrs['reference_year']}"
+        said += f", against {then.across().text} in {estimates.climate_names(maps)[1]}"
     said += f". {_spread(maps, now)}"
     if np.isfinite(width := now._replace(value=now.upper - now.lower).across().value):
         said += f" A typical 95 % interval is {with_units(maps, width)} wide."
@@ -145,7 +172,7 @@ def _spread(maps: xr.Dataset, estimate: Estimate) -> str:
 
 def _attribution(maps: xr.Dataset) -> str:
     """Say how much likelier and stronger the event has become in the typical cell."""
-    now, then = maps.attrs["year"], maps.attrs["reference_year"]
+    now, then = estimates.climate_names(maps)
     event = f"the event of {maps.attrs['event']}" if "event" in maps.attrs else "the event"
     ratio, change, *_ = (estimate.across() for estimate in estimates.of_event(maps))
     n_fitted = maps["shape"].count()
@@ -154,13 +181,13 @@ def _attribution(maps: xr.Dataset) -> str:
             f"The fits could not assess {event}: everywhere it is short of the "
             "threshold, or beyond the fit's bound. See the yearly extremes in the last table."
         )
-    said = f"The fits could assess {event} in {n_answered:,} of {counted(maps, n_fitted)}. "
+    said = f"The single fits could assess {event} in {n_answered:,} of {counted(maps, n_fitted)}. "
     if ratio.value in (0, math.inf):
         year = then if ratio.value else now
-        said += f"In most of them, the fit makes it impossible in the climate of {year}."
+        said += f"In most of them, the fit makes it impossible in {sentences.climate_of(year)}."
     else:
-        said += f"It is typically {ratio.text} times as likely in the climate of {now} as in that "
-        said += f"of {then}."
+        said += f"It is typically {ratio.text} times as likely in the climate of {now} as in "
+        said += f"{sentences.climate_of(then, 'that')}."
     return f"{said} An equally rare event is typically {sentences.stronger(maps, change)}."
 
 
@@ -209,7 +236,7 @@ def _maps_of_answers(maps: xr.Dataset) -> list[Section]:
     """Map any event's attribution, the level of the longest period, and the periods of values."""
     found, present = [], estimates.present(maps)
     if "event_value" in maps:
-        now, then = maps.attrs["year"], maps.attrs["reference_year"]
+        now, then = estimates.climate_names(maps)
         ratio = (
             f"Its probability in the climate of {now}, divided by that in {then}. Grey "
             f"{noun(maps)} have no fit, or an event that does not reach their threshold."

@@ -35,6 +35,7 @@ def return_levels(
     model: Model | None = None,
     year: int | None = None,
     reference: int | None = None,
+    warming: float | None = None,
     days: Days = 1,
     aggregate: Aggregate | None = None,
     distribution: Distribution | None = None,
@@ -114,4 +115,4 @@ def return_levels(
     climates = {"covariate": covariate, "model": model, "year": year, "reference": reference}
     sample |= {"days": days, "aggregate": aggregate, "per_year": per_year, "pool": pool}
     options = {"distribution": distribution, "full": full, **questions, **sample, **climates}
-    return analysis.run(da, start, end, dim, **options)
+    return analysis.run(da, start, end, dim, warming=warming, **options)

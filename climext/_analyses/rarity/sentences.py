@@ -6,7 +6,7 @@ import xarray as xr
 from climext._analyses.rarity import estimates, today
 from climext._analyses.rarity.answers import SEASON_LENGTH
 from climext._core import diagnostics
-from climext._core.errors import Option
+from climext._core.errors import InPython, Option
 from climext._core.time.seasons import season_name
 from climext._fits.goodness import LEVEL_OF_TEST
 from climext._kernels.clustering.selection import CRITICAL_VALUE
@@ -25,14 +25,24 @@ _CLEARLY_BEYOND = 1.05  # times the level's distance from the threshold
 _MODELS = {"shift": "shifts", "scale": "scales", "shift_and_spread": "shifts and spreads"}
 
 
-def stronger(result: xr.Dataset, change: Estimate) -> str:
-    """Put a change in intensity into words: "1.7 °C hotter in 2003 than in 1950"."""
+def size_of(change: Estimate, tail: str) -> str:
+    """Put a change in intensity into words: "1.7 °C hotter"."""
     words = ("lower", "higher")
     if change.units in ("°C", "°F", "K"):
-        words = ("cooler", "hotter") if result.attrs["tail"] == "upper" else ("colder", "warmer")
+        words = ("cooler", "hotter") if tail == "upper" else ("colder", "warmer")
     size = f"{wording.number(abs(change.value), 2)} {change.units}".strip()
-    now, then = result.attrs["year"], result.attrs["reference_year"]
-    return f"{size} {words[int(change.value >= 0)]} in {now} than in {then}"
+    return f"{size} {words[int(change.value >= 0)]}"
+
+
+def stronger(result: xr.Dataset, change: Estimate) -> str:
+    """Add the climates to that: "1.7 °C hotter in 2003 than in 1950"."""
+    now, then = estimates.climate_names(result)
+    return f"{size_of(change, result.attrs['tail'])} in {now} than in {then}"
+
+
+def climate_of(name: str, noun: str = "the climate") -> str:
+    """Write "the climate of 1950". A warming level's name says "climate" already."""
+    return f"{noun} of {name}" if name.isdecimal() else name
 
 
 def on_the_predictive(result: xr.Dataset, level: str) -> str:
@@ -127,8 +137,8 @@ def on_the_model(result: xr.Dataset, longest_period: float) -> list[str]:
             "ratio is too narrow: it covers far less than 95 %."
         )
     association = (
-        "The fit shows an association with the covariate, not a cause. A full attribution study "
-        "adds climate models."
+        "The fit shows an association with the covariate, not a cause. To add climate models, use "
+        + InPython("climext.synthesize.", "climext synthesize.")
     )
     return [*found, association]
 
@@ -155,7 +165,7 @@ def credit(result: xr.Dataset) -> str:
 
 def method(result: xr.Dataset, pair_used: str) -> Method:
     """Describe the method: as a table of settings, and as a paragraph for a paper."""
-    attrs, model, intervals = result.attrs, _model(result), "by profile likelihood"
+    attrs, fitted, intervals = result.attrs, model(result), "by profile likelihood"
     statuses = (result[name].to_numpy() for name in result if str(name).endswith("status"))
     if any(np.any(status & int(Fault.POSTERIOR_LIMITS)) for status in statuses):
         intervals += ", or from the posterior where that gave no reliable limit"
@@ -189,14 +199,14 @@ def method(result: xr.Dataset, pair_used: str) -> Method:
         )
     else:
         opening = f"The {estimates.fitted(result)} {when}"
-    rows["Model"] = f"{model}, fitted to the {estimates.fitted(result)} by maximum likelihood"
+    rows["Model"] = f"{fitted}, fitted to the {estimates.fitted(result)} by maximum likelihood"
     rows["Intervals"] = f"95 %, {intervals}"
     if "origin" in result:
         rows["Intervals"] += "; for the shape and the scale, normal"
     elif estimates.of_peaks(result) or "pool" in attrs:
         rows["Intervals"] += "; widened where a season's extremes come together"
     paragraph = (
-        f"{opening} were fitted by maximum likelihood with {model}. The 95 % "
+        f"{opening} were fitted by maximum likelihood with {fitted}. The 95 % "
         f"intervals are {intervals}."
     )
     if result["sizes_p_value"].count():
@@ -207,7 +217,7 @@ def method(result: xr.Dataset, pair_used: str) -> Method:
     return Method(wording.shared_settings(attrs) | rows, paragraph)
 
 
-def _model(result: xr.Dataset) -> str:
+def model(result: xr.Dataset) -> str:
     """Name the distribution, and how it changes."""
     attrs = result.attrs
     name = f"a {estimates.DISTRIBUTIONS[attrs.get('distribution', 'gev')]} distribution"

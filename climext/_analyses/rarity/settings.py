@@ -44,6 +44,7 @@ class Settings(PairSettings):
     model: Model | None = None
     year: int | None = None
     reference: int | None = None
+    warming: float | None = None
     event: daily.Date | None = None
     value: float | None = None
     days: int | tuple[int, ...] = 1
@@ -52,8 +53,10 @@ class Settings(PairSettings):
     # The analysis works these out.
     event_year: int | None = None
     event_step: int | None = None  # the position of an event's date
+    climates: tuple[dict[str, float], ...] = ()  # given a warming: the reference, and the present
     is_amount: bool = False
     is_one_of_several: bool = False  # durations
+    is_brief: bool = False  # without the answers at other pairs or of other distributions
 
     def __post_init__(self) -> None:
         """Refuse options that do not go together."""
@@ -76,12 +79,19 @@ class Settings(PairSettings):
                 + Option("k", int(least)) + " or more."
             )  # fmt: skip
         if self.covariate is None:
-            refused, reason = ["model", "reference", "event", "value"], " needs "
+            refused, reason = ["model", "reference", "warming", "event", "value"], " needs "
         else:
             refused, reason = ["threshold", "per_year"], " does not go with "
         for name in refused:
             if getattr(self, name) is not None:
                 raise InputError(Option(name) + reason + Option("covariate") + ".")
+        if self.warming is not None and self.covariate is not None:
+            covariates.check_warming("warming", self.warming)
+            covariates.check_is_warming(self.covariate)
+            if self.reference is not None:
+                raise InputError(
+                    "Give either " + Option("reference") + " or " + Option("warming") + "."
+                )
         if self.threshold is not None:
             threshold = inputs.numbers("threshold", self.threshold)
             if self.q is not None or threshold.ndim or np.isnan(threshold):
@@ -151,6 +161,7 @@ class Settings(PairSettings):
             "per_year": self.per_year,
             "year": None if self.covariate is None else self.year,
             "reference_year": self.reference,
+            "warming": None if self.warming is None else float(self.warming),
             "days": None if self.covariate is None and self.aggregate is None else self.days,
             "aggregate": self.aggregate,
             "values": "yearly" if self.is_yearly else None,
@@ -268,6 +279,9 @@ def _with_climates(settings: Settings, yearly: xr.DataArray, season_years: Integ
                 f"The covariate has no value for {years[name]}, only for "
                 f"{covariates.spans(available)}. Name one of those with " + Option(name) + "."
             )
+    if settings.warming is not None:
+        climates = covariates.cooler_and_present(yearly, years["year"], settings.warming)
+        return replace(settings, year=years["year"], climates=tuple(climates))
     if years["year"] == years["reference"]:
         raise InputError(
             f"Both climates are that of {years['year']}. Choose another "

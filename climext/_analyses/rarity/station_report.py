@@ -136,7 +136,7 @@ def _period(result: xr.Dataset) -> str:
 def attribution(result: xr.Dataset) -> str:
     """Say how much likelier and how much stronger the event has become."""
     attrs = result.attrs
-    now, then = attrs["year"], attrs["reference_year"]
+    now, then = estimates.climate_names(result)
     event = f"An event of {with_units(result, result['event_value'])}"
     if duration := estimates.duration(result):
         event = f"A {duration} of {with_units(result, result['event_value'])}"
@@ -154,13 +154,13 @@ def attribution(result: xr.Dataset) -> str:
     elif ratio.value in (0, math.inf):
         year = then if ratio.value else now
         side, limit = ("least", ratio.lower) if ratio.value else ("most", ratio.upper)
-        said = f"{event} is impossible in the climate of {year}, according to the fit."
+        said = f"{event} is impossible in {sentences.climate_of(year)}, according to the fit."
         if 0 < limit < math.inf:
             said += f" It is at {side} {ratio_text(limit)} times as likely in {now} as in {then}"
             said += " (95 % limit)."
     else:
-        said = f"{event} is {ratio.text} times as likely in the climate of {now} as in that of "
-        said += f"{then}{ratio.bracket}."
+        said = f"{event} is {ratio.text} times as likely in the climate of {now} as in "
+        said += f"{sentences.climate_of(then, 'that')}{ratio.bracket}."
     if not math.isnan(change.value):
         said += f" An equally rare event is {sentences.stronger(result, change)}{change.bracket}."
     if ratio.lower <= 1 <= ratio.upper and change.lower <= 0 <= change.upper:

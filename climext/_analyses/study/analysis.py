@@ -290,7 +290,7 @@ def _as_variable(name: str, array: NDArray[Any], units: str) -> xr.Variable:
     return xr.Variable(("year", "q", "k")[: array.ndim], array, results.describe_part(name, units))
 
 
-def _across_field(result: xr.Dataset) -> xr.Dataset:
+def _across_field(result: xr.Dataset, *_: object) -> xr.Dataset:
     """Add the false discovery rates across cells, and the estimates pooled over them."""
     dims = list(result["record_p_value"].dims)
     result = kgaps.fdr(result, dim=dims, method="bh")

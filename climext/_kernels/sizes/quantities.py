@@ -11,6 +11,7 @@ Each is of a `target`, in a present climate 1 and a reference climate 0 (Philip 
     LOCATION              μ₁
     LOG_SCALE             log σ₁
     PARAMETER   i         θ[i]
+    DISPERSION            log (σ₁ / |μ₁|)
 
 ψ needs no data, so its derivatives are simply taken from differences.
 """
@@ -24,7 +25,7 @@ from climext._kernels.jit import Floats, compiled, inlined
 from climext._kernels.sizes.distributions import log_rate, standard_level
 from climext._kernels.sizes.likelihood import SHAPE, Model, Point, in_climate, new_point
 
-LEVEL, LOG_RATE, LOG_RATIO, INTENSITY, MARGIN, LOCATION, LOG_SCALE, PARAMETER = range(8)
+LEVEL, LOG_RATE, LOG_RATIO, INTENSITY, MARGIN, LOCATION, LOG_SCALE, PARAMETER, DISPERSION = range(9)
 PRESENT, REFERENCE = 0, 1
 
 _VERY_RARE = -40  # below this log Λ, a maximum's chance equals Λ to the last digit
@@ -80,6 +81,8 @@ def quantity(goal: Goal, theta: Floats) -> float:
         value = z - mu_0 - math.exp(log_scale_0 - log_scale) * (z - mu)
     elif goal.kind == MARGIN:
         value = 1 + xi * (z - mu) * math.exp(-log_scale)
+    elif goal.kind == DISPERSION:
+        value = log_scale - math.log(abs(mu))
     else:
         value = mu if goal.kind == LOCATION else log_scale
     return goal.side * value
