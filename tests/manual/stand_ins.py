@@ -67,6 +67,20 @@ def write_ghcn(real_file):
         Path("ghcn", f"{station}.dly").write_text("".join(station + line[11:] for line in lines))
 
 
+def write_study(real_file):
+    """Write yearly maxima of two observed records and three models, with their covariates."""
+    years = np.arange(1950, 2071)
+    gmst = xr.DataArray((years - 1950) / 60, {"year": years}, name="gmst")
+    files = {"observed/gmst": gmst} | {f"models/gsat_{name}": gmst for name in "ABC"}
+    for seed, name in enumerate(
+        ["observed/era5", "observed/eobs", *(f"models/tx_{x}" for x in "ABC")]
+    ):
+        files[name] = (25 + gmst + np.random.default_rng(seed).gumbel(size=len(years))).rename("tx")
+    for name, values in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        values.to_series().to_csv(f"{name}.csv")
+
+
 # Each is written into the current folder if an example holds its key.
 FILES = {
     "era5/": write_era5,
@@ -74,6 +88,7 @@ FILES = {
     "garden.csv": write_garden,
     "etmgeg_260.zip": write_knmi,
     "ghcn/": write_ghcn,
+    "observed/": write_study,
 }
 
 
