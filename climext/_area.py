@@ -46,10 +46,11 @@ def area_mean(
     da : xarray.DataArray
         On a regular, rotated or curved grid; or on points with the coordinate `cell_area`. Other
         dimensions pass through. Lazy data give a lazy result, and are read twice.
-    region : (west, south, east, north), xarray.DataArray or path
+    region : (west, south, east, north), xarray.DataArray, polygons or path
         A box in degrees, in either convention of longitude, which may cross the date line. Or a
-        mask on the same grid, true or a share in each cell. Or a GeoJSON file or shapefile, which
-        needs the extra ``regions``. A cell counts if its centre is inside. By default all do.
+        mask on the same grid, true or a share in each cell, or its NetCDF file. Or a GeoJSON file,
+        a shapefile or a GeoDataFrame, which need the extra ``regions``. A cell counts if its centre
+        is inside. By default all do.
 
     Returns
     -------
@@ -80,13 +81,17 @@ def area_mean(
     return mean
 
 
-def _in_region(da: xr.DataArray, region: Region | None) -> tuple[xr.DataArray, xr.DataArray]:
+def _in_region(da: xr.DataArray, region: Any) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the part of the grid that holds the region, and the weight of each of its cells."""
     weight = geography.cell_areas(da)
+    if isinstance(region, str | os.PathLike):
+        region = _opened(Path(region).expanduser())
+    if isinstance(region, np.ndarray) and region.ndim == weight.ndim == 2:
+        region = xr.DataArray(region, dims=[name for name in da.dims if name in weight.dims])
     if isinstance(region, xr.DataArray):
         weight = weight * _matched(region, da, weight.dims)
-    elif isinstance(region, str | os.PathLike):
-        weight = weight * _in_polygons(da, Path(region).expanduser())
+    elif hasattr(region, "__geo_interface__"):
+        weight = weight * _in_polygons(da, region)
     elif region is not None:
         weight = weight * geography.in_box(da, geography.as_box(region))
     if not (is_used := weight > 0).any():
@@ -147,8 +152,25 @@ def _matched(mask: xr.DataArray, da: xr.DataArray, space: Sequence[Hashable]) ->
     return share
 
 
-def _in_polygons(da: xr.DataArray, path: Path) -> xr.Variable:
-    """Tell which cells have their centre in any polygon of a file."""
+def _opened(path: Path) -> Any:
+    """Return the mask in a NetCDF file, or the polygons in any other."""
+    if not path.exists():
+        raise InputError(f"There is no file {path}. Give polygons, a mask or a box.")
+    try:
+        if path.suffix.lower() not in (".nc", ".nc4"):
+            return _libraries()[0].read_file(path)
+        file = xr.load_dataset(path, decode_coords="all")
+    except InputError:
+        raise
+    except (RuntimeError, ValueError, OSError):
+        raise InputError(f"{path} is neither GeoJSON, a whole shapefile nor NetCDF.") from None
+    if len(masks := [array for array in file.values() if array.ndim]) != 1:
+        raise InputError(f"{path} must hold one mask, but has {list(file)}. Save that alone.")
+    return masks[0]
+
+
+def _libraries() -> tuple[Any, Any]:
+    """Import geopandas and regionmask."""
     try:
         import geopandas
         import regionmask
@@ -156,16 +178,17 @@ def _in_polygons(da: xr.DataArray, path: Path) -> xr.Variable:
         raise InputError(
             "Polygons need regionmask. Install climext with its extra: pip install '.[regions]'."
         ) from None
-    if not path.exists():
-        raise InputError(f"There is no file {path}. Give a GeoJSON file, a shapefile, or a box.")
-    try:
-        shapes = geopandas.read_file(path).geometry
-    except (RuntimeError, ValueError, AttributeError):
-        raise InputError(f"{path} is neither GeoJSON nor a whole shapefile.") from None
+    return geopandas, regionmask
+
+
+def _in_polygons(da: xr.DataArray, given: Any) -> xr.Variable:
+    """Tell which cells have their centre in any of the polygons."""
+    geopandas, regionmask = _libraries()
+    shapes = geopandas.GeoSeries(getattr(given, "geometry", given))
     shapes = shapes if shapes.crs is None else shapes.to_crs("EPSG:4326")
     shapes = shapes[shapes.geom_type.isin(["Polygon", "MultiPolygon"])]
     if shapes.empty or np.abs(shapes.total_bounds).max() > 361:
-        raise InputError(f"{path} holds no polygon in degrees of longitude and latitude.")
+        raise InputError("The region holds no polygon in degrees of longitude and latitude.")
     latitude, longitude = xr.broadcast(*geography.positions(da))
     regions, inside = (
         regionmask.Regions(shapes, overlap=False),

@@ -79,11 +79,13 @@ def to_yearly(
         )
     name = str(da.attrs.get("long_name") or da.name or "value")
     name = re.sub(r"(?i)\b(daily|hourly|monthly|total) ", "", name)
+    name = name[0].lower() + name[1:] if name[1:2].islower() else name
     result = found[how].rename(da.name)
     result.attrs = results.provenance(da.attrs) | {
         "long_name": f"{'total' if how == 'sum' else how} {name} of the season",
         "units": str((attrs if how == "sum" else da.attrs).get("units") or results.UNKNOWN_UNITS),
         "season": season_name(months),
+        "of_season": how,
     }
     return result
 

@@ -130,7 +130,7 @@ def test_other_dimensions_and_yearly_values_pass_through():
         (lambda da: da, (1, 1, 2, 2), "No cell lies in the box"),
         (lambda da: da, (1, 2, 3), "is not WEST,SOUTH,EAST,NORTH"),
         (lambda da: da, "absent.shp", "There is no file"),
-        (lambda da: da, __file__, "neither GeoJSON nor"),
+        (lambda da: da, __file__, "neither GeoJSON"),
         (lambda da: da.drop_vars("lat"), None, "needs latitude and longitude"),
         (lambda da: da.stack(at=["lat", "lon"]).reset_index("at"), None, "cell_area"),
         (lambda da: da.to_dataset(), None, "Take one variable"),

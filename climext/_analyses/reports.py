@@ -82,9 +82,9 @@ def report(result: Saved, path: str | os.PathLike[str] | None = None) -> Page:
         )
     if not analysis.is_whole(result):
         raise InputError(
-            "This is a selection from an analysis, or a masked one. A report needs the whole, "
-            "because its counts and tests cover all the series. Select or mask the data, and "
-            "analyse those" + InPython(", or use climext.summary") + "."
+            "This is a selection from an analysis, or a masked or sorted one. A report needs the "
+            "whole, because its counts and tests cover all the series. Select or mask the data, "
+            "and analyse those" + InPython(", or use climext.summary") + "."
         )
     if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, so its file must end in .html, unlike {path}.")

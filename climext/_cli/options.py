@@ -18,9 +18,8 @@ from climext._core.errors import InputError
 from climext._core.time import daily, hourly, yearly
 from climext._core.time.axis import find_time_dim, time_axis
 from climext._core.time.by_day import REDUCTIONS
-from climext._io import files_of, formats, open_dataarray, remote
+from climext._io import files_of, open_dataarray, remote
 from climext._io.outputs import FORMATS
-from climext._io.variables import choose_variable
 from climext._kernels.sizes.distributions import DISTRIBUTIONS
 from climext._kernels.sizes.form import MODELS
 from climext._kernels.sizes.runs import AGGREGATES
@@ -253,22 +252,12 @@ class Selection:
         elif (self.max_missing, self.utc_offset, self.running_totals) != (None, None, None):
             raise click.UsageError("--max-missing, --utc-offset and --running-totals need --daily.")
         if self.takes_mean and not is_series:
-            da = area_mean(da, self._opened_region).compute()
+            da = area_mean(da, self.region).compute()
         if self.yearly and not (
             is_one_of_several and yearly.is_yearly(da, yearly.time_dim(da, None))
         ):
             da = to_yearly(da, self.yearly, season=season)
         return da
-
-    @property
-    def _opened_region(self) -> xr.DataArray | Path | None:
-        """The mask that a NetCDF file holds, or else the path of the polygons."""
-        if self.region is None or not formats.is_gridded(path := Path(self.region).expanduser()):
-            return None if self.region is None else path
-        with formats.naming(self.region), xr.open_dataset(path, decode_coords="all") as file:
-            return file[
-                choose_variable([str(name) for name in file if file[name].ndim], None)
-            ].load()
 
     def files(self) -> list[Path]:
         """Return the input's files and stores."""

@@ -97,6 +97,7 @@ def synthesize(**given: Any) -> None:
             ]
         terms = [open_covariate(sources[0], variables[0], smooth_years=smooth_years)]
         terms += map(open_covariate, sources[1:])
+        smooth_years = terms[0].attrs.get("smooth_years")  # the models' are smoothed alike
         names = [str(term.name) for term in terms]
         names = names if len(set(names)) == len(names) else _names(sources)
         covariate = xr.Dataset(dict(zip(names, terms, strict=True))) if sources[1:] else terms[0]
@@ -112,8 +113,9 @@ def synthesize(**given: Any) -> None:
                 warming = area_mean(warming) if geography.is_grid(warming) else warming
                 simulations[name] = of_run.open(season, is_one_of_several=True), warming
             except InputError as error:
-                unread[name] = f"it cannot be read. {console.with_flags(message_of(error))}".rstrip(
-                    "."
+                said = console.with_flags(message_of(error))
+                unread[name] = "it cannot be read: " + said.replace(
+                    "--variable", "--model-variable"
                 )
         result = analysis.run(observations, covariate, simulations, settings, unread)
         with output.locked():

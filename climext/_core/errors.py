@@ -126,7 +126,7 @@ def joined(link: str, messages: Iterable[str]) -> Message:
 
 def sentence(phrase: str) -> str:
     """Return the phrase with a capital and a full stop."""
-    return _capitalized(phrase) + "."
+    return _with_first_letter(phrase, str.upper) + "."
 
 
 def _format_value(value: object, otherwise: Callable[[object], str] = repr) -> str:
@@ -135,12 +135,17 @@ def _format_value(value: object, otherwise: Callable[[object], str] = repr) -> s
     return text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "…"
 
 
-def _capitalized(phrase: str) -> str:
-    """Capitalize the first letter, unless the phrase starts with an option's name."""
+def uncapitalized(text: str) -> str:
+    """Return a sentence so that it can follow a colon."""
+    return _with_first_letter(text, str.lower)
+
+
+def _with_first_letter(phrase: str, case: Callable[[str], str]) -> str:
+    """Change the case of the first letter, unless the phrase starts with an option's name."""
     if type(phrase) is Message:
         first, *rest = filter(None, phrase.parts)
-        return Message(_capitalized(first), *rest)
-    return phrase if isinstance(phrase, Message) else phrase[0].upper() + phrase[1:]
+        return Message(_with_first_letter(first, case), *rest)
+    return phrase if isinstance(phrase, Message) else case(phrase[0]) + phrase[1:]
 
 
 def warn(message: str) -> None:

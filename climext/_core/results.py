@@ -32,6 +32,7 @@ _VARIABLES: dict[Hashable, tuple[str, str | None]] = {
     "cluster": ("number of the cluster, in time order", "1"),
     "corrected_k": ("run length K of the corrected estimate, in time steps", "1"),
     "covariance": ("covariance of the scale and the shape", _DATA_UNITS),
+    "covariate_source": ("where a model's covariate was read from", "1"),
     "covariate_value": ("value of the covariate", _DATA_UNITS),
     "day": ("day of the month", "1"),
     "end": ("time of the last exceedance", "1"),

@@ -15,7 +15,7 @@ from scipy.special import betaincinv
 from climext import pot
 from climext._core import covariates, diagnostics, inputs, results
 from climext._core.docstrings import documented
-from climext._core.errors import InputError
+from climext._core.errors import InputError, Option
 from climext._fits import goodness, questions
 from climext._fits.datasets import FitDataset
 from climext._fits.fit import Fit
@@ -289,6 +289,8 @@ def _climates(fit: FitDataset, year: Any, covariate: Any) -> dict[str, dict[str,
         return {f"climate of {one}": {"year": one, "covariate": None} for one in years}
     given = [covariate] if isinstance(covariate, Mapping) else np.ravel(covariate).tolist()
     by_values = {tuple(np.ravel(questions.climate(fit, None, one))): one for one in given}
+    if np.isnan(list(by_values)).any():
+        raise InputError(Option("covariate", covariate) + " must be finite.")
     found = {}
     for values in sorted(by_values, reverse=True):
         text = f"{', '.join(f'{value:g}' for value in values)} {results.unit_symbol(known)}"

@@ -36,7 +36,12 @@ def in_millimetres(result: xr.Dataset) -> xr.Dataset:
     converted: dict[Any, Any] = {}
     for name, variable in result.variables.items():
         units, is_data = str(variable.attrs.get("units")), not str(name).endswith("covariate")
-        if is_data and (units == old or units.startswith(f"{old}/")):
+        # A slope has no units if its covariate states none.
+        if units == results.UNKNOWN_UNITS and "in the location for" in variable.attrs.get(
+            "long_name", ""
+        ):
+            converted[name] = variable.copy(data=(variable * factor).data)
+        elif is_data and (units == old or units.startswith(f"{old}/")):
             scaled = variable.to_base_variable() * factor
             converted[name] = (
                 scaled.dims,

@@ -8,6 +8,7 @@ from climext._analyses.rarity.answers import SEASON_LENGTH
 from climext._core import diagnostics
 from climext._core.errors import InPython, Option
 from climext._core.time.seasons import season_name
+from climext._core.units import Quantity
 from climext._fits.goodness import LEVEL_OF_TEST
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.faults import Fault
@@ -25,9 +26,11 @@ _CLEARLY_BEYOND = 1.05  # times the level's distance from the threshold
 _MODELS = {"shift": "shifts", "scale": "scales", "shift_and_spread": "shifts and spreads"}
 
 
-def size_of(change: Estimate, tail: str) -> str:
+def size_of(change: Estimate, result: xr.Dataset) -> str:
     """Put a change in intensity into words: "1.7 °C hotter"."""
-    words = ("lower", "higher")
+    words, tail = ("lower", "higher"), result.attrs["tail"]
+    if tail == "lower" and Quantity.of_fit(result).is_rain:
+        words = ("drier", "wetter")
     if change.units in ("°C", "°F", "K"):
         words = ("cooler", "hotter") if tail == "upper" else ("colder", "warmer")
     size = f"{wording.number(abs(change.value), 2)} {change.units}".strip()
@@ -37,7 +40,7 @@ def size_of(change: Estimate, tail: str) -> str:
 def stronger(result: xr.Dataset, change: Estimate) -> str:
     """Add the climates to that: "1.7 °C hotter in 2003 than in 1950"."""
     now, then = estimates.climate_names(result)
-    return f"{size_of(change, result.attrs['tail'])} in {now} than in {then}"
+    return f"{size_of(change, result)} in {now} than in {then}"
 
 
 def climate_of(name: str, noun: str = "the climate") -> str:

@@ -36,7 +36,7 @@ from climext._core.time.seasons import Season
 from climext._fits.checks import Distribution, Model
 
 _ANSWERS = with_limits(CHANGE, RATIO)
-_TEXTS = ("kind", "evaluation", "reason")
+_TEXTS = ("kind", "evaluation", "reason", "covariate_source")
 
 
 @documented()
@@ -175,6 +175,7 @@ def _of_models(
     past = Fits.of(group, settings, lambda years: years <= event)
     graded = Fits.of(group, settings, lambda years: np.isin(years, lead.years) & (years <= event))
     table = past.change(-settings.warming, period).join(graded.variability())
+    table["covariate_source"] = [record.covariate.values.attrs.get("source") for record in group]
     if settings.future is None:
         return table
     future = Fits.of(group, settings, lambda years: years <= last).change(settings.future, period)
@@ -214,7 +215,7 @@ def _as_dataset(table: pd.DataFrame, fits: Fits, settings: Settings) -> xr.Datas
         if form.scales and (CHANGE in name or "_scale" in name):
             about["units"] = "percent" if CHANGE in name else "1"
         if name in _TEXTS:
-            values = table[name].fillna("").to_numpy(str)
+            values = np.char.rstrip(table[name].fillna("").to_numpy(str), ".")
         elif name.endswith(("n_years", "status")):
             values = table[name].fillna(0).to_numpy(np.int32)
         else:
@@ -232,13 +233,16 @@ def _as_dataset(table: pd.DataFrame, fits: Fits, settings: Settings) -> xr.Datas
         "analysis": "synthesize",
         "event": str(settings.event),
         "year": settings.event,
+        "start": f"{min(record.years[0] for record in fits.records):04}-01-01",
+        "end": f"{settings.event:04}-12-31",
         "chosen_by": "evaluation" if settings.include is None else "user",
         "n_series": len(table),
         "source": ", ".join(record.name for record in fits.records),
         "credit": "; ".join(credits) or None,
     }
     result.attrs = fits.dataset.attrs | results.stamp(attrs)
-    result.attrs.pop("time_step_seconds", None)
+    for name in ("time_step_seconds", "of_season"):
+        result.attrs.pop(name, None)
     return results.follow_cf(result, "Attribution from observations and climate models")
 
 
@@ -246,12 +250,18 @@ class _Synthesis(driver.Reported):
     """What `report` and `summary` need to know of a study."""
 
     def is_whole(self, result: xr.Dataset) -> bool:
-        """Tell whether the table has all its rows, and the observed fits."""
+        """Tell whether the table has all its rows in their order, and the observed fits."""
         kind, fits = result.get("kind"), result.get("observed_exposure")
         if kind is None or fits is None or result["included"].dtype.kind == "f":
             return False
-        n_observed = int((kind == "observation").sum())
-        return kind.size == result.attrs["n_series"] and fits.sizes.get("record") == n_observed
+        names = np.ravel(result[SOURCE]).tolist()
+        observed = [
+            name for name, one in zip(names, np.ravel(kind), strict=True) if one == "observation"
+        ]
+        is_in_order = names[: len(observed)] == np.ravel(fits["record"]).tolist()
+        return bool(
+            is_in_order and names[-3:] == COMBINED and len(names) == result.attrs["n_series"]
+        )
 
     def page(self, result: xr.Dataset) -> driver.Page:
         """Import the report, which loads matplotlib."""

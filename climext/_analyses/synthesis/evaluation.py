@@ -11,7 +11,7 @@ import xarray as xr
 from climext._analyses.synthesis.combining import additive, is_usable
 from climext._analyses.synthesis.settings import CHANGE, Settings, with_limits
 from climext._core import diagnostics
-from climext._core.errors import InputError, Option, did_you_mean, listed
+from climext._core.errors import InputError, Option, did_you_mean, joined, listed
 from climext._kernels.faults import Fault
 from climext._kernels.sizes.form import Form
 
@@ -34,7 +34,8 @@ def evaluated(models: pd.DataFrame, observed: pd.Series, form: Form) -> pd.DataF
         if not has_limits:
             reason = f"it cannot be fitted: {why_no_fit(model)}"
         elif model["graded_n_years"] < needed:
-            reason = f"it has only {model['graded_n_years']:.0f} of the observed years"
+            held = model["graded_n_years"]
+            reason = f"it has {held:.0f} of the observed years, and needs {needed:.0f}"
         elif poor := [name for name in parameters if grades[name] == "poor"]:
             reason = f"it is poor in its {' and '.join(poor)}"
         else:
@@ -91,15 +92,20 @@ def chosen(models: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         reasons = np.where(models.index.isin(wanted), "", NOT_LISTED)
         models = models.assign(reason=models["reason"].where(~can_be, reasons))
     if (models["reason"] != "").all():
-        raise no_model_left(models["reason"].to_dict())
+        raise no_model_left(models["reason"].to_dict(), include is None and any(is_usable(models)))
     return models.assign(included=models["reason"] == "")
 
 
-def no_model_left(reasons: Mapping[Any, str]) -> InputError:
-    """Return the error that says why each model was left out."""
-    named = [f"{name}: {reason}." for name, reason in reasons.items()]
-    more = f" So are {len(named) - _MOST_NAMED} more left out." * (len(named) > _MOST_NAMED)
-    return InputError(
-        f"No model is left. {' '.join(named[:_MOST_NAMED])}{more} Check their units and years, or "
-        "name some to use in any case with " + Option("include") + "."
-    )
+def no_model_left(reasons: Mapping[Any, str], may_include: bool = False) -> InputError:
+    """Return the error that says why the models were left out."""
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        names.setdefault(reason, []).append(str(name))
+    said = [
+        f"{listed(alike, 3)}: " + reason + "." * (not reason.endswith("."))
+        for reason, alike in names.items()
+        if reason != NOT_LISTED
+    ]
+    if may_include:
+        said[_MOST_NAMED:] = ["To use some in any case, name them with " + Option("include") + "."]
+    return InputError("No model is left. " + joined(" ", said[: _MOST_NAMED + 1]))

@@ -14,19 +14,22 @@ from climext._analyses.synthesis.settings import MEMBER, Settings
 from climext._core import covariates, diagnostics, results, units
 from climext._core.apply import cells
 from climext._core.covariates import Covariate, Yearly
-from climext._core.errors import InputError, InPython, Option, message_of
+from climext._core.errors import InputError, InPython, Option, message_of, uncapitalized
 from climext._core.from_pandas import as_xarray
 from climext._core.time import yearly
 from climext._core.time.axis import time_axis
 from climext._core.time.seasons import months_of
 from climext._fits import checks
+from climext._kernels.extremes.quantile_lines import MIN_YEARS
 from climext._kernels.jit import Floats, Integers
 
 Observations = Mapping[str, xr.DataArray]
 Simulations = Mapping[str, tuple[xr.DataArray, Covariate]]
 
+_MOST_BIAS = 15  # of a model, in degrees
 _STEP = "time_step_seconds"
-_MUST_AGREE = ("season", "days", "aggregate", _STEP)
+_OF_SEASON = "of_season"  # the attribute in which `to_yearly` says what it took
+_MEMBER_NAMES = ("realization", "member_id", "number", "run")
 
 
 @dataclass(frozen=True)
@@ -45,17 +48,22 @@ class Record:
     ) -> Self:
         """Take each year's value from daily data. Yearly data have had their duration applied."""
         dim, form = yearly.time_dim(da, None), settings.form
-        da, runs, known = cells.only_series(da, dim, [MEMBER]), (1, None), {}
+        da, runs, known = (
+            cells.only_series(da, dim, [MEMBER]),
+            (1, None),
+            dict[str, Any](values="yearly"),
+        )
         if not yearly.is_yearly(da, dim):
             runs = settings.days, settings.aggregate  # type: ignore[assignment]
             known = {_STEP: time_axis(da, dim).interval, "days": settings.days}
+        known[_OF_SEASON] = da.attrs.get(_OF_SEASON, "extreme" if _STEP in known else None)
         checks.check_model(str(form.model), da, form)
         series, values, attrs = gev.by_year(da, form, *runs, settings.season, dim, "auto")
         if attrs.get("dated") == "no":
             raise InputError("It needs dates, or its years as the coordinate 'year'.")
         years = series["year"].values[series["maximum"].notnull().any(series["status"].dims)]
-        if not years.size:
-            raise InputError("It has no value in the season.")
+        if years.size < MIN_YEARS:
+            raise InputError(f"It has values in {years.size} seasons, and a fit needs {MIN_YEARS}.")
         months = months_of(attrs.get("season", range(1, 13)))
         # A model's smoothed covariate lacks the first years as a rule, which needs no warning.
         with diagnostics.silenced() if is_model else nullcontext():
@@ -99,8 +107,7 @@ def of_observations(
     for name, da in observations.items():
         with _naming(name):
             da, covariate = _as_series(da, may_pool=False), _as_covariate(covariate)
-            scales = units.Quantity.of_data(da).is_rain and settings.distribution != "lognormal"
-            settings = replace(settings, model=settings.model or ("scale" if scales else "shift"))
+            settings = _with_defaults(settings, units.Quantity.of_data(da).is_rain)
             record = Record.of(str(name), da, covariate, settings, is_model=False)
             found.append(record.in_units_of(found if settings.convert_units else []))
     lead = next((record for record in found if settings.event in record.years), None)
@@ -125,18 +132,36 @@ def of_models(
                 f"The model {name} has no covariate. Each needs its own global mean temperature: "
                 f"give it as {name!r}: (series, covariate)."
             )
-        with _naming(name):
-            da, covariate = _as_series(pair[0], may_pool=True), _as_covariate(pair[1])
         try:
+            da, covariate = _as_series(pair[0], may_pool=True), _as_covariate(pair[1])
+            covariate = _in_order_of(covariate, observed[0].covariate.values["term"].values)
             record = Record.of(str(name), da, covariate, settings, is_model=True)
             if np.isnan(record.climate(settings.event)).any():
                 raise InputError(f"Its covariate lacks {settings.event}, the event's year.")
+            if not settings.form.scales:  # a scaling is the same in any units
+                _check_same_size(observed[0], record, is_model=True)
         except InputError as error:
-            failed[str(name)] = f"it cannot be fitted. {error}".rstrip(".")
+            failed[str(name)] = "it cannot be used: " + uncapitalized(message_of(error))
             continue
         with _naming(name):
             found.append(record.in_units_of([*observed, *found] if settings.convert_units else []))
     return found, failed
+
+
+def _with_defaults(settings: Settings, is_rain: bool) -> Settings:
+    """Let the first record choose the model and the aggregate for all. Rain scales and adds up."""
+    scales = is_rain and settings.distribution != "lognormal"
+    usual: Any = None if settings.days == 1 else "sum" if is_rain else "mean"
+    model: Any = settings.model or ("scale" if scales else "shift")
+    return replace(settings, model=model, aggregate=settings.aggregate or usual)
+
+
+def _in_order_of(covariate: Covariate, observed: Any) -> Covariate:
+    """Put a model's covariates in the observed ones' order, since the first is the warming."""
+    if not isinstance(covariate, xr.Dataset):
+        return covariate
+    rank = {name: at + 1 if at else -1 for at, name in enumerate(observed)}
+    return covariate[sorted(covariate, key=lambda name: rank.get(name, 0))]
 
 
 @contextmanager
@@ -152,6 +177,8 @@ def _as_series(given: Any, may_pool: bool) -> xr.DataArray:
     """Return one series, or for a model one ensemble. Refuse anything else."""
     if not isinstance(da := as_xarray("da", given), xr.DataArray):
         raise InputError(f"A DataArray is needed, not {type(da).__name__}.")
+    for name in set(_MEMBER_NAMES) & set(da.dims) if may_pool and MEMBER not in da.coords else []:
+        da = da.rename({name: MEMBER})
     allowed = [yearly.time_dim(da, None), *([MEMBER] if may_pool else [])]
     if others := [dim for dim, size in da.sizes.items() if dim not in allowed and size != 1]:
         raise InputError(
@@ -180,16 +207,23 @@ def check_alike(observed: Sequence[Record], simulated: Sequence[Record]) -> None
     if pair := differing(lambda record: units.identity(record.covariate.values, of_changes=True)):
         one, other = (f"{at.name} is in {results.units_of(at.covariate.values)}" for at in pair)
         raise InputError(f"The covariate of {one}, but that of {other}. Give both the same units.")
-    for key in _MUST_AGREE:
+    remedies = {
+        _OF_SEASON: (
+            "value of each season",
+            "Take the same of all, with " + InPython("to_yearly.", "--yearly."),
+        ),
+        _STEP: ("time step in seconds", "Make all of them daily."),
+        **{
+            key: (key, "Name one with " + Option(key) + ".")
+            for key in ("season", "days", "aggregate")
+        },
+    }
+    for key, (what, remedy) in remedies.items():
         if pair := differing(partial(lambda record, key: record.attrs.get(key), key=key)):
-            one, other = (f"{record.name} has {record.attrs[key]}" for record in pair)
-            if key == _STEP:
-                raise InputError(f"The time steps differ: {one} s, {other} s. Make both daily.")
-            raise InputError(
-                f"The records differ: {one}, but {other}. Name one " + Option(key) + "."
-            )
-    if not all(units.identity(record.values) for record in observed):
-        _check_same_size(observed)
+            one, other = (f"{record.attrs[key]} in {record.name}" for record in pair)
+            raise InputError(f"The records differ in their {what}: {one}, {other}. " + remedy)
+    for record in observed[1:]:
+        _check_same_size(observed[0], record, is_model=False)
 
 
 def _differing(records: Sequence[Record], key: Callable[[Record], Any]) -> list[Record]:
@@ -201,14 +235,24 @@ def _differing(records: Sequence[Record], key: Callable[[Record], Any]) -> list[
     return found[:2] if len(found) > 1 else []
 
 
-def _check_same_size(observed: Sequence[Record]) -> None:
-    """Refuse observed records that cannot be in the same units, where those are not stated."""
-    sizes = [(float(x.median()), float(x.std())) for x in (r.series["maximum"] for r in observed)]
-    for record, (median, spread) in zip(observed, sizes, strict=True):
-        low, high = sorted([spread, sizes[0][1]])
-        if high > 3 * low > 0 or abs(median - sizes[0][0]) > 10 * high:
-            raise InputError(
-                f"The yearly values of {observed[0].name} are about {sizes[0][0]:.3g} ± "
-                f"{sizes[0][1]:.2g}, and those of {record.name} {median:.3g} ± {spread:.2g}. Give "
-                "the same quantity, in the same units."
-            )
+def _check_same_size(lead: Record, record: Record, is_model: bool) -> None:
+    """Refuse a record that cannot be in the leading one's units, where those are not stated.
+
+    A model may be far off, and in kelvin, which shifts alike. Its spread is left to its grade.
+    """
+    if units.identity(lead.values) and units.identity(record.values):
+        return
+    (centre, spread), (median, other) = (
+        (float(x.median()), float(x.std()))
+        for x in (lead.series["maximum"], record.series["maximum"])
+    )
+    distance, (low, high) = abs(median - centre), sorted([spread, other])
+    if is_model:
+        is_apart = min(distance, abs(distance - 273.15)) > max(10 * high, _MOST_BIAS)
+    else:
+        is_apart = high > 3 * low > 0 or distance > 10 * high
+    if is_apart:
+        raise InputError(
+            f"The yearly values of {lead.name} are about {centre:.3g} ± {spread:.2g}, and those of "
+            f"{record.name} {median:.3g} ± {other:.2g}. Give the same quantity, in the same units."
+        )

@@ -1,7 +1,6 @@
 """The report on a study: its answer, the forest plot, the grades, and how firm it all is."""
 
 import math
-from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -27,6 +26,7 @@ from climext._report.page import Method, Report, Section, blank_figure
 from climext._report.tables import Estimate, Summary, Table
 
 _FEW_MODELS = 3
+_RECENT = 5  # years before the covariate's last
 _COMMON = 2  # years: an event that comes more often is no extreme
 _HARMLESS = Fault.INFINITE_RATIO | Fault.POSTERIOR_LIMITS | Fault.IRREGULAR_SHAPE
 
@@ -103,32 +103,46 @@ def _climate(result: xr.Dataset, warmer: float) -> str:
     return covariates.climate_name(result["observed_covariate"], warmer)
 
 
-def _effect(result: xr.Dataset, prefix: str) -> str:
+def _effect(result: xr.Dataset, source: str = "synthesis", prefix: str = "") -> str:
     """Write "2.3 °C hotter (…) and about 600 times as likely (…)"."""
-    row = result.isel({SOURCE: -1})
+    row = result.sel({SOURCE: source})
     change, ratio = _change(row, prefix), _ratio(row, prefix)
-    said = f"{sentences.size_of(change, result.attrs['tail'])}{change.bracket}"
+    said = f"{sentences.size_of(change, _observed(result)[0])}{change.bracket}"
     if 0 < ratio.value < math.inf:
         return f"{said} and about {ratio.text} times as likely{ratio.bracket}"
     side, limit = ("least", ratio.lower) if ratio.value else ("most", ratio.upper)
-    times = f"at {side} {estimates.ratio_text(limit)} times as likely (95 % limit)"
+    times = f"at {side} {estimates.ratio_text(limit)} times as likely"
     return f"{said} and {times}" if 0 < limit < math.inf else said
+
+
+def _disagree(result: xr.Dataset) -> bool:
+    """Tell whether the intervals of the observations and of the models lie apart."""
+    seen, simulated = (_change(result.sel({SOURCE: name})) for name in COMBINED[:2])
+    return bool(seen.lower > simulated.upper or seen.upper < simulated.lower)
 
 
 def _answer(result: xr.Dataset) -> str:
     """Return the sentence that a study would publish, and what the event was."""
     attrs, lead, fit = result.attrs, result.isel({SOURCE: 0}), _observed(result)[0]
-    said = (
-        f"Observations and climate models together show that an event like that of "
-        f"{attrs['event']} is now {_effect(result, '')}, compared with "
-        f"{_climate(result, -attrs['warming'])}."
-    )
-    change = _change(result.isel({SOURCE: -1}))
-    said += wording.when(change.lower <= 0 <= change.upper, " So they show no clear change.")
+    is_recent = attrs["year"] > fit["covariate"].dropna("year")["year"].max() - _RECENT
+    now = "now" if is_recent else f"in the climate of {attrs['year']}"
+    event, then = f"an event like that of {attrs['event']} is", _climate(result, -attrs["warming"])
+    event += " now" if is_recent else f", {now},"
+    if _disagree(result):
+        said = (
+            f"Observations and climate models disagree, so quote both. Compared with {then}, "
+            f"{event} {_effect(result, 'observations')} by the observations, but "
+            f"{_effect(result, 'models')} by the models."
+        )
+    else:
+        change = _change(result.isel({SOURCE: -1}))
+        said = f"Observations and climate models together show that {event} {_effect(result)}, "
+        said += f"compared with {then}."
+        said += wording.when(change.lower <= 0 <= change.upper, " So they show no clear change.")
     period = Estimate.of("", lead, "return_period", "years", wording.in_years)
     return (
         f"{said} In {lead[SOURCE].item()}, its {estimates.duration(fit) or 'value'} of "
-        f"{estimates.with_units(fit, lead['event_value'])} now comes once in {period.in_words}."
+        f"{estimates.with_units(fit, lead['event_value'])} comes once in {period.in_words} {now}."
     )
 
 
@@ -137,8 +151,8 @@ def _future(result: xr.Dataset) -> str:
     if "future" not in result.attrs or result[f"future_{CHANGE}"][-1].isnull():
         return ""
     return (
-        f"In {_climate(result, result.attrs['future'])} than now, the models make such an event "
-        f"{_effect(result, 'future_')}."
+        f"In {_climate(result, result.attrs['future'])} than that of {result.attrs['year']}, "
+        f"the models make such an event {_effect(result, prefix='future_')}."
     )
 
 
@@ -178,7 +192,7 @@ def _forest(result: xr.Dataset, prefix: str = "") -> Section:
 def _evaluation(result: xr.Dataset) -> Section:
     """Return the table of the grades, with every record's estimates."""
     scale = "Scale ÷ location" if result.attrs["model"] == "scale" else "Scale"
-    columns: dict[str, Any] = {"graded_scale": (scale, partial(wording.number, digits=2))}
+    columns: dict[str, Any] = {"graded_scale": (scale, wording.number)}
     if "distribution" not in result.attrs:
         columns["graded_shape"] = "Shape", wording.two_decimals
     units = _change(result).units
@@ -235,6 +249,8 @@ def _variants(result: xr.Dataset) -> Section:
         variants["With the models that were left out"] = "all_"
     rows = [[name, *_in_brief(row, prefix)] for name, prefix in variants.items()]
     caption = (
+        "These ratios follow from the change in intensity. A single record's own ratio, in the "
+        "spreadsheet, rests on its far tail alone, and has wider limits. "
         "If the event prompted this study, keeping its year makes it look too common, and dropping "
         "that year makes it look too rare."
     )
@@ -266,11 +282,10 @@ def _cautions(result: xr.Dataset) -> list[str]:
         found.append(
             "So few models cannot show how far models disagree, so their interval is too narrow."
         )
-    seen, simulated = (_change(result.sel({SOURCE: name})) for name in COMBINED[:2])
-    if seen.lower > simulated.upper or seen.upper < simulated.lower:
-        found.append(
-            "The observations and the models disagree, so quote both, and not their synthesis."
-        )
+    sources = models["covariate_source"].to_series()[models["included"].values]
+    for source, names in sources.groupby(sources).groups.items():
+        if source and len(names) > 1:
+            found.append(f"{wording.series_of(list(names))} share the covariate {source}.")
     if row[RATIO].isnull():
         found.append("The observed fit's tail is too heavy or too uncertain to give a ratio.")
     return found + _on_the_fits(result)

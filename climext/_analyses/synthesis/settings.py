@@ -45,7 +45,11 @@ class Settings:
 
     def __post_init__(self) -> None:
         """Check the options, so that no model takes the blame for one."""
-        object.__setattr__(self, "event", inputs.whole_number("event", self.event, minimum=0))
+        if not str(self.event).isdecimal():
+            raise InputError(
+                Option("event", self.event) + " must be the year in which its season ends."
+            )
+        object.__setattr__(self, "event", int(self.event))
         inputs.whole_number("days", self.days)
         inputs.one_of("model", self.model, (*MODELS, None))
         inputs.one_of("distribution", self.distribution, DISTRIBUTIONS)

@@ -54,6 +54,7 @@ def mixed():
             "far": (series(8, slope=8), GMST),
             "constant": (series(9) * 0 + 20, GMST),
             "empty": (series(9) * np.nan, GMST),
+            "fahrenheit": ((series(9) * 1.8 + 32).drop_attrs(), GMST),
             "ended": (series(9), GMST.sel(year=slice(None, 2014))),
             "wild": (series(9).where(GMST.year != 1990, 999.9), GMST),
         }
@@ -80,13 +81,14 @@ def test_each_row_is_that_records_own_attribution(plain):
 
 def test_models_are_left_out_with_their_reasons(mixed, plain):
     reasons = mixed["reason"].to_series()
-    said = {"wide": "poor in its scale", "late": "only 21 of", "far": "standard deviations"}
+    said = {"wide": "poor in its scale", "late": "has 21 of", "far": "standard deviations"}
     said |= {
         "constant": "cannot be fitted",
-        "empty": "no value",
+        "empty": "in 0 seasons",
         "ended": "lacks 2025",
         "wild": "999.9",
     }
+    said["fahrenheit"] = "in the same units"
     assert all(text in reasons[name] for name, text in said.items())
     assert set(mixed["source"].values[~mixed["included"].values]) == set(said)
     np.testing.assert_allclose(row(mixed, "synthesis"), row(plain, "synthesis"))
@@ -174,7 +176,10 @@ def test_daily_records_of_other_calendars_and_ensembles():
 
 def test_further_covariates_keep_their_present_values():
     both = xr.Dataset({"gmst": GMST, "nino": np.sin(GMST.year * 1.0)})
-    result, fit = study(covariate=both), ERA5.gev.regress(both)
+    swapped = {name: (da, both[["nino", "gmst"]]) for name, (da, _) in RUNS.items()}
+    result, fit = study(runs=swapped, covariate=both), ERA5.gev.regress(both)
+    slope = RUNS["b"][0].sel(year=slice(None, 2025)).gev.regress(both)["slope"][0].item()
+    assert row(result, "b")[0] == pytest.approx(1.3 * slope, rel=1e-4)
     assert result["intensity_change"][0] == pytest.approx(1.3 * fit["slope"][0].item(), rel=1e-4)
 
 
@@ -206,8 +211,19 @@ def test_the_forest_plot_draws_the_table(plain):
     names = [label.get_text() for label in ax.get_yticklabels()]
     assert names == ["ERA5", "station", "Observations", *"abcd", "Models", "Synthesis"]
     np.testing.assert_allclose(lines[-1].get_xdata(), row(plain, "synthesis")[[1, 0, 2]])
-    with pytest.raises(InputError, match="selection"):
-        climext.report(plain.isel(source=[0, -1]))
+    for changed in (plain.isel(source=[0, -1]), plain.sortby("intensity_change")):
+        with pytest.raises(InputError, match="selection"):
+            climext.report(changed)
+
+
+@pytest.mark.usefixtures("no_images")
+def test_a_flux_that_shifts_is_shown_in_millimetres_and_disagreement_comes_first():
+    observed, _ = each(lambda da: da / 86400, units="kg m-2 s-1")
+    falling = {"a": ((series(2, slope=-3) / 86400).assign_attrs(units="kg m-2 s-1"), GMST)}
+    result = study(observed, falling, model="shift", include=["a"])
+    first = " ".join(str(climext.report(result)).split("\n\n")[1].split())
+    assert first.startswith("Observations and climate models disagree")
+    assert f"{-86400 * row(result, 'a')[0]:.1f} mm/day lower" in first
 
 
 @pytest.mark.parametrize(
@@ -225,6 +241,16 @@ def test_the_forest_plot_draws_the_table(plain):
         ({"warming": -1.3}, "must be a positive number"),
         ({"period": 1}, "above 1"),
         ({"include": ["aa"]}, "No model is named 'aa'"),
+        ({"event": "2025-07-12"}, "must be the year"),
+        (
+            {
+                "observed": {
+                    "a1": ERA5.assign_attrs(of_season="sum"),
+                    "a2": ERA5.assign_attrs(of_season="mean"),
+                }
+            },
+            "sum in a1, mean in a2.*to_yearly",
+        ),
         ({"covariate": "year"}, "not the year"),
         ({"observed": {"C": ERA5, "K": (ERA5 + 273).drop_attrs()}}, "in the same units"),
         ({"observed": {"a1": ERA5.assign_attrs(days=3), "a2": ERA5.assign_attrs(days=5)}}, "days="),
