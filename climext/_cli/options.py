@@ -64,6 +64,7 @@ _READING_NAMES = (
     "keep_flagged",
     "header",
     "missing",
+    "zero",
     "encoding",
     "sheet",
     "units",
@@ -83,6 +84,7 @@ _READING = [
     click.option(
         "--missing", multiple=True, metavar="MARK", help="Another code for a missing value."
     ),
+    click.option("--zero", multiple=True, metavar="MARK", help="A code for 0, as for a dry day."),
     click.option("--encoding", help="A text file's encoding, such as cp1250."),
     click.option("--sheet", help="The sheet of a workbook."),
     click.option("--units", help="The units of the values, after any --scale."),

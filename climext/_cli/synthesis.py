@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,9 +22,7 @@ from climext._core.time import yearly
 from climext._io import files_of, open_covariate
 from climext._io.outputs import SUMMARY
 from climext._io.remote import label_of
-
-# What tells apart the files of one run: their dates, and the experiments that follow each other.
-_PIECE_OF_A_RUN = re.compile(r"(1[89]|2[0-3])\d\d[-\d]*|hist(orical)?|(ssp|rcp)\d{2,3}")
+from climext._io.runs import by_run, varying_parts, without_period
 
 
 @click.command()
@@ -89,7 +87,7 @@ def synthesize(**given: Any) -> None:
         output.check_free([SUMMARY], inputs)
         observations = {}
         for name, source in zip(
-            _names(list(map(label_of, selection.source))), selection.source, strict=True
+            varying_parts(list(map(label_of, selection.source))), selection.source, strict=True
         ):
             da = replace(selection, source=(source,)).open(season, is_one_of_several=True)
             observations[name] = yearly.or_finer(da, selection.start, selection.end, season, True)[
@@ -99,7 +97,7 @@ def synthesize(**given: Any) -> None:
         terms += map(open_covariate, sources[1:])
         smooth_years = terms[0].attrs.get("smooth_years")  # the models' are smoothed alike
         names = [str(term.name) for term in terms]
-        names = names if len(set(names)) == len(names) else _names(sources)
+        names = names if len(set(names)) == len(names) else varying_parts(sources)
         covariate = xr.Dataset(dict(zip(names, terms, strict=True))) if sources[1:] else terms[0]
 
         steps = {
@@ -124,66 +122,68 @@ def synthesize(**given: Any) -> None:
             )
 
 
-def paired(models: str, covariates: str) -> Mapping[str, tuple[list[Path], Path]]:
-    """Return the files and the covariate of each run, by its name."""
-    known = files_of(covariates)
-    runs: dict[tuple[str, ...], list[Path]] = {}
-    for file in (file for file in files_of(models) if file not in known):
-        runs.setdefault(_run_of(file), []).append(file)
-    if not runs:
+def paired(models: str, covariates: str) -> Mapping[str, tuple[list[Path], list[Path]]]:
+    """Return the files of each run and of its covariate, by the run's name.
+
+    The two have the same text for the patterns' wildcards, or else the run has all the words by
+    which the covariate differs from others. Their scenarios must not differ.
+    """
+    of_covariates = files_of(covariates)
+    known, found = by_run(of_covariates), {}
+    if not (runs := by_run([file for file in files_of(models) if file not in of_covariates])):
         raise InputError("--models and --model-covariates match the same files. Narrow them.")
-    names = _names(
-        [f"{'/'.join(words)}.run" if len(runs) > 1 else str(runs[words][0]) for words in runs]
+    words = {
+        run: set(re.split(r"[_/\\ ]", re.sub(r"\.\w+$", "", run[0]))) for run in [*runs, *known]
+    }
+    in_any, in_all = (
+        set.union(*(words[run] for run in runs)),
+        set.intersection(*(words[run] for run in runs)),
     )
-    in_any, in_all = set().union(*runs), set.intersection(*map(set, runs))
-    # A covariate's words that say which run it is of: not those such as "gsat", which no run has.
-    shared = set.intersection(*(set(_run_of(file)) for file in known)) - in_any
-    marks = {file: set(_run_of(file)) - shared - in_all for file in known}
-    # One run has no varying words. Its covariate's wildcards must then stand for some of its own.
-    for file in known if len(runs) == 1 and "*" in Path(covariates).name else []:
-        marks[file] |= set(re.split(r"[_.]", "_".join(_wildcards(file, covariates)))[:1]) - {""}
-    found = {}
-    for name, (words, files) in zip(names, runs.items(), strict=True):
-        matches = [at for at in known if _wildcards(at, covariates) == _wildcards(files[0], models)]
+    ignored = (set.intersection(*(words[run] for run in known)) - in_any) | in_all  # such as "gsat"
+    has_scenarios = len({path for path, _ in runs}) < len(runs)
+    names = varying_parts(
+        [re.sub(r"(?=\.\w+$)", f"_{at}" * has_scenarios, path) for path, at in runs]
+    )
+    for name, (run, files) in zip(names, runs.items(), strict=True):
+        others = [other for other in known if other[1] in ("", run[1]) or not run[1]]
+        matches = [
+            at
+            for at in others
+            if _wildcards(known[at][0], covariates) == _wildcards(files[0], models)
+        ]
         if not matches:
-            fitting = [
-                at for at in known if marks[at] <= set(words) and (marks[at] or len(runs) == 1)
+            marks = {at: words[at] - ignored for at in others if words[at] - ignored <= words[run]}
+            # With one run, nothing varies. Its covariate must then be named, or share a word.
+            most = max([1, *map(len, marks.values())]) if len(runs) > 1 else 0
+            matches = [
+                at
+                for at in marks
+                if len(marks[at]) == most
+                and (most or _is_own(known[at][0], covariates, words[run]))
             ]
-            most = max((len(marks[at]) for at in fitting), default=0)
-            matches = [at for at in fitting if len(marks[at]) == most]
         if len(matches) != 1:
             raise InputError(
                 f"The model {name} has {'several covariates' if matches else 'no covariate'} among "
-                f"{listed([file.name for file in matches or known], 3)}. Each needs one file, "
+                f"{listed([known[at][0].name for at in matches or known], 3)}. Each needs one, "
                 "with the same varying part in its name."
             )
-        found[name] = files, matches[0]
+        found[name] = files, known[matches[0]]
     return found
 
 
-def _run_of(file: Path) -> tuple[str, ...]:
-    """Return the words of a path, without those that differ between the files of one run."""
-    words = re.split(r"[_./\\ ]", str(file.absolute().with_suffix("")))
-    return tuple(word for word in words if word and not _PIECE_OF_A_RUN.fullmatch(word))
-
-
-def _wildcards(file: Path, pattern: str) -> tuple[str, ...]:
+def _wildcards(file: Path, pattern: str) -> list[str]:
     """Return what each * in the pattern's last part stands for; without any, the file's path."""
-    parts = map(re.escape, Path(pattern).name.split("*"))
-    match = re.fullmatch("(.*)".join(parts), file.name)
-    is_all = "*" not in str(Path(pattern).parent)
-    return match.groups() if match and match.groups() and is_all else (str(file),)
+    match = re.fullmatch("(.*)".join(map(re.escape, Path(pattern).name.split("*"))), file.name)
+    has_all = match and match.groups() and "*" not in str(Path(pattern).parent)
+    return [
+        without_period(re.sub(r"\.\w+$", "", at)).strip("_")
+        for at in (match.groups() if match and has_all else [str(file)])
+    ]
 
 
-def _names(paths: Sequence[str]) -> list[str]:
-    """Return the words of each path that are not common to all; of a single one, its stem."""
-    words = [re.split(r"[_/\\]", re.sub(r"_?\*|\.\w+$", "", path)) for path in paths]
-    first, last = (
-        next((at for at, found in enumerate(zip(*lists, strict=False)) if len(set(found)) > 1), 0)
-        for lists in (words, [one[::-1] for one in words])
-    )
-    names = ["_".join(one[first : len(one) - last]) for one in words]
-    names = names if all(names) and paths[1:] else [Path(path).stem for path in paths]
-    if len(set(names)) < len(names):
-        raise InputError(f"These are not all different: {listed(paths, 4)}. Give each record once.")
-    return names
+def _is_own(file: Path, pattern: str, words: set[str]) -> bool:
+    """Tell whether a pattern names its file outright, or its wildcard starts with a word."""
+    return "*" not in Path(pattern).name or _wildcards(file, pattern)[0].partition("_")[0] in {
+        "",
+        *words,
+    }

@@ -101,7 +101,9 @@ def _on_years(
     if "year" in term.indexes and term["year"].dtype.kind in "iuf":
         if (term["year"] % 1).any() or not term.indexes["year"].is_unique:
             raise InputError(f"The covariate {name!r} must have each year once, as a whole number.")
-        term = term.assign_coords(year=term["year"].astype(np.int32))
+        # `open_covariate` notes the month of stamps that may open a season in the year before.
+        is_early = months[0] > months[-1] and term.coords.get("first_month", 0) >= months[0]
+        term = term.assign_coords(year=term["year"].astype(np.int32) + int(bool(is_early)))
     elif dated := [dim for dim in term.dims if time.date_coordinate(term, dim) is not None]:
         term = _over_seasons(term, dated[0], months)
     else:

@@ -26,7 +26,10 @@ _HOUR, _DAY = _SECONDS["h"], _SECONDS["d"]
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 _TO_KELVIN = {"K": (1.0, 0.0), "degC": (1.0, 273.15), "degF": (5 / 9, 459.67 * 5 / 9)}
 _PHYSICAL_LIMITS = {"degC": (-100.0, 100.0), "degF": (-150.0, 212.0), "K": (-150.0, 400.0)}
-_RAIN = re.compile(r"precip|(?<![a-z])(rain|(pr|tp|prcp|rr)(?![a-z]))")
+_RAIN = re.compile(
+    r"pr[eé]cip|niederschl|neerslag|nederb|lluvia|chuva|pioggia|pluie|осадк|降水|降雨|雨量|강수"
+    r"|(?<![a-z])(rain|(pr|tp|prcp|pcpn?|ppt|rr|regen)(?![a-z]))"
+)
 _NOT_RAIN = re.compile(r"level|stage|height|depth|tide|surge|moisture|\b(zos|ssh|snd|snwd)\b")
 _SUPERSCRIPTS = str.maketrans("²³⁻¹", "23-1")
 _OTHER_AMOUNTS = re.compile(r"(?<![a-z])(wind.?speed|gust|discharge|(stream)?flow|runoff|snow)")

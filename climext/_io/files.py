@@ -3,6 +3,7 @@
 import gzip
 import lzma
 import stat
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -182,7 +183,9 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         text = content.decode(encoding or "ascii", errors="replace")
     else:
         text = UnicodeDammit(content, user_encodings=_ENCODINGS).unicode_markup or ""
-    text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS's end-of-file mark
+    text = (
+        unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip("\x1a")
+    )  # DOS's end-of-file mark
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

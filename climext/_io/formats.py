@@ -20,6 +20,7 @@ from climext._io.files import (
 from climext._io.grids import datasets
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.remote import ZARR_MARKERS
+from climext._io.runs import Run
 from climext._io.tables import columns, workbook
 from climext._io.variables import VariableAbsent
 
@@ -110,8 +111,8 @@ def is_station_file(path: Path) -> bool:
 def read_gridded(path: Path | str, options: ReadOptions) -> Record:
     """Read one variable from NetCDF, Zarr or GRIB."""
     kind = _grid_format(path) or "NetCDF"
-    data, member = datasets.read(kind, path, options)
-    return Record(data.assign_attrs(format=kind), label=remote.label_of(path), member=member)
+    data, run = datasets.read(kind, path, options)
+    return Record(data.assign_attrs(format=kind), label=remote.label_of(path), run=run)
 
 
 def _read_files(path: Path, options: ReadOptions, contents: Contents, *, is_alone: bool) -> None:
@@ -168,24 +169,16 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
     try:
         with naming(file.label):
             text = text_of(file, options)
-            if provider := _provider(text[:65536]):
-                records = provider.read(text, options)
-            else:
-                records = [_read_table(text, options)]
+            provider = _provider(text[:65536])
+            records = (provider or columns).read(text, options)
     except VariableAbsent as error:
         if provider is None:
             raise
         # Not every station measures everything. The traceback would keep the whole table alive.
         contents.lacking[file.label] = error.with_traceback(None)
     else:
-        contents.records += [replace(record, label=file.label) for record in records]
-
-
-def _read_table(text: str, options: ReadOptions) -> Record:
-    """Read a table of no known provider. It has a station if a column names one."""
-    data = columns.read(text, options)
-    is_placed = "station" in data.attrs and data["time"].dtype.kind == "M"
-    return Record(data, Station(columns.NAME, data.attrs["station"]) if is_placed else None)
+        run = Run() if provider else Run.of(file.name.name)
+        contents.records += [replace(record, label=file.label, run=run) for record in records]
 
 
 def text_of(file: File, options: ReadOptions) -> str:

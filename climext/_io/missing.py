@@ -1,4 +1,4 @@
-"""Turn the usual codes for a missing value into NaN, and warn of what was lost or looks wrong."""
+"""Turn the usual codes for a missing value into NaN, and say what was lost or is absent."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,15 +10,24 @@ from numpy.typing import NDArray
 
 from climext._core.apply.plausibility import WITHHELD
 from climext._core.errors import InputError, Option, warn
+from climext._core.units import Quantity
 from climext._io.records import date_dims
-from climext._kernels.extremes.screening import is_missing_code, needs_screening
-from climext._kernels.sizes.plausibility import NINES, lists_wet_days
+from climext._kernels.extremes.screening import is_stray_code, needs_screening
+from climext._kernels.sizes.plausibility import lists_wet_days
 
 _MOST_WITHHELD = 200  # of one station
+# Codes in some files and values in others; and how many times their span it must lie from the rest.
+_NINES = {
+    **dict.fromkeys([-9.0, -9.9], 5),
+    **dict.fromkeys([-9.99, -9.999, -99.0, -99.999, -999.99, -9999.9], 1),
+    **dict.fromkeys([99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0], 10),
+}
 
 
-def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr.DataArray:
-    """Return the data with NaN for each usual or `declared` code.
+def mask_missing_codes(
+    data: xr.DataArray, declared: Sequence[float] = (), with_nines: bool = False
+) -> xr.DataArray:
+    """Return the data with NaN for each usual or `declared` code, and perhaps for far nines.
 
     Data in memory get their count as the attribute `n_missing_codes`. Lazy data do not, since
     counting would compute them.
@@ -26,7 +35,9 @@ def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr
     if data.chunks is not None:  # in one step, since a run sends this graph with every task
         meta = _masked(np.empty((0,) * data.ndim, data.dtype), declared)
         return data.copy(deep=False, data=data.data.map_blocks(_masked, tuple(declared), meta=meta))
-    is_code = data.copy(deep=False, data=_is_code(data.to_numpy(), declared))
+    coded = _is_code(values := data.to_numpy(), declared)
+    coded |= with_nines and _is_far_nines(np.where(coded, np.nan, values))
+    is_code = data.copy(deep=False, data=coded)
     if not is_code.any():
         return data
     masked = data.where(~is_code)
@@ -35,11 +46,28 @@ def mask_missing_codes(data: xr.DataArray, declared: Sequence[float] = ()) -> xr
 
 
 def _is_code(values: NDArray[Any], declared: Sequence[float]) -> NDArray[np.bool_]:
-    """Return where the values equal a usual or a declared code."""
+    """Return where the values are a declared code, or a usual one that cannot be a value."""
     # Compare in the precision of the values, in which a code such as -88.8 was stored.
-    return is_missing_code(values) | np.isin(
-        values, np.array(declared, np.result_type(values, np.float32))
+    is_declared = np.isin(values, np.array(declared, np.result_type(values, np.float32)))
+    return is_declared | is_stray_code(
+        np.where(is_declared, np.nan, values) if declared else values
     )
+
+
+def _is_far_nines(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Return where a run of nines lies so far from the other values that it must be a code."""
+    single = values.astype(np.float32)
+    is_nines = np.isin(single, np.array(list(_NINES), np.float32))
+    others = values[~is_nines & np.isfinite(values)] if is_nines.any() else values[:0]
+    if len(np.unique(others)) < 3:
+        return np.zeros_like(is_nines)
+    low, high = others.min(), others.max()
+    far = [
+        code
+        for code, spans in _NINES.items()
+        if max(low - code, code - high) > spans * (high - low) or (code <= -99 and low >= 0)
+    ]
+    return np.isin(single, np.array(far, np.float32))
 
 
 def _masked(values: NDArray[Any], declared: Sequence[float]) -> NDArray[Any]:
@@ -130,24 +158,16 @@ def with_dry_days(data: xr.DataArray) -> xr.DataArray:
     return data.assign_coords({dim: days}).reindex({dim: every}, fill_value=0)
 
 
-def warn_if_suspicious(data: xr.DataArray) -> None:
-    """Warn if a series seems to hold an undeclared code, or to list only wet days."""
-    if data.ndim != 1 or not data.count():
+def check_dry_days(data: xr.DataArray) -> None:
+    """Refuse rain that seems to list only its wet days, unless the user gave `absent`."""
+    if data.ndim != 1 or "absent" in data.attrs or not Quantity.of_data(data).may_be_rain:
         return
-    values = data.to_numpy()
-    for code in NINES:
-        is_code = np.isclose(values, code, rtol=1e-6)
-        others = values[~is_code & ~np.isnan(values)]
-        if is_code.sum() > 1 and others.size > 20 and code > others.max() + np.ptp(others):
-            warn(
-                f"{data.attrs['source']}: {code:g} occurs {is_code.sum()} times, far above all "
-                "other values. If it marks a missing value, pass " + Option("missing", code) + "."
-            )
     present = data.sortby(data.dims[0]).dropna(data.dims[0])
-    days = None if "absent" in data.attrs else _days_of(present)
+    days = _days_of(present) if present.size else None
     if days is not None and lists_wet_days(present.to_numpy(), (days - days[0]).days.to_numpy()):
-        warn(
-            f"{data.attrs['source']} seems to list only wet days: no value is 0, and most runs of "
-            "dates are short. Absent days count as unobserved, which makes events far too "
-            "frequent. If they were dry, pass " + Option("absent", "zero") + "."
+        ways = Option("absent", "zero") + ", or " + Option("absent", "missing")
+        raise InputError(
+            f"{data.attrs['source']} seems to list only wet days: hardly a value is 0, and many "
+            "days have none. If those were dry, give " + ways + " if they were not observed. If a "
+            "mark stands for them, name it with " + Option("zero") + "."
         )

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
@@ -16,21 +17,48 @@ import xarray as xr
 from climext._core import inputs
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, InPython, Option, listed, warn
-from climext._io import catalog, formats, joining, outputs, providers, remote
+from climext._io import catalog, formats, outputs, providers, remote
 from climext._io.grids import netcdf
+from climext._io.joining import members, stations
 from climext._io.missing import (
+    check_dry_days,
     mask_missing_codes,
     scaled_withheld,
     warn_if_masked,
-    warn_if_suspicious,
 )
-from climext._io.records import ReadOptions, Record
+from climext._io.records import UNNAMED, ReadOptions, Record
+from climext._io.runs import Run
 from climext._io.variables import SHORT_NAMES, needed
 
 Source = str | os.PathLike[str]
+Marks = float | str | Sequence[float | str]
+
+OPTIONS = """
+variable : str
+    The variable or column to read, where a file holds several. In a provider's file, ``"tmin"``,
+    ``"tmax"``, ``"tmean"`` and ``"precip"`` stand for its own names. In a table it may be a label
+    that runs down a column, ``"column_3"``, ``"monthly"`` or ``"stations"``.
+date_format : str
+    How a text file writes its dates, such as ``"%d/%m/%Y"``. Needed where they are ambiguous.
+header : int or False
+    The line of a table that names its columns, counted from 1. False if there is none.
+missing : float, str or list of them
+    Further codes or marks for a missing value, as the file holds them.
+zero : float, str or list of them
+    Codes or marks that stand for 0, such as ``"."`` for a dry day.
+encoding : str
+    The encoding of a text file, such as ``"cp1250"``. UTF-8, Windows-1252, and UTF-16 with a
+    byte-order mark are read without it.
+sheet : str
+    The name of a workbook's sheet.
+units : str
+    The units of the values, after any `scale`. Nothing is converted.
+scale : float
+    Multiply the values by this, such as 0.1 for a table in tenths.
+"""
 
 
-@documented()
+@documented(OPTIONS)
 def open_dataarray(
     source: Source | Sequence[Source],
     variable: str | None = None,
@@ -38,11 +66,12 @@ def open_dataarray(
     date_format: str | None = None,
     keep_flagged: bool | None = None,
     header: int | Literal[False] | None = None,
-    missing: float | str | Sequence[float | str] = (),
+    missing: Marks = (),
+    zero: Marks = (),
     encoding: str | None = None,
     sheet: str | None = None,
     units: str | None = None,
-    scale: float = 1,
+    scale: float | None = None,
     absent: Literal["missing", "zero"] | None = None,
 ) -> xr.DataArray:
     """Read one variable from a catalog name, a file, a glob, a folder, a Zarr store or a URL.
@@ -50,7 +79,7 @@ def open_dataarray(
     NetCDF, GRIB, tables, and the station files of MeteoSwiss, ECA&D, NOAA, DWD and KNMI are
     recognised by content, the text formats also inside .zip or .gz. The files of one record are
     joined along time, stations along ``station``, and an ensemble along ``member``. Missing codes
-    such as -999 become NaN. The options from `header` on are for when guessing fails.
+    such as -999 become NaN. Where a file has two readings, the error names an option.
 
     Parameters
     ----------
@@ -59,31 +88,13 @@ def open_dataarray(
         under the folder ``CLIMEXT_DATA``, then in the cache, and is then downloaded. It comes
         before a file of the same name: write ``"./neuchatel"`` for that. Several series make a
         network, on ``station``.
-    variable : str
-        The variable or column to read. Needed where a file holds several. In a provider's file,
-        ``"tmin"``, ``"tmax"``, ``"tmean"`` and ``"precip"`` stand for its own names.
-    date_format : str
-        How a text file writes its dates, such as ``"%d/%m/%Y"``. Needed where they are ambiguous.
     keep_flagged : bool
         Keep the values that failed the provider's quality checks, and any rain totals of several
         days. By default they become NaN, and a fit asks for True or False if one would be a peak.
-        True also turns off the fits' search for values that cannot be weather.
-    header : int or False
-        The line of a table that names its columns, counted from 1. False if there is none.
-    missing : float, str or list of them
-        Further codes or marks for a missing value, as the file holds them.
-    encoding : str
-        The encoding of a text file, such as ``"cp1250"``. UTF-8, Windows-1252, and UTF-16 with a
-        byte-order mark are read without it.
-    sheet : str
-        The name of a workbook's sheet.
-    units : str
-        The units of the values, after any `scale`. Nothing is converted.
-    scale : float
-        Multiply the values by this, such as 0.1 for a table in tenths.
+        True also keeps far nines, and turns off the fits' search for values that cannot be weather.
     absent : {"missing", "zero"}
         What a day without a row is. ``"zero"`` is for tables of rain that list only the wet days.
-        By default it is missing, and a fit asks if the record looks like such a table.
+        By default it is missing, and a record that looks like such a table is refused.
 
     Returns
     -------
@@ -113,74 +124,116 @@ def open_dataarray(
     >>> rain.values, rain.units
     (array([1.5, 0. ]), 'mm')
     """
-    sources = list(source) if isinstance(source, list | tuple) and source else [source]
-    for item in sources:
-        _check_arguments(item, variable, date_format)
     inputs.one_of("absent", absent, ("missing", "zero", None))
-    marks = np.ravel(np.array(() if missing is None else missing, object))
-    options = ReadOptions(
-        variable,
-        date_format,
-        keep_flagged,
-        _header_line(header),
-        tuple(map(str, marks)),
-        encoding,
-        sheet,
-        absent,
+    options = read_options(
+        variable, date_format, header, missing, zero, encoding, sheet, units, scale
     )
-    if not isinstance(scale, Real) or not 0 < abs(scale) < math.inf:
-        raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
-    data = _open_several(sources, options) if len(sources) > 1 else _open(sources[0], options)
+    options = replace(options, keep_flagged=keep_flagged, absent=absent)
+    sources = as_sources(source)
+    data = _open_several(sources, options) if len(sources) > 1 else open_one(sources[0], options)
     warn_if_masked(data, keep_flagged=keep_flagged)
-    if scale != 1:  # the file's units would now be false
-        data = data.copy(data=data.data * scale)
-        data.attrs.pop("units", None)
-        data.attrs |= scaled_withheld(data, scale)
+    data = described(data, units, scale)
     data.attrs |= {"keep_flagged": "yes"} if keep_flagged else {}
     data.attrs |= {"absent": absent} if absent else {}
-    data = data if units is None else data.assign_attrs(units=str(units))
-    warn_if_suspicious(data)
+    check_dry_days(data)
     return data
 
 
-def _open(source: Any, options: ReadOptions) -> xr.DataArray:
+def read_options(
+    variable: Any,
+    date_format: Any,
+    header: Any,
+    missing: Any,
+    zero: Any,
+    encoding: str | None,
+    sheet: str | None,
+    units: str | None,
+    scale: Any,
+) -> ReadOptions:
+    """Check the options that series and covariates share."""
+    if not isinstance(variable, str | None):
+        raise InputError(f"variable must be one name, as a string, not {type(variable).__name__}.")
+    if date_format is not None and not (isinstance(date_format, str) and "%" in date_format):
+        raise InputError(Option("date_format", date_format) + " must be written like '%d/%m/%Y'.")
+    if scale is not None and not (isinstance(scale, Real) and 0 < abs(float(scale)) < math.inf):
+        raise InputError(Option("scale", scale) + " must be a finite number other than 0.")
+    is_line = isinstance(header, Integral) and header is not True and int(header) > 0
+    if not (is_line or header is None or header is False):
+        raise InputError(
+            Option("header", header) + " must be a line's number, counted from 1, or "
+            + InPython("False", "none") + " where there is no header."
+        )  # fmt: skip
+    missing, zero = (
+        tuple(map(str, np.ravel(np.array(() if marks is None else marks, object))))
+        for marks in (missing, zero)
+    )
+    line, states_scale = None if header is None else int(header), (units, scale) != (None, None)
+    return ReadOptions(
+        variable, date_format, None, line, missing, encoding, sheet, None, zero, states_scale
+    )
+
+
+def as_sources(source: Any) -> list[Any]:
+    """Return a list of names or paths."""
+    sources = list(source) if isinstance(source, list | tuple) and source else [source]
+    for item in sources:
+        if not isinstance(item, str | os.PathLike) or item == "":
+            given = "an empty string" if isinstance(item, str) else type(item).__name__
+            raise InputError(
+                f"source must be a catalog name or path, or a list of them, not {given}. "
+                "For several files, give their folder or a pattern such as 'tas_*.nc'."
+            )
+    return sources
+
+
+def described(data: xr.DataArray, units: str | None, scale: float | None) -> xr.DataArray:
+    """Apply the user's `scale` and `units`."""
+    data.attrs.pop(UNNAMED, None)
+    if scale is not None and scale != 1:  # the file's units would now be false
+        data = data.copy(data=data.data * scale)
+        data.attrs.pop("units", None)
+        data.attrs |= scaled_withheld(data, scale)
+    return data if units is None else data.assign_attrs(units=str(units))
+
+
+def open_one(source: Any, options: ReadOptions) -> xr.DataArray:
     """Open one catalog name, address, path, folder or pattern."""
     if isinstance(source, str) and (entry := catalog.records().get(source)):
         return _open_named(entry, options)
     if remote.is_address(source):
-        data = _read_paths([source if remote.is_zarr(source) else remote.fetch(source)], options)
+        data = read_paths([source if remote.is_zarr(source) else remote.fetch(source)], options)
         return data.assign_attrs(source=remote.name_of(source))
     location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
-    return _read_paths(find_paths(location), options).assign_attrs(
+    return read_paths(find_paths(location), options).assign_attrs(
         source=Path(location).absolute().name
     )
 
 
 def _open_several(sources: list[Any], options: ReadOptions) -> xr.DataArray:
-    """Open a network of series, or the files of one record that a shell has listed."""
+    """Open a network of series, or the files of one record or ensemble that a shell has listed."""
     names = catalog.records()
     paths = [Path(item) for item in sources if item not in names and os.path.exists(item)]  # noqa: PTH110
-    name = listed([Path(remote.label_of(source)).name for source in sources], 3)
-    if len(paths) == len(sources) and (
-        all(map(formats.is_station_file, paths)) or _open(paths[0], options).squeeze().ndim > 1
-    ):
-        return _read_paths(paths, options).assign_attrs(source=name)
-    data = joining.network([_open(source, options) for source in sources])
-    return data.rename(options.variable or data.name).assign_attrs(source=name)
+    if len(paths) == len(sources):
+        is_modelled = all(Run.of(path.name).model for path in paths)
+        if (
+            is_modelled
+            or all(map(formats.is_station_file, paths))
+            or not stations.is_series(open_one(paths[0], options))
+        ):
+            return open_joined(sources, options)
+    data = stations.network([open_one(source, options) for source in sources])
+    return data.rename(options.variable or data.name).assign_attrs(source=_name_of(sources))
 
 
-def _header_line(header: int | None) -> int | None:
-    """Check the option `header`, and return its line number, 0 for no header, or None."""
-    if header is None or header is False:
-        return None if header is None else 0
-    if isinstance(header, bool) or not isinstance(header, Integral) or header < 1:
-        raise InputError(
-            Option("header", header)
-            + " must be a line's number, counted from 1, or "
-            + InPython("False", "none")
-            + " where there is no header."
-        )
-    return int(header)
+def open_joined(sources: list[Any], options: ReadOptions) -> xr.DataArray:
+    """Open the files of several sources as if one pattern had matched them."""
+    paths = [path for source in sources for path in find_paths(os.fspath(source))]
+    return read_paths(paths, options).assign_attrs(source=_name_of(sources))
+
+
+def _name_of(sources: list[Any]) -> str:
+    """Name several sources, without the folders or an address's secrets."""
+    return listed([Path(remote.label_of(source)).name for source in sources], 3)
 
 
 def files_of(source: str, may_fetch: bool = True) -> list[Path]:
@@ -190,20 +243,6 @@ def files_of(source: str, may_fetch: bool = True) -> list[Path]:
     if remote.is_address(source):
         return [] if remote.is_zarr(source) or not may_fetch else [remote.fetch(source)]
     return find_paths(os.path.expanduser(source))  # noqa: PTH111
-
-
-def _check_arguments(source: object, variable: object, date_format: object) -> None:
-    """Raise if an argument of `open_dataarray` has the wrong type."""
-    if not isinstance(source, str | os.PathLike) or source == "":
-        given = "an empty string" if isinstance(source, str) else type(source).__name__
-        raise InputError(
-            f"source must be a catalog name or path, or a list of them, not {given}. "
-            "For several files, give their folder or a pattern such as 'tas_*.nc'."
-        )
-    if not isinstance(variable, str | None):
-        raise InputError(f"variable must be one name, as a string, not {type(variable).__name__}.")
-    if date_format is not None and not (isinstance(date_format, str) and "%" in date_format):
-        raise InputError(Option("date_format", date_format) + " must be written like '%d/%m/%Y'.")
 
 
 def _open_named(entry: catalog.NamedRecord, options: ReadOptions) -> xr.DataArray:
@@ -227,7 +266,7 @@ def _read_named(entry: catalog.NamedRecord, path: Path, options: ReadOptions) ->
     catalog.verify(entry, path)
     variable = options.variable or entry.variable
     if entry.start is None:
-        data = _read_paths([path], replace(options, variable=variable))
+        data = read_paths([path], replace(options, variable=variable))
         if data.name == entry.variable and (units := data.attrs.get("units")) != entry.units:
             raise InputError(
                 f"{path} gives {entry.variable} in {units or 'unknown units'}, but "
@@ -241,14 +280,17 @@ def _read_named(entry: catalog.NamedRecord, path: Path, options: ReadOptions) ->
     return mask_missing_codes(data)
 
 
-def _read_paths(paths: Sequence[Path | str], options: ReadOptions) -> xr.DataArray:
+def read_paths(paths: Sequence[Path | str], options: ReadOptions) -> xr.DataArray:
     """Read one variable from each file, and combine them into one array."""
     contents = formats.read(paths, options)
     # Masked first, so that a code does not count as a value that clashes with another file's.
-    records = [replace(record, data=mask_missing_codes(record.data)) for record in contents.records]
+    mask = partial(mask_missing_codes, with_nines=not options.keep_flagged)
+    records = [replace(record, data=mask(record.data)) for record in contents.records]
     with formats.naming(records[0].label):
         records = _under_one_name(records, options.variable)
-    data = joining.combine(records, contents.stations, fill_with_zero=options.absent == "zero")
+    data = stations.combine(records, contents.stations, fill_with_zero=options.absent == "zero")
+    if len(records) > 1 and "member" in data.dims and not options.is_covariate:
+        members.warn_if_identical(data)
     if lacking := list(contents.lacking):
         warn(
             f"{len(lacking)} of the files lack {options.variable!r} and were left out: "

@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from climext._core.errors import InputError, Option
+from climext._io.runs import Run
 
 COUNTS = ("n_flagged", "n_missing_codes")  # attributes, absent where zero
+UNNAMED = "unnamed"  # an attribute, while it is read, of a series whose file gave it no name
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,9 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     absent: str | None = None
+    zero: tuple[str, ...] = ()
+    states_scale: bool = False  # whether the user gave the scale or the units
+    is_covariate: bool = False  # runs of one model may then share their values
 
     def __post_init__(self) -> None:
         try:
@@ -36,11 +41,14 @@ class ReadOptions:
     @property
     def codes(self) -> list[float]:
         """The entries of `missing` that are numbers."""
-        plain = (mark.replace("−", "-").replace(",", ".") for mark in self.missing)
+        return self.numbers(self.missing)
+
+    @staticmethod
+    def numbers(marks: tuple[str, ...]) -> list[float]:
+        """Return the marks that are numbers."""
+        plain = (mark.replace("−", "-").replace(",", ".") for mark in marks)
         return [
-            float(mark)
-            for mark in plain
-            if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", mark, re.I)
+            float(at) for at in plain if re.fullmatch(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", at)
         ]
 
 
@@ -74,7 +82,7 @@ class Record:
     station: Station | None = None
     short_names: tuple[str, ...] = ()  # such as tmin, where the file offers them
     label: str = ""  # the file, for messages
-    member: tuple[str, str] = ("", "")  # of an ensemble: the model and the run
+    run: Run = Run()  # noqa: RUF009
 
 
 def date_dims(data: xr.DataArray) -> list[Hashable]:

@@ -27,6 +27,7 @@ WAITS = (0.5, 2.0)  # seconds before each further try
 TIMEOUTS = (10.0, 30.0)  # seconds to connect, and between two pieces of the answer
 ZARR_MARKERS = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
 
+_SUFFIX_OF_A_FILE = re.compile(r"\.(nc4?|gri?b2?|[ct]sv|txt|dat|dly|asc|xlsx|zip|gz|rda)")
 # Text with a scheme (perhaps short of a slash), a login, or a query or parameter.
 _LIKE_AN_ADDRESS = re.compile(r"://|^\W*[a-zA-Z][\w+.:-]+:/|^[^/\\:]{2,}:.*@|[?;&][\w.-]+=")
 
@@ -74,19 +75,25 @@ def store_at(address: str) -> tuple[str, dict[str, Any]]:
 
 
 def is_zarr(address: str) -> bool:
-    """Return whether an address is a Zarr store. Without a suffix, the server is asked."""
-    if suffix := Path(name_of(address)).suffix:
-        return suffix == ".zarr"
+    """Return whether an address is a Zarr store. Unless its suffix tells, the server is asked."""
+    suffix = Path(name_of(address)).suffix.lower()
+    if suffix.startswith(".zarr") or _SUFFIX_OF_A_FILE.fullmatch(suffix):
+        return suffix.startswith(".zarr")
     system, path = _file_system(*store_at(address))
-    for marker in ZARR_MARKERS:
+
+    def has(name: str) -> bool:
         try:
-            _with_retries(system.info, f"{path.rstrip('/')}/{marker}")
+            _with_retries(system.info, f"{path.rstrip('/')}/{name}")
         except OSError as error:
-            if not is_permanent(error):  # no server: the download will say so
-                return False
-        else:
-            return True
-    return False
+            if not is_permanent(error):
+                raise
+            return False
+        return True
+
+    try:  # a server that goes by the query alone has every name
+        return any(map(has, ZARR_MARKERS)) and not has("no-such-file.json")
+    except OSError:  # no server: the download will say so
+        return False
 
 
 def fetch(address: str) -> Path:

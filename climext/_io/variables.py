@@ -45,12 +45,16 @@ def choose_variable(
     if variable.lower() in usual:
         return usual[variable.lower()]
     message = f"there is no variable {variable!r}. " + _choices(names, list(usual))
+    if not variable.isascii():
+        message += " If those look garbled, give the file's " + Option("encoding") + "."
     raise VariableAbsent(message, names, list(usual))
 
 
-def needed(names: Sequence[str], usual: Sequence[str]) -> VariableNeeded:
+def needed(names: Sequence[str], usual: Sequence[str], advice: str = "") -> VariableNeeded:
     """Return the error for a file with several variables, of which none was named."""
-    return VariableNeeded("there are several variables. " + _choices(names, usual), names, usual)
+    return VariableNeeded(
+        "there are several variables. " + advice + _choices(names, usual), names, usual
+    )
 
 
 def _choices(names: Sequence[str], usual: Sequence[str]) -> str:

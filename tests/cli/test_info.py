@@ -25,7 +25,7 @@ def test_a_flawed_station(run, station, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("days", "value"), [(slice(0, None, 20), 9999), (slice(0, None, 4), -99), (slice(500, 900), 0)]
+    ("days", "value"), [(slice(0, None, 20), 8888), (slice(0, None, 4), -88), (slice(500, 900), 0)]
 )
 def test_common_bad_values_are_suspicious_to_info_and_pot(run, station, tmp_path, days, value):
     spoilt = station.copy()

@@ -25,6 +25,15 @@ YEARS = np.arange(1985, 2026)
             "g_*",
             {"A": "g_A_r1", "B": "g_B_r1"},
         ),
+        (
+            "tx_A_historical.nc tx_A_ssp245.nc tx_A_ssp585.nc "
+            "g_A_historical.nc g_A_ssp245.nc g_A_ssp585.nc",
+            "tx_*",
+            "g_*",
+            {"ssp245": "g_A_historical g_A_ssp245", "ssp585": "g_A_historical g_A_ssp585"},
+        ),
+        ("tx_A_ssp585.dat g_A_ssp126.dat", "tx_*", "g_*", "A has no covariate"),
+        ("tx_C1.dat tx_C1.2.dat g_C1.dat", "tx_*", "g_*", "C1.2 has no covariate"),
         ("tx_A.dat tx_B.dat g_A.dat", "tx_*", "g_*", "B has no covariate"),
         ("tx_A.dat tx_B.dat gmst.dat", "tx_*", "g*", "A has no covariate"),
         ("tx_A.dat g_B.dat", "tx_*", "g_*", "A has no covariate"),
@@ -43,7 +52,9 @@ def test_models_are_paired_with_their_covariates(
             paired(models, covariates)
     else:
         found = paired(models, covariates)
-        assert {name: str(run[1].with_suffix("")) for name, run in found.items()} == expected
+        assert {
+            name: " ".join(str(at.with_suffix("")) for at in run[1]) for name, run in found.items()
+        } == expected
 
 
 @pytest.fixture

@@ -41,4 +41,5 @@ def refusal(source, variable=None):
 
 
 def read_table(text, variable=None, date_format=None):
-    return columns.read(text, ReadOptions(variable, date_format))
+    [record] = columns.read(text, ReadOptions(variable, date_format))
+    return record.data

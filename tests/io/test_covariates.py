@@ -102,7 +102,7 @@ def test_netcdf(tmp_path, freq, dim):
         ("year,a\n1950,1\n1950,2\n", "line 3"),
         ("year,a\n1950,1\n19S1,2\n1952,3\n", "line 3"),
         ("year,a\n1950,1\n1951,high\n", "line 3"),
-        ("a,b\n1,2\n3,4\n", "year"),
+        ("a\n1\n3\n", "year"),
     ],
 )
 def test_refusals(read, text, said):

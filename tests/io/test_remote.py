@@ -26,6 +26,7 @@ TABLE = "date,rain_mm\n2000-01-01,1\n2000-01-02,2\n2000-01-03,4\n"
 
 class _Handler(http.server.SimpleHTTPRequestHandler):
     def translate_path(self, path):
+        path = "/rain.csv" if "?id=7" in path else path  # as file-sharing sites go by the query
         return super().translate_path(re.split("[;&]", path)[0])
 
     def do_HEAD(self):
@@ -101,9 +102,15 @@ def test_an_absent_file_is_named_without_its_key(site):
     assert "secret" not in message
 
 
-def test_zarr_is_read_in_place(site, grid, tmp_path, cache):
-    grid.to_zarr(tmp_path / "grid.zarr", consolidated=True)
-    found = climext.open_dataarray(f"{site.url}/grid.zarr")
+def test_a_server_that_answers_to_every_name_holds_no_store(site, tmp_path):
+    write(tmp_path / "rain.csv", TABLE)
+    assert climext.open_dataarray(f"{site.url}/download?id=7&dl=1").sum() == 7
+
+
+@pytest.mark.parametrize("name", ["grid.zarr", "grid.zarr-v3", "grid-0.25deg"])
+def test_zarr_is_read_in_place(site, grid, tmp_path, cache, name):
+    grid.to_zarr(tmp_path / name, consolidated=True)
+    found = climext.open_dataarray(f"{site.url}/{name}")
     assert found.chunks
     np.testing.assert_equal(found.values, grid.values)
     assert not cache.exists()

@@ -51,7 +51,6 @@ def in_one_line(text):
 
 
 @pytest.mark.usefixtures("no_images")
-@pytest.mark.filterwarnings("ignore:The sources hold different")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.stem)
 def test_examples_run_and_print_what_is_quoted(page, real_file, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -283,25 +283,28 @@ def _collapse_repeats(axis: TimeAxis, da: xr.DataArray) -> TimeAxis:
     """Keep one of each repeated stamp, and refuse repeats whose values differ."""
     if (axis.step[1:] != axis.step[:-1]).all():
         return axis
-    is_new = np.append(True, np.diff(axis.step) != 0)
+    is_new, positions = np.append(True, np.diff(axis.step) != 0), axis.positions
     repeats = np.flatnonzero(~is_new)
     if da.chunks is None:
-        rows = np.moveaxis(da.to_numpy(), da.get_axis_num(axis.dim), 0)
-        this, last = rows[axis.positions[repeats]], rows[axis.positions[repeats - 1]]
-        same = (this == last) | (pd.isna(this) & pd.isna(last))
-        repeats = repeats[~same.reshape(len(repeats), -1).all(axis=1)]
+        rows = np.moveaxis(da.to_numpy(), da.get_axis_num(axis.dim), 0).reshape(len(positions), -1)
+        # The fullest row of each stamp is kept, and an empty cell contradicts nothing.
+        positions = positions[np.lexsort([pd.isna(rows).sum(axis=1)[positions], axis.step])]
+        kept = positions[is_new][np.cumsum(is_new) - 1]
+        this, first = rows[positions[repeats]], rows[kept[repeats]]
+        repeats = repeats[~((this == first) | pd.isna(this)).all(axis=1)]
     if repeats.size:
         coordinate = zoned_coordinate(da, axis.dim)
         labels = (da[axis.dim] if coordinate is None else coordinate).to_index()
-        named = ", ".join(str(labels[at]) for at in axis.positions[repeats[:3]])
+        named = ", ".join(str(labels[at]) for at in positions[repeats[:3]])
         how = "with different values" if da.chunks is None else "in lazy data"
         raise InputError(
-            f"{repeats.size} time stamps are repeated {how}, first {named}. Decide which to keep"
+            f"{repeats.size} time stamps are repeated {how}, first {named}. If they are of several "
+            "stations or runs, keep those apart. Otherwise decide which to keep"
             + InPython(f", for example with da.drop_duplicates({axis.dim!r})")
             + "."
         )
     dates = None if axis.dates is None else axis.dates[:, is_new]
-    return replace(axis, positions=axis.positions[is_new], step=axis.step[is_new], dates=dates)
+    return replace(axis, positions=positions[is_new], step=axis.step[is_new], dates=dates)
 
 
 def check_span(dates: Integers) -> None:

@@ -57,13 +57,14 @@ def to_daily(
         The share of a day's steps that may be missing. A day that lacks more is NaN, and a warning
         counts those. But a maximum, minimum or sum that is extreme already is kept.
     running_totals : bool
-        Whether the values are totals that start again once a day. By default the values show it.
+        Whether the values are totals that start again once a day or more often. By default the
+        values show it. False also says that each of ECMWF's values covers its whole step.
 
     Returns
     -------
     xarray.DataArray
         On the dates of the stamps, at 00:00. The attribute ``day_starts_at`` says which days those
-        are. Daily input is returned as it is.
+        are. Daily input is returned as it is, unless it is running totals.
 
     Notes
     -----
@@ -105,7 +106,7 @@ def to_daily(
     da, axis = daily.with_axis(da, start, end, dim)
     axis.require_dates("A daily value")
     if (interval := axis.interval) == spacing.DAY:
-        return daily.within(da, axis, start, end)
+        return _daily_already(da, axis, how, running_totals, start, end)
     if interval is None or spacing.DAY % interval:
         raise InputError(
             f"The data are {spacing.describe(interval or 0)}, which does not divide a day. "
@@ -117,20 +118,26 @@ def to_daily(
     axis = time_axis(da, axis.dim)
     restart = None
     if running_totals or (running_totals is None and (how == "sum" or is_at_end)):
-        restart = totals.restart(da, axis, per_day, is_known=bool(running_totals))
+        restart = totals.restart(da, axis, per_day, bool(running_totals), is_sum=how == "sum")
+    is_of_hour = (
+        restart is None and da.attrs.get(STAMPS) == AT_END_OF_HOUR and interval > spacing.HOUR
+    )
+    is_of_hour &= running_totals is None and not (
+        "number" in da.dims and per_day == 8
+    )  # its ensemble
     if restart is not None:
-        da = totals.differenced(da, axis, (axis.step - restart) // per_day)
-    elif how == "sum" and da.attrs.get(STAMPS) == AT_END_OF_HOUR and interval > spacing.HOUR:
-        warn(
-            f"The data are {spacing.describe(interval)}, but each of ERA5's amounts covers one "
-            "hour, except in its ensemble. So these sums are too small: download every hour."
+        da = totals.differenced(da, axis, (axis.step - restart.step) // restart.every)
+    elif is_of_hour and how != "mean":
+        raise InputError(
+            f"The data are {spacing.describe(interval)}, but each of ERA5's amounts and extremes "
+            "covers one hour, so most of the day is absent. Download every hour. If each of these "
+            "covers its whole step, give " + Option("running_totals", False) + "."
         )
     stamps = zoned_coordinate(da, axis.dim)
     assert stamps is not None
     offset = np.round(hours * spacing.HOUR)
     if is_at_end or restart is not None:
-        is_of_hour = restart is None and da.attrs[STAMPS] == AT_END_OF_HOUR
-        length = min(interval, spacing.HOUR) if is_of_hour else interval
+        length = spacing.HOUR if is_of_hour else interval
         da = da.assign_coords(
             {stamps.name: (axis.dim, stamps.to_index() - timedelta(seconds=length))}
         )
@@ -145,6 +152,33 @@ def to_daily(
     values = result.data * factor if factor != 1 else result.data
     # The constructor would give an unnamed array the name of dask's task.
     return xr.DataArray(values, result.coords, da.dims, attrs=attrs).rename(da.name)
+
+
+def _daily_already(
+    da: xr.DataArray,
+    axis: TimeAxis,
+    how: str,
+    running_totals: bool | None,
+    *period: daily.Date | None,
+) -> xr.DataArray:
+    """Return daily input. A running total that is taken at midnight is that of the day before."""
+    if running_totals is None and how == "sum" and da.attrs.get(STAMPS) == AT_END_OF_HOUR:
+        raise InputError(
+            "These are ECMWF's amounts, with one a day. If they are ERA5-Land's at 00:00, which "
+            "are the totals of the day before, give "
+            + Option("running_totals", True)
+            + ". If you summed "
+            "them by day, give " + Option("running_totals", False) + ". ERA5's own cover one hour "
+            "each: download every hour."
+        )
+    stamps = zoned_coordinate(da, axis.dim)
+    if running_totals and stamps is not None:
+        if stamps.dt.hour.any():
+            raise InputError("Running totals give a whole day only at 00:00. Download that hour.")
+        index: Any = stamps.to_index()
+        da = da.assign_coords({stamps.name: (axis.dim, index - timedelta(days=1))})
+        da.attrs = {key: value for key, value in da.attrs.items() if key != STAMPS}
+    return daily.within(da, time_axis(da, axis.dim), *period)
 
 
 def _local_time(

@@ -1,13 +1,14 @@
-"""Turn running totals that restart once a day, like ERA5-Land's rain, into amounts."""
+"""Turn running totals that restart, as ERA5-Land's rain does each day, into amounts."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from climext._core.arrays import quiet_nans
+from climext._core.errors import InputError, InPython, Option
 from climext._core.time.axis import TimeAxis
 from climext._core.time.by_day import in_whole_days
 from climext._kernels.jit import Integers
@@ -15,12 +16,21 @@ from climext._kernels.jit import Integers
 _DAYS_SAMPLED, _CELLS_SAMPLED, _MOVES_SAMPLED = 30, 400, 1000
 
 
-def restart(da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool) -> int | None:
-    """Return the step of the day at which totals restart, or None if these are not totals.
+class Restart(NamedTuple):
+    """When totals start again: at this `step` of the day, and `every` so many steps."""
 
-    This looks at a sample of days and cells. Totals collapse at one step of the day, and either
-    hardly fall at any other, or move far less. If they are known to be totals, the step with the
-    largest fall is returned.
+    step: int
+    every: int
+
+
+def restart(
+    da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool, is_sum: bool
+) -> Restart | None:
+    """Return when the totals restart, or None if these are not totals.
+
+    This looks at a sample of days and cells. Totals collapse at evenly spaced steps of the day, and
+    either hardly fall at any other, or move far less. If they are known to be totals, the step with
+    the largest fall will do.
     """
     cells = [dim for dim in da.dims if dim != axis.dim]
     across = _CELLS_SAMPLED ** (1 / max(len(cells), 1))
@@ -39,12 +49,27 @@ def restart(da: xr.DataArray, axis: TimeAxis, per_day: int, is_known: bool) -> i
         if (n_moves := n_moves + int(np.count_nonzero(before != after))) >= _MOVES_SAMPLED:
             break
     before, after, rises, falls = sums
-    at = int(falls.argmax())
-    # One spike also rises and collapses, so a rise just before the collapse is no evidence.
-    earlier = rises.sum() - rises[at] - rises[at - 1] * (per_day > 2)
-    rises, falls, collapse = np.delete(rises, at), np.delete(falls, at), falls[at]
-    is_steady = falls.sum() < 0.1 * earlier or collapse > 2 * (rises + falls).max()
-    return at if is_known or (is_steady and after[at] < (0.25 + 1 / per_day) * before[at]) else None
+    if (is_known or is_sum) and n_moves > per_day and falls.sum() < 1e-3 * rises.sum():
+        raise InputError(
+            "The values only rise, as totals do that never restart. Take their differences first"
+            + InPython(f", with da.diff({axis.dim!r})") + ". If they are amounts, give "
+            + Option("running_totals", False) + "."
+        )  # fmt: skip
+    for every in (n for n in range(2, per_day + 1) if per_day % n == 0):
+        first = int(falls.argmax()) % every
+        is_restart = np.arange(per_day) % every == first
+        # One spike also rises and collapses, so a rise just before the collapse is no evidence.
+        earlier = rises[~is_restart & ~(np.roll(is_restart, -1) & (every > 2))].sum()
+        is_steady = falls[~is_restart].sum() < 0.1 * earlier
+        is_steady |= falls[is_restart].min() > 2 * (rises + falls)[~is_restart].max()
+        is_due = is_restart & (before > 0)
+        if (
+            is_steady
+            and is_due.any()
+            and np.all(after[is_due] < (0.25 + 1 / every) * before[is_due])
+        ):
+            return Restart(first, every)
+    return Restart(int(falls.argmax()), per_day) if is_known else None
 
 
 def differenced(da: xr.DataArray, axis: TimeAxis, period: Integers) -> xr.DataArray:

@@ -16,12 +16,17 @@ from climext._core.errors import InputError, warn
 from climext._core.time.hourly import AT_END, AT_END_OF_HOUR, STAMPS
 from climext._io import limits
 from climext._io.records import date_dims
+from climext._io.runs import Run
 
 _MEMBER_NAMES = ("realization", "member", "member_id", "ensemble_member", "number")
 
 _ABSOLUTE_TIME = re.compile(r"days? as %Y%m%d(\.%f)?")
-_INTEGER_CODES = (-2147483647, -32768, -32767, -9999, -999)
-_CODE_MARGIN = 0.15  # an undeclared code lies this share of its size below all other stored values
+_IN_MONTHS = re.compile(r"(month|year)s? since (\d+)(?:-(\d+))?(?:-(\d+))?")
+_ZONED = re.compile(r"(?i)((d|h|mi|s)\w* since \S+[ T][\d:.]+) ?[+-]\d\d?(:?\d\d)?")
+_PER_DAY = {"d": 1, "h": 24, "m": 1440, "s": 86400}
+# The last two are what NetCDF leaves in unsigned cells that were never written.
+_INTEGER_CODES = (-2147483647, -32768, -32767, -9999, -999, 65535, 4294967295)
+_CODE_MARGIN = 0.15  # an undeclared code lies this share of its size beyond all other stored values
 # ERA5's accumulations, means and extremes are of the hour that ends at their stamp.
 _PERIOD_STEP_TYPES = ("accum", "avg", "max", "min")
 _ECMWF_PERIODS = re.compile("tp|cp|lsp|sf|ro|sro|ssrd|strd|mtpr|mx2t|mn2t|fg10")
@@ -30,27 +35,41 @@ _FEW_CODES, _MOST_CODES = 2, 30  # distinct values outside a valid range that ma
 
 
 def with_plain_calendar(raw: xr.Dataset) -> xr.Dataset:
-    """Rewrite the time axes that xarray cannot decode.
+    """Rewrite the time axes that xarray cannot decode, or would put on the wrong day.
 
-    The calendars "utc" and "tai" become "standard", since leap seconds move no date. CDO's absolute
-    axis, which writes a date as a number such as 19500101.5, becomes days since a date.
+    The calendars "utc" and "tai" become "standard", since leap seconds move no date. Days in a
+    time zone keep their local dates, which xarray would turn to UTC.
     """
     for name, axis in list(raw.variables.items()):
-        if str(axis.attrs.get("calendar")).lower() in ("utc", "tai"):
-            axis.attrs["calendar"] = "standard"
-        if _ABSOLUTE_TIME.fullmatch(str(axis.attrs.get("units"))) and axis.ndim == 1:
-            calendar = axis.attrs.get("calendar", "standard")
+        attrs, units = axis.attrs, str(axis.attrs.get("units"))
+        if str(attrs.get("calendar")).lower() in ("utc", "tai"):
+            attrs["calendar"] = "standard"
+        if axis.ndim != 1 or not axis.size:
+            continue
+        zoned = _ZONED.fullmatch(units)
+        if zoned and np.all(np.diff(np.unique(axis)) >= 0.9 * _PER_DAY[zoned[2][0].lower()]):
+            for other in raw.variables.values():  # the bounds too
+                other.attrs |= {"units": zoned[1]} if other.attrs.get("units") == units else {}
+        calendar = attrs.get("calendar", "standard")
+        if _ABSOLUTE_TIME.fullmatch(units):  # CDO's, as in 19500101.5
             days = np.floor(axis.to_numpy()).astype(int)
-            dates = [
-                cftime.datetime(day // 10000, day // 100 % 100, day % 100, calendar=calendar)
-                for day in days.tolist()
-            ]
-            units = f"days since {dates[0].year:04}-01-01"
+            parts = days // 10000, days // 100 % 100, days % 100
             time_of_day = np.round((axis.to_numpy() - days) * 1440) / 1440  # to the minute
-            since = cftime.date2num(dates, units, calendar) + time_of_day
-            attrs = {key: value for key, value in axis.attrs.items() if key != "bounds"}
-            raw = raw.drop_vars(axis.attrs.get("bounds", []), errors="ignore")
-            raw = raw.assign_coords({name: (axis.dims, since, attrs | {"units": units})})
+        elif (since := _IN_MONTHS.match(units)) and (calendar, since[1]) != ("360_day", "month"):
+            steps = np.floor(axis.to_numpy() + 1e-3).astype(int) * (12 if since[1] == "year" else 1)
+            year, month = np.divmod(12 * int(since[2]) + int(since[3] or 1) - 1 + steps, 12)
+            parts = year, month + 1, np.full_like(year, min(int(since[4] or 1), 28))
+            time_of_day = np.zeros(len(steps))
+        else:
+            continue
+        dates = [
+            cftime.datetime(*map(int, date), calendar=calendar) for date in zip(*parts, strict=True)
+        ]
+        units = f"days since {dates[0].year:04}-01-01"
+        raw = raw.drop_vars(attrs.pop("bounds", []), errors="ignore")
+        attrs.pop("_FillValue", None)
+        days = cftime.date2num(dates, units, calendar) + time_of_day
+        raw = raw.assign_coords({name: (axis.dims, days, attrs | {"units": units})})
     return raw
 
 
@@ -63,7 +82,7 @@ def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArr
     """Return the data with NaN outside the valid range, and for `declared` or obvious codes."""
     scale = float(data.encoding.get("scale_factor", 1))
     offset = float(data.encoding.get("add_offset", 0))
-    is_integer = np.dtype(data.encoding.get("dtype", float)).kind == "i"
+    is_integer = np.dtype(data.encoding.get("dtype", float)).kind in "iu"
     # Packing to the full range of the type has an odd scale, and there every integer is a value.
     has_codes = (
         is_integer
@@ -145,7 +164,7 @@ def _masked(
         stored = np.round((values - offset) / scale)
         for code in _INTEGER_CODES:
             if (is_code := stored == code).any():
-                is_near = (stored < code * (1 - _CODE_MARGIN)) & ~is_code & ~is_invalid
+                is_near = (stored / code > 1 - _CODE_MARGIN) & ~is_code & ~is_invalid
                 if not is_near.any():
                     is_invalid |= is_code
     return np.where(is_invalid, np.nan, values.astype(np.result_type(values, np.float32)))
@@ -200,7 +219,14 @@ def _along_valid_time(data: xr.DataArray) -> xr.DataArray:
         bare = bare.chunk(dict.fromkeys(dims[1:], -1)) if bare.chunks else bare
         flat = bare.stack({"_stamp": dims}, create_index=False).transpose("_stamp", ...)
         flat = flat.rename(_stamp="time").assign_coords(time=stamps)
-        return flat if flat.indexes["time"].is_monotonic_increasing else flat.sortby("time")
+        flat = flat if flat.indexes["time"].is_monotonic_increasing else flat.sortby("time")
+        # The first and the last forecast are padded with the steps that the file lacks.
+        n_steps = valid.size // valid.sizes[dims[0]]
+        first, last = (
+            int(end.notnull().any(end.dims[1:]).to_numpy().argmax()) if n_steps > 1 else 0
+            for end in (flat[:n_steps], flat[::-1][:n_steps])
+        )
+        return flat[first : len(flat) - last]
     return data
 
 
@@ -219,6 +245,9 @@ def _dated_by_period(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
         and bounds.dtype.kind == stamps.dtype.kind
     ):
         start, end = bounds.to_numpy().T
+        if len(start) > 1 and start[0] == end[0] == start[1] != end[1]:  # CAM's initial state
+            data, start, end = data.isel({dims[0]: slice(1, None)}), start[1:], end[1:]
+            stamps = data[dims[0]]
         length = pd.to_timedelta(end - start)
         if np.array_equal(end, stamps) and length.min() > pd.Timedelta(0):
             if length.min() < pd.Timedelta(hours=23):
@@ -226,8 +255,9 @@ def _dated_by_period(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
             middle = stamps.copy(data=start + (end - start) / 2)
             if (middle.dt.day != stamps.dt.day).any():
                 return data.assign_coords({dims[0]: stamps.copy(data=start).variable})
-    elif data.attrs.get("GRIB_stepType") in _PERIOD_STEP_TYPES or (
-        _ECMWF_PERIODS.fullmatch(str(data.name)) and "longitude" in data.coords
+    elif "time_shift" not in stamps.attrs and (  # the daily statistics of the CDS have that
+        data.attrs.get("GRIB_stepType") in _PERIOD_STEP_TYPES
+        or (_ECMWF_PERIODS.fullmatch(str(data.name)) and "longitude" in data.coords)
     ):
         return data.assign_attrs({STAMPS: AT_END_OF_HOUR})
     return data
@@ -238,18 +268,7 @@ def member_coords(data: xr.DataArray) -> list[str]:
     return [name for name in _MEMBER_NAMES if name in data.coords and not data[name].ndim]
 
 
-def member(data: xr.DataArray, attrs: Mapping[str, Any], file_name: str) -> tuple[str, str]:
-    """Return the model and the run that a file belongs to. Each is empty if unknown."""
-    names = ("driving_source_id", "driving_model_id", "source_id", "model_id")
-    model = " ".join(str(attrs[name]) for name in names if name in attrs)
-    if coords := member_coords(data):
-        return model, str(data[coords[0]].item())
-    in_name = re.search(
-        r"r\d+i\d+p\d+(f\d+)?|(?<=member)_?\d+|(?<=\.)\d{3}(?=\.)|(?<=_)\d\d(?=_day_)", file_name
-    )
-    run = (
-        attrs.get("variant_label")
-        or (in_name and in_name[0].lstrip("_"))
-        or attrs.get("realization")
-    )
-    return model, str("" if run is None else run)
+def run_of(data: xr.DataArray, attrs: Mapping[str, Any], file_name: str) -> Run:
+    """Return the run that a file belongs to. A scalar coordinate names its member best."""
+    run, coords = Run.of(file_name, attrs), member_coords(data)
+    return run._replace(member=str(data[coords[0]].item())) if coords else run

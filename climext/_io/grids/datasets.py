@@ -16,17 +16,23 @@ from climext._io import remote
 from climext._io.files import Changed, Snapshot, zarr_root
 from climext._io.grids import cf, netcdf
 from climext._io.records import COUNTS, ReadOptions, date_dims
+from climext._io.runs import Run
 from climext._io.variables import choose_variable
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
 
 
-def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, tuple[str, str]]:
-    """Return one variable of a "NetCDF", "Zarr" or "GRIB" source, and its model and run."""
+def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, Run]:
+    """Return one variable of a "NetCDF", "Zarr" or "GRIB" source, and its run."""
     snapshot = Snapshot(path) if isinstance(path, Path) else None
     name = path.name if isinstance(path, Path) else remote.name_of(path)
-    with _unchanged(snapshot), _library_errors(kind, path), _OPENERS[kind](path) as raw:
+    openers: dict[str, Callable[[Any], xr.Dataset]] = {
+        "NetCDF": _open_netcdf,
+        "Zarr": _open_zarr,
+        "GRIB": functools.partial(_open_grib, variable=options.variable),
+    }
+    with _unchanged(snapshot), _library_errors(kind, path), openers[kind](path) as raw:
         dataset = _decode(cf.with_plain_calendar(raw))
         data = _select(dataset, options.variable)
         if data.ndim > 1:
@@ -34,7 +40,7 @@ def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArra
                 snapshot = Snapshot(snapshot.path / str(data.name))
             data = _lazy(data, kind, _Stored(data.variable, remote.label_of(path), snapshot))
         data = _finish(cf.as_series(cf.without_invalid(data, options.codes), dataset))
-        return data, cf.member(data, dataset.attrs, name)
+        return data, cf.run_of(data, dataset.attrs, name)
 
 
 def _unchanged(snapshot: Snapshot | None) -> AbstractContextManager[None]:
@@ -45,7 +51,8 @@ def _unchanged(snapshot: Snapshot | None) -> AbstractContextManager[None]:
 def _open_netcdf(path: Path) -> xr.Dataset:
     """Open a NetCDF file without decoding it."""
     raw = netcdf.open_dataset(path, decode_cf=False, cache=False, create_default_indexes=False)
-    _check_not_truncated(raw, path)
+    if netcdf.is_cut_short(path, raw.nbytes):
+        raise InputError("this NetCDF file is truncated. Download or write it again.")
     return raw
 
 
@@ -87,26 +94,25 @@ def _may_be_zero(stored: xr.Variable) -> bool:
     return not (stored.attrs.get("add_offset") or is_far_from_zero)
 
 
-def _open_grib(path: Path) -> xr.Dataset:
-    """Open a GRIB file without decoding it."""
+def _open_grib(path: Path, variable: str | None) -> xr.Dataset:
+    """Open one variable of a GRIB file, undecoded. The others may have other times or levels."""
     try:
-        import cfgrib  # noqa: F401
+        import cfgrib
     except (ImportError, RuntimeError):
         raise InputError(
             "this is a GRIB file, which needs cfgrib. Install it with: pip install 'climext[grib]'"
         ) from None
     try:
-        options = {"indexpath": "", "errors": "raise"}  # no index file beside the user's data
+        stream = cfgrib.FileStream(str(path), errors="raise")
+        names = list(dict.fromkeys(message["cfVarName"] for _, message in stream.items()))
+        # No index file is left beside the user's data.
+        keys = {"cfVarName": choose_variable(names, variable)} if len(names) > 1 else {}
+        options = {"indexpath": "", "errors": "raise", "filter_by_keys": keys}
         return xr.open_dataset(path, engine="cfgrib", decode_cf=False, backend_kwargs=options)
+    except InputError:
+        raise
     except Exception as error:  # ecCodes has errors of its own
         raise ValueError(str(error)) from error
-
-
-_OPENERS: dict[str, Callable[[Any], xr.Dataset]] = {
-    "NetCDF": _open_netcdf,
-    "Zarr": _open_zarr,
-    "GRIB": _open_grib,
-}
 
 
 @contextmanager
@@ -128,18 +134,6 @@ def _library_errors(kind: str, path: Path | str) -> Iterator[None]:
             f"this {kind} {'store' if kind == 'Zarr' else 'file'} is truncated, damaged or not "
             f"laid out for xarray ({_reason(error)}). Download or write it again."
         ) from error
-
-
-def _check_not_truncated(raw: xr.Dataset, path: Path) -> None:
-    """Raise if a classic file is too short. The library would read zeros past its end."""
-    with path.open("rb") as file:
-        is_classic = file.read(3) == b"CDF"
-    size = path.stat().st_size
-    if is_classic and size < raw.nbytes:
-        raise InputError(
-            f"this NetCDF file is truncated: it has {size} bytes, and its data need {raw.nbytes}. "
-            "Download or write it again."
-        )
 
 
 def _select(dataset: xr.Dataset, variable: str | None) -> xr.DataArray:

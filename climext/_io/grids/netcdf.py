@@ -41,6 +41,35 @@ def open_dataset(path: Path, **options: Any) -> xr.Dataset:
     return xr.open_dataset(_File(path), **options)
 
 
+def is_cut_short(path: Path, n_bytes: int) -> bool:
+    """Tell whether a classic file, whose values need `n_bytes`, ends too early.
+
+    The library would read zeros past its end. SciPy raises, and so does the library in memory.
+    """
+    with path.open("rb") as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    if content[:3] != b"CDF" or n_bytes > len(content):
+        return content[:3] == b"CDF"
+    import netCDF4
+    from scipy.io import netcdf_file
+
+    try:
+        if content[3] < 5:  # SciPy lacks the latest of the classic formats
+            netcdf_file(path, mmap=True).close()
+            return False
+        # The header is read in blocks, which may reach past a small file. Padding must not show.
+        pads = [b"\0", b"\1"] if len(content) < 2**24 else []
+        ends = []
+        for memory in [content[:] + pad * 2**16 for pad in pads] or [memoryview(content)]:
+            with LOCK, netCDF4.Dataset("", memory=memory) as dataset:
+                dataset.set_auto_maskandscale(False)
+                filled = [at for at in dataset.variables.values() if at.size]
+                ends.append([at[(-1,) * at.ndim].tobytes() for at in filled])
+    except (ValueError, TypeError, RuntimeError):
+        return True
+    return ends[0] != ends[-1]
+
+
 class _File(AbstractDataStore):
     """A file's variables and attributes, which stay usable after it is closed."""
 

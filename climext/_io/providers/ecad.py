@@ -7,14 +7,13 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record, Station
-from climext._io.tables.cells import parse_numbers
+from climext._io.tables.cells import parse_numbers, refuse
 from climext._io.tables.dates import parse_dates
-from climext._io.tables.delimited import find_header, refuse
+from climext._io.tables.rows import find_header
 
 _PRODUCT = Product(
     name="ECA&D",
@@ -58,7 +57,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
         codes = parse_numbers(quality)
         unknown = ~np.isin(codes, (0, 1, 9)) & ~np.isnan(parse_numbers(table[name]))
         complaint = "is not a quality code (0, 1 or 9). Download the file again"
-        refuse(quality, pd.Series(unknown, quality.index), complaint)
+        refuse(quality, unknown, complaint)
         flagged = codes != 0
     rows = Rows(
         table[name], parse_dates(table["DATE"], options.date_format), table.get("STAID"), flagged

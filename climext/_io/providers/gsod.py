@@ -9,7 +9,7 @@ from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record
 from climext._io.tables.dates import parse_dates
-from climext._io.tables.delimited import find_header
+from climext._io.tables.rows import find_header
 
 _PRODUCT = Product(
     name="NOAA Global Summary of the Day",

@@ -5,14 +5,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from climext._core.errors import InputError
 from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.tables.dates import parse_dates
-from climext._io.tables.delimited import find_header, read_table
+from climext._io.tables.rows import find_header, read_table
 
 _PRODUCT = Product(
     name="KNMI",
@@ -64,7 +63,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     start = text.rfind("\n", 0, found.start()) + 1 if found else 0
     if header := find_header(text[start : start + 65536], _is_header):
         table = read_table(
-            text.split("\n"), replace(header, line=header.line + text.count("\n", 0, start))
+            text.split("\n"), header._replace(line=header.line + text.count("\n", 0, start))
         )
     else:
         table = products.table_of(text, _is_header, "KNMI")

@@ -6,11 +6,12 @@ station_abbr;reference_timestamp;tre200dn;...    blank for missing, dates like 0
 
 from collections.abc import Sequence
 
+from climext._core.time.hourly import AT_END, STAMPS, STAMPS_OFFSET
 from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record
-from climext._io.tables.dates import parse_dates
-from climext._io.tables.delimited import find_header
+from climext._io.tables.dates import is_daily, parse_dates
+from climext._io.tables.rows import find_header
 
 _STATION_COLUMNS = ("station/location", "station_abbr")
 _DATE_COLUMNS = ("date", "reference_timestamp")
@@ -21,6 +22,8 @@ _PARAMETERS = {
     "nto000d0": Quantity("daily mean cloud cover", "%"),
     "prestad0": Quantity("daily mean pressure at station level", "hPa"),
     "rre150d0": Quantity("daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
+    "rre150h0": Quantity("hourly precipitation", "mm"),
+    "tre200h0": Quantity("hourly mean air temperature", "degC"),
     "sre000d0": Quantity("daily sunshine duration", "min"),
     "tre200d0": Quantity("daily mean air temperature", "degC"),
     "tre200dn": Quantity("daily minimum air temperature", "degC"),
@@ -62,7 +65,13 @@ def read(text: str, options: ReadOptions) -> list[Record]:
         next(table[date] for date in _DATE_COLUMNS if date in table), options.date_format
     )
     stations = next((table[column] for column in _STATION_COLUMNS if column in table), None)
-    return _PRODUCT.records(name, names, Rows(table[name], time, stations), options)
+    records = _PRODUCT.records(name, names, Rows(table[name], time, stations), options)
+    for record in records:
+        if not is_daily(
+            record.data["time"].to_numpy()
+        ):  # hours are in UTC, and stamped at their end
+            record.data.attrs |= {STAMPS: AT_END, STAMPS_OFFSET: 0.0}
+    return records
 
 
 def _is_header(names: Sequence[str]) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record
 from climext._io.tables.dates import parse_dates
-from climext._io.tables.delimited import Header, read_table
+from climext._io.tables.rows import Header, read_table
 
 _QUANTITIES = {
     "WDIR": Quantity("wind direction", "degree", codes=(999,)),
@@ -34,9 +34,10 @@ _PRODUCT = Product(
     name="NDBC",
     network="NDBC",
     terms={"credit": "NOAA National Data Buoy Center"},
-    quantities=_QUANTITIES | {"WD": _QUANTITIES["WDIR"], "BAR": _QUANTITIES["PRES"]},  # older names
+    quantities=_QUANTITIES,
     short_names={},
 )
+_OLDER_NAMES = {"WD": "WDIR", "BAR": "PRES"}
 _HEADER = re.compile(
     r'^[#" ]*YY(?:YY)?"?([ ,;\t])[ "]*MM\W+DD\W+hh\W.*\b(?:WSPD|WVHT|[AW]TMP)\b.*$', re.M
 )
@@ -55,7 +56,9 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     lines = [line.strip(" ") for line in text.split("\n")]
     if delimiter == " ":
         lines, delimiter = ["\t".join(line.split()) for line in lines], "\t"
-    names = re.findall(r"\w+", lines[header_line - 1])
+    names = [_OLDER_NAMES.get(name, name) for name in re.findall(r"\w+", lines[header_line - 1])]
+    wanted = (options.variable or "").upper()
+    options = replace(options, variable=_OLDER_NAMES.get(wanted, options.variable))
     lines = ["" if re.match(r'"?(#|YY)', line) else line for line in lines]
     table = read_table(lines, Header(header_line, delimiter, names))
     offered = [name for name in names[4:] if name != "mm"]

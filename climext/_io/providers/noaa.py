@@ -29,8 +29,9 @@ from climext._io.missing import noting_withheld
 from climext._io.providers import products
 from climext._io.providers.products import Product, Quantity, Rows
 from climext._io.records import ReadOptions, Record
+from climext._io.tables.cells import refuse
 from climext._io.tables.dates import parse_dates
-from climext._io.tables.delimited import Header, find_header, read_table, refuse
+from climext._io.tables.rows import Header, find_header, read_table
 
 _STATION_ID = r"[A-Z]{2}[0-9A-Z][0-9A-Za-z_-]{8}"
 _GHCN = Product(
@@ -52,6 +53,11 @@ _GHCN = Product(
         "WSF2": Quantity("daily fastest 2-minute wind speed", "m s-1", 10),
         "WSF5": Quantity("daily fastest 5-second wind speed", "m s-1", 10),
         "WSFG": Quantity("daily maximum wind gust", "m s-1", 10),
+        "WSFI": Quantity("daily highest instantaneous wind speed", "m s-1", 10),
+        "WSFM": Quantity("daily fastest-mile wind speed", "m s-1", 10),
+        "MNPN": Quantity("daily minimum water temperature in the pan", "degC", 10),
+        "MXPN": Quantity("daily maximum water temperature in the pan", "degC", 10),
+        "THIC": Quantity("thickness of the ice on water", "mm", 10),
         "MDPR": Quantity("precipitation of several days", "mm", 10),
         "DAPR": Quantity("days in the precipitation of several days", "1"),
         "MDEV": Quantity("pan evaporation of several days", "mm", 10),
@@ -219,7 +225,7 @@ def _read_wide(text: str, options: ReadOptions) -> list[Record]:
     product = _GHCN if _is_in_tenths(table, text) else _CLIMATE_DATA_ONLINE
     name = product.choose(names, options)
     if product is _CLIMATE_DATA_ONLINE and list(table.columns[:2]) != ["STATION", "NAME"]:
-        _warn_if_whole(table[name])
+        _check_not_tenths(table[name], options)
     flagged = None
     if (flags := table.get(f"{name}_ATTRIBUTES")) is not None:
         failed = [cell for cell in flags.unique() if "".join(cell.split(",")[1:2]).strip()]
@@ -259,12 +265,16 @@ def _is_in_tenths(table: pd.DataFrame, text: str) -> bool:
     return not any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
 
 
-def _warn_if_whole(cells: pd.Series[str]) -> None:
-    """Warn if the numbers are whole, since they may be tenths from an edited GHCN-Daily file."""
-    if not cells.str.contains(r"[.,]\d*[1-9]").any():
-        warn(
-            f"{cells.name} holds whole numbers, and nothing shows whether they are tenths, "
-            "as in GHCN-Daily. They were left as written, without units."
+def _check_not_tenths(cells: pd.Series[str], options: ReadOptions) -> None:
+    """Refuse whole numbers, which may be tenths from an edited GHCN-Daily file."""
+    if not options.states_scale and not cells.str.contains(r"[.,]\d*[1-9]").any():
+        raise InputError(
+            f"{cells.name} holds whole numbers, and nothing shows whether they are tenths, as in "
+            "GHCN-Daily. Give "
+            + Option("scale", 0.1)
+            + ", or their "
+            + Option("units")
+            + " if not."
         )
 
 

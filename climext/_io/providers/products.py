@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from climext._core.errors import InputError
 from climext._io.missing import count_in_record, noting_withheld
 from climext._io.records import ReadOptions, Record, Station
-from climext._io.tables.cells import parse_numbers
-from climext._io.tables.delimited import find_header, read_table, refuse
+from climext._io.tables.cells import parse_numbers, refuse
+from climext._io.tables.rows import find_header, read_table
+from climext._io.tables.values import ADVICE, user_marks
 from climext._io.variables import choose_variable
 from climext._kernels.extremes.screening import is_missing_code
 
@@ -146,13 +147,12 @@ def _in_units(
     cells: pd.Series[str], quantity: Quantity, options: ReadOptions
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Return the values in whole units, and where they held a code for a missing value."""
-    values = parse_numbers(cells, options.missing)
+    values = parse_numbers(cells, user_marks(options), ADVICE)
     is_code = is_missing_code(values) | np.isin(values, options.codes)
     is_code |= np.isin(values, quantity.codes)
     if quantity.per_unit != 1:  # someone may have converted the column and kept its header
         complaint = f"has decimals, but this format counts whole tenths of {quantity.units}"
-        faulty = pd.Series(~is_code & (values % 1 > 0), cells.index)
-        refuse(cells, faulty, f"{complaint}. Use the provider's own file")
+        refuse(cells, ~is_code & (values % 1 > 0), f"{complaint}. Use the provider's own file")
     if quantity.trace is not None:
         values[values == quantity.trace] = 0
     values[is_code] = np.nan

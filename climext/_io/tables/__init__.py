@@ -1,6 +1,6 @@
-"""Read tables from no known provider, as text or as a workbook.
+"""The one reader of tables, for series and for covariates. docs/tables.md states its rules.
 
-    workbook → delimiters → layout → delimited → headings, cells, dates, timing → columns
+    text → indices → delimiters → layout → rows → shapes → timing, values → columns
 
-`columns.read` is the entry point. The providers share `delimited`, `cells` and `dates`.
+`columns.read` is the entry point. The providers know their layout, and join at `rows`.
 """

@@ -1,11 +1,9 @@
-"""Read one column of a table from no known provider as a series."""
+"""Choose what to read from a table of no known provider, and make a series of it."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,218 +11,282 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._core.errors import InputError, Option, warn
+from climext._core.errors import InputError, InPython, Option
+from climext._core.results import UNKNOWN_UNITS
 from climext._core.time.hourly import AT_END, STAMPS, STAMPS_OFFSET
+from climext._core.units import Quantity
 from climext._io.files import excerpt
 from climext._io.missing import mask_missing_codes
-from climext._io.records import ReadOptions
-from climext._io.tables import matrix
-from climext._io.tables.cells import Kind, check_points, kind_of, parse_numbers
-from climext._io.tables.delimited import MINUS_SIGNS, refuse
-from climext._io.tables.headings import (
-    Role,
-    declared_codes,
-    is_rain,
-    name_and_units,
-    role_of,
-    spellings,
-    units_in_legend,
-    units_of,
-)
-from climext._io.tables.layout import Table, find_table, repeats
+from climext._io.records import UNNAMED, ReadOptions, Record, Station
+from climext._io.tables import dates, headings, indices, shapes, values
+from climext._io.tables.cells import Kind, kind_of, refuse
+from climext._io.tables.headings import Role, name_and_units, role_of
+from climext._io.tables.layout import Table, find_table
 from climext._io.tables.timing import Timing
-from climext._io.variables import choose_variable
+from climext._io.variables import choose_variable, needed
 from climext._kernels.extremes.screening import is_missing_code
 
 NAME = "table"
+STATIONS = "stations"  # as a variable, this takes every column or label for a station
 
 # Damaged values count, or their column would drop out and leave another to be read in its place.
 _LIKE_A_VALUE = re.compile(r"[-+−–<>~$'.,( ]{0,3}\d|=|#")
 _UNIT_HEADING = re.compile(r"(?:(.+)[_ ])?(?:units?|einheit|unité)(?:_\d+)?", re.IGNORECASE)
-_TRACES = ("t", "tr", "trace")
-_ROWS_SAMPLED, _COLUMNS_INSPECTED = 200, 100
+_OF_THE_YEAR = re.compile(r"j-d|ann(ual)?|column_14", re.IGNORECASE)
+_IF_STATIONS = "If they are stations, give " + Option("variable", STATIONS) + ". "
+_BESIDE_AN_INDEX = re.compile(r"(?i).*(lower|upper|\bunc|limit|lowess|-year).*|climadjust")
 
 
-def read(text: str, options: ReadOptions) -> xr.DataArray:
-    """Return one column as float64 on `time`: in time order, or in row order if undated."""
-    found = find_table(text, options.header)
-    found, skipped = _without_middle_columns(found, options.variable)
-    table = matrix.unfolded(found) or found
-    timing = Timing.of(table, options.date_format)
-    others = [name for name in map(str, table.cells) if name not in timing.columns]
-    columns = _by_name([*_value_columns(table, others), *skipped])
-    name, heading = _choose(columns, others, options.variable)
-    if heading in table.repeated:
-        raise repeats(heading, table.header)
-    units = name_and_units(heading)[1] or units_in_legend(name, table.above)
-    values = _values(table.cells, heading, is_rain(name, units), options.missing)
-    codes = [*declared_codes(table.above), *options.codes]
-    time = timing.time(np.isnan(values) | is_missing_code(values) | np.isin(values, codes))
-    _check_one_series(table.cells[[other for other in others if other != heading]], time)
-    _check_one_unit(table.cells[others], {other.lower() for other in columns if other != name})
-    attrs = {"format": NAME, "variables": ", ".join(columns)} | _station(table.cells[others])
-    if Role.HOUR in timing.parts and {"24"} == set(timing.parts[Role.HOUR]) & {"0", "00", "24"}:
-        attrs[STAMPS] = AT_END  # hours from 1 to 24
-    data = xr.DataArray(
-        values, dims="time", name=name, attrs=attrs | ({"units": units} if units else {})
+def read(text: str, options: ReadOptions) -> list[Record]:
+    """Return float64 on `time`, in time order or else in row order: a record for each station."""
+    index = indices.as_plain_table(text, options.header)
+    table = find_table(index.text, options.header, index.headings)
+    table, label, variable = shapes.rows_of(table, options.variable or index.variable)
+    table, timing, offered, chosen = _choose(table, variable, options)
+    cells, is_network = table.cells, len(chosen) > 1
+    name, units = _name_and_units(table, chosen, label, offered)
+    quantity = Quantity.of(units or UNKNOWN_UNITS, name)
+    has_commas = any(re.fullmatch(r".?\d+,\d+", cell) for cell in cells.head(50).to_numpy().flat)
+    found = np.column_stack(
+        [values.parse(cells[at], quantity, options, has_commas) for at in chosen]
     )
-    if (offset := timing.utc_offset(time)) is not None:
-        data.attrs[STAMPS_OFFSET] = offset
-    data = _in_order(data, time, table)
-    if table is not found and found.unnamed and not np.any(values % 1 > 0):
-        warn(
-            "The table has no header, and whole numbers. If they are tenths, as in HadCET, give "
-            + Option("scale", 0.1)
-            + "."
+
+    codes = [*headings.declared_codes(table.above), *index.codes, *options.codes]
+    is_empty: Any = (np.isnan(found) | is_missing_code(found) | np.isin(found, codes)).all(axis=1)
+    attrs = {"format": NAME, "variables": ", ".join(offered)} | ({"units": units} if units else {})
+    attrs |= {UNNAMED: "yes"} if name in table.unnamed or is_network else {}
+    data = xr.DataArray(found, {"station": chosen}, ("time", "station"), name, attrs)
+    data = data if is_network else data.squeeze("station", drop=True)
+
+    days, groups = timing.days(is_empty), _stations(table, timing, chosen, variable, is_empty)
+    records = []
+    for station, rows in groups.items():
+        if days is None or days.dtype.kind != "M":
+            series = _undated(data, table, days, options, len(groups))
+        else:
+            series = _dated(data, timing, days, rows, is_empty)
+        series = mask_missing_codes(series, codes)
+        series = series.copy(data=series.data * index.factor) if index.factor != 1 else series
+        is_placed = station and days is not None and days.dtype.kind == "M"
+        records.append(Record(series, Station(NAME, station) if is_placed else None))
+    return records
+
+
+def _choose(
+    table: Table, variable: str | None, options: ReadOptions
+) -> tuple[Table, Timing, list[str], list[str]]:
+    """Return the table to read, its dates, the variables on offer, and the columns chosen."""
+    across, parts = shapes.across(table)
+    offered: list[str] = []
+    if across:
+        others = [name for name in table.kinds if name not in parts.values() and not role_of(name)]
+        offered = [] if len(parts) > 1 else [*others, shapes.MONTHLY]
+        if offered:
+            usual = [*filter(_OF_THE_YEAR.fullmatch, others), shapes.MONTHLY]
+            variable = choose_variable(offered, variable or usual[0])
+        if not offered or variable == shapes.MONTHLY:
+            if len(parts) > 1 and len(table.unnamed) > 1 and not options.states_scale:
+                _check_not_tenths(table.cells[across])
+            table, variable = shapes.unfolded(table, across, parts), None
+    timing = Timing.of(table, options.date_format)
+    columns = _value_columns(table, timing)
+    offered = offered or list(columns)
+    if variable is None or variable.lower() == STATIONS not in map(str.lower, columns):
+        is_coarse = timing.has_no_days or (
+            timing.dated is not None and dates.are_coarse(timing.dated)
         )
-    return mask_missing_codes(data, codes) if codes else data
+        if len(columns) > 1 and (
+            variable or _are_stations(table, list(columns.values()), is_coarse)
+        ):
+            return table, timing, offered, list(columns.values())
+        usual = [name for name in columns if not _BESIDE_AN_INDEX.fullmatch(name)]
+        if {*map(str.lower, usual)} == {"total", "anom"}:  # CPC's tables
+            usual = [name for name in usual if name.lower() == "anom"]
+        usual = [at for at in usual if at.startswith("Monthly ")] or usual
+        variable = usual[0] if is_coarse and len(usual) == 1 else None
+    return table, timing, offered, [_named(table, timing, columns, variable)]
 
 
-def _without_middle_columns(table: Table, variable: str | None) -> tuple[Table, list[str]]:
-    """Return a very wide table without its middle columns, and their headings.
-
-    Inspecting thousands of columns is slow, so these are assumed to hold values.
-    """
-    skipped = [
-        heading
-        for heading in map(str, table.cells.columns[_COLUMNS_INSPECTED:-_COLUMNS_INSPECTED])
-        if role_of(heading) is None
-        and not (variable and variable.lower() in {heading.lower(), *spellings(heading)})
-    ]
-    return replace(table, cells=table.cells.drop(columns=skipped)) if skipped else table, skipped
-
-
-def _value_columns(table: Table, headings: list[str]) -> list[str]:
-    """Return the headings of the columns that hold values."""
-    unlabelled = [heading for heading in headings if not _is_label(table.cells[heading])]
-    found = [heading for heading in unlabelled if _may_hold_values(table, heading)]
-    return found or [heading for heading in unlabelled if heading not in table.unnamed]
-
-
-def _is_label(cells: pd.Series[str]) -> bool:
-    """Return whether a column labels the rows. A varying elevation, as of a lake, does not."""
-    role = role_of(str(cells.name))
-    if role is Role.PLACE:
-        return cells.nunique() <= 2
-    return role in (Role.SERIES, Role.ID, Role.REMARK, Role.DATE, Role.TIME)
+def _value_columns(table: Table, timing: Timing) -> dict[str, str]:
+    """Return the headings of the columns of values, by their names without units."""
+    found = []
+    for at, (heading, kind) in enumerate(table.kinds.items()):
+        role, is_unnamed = role_of(heading), heading in table.unnamed
+        if heading in timing.columns or role not in (None, Role.PLACE, Role.ID, *headings.PARTS):
+            continue
+        if kind is Kind.NUMBER and not role and not is_unnamed:
+            found.append(heading)
+            continue
+        distinct = table.cells[heading].unique()
+        if role is Role.PLACE and len(distinct) <= 2:  # a lake's varying elevation is a value
+            continue
+        if role is Role.ID and not any(re.fullmatch(r".?\d*[.,]\d+", cell) for cell in distinct):
+            continue  # but a climate index is a value
+        has_header = len(table.unnamed) < len(table.kinds)
+        if is_unnamed and not at and has_header and all(map(str.isdigit, distinct)):  # row numbers
+            continue
+        is_empty = not is_unnamed and all(kind_of(cell) is Kind.BLANK for cell in distinct)
+        if is_empty or any(map(_LIKE_A_VALUE.match, distinct)):
+            found.append(heading)
+    found = found or [name for name in table.kinds if not (role_of(name) or name in timing.columns)]
+    counts = Counter(name_and_units(heading)[0] for heading in found)
+    return {name if counts[name := name_and_units(at)[0]] == 1 else at: at for at in found}
 
 
-def _may_hold_values(table: Table, heading: str) -> bool:
-    """Return whether any cell starts like a number, or the column is named but empty."""
-    cells = table.cells[heading]
-    if heading in table.unnamed and heading == table.cells.columns[0] and _is_row_labels(table):
+def _are_stations(table: Table, columns: list[str], is_coarse: bool) -> bool:
+    """Tell whether columns are stations: numbered alike, or many by years that name no quantity."""
+    stems = {re.sub(r"\d+$", "", name) for name in columns}
+    if table.unnamed & set(columns) or len({name_and_units(name)[1] for name in columns}) > 1:
         return False
-    distinct = cells.unique()
-    if any(map(_LIKE_A_VALUE.match, distinct)):
-        return True
-    return heading not in table.unnamed and all(kind_of(cell) is Kind.BLANK for cell in distinct)
+    is_numbered = len(stems) == 1 and not stems & set(columns)
+    return (is_numbered or (is_coarse and len(columns) > 2)) and not any(
+        map(headings.QUANTITY.search, columns)
+    )
 
 
-def _is_row_labels(table: Table) -> bool:
-    """Return whether the first column numbers the rows, as pandas and R write it."""
-    first = table.cells.iloc[:, 0]
-    has_header = len(table.unnamed) < table.cells.shape[1]
-    return has_header and first.is_unique and bool(first.str.isdigit().all())
-
-
-def _by_name(headings: list[str]) -> dict[str, str]:
-    """Map names without units to headings. If only the units differ, the name keeps them."""
-    names = [name_and_units(heading)[0] for heading in headings]
-    counts = Counter(names)
-    return {n if counts[n] == 1 else h: h for n, h in zip(names, headings, strict=True)}
-
-
-def _choose(columns: dict[str, str], others: list[str], variable: str | None) -> tuple[str, str]:
-    """Return the name and heading of the column to read. Any column can be named in full."""
-    if variable is not None and variable.lower() not in map(str.lower, columns):
-        whole = [heading for heading in others if heading.lower() == variable.lower()]
-        meant = whole[:1] or [
-            heading for heading in others if variable.lower() in spellings(heading)
-        ]
-        if len(meant) == 1:
-            return name_and_units(meant[0])[0], meant[0]
-    if not columns and others:
+def _named(table: Table, timing: Timing, columns: dict[str, str], variable: str | None) -> str:
+    """Return the heading to read. Any column can be named in full, or by its place as column_3."""
+    every = list(table.kinds)
+    if variable is not None and (wanted := variable.lower()) not in map(str.lower, columns):
+        by_place = {f"column_{at}": heading for at, heading in enumerate(every, 1)}
+        whole = [heading for heading in every if heading.lower() == wanted]
+        meant = whole[:1] or [heading for heading in every if wanted in headings.spellings(heading)]
+        if len(meant) == 1 or wanted in by_place:
+            return by_place.get(wanted) or meant[0]
+    if not columns and (others := [heading for heading in every if heading not in timing.columns]):
         raise InputError(
             f"no column seems to hold values. If {excerpt(others[-1])} or another does, "
             "name it with " + Option("variable") + "."
         )
-    name = choose_variable(list(columns), variable)
-    return name, columns[name]
+    if variable is None and len(columns) > 1:
+        names_quantity = any(map(headings.QUANTITY.search, columns))
+        raise needed(list(columns), [], "" if names_quantity else _IF_STATIONS)
+    return columns[choose_variable(list(columns), variable)]
 
 
-def _values(
-    cells: pd.DataFrame, heading: str, has_traces: bool, marks: Sequence[str]
-) -> NDArray[np.float64]:
-    """Parse a column's numbers. If it `has_traces`, as rain does, "T" and "trace" are 0."""
-    column = cells[heading]
-    if has_traces:
-        traces = [cell for cell in column.unique() if cell.lower() in _TRACES and cell not in marks]
-        column = column.mask(column.isin(traces), "0")
-    values = parse_numbers(column, marks)
-    sample = cells.iloc[:_ROWS_SAMPLED].to_numpy().ravel()
-    has_commas = any(re.fullmatch(rf"[{MINUS_SIGNS}]?\d+,\d+", cell) for cell in sample)
-    check_points(cells[heading], among_decimal_commas=has_commas)
-    return values
+def _name_and_units(
+    table: Table, chosen: list[str], label: str | None, offered: list[str]
+) -> tuple[str, str | None]:
+    """Return what the heading, a label, the lines above or a column of units say of the values."""
+    name, units = name_and_units(chosen[0])
+    elements = [table.cells[at].max() for at in table.kinds if role_of(at) is Role.ELEMENT]
+    if len(chosen) > 1:
+        name = shapes.VALUE
+    elif label and (label in elements or chosen[0] in table.unnamed):
+        name = label
+    if ((chosen[0] in table.unnamed and len(offered) in (1, 13)) or len(chosen) > 1) and not label:
+        name, units = headings.described(table.above) or (name, units)
+    units = units or headings.units_in_legend(name, table.above)
+    unread = {other.lower() for other in offered if other != name}
+    for heading in table.kinds:
+        if (parts := _UNIT_HEADING.fullmatch(heading)) and (parts[1] or "").lower() not in unread:
+            stated = table.cells[heading].drop_duplicates()
+            stated = stated[[kind_of(cell) is Kind.TEXT for cell in stated]]
+            spelt = [(headings.units_of(cell) or cell).lower() for cell in stated]
+            for first in stated.head(1):
+                complaint = f"follows rows in {excerpt(first)}. Convert all values to one unit"
+                refuse(stated, [one != spelt[0] for one in spelt], complaint)
+                units = units or (headings.units_of(first) if parts[1] or not unread else None)
+    return name, units
 
 
-def _check_one_series(labels: pd.DataFrame, time: NDArray[Any] | None) -> None:
-    """Raise if a column of labels shows several stations or elements."""
-    has_repeats = time is not None and not pd.Index(time).is_unique
-    for heading in map(str, labels):
-        role, cells = role_of(heading), labels[heading]
-        names = cells[cells != ""].drop_duplicates()
-        if len(names) < 2 or role is Role.REMARK:
-            continue
-        is_id = role is Role.ID and heading.lower() == "id" and 2 * len(names) <= len(cells)
-        is_label = role is Role.PLACE or kind_of(names.iloc[0]) is Kind.TEXT
-        if role is Role.SERIES or is_id or (has_repeats and is_label and _tells_apart(cells, time)):
-            raise InputError(
-                f"line {names.index[1]} is for the {excerpt(heading)} {excerpt(names.iloc[1])}, "
-                f"and earlier lines for {excerpt(names.iloc[0])}. Keep one station and one "
-                "series in a file, or give each a column."
-            )
-
-
-def _check_one_unit(cells: pd.DataFrame, unread: set[str]) -> None:
-    """Raise if a column of units changes, unless it belongs to a variable that is `unread`."""
-    for heading in map(str, cells):
-        parts = _UNIT_HEADING.fullmatch(heading)
-        if parts is None or (parts[1] or "").lower() in unread:
-            continue
-        stated = cells[heading].drop_duplicates()
-        stated = stated[[kind_of(cell) is Kind.TEXT for cell in stated]]
-        if len(stated) > 1:
-            units = stated.map(lambda cell: (units_of(cell) or cell).lower())
-            complaint = f"follows rows in {excerpt(stated.iloc[0])}. Convert all values to one unit"
-            refuse(stated, units != units.iloc[0], complaint)
-
-
-def _tells_apart(cells: pd.Series[str], time: NDArray[Any] | None) -> bool:
-    """Return whether the labels distinguish all rows that share a date."""
-    return not pd.DataFrame({"label": cells, "time": time}).duplicated().any()
-
-
-def _station(labels: pd.DataFrame) -> dict[str, str]:
-    """Return the attribute `station`, if a column names it. It keeps stations' files apart."""
-    for heading in map(str, labels):
-        if role_of(heading) is Role.SERIES and re.match("sta|stn|site", heading.lower()):
-            station = max(labels[heading].unique())  # the only one, but for empty cells
-            return {"station": station} if station else {}
-    return {}
-
-
-def _in_order(data: xr.DataArray, time: NDArray[Any] | None, table: Table) -> xr.DataArray:
-    """Sort the series by time, without impossible days. If undated, warn of empty lines."""
-    if time is not None:
-        order = time.argsort(kind="stable")[: np.count_nonzero(~pd.isna(time))]  # NaT sorts last
-        if not order.size:
-            raise InputError("none of its days exists. Check that this is the right file.")
-        return data.assign_coords(time=time).isel(time=order)
-    lines = table.cells.index.to_numpy()
-    gaps = np.flatnonzero(np.diff(lines) > 1)
-    if 0 < len(gaps) < len(lines) - 1:  # not if every row is followed by one
-        warn(
-            f"The table has no dates, and its rows break off in {len(gaps)} places, first at line "
-            f"{lines[gaps[0]] + 1}. The gaps were closed: write NA for each missing value."
+def _check_not_tenths(cells: pd.DataFrame) -> None:
+    """Refuse whole numbers in HadCET's layout, in which they are tenths."""
+    if not any("." in cell or "," in cell for cell in cells.to_numpy().flat):
+        raise InputError(
+            "this table has no header, and whole numbers, which in HadCET's layout are tenths. "
+            "Give " + Option("scale", 0.1) + ", or " + Option("scale", 1) + " if they are not."
         )
-    return data
+
+
+def _stations(
+    table: Table, timing: Timing, chosen: list[str], variable: str | None, is_empty: Any
+) -> dict[str, NDArray[np.intp]]:
+    """Return the rows of each station that a column names. Without one, the key is ""."""
+    cells, every = table.cells, np.arange(len(table.cells))
+    roles = {name: role_of(name) for name in table.kinds if name not in {*chosen, *timing.columns}}
+    # An identifier outlasts a change of name.
+    named = sorted(
+        (at for at in roles if roles[at] is Role.STATION), key=lambda at: "name" in at.lower()
+    )
+    named += [at for at in roles if at.lower() == "id" and 2 * cells[at].nunique() <= len(cells)]
+    when = cells[[name for name in table.kinds if name in timing.columns]][~is_empty]
+    if not named and when.shape[1] and when.duplicated().any():
+        for name in roles:
+            is_label = roles[name] is Role.PLACE or (
+                table.kinds[name] is Kind.TEXT and not roles[name]
+            )
+            if (
+                is_label
+                and not when.assign(label=cells[name][~is_empty].to_numpy()).duplicated().any()
+            ):
+                if (variable or "").lower() != STATIONS:
+                    raise needed(shapes.labels(cells[name]), [], _IF_STATIONS)
+                named = [name]
+                break
+    stations = shapes.labels(cells[named[0]]) if named else []
+    if len(stations) < 2:
+        is_station = named and re.match("sta|stn|site", named[0].lower())
+        return {"".join(stations) if is_station else "": every}
+    refuse(cells[named[0]], cells[named[0]] == "", "names no station, among several. Fill it in")
+    if len(chosen) > 1:
+        raise needed(chosen, [])
+    return dict(pd.Series(every).groupby(cells[named[0]].to_numpy(), sort=False).indices)  # type: ignore[arg-type]
+
+
+def _dated(
+    data: xr.DataArray, timing: Timing, days: dates.Stamps, rows: NDArray[np.intp], is_empty: Any
+) -> xr.DataArray:
+    """Return some rows in time order. An empty row does not count as a repeat of its date."""
+    rows, time = rows[~np.isnat(days[rows])], days
+    if not rows.size:
+        raise InputError("none of its days exists. Check that this is the right file.")
+    # If no day has two values, a time of day may be that of its peak.
+    if not pd.Index(days[rows[~is_empty[rows]]]).is_unique:
+        time = days + timing.times_of_day()
+    rows = rows[np.lexsort([is_empty[rows], time[rows]])]
+    rows = rows[~(pd.Index(time[rows]).duplicated() & is_empty[rows])]
+    if timing.has_no_days and (twice := rows[pd.Index(time[rows]).duplicated()]).size:
+        advice = "Name the columns 'year', 'month' and 'day'" + InPython(", or use pandas.melt")
+        years = timing.parts[Role.YEAR]
+        refuse(
+            years,
+            np.isin(np.arange(len(years)), twice),
+            "comes again, and no column gives the day. " + advice,
+        )
+    series = data.isel(time=rows).assign_coords(time=time[rows])
+    if (hours := timing.parts.get(Role.HOUR)) is not None and time is not days:
+        numbers = {
+            float(hour.replace(",", ".")) for hour in hours.unique() if kind_of(hour) is Kind.NUMBER
+        }
+        series.attrs |= {STAMPS: AT_END} if numbers & {0, 24, 2400} in ({24}, {2400}) else {}
+    if timing.dated is not None and not dates.is_daily(time[rows]):
+        offset = dates.standard_offset(timing.dated)
+        series.attrs |= {} if offset is None else {STAMPS_OFFSET: offset}
+    return series
+
+
+def _undated(
+    data: xr.DataArray,
+    table: Table,
+    steps: NDArray[Any] | None,
+    options: ReadOptions,
+    n_stations: int,
+) -> xr.DataArray:
+    """Return the rows by their step numbers, or else as they stand."""
+    if n_stations > 1:
+        raise InputError(
+            "it has several stations but no dates. Name one with " + Option("variable") + "."
+        )
+    if steps is not None:
+        return data.assign_coords(time=steps).sortby("time")
+    lines = table.cells.index.to_numpy()
+    empty = [at + 1 for at in range(lines[0], lines[-1]) if not table.lines[at].strip(" ,;\t|")]
+    if not empty or np.all(np.diff(lines) == 2):  # every row may be followed by an empty line
+        return data
+    if options.absent != "missing":
+        raise InputError(
+            f"the table has no dates, and line {empty[0]} is empty. Remove such lines, or if they "
+            "are missing values, give " + Option("absent", "missing") + "."
+        )
+    return data.assign_coords(time=lines).reindex(time=np.union1d(lines, empty)).drop_vars("time")

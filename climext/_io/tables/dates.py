@@ -9,56 +9,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from climext._core.errors import InputError, Option, joined, warn
-from climext._io.tables.delimited import refuse
+from climext._io.tables.cells import CLOCK, GAP, MONTH, MONTHS, WEEKDAY, refuse
 
 Stamps = NDArray[np.datetime64]
 Mask = NDArray[np.bool_]
 
-# English, German, French, Italian and Spanish. strptime knows only the machine's own language.
-_MONTH_NAMES = (
-    "january januar jänner janvier gennaio enero",
-    "february februar février febbraio febrero",
-    "march märz mrz mars marzo",
-    "april avril aprile abril",
-    "may mai maggio mayo",
-    "june juni juin giugno junio",
-    "july juli juillet luglio julio",
-    "august août agosto",
-    "september septembre settembre septiembre",
-    "october oktober octobre ottobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre dicembre diciembre",
-)
-MONTHS = {
-    short: number
-    for number, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for short in (name, name[:4], name[:3])
-    if short != "jui"  # juin or juillet
-}
-
-_MONTH = "|".join(sorted(MONTHS, key=len, reverse=True))
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
-_DAY, _GAP = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"[-/., ]{0,3}"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _WORDED = [
-    re.compile(_WEEKDAY + _GAP.join(parts), re.IGNORECASE)
+    re.compile(WEEKDAY + GAP.join(parts), re.IGNORECASE)
     for parts in (
-        (_DAY, f"(?P<month>{_MONTH})", r"(?P<year>\d{4})"),
-        (f"(?P<month>{_MONTH})", _DAY + r"\b", r"(?P<year>\d{4})"),
+        (_DAY, f"(?P<month>{MONTH})", r"(?P<year>\d{4})"),
+        (f"(?P<month>{MONTH})", _DAY + r"\b", r"(?P<year>\d{4})"),
         (r"(?P<year>\d{4})", "(?P<month>[a-z]{3})", _DAY),
     )
 ]
-TIME_OF_DAY = r"\d\d?:\d\d(?::\d\d(?:\.\d{1,9})?)?(?: ?[AaPp][Mm])?"
-_CLOCK = rf"(?<=\d)(?:[Tt]|,? +)({TIME_OF_DAY}) ?([Zz]|UTC|GMT|([+-]\d\d):?(\d\d)?)?$"
-_YYYYMMDD = r"[12]\d{3}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
-# Wider than what is read: a two-digit year must be refused as a date, not passed over as text.
-DATE_SHAPE = (
-    rf"(?:\d{{1,4}}(?:-\d\d?-|/\d\d?/|\.\d\d?\.)\d{{1,4}}|[12]\d{{3}}-\d\d"
-    rf"|{_YYYYMMDD}(?:\.0|[0-2]\d(?:[0-5]\d)?)?"
-    rf"|(?i:{_WEEKDAY}(?:\d{{1,4}}(?:st|nd|rd|th)?{_GAP}(?:{_MONTH})"
-    rf"|(?:{_MONTH}){_GAP}\d\d?(?:st|nd|rd|th)?\b){_GAP}\d{{2,4}}))(?:{_CLOCK[:-1]})?"
-)
-
 # The shape is checked first because strptime would take 2020111 for a date.
 _FORMATS = {
     r"\d{4}-\d\d?-\d\d?": "%Y-%m-%d",
@@ -69,7 +33,11 @@ _FORMATS = {
     r"\d{10}": "%Y%m%d%H",
     r"\d{12}": "%Y%m%d%H%M",
 }
-_YEAR_AND_MONTH = r"\d{4}-\d\d"
+# Years and months without a day: 1950-01, 195001, 01/1950, the winter 1950/51, or 1950.042.
+_COARSE = re.compile(
+    r"(?P<year>[12]\d{3})(?:[-/]?(?P<after>\d\d|(?<=[-/])(?:\d|\d{4}))|[.,](?P<share>\d+))?"
+    r"|(?P<before>\d\d?)/(?P<year_last>\d{4})"
+)
 _DOTTED = r"\d\d?\.\d\d?\.\d{4}"
 _EITHER_ORDER = r"\d\d?[/-]\d\d?[/-]\d{4}"
 _END_OF_FEBRUARY = (
@@ -97,8 +65,10 @@ def parse_dates(
 
     Forms may mix, since a spreadsheet rewrites the dates from 1900 on and leaves the earlier ones.
     """
+    if date_format is None and _COARSE.fullmatch(cells.iloc[len(cells) // 2]) and are_coarse(cells):
+        return _years_or_months(cells)
     has_clock = ":" in "".join(cells.tolist())
-    dates = cells.str.replace(_CLOCK, "", regex=True) if has_clock else cells
+    dates = cells.str.replace(CLOCK, "", regex=True) if has_clock else cells
     days = _days(dates) if date_format is None else _days_in_format(dates, date_format)
     stamps = days + _times_of_day(cells, days) if has_clock else days
     unread = np.isnat(stamps)
@@ -106,9 +76,37 @@ def parse_dates(
         unread &= ~(is_missing & dates.str.fullmatch(_END_OF_MONTH).to_numpy(dtype=bool))
     if unread.any():
         complaint = _complaint(dates, dates[unread].iloc[0], date_format)
-        refuse(cells, pd.Series(unread, index=cells.index, dtype=bool), complaint)
+        refuse(cells, unread, complaint)
     _check_not_swapped(cells[~np.isnat(stamps)], days[~np.isnat(stamps)])
     return stamps
+
+
+def are_coarse(cells: pd.Series[str]) -> bool:
+    """Tell whether most cells give a year or a month, and no day."""
+    return sum(bool(_COARSE.fullmatch(cell)) for cell in cells.head(99)) > len(cells.head(99)) / 2
+
+
+def _years_or_months(cells: pd.Series[str]) -> Stamps:
+    """Parse years or months. A winter takes the year in which it ends."""
+    parts = cells.str.extract(f"^(?:{_COARSE.pattern})$")
+    year = parts["year"].fillna(parts["year_last"]).astype(float)
+    month = parts["after"].fillna(parts["before"]).astype(float)
+    is_winter = parts["after"].notna() & (month % 100 == (year + 1) % 100)
+    if is_winter.mean() > 0.5 and cells.str.contains("[-/]").any():
+        refuse(cells, ~is_winter, "is not a winter such as 1950/51, as the others are. Correct it")
+        year, month = year + 1, 0 * month + 1
+    elif month.isna().all():  # decimal years may mark the start of their month, or its middle
+        share = ("0." + parts["share"].fillna("0")).astype(float)
+        month = (12 * share + 0.1) // 1 * (share.nunique() > 1) + 1
+    complaint = "is not a year and a month. Write it like 1950-12, or give " + Option("date_format")
+    refuse(cells, ~month.between(1, 12) | year.isna(), complaint)
+    months = np.array(12 * (year - 1970) + month - 1, np.int64)
+    if parts["share"].notna().any():
+        is_new = cells.duplicated().to_numpy() == pd.Index(months).duplicated()
+        refuse(
+            cells, ~is_new, "is a share of a year, which can give only months. Write whole dates"
+        )
+    return months.astype("datetime64[M]").astype("datetime64[s]")
 
 
 def _complaint(dates: pd.Series[str], faulty: str, date_format: str | None) -> str:
@@ -141,8 +139,6 @@ def _short_year_formats(dates: pd.Series[str], example: str) -> list[str]:
 
 def _days(dates: pd.Series[str]) -> Stamps:
     """Parse dates by trying each known form in turn. Those that fit none are NaT."""
-    if all(re.fullmatch(_YEAR_AND_MONTH, date) for date in dates):  # else a day was cut off
-        return _to_datetime(dates, "%Y-%m")
     days = np.full(len(dates), "NaT", dtype="datetime64[s]")
     for shape, date_format in _FORMATS.items():
         fits = _unread_of_shape(dates, days, shape)
@@ -173,11 +169,15 @@ def _either_order(dates: pd.Series[str]) -> Stamps:
     slashed = dates.str.replace("-", "/")
     day_first, month_first = _to_datetime(slashed, "%d/%m/%Y"), _to_datetime(slashed, "%m/%d/%Y")
     lead = np.isnat(month_first).sum() - np.isnat(day_first).sum()
+    if lead == 0 and len(dates) > 12 and not np.isnat(day_first).any():
+        # Monthly values keep their day, and go through all the months.
+        first = pd.DatetimeIndex(day_first)
+        lead = {(1, 12): 1, (12, 1): -1}.get((first.day.nunique(), first.month.nunique()), 0)
     if lead == 0 and not np.isnat(day_first).any():
         mark = "-" if "-" in "".join(dates.iloc[:1]) else "/"
         refuse(
             dates,
-            pd.Series(day_first != month_first, index=dates.index),
+            day_first != month_first,
             "may have the day or the month first. Give "
             + Option("date_format", f"%d{mark}%m{mark}%Y")
             + " or "
@@ -209,7 +209,7 @@ def read_format(dates: pd.Series[str], date_format: str) -> Stamps:
         )
     # The time of day is read apart, whatever its form.
     day_format = re.sub(r",?[ T]%[HI]:%M[^Yydmb]*$", "", date_format)
-    dates = dates.str.replace(_CLOCK, "", regex=True)
+    dates = dates.str.replace(CLOCK, "", regex=True)
     try:
         return _to_datetime(dates.mask(dates.isin(["now", "today"]), ""), day_format)
     except (ValueError, re.error):
@@ -236,7 +236,7 @@ def _in_the_last_century(dates: pd.Series[str], days: Stamps) -> Stamps:
     earlier = (stamps - pd.DateOffset(years=100)).to_numpy(dtype="datetime64[s]")
     days = np.where(stamps.year > pd.Timestamp.now().year, earlier, days)
     leaps = np.append(False, np.abs(np.diff(days)) > _HALF_A_CENTURY)
-    refuse(dates, pd.Series(leaps, index=dates.index), "has no clear century. Write years in full")
+    refuse(dates, leaps, "has no clear century. Write years in full")
     first, last = np.datetime_as_string(np.array([days.min(), days.max()]), "Y")
     warn(f"The years have two digits, and were read as {first} to {last}. If not, write them out.")
     return days
@@ -244,7 +244,7 @@ def _in_the_last_century(dates: pd.Series[str], days: Stamps) -> Stamps:
 
 def _times_of_day(cells: pd.Series[str], days: Stamps) -> NDArray[np.timedelta64]:
     """Return each cell's time since midnight, in standard time if the data are sub-daily."""
-    parts = cells.str.extract(_CLOCK)
+    parts = cells.str.extract(CLOCK)
     which, distinct = pd.factorize(parts[0].fillna("00:00"))  # a daily record has one
     stamps = _to_datetime("1970-01-01 " + pd.Series(distinct, dtype=object), "mixed")
     times: NDArray[np.timedelta64] = (stamps - np.datetime64("1970-01-01"))[which]
@@ -263,12 +263,12 @@ def is_daily(stamps: Stamps) -> bool:
 
 def standard_offset(cells: pd.Series[str]) -> float | None:
     """Return the least offset from UTC that the stamps state, in hours: that of standard time."""
-    offsets = _offsets(cells.str.extract(_CLOCK)).dropna()
+    offsets = _offsets(cells.str.extract(CLOCK)).dropna()
     return float(offsets.min() / 60) if len(offsets) else None
 
 
 def _offsets(parts: pd.DataFrame) -> pd.Series[float]:
-    """Return the minutes ahead of UTC, from the groups of `_CLOCK`, or NaN where none is stated."""
+    """Return the minutes ahead of UTC, from the groups of `CLOCK`, or NaN where none is stated."""
     hours, minutes = (parts[n].fillna("0").astype(float) for n in (2, 3))
     offsets: pd.Series[float] = hours * 60 + np.copysign(minutes, hours)
     return offsets.where(parts[1].notna())
@@ -287,7 +287,7 @@ def _check_not_swapped(cells: pd.Series[str], days: NDArray[np.datetime64]) -> N
     if moved.sum() >= _FEWEST_SWAPPED and (
         _restores_order(days, exchanged) or _half_is_text(cells, days)
     ):
-        refuse(cells, pd.Series(moved, index=cells.index), _SWAPPED)
+        refuse(cells, moved, _SWAPPED)
 
 
 def _exchanged(days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:

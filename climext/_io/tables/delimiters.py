@@ -8,14 +8,9 @@ from dataclasses import dataclass
 
 from climext._core.errors import InputError
 from climext._io.files import excerpt
-from climext._io.tables.cells import Kind, kind_of
-from climext._io.tables.dates import DATE_SHAPE
-from climext._io.tables.delimited import COMMENT, MINUS_SIGNS
+from climext._io.tables.cells import DATA, DATE_SHAPE, MINUS_SIGNS, Kind, kind_of
 from climext._io.tables.headings import units_of
-
-SPACES = " "
-ONE_COLUMN = "\x1f"  # a delimiter that no line holds
-DATA = frozenset({Kind.DATE, Kind.CLOCK, Kind.NUMBER})
+from climext._io.tables.rows import ONE_COLUMN, SPACES
 
 # Between spaces, a quotation, a date with its time and a name with its unit are one cell each.
 _SPACED_CELL = re.compile(
@@ -36,6 +31,12 @@ class Split:
     rows: list[list[str]]
     shape: Shape  # the kinds of cell in the usual row of data; empty if there is no data
     usual: list[int]  # the indices of the rows that have this shape
+
+    @property
+    def key(self) -> int:
+        """The column of the dates, or else the first of numbers."""
+        wanted = {Kind.DATE} if Kind.DATE in self.shape else DATA
+        return next(at for at, kind in enumerate(self.shape) if kind in wanted)
 
     def digits_read(self) -> int:
         """Return how many digits lie in cells that read as dates or numbers."""
@@ -92,9 +93,7 @@ def _split(lines: Sequence[str], delimiter: str) -> Split:
 
 
 def _shape(row: Sequence[str]) -> Shape:
-    """Return the kinds of a row's cells, without the blanks at its end. A comment has none."""
-    if not row or COMMENT.match(row[0]):
-        return ()
+    """Return the kinds of a row's cells, without the blanks at its end."""
     kinds = [kind_of(cell) for cell in row]
     while kinds and kinds[-1] is Kind.BLANK:
         kinds.pop()
@@ -118,3 +117,18 @@ def _has_decimal_commas(lines: Sequence[str], split: Split) -> bool:
         f"line {split.usual[0] + 1}: {excerpt(usual[0])} may be one number or two. "
         "Add a first line that names each column."
     )
+
+
+def with_tabs(lines: Sequence[str], width: int) -> list[str]:
+    """Replace separating spaces by tabs. Empty cells show only if all are single spaces."""
+    if all(line.count(" ") == width - 1 and '"' not in line for line in lines if line.strip()):
+        return [line.replace(" ", "\t") for line in lines]
+    return ["\t".join(_spaced_cells(line, width)) for line in lines]
+
+
+def _spaced_cells(line: str, width: int) -> list[str]:
+    """Return the cells of a line that is separated by runs of spaces."""
+    if len(cells := line.split()) != width or re.search(r'[":]|[^\W\d_]{3}', line):
+        cells = split_line(line, SPACES)
+    is_day_alone = len(cells) == 1 and kind_of(cells[0]) is Kind.DATE
+    return cells + [""] * (width - 1) * is_day_alone

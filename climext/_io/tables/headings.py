@@ -1,8 +1,11 @@
 """Read what a table says about its columns: their roles, units and codes for missing values."""
 
+import functools
 import re
 from collections.abc import Sequence
 from enum import Enum
+
+from climext._io.tables.cells import MONTHS
 
 _SPELLINGS = {
     "degC": r"[°º˚] ?c|℃|deg(rees?)?[ _.]{0,2}c(elsius)?|celsius",
@@ -27,7 +30,14 @@ _BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
 _TRAILING = re.compile(r"(.*[^\W\d]),?(?: in)? ([°º][CcFf]|mm|hPa)")
 # Only endings that can mean nothing else: tmax_mm may be a monthly mean, and flow_m a model's.
 _SUFFIX = re.compile(r".*[a-z]_(deg_?[cf]|hpa)|(?:rain|pr[ec]|snow)[a-z]*_(mm|cm)", re.IGNORECASE)
-_RAIN = re.compile(r"(?i)rain|pre?ci?p|pcpn|snow|nieder|pluie|lluvia|neige|^(rr|pr|ppt)\b")
+# Climate Explorer's description of a series: "# Ta [Celsius] annual mean of …".
+_DESCRIPTION = re.compile(r"# +([^\W\d]\w*) +\[([^][]{1,20})\]")
+# What a heading that names a quantity, and no station, may hold.
+QUANTITY = re.compile(
+    r"(?i)(?<![a-z])(t_?(max|min|mean|avg|as|[xng]x?)|max|min|mean|temp|prec|pr(cp)?|rain|rr|rx|flow"
+    r"|stage|level|wind|gust|snow|total|anom|unc|lower|upper|nino|index|co2|gmst|sd|std|count)"
+    r"(?:imum|erature|ipitation|fall|aly|ertainty|\d+day)?(?![a-z])"
+)
 _LONGEST_HEADING = 200
 
 _CODE = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![.,]?\d|\w| ?%)"
@@ -44,19 +54,21 @@ _LONGEST_LINE = 500
 class Role(Enum):
     """What a column is for. Each value matches its headings, in lower case with underscores."""
 
-    DATE = r"(\w+_)?(date|datum|datetime|timestamp|fecha)(_\w+)?|dates|yyyy_?mm_?dd"
+    DATE = (
+        r"(\w+_)?(date|datum|datetime|timestamp|fecha)(_\w+)?|dates|yyyy_?mm_?dd|年月日|日付|日期"
+    )
     TIME = r"(valid_)?time(_\w+)?|zeit|step"  # dates, times of day, or step numbers
-    YEAR = r"year|yr|yyyy|yy|jahr|an|ann[ée]e|anno|año|ano|年|년|год"
+    YEAR = r"(water_?|hydro\w*_)?years?|wy|yr|yyyy|yy|jahr|an|ann[ée]e|anno|año|ano|年|년|год"
     MONTH = r"month|mon|mo|mm|mnth|mth|monat|mois|mese|m[eê]s|月|월|месяц"
     DAY = r"day|dy|dd|tag|jour|giorno|d[ií]a|日|일|день"
     DAY_OF_YEAR = r"doy|yday|day_?of_?(the_)?year|julian_day"
-    HOUR = r"hour|hr|hh|stunde|heure"
+    HOUR = r"hour|hr|hh|stunde|heure|hora"
     MINUTE = r"minutes?"
-    # What tells one series from another, so it must not change down the table.
-    SERIES = (
+    STATION = (
         r"(stations?|stn|site|location|gauge|wmo|climate)_?(id|no|nr|num|number|code|name|abbr)?"
-        r"|staid|name|city|ort|estaci[oó]n|stazione|num_poste|element|variable|parameter|member"
+        r"|staid|name|city|ort|estaci[oó]n|estação|posto|stazione|num_poste|member"
     )
+    ELEMENT = r"element|variable|parameter"
     PLACE = r"lat|latitude|lon|long|longitude|elev|elevation|altitude"
     ID = r"id|code|index|idx|row|no|nr|unnamed_\d+"
     REMARK = (
@@ -66,8 +78,10 @@ class Role(Enum):
 
 
 CALENDAR = frozenset({Role.DATE, Role.TIME, Role.YEAR, Role.MONTH, Role.DAY})
+PARTS = (Role.MONTH, Role.DAY, Role.HOUR, Role.MINUTE)  # these may head values too, as mm does
 
 
+@functools.lru_cache(2**15)
 def role_of(heading: str) -> Role | None:
     """Return a heading's role, or None if it may head values. Either of two languages counts."""
     if len(heading) > _LONGEST_HEADING:
@@ -97,14 +111,23 @@ def spellings(heading: str) -> set[str]:
     return {name.strip().lower() for name in (heading, bare, *re.split(r"[/|]", bare))}
 
 
-def is_rain(name: str, units: str | None) -> bool:
-    """Return whether a column's name or units show that it holds precipitation."""
-    return units in ("mm", "mm day-1", "inch") or _RAIN.search(name) is not None
+def month_of(word: str) -> int | None:
+    """Return the month of a name, or the middle one of three initials, as CPC writes them."""
+    word, initials = word.lower().rstrip("."), "djfmamjjasondj"
+    return MONTHS.get(word) or (initials.find(word) + 1 if len(word) == 3 else 0) or None
+
+
+def described(lines: Sequence[str]) -> tuple[str, str] | None:
+    """Return the name and the units from a comment that describes the table's one series."""
+    found = next(filter(None, map(_DESCRIPTION.match, lines)), None)
+    return (found[1], units_of(found[2]) or found[2]) if found else None
 
 
 def units_in_legend(name: str, lines: Sequence[str]) -> str | None:
-    """Return the units from a line that starts with the column's name and ends with them."""
+    """Return the units from a line that starts with the column's name."""
     for line in lines:
+        if (found := described([line])) and found[0] == name:
+            return found[1]
         if len(line) < _LONGEST_LINE and re.match(rf"[# ]*{re.escape(name)} *[:=;,\t]", line):
             return units_of(re.split(r"[(\[;,\t]", line.rstrip(" ;,\t"))[-1])
     return None

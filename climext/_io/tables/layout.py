@@ -1,85 +1,104 @@
-"""Find the table in a text of unknown layout: its header, its rows, and what surrounds them."""
+"""Find the table in a text: the like rows, under the nearest row of words.
+
+Lines above that header are titles, and all below it are rows, so a row that looks like data and
+cannot be read is an error. A comment is a header only if it has a name for each column, and that of
+the dates is one for dates.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
-from climext._io.tables.cells import Kind, kind_of
-from climext._io.tables.delimited import COMMENT, Header, read_table
-from climext._io.tables.delimiters import DATA, ONE_COLUMN, SPACES, Split, best_split, split_line
+from climext._io.tables.cells import DATA, MONTHS, Kind, kind_of
+from climext._io.tables.delimiters import Split, best_split, split_line, with_tabs
 from climext._io.tables.headings import CALENDAR, role_of, units_of
+from climext._io.tables.rows import COMMENT, ONE_COLUMN, RULE, SPACES, Header, read_table, trimmed
 
-_LINES_SAMPLED = 300
-_CHARACTERS_SAMPLED = 100_000
-_RULE = re.compile(r"[\s,;|+]*[-=_]{4}[-=_\s,;|+]*|```\w*")
-_WORD = re.compile(r"[^\W\d_]{3}")
-_FAILED_VALUE = re.compile(r"inf(inity)?|missing|error|none|trace|\w+ -?\d+[.,]\d+", re.IGNORECASE)
-_IN_BRACKETS = re.compile(r"[(\[](?![\d.,]+[)\]]).*[)\]]")
-_SUMMARY = re.compile(r"(total|sum|mean|average|mittel|moyenne|min|max|count)|.*:", re.IGNORECASE)
+_ROWS_SAMPLED, _CHARACTERS_SAMPLED = 300, 100_000
+_MOST_DETAILS = 3  # rows in a block that describes the station
+_MOST_HEADINGS = 4  # rows
+_FAILED_VALUE = re.compile(
+    r"inf(inity)?|missing|error|none|t|tr|trace|\w+ -?\d+[.,]\d+", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table's cells, and what the text around them says."""
+    """A table's cells, and the text around them."""
 
     cells: pd.DataFrame  # trimmed text, indexed by line number
     unnamed: frozenset[str]  # the columns that had no heading, and are called column_1 and so on
-    above: Sequence[str]  # the lines before the first row
-    repeated: frozenset[str] = frozenset()  # headings, of which only the first keeps its name
-    header: int = 0  # the header's line number
+    lines: Sequence[str]
+
+    @property
+    def above(self) -> Sequence[str]:
+        """The lines before the first row."""
+        return self.lines[: self.cells.index[0] - 1]
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        """The commonest kind of each column's filled cells, in a sample of the rows."""
+        sample = self.cells.iloc[:: max(1, len(self.cells) // 25)].to_numpy().T
+        found = {}
+        for name, cells in zip(map(str, self.cells), sample, strict=True):
+            count = Counter(kind for kind in map(kind_of, cells) if kind is not Kind.BLANK)
+            found[name] = max(count, key=lambda at: (count[at], at in DATA), default=Kind.BLANK)
+        return found
 
 
-def find_table(text: str, header: int | None = None) -> Table:
-    """Return the table in a text. `header` is its line if the user gave one, or 0 for none."""
+def find_table(text: str, header: int | None = None, headings: Sequence[str] = ()) -> Table:
+    """Return the table in a text.
+
+    `header` is its line if the user gave one, or 0 for none. A known layout gives its `headings`.
+    """
     lines = text.split("\n")
-    skipped = max((header or 0) - 1, 0)
-    above, lines = lines[:skipped], lines[skipped:] or [""]
-    split = best_split(_sample(lines))
+    split = best_split(_sample(lines, header or 0))
     if not split.usual:
-        raise _no_table(above + lines)
-    top, headings = _header(lines, split)
-    if header:
-        top, headings = 0, _headings(lines[0], split)
-    elif header == 0:
-        top, headings = _first_row(split) - 1, []
-    start = _skip_units(split, top + 1, headings) if headings else top + 1
-    body = lines[start : _end_of_rows(lines, split)]
-    if headings:  # files pasted together repeat it
-        body = ["" if line == lines[top] else line for line in body]
-    beyond = headings[len(split.shape) :]
-    has_margin = any(beyond) and not beyond[0]  # notes, after an empty column
-    if has_margin:
-        headings = headings[: len(split.shape)]
-    headings = _fit_to_rows(headings, split, lines[split.usual[0]])
-    repeated = frozenset(name for name, count in Counter(headings).items() if name and count > 1)
-    if dated := [name for name in repeated if role_of(name) in CALENDAR]:
-        raise repeats(dated[0], skipped + top + 1)
-    names = _distinct_names(headings)
-    delimiter = split.delimiter
+        raise _no_table(lines)
+    top, start = _header_and_start(lines, split, header)
+    if top is not None:
+        headings = headings or _headings(lines[top], split, split.rows[top + 1 : start])
+    headings, width = list(headings), len(split.shape)
+    has_margin = any(headings[width:]) and not headings[width]  # notes, after an empty column
+    if not headings:
+        headings = [""] * Counter(len(split.rows[at]) for at in split.usual).most_common(1)[0][0]
+    elif len(headings) == width - 1 and lines[split.usual[0]].startswith('"1"'):
+        headings = ["row", *headings]  # R gives its row names no heading
+    else:
+        headings = headings[:width] + ([] if has_margin else trimmed(headings[width:]))
+
+    # Files that were pasted together repeat the header.
+    skipped = {line.strip() for line in lines[top:start]} if top is not None else set()
+    body = [
+        "" if line.strip() in skipped or COMMENT.match(line) else line for line in lines[start:]
+    ]
+    names, delimiter = _distinct_names(headings), split.delimiter
     if delimiter == SPACES:
-        body, delimiter = _with_tabs(body, len(names)), "\t"
+        body, delimiter = with_tabs(body, len(names)), "\t"
     elif delimiter == ONE_COLUMN:  # pandas writes a lone missing value so
         body = ["NA" if line == '""' else line for line in body]
-    body = ["" if _RULE.fullmatch(line[:200]) else line for line in body]
-    body = [""] * (skipped + start) + body
-    cells = read_table(body, Header(skipped + start, delimiter, names, has_margin), trim=False)
-    unnamed = frozenset(n for n, h in zip(names, headings, strict=True) if not h)
-    return Table(cells, unnamed, (above + lines)[: cells.index[0] - 1], repeated, skipped + top + 1)
+    has_months = sum(name.lower() in MONTHS for name in names) == 12 or len(names) == 13
+    layout = Header(start, delimiter, names, has_margin, may_end_early=has_months)
+    cells = read_table([""] * start + body, layout, skips_units=False)
+    unnamed = frozenset(name for name, given in zip(names, headings, strict=True) if not given)
+    return Table(_with_dates_once(cells, headings, (top or 0) + 1), unnamed, lines)
 
 
-def _sample(lines: Sequence[str]) -> list[str]:
-    """Return the first lines, from which the layout is judged."""
-    sample, size = [], 0
-    for line in lines[:_LINES_SAMPLED]:
-        if size > _CHARACTERS_SAMPLED:
+def _sample(lines: Sequence[str], header: int) -> list[str]:
+    """Return the first lines, from which the layout is judged. Comments and rules are emptied."""
+    sample, n_rows, size = [""] * min(max(header - 1, 0), len(lines)), 0, 0
+    for line in lines[len(sample) :]:
+        if n_rows == _ROWS_SAMPLED or (size > _CHARACTERS_SAMPLED and n_rows > 10):
             break
-        sample.append(line[:_CHARACTERS_SAMPLED])
-        size += len(line)
+        is_row = line.strip() and not COMMENT.match(line) and not RULE.fullmatch(line[:200])
+        sample.append(line if is_row else "")
+        n_rows, size = n_rows + bool(is_row), size + len(sample[-1])
     return sample
 
 
@@ -90,219 +109,162 @@ def _no_table(lines: Sequence[str]) -> InputError:
         return InputError("the file is empty. Download or export it again.")
     return InputError(
         f"unknown format, starting with {excerpt(first)}: there is no data in rows of dates or "
-        f"numbers in its first {_LINES_SAMPLED} lines. Check that this is the right file, or give "
-        + Option("header")
-        + " or "
-        + Option("encoding")
-        + "."
+        f"numbers in its first {_ROWS_SAMPLED} lines. Check that this is the right file, or give "
+        + (Option("header") + " or " + Option("encoding") + ".")
     )
 
 
-def _header(lines: Sequence[str], split: Split) -> tuple[int, list[str]]:
-    """Return the header's index and cells, or without a header, a title's index (or -1) and none.
+def _header_and_start(
+    lines: Sequence[str], split: Split, given: int | None
+) -> tuple[int | None, int]:
+    """Return the index of the header, or None, and that of the line where the rows start."""
+    filled = [at for at, row in enumerate(split.rows) if any(row) or lines[at] == '""']
+    if given:
+        return given - 1, next(
+            at for at in [*filled, len(lines)] if at >= given and not _is_words(at, split)
+        )
+    above = [at for at in filled if at < _first_usual(split)]
+    start = _first_usual(split)
+    while above and not _is_words(above[-1], split):
+        start = above.pop()
+    stack: list[int] = []  # the rows of words just above the data, the nearest first
+    while above and len(stack) < _MOST_HEADINGS and _is_words(above[-1], split):
+        stack.append(above.pop())
+    if given == 0:
+        return None, start
+    rows = {at: _headings(lines[at], split) for at in stack}
+    rows = {at: row for at, row in rows.items() if not _is_title(row, split)}
+    naming = [at for at, row in rows.items() if _names_all(row, split) and not _is_units(row)]
+    comments = (at for at in reversed(range(start)) if _names_columns(lines[at], split))
+    top = next(iter(naming or rows), None)
+    return next(comments, None) if top is None else top, start
 
-    Lines above the header are skipped, so it is sought above every row that may hold data.
-    """
-    first = _first_row(split)
-    above = {at: _headings(lines[at], split) for at in reversed(range(first))}
-    above = {at: row for at, row in above.items() if _is_wordy(row)}
-    above = {at: row for at, row in above.items() if not (_is_units(row) and at - 1 in above)}
-    plain = {at: row for at, row in above.items() if not _is_comment(lines[at])}
-    width = len(split.shape)
-    for at, row in above.items():
-        fits = len(row) >= width if at in plain else len(row) == width
-        if fits and _names_dates(row) and not (width == 2 and any(map(_is_datum, row))):
-            return at, row
-    for at, row in plain.items():
-        if _is_title(row, split):
-            return at, []
-        if not any(map(_is_datum, row)) or _names_dates(row) or split.delimiter == SPACES:
-            return at, row
-    for at, row in list(above.items())[:1]:
-        # As numpy writes it, and not a station's name and place.
-        if at not in plain and len(row) == width and not any(cell[:1].isdigit() for cell in row):
-            return at, row
-    return -1, []
 
-
-def _first_row(split: Split) -> int:
-    """Return the index of the first row of data, below any block that describes the station."""
-    usual = split.usual[0]
-    like_data = [at for at in range(usual) if _is_like_data(at, split)]
-    for at in reversed(range(1, usual)):
-        row, earlier = split.rows[at], [index for index in like_data if index < at]
-        starts_block = (
-            not any(split.rows[at - 1]) and _is_wordy(row) and not any(map(_is_datum, row))
+def _first_usual(split: Split) -> int:
+    """Return the first of the like rows, below any short block of them that has its own header."""
+    first, rows = split.usual[0], split.rows
+    for count, at in enumerate(split.usual[1 : _MOST_DETAILS + 1]):
+        is_headed = (
+            at - split.usual[count] > 2 and not any(rows[at - 2]) and _is_words(at - 1, split)
         )
         if (
-            starts_block
-            and len(row) >= len(split.shape)
-            and earlier
-            and earlier[0]
-            and split.rows[earlier[0] - 1] != row
+            is_headed
+            and first
+            and rows[at - 1] != rows[first - 1]
+            and _names_all(rows[at - 1], split)
         ):
-            return next((index for index in like_data if index > at), usual)
-    return next(iter(like_data), usual)
+            return at
+    return first
+
+
+def _is_words(at: int, split: Split) -> bool:
+    """Tell whether a line is a title, a header or a row of units, and no row of data."""
+    if at >= len(split.rows):
+        return False
+    row, shape, usual = trimmed(split.rows[at]), split.shape, split.rows[split.usual[-1]]
+    kinds = list(map(kind_of, row))
+    if sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in row) > len(row) / 2:  # RDB's types
+        return True
+    if set(kinds) <= {Kind.BLANK}:  # a row of no units, or of no values
+        return Kind.DATE in shape
+    if not any(re.match(r"[(\[°]?[^\W\d]|\d+ ?\w+ \w", c) for c in row if kind_of(c) is Kind.TEXT):
+        return Kind.DATE in shape and row[split.key : split.key + 1] == [""]  # headed by numbers
+    if len(shape) == 1:
+        return not _FAILED_VALUE.fullmatch(row[0])
+    if _names_dates(row) and kinds[split.key : split.key + 1] != [Kind.DATE]:
+        return True
+    is_as_wide = (
+        len(row) == len(shape) if split.delimiter == SPACES else len(split.rows[at]) >= len(shape)
+    )
+    pairs = list(zip(row, kinds, usual, shape, strict=False))
+    is_like = any(
+        (kind in DATA and of in DATA) or (cell == same and of is Kind.TEXT)
+        for cell, kind, same, of in pairs
+    )
+    return not (is_as_wide and is_like)
 
 
 def _is_title(row: Sequence[str], split: Split) -> bool:
-    """Return whether a row of words cannot be the header of these dated rows."""
-    if Kind.DATE not in split.shape or len(row) == len(split.shape):
-        return False
-    return len(row) == 1 or (split.delimiter == SPACES and not _names_dates(row))
+    """Tell whether a row of words cannot be the header."""
+    if len(row := trimmed(row)) == 1 < len(split.shape):
+        return True
+    is_r = len(row) == len(split.shape) - 1 and split.rows[split.usual[0]][0] == "1"
+    return (
+        split.delimiter == SPACES
+        and len(row) != len(split.shape)
+        and not (_names_dates(row) or is_r)
+    )
 
 
-def _is_like_data(at: int, split: Split) -> bool:
-    """Return whether a row has a date or label like the data, though its value may be bad."""
-    row = split.rows[at]
-    if len(row) < len(split.shape):
-        return False
-    if Kind.DATE not in split.shape:
-        return _shares_a_label(row, split)
-    place = split.shape.index(Kind.DATE)
-    is_detail = place > 0 and not any(row[place + 1 :])  # such as "Exported;2024-01-05;"
-    is_title = split.delimiter == SPACES and len(row) != len(split.shape)
-    return kind_of(row[place]) is Kind.DATE and not (is_detail or is_title or _is_comment(row[0]))
-
-
-def _shares_a_label(row: Sequence[str], split: Split) -> bool:
-    """Return whether a row has the same text as the data in some column, such as a station."""
-    usual = split.rows[split.usual[0]]
-    pairs = zip(row, usual, split.shape, strict=False)
-    return len(row) == len(usual) and any(a == b for a, b, kind in pairs if kind is Kind.TEXT)
-
-
-def _headings(line: str, split: Split) -> list[str]:
-    """Split a line into headings, even if it is written as a comment."""
-    line = line.lstrip("# ") if _is_comment(line) else line
-    row = split_line(line, split.delimiter)
-    if split.delimiter == SPACES and len(row) != len(split.shape):
-        aligned = re.split(r"\s{2,}", line.strip())  # headings of several words
-        row = aligned if len(aligned) == len(split.shape) else row
-    return [" ".join(cell.split()) for cell in row]
-
-
-def _is_comment(line: str) -> bool:
-    return COMMENT.match(line) is not None
-
-
-def _is_datum(cell: str) -> bool:
-    return kind_of(cell) in DATA
-
-
-def _is_wordy(row: Sequence[str]) -> bool:
-    """Return whether a cell starts like a name. "1.5x" and "<0.1" are damaged values."""
-    if len(row) == 1 and _FAILED_VALUE.fullmatch(row[0]):
-        return False
-    return any(re.match(r"[(\[°]?[^\W\d]|\d+ ?\w+ \w", c) and kind_of(c) is Kind.TEXT for c in row)
+def _names_all(row: Sequence[str], split: Split) -> bool:
+    """Tell whether a row has a heading for each column of numbers."""
+    wanted = [at for at, kind in enumerate(split.shape) if kind is Kind.NUMBER and at != split.key]
+    return all(at < len(row) and kind_of(row[at]) is not Kind.BLANK for at in wanted)
 
 
 def _names_dates(row: Sequence[str]) -> bool:
-    """Return whether a cell is a heading such as "date" or "year"."""
+    """Tell whether a cell is a heading such as "date" or "year"."""
     return any(role_of(cell) in CALENDAR and not units_of(cell) for cell in row)
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    """Return whether a row gives units, perhaps with "yyyy-mm-dd", and is not a header."""
+    """Tell whether a row gives units or formats, perhaps with "yyyy-mm-dd"."""
     is_header = any(role_of(cell) and not re.match("(?i)yy|mm|dd", cell) for cell in row)
-    has_units = any(units_of(cell) or _IN_BRACKETS.fullmatch(cell) for cell in row)
-    return has_units and not (is_header or any(map(_is_datum, row)))
-
-
-def _skip_units(split: Split, at: int, headings: list[str]) -> int:
-    """If row `at` gives units, add them to the headings. Return the index of the next row."""
-    row = split.rows[at] if at < len(split.rows) else []
-    if sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in row) > len(row) / 2:  # RDB's types
-        return at + 1
-    is_undated = any(
-        kind in DATA and role_of(heading) in CALENDAR and not cell
-        for kind, heading, cell in zip(split.shape, headings, row, strict=False)
+    return not is_header and any(
+        units_of(c) or re.fullmatch(r"[(\[].*[)\]]|\d+[sdn]", c) for c in row
     )
-    if not (_is_units(row) or (is_undated and not any(map(_is_datum, row)))):
-        return at
-    if len(row) == len(headings):
-        for place, unit in enumerate(row):
-            if kind_of(unit) is Kind.TEXT and headings[place] and role_of(headings[place]) is None:
-                headings[place] += f" ({unit.strip('()[]')})"
-    return at + 1
 
 
-def _fit_to_rows(headings: list[str], split: Split, first_row: str) -> list[str]:
-    """Return one heading for each column of the data, empty where there is none."""
-    if not headings:
-        widths = Counter(len(split.rows[at]) for at in split.usual)
-        return [""] * widths.most_common(1)[0][0]
-    if len(headings) == len(split.shape) - 1 and first_row.startswith('"1"'):
-        return ["row", *headings]  # R gives its row names no heading
-    while len(headings) > len(split.shape) and not headings[-1]:
-        headings = headings[:-1]
-    return headings
+def _names_columns(line: str, split: Split) -> bool:
+    """Tell whether a line is a comment that names the columns, as NumPy writes its header."""
+    if not COMMENT.match(line) or len(row := _headings(line, split)) != len(split.shape):
+        return False
+    is_plain = split.delimiter != SPACES and all(re.fullmatch(r"[^\W\d]\w*", cell) for cell in row)
+    return is_plain or role_of(row[split.key]) in CALENDAR
 
 
-def repeats(heading: str, line: int) -> InputError:
-    """Return the error for a repeated heading. Of blocks side by side, only one would be read."""
-    return InputError(
-        f"line {line} repeats the heading {excerpt(heading)}. Put blocks that stand side by side "
-        "under one another, or give each column its own name. If that line is not the header, give "
-        + Option("header")
-        + "."
-    )
+def _headings(line: str, split: Split, below: Sequence[Sequence[str]] = ()) -> list[str]:
+    """Split a line into headings. The rows `below` it add units, and tell equal ones apart."""
+    line = line.lstrip("#% ") if COMMENT.match(line) else line
+    row = split_line(line, split.delimiter)
+    if split.delimiter == SPACES and len(row) != len(split.shape):  # headings of several words
+        aligned = re.split(r",\s+|\s{2,}", line.strip())
+        row = aligned if len(aligned) == len(split.shape) else row
+    row = [" ".join(cell.split()) for cell in row]
+    counts = Counter(row)
+    found = list(row)
+    for more in (more for more in below if len(more) == len(row)):
+        for at, word in enumerate(more):
+            if kind_of(word) is not Kind.TEXT or role_of(row[at]):
+                continue
+            if counts[row[at]] > 1 and not units_of(word):
+                found[at] = f"{found[at]} {word}".strip()
+            elif (row[at] and _is_units(more) and not word[0].isdigit()) or word[:2] == "0.":
+                found[at] += f" ({word.strip('()[]')})"
+    return found
 
 
 def _distinct_names(headings: Sequence[str]) -> list[str]:
-    """Return a unique name for each column, such as column_3 where it has no heading."""
-    names: dict[str, None] = {}
+    """Return a name for each column: column_3 without a heading, and ANOM_4 for a repeated one."""
+    counts, names = Counter(headings), dict[str, None]()
     for place, heading in enumerate(headings, 1):
         name = heading or f"column_{place}"
+        name += f"_{place}" if counts[name] > 1 and not role_of(name) else ""
         while name in names:
             name += f"_{place}"
         names[name] = None
     return list(names)
 
 
-def _end_of_rows(lines: Sequence[str], split: Split) -> int:
-    """Return the index after the last row of data, before any notes."""
-    end = len(lines)
-    while end - 1 > split.usual[-1] and _is_note(lines[end - 1], lines[end - 2], split):
-        end -= 1
-    return end
-
-
-def _is_note(line: str, before: str, split: Split) -> bool:
-    """Return whether a line at the end is a note. A damaged last row is not."""
-    row = split_line(line, split.delimiter)
-    if line == '""' or not any(row):
-        return line != '""'
-    if _is_comment(line) or _RULE.fullmatch(line[:200]):
-        return True
-    first = next(cell for cell in row if cell)
-    key = next(place for place, kind in enumerate(split.shape) if kind in DATA)
-    if kind_of(first) is not Kind.TEXT or not _WORD.search(line) or _shares_a_label(row, split):
-        return False
-    is_apart = not any(split_line(before, split.delimiter))
-    if len(split.shape) == 1:  # one word may be meant as a value
-        return is_apart or (len(line.split()) > 1 and not first[0].isdigit())
-    if not any(map(_is_datum, row)):
-        return is_apart or not first[0].isdigit()
-    is_prose = len(row) != len(split.shape) and len(line.split()) > 2 and not first[0].isdigit()
-    if key and len(row) >= len(split.shape) and kind_of(row[key]) is split.shape[key]:
-        return is_prose and split.delimiter == SPACES and is_apart
-    return is_prose or len(first.split()) > 3 or _SUMMARY.match(first) is not None
-
-
-def _with_tabs(lines: Sequence[str], width: int) -> list[str]:
-    """Replace separating spaces by tabs. Empty cells show only if all are single spaces."""
-    rows = [line for line in lines if line.strip() and not _is_comment(line)]
-    if all(line.count(" ") == width - 1 and '"' not in line for line in rows):
-        return ["" if _is_comment(line) else line.replace(" ", "\t") for line in lines]
-    return ["\t".join(_spaced_cells(line, width)) for line in lines]
-
-
-def _spaced_cells(line: str, width: int) -> list[str]:
-    """Return the cells of a line that is separated by runs of spaces."""
-    cells = line.split()
-    if len(cells) != width or '"' in line or ":" in line or _WORD.search(line):
-        cells = split_line(line, SPACES)
-    if len(cells) == 1 and kind_of(cells[0]) is Kind.DATE:  # a day with no value at all
-        cells += [""] * (width - 1)
+def _with_dates_once(cells: pd.DataFrame, headings: Sequence[str], line: int) -> pd.DataFrame:
+    """Drop a second copy of the dates. Refuse blocks side by side, which each have their own."""
+    for heading, name in zip(headings, list(cells), strict=True):
+        if heading != name and role_of(heading) in CALENDAR:
+            if not (cells[name].eq(cells[heading]) | cells[name].eq("")).all():
+                raise InputError(
+                    f"line {line} repeats the heading {excerpt(heading)}. Put blocks that stand "
+                    "side by side under one another. If that line is not the header, give "
+                    + (Option("header") + ".")
+                )
+            cells = cells.drop(columns=name)
     return cells

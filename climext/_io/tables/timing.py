@@ -1,8 +1,7 @@
-"""Find the columns of a table that give the date and time, and build the time coordinate."""
+"""Find the columns of a table that give the date and time, and read them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,24 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from climext._core.errors import InputError, InPython, Option
+from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
-from climext._io.tables.cells import Kind, kind_of, parse_numbers
-from climext._io.tables.dates import (
-    MONTHS,
-    OTHER_CALENDARS,
-    Mask,
-    Stamps,
-    is_daily,
-    parse_dates,
-    read_format,
-    standard_offset,
-)
-from climext._io.tables.delimited import refuse
-from climext._io.tables.headings import Role, role_of
+from climext._io.tables import dates
+from climext._io.tables.cells import Kind, kind_of, parse_numbers, refuse
+from climext._io.tables.dates import Mask, Stamps
+from climext._io.tables.headings import Role, month_of, role_of
 from climext._io.tables.layout import Table
 
-_CELLS_SAMPLED = 25
 _RANGES = {
     Role.YEAR: (1000, 9999),
     Role.MONTH: (1, 12),
@@ -38,71 +27,112 @@ _RANGES = {
 }
 _YMD = (Role.YEAR, Role.MONTH, Role.DAY)
 
-_Parts = Mapping[Role, "pd.Series[str]"]
+_Parts = dict[Role, "pd.Series[str]"]
 
 
 @dataclass(frozen=True)
 class Timing:
     """The columns of a table that give the date and time."""
 
-    table: Table
     date_format: str | None
     parts: _Parts  # the columns for the year, month, day and so on
-    dated: list[str]  # the headings of the columns of whole dates
+    dated: pd.Series[str] | None  # the column of whole dates
+    clock: pd.Series[str] | None  # that of the times of day
     columns: frozenset[str]  # the headings of all these, which hold no values
 
     @classmethod
     def of(cls, table: Table, date_format: str | None) -> Timing:
         """Find those columns, by their headings and their content."""
-        cells, parts = table.cells, _parts(table)
-        dated = [str(name) for name in cells if _holds_dates(cells[name], date_format)]
-        clocks = [name for name in cells if _mostly(cells[name], Kind.CLOCK)]
+        cells, parts = table.cells, _named_parts(table)
+        dated = [name for name in table.kinds if _holds_dates(table, name, date_format)]
+        if not dated and Role.YEAR not in parts:
+            if Role.DATE in (found := _parts_by_content(table, date_format)):
+                dated = [str(found[Role.DATE].name)]
+            taken = [column.name for column in found.values()]
+            parts = {role: at for role, at in parts.items() if at.name not in taken} | found
+        clocks = [name for name, kind in table.kinds.items() if kind is Kind.CLOCK]
+        clock = next(
+            (cells[name] for name in clocks if role_of(name) or name in table.unnamed), None
+        )
         used = frozenset(map(str, [*dated, *clocks, *(part.name for part in parts.values())]))
-        return cls(table, date_format, parts, dated, used)
+        return cls(
+            date_format, parts, cells[_date_column(cells, dated)] if dated else None, clock, used
+        )
 
-    def time(self, is_missing: Mask) -> NDArray[Any] | None:
+    @property
+    def has_no_days(self) -> bool:
+        """Whether the columns give years or months alone."""
+        days = {Role.DAY, Role.DAY_OF_YEAR, *([Role.DATE] if Role.MONTH in self.parts else [])}
+        return self.dated is None and Role.YEAR in self.parts and not days & set(self.parts)
+
+    def days(self, is_missing: Mask) -> NDArray[Any] | None:
         """Return dates, step numbers or None. An impossible day is NaT if it `is_missing`."""
-        cells, parts = self.table.cells, self.parts
-        if self.dated:
-            days = parse_dates(cells[_date_column(cells, self.dated)], self.date_format, is_missing)
-        elif Role.YEAR in parts and (Role.DATE not in parts or Role.MONTH in parts):
-            days = _from_parts(parts, cells, is_missing)
-        else:
-            return _without_dates(parts, self.date_format)
-        return _with_hours(days, self.table, parts)
-
-    def utc_offset(self, time: NDArray[Any] | None) -> float | None:
-        """Return the hours by which `time` is ahead of UTC, if it is sub-daily and states that."""
-        if time is None or not self.dated or is_daily(time):
+        parts, date_format = self.parts, self.date_format
+        if self.dated is not None:
+            return dates.parse_dates(self.dated, date_format, is_missing)
+        if Role.YEAR in parts and (Role.DATE not in parts or Role.MONTH in parts):
+            return _from_parts(parts, is_missing)
+        if Role.MONTH in parts and Role.DATE not in parts:
+            raise InputError(
+                "there is a column for the month but none named 'year'. Add or rename it."
+            )
+        steps = parts.get(Role.DATE, parts.get(Role.TIME, parts.get(Role.DAY)))
+        if steps is None and date_format is not None:
+            raise InputError(
+                "no column holds dates in " + Option("date_format", date_format) + ". Check it."
+            )
+        if steps is None:
             return None
-        return standard_offset(self.table.cells[_date_column(self.table.cells, self.dated)])
+        if Role.DATE not in parts and not date_format and steps.str.fullmatch(r"[0-9]{1,7}").all():
+            return steps.map(int).to_numpy(dtype=np.int64)
+        return dates.parse_dates(steps, date_format)
+
+    def times_of_day(self) -> NDArray[np.timedelta64] | np.timedelta64:
+        """Return the time since midnight that a column of its own gives."""
+        if (clock := self.clock) is not None:
+            refuse(clock, clock.map(kind_of) != Kind.CLOCK, "is not a time of day. Correct it")
+            return dates.parse_dates("1970-01-01 " + clock) - np.datetime64("1970-01-01")
+        minutes = np.zeros((), np.int64)
+        if (hours := self.parts.get(Role.HOUR)) is not None:
+            numbers = parse_numbers(hours)
+            if np.nanmax(numbers, initial=0) >= 100:  # as in 0630
+                return (numbers // 100 * 60 + numbers % 100).astype("timedelta64[m]")
+            minutes = minutes + 60 * _whole_numbers(hours, Role.HOUR)
+        if Role.MINUTE in self.parts:
+            minutes = minutes + _whole_numbers(self.parts[Role.MINUTE], Role.MINUTE)
+        return minutes.astype("timedelta64[m]")
 
 
-def _parts(table: Table) -> dict[Role, pd.Series[str]]:
-    """Return the columns that each give a part of the date, by heading or else by content."""
-    cells = table.cells
-    parts: dict[Role, pd.Series[str]] = {}
-    for name in map(str, cells):
-        role = role_of(name)
-        if role in (*_RANGES, Role.DATE, Role.TIME):
-            parts.setdefault(role, cells[name])
+def _named_parts(table: Table) -> _Parts:
+    """Return the columns whose headings say that they give a part of the date."""
+    parts: _Parts = {}
+    for name in table.kinds:
+        if (role := role_of(name)) in (*_RANGES, Role.DATE, Role.TIME):
+            parts.setdefault(role, table.cells[name])
     for role, short in ((Role.MONTH, "mm"), (Role.DAY, "dd")):  # also rain, and wind direction
         if Role.YEAR not in parts and role in parts and str(parts[role].name).lower() == short:
             del parts[role]
-    letters = {str(name).lower(): name for name in cells}
-    if {"y", "m", "d"} <= set(letters):
-        return parts | {role: cells[letters[role.name[0].lower()]] for role in _YMD}
-    return parts | _unnamed_parts(table)
+    short_names = {name.lower(): name for name in table.kinds}
+    if {"m", "d"} <= set(short_names) and (Role.YEAR in parts or "y" in short_names):
+        return {
+            role: table.cells[short_names[key]]
+            for role in _YMD
+            if (key := role.name[0].lower()) in short_names
+        } | parts
+    season = short_names.get("seas", short_names.get("season"))  # as CPC labels its months
+    if season and Role.MONTH not in parts and table.cells[season].map(month_of).notna().all():
+        parts[Role.MONTH] = table.cells[season]
+    return parts
 
 
-def _unnamed_parts(table: Table) -> dict[Role, pd.Series[str]]:
-    """Find year, month and day among the columns without headings, by their ranges."""
-    columns = [table.cells[name] for name in table.cells if name in table.unnamed][:6]
+def _parts_by_content(table: Table, date_format: str | None) -> _Parts:
+    """Find year, month and day in columns without headings, or years under any first heading."""
+    columns = [table.cells[name] for name in table.kinds if name in table.unnamed][:6]
     numbers = [pd.to_numeric(column, errors="coerce") for column in columns]
     for at in range(len(columns) - 3):
         fits = {
             order: min(
-                column.between(*_RANGES[role]).mean()
+                (column.between(*_RANGES[role]) & (column % 1 == 0)).mean()
                 for role, column in zip(order, numbers[at:], strict=False)
             )
             for order in (_YMD, _YMD[::-1], (Role.MONTH, Role.DAY, Role.YEAR))
@@ -110,30 +140,41 @@ def _unnamed_parts(table: Table) -> dict[Role, pd.Series[str]]:
         best, second, _ = sorted(fits, key=fits.__getitem__, reverse=True)
         if fits[best] > max(0.5, fits[second]):
             return dict(zip(best, columns[at:], strict=False))
-    return {}
+    timed = [name for name in table.kinds if role_of(name) in (Role.DATE, Role.TIME)]
+    first = table.cells[(timed or list(table.kinds))[0]]
+    if (
+        date_format
+        or len(table.kinds) == 1
+        or role_of(str(first.name)) not in (None, Role.DATE, Role.TIME)
+    ):
+        return {}
+    number = pd.to_numeric(first.str.replace(",", "."), errors="coerce")
+    steps = number.diff().abs()
+    if number.between(150_001, 240_012).mean() > 0.5 and (number % 100).between(1, 12).mean() > 0.9:
+        return {Role.DATE: first}  # as in 195001
+    if not (
+        number.between(1500, 2400).mean() > 0.5
+        and steps.median() <= 1
+        and (timed or steps.max() > 0)
+    ):
+        return {}
+    if (number % 1 > 0).any():
+        return {Role.DATE: first} if 0.08 < steps.median() < 0.09 or steps.median() == 1 else {}
+    has_months = len(numbers) > 2 and steps.median() == 0 and numbers[1].between(1, 12).mean() > 0.5
+    return {Role.YEAR: first} | ({Role.MONTH: columns[1]} if has_months else {})
 
 
-def _sample(cells: pd.Series[str]) -> pd.Series[str]:
-    """Return a few cells, evenly spread down the column."""
-    return cells.iloc[:: max(1, len(cells) // _CELLS_SAMPLED)]
-
-
-def _mostly(cells: pd.Series[str], kind: Kind) -> bool:
-    """Return whether at least half of the filled cells in a sample are of this kind."""
-    kinds: list[Kind] = [found for found in map(kind_of, _sample(cells)) if found is not Kind.BLANK]
-    return 0 < len(kinds) <= 2 * kinds.count(kind)
-
-
-def _holds_dates(cells: pd.Series[str], date_format: str | None) -> bool:
-    """Return whether a column holds whole dates."""
-    role = role_of(str(cells.name))
-    if role in (Role.SERIES, Role.ID) and cells.nunique() == 1:  # may have eight digits
-        return False
-    if _mostly(cells, Kind.DATE):
-        return True
-    if date_format is None or role in (Role.YEAR, Role.SERIES):
-        return False
-    return bool(np.isnat(read_format(_sample(cells), date_format)).mean() < 0.5)
+def _holds_dates(table: Table, name: str, date_format: str | None) -> bool:
+    """Tell whether a column holds whole dates."""
+    role, kind = role_of(name), table.kinds[name]
+    if role is Role.YEAR and kind is Kind.NUMBER:
+        return bool(table.cells[name].str.contains(r"[.,]\d*[1-9]").any())  # decimal years
+    if role in (Role.STATION, Role.ID):  # it may have eight digits
+        return kind is Kind.DATE and table.cells[name].nunique() > len(table.cells) / 2
+    if kind is Kind.DATE or date_format is None or name not in list(table.kinds)[:100]:
+        return kind is Kind.DATE
+    sample = table.cells[name].iloc[:: max(1, len(table.cells) // 25)]
+    return bool(np.isnat(dates.read_format(sample, date_format)).mean() < 0.5)
 
 
 def _date_column(cells: pd.DataFrame, dated: list[str]) -> str:
@@ -141,10 +182,8 @@ def _date_column(cells: pd.DataFrame, dated: list[str]) -> str:
     plain = [name for name in dated if name.lower() in ("date", "datum", "time", "day")]
     named = [name for name in dated if role_of(name) in (Role.DATE, Role.TIME)]
     changing = [name for name in dated if cells[name].nunique() > 1]
-    # Beside the start and the end of each period, the day that it stands for.
-    whole_days = []
-    if len(changing) == 3:
-        whole_days = [name for name in changing if ":" not in cells[name].iloc[0]]
+    # Beside the start and the end of each period, or the time of a peak, the day itself.
+    whole_days = [name for name in changing if ":" not in cells[name].iloc[0]]
     for found in (dated, plain, changing, named, whole_days):
         if len(found) == 1:
             return found[0]
@@ -154,92 +193,38 @@ def _date_column(cells: pd.DataFrame, dated: list[str]) -> str:
     )
 
 
-def _whole_numbers(cells: pd.Series[str], role: Role) -> NDArray[np.int64]:
+def _whole_numbers(
+    cells: pd.Series[str], role: Role, lowest: int | None = None
+) -> NDArray[np.int64]:
     """Parse a column of years, months, days, hours or minutes, and check its range."""
-    if role is Role.MONTH:
-        cells = cells.map(lambda cell: str(MONTHS.get(cell.lower().rstrip("."), cell)))
-    numbers, (low, high) = pd.Series(parse_numbers(cells), index=cells.index), _RANGES[role]
-    what = role.name.lower().replace("_", " ")
-    refuse(
-        cells,
-        ~numbers.between(low, high) | (numbers != numbers.round()),
-        f"is not a valid {what}. Write a whole number from {low} to {high}",
-    )
-    return np.array(numbers, dtype=np.int64)
+    (low, high), what = _RANGES[role], role.name.lower().replace("_", " ")
+    months = {cell: month_of(cell) for cell in cells.unique()} if role is Role.MONTH else {}
+    numbers, low = parse_numbers(cells, {k: v for k, v in months.items() if v}), lowest or low
+    is_valid = (numbers >= low) & (numbers <= high) & (numbers % 1 == 0)
+    refuse(cells, ~is_valid, f"is not a valid {what}. Write a whole number from {low} to {high}")
+    return numbers.astype(np.int64)
 
 
-def _from_parts(parts: _Parts, cells: pd.DataFrame, is_missing: Mask) -> Stamps:
+def _from_parts(parts: _Parts, is_missing: Mask) -> Stamps:
     """Build dates from a year, with perhaps a month and a day, or a day of the year."""
-    start = (_whole_numbers(parts[Role.YEAR], Role.YEAR) - 1970).astype("datetime64[Y]")
     day, role = parts.get(Role.DAY_OF_YEAR, parts.get(Role.DAY)), Role.DAY_OF_YEAR
+    # A model's years may start at 1. Beside days, or under "yy", small ones lack their century.
+    is_short = day is not None or str(parts[Role.YEAR].name).lower() == "yy"
+    years = _whole_numbers(parts[Role.YEAR], Role.YEAR, None if is_short else 1)
+    start = (years - 1970).astype("datetime64[Y]")
     if Role.MONTH in parts and (day is None or Role.DAY in parts or Role.DATE in parts):
-        months = _whole_numbers(parts[Role.MONTH], Role.MONTH) - 1
-        start = start + months.astype("timedelta64[M]")
+        start = start + (_whole_numbers(parts[Role.MONTH], Role.MONTH) - 1).astype("timedelta64[M]")
         day, role = parts.get(Role.DAY, parts.get(Role.DATE)), Role.DAY
-    elif Role.DAY_OF_YEAR not in parts and day is not None:
-        _check_days_of_year(day)
     if day is None:
-        _check_one_row_each(start, parts[Role.YEAR], cells)
         return start.astype("datetime64[s]")
-    days = start + (_whole_numbers(day, role) - 1).astype("timedelta64[D]")
-    overruns = pd.Series(days.astype(start.dtype) != start, index=day.index)
-    complaint = f"is a day that its month or year does not have. Remove the row. {OTHER_CALENDARS}"
-    refuse(day, overruns & ~is_missing, complaint)
-    return np.where(overruns, np.datetime64("NaT"), days).astype("datetime64[s]")
-
-
-def _check_days_of_year(days: pd.Series[str]) -> None:
-    """Raise if days without a month never exceed 31, and so are days of the month."""
-    if _whole_numbers(days, Role.DAY_OF_YEAR).max() <= 31:
+    numbers = _whole_numbers(day, role)
+    if role is Role.DAY_OF_YEAR and role not in parts and numbers.max() <= 31:
         raise InputError(
             "there are columns for the year and the day, but none named 'month'. Give each day a "
             "row with its whole date, or name the day of the year 'doy'."
         )
-
-
-def _check_one_row_each(periods: Stamps, years: pd.Series[str], cells: pd.DataFrame) -> None:
-    """Raise unless a table without days has one row for each year or month."""
-    headings = [str(name).lower() for name in cells]
-    if len(headings) > 12 and sum(h in MONTHS or h[-1].isdigit() for h in headings) >= 12:
-        raise InputError(
-            "the days or months run across the columns. Give each day a row, with its date"
-            + InPython(" (pandas.melt does that)")
-            + "."
-        )
-    refuse(
-        years,
-        pd.Series(periods, index=years.index).duplicated(),
-        "comes again, and no column gives the day. Name the columns 'year', 'month' and 'day'",
-    )
-
-
-def _with_hours(days: Stamps, table: Table, parts: _Parts) -> Stamps:
-    """Add the time of day if days repeat. Otherwise it may be the time of the day's peak."""
-    if len(np.unique(real := days[~np.isnat(days)])) == len(real):
-        return days
-    clocks = [table.cells[name] for name in table.cells if _mostly(table.cells[name], Kind.CLOCK)]
-    if clocks and role_of(str(clocks[0].name)) is not None:
-        refuse(clocks[0], clocks[0].map(kind_of) != Kind.CLOCK, "is not a time of day. Correct it")
-        return days + (parse_dates("1970-01-01 " + clocks[0]) - np.datetime64("1970-01-01"))
-    for role, unit in ((Role.HOUR, "h"), (Role.MINUTE, "m")):
-        if role in parts:
-            days = days + _whole_numbers(parts[role], role).astype(f"timedelta64[{unit}]")
-    return days
-
-
-def _without_dates(parts: _Parts, date_format: str | None) -> NDArray[Any] | None:
-    """Return step numbers, or None. Raise if a column is headed as dates but holds none."""
-    if Role.DATE in parts:
-        return parse_dates(parts[Role.DATE], date_format)
-    if Role.MONTH in parts:
-        raise InputError("there is a column for the month but none named 'year'. Add or rename it.")
-    steps = parts.get(Role.TIME, parts.get(Role.DAY))
-    if steps is None:
-        if date_format is not None:
-            raise InputError(
-                "no column holds dates in " + Option("date_format", date_format) + ". Check it."
-            )
-        return None
-    if date_format is None and steps.str.fullmatch(r"[0-9]{1,7}").all():
-        return steps.map(int).to_numpy(dtype=np.int64)
-    return parse_dates(steps, date_format)
+    days = start + (numbers - 1).astype("timedelta64[D]")
+    overruns = days.astype(start.dtype) != start
+    complaint = "is a day that its month or year does not have. Remove the row. "
+    refuse(day, overruns & ~is_missing, complaint + dates.OTHER_CALENDARS)
+    return np.where(overruns, np.datetime64("NaT"), days).astype("datetime64[s]")

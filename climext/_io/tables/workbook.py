@@ -11,8 +11,7 @@ from typing import Any
 
 from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
-from climext._io.tables.cells import Kind, kind_of
-from climext._io.tables.delimiters import DATA
+from climext._io.tables.cells import DATA, Kind, kind_of
 
 MAX_CELLS = 20_000_000  # 150 years of days in 360 columns
 _MAX_ROWS = 1_048_576  # Excel's own limit

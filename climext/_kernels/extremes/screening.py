@@ -1,7 +1,7 @@
 """Blank the values that are not measurements, and spot the cells not worth analysing.
 
-This holds the one rule for missing codes. In a file, every code is missing. In an array of
-unknown origin, which may be a flux or an anomaly, a code must also lie far from the rest.
+This holds the one rule for missing codes. A flux or a level may really be −999, so a code
+counts as missing if it lies far from the other values, or is far commoner than its neighbours.
 """
 
 from typing import Any
@@ -68,11 +68,20 @@ def _blank_infinities(series: Floats) -> int:
 
 def _blank_codes(series: Floats) -> int:
     """Set missing codes that lie far from the other values to NaN, and return the fault if any."""
-    coded = is_missing_code(series)
-    others = series[~coded & ~np.isnan(series)]
-    if others.size:
-        # A heat flux may really be -99.9; a code lies far below every other value.
-        low, middle, high = others.min(), np.median(others), others.max()
-        coded &= (series < low - (middle - low) / 4) | (series / 100 > abs(high))
+    coded = is_stray_code(series)
     series[coded] = np.nan
     return Fault.MISSING_CODES if coded.any() else 0
+
+
+def is_stray_code(values: NDArray[Any]) -> Mask:
+    """Return which values are usual codes that cannot be values."""
+    coded = is_missing_code(values)
+    if not coded.any() or not (others := values[~coded & np.isfinite(values)]).size:
+        return coded
+    low, middle = others.min(), np.median(others[:: len(others) // 100_000 + 1])
+    is_value = coded & (values >= low - (middle - low) / 4) & (values / 100 <= np.abs(others).max())
+    for code in np.unique(values[is_value]):
+        is_code, near = values == code, others[np.abs(others - code) < abs(code) / 10]
+        if is_code.sum() > 3 * np.unique(near, return_counts=True)[1].max(initial=1):
+            is_value &= ~is_code
+    return np.asarray(coded & ~is_value)

@@ -110,6 +110,14 @@ def _constant(series: Floats, year: Integers) -> Integers:
     return np.flatnonzero((is_whole & (changes == 0) & is_unlikely)[year])
 
 
+def looks_like_rain(series: Floats) -> bool:
+    """Tell whether values of 0 or more are often 0, and else skewed from very small to large."""
+    wet = series[series > 0]
+    return bool(
+        0 < len(wet) < 0.9 * len(series) and len(np.unique(wet)) > 5 and wet.min() < wet.mean() / 3
+    )
+
+
 def lists_wet_days(series: Floats, step: Integers) -> bool:
     """Tell whether the values are positive and skewed like rain, with many absent days."""
     if len(series) < 100 or not 0.1 < np.mean(np.diff(step) > 1) < 0.95:

@@ -132,10 +132,35 @@ def test_a_missing_hour_costs_a_running_total_nothing(rain):
     np.testing.assert_allclose(found, (rain + 1).resample(time="1D").sum())
 
 
-def test_every_sixth_of_era5s_hours_draws_a_warning(rain, tmp_path):
-    rain[::6].assign_attrs(GRIB_stepType="accum").to_netcdf(tmp_path / "tp.nc")
-    with pytest.warns(climext.DataWarning, match="download every hour"):
-        climext.to_daily(climext.open_dataarray(tmp_path / "tp.nc"), "sum")
+@pytest.mark.parametrize("how", ["sum", "max"])
+def test_every_sixth_of_era5s_hours_is_refused(rain, how):
+    sparse = rain[5::6].assign_attrs({STAMPS: AT_END_OF_HOUR})
+    with pytest.raises(climext.InputError, match=r"covers one hour.*running_totals=False"):
+        climext.to_daily(sparse, how)
+    assert climext.to_daily(sparse, how, running_totals=False).count()
+
+
+def test_totals_at_midnight_alone_are_of_the_day_before():
+    days = pd.date_range("2021-07-02", periods=5)
+    totals = xr.DataArray(np.arange(5.0), {"time": days}, attrs={STAMPS: AT_END_OF_HOUR})
+    with pytest.raises(climext.InputError, match="running_totals=True"):
+        climext.to_daily(totals, "sum")
+    assert climext.to_daily(totals, "sum", running_totals=True).sel(time="2021-07-01") == 0
+    assert climext.to_daily(totals, "sum", running_totals=False).sel(time="2021-07-02") == 0
+
+
+@pytest.mark.parametrize(("hours", "restart"), [(1, 6), (3, 12), (6, 12), (1, 24)])
+@pytest.mark.parametrize("chunks", [None, 50])
+def test_totals_that_restart_within_the_day(hours, restart, chunks):
+    amounts = np.random.default_rng(0).gamma(0.3, 1, (60, 24))
+    totals = amounts.reshape(-1, restart).cumsum(1).ravel()[hours - 1 :: hours]
+    time = pd.date_range(f"2001-01-01 {hours:02}:00", periods=len(totals), freq=f"{hours}h")
+    da = xr.DataArray(totals, {"time": time})
+    np.testing.assert_allclose(
+        climext.to_daily(da.chunk(chunks) if chunks else da, "sum"), amounts.sum(1)
+    )
+    with pytest.raises(climext.InputError, match="never restart"):
+        climext.to_daily(da.copy(data=totals.cumsum()), "sum")
 
 
 def test_hours_from_1_to_24_make_one_day(tmp_path):
@@ -222,7 +247,7 @@ def test_a_curved_grid_and_a_network_have_local_days(is_lazy):
 
 @pytest.mark.parametrize(
     ("stamped_at", "step", "lag", "hours"),
-    [(AT_END_OF_HOUR, 1, 1, 2), (AT_END_OF_HOUR, 6, 1, 2), (AT_END, 6, 6, 0), (AT_END, 3, 3, 3)],
+    [(AT_END_OF_HOUR, 1, 1, 2), (AT_END, 6, 6, 0), (AT_END, 3, 3, 3)],
 )
 def test_extremes_of_a_period_go_to_the_day_that_holds_most_of_it(stamped_at, step, lag, hours):
     da = field([30], step)

@@ -206,3 +206,78 @@ def test_a_code_of_packed_values_may_be_given_either_way(tmp_path, code):
     assert_rain(
         climext.open_dataarray(tmp_path / "x.nc", missing=code), np.where(RAIN > 12, np.nan, RAIN)
     )
+
+
+@pytest.mark.parametrize(
+    ("bad", "attrs"), [(65534, {"valid_range": np.array([0, 60000], "u2")}), (65535, {})]
+)
+def test_unsigned_packing(tmp_path, bad, attrs):
+    values = np.array([0, 15, bad, 123, 2, 0], "u2")
+    found = stored(tmp_path / "a.nc", values, {"scale_factor": 0.1} | attrs)
+    assert_rain(found, np.where(values == bad, np.nan, RAIN))
+
+
+def test_days_in_a_time_zone_keep_their_dates(tmp_path):
+    for unit, steps in (("days", range(6)), ("hours", range(0, 144, 24))):
+        zoned = {"units": f"{unit} since 1990-02-26 00:00:00 +10:00"}
+        assert_rain(stored(tmp_path / f"{unit}.nc", RAIN, time=steps, time_attrs=zoned))
+    hourly = stored(tmp_path / "hourly.nc", RAIN, time_attrs=zoned)
+    assert hourly.time[0] == np.datetime64("1990-02-25T14:00")
+
+
+@pytest.mark.parametrize(("unit", "freq"), [("years", "YS-JUL"), ("months", "MS")])
+def test_years_and_months_since(tmp_path, unit, freq):
+    found = stored(tmp_path / "a.nc", RAIN, time_attrs={"units": f"{unit} since 1950-07-01"})
+    assert list(found.indexes["time"]) == list(pd.date_range("1950-07", periods=6, freq=freq))
+
+
+def test_an_initial_state_of_no_duration_is_no_day(tmp_path):
+    ends = np.arange(7.0)
+    bounds = ("time", "ends"), np.column_stack([(ends - 1).clip(0), ends])
+    assert_rain(
+        stored(
+            tmp_path / "a.nc", np.append(99, RAIN), (), ends, COUNTED | {"bounds": "b"}, b=bounds
+        )
+    )
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("unlimited", [[], ["time"]])
+def test_a_classic_file_that_lacks_its_last_value(tmp_path, kind, unlimited):
+    da = xr.DataArray(np.arange(900.0), {"time": pd.date_range("2000", periods=900)}, name="x")
+    with xr.backends.NetCDF4DataStore.open(path := tmp_path / "a.nc", "w", kind) as store:
+        da.to_dataset().dump_to_store(store, unlimited_dims=unlimited)
+    np.testing.assert_array_equal(climext.open_dataarray(path), da)
+    path.write_bytes(path.read_bytes()[:-4])
+    assert "truncated" in refusal(path)
+
+
+def write_era5_grib(path, first, with_temperature=False):
+    """Write 48 hours of rain, from forecasts that start at 06 and 18 UTC."""
+    import eccodes
+
+    with path.open("wb") as file:
+        for valid in pd.date_range(first, periods=48, freq="h"):
+            start = (valid - pd.Timedelta("7h")).floor("12h") + pd.Timedelta("6h")
+            step = (valid - start) // pd.Timedelta("1h")
+            rain = {"paramId": 228, "stepType": "accum", "stepRange": f"{step - 1}-{step}"}
+            for time, keys in [(start, rain), *[(valid, {"paramId": 167})] * with_temperature]:
+                message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib1")
+                dated = {"dataDate": int(f"{time:%Y%m%d}"), "dataTime": 100 * time.hour}
+                for key, value in (dated | keys).items():
+                    eccodes.codes_set(message, key, value)
+                eccodes.codes_set_values(
+                    message, np.ones(eccodes.codes_get_size(message, "values"))
+                )
+                eccodes.codes_write(message, file)
+                eccodes.codes_release(message)
+
+
+def test_grib_with_several_variables_and_in_several_files(tmp_path):
+    write_era5_grib(tmp_path / "1.grib", "2000-01-01", with_temperature=True)
+    write_era5_grib(tmp_path / "2.grib", "2000-01-03")
+    assert "'tp', 't2m'" in refusal(tmp_path / "1.grib")
+    assert climext.open_dataarray(tmp_path / "1.grib", "t2m").sizes["time"] == 48
+    rain = climext.open_dataarray(tmp_path, "tp")
+    assert list(rain.indexes["time"]) == list(pd.date_range("2000", periods=96, freq="h"))
+    assert (rain == 1).all()

@@ -75,10 +75,10 @@ def test_files_of_one_day_join(tmp_path):
     assert_array_equal(open_dataarray(tmp_path), grid())
 
 
-def test_repeated_stamps_are_left_for_the_analysis(tmp_path):
+def test_files_that_overlap_and_agree_are_one_record(tmp_path):
     grid()[:4].to_netcdf(tmp_path / "a.nc")
     grid()[3:].to_netcdf(tmp_path / "b.nc")
-    assert_array_equal(open_dataarray(tmp_path).time.dt.day, [1, 2, 3, 4, 4, 5, 6])
+    assert_array_equal(open_dataarray(tmp_path).time.dt.day, [1, 2, 3, 4, 5, 6])
 
 
 def test_each_file_is_unpacked_by_its_own_scale_and_saves_unclipped(tmp_path):
@@ -173,9 +173,9 @@ def test_a_truncated_file_is_refused(tmp_path, file_format):
 
 
 def test_dates_that_cannot_be_decoded(tmp_path):
-    time = ("time", np.arange(6), {"units": "months since 2000-01-01"})
+    time = ("time", np.arange(6), {"units": "moons since 2000-01-01"})
     grid().assign_coords(time=time).to_netcdf(tmp_path / "a.nc")
-    assert "'months since 2000-01-01'" in refusal(tmp_path / "a.nc")
+    assert "'moons since 2000-01-01'" in refusal(tmp_path / "a.nc")
 
 
 def test_a_series_needs_no_dates_and_days_stay_numbers(tmp_path):

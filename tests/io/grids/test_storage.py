@@ -33,7 +33,7 @@ def test_twelve_bit_integers_keep_their_sign():
     """
     counts = open_dataarray(Path(__file__).with_name("twelve_bits.nc"))
     stored = np.tile(np.arange(-2048, 2048), 4)
-    assert_array_equal(counts.values.ravel(), np.where(stored == -999, np.nan, stored))  # a code
+    assert_array_equal(counts.values.ravel(), stored)  # among these, -999 is a value
 
 
 def test_floats_that_were_rounded_to_twelve_bits(tmp_path):

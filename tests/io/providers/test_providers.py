@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from climext import DataWarning
+import climext
+from climext import DataWarning, InputError
 from climext._io import VariableNeeded, open_dataarray
 from tests.io import station_samples as made
 from tests.io.samples import OLDER, refusal, write
@@ -95,10 +96,10 @@ def test_ghcn_stays_in_tenths_after_a_spreadsheet_stripped_its_padding(read):
 
 
 def test_ghcn_that_lost_padding_and_columns_is_not_scaled_in_silence(read):
-    with pytest.warns(DataWarning, match="whether they are tenths"):
-        data = read("STATION,DATE,TMIN\nUSC00000001,2000-02-26,-75\n")
-    assert data[0] == -75
-    assert "units" not in data.attrs
+    text = "STATION,DATE,TMIN\nUSC00000001,2000-02-26,-75\n"
+    with pytest.raises(InputError, match=r"whether they are tenths.*scale=0.1"):
+        read(text)
+    assert read(text, scale=0.1)[0] == -7.5
 
 
 @pytest.mark.parametrize(
@@ -202,3 +203,16 @@ def test_central_park_agrees_between_noaas_formats(real_file):
     assert abs(difference).max() < 0.5  # whole degrees
     assert celsius.idxmin() == np.datetime64("1934-02-09")  # the city's record, -15 °F
     assert celsius.min() == -26.1
+
+
+def test_meteoswiss_stamps_its_hours_at_their_end(read):
+    rows = "".join(
+        f"BAS;{t:%d.%m.%Y %H:%M};{30 * (t.hour == 0 and t.day == 3)}\n"
+        for t in pd.date_range("2021-07-01 01:00", periods=72, freq="h")
+    )
+    hours = read("station_abbr;reference_timestamp;rre150h0\n" + rows)
+    assert list(climext.to_daily(hours, "sum")) == [0, 30, 0]
+
+
+def test_a_buoys_older_names_are_the_newer_ones(read):
+    assert read("YYYY MM DD hh WD WSPD BAR\n2005 01 01 00 120 5.0 1013.0\n", "PRES").item() == 1013

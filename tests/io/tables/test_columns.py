@@ -137,11 +137,6 @@ def test_step_numbers_keep_their_holes():
     assert_array_equal(read("step,x\n1,0.5\n2,0.1\n7,0.3\n").time, [1, 2, 7])
 
 
-def test_an_empty_line_among_undated_values_is_pointed_out():
-    with pytest.warns(DataWarning, match="first at line 4"):
-        assert_array_equal(read("x\n1\n2\n\n3\n"), [1, 2, 3])
-
-
 @pytest.mark.parametrize(
     "text",
     [
@@ -266,18 +261,6 @@ def test_a_cell_that_is_no_number_names_its_line(cell, row, top):
 )
 def test_what_is_doubtful_is_refused(text, expected):
     assert expected in refusal(text)
-
-
-@pytest.mark.parametrize(
-    ("text", "line", "station"),
-    [
-        (with_column("station", "AABB"), 4, "'station' 'B'"),
-        (with_column("ID", "7788"), 4, "'ID' '8'"),
-        ("town,date,x\nA,2000-01-01,1\nB,2000-01-01,2\n", 3, "'town' 'B'"),
-    ],
-)
-def test_a_second_station_is_refused(text, line, station):
-    assert_says(refusal(text), f"line {line}", station)
 
 
 @pytest.mark.parametrize("name", ["maiquetia.csv", "uccle.csv", "newlyn.csv"])

@@ -211,7 +211,7 @@ def test_a_list_of_wet_days_is_noticed_and_filled(tmp_path):
     rain = pd.Series(random.exponential(5, len(DAYS)).round(1) + 0.1, DAYS, name="rain")
     rain[1:-1] *= random.random(len(DAYS) - 2) < 0.3
     rain[rain > 0].to_csv(tmp_path / "x.csv", index_label="date")
-    with pytest.warns(climext.DataWarning, match="absent='zero'"):
+    with pytest.raises(climext.InputError, match="absent='zero'"):
         climext.open_dataarray(tmp_path / "x.csv")
     np.testing.assert_allclose(climext.open_dataarray(tmp_path / "x.csv", absent="zero"), rain)
 
@@ -232,14 +232,6 @@ def test_each_station_is_filled_within_its_own_record(tmp_path):
         )
     found = climext.open_dataarray(tmp_path, absent="zero").fillna(-1).T
     assert found.values.tolist() == [[2, 0, 0, 2, -1, -1], [-1, -1, 2, 0, 0, 2]]
-
-
-def test_nines_far_above_the_rest_draw_a_warning(tmp_path):
-    path = write(
-        tmp_path / "x.csv", "date,x\n" + rows(ISO + ",{x}") + "1902-01-01,999.9\n1902-01-02,999.9\n"
-    )
-    with pytest.warns(climext.DataWarning, match="missing=999.9"):
-        climext.open_dataarray(path)
 
 
 def test_a_code_is_as_the_provider_stores_it(tmp_path):

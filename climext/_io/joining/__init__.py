@@ -1,0 +1,1 @@
+"""Make one array of several files: along time, along `member`, and along `station`."""

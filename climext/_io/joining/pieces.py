@@ -1,0 +1,173 @@
+"""Join the pieces of one record along time, and refuse those that do not fit together."""
+
+import itertools
+from collections.abc import Hashable, Sequence
+from datetime import timedelta
+
+import numpy as np
+import xarray as xr
+
+from climext._core.errors import InputError
+from climext._core.time.hourly import STAMPS_OFFSET
+from climext._io.records import Record, date_dims
+
+
+class Conflict(InputError):
+    """Two files have different values for one time."""
+
+
+def along_time(parts: Sequence[tuple[str, xr.DataArray]]) -> xr.DataArray:
+    """Join labelled arrays in time order. Where two overlap, they must agree."""
+    if len(parts) == 1:
+        return parts[0][1]
+    arrays = aligned(parts)
+    (dim,) = date_dims(arrays[0])
+    offsets = {part.attrs[STAMPS_OFFSET] for part in arrays if STAMPS_OFFSET in part.attrs}
+    if len(offsets) > 1:  # such as a file for each month, some of them in summer time
+        arrays = [_at_offset(part, dim, min(offsets)) for part in arrays]
+    files = zip((label for label, _ in parts), with_one_date_type(arrays, dim), strict=True)
+    arrays = _without_overlaps(sorted(files, key=lambda file: file[1].indexes[dim].min()), dim)
+    joined = xr.concat(
+        with_shared_coords(arrays), dim, coords="minimal", compat="override", join="exact"
+    )
+    if joined.indexes[dim].is_monotonic_increasing:
+        return joined
+    return joined.isel({dim: np.argsort(joined[dim].to_numpy(), kind="stable")})
+
+
+def labelled(parts: Sequence[Record]) -> list[tuple[str, xr.DataArray]]:
+    """Return each record's label and data."""
+    return [(part.label, part.data) for part in parts]
+
+
+def span(files: list[tuple[str, xr.DataArray]]) -> tuple[str, str]:
+    """Return the first and last date of the files as text, which compares across calendars."""
+    dated = [with_time_dim(data, path) for path, data in files]
+    ends = [
+        str(end).zfill(19) for data in dated for end in data.indexes[date_dims(data)[0]][[0, -1]]
+    ]
+    return min(ends), max(ends)
+
+
+def overlap(spans: Sequence[tuple[str, str]]) -> bool:
+    """Tell whether any two of the spans share a date."""
+    return any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(sorted(spans)))
+
+
+def _without_overlaps(files: list[tuple[str, xr.DataArray]], dim: Hashable) -> list[xr.DataArray]:
+    """Keep each stamp in the last file that has it, filled in from the others where it is empty."""
+    kept: list[xr.DataArray] = []
+    end = None
+    for label, data in files:
+        index = data.indexes[dim]
+        for at, earlier in enumerate(kept[: len(kept) * bool(end and index.min() <= end)]):
+            is_shared = earlier.indexes[dim].isin(index)
+            if not (is_shared.any() and index.is_unique and earlier.indexes[dim].is_unique):
+                continue  # the analysis checks the repeats within one file
+            old = earlier.isel({dim: is_shared})
+            new = data.variable.isel({dim: index.get_indexer(old.indexes[dim])})
+            differs = abs(old - new) > 1e-4 * abs(old)  # each file has its own packing
+            for part in (differs.head({dim: 2}), differs):  # members differ at once
+                if (found := part.any(set(part.dims) - {dim}).to_numpy()).any():
+                    raise Conflict(
+                        f"{files[at][0]} and {label} have different values for "
+                        f"{old.indexes[dim][found.argmax()]}, and share {is_shared.sum():,} times. "
+                        "Leave one out, or open each alone and choose their periods."
+                    )
+            data = data.copy(data=data.variable.fillna(old.reindex({dim: index}).variable).data)
+            kept[at] = earlier.isel({dim: ~is_shared})
+        kept.append(data)
+        end = index.max() if end is None else max(end, index.max())
+    return [data for data in kept if data.size]
+
+
+def _at_offset(data: xr.DataArray, dim: Hashable, offset: float) -> xr.DataArray:
+    """Return the data with their stamps moved to `offset` hours ahead of UTC."""
+    shift = timedelta(hours=offset - data.attrs.get(STAMPS_OFFSET, offset))
+    return data.assign_coords({dim: data.indexes[dim] + shift}).assign_attrs(
+        {STAMPS_OFFSET: offset}
+    )
+
+
+def with_time_dim(part: xr.DataArray, path: str) -> xr.DataArray:
+    """Return the array with exactly one dimension of dates, or raise."""
+    if not date_dims(part):  # a file of one step may hold its date as a scalar
+        scalars = [name for name in ("time", "valid_time") if name in part.coords]
+        if scalars and part[scalars[0]].ndim == 0:
+            part = part.expand_dims(scalars[0])
+    if len(date_dims(part)) != 1:
+        raise InputError(
+            f"{path}: files are joined along time, which needs exactly one dimension of dates; "
+            f"{part.name!r} has the dimensions {part.dims}. Leave this file out."
+        )
+    return part
+
+
+def aligned(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
+    """Give all arrays the first one's time name and grid. Raise if they differ beyond rounding."""
+    first, *others = (with_time_dim(part, path) for path, part in parts)
+    (dim,), arrays = date_dims(first), [first]
+    fixed = {name: coord.variable for name, coord in first.coords.items() if dim not in coord.dims}
+    for (path, _), part in zip(parts[1:], others, strict=True):
+        if (other_dim := date_dims(part)[0]) != dim:
+            part = part.drop_vars([dim], errors="ignore").rename({other_dim: dim})
+        if difference := _difference(first, part):
+            # Runs of different calendars may still be members.
+            raise (Conflict if difference.startswith("calendar") else InputError)(
+                f"{parts[0][0]} and {path} cannot be joined: they differ in {difference}. Give a "
+                "pattern that matches the files of one record only."
+            )
+        arrays.append(
+            part.assign_coords({name: fixed[name] for name in fixed if name in part.coords})
+        )
+    return arrays
+
+
+def _is_same(first: xr.Variable, second: xr.Variable) -> bool:
+    """Return whether two coordinates are equal, apart from rounding to single precision."""
+    if first.dtype.kind != "f" or second.dtype.kind != "f" or first.sizes != second.sizes:
+        return bool(first.equals(second))
+    return bool(
+        np.allclose(first, second.transpose(*first.dims), rtol=1e-6, atol=2e-5, equal_nan=True)
+    )
+
+
+def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
+    """Return the first thing that keeps two arrays from being one record, or None."""
+    ours, theirs = _traits(first), _traits(second)
+    for trait in ours:
+        if ours[trait] != theirs[trait]:
+            return f"{trait} ({ours[trait]!r} and {theirs[trait]!r})"
+    (dim,) = date_dims(first)
+    for name, coord in first.coords.items():
+        is_fixed = dim not in coord.dims and name in second.coords
+        if is_fixed and not _is_same(coord.variable, second[name].variable):
+            return f"the coordinate {name!r}"
+    return None
+
+
+def _traits(part: xr.DataArray) -> dict[str, object]:
+    """Return the properties that all files of one record must share."""
+    (dim,) = date_dims(part)
+    calendar = part[dim].dt.calendar
+    return {
+        "variable": part.name,
+        "units": part.attrs.get("units"),
+        "station": part.attrs.get("station"),
+        "calendar": "standard" if calendar == "proleptic_gregorian" else calendar,
+        "shape": {name: size for name, size in part.sizes.items() if name != dim},
+    }
+
+
+def with_one_date_type(parts: list[xr.DataArray], dim: Hashable) -> list[xr.DataArray]:
+    """Convert all dates to cftime if some are, as in files that reach past 2262."""
+    calendars = [part[dim].dt.calendar for part in parts if part[dim].dtype == object]
+    if not calendars or (len(calendars) == len(parts) and len(set(calendars)) == 1):
+        return parts
+    return [part.convert_calendar(calendars[0], dim=str(dim), use_cftime=True) for part in parts]
+
+
+def with_shared_coords(parts: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Drop the coordinates that not all arrays have."""
+    shared = set.intersection(*(set(part.coords) for part in parts))
+    return [part.drop_vars(set(part.coords) - shared) for part in parts]

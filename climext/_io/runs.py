@@ -1,0 +1,93 @@
+"""Tell from a file's attributes and name which run of which model it belongs to."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+from climext._core.errors import InputError, listed
+
+_MODEL = ("driving_source_id", "driving_model_id", "source_id", "model_id", "cmip6_source_id")
+_EXPERIMENT = ("driving_experiment_id", "driving_experiment_name", "experiment_id", "scenario")
+_VARIANT = r"r\d+i\d+p\d+(?:f\d+)?"
+_MEMBER = re.compile(
+    rf"{_VARIANT}|(?<=member)_?\d+|(?<=[.-])(\d{{4}}\.)?\d{{3}}(?=\.)|(?<=_)\d\d(?=_day_)"
+)
+_PAST, _SCENARIO = r"(?:esm-)?hist(?:orical)?(?![a-z-])|20c3m", r"(?:ssp|rcp)\d{2,3}|sres[ab]\d\w?"
+_EITHER = re.compile(f"{_PAST}|{_SCENARIO}", re.IGNORECASE)
+_MODEL_IN_NAME = re.compile(rf"_([A-Za-z][^_]*?)(?:_(?:{_PAST}|{_SCENARIO}))?_{_VARIANT}")
+_DATES = re.compile(r"(?<!\d)(\d{4,}-\d{4,}|(1[89]|2[0-3])\d\d([-_]?\d\d){0,4})(?!\d)")
+
+
+class Run(NamedTuple):
+    """Each part is empty if it is unknown."""
+
+    model: str = ""
+    member: str = ""
+    experiment: str = ""
+
+    @classmethod
+    def of(cls, name: str, attrs: Mapping[Any, Any] = {}) -> "Run":
+        """Take each part from a file's global attributes, or else from its name."""
+        model, member, experiment = (
+            form.search(name) for form in (_MODEL_IN_NAME, _MEMBER, _EITHER)
+        )
+        stated = [str(attrs[key]) for key in _EXPERIMENT if key in attrs]
+        return cls(
+            " ".join(str(attrs[key]) for key in _MODEL if key in attrs)
+            or (model[1] if model else ""),
+            str(
+                attrs.get("variant_label")
+                or (member[0].lstrip("_") if member else attrs.get("realization", ""))
+            ),
+            stated[0] if stated else experiment[0].lower() if experiment else "",
+        )
+
+    @property
+    def scenario(self) -> str:
+        """The experiment, unless it is the historical one, which any scenario may follow."""
+        return "" if re.fullmatch(_PAST, self.experiment, re.IGNORECASE) else self.experiment
+
+
+def check_one_experiment(files: Mapping[str, Run]) -> None:
+    """Refuse different experiments, but for a scenario and the historical run before it."""
+    first = {run.experiment: label for label, run in list(files.items())[::-1] if run.experiment}
+    others = [name for name in first if Run(experiment=name).scenario]
+    if len(others) > 1 or (len(first) > 1 and others and not re.search(_SCENARIO, others[0], re.I)):
+        one, other = (
+            f"{first[name]} is of {name}" for name in [*others, *(first.keys() - {*others})][:2]
+        )
+        raise InputError(f"{one}, and {other}. Give a pattern that matches one experiment only.")
+
+
+def without_period(path: str) -> str:
+    """Return a path without what tells the pieces of one run apart: dates, and the experiment."""
+    return re.sub(r"[_.-]+([_./\\-])", r"\1", _DATES.sub("", _EITHER.sub("", path))).strip("_-")
+
+
+def varying_parts(paths: Sequence[str]) -> list[str]:
+    """Return the words of each path that are not common to all; of a single one, its stem."""
+    words = [re.split(r"[_/\\]", re.sub(r"_?\*|\.\w+$", "", path)) for path in paths]
+    first, last = (
+        next((at for at, found in enumerate(zip(*lists, strict=False)) if len(set(found)) > 1), 0)
+        for lists in (words, [one[::-1] for one in words])
+    )
+    names = ["_".join(one[first : len(one) - last]).strip("_") for one in words]
+    for found in (names if paths[1:] else [""], [PurePath(path).stem for path in paths], paths):
+        if all(found) and len(set(found)) == len(found):
+            return list(found)
+    raise InputError(f"These are not all different: {listed(paths, 4)}. Give each record once.")
+
+
+def by_run(files: Sequence[Path]) -> dict[tuple[str, str], list[Path]]:
+    """Group files by their path without its period, and their scenario. Each gets its past."""
+    groups: dict[str, dict[str, list[Path]]] = {}
+    for file in files:
+        scenario = re.search(_SCENARIO, str(file), re.IGNORECASE)
+        of_run = groups.setdefault(without_period(str(file)), {})
+        of_run.setdefault(scenario[0].lower() if scenario else "", []).append(file)
+    return {
+        (path, scenario): [*pieces.get("", []), *(pieces[scenario] if scenario else [])]
+        for path, pieces in groups.items()
+        for scenario in sorted(pieces.keys() - {""}) or [""]
+    }

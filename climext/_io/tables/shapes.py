@@ -1,0 +1,104 @@
+"""Tables that are not a row for each time and a column for each variable.
+
+The months or the days may run across the columns, and variables or stations down one.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from climext._io.tables.cells import MONTHS, Kind
+from climext._io.tables.headings import Role, month_of, role_of
+from climext._io.tables.layout import Table
+from climext._io.variables import needed
+
+MONTHLY = "monthly"
+VALUE = "value"  # the column that unfolding makes
+
+_MOST_LABELS = 100  # columns that are searched for a label
+
+
+def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str | None]:
+    """Keep the rows whose label is the `variable`. Return them, the label, and what else it names.
+
+    "Basel/tmax" names a label and a column. A column of several variables must be chosen from.
+    """
+    cells = table.cells
+    labelled = [
+        name
+        for name, kind in table.kinds.items()
+        if role_of(name) in (Role.STATION, Role.ELEMENT, Role.ID)
+        or (kind is Kind.TEXT and not role_of(name))
+    ][:_MOST_LABELS]
+    label, rest = None, variable
+    for name in labelled * 2:  # a station and a variable may be named in either order
+        if rest and rest.lower() not in map(str.lower, table.kinds):
+            by_case = {cell.lower(): cell for cell in cells[name].unique()}
+            wanted, _, more = (rest, "", "") if rest.lower() in by_case else rest.partition("/")
+            if (found := by_case.get(wanted.lower())) is not None:
+                cells, label, rest = cells[cells[name] == found], found, more or None
+    for name in labelled:
+        if role_of(name) is Role.ELEMENT and len(elements := labels(cells[name])) > 1:
+            raise needed([f"{label}/{at}" if label else at for at in elements], [])
+    table = table if label is None else replace(table, cells=cells)
+    return table, label, rest
+
+
+def labels(cells: "pd.Series[str]") -> list[str]:
+    """Return the distinct filled cells of a column."""
+    return [cell for cell in cells.unique() if cell]
+
+
+def across(table: Table) -> tuple[list[str], dict[str, str]]:
+    """Return any columns of months or days, and those that give the rest of the date."""
+    names, cells = list(table.kinds), table.cells
+    roles = {role_of(name): name for name in reversed(names)}
+    if len(table.unnamed) == len(names) and len(names) in (13, 14, 33):
+        year, part = (pd.to_numeric(cells[name], errors="coerce") for name in names[:2])
+        if not year.between(1000, 2999).all():
+            return [], {}
+        if len(names) < 33 and year.is_unique:  # a fourteenth column is the year's mean
+            return names[1:13], {"year": names[0]}
+        # Rows of year, month and day with many values would repeat the first two.
+        down, most = ("day", 31) if len(names) == 14 else ("month", 12)
+        is_dated = set(part) == set(range(1, most + 1)) and not cells[names[:2]].duplicated().any()
+        return (
+            (names[2:], {"year": names[0], down: names[1]})
+            if is_dated and len(names) > 13
+            else ([], {})
+        )
+    if Role.YEAR not in roles or {Role.DAY, Role.MONTH} <= set(roles):
+        return [], {}
+    parts = {
+        role.name.lower(): roles[role]
+        for role in (Role.YEAR, Role.MONTH, Role.DAY)
+        if role in roles
+    }
+    most = 31 if "month" in parts else 12
+    for number_of in (lambda name: MONTHS.get(name.lower().rstrip(".")), month_of, _number):
+        found = [name for name in names if number_of(name)]
+        if list(map(number_of, found)) == list(range(1, most + 1)):
+            return found, parts
+    return [], {}
+
+
+def unfolded(table: Table, columns: list[str], parts: dict[str, str]) -> Table:
+    """Return the table with a row for each of the cells in the `columns` of months or days."""
+    cells, n = table.cells, len(columns)
+    kept = parts | {name: name for name in table.kinds if role_of(name) in (Role.STATION, Role.ID)}
+    found = {new: cells[name].to_numpy().repeat(n) for new, name in kept.items()}
+    found["day" if "month" in parts else "month"] = np.tile(
+        np.arange(1, n + 1).astype(str), len(cells)
+    )
+    found[VALUE] = cells[columns].to_numpy().ravel()
+    return Table(
+        pd.DataFrame(found, cells.index.repeat(n), dtype=object), frozenset([VALUE]), table.lines
+    )
+
+
+def _number(heading: str) -> int | None:
+    """Return the month or day that a heading such as "7" or "day_7" stands for."""
+    found = re.fullmatch(r"(?i)(?:m|d|month|day)?[ _]?(\d\d?)", heading)
+    return int(found[1]) if found else None

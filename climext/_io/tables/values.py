@@ -1,0 +1,79 @@
+"""Parse a column of values, with the marks that providers write in place of numbers."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+from climext._core.errors import Option
+from climext._core.results import UNKNOWN_UNITS
+from climext._core.units import Quantity
+from climext._io.records import ReadOptions
+from climext._io.tables.cells import Kind, kind_of, parse_numbers, refuse
+from climext._kernels.jit import Floats
+from climext._kernels.sizes.plausibility import looks_like_rain
+
+# Why a gauge has no value: ice, equipment, the season, backwater and so on. Most are the USGS's.
+_GAP = re.compile(
+    r"ice|eis|glace|eqp|equip(ment)?|ssn|bkw|dis|rat|mnt|fld|pr|tst|nd|m", re.IGNORECASE
+)
+_NO_FLOW = re.compile("zfl|dry", re.IGNORECASE)
+_TRACE = re.compile(r"t|tr\.?|trac(es?|ce|cia)|spur(en)?|ip|trazas?|微量", re.IGNORECASE)
+_BELOW = re.compile(r"[<≤]=? ?(\d+(?:[.,]\d+)?)")
+_TEMPERATURE = re.compile(r"\bt_?(max|min|mean|avg|emp|as|[xng]\b)")
+_DRY = -1.0  # as the Nordic services write a day without rain
+_LONGEST_DRY_RUN = 120
+
+ADVICE = ", or name it as a mark with " + Option("missing") + " or " + Option("zero")
+
+
+def user_marks(options: ReadOptions) -> dict[str, float]:
+    """Return the value of each mark that the user named. Numbers among `missing` are codes."""
+    words = [mark for mark in options.missing if kind_of(mark) is not Kind.NUMBER]
+    return dict.fromkeys(words, math.nan) | dict.fromkeys(options.zero, 0.0)
+
+
+def parse(
+    cells: pd.Series[str], quantity: Quantity, options: ReadOptions, has_commas: bool
+) -> Floats:
+    """Return the values, with NaN for a gap, 0 for a trace or a dry day, and half of any limit."""
+    given = user_marks(options)
+    words = [cell for cell in cells.unique() if cell[:1] not in "0123456789-" and cell not in given]
+    traces = [word for word in words if _TRACE.fullmatch(word)]
+    limits = {w: float(at[1].replace(",", ".")) for w in words if (at := _BELOW.fullmatch(w))}
+    marks = {word: math.nan for word in words if _GAP.fullmatch(word)} | given
+    marks |= dict.fromkeys([*traces, *limits, *filter(_NO_FLOW.fullmatch, words)], 0.0)
+    values = parse_numbers(cells, marks, ADVICE, has_commas)
+    values[np.isin(values, options.numbers(options.zero))] = 0
+    if not (traces or limits or _DRY in values):
+        return values
+
+    known = values[(values > -9) & ~np.isin(values, options.numbers(options.missing))]
+    is_amount = (
+        bool(known.size) and set(known[known < 0]) <= {_DRY} and quantity.is_amount is not False
+    )
+    is_amount = is_amount and not _TEMPERATURE.search(quantity.words)
+    is_unknown = quantity.base == UNKNOWN_UNITS
+    is_rain = is_amount and (quantity.is_rain or (is_unknown and looks_like_rain(known.clip(0))))
+    refuse(cells, cells.isin(traces) & (not is_rain), "is not a number. Correct it" + ADVICE)
+    for word, limit in limits.items():
+        # A value that is only known to lie below a limit can stand in only if that is no extreme.
+        is_word, above = (cells == word).to_numpy(), known[known > 0]
+        is_low = (
+            is_amount
+            and above.size > (0 if quantity.is_amount else 9)
+            and limit <= np.median(above)
+        )
+        refuse(cells, is_word & (not is_low), "is not a number. Correct it" + ADVICE)
+        values[is_word] = 0 if is_rain else limit / 2
+    if is_rain and _DRY in known:
+        is_code = values == _DRY
+        longest = np.diff(np.flatnonzero(np.r_[True, ~is_code, True])).max()
+        is_dry = is_code.sum() > np.count_nonzero(known == 0) and longest < _LONGEST_DRY_RUN
+        ways = Option("zero", -1) + " or " + Option("missing", -1)
+        refuse(cells, is_code & (not is_dry), "may mark a dry day or a missing one. Give " + ways)
+        values[is_code] = 0
+    return values
