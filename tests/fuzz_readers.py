@@ -1,4 +1,4 @@
-"""Fuzz the readers of text, or of workbooks, through `open_dataarray`. Not part of the test suite.
+"""Fuzz the readers of text, or of workbooks, as series and covariates. Not part of the test suite.
 
     pip install atheris
     python tests/fuzz_readers.py [workbooks] -max_total_time=600 -timeout=10 [CORPUS_FOLDER]
@@ -7,6 +7,7 @@ Any exception but a one-line InputError is a fault, and so is a result that is n
 on `time`. Inputs that show a fault are kept in a temporary folder, one for each place in the code.
 """
 
+import contextlib
 import datetime
 import io
 import sys
@@ -71,6 +72,12 @@ SEEDS = [
     ("year,day,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n1900,29,1,-999" + ",2" * 10, None),
     ("site\tdate\tx\tx_cd\n5s\t10d\t14n\t3s\nA\t1950-01-01\t3\tP\n", None),
     ("Date/Date,Rain/Pluie (mm)\n1950-01-01,T\n1950-01-02,***\n1950-01-03,2\nTotal,2\n", None),
+    ("year,A1,A2,A3\n1950,1,2,\n1951,3,Ice,<1\n1952,4,5,6\n", None),
+    ("date,name,element,value\n1950-01-01,A,x,1\n1950-01-01,A,y,2\n1950-01-01,B,x,3\n", "x"),
+    ("# Ta [Celsius] annual mean\n1950.0000 0.5\n1950.0833 -999.9\n1950.1667 0.7\n", None),
+    (" 1950 1951\n 1950" + " 0.5" * 12 + "\n 1951" + " -9.9" * 12 + "\n -9.9\n A note\n", None),
+    ("% Monthly\n% Year, Month, Anomaly, Unc.\n 1950 1 0.5 0.1\n 1950 2 0.6 0.1\n", None),
+    ("[AM Rejected]\n1950,1950\n[AM Values]\n1 Jan 1951, 3, 1\n2 Feb 1952, 4, 2\n[END]\n", None),
 ]
 VARIABLES = [None, "tmin", "x", "precip"]
 DATE_FORMATS = [None, None, None, "%d/%m/%y"]
@@ -123,6 +130,8 @@ def check(data):
         assert series.sizes["time"] > 0
         assert not np.isinf(series).any()
         assert not series["time"].isnull().any()
+        with contextlib.suppress(climext.InputError):
+            assert climext.open_covariate(path, VARIABLES[choice % 4]).count()
         return
     assert len(lines) == 1
 

@@ -23,6 +23,8 @@ from climext._kernels.sizes.plausibility import CONSTANT_YEARS, WET_DAYS_ONLY, R
 # The attribute in which a reader lists extreme values that it left out: "date tail value cause".
 WITHHELD = "withheld"
 CAUSES = {"flagged": "failed the provider's quality checks", "total": "is a total of several days"}
+# The attribute that lists a table's marks such as "<31", which were read as half their limit.
+BELOW_LIMIT = "below_limit"
 
 _PEAK = 0.99  # the quantile beyond which a withheld value would be a peak
 
@@ -133,7 +135,12 @@ def _refusal(
 
 
 def check_withheld(da: xr.DataArray, axis: TimeAxis, season: Season | None, tail: str) -> None:
-    """Refuse to fit while a value that the reader left out would be one of the peaks."""
+    """Refuse to fit while a value that the reader left out, or lacks, would be a peak."""
+    if tail == "lower" and BELOW_LIMIT in da.attrs:
+        raise InputError(
+            f"The lowest values are only known as {da.attrs[BELOW_LIMIT]}, so the lower tail "
+            "cannot be fitted. Use a record that measures them."
+        )
     if WITHHELD not in da.attrs or axis.dates is None:
         return
     (axis, months, _), sign = axis.in_season(season), -1 if tail == "lower" else 1

@@ -59,9 +59,10 @@ def is_cut_short(path: Path, n_bytes: int) -> bool:
             return False
         # The header is read in blocks, which may reach past a small file. Padding must not show.
         pads = [b"\0", b"\1"] if len(content) < 2**24 else []
+        copies: list[Any] = [content[:] + pad * 2**16 for pad in pads]
         ends = []
-        for memory in [content[:] + pad * 2**16 for pad in pads] or [memoryview(content)]:
-            with LOCK, netCDF4.Dataset("", memory=memory) as dataset:
+        for memory in copies or [memoryview(content)]:
+            with LOCK, netCDF4.Dataset("copy.nc", memory=memory) as dataset:
                 dataset.set_auto_maskandscale(False)
                 filled = [at for at in dataset.variables.values() if at.size]
                 ends.append([at[(-1,) * at.ndim].tobytes() for at in filled])

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._core.apply.plausibility import WITHHELD
+from climext._core.apply.plausibility import BELOW_LIMIT, WITHHELD
 from climext._core.errors import InputError, Option
 from climext._core.time.hourly import STAMPS_OFFSET
 from climext._core.units import Quantity
@@ -19,7 +19,8 @@ from climext._io.joining import members, pieces
 from climext._io.missing import with_dry_days
 from climext._io.records import COUNTS, Record, Station
 
-_LIST_SEPARATORS = {"format": ", ", "variables": ", ", "credit": "; ", WITHHELD: "; "}
+_LIST_SEPARATORS = dict.fromkeys(["format", "variables", BELOW_LIMIT], ", ")
+_LIST_SEPARATORS |= dict.fromkeys(["credit", WITHHELD], "; ")
 # Providers whose file of recent days is not yet quality-checked, and overlaps the historical one.
 _WITH_PROVISIONAL_FILES = ("DWD",)
 _KINDS = {"maxima": r"max|\btx", "minima": r"min(?!ute)|\btn", "means": r"mean|avg|\btg\b"}

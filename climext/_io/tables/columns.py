@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from climext._core.apply.plausibility import BELOW_LIMIT
 from climext._core.errors import InputError, InPython, Option
 from climext._core.results import UNKNOWN_UNITS
 from climext._core.time.hourly import AT_END, STAMPS, STAMPS_OFFSET
@@ -55,6 +56,8 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     is_empty: Any = (np.isnan(found) | is_missing_code(found) | np.isin(found, codes)).all(axis=1)
     attrs = {"format": NAME, "variables": ", ".join(offered)} | ({"units": units} if units else {})
     attrs |= {UNNAMED: "yes"} if name in table.unnamed or is_network else {}
+    if limits := values.limits_in(cells[chosen], options):
+        attrs[BELOW_LIMIT] = ", ".join(limits)
     data = xr.DataArray(found, {"station": chosen}, ("time", "station"), name, attrs)
     data = data if is_network else data.squeeze("station", drop=True)
 

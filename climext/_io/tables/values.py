@@ -36,6 +36,12 @@ def user_marks(options: ReadOptions) -> dict[str, float]:
     return dict.fromkeys(words, math.nan) | dict.fromkeys(options.zero, 0.0)
 
 
+def limits_in(cells: pd.DataFrame, options: ReadOptions) -> list[str]:
+    """Return the marks such as "<31" that the user has not named."""
+    words = (cell for cell in pd.unique(cells.to_numpy().ravel()) if _BELOW.fullmatch(cell))
+    return [word for word in words if word not in user_marks(options)]
+
+
 def parse(
     cells: pd.Series[str], quantity: Quantity, options: ReadOptions, has_commas: bool
 ) -> Floats:

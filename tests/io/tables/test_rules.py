@@ -258,3 +258,10 @@ def test_hadcets_whole_numbers_need_their_scale(read):
     with pytest.raises(InputError, match=r"scale=0\.1"):
         read(text)
     assert read(text, scale=0.1)[4] == 0.5
+
+
+def test_the_lower_tail_is_not_fitted_to_stand_ins(read):
+    gusts = np.random.default_rng(0).gamma(9, 4, 200).round(1)
+    found = read(daily("gust (km/h)", [x if x > 31 else "<31" for x in gusts]))
+    with pytest.raises(InputError, match="only known as <31"):
+        found.pot.fit(q=0.8, k=1, tail="lower")
