@@ -125,7 +125,7 @@ def test_a_workbook_is_measured_unpacked(tmp_path, monkeypatch):
 
 
 def test_many_columns_are_counted_and_not_listed(run, tmp_path):
-    names = ",".join(f"x{n}" for n in range(1000))
+    names = ",".join(f"tx{n}" for n in range(1000))
     (tmp_path / "x.csv").write_text(
         f"date,{names}\n" + "".join(f"2000-01-0{n}{',1' * 1000}\n" for n in (1, 2))
     )

@@ -30,6 +30,7 @@ _RAIN = re.compile(
     r"pr[eé]cip|niederschl|neerslag|nederb|lluvia|chuva|pioggia|pluie|осадк|降水|降雨|雨量|강수"
     r"|(?<![a-z])(rain|(pr|tp|prcp|pcpn?|ppt|rr|regen)(?![a-z]))"
 )
+_KINDS = {"maxima": r"max|\btx", "minima": r"min(?!ute)|\btn", "means": r"mean|avg|\btg\b"}
 _NOT_RAIN = re.compile(r"level|stage|height|depth|tide|surge|moisture|\b(zos|ssh|snd|snwd)\b")
 _SUPERSCRIPTS = str.maketrans("²³⁻¹", "23-1")
 _OTHER_AMOUNTS = re.compile(r"(?<![a-z])(wind.?speed|gust|discharge|(stream)?flow|runoff|snow)")
@@ -74,6 +75,12 @@ class Quantity(NamedTuple):
     def may_be_rain(self) -> bool:
         """Whether it is rain, is named like it, or has no units."""
         return self.is_rain or self.base == UNKNOWN_UNITS or bool(_RAIN.search(self.words))
+
+    @property
+    def kind(self) -> str | None:
+        """What its names say that it is: "rain", or "maxima", "minima" or "means" of any other."""
+        found = (kind for kind, words in _KINDS.items() if re.search(words, self.words))
+        return "rain" if self.is_rain else next(found, None)
 
     @property
     def is_daily_total(self) -> bool:

@@ -80,7 +80,7 @@ def open_covariate(
         smooth_years = entry.smooth_years if smooth_years is None else smooth_years
     else:
         data = opening.open_joined(sources, options) if others else opening.open_one(first, options)
-        name = Path(data.attrs["source"]).stem.replace("*", "").strip("_")
+        name = Path(data.attrs["source"]).stem.replace("*", "").strip("_") or "covariate"
         data = _on_years_or_months(data.rename(name if UNNAMED in data.attrs else data.name))
     data = opening.described(data, units, scale)
     return _trimmed(data if smooth_years is None else _smoothed(data, smooth_years))

@@ -13,10 +13,17 @@ _VARIANT = r"r\d+i\d+p\d+(?:f\d+)?"
 _MEMBER = re.compile(
     rf"{_VARIANT}|(?<=member)_?\d+|(?<=[.-])(\d{{4}}\.)?\d{{3}}(?=\.)|(?<=_)\d\d(?=_day_)"
 )
-_PAST, _SCENARIO = r"(?:esm-)?hist(?:orical)?(?![a-z-])|20c3m", r"(?:ssp|rcp)\d{2,3}|sres[ab]\d\w?"
+_PAST = r"(?:esm-)?hist(?:orical)?(?![a-z-])|20c3m"
+_SCENARIO = r"ssp[-_]?\d[-_]?\d[._p]?\d|rcp[-_]?\d[._p]?\d|sres[ab]\d\w?"
 _EITHER = re.compile(f"{_PAST}|{_SCENARIO}", re.IGNORECASE)
 _MODEL_IN_NAME = re.compile(rf"_([A-Za-z][^_]*?)(?:_(?:{_PAST}|{_SCENARIO}))?_{_VARIANT}")
 _DATES = re.compile(r"(?<!\d)(\d{4,}-\d{4,}|(1[89]|2[0-3])\d\d([-_]?\d\d){0,4})(?!\d)")
+# Words in which the names of one record's pieces may differ.
+_OF_A_PIECE = re.compile(
+    r"old(er)?|new(er)?|earl(y|ier)|late(r|st)?|first|second|third|last|recent|current|now|akt|prev"
+    r"(ious)?|past|present|future|archive|updated?|provisional|final|part|half|before|after|to|one"
+    r"|two|three|copy|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|[a-f]+"
+)
 
 
 class Run(NamedTuple):
@@ -40,7 +47,7 @@ class Run(NamedTuple):
                 attrs.get("variant_label")
                 or (member[0].lstrip("_") if member else attrs.get("realization", ""))
             ),
-            stated[0] if stated else experiment[0].lower() if experiment else "",
+            stated[0] if stated else _spelt(experiment[0]) if experiment else "",
         )
 
     @property
@@ -58,6 +65,28 @@ def check_one_experiment(files: Mapping[str, Run]) -> None:
             f"{first[name]} is of {name}" for name in [*others, *(first.keys() - {*others})][:2]
         )
         raise InputError(f"{one}, and {other}. Give a pattern that matches one experiment only.")
+
+
+def check_named_alike(paths: Sequence[str]) -> None:
+    """Refuse to join tables whose names differ in a word: it may name a station or a model."""
+    words = [set(re.findall(r"[^\W\d_]{2,}", without_period(_stem(path)))) for path in paths]
+    for path, own in zip(paths, words, strict=True):
+        if any(not _OF_A_PIECE.fullmatch(word) for word in own ^ words[0]):
+            raise InputError(
+                f"{paths[0]} and {path} follow one another, but their names suggest different "
+                "stations, models or variables. Give each by its own name. If they are one record, "
+                "let their names differ only in numbers."
+            )
+
+
+def _stem(path: str) -> str:
+    """Return a file's name in lower case, without its suffixes."""
+    return re.sub(r"(\.[a-z]+)+$", "", PurePath(path).name.lower())
+
+
+def _spelt(experiment: str) -> str:
+    """Return SSP5-8.5 as ssp585."""
+    return re.sub(r"(?<=[p\d])[-._](?=\d)|(?<=\d)p(?=\d)", "", experiment.lower())
 
 
 def without_period(path: str) -> str:
@@ -85,7 +114,7 @@ def by_run(files: Sequence[Path]) -> dict[tuple[str, str], list[Path]]:
     for file in files:
         scenario = re.search(_SCENARIO, str(file), re.IGNORECASE)
         of_run = groups.setdefault(without_period(str(file)), {})
-        of_run.setdefault(scenario[0].lower() if scenario else "", []).append(file)
+        of_run.setdefault(_spelt(scenario[0]) if scenario else "", []).append(file)
     return {
         (path, scenario): [*pieces.get("", []), *(pieces[scenario] if scenario else [])]
         for path, pieces in groups.items()

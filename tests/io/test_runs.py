@@ -102,3 +102,28 @@ def test_a_covariate_that_is_stamped_at_the_start_of_its_season(tmp_path):
         open_covariate(tmp_path / "index.nc"), season="JASONDJFMAMJ", distribution="normal"
     )
     assert fit["slope"] == pytest.approx(3, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "later", "said"),
+    [
+        ("tasmax_1950-1999", "pr_2000-2049", 50, "holds rain"),
+        ("tasmax", "pr", 0, "holds rain"),
+        ("txx_CanESM5_1950-1999", "txx_MIROC6_2000-2049", 50, "follow one another"),
+        ("tx_CanESM5_historical", "tx_MIROC6_ssp585", 50, "follow one another"),
+        ("basel", "madrid", 50, "follow one another"),
+        ("gmst_SSP1-2.6", "gmst_SSP5-8.5", 0, "is of ssp585"),
+        ("tx_rcp4.5", "tx_rcp8.5", 0, "is of rcp85"),
+    ],
+)
+def test_the_names_of_tables_keep_records_apart(tmp_path, one, other, later, said):
+    yearly(tmp_path, f"{one}.csv", 1950, 1999, heading="")
+    yearly(tmp_path, f"{other}.csv", 1950 + later, 1999 + later, shift=1, heading="")
+    assert said in refusal(tmp_path)
+
+
+def test_days_and_months_are_not_one_record(tmp_path):
+    for name, first, freq in (("a.nc", "2000", "D"), ("b.nc", "2001", "MS")):
+        time = xr.date_range(first, periods=30, freq=freq)
+        xr.DataArray(np.arange(30.0), {"time": time}, name="tas").to_netcdf(tmp_path / name)
+    assert "their steps (days and months)" in refusal(tmp_path)

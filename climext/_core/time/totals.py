@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from climext._core.arrays import quiet_nans
-from climext._core.errors import InputError, InPython, Option
+from climext._core.errors import InputError, Option
 from climext._core.time.axis import TimeAxis
 from climext._core.time.by_day import in_whole_days
-from climext._kernels.jit import Integers
+from climext._kernels.jit import Floats, Integers
 
 _DAYS_SAMPLED, _CELLS_SAMPLED, _MOVES_SAMPLED = 30, 400, 1000
 
@@ -35,26 +35,38 @@ def restart(
     cells = [dim for dim in da.dims if dim != axis.dim]
     across = _CELLS_SAMPLED ** (1 / max(len(cells), 1))
     sample = da.isel({dim: slice(None, None, max(int(da.sizes[dim] / across), 1)) for dim in cells})
-    sums, n_moves, length = np.zeros((4, per_day)), 0, _DAYS_SAMPLED * per_day
+    sums, n_moves, length = np.zeros((7, per_day)), 0, _DAYS_SAMPLED * per_day
     for first in range(0, len(axis.step), length):
         values = sample.isel({axis.dim: slice(first, first + length)}).transpose(..., axis.dim)
         step = axis.step[first : first + length]
         size = np.abs(quiet_nans(values.to_numpy()).reshape(-1, len(step)), dtype=float)
         is_pair = ~np.isnan(np.diff(size)) & (np.diff(step) == 1)
         before, after = (np.where(is_pair, side, 0) for side in (size[:, :-1], size[:, 1:]))
-        for total, moves in zip(
-            sums, (before, after, (after - before).clip(0), (before - after).clip(0)), strict=True
-        ):
-            total += np.bincount(step[1:] % per_day, moves.sum(axis=0), per_day)
-        if (n_moves := n_moves + int(np.count_nonzero(before != after))) >= _MOVES_SAMPLED:
+        rise, fall = (after - before).clip(0), (before - after).clip(0)
+        terms = before, after, rise, fall, before > 0, fall > 0, after * (fall > 0)
+        sums += [np.bincount(step[1:] % per_day, term.sum(axis=0), per_day) for term in terms]
+        n_moves += int(np.count_nonzero(before != after))
+        if n_moves >= _MOVES_SAMPLED and (cells or da.chunks):  # a station's clock may change
             break
-    before, after, rises, falls = sums
-    if (is_known or is_sum) and n_moves > per_day and falls.sum() < 1e-3 * rises.sum():
+    before, after, rises, falls, n_positive, n_falls, remains = sums
+    found = _regular(before, after, rises, falls)
+    unexplained = falls.sum() - (falls[found.step :: found.every].sum() if found else 0)
+    # Amounts fall at about every second step; totals seldom, and then to almost nothing.
+    are_totals = n_falls.sum() < 0.15 * n_positive.sum() and 3 * remains.sum() <= falls.sum()
+    are_totals |= falls.sum() < 1e-3 * rises.sum()
+    is_irregular = not found or unexplained > 0.05 * falls.sum()
+    if (is_known or is_sum) and n_moves > per_day and are_totals and is_irregular:
         raise InputError(
-            "The values only rise, as totals do that never restart. Take their differences first"
-            + InPython(f", with da.diff({axis.dim!r})") + ". If they are amounts, give "
-            + Option("running_totals", False) + "."
-        )  # fmt: skip
+            "The values look like running totals that never restart, or not at the same time each "
+            "day. Turn them into amounts first: each step's rise, or after a restart the value "
+            "itself. If they are amounts, give " + Option("running_totals", False) + "."
+        )
+    return found or (Restart(int(falls.argmax()), per_day) if is_known else None)
+
+
+def _regular(before: Floats, after: Floats, rises: Floats, falls: Floats) -> Restart | None:
+    """Find evenly spaced collapses, from the sums of values and moves at each step of the day."""
+    per_day = len(falls)
     for every in (n for n in range(2, per_day + 1) if per_day % n == 0):
         first = int(falls.argmax()) % every
         is_restart = np.arange(per_day) % every == first
@@ -63,13 +75,10 @@ def restart(
         is_steady = falls[~is_restart].sum() < 0.1 * earlier
         is_steady |= falls[is_restart].min() > 2 * (rises + falls)[~is_restart].max()
         is_due = is_restart & (before > 0)
-        if (
-            is_steady
-            and is_due.any()
-            and np.all(after[is_due] < (0.25 + 1 / every) * before[is_due])
-        ):
+        collapses = is_due.any() and np.all(after[is_due] < (0.25 + 1 / every) * before[is_due])
+        if is_steady and collapses:
             return Restart(first, every)
-    return Restart(int(falls.argmax()), per_day) if is_known else None
+    return None
 
 
 def differenced(da: xr.DataArray, axis: TimeAxis, period: Integers) -> xr.DataArray:

@@ -22,7 +22,10 @@ _MEMBER_NAMES = ("realization", "member", "member_id", "ensemble_member", "numbe
 
 _ABSOLUTE_TIME = re.compile(r"days? as %Y%m%d(\.%f)?")
 _IN_MONTHS = re.compile(r"(month|year)s? since (\d+)(?:-(\d+))?(?:-(\d+))?")
-_ZONED = re.compile(r"(?i)((d|h|mi|s)\w* since \S+[ T][\d:.]+) ?[+-]\d\d?(:?\d\d)?")
+_ORIGIN = re.compile(
+    r"(?i)((d|h|mi|s)\w* since \d+-\d+-\d+)[ T]+(\d\d?)(:[\d:.]+)? ?(?:UTC|GMT|Z)? ?"
+    r"(?:([+-])(\d\d?):?(\d\d)?|([A-Z]{3,4}))?"
+)
 _PER_DAY = {"d": 1, "h": 24, "m": 1440, "s": 86400}
 # The last two are what NetCDF leaves in unsigned cells that were never written.
 _INTEGER_CODES = (-2147483647, -32768, -32767, -9999, -999, 65535, 4294967295)
@@ -46,10 +49,10 @@ def with_plain_calendar(raw: xr.Dataset) -> xr.Dataset:
             attrs["calendar"] = "standard"
         if axis.ndim != 1 or not axis.size:
             continue
-        zoned = _ZONED.fullmatch(units)
-        if zoned and np.all(np.diff(np.unique(axis)) >= 0.9 * _PER_DAY[zoned[2][0].lower()]):
+        if origin := _ORIGIN.fullmatch(units):
+            plain = _plain_origin(origin, axis)
             for other in raw.variables.values():  # the bounds too
-                other.attrs |= {"units": zoned[1]} if other.attrs.get("units") == units else {}
+                other.attrs |= {"units": plain} if other.attrs.get("units") == units else {}
         calendar = attrs.get("calendar", "standard")
         if _ABSOLUTE_TIME.fullmatch(units):  # CDO's, as in 19500101.5
             days = np.floor(axis.to_numpy()).astype(int)
@@ -71,6 +74,19 @@ def with_plain_calendar(raw: xr.Dataset) -> xr.Dataset:
         days = cftime.date2num(dates, units, calendar) + time_of_day
         raw = raw.assign_coords({name: (axis.dims, days, attrs | {"units": units})})
     return raw
+
+
+def _plain_origin(origin: re.Match[str], axis: xr.Variable) -> str:
+    """Spell the units of time as xarray reads them. It passes over "6", "UTC+8" and "EST"."""
+    since, step, hour, rest, sign, hours, minutes, zone = origin.groups()
+    local = f"{since} {hour:0>2}{rest or ':00'}"
+    if not (sign or zone) or np.all(np.diff(np.unique(axis)) >= 0.9 * _PER_DAY[step[0].lower()]):
+        return local
+    if zone:
+        raise InputError(
+            f"its time zone {zone!r} is not known. Write it as an offset, like -05:00."
+        )
+    return f"{local}{sign}{hours:0>2}:{minutes or '00'}"
 
 
 def is_index(array: xr.DataArray) -> bool:

@@ -4,14 +4,18 @@ import hashlib
 import itertools
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from climext._core.errors import InputError, warn
+from climext._core.errors import InputError, Option, warn
+from climext._core.results import UNKNOWN_UNITS
+from climext._core.units import Quantity
 from climext._io import runs
 from climext._io.grids import cf
 from climext._io.joining import pieces
@@ -25,6 +29,13 @@ _CALENDARS = ("360_day", "noleap", "standard", "all_leap")
 def ensemble(parts: list[Record]) -> xr.DataArray:
     """Join the files of one run along time, and runs that share their dates along `member`."""
     runs.check_one_experiment({part.label: part.run for part in parts})
+    check_one_kind(
+        {
+            part.label: Quantity.of(UNKNOWN_UNITS, PurePath(part.label).stem.replace("_", " "))
+            for part in parts
+            if UNNAMED in part.data.attrs
+        }
+    )
     name = next((at.data.name for at in parts if UNNAMED not in at.data.attrs), parts[0].data.name)
     groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
     for part in parts:
@@ -68,6 +79,16 @@ def ensemble(parts: list[Record]) -> xr.DataArray:
     return joined
 
 
+def check_one_kind(files: Mapping[str, Quantity]) -> None:
+    """Refuse files whose names tell of different variables."""
+    kinds = {quantity.kind: label for label, quantity in files.items() if quantity.kind}
+    if len(known := [f"{label} holds {kind}" for kind, label in kinds.items()]) > 1:
+        raise InputError(
+            f"{known[0]}, and {known[1]}. Give files of one kind, or name one "
+            + (Option("variable") + " for all.")
+        )
+
+
 def _members(parts: list[Record]) -> list[tuple[str, xr.DataArray]]:
     """Return one record; or one for each name, if they have other values for the same years."""
     by_name: dict[str, list[Record]] = defaultdict(list)
@@ -85,6 +106,8 @@ def _members(parts: list[Record]) -> list[tuple[str, xr.DataArray]]:
         for one, other in itertools.pairwise(years)
     )
     are_parallel &= pieces.overlap(spans)
+    if not are_parallel and parts[0].data.attrs.get("format") == "table":
+        runs.check_named_alike([group[0].label for group in by_name.values()])
     if not (are_parallel and parts[0].run.model):
         try:
             return [(parts[0].label, pieces.along_time(pieces.labelled(parts)))]

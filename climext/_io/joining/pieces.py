@@ -11,6 +11,8 @@ from climext._core.errors import InputError
 from climext._core.time.hourly import STAMPS_OFFSET
 from climext._io.records import Record, date_dims
 
+_STEPS = {"hours": (1e-6, 0.5), "days": (1, 1), "months": (28, 31), "years": (360, 366)}
+
 
 class Conflict(InputError):
     """Two files have different values for one time."""
@@ -138,12 +140,22 @@ def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
     for trait in ours:
         if ours[trait] != theirs[trait]:
             return f"{trait} ({ours[trait]!r} and {theirs[trait]!r})"
+    if len(steps := {_step(first), _step(second)} - {None}) > 1:
+        return f"their steps ({' and '.join(sorted(map(str, steps)))})"
     (dim,) = date_dims(first)
     for name, coord in first.coords.items():
         is_fixed = dim not in coord.dims and name in second.coords
         if is_fixed and not _is_same(coord.variable, second[name].variable):
             return f"the coordinate {name!r}"
     return None
+
+
+def _step(part: xr.DataArray) -> str | None:
+    """Return the step at the start of an array, if it is steady."""
+    index = part.indexes[date_dims(part)[0]][:13]
+    days = np.array([(b - a).total_seconds() / 86400 for a, b in itertools.pairwise(index)])
+    steady = (name for name, (low, high) in _STEPS.items() if all((days >= low) & (days <= high)))
+    return next(steady, None) if len(days) > 3 else None
 
 
 def _traits(part: xr.DataArray) -> dict[str, object]:

@@ -1,6 +1,5 @@
 """Join the records of a source: those of each station, and then the stations side by side."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from climext._core.apply.plausibility import BELOW_LIMIT, WITHHELD
-from climext._core.errors import InputError, Option
+from climext._core.errors import InputError
 from climext._core.time.hourly import STAMPS_OFFSET
 from climext._core.units import Quantity
 from climext._io import limits, runs
@@ -23,7 +22,6 @@ _LIST_SEPARATORS = dict.fromkeys(["format", "variables", BELOW_LIMIT], ", ")
 _LIST_SEPARATORS |= dict.fromkeys(["credit", WITHHELD], "; ")
 # Providers whose file of recent days is not yet quality-checked, and overlaps the historical one.
 _WITH_PROVISIONAL_FILES = ("DWD",)
-_KINDS = {"maxima": r"max|\btx", "minima": r"min(?!ute)|\btn", "means": r"mean|avg|\btg\b"}
 _PLACE = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
@@ -75,11 +73,7 @@ def network(sources: Sequence[xr.DataArray]) -> xr.DataArray:
         for name, label in zip(names, labels, strict=True)
     ]
     names = [f"{name} {at}" if names.count(name) > 1 else name for at, name in enumerate(names, 1)]
-    kinds = {_kind_of(data): label for label, data in files}
-    if len(known := [f"{label} holds {kind}" for kind, label in kinds.items() if kind]) > 1:
-        raise InputError(
-            f"{known[0]}, and {known[1]}. Name one " + Option("variable") + " for all."
-        )
+    members.check_one_kind({label: Quantity.of_data(data) for label, data in files})
     records = []
     for name, (label, data) in zip(names, files, strict=True):
         place = (float(data[key]) if key in data.coords else None for key in _PLACE)
@@ -91,13 +85,6 @@ def network(sources: Sequence[xr.DataArray]) -> xr.DataArray:
 def is_series(data: xr.DataArray) -> bool:
     """Tell whether this is one series with dates of the standard calendar."""
     return (one := data.squeeze()).ndim == 1 and one[one.dims[0]].dtype.kind == "M"
-
-
-def _kind_of(data: xr.DataArray) -> str | None:
-    """Tell by its names whether a series is of rain, or of maxima, minima or means."""
-    quantity = Quantity.of_data(data)
-    found = (kind for kind, words in _KINDS.items() if re.search(words, quantity.words))
-    return "rain" if quantity.is_rain else next(found, None)
 
 
 def _as_station(data: xr.DataArray) -> xr.DataArray:

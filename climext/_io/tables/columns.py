@@ -23,12 +23,14 @@ from climext._io.tables import dates, headings, indices, shapes, values
 from climext._io.tables.cells import Kind, kind_of, refuse
 from climext._io.tables.headings import Role, name_and_units, role_of
 from climext._io.tables.layout import Table, find_table
+from climext._io.tables.shapes import STATIONS
 from climext._io.tables.timing import Timing
 from climext._io.variables import choose_variable, needed
 from climext._kernels.extremes.screening import is_missing_code
 
 NAME = "table"
-STATIONS = "stations"  # as a variable, this takes every column or label for a station
+
+_SURELY_STATIONS = 14  # columns, more than the months and the year
 
 # Damaged values count, or their column would drop out and leave another to be read in its place.
 _LIKE_A_VALUE = re.compile(r"[-+−–<>~$'.,( ]{0,3}\d|=|#")
@@ -42,6 +44,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     """Return float64 on `time`, in time order or else in row order: a record for each station."""
     index = indices.as_plain_table(text, options.header)
     table = find_table(index.text, options.header, index.headings)
+    table = shapes.with_years_down(table)
     table, label, variable = shapes.rows_of(table, options.variable or index.variable)
     table, timing, offered, chosen = _choose(table, variable, options)
     cells, is_network = table.cells, len(chosen) > 1
@@ -101,7 +104,7 @@ def _choose(
         if len(columns) > 1 and (
             variable or _are_stations(table, list(columns.values()), is_coarse)
         ):
-            return table, timing, offered, list(columns.values())
+            return table, timing, offered, _every_station(table, timing, list(columns.values()))
         usual = [name for name in columns if not _BESIDE_AN_INDEX.fullmatch(name)]
         if {*map(str.lower, usual)} == {"total", "anom"}:  # CPC's tables
             usual = [name for name in usual if name.lower() == "anom"]
@@ -137,14 +140,33 @@ def _value_columns(table: Table, timing: Timing) -> dict[str, str]:
 
 
 def _are_stations(table: Table, columns: list[str], is_coarse: bool) -> bool:
-    """Tell whether columns are stations: numbered alike, or many by years that name no quantity."""
-    stems = {re.sub(r"\d+$", "", name) for name in columns}
+    """Tell whether columns are stations: one name with numbers, or like values under many names."""
     if table.unnamed & set(columns) or len({name_and_units(name)[1] for name in columns}) > 1:
         return False
-    is_numbered = len(stems) == 1 and not stems & set(columns)
-    return (is_numbered or (is_coarse and len(columns) > 2)) and not any(
-        map(headings.QUANTITY.search, columns)
+    if 3 * sum(bool(headings.QUANTITY.search(name)) for name in columns) >= len(columns):
+        return False
+    stems = {re.sub(r"\d+$", "", name) for name in columns}
+    if len(stems) == 1 and not stems & set(columns):
+        return True
+    if not is_coarse or not 2 < len(columns) < _SURELY_STATIONS:
+        return is_coarse and len(columns) > 2
+    numbers = (
+        table.cells[columns].replace(",", ".", regex=True).apply(pd.to_numeric, errors="coerce")
     )
+    sizes = numbers.abs().median()
+    return bool(sizes.max() < 3 * sizes.min())
+
+
+def _every_station(table: Table, timing: Timing, columns: list[str]) -> list[str]:
+    """Add the stations whose names, such as Flag Island, made them pass for remarks or times."""
+    has_dates = timing.dated is not None or Role.YEAR in timing.parts
+    roles = (Role.REMARK, Role.TIME) if has_dates else (Role.REMARK,)
+    return [
+        name
+        for name, kind in table.kinds.items()
+        if name in columns
+        or (kind is Kind.NUMBER and role_of(name) in roles and table.cells[name].nunique() > 9)
+    ]
 
 
 def _named(table: Table, timing: Timing, columns: dict[str, str], variable: str | None) -> str:
@@ -162,7 +184,7 @@ def _named(table: Table, timing: Timing, columns: dict[str, str], variable: str 
             "name it with " + Option("variable") + "."
         )
     if variable is None and len(columns) > 1:
-        names_quantity = any(map(headings.QUANTITY.search, columns))
+        names_quantity = all(map(headings.QUANTITY.search, columns))
         raise needed(list(columns), [], "" if names_quantity else _IF_STATIONS)
     return columns[choose_variable(list(columns), variable)]
 
@@ -214,11 +236,10 @@ def _stations(
     )
     named += [at for at in roles if at.lower() == "id" and 2 * cells[at].nunique() <= len(cells)]
     when = cells[[name for name in table.kinds if name in timing.columns]][~is_empty]
-    if not named and when.shape[1] and when.duplicated().any():
+    has_one = not named or cells[named[0]].nunique() == 1
+    if has_one and when.shape[1] and when.duplicated().any():
         for name in roles:
-            is_label = roles[name] is Role.PLACE or (
-                table.kinds[name] is Kind.TEXT and not roles[name]
-            )
+            is_label = roles[name] is Role.PLACE or shapes.is_label(table, name)
             if (
                 is_label
                 and not when.assign(label=cells[name][~is_empty].to_numpy()).duplicated().any()
@@ -263,6 +284,9 @@ def _dated(
             float(hour.replace(",", ".")) for hour in hours.unique() if kind_of(hour) is Kind.NUMBER
         }
         series.attrs |= {STAMPS: AT_END} if numbers & {0, 24, 2400} in ({24}, {2400}) else {}
+    clock = timing.dated if timing.clock is None else timing.clock
+    if clock is not None and not dates.is_daily(time[rows]):
+        series.attrs |= {STAMPS: AT_END} if clock.str.contains(r"(?<![:\d])24:00").any() else {}
     if timing.dated is not None and not dates.is_daily(time[rows]):
         offset = dates.standard_offset(timing.dated)
         series.attrs |= {} if offset is None else {STAMPS_OFFSET: offset}

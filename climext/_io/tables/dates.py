@@ -246,10 +246,13 @@ def _times_of_day(cells: pd.Series[str], days: Stamps) -> NDArray[np.timedelta64
     """Return each cell's time since midnight, in standard time if the data are sub-daily."""
     parts = cells.str.extract(CLOCK)
     which, distinct = pd.factorize(parts[0].fillna("00:00"))  # a daily record has one
-    stamps = _to_datetime("1970-01-01 " + pd.Series(distinct, dtype=object), "mixed")
+    texts = "1970-01-01 " + pd.Series(distinct, dtype=object)
+    stamps = _to_datetime(texts.str.replace("01 24:00", "02 00:00"), "mixed")
     times: NDArray[np.timedelta64] = (stamps - np.datetime64("1970-01-01"))[which]
     # Days keep their local dates. Hours need one zone, or a clock change would repeat one.
-    if parts[1].nunique() < 2 or is_daily(days):
+    if is_daily(days):  # and one that is stamped 24:00 is still that day
+        return np.where(times == np.timedelta64(1, "D"), np.timedelta64(0, "s"), times)
+    if parts[1].nunique() < 2:
         return times
     offsets = _offsets(parts)
     times -= np.array((offsets - offsets.min()).fillna(0), np.int64).astype("timedelta64[m]")

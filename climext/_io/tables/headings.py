@@ -13,6 +13,7 @@ _SPELLINGS = {
     "K": r"(?-i:K)|kelvin",
     "mm": r"mm|millimet(re|er)s?",
     "mm day-1": r"mm/d(ay)?|mm d(ay)?-1",
+    "mm h-1": r"mm/h(r|our)?|mm hr?-1",
     "cm": r"cm",
     "m": r"(?-i:m)|met(re|er)s",
     "inch": r"inch(es)?",
@@ -35,7 +36,9 @@ _DESCRIPTION = re.compile(r"# +([^\W\d]\w*) +\[([^][]{1,20})\]")
 # What a heading that names a quantity, and no station, may hold.
 QUANTITY = re.compile(
     r"(?i)(?<![a-z])(t_?(max|min|mean|avg|as|[xng]x?)|max|min|mean|temp|prec|pr(cp)?|rain|rr|rx|flow"
-    r"|stage|level|wind|gust|snow|total|anom|unc|lower|upper|nino|index|co2|gmst|sd|std|count)"
+    r"|stage|level|wind|gust|snow|total|anom|unc|lower|upper|nino|index|co2|gmst|sd|std|count|peak"
+    r"|volume|duration|discharge|height|rank|median|days|annual|winter|spring|summer|autumn|fall|djf"
+    r"|jja|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|enso|nao|amo|pdo|soi|ssp|rcp|[pq]\d\d?$)"
     r"(?:imum|erature|ipitation|fall|aly|ertainty|\d+day)?(?![a-z])"
 )
 _LONGEST_HEADING = 200
@@ -43,11 +46,14 @@ _LONGEST_HEADING = 200
 _CODE = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?(?![.,]?\d|\w| ?%)"
 _DECLARATION = re.compile(
     r"\b(?P<words>(?:missing|no ?data|fill ?value)"
-    r"(?: (?:values?|data|codes?|flag|is|are|coded|marked|indicated|as|by)){0,5})"
+    r"(?: (?:values?|data|codes?|flag|is|are|coded|marked|indicated|denoted|represented"
+    r"|flagged|given|written|set|as|by|to|with)){0,5})"
     rf"[ \t=:,;\"']+(?P<codes>{_CODE}(?:(?:[,;] ?| or | and ){_CODE})*)"
 )
-_CODE_FIRST = re.compile(rf"(?<![\w.,-])({_CODE}) ?(?:=|means|indicates|denotes) ?missing")
-_NAMES_A_CODE = re.compile(r"value\b|code|flag| as| by")
+_CODE_FIRST = re.compile(
+    rf"(?<![\w.,-])({_CODE}) ?(?:=|means|indicates|denotes) ?(?:missing|no ?data)"
+)
+_NAMES_A_CODE = re.compile(r"value\b|code|flag| as| by| to| with")
 _LONGEST_LINE = 500
 
 
@@ -68,7 +74,7 @@ class Role(Enum):
         r"(stations?|stn|site|location|gauge|wmo|climate)_?(id|no|nr|num|number|code|name|abbr)?"
         r"|staid|name|city|ort|estaci[oó]n|estação|posto|stazione|num_poste|member"
     )
-    ELEMENT = r"element|variable|parameter"
+    ELEMENT = r"element|variable|parameter|data_?type"
     PLACE = r"lat|latitude|lon|long|longitude|elev|elevation|altitude"
     ID = r"id|code|index|idx|row|no|nr|unnamed_\d+"
     REMARK = (

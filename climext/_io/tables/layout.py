@@ -166,7 +166,9 @@ def _is_words(at: int, split: Split) -> bool:
     if sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in row) > len(row) / 2:  # RDB's types
         return True
     if set(kinds) <= {Kind.BLANK}:  # a row of no units, or of no values
-        return Kind.DATE in shape
+        return Kind.DATE in shape or (
+            len(shape) > 1 and bool(re.fullmatch(r"[12]\d{3}", usual[split.key]))
+        )
     if not any(re.match(r"[(\[°]?[^\W\d]|\d+ ?\w+ \w", c) for c in row if kind_of(c) is Kind.TEXT):
         return Kind.DATE in shape and row[split.key : split.key + 1] == [""]  # headed by numbers
     if len(shape) == 1:

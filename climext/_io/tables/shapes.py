@@ -1,6 +1,6 @@
 """Tables that are not a row for each time and a column for each variable.
 
-The months or the days may run across the columns, and variables or stations down one.
+The years, the months or the days may run across the columns, and variables or stations down one.
 """
 
 import re
@@ -9,12 +9,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from climext._core.results import UNKNOWN_UNITS
+from climext._core.units import Quantity
+from climext._io.runs import Run
 from climext._io.tables.cells import MONTHS, Kind
-from climext._io.tables.headings import Role, month_of, role_of
+from climext._io.tables.headings import CALENDAR, QUANTITY, Role, month_of, role_of
 from climext._io.tables.layout import Table
 from climext._io.variables import needed
 
 MONTHLY = "monthly"
+STATIONS = "stations"  # as a variable, this takes every column or label for a station
 VALUE = "value"  # the column that unfolding makes
 
 _MOST_LABELS = 100  # columns that are searched for a label
@@ -28,9 +32,8 @@ def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str 
     cells = table.cells
     labelled = [
         name
-        for name, kind in table.kinds.items()
-        if role_of(name) in (Role.STATION, Role.ELEMENT, Role.ID)
-        or (kind is Kind.TEXT and not role_of(name))
+        for name in table.kinds
+        if role_of(name) in (Role.STATION, Role.ELEMENT, Role.ID) or is_label(table, name)
     ][:_MOST_LABELS]
     label, rest = None, variable
     for name in labelled * 2:  # a station and a variable may be named in either order
@@ -40,10 +43,49 @@ def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str 
             if (found := by_case.get(wanted.lower())) is not None:
                 cells, label, rest = cells[cells[name] == found], found, more or None
     for name in labelled:
-        if role_of(name) is Role.ELEMENT and len(elements := labels(cells[name])) > 1:
+        elements = labels(cells[name])
+        if _are_apart(name, elements, rest):
             raise needed([f"{label}/{at}" if label else at for at in elements], [])
     table = table if label is None else replace(table, cells=cells)
     return table, label, rest
+
+
+def is_label(table: Table, name: str) -> bool:
+    """Tell whether a column holds words that may say what each row is of."""
+    return table.kinds[name] is Kind.TEXT and (not role_of(name) or name.lower() == "source")
+
+
+def _are_apart(heading: str, words: list[str], variable: str | None) -> bool:
+    """Tell whether a column's labels are of different variables, models or scenarios."""
+    if role_of(heading) is Role.ELEMENT:
+        return len(words) > 1
+    if heading.lower() in ("model", "scenario", "experiment"):
+        return variable != STATIONS and sum(bool(Run(experiment=at).scenario) for at in words) > 1
+    are_names = not role_of(heading) and len(words) < 9 and all(map(QUANTITY.fullmatch, words))
+    return are_names and len({Quantity.of(UNKNOWN_UNITS, at).kind for at in words} - {None}) > 1
+
+
+def with_years_down(table: Table) -> Table:
+    """Return a table that has a row for each station and the years across, with a row a value."""
+    cells, is_headless = table.cells, len(table.unnamed) == len(table.kinds)
+    top = dict(zip(cells, cells.iloc[0] if is_headless else cells.columns, strict=True))
+    years = {name: int(at) for name, at in top.items() if re.fullmatch(r"[12]\d{3}", at)}
+    named = [name for name in top if name not in years]
+    if len(years) < 5 or set(np.diff(list(years.values()))) != {1} or not named:
+        return table
+    label = next((name for name in named if role_of(top[name]) is Role.STATION), named[0])
+    rows = cells.iloc[int(is_headless) :]
+    if role_of(top[label]) in CALENDAR or rows.empty:
+        return table
+    found = {
+        "variable" if role_of(top[label]) is Role.ELEMENT else "station": rows[label]
+        .to_numpy()
+        .repeat(len(years)),
+        "year": np.tile(list(map(str, years.values())), len(rows)),
+        VALUE: rows[list(years)].to_numpy().ravel(),
+    }
+    long = pd.DataFrame(found, rows.index.repeat(len(years)), dtype=object)
+    return Table(long, frozenset([VALUE]), table.lines)
 
 
 def labels(cells: "pd.Series[str]") -> list[str]:
@@ -79,8 +121,11 @@ def across(table: Table) -> tuple[list[str], dict[str, str]]:
     most = 31 if "month" in parts else 12
     for number_of in (lambda name: MONTHS.get(name.lower().rstrip(".")), month_of, _number):
         found = [name for name in names if number_of(name)]
-        if list(map(number_of, found)) == list(range(1, most + 1)):
-            return found, parts
+        numbers = [number_of(name) or 0 for name in found]
+        # From October to September, the year may be that of the first month or of the last.
+        is_water_year = numbers[:1] != [1] and set(np.diff(numbers) % 12) == {1}
+        if sorted(numbers) == list(range(1, most + 1)) and not is_water_year:
+            return [found[at] for at in np.argsort(numbers)], parts
     return [], {}
 
 

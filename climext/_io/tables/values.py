@@ -28,6 +28,7 @@ _DRY = -1.0  # as the Nordic services write a day without rain
 _LONGEST_DRY_RUN = 120
 
 ADVICE = ", or name it as a mark with " + Option("missing") + " or " + Option("zero")
+_UNKNOWN_MARK = "is not a number. Correct it" + ADVICE
 
 
 def user_marks(options: ReadOptions) -> dict[str, float]:
@@ -51,10 +52,11 @@ def parse(
     traces = [word for word in words if _TRACE.fullmatch(word)]
     limits = {w: float(at[1].replace(",", ".")) for w in words if (at := _BELOW.fullmatch(w))}
     marks = {word: math.nan for word in words if _GAP.fullmatch(word)} | given
-    marks |= dict.fromkeys([*traces, *limits, *filter(_NO_FLOW.fullmatch, words)], 0.0)
+    dry = list(filter(_NO_FLOW.fullmatch, words))
+    marks |= dict.fromkeys([*traces, *limits, *dry], 0.0)
     values = parse_numbers(cells, marks, ADVICE, has_commas)
     values[np.isin(values, options.numbers(options.zero))] = 0
-    if not (traces or limits or _DRY in values):
+    if not (traces or limits or dry or _DRY in values):
         return values
 
     known = values[(values > -9) & ~np.isin(values, options.numbers(options.missing))]
@@ -64,16 +66,21 @@ def parse(
     is_amount = is_amount and not _TEMPERATURE.search(quantity.words)
     is_unknown = quantity.base == UNKNOWN_UNITS
     is_rain = is_amount and (quantity.is_rain or (is_unknown and looks_like_rain(known.clip(0))))
-    refuse(cells, cells.isin(traces) & (not is_rain), "is not a number. Correct it" + ADVICE)
+    refuse(cells, cells.isin(traces) & (not is_rain), _UNKNOWN_MARK)
+    above = known[known > 0]
+    # A dry well is deep, and a dry gauge may stand at any height.
+    runs_dry = quantity.is_amount or (is_unknown and above.size and above.min() < above.mean() / 3)
+    refuse(cells, cells.isin(dry) & (not (is_amount and runs_dry)), _UNKNOWN_MARK)
     for word, limit in limits.items():
         # A value that is only known to lie below a limit can stand in only if that is no extreme.
-        is_word, above = (cells == word).to_numpy(), known[known > 0]
+        is_word = (cells == word).to_numpy()
         is_low = (
             is_amount
             and above.size > (0 if quantity.is_amount else 9)
             and limit <= np.median(above)
         )
-        refuse(cells, is_word & (not is_low), "is not a number. Correct it" + ADVICE)
+        has_zero = quantity.is_amount or above.max(initial=0) > 1.5 * limit  # unlike a stage
+        refuse(cells, is_word & (not (is_low and has_zero)), _UNKNOWN_MARK)
         values[is_word] = 0 if is_rain else limit / 2
     if is_rain and _DRY in known:
         is_code = values == _DRY

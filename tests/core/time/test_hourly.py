@@ -163,6 +163,17 @@ def test_totals_that_restart_within_the_day(hours, restart, chunks):
         climext.to_daily(da.copy(data=totals.cumsum()), "sum")
 
 
+@pytest.mark.parametrize("restarts", ["%Y-%m", "%F"])
+def test_totals_that_restart_monthly_or_by_summer_time_are_refused(restarts):
+    time, rng = pd.date_range("2001", periods=24 * 400, freq="h"), np.random.default_rng(0)
+    amounts = pd.Series(rng.gamma(0.7, 1, len(time)) * (rng.random(len(time)) < 0.4), time)
+    local = time.tz_localize("Etc/GMT-1").tz_convert("Europe/Zurich")
+    totals = amounts.groupby(local.strftime(restarts)).cumsum().rename_axis("time").to_xarray()
+    for running_totals in (None, True):
+        with pytest.raises(climext.InputError, match="not at the same time"):
+            climext.to_daily(totals, "sum", running_totals=running_totals)
+
+
 def test_hours_from_1_to_24_make_one_day(tmp_path):
     rows = (f"2000,1,{day},{hour},{day}\n" for day in (1, 2, 3) for hour in range(1, 25))
     (tmp_path / "x.csv").write_text("year,month,day,hour,x\n" + "".join(rows))

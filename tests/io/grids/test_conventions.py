@@ -225,6 +225,19 @@ def test_days_in_a_time_zone_keep_their_dates(tmp_path):
     assert hourly.time[0] == np.datetime64("1990-02-25T14:00")
 
 
+@pytest.mark.parametrize(
+    ("origin", "first"),
+    [("00:00 UTC+8", "1999-12-31T16"), ("6", "2000-01-01T06"), ("0:00:00 -6", "2000-01-01T06")],
+)
+def test_spellings_of_an_origin(tmp_path, origin, first):
+    found = stored(
+        tmp_path / "a.nc", RAIN, time_attrs={"units": f"hours since 2000-01-01 {origin}"}
+    )
+    assert found.time[0] == np.datetime64(first)
+    with pytest.raises(climext.InputError, match="'EST' is not known"):
+        stored(tmp_path / "b.nc", RAIN, time_attrs={"units": "hours since 2000-01-01 00:00 EST"})
+
+
 @pytest.mark.parametrize(("unit", "freq"), [("years", "YS-JUL"), ("months", "MS")])
 def test_years_and_months_since(tmp_path, unit, freq):
     found = stored(tmp_path / "a.nc", RAIN, time_attrs={"units": f"{unit} since 1950-07-01"})

@@ -148,7 +148,7 @@ def test_the_river_archive_gives_the_flows_that_it_accepts(read):
 
 @pytest.mark.parametrize("headings", ["s1,s2,s10", "Basel,Bern,Genf"])
 def test_years_by_stations_open_whole(read, headings):
-    found = read(f"year,{headings}\n" + by_year("{y},1,{x},NA"))
+    found = read(f"year,{headings}\n" + by_year("{y},0.2,{x},NA"))
     assert list(found.station) == headings.split(",")
     assert_array_equal(found.isel(station=1), read(by_year("{y},{x}")))
     with pytest.raises(InputError, match="several variables"):
@@ -265,3 +265,97 @@ def test_the_lower_tail_is_not_fitted_to_stand_ins(read):
     found = read(daily("gust (km/h)", [x if x > 31 else "<31" for x in gusts]))
     with pytest.raises(InputError, match="only known as <31"):
         found.pot.fit(q=0.8, k=1, tail="lower")
+
+
+def columns(heading, *scales):
+    rows = (",".join([str(y), *(f"{(30 + y % 11) * at:g}" for at in scales)]) for y in YEARS)
+    return "\n".join([heading, *rows])
+
+
+@pytest.mark.parametrize(
+    ("heading", "scales"),
+    [
+        ("year,peak,volume,duration", [1] * 3),
+        ("year,Hitzetage,Frosttage,Niederschlag", [1, 3, 30]),
+        ("year,Winter,Spring,Summer,Autumn", [1] * 4),
+        ("year,ssp126,ssp245,ssp585", [1] * 3),
+        ("year,p5,p50,p95", [1] * 3),
+        ("Year,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep", [1] * 12),
+    ],
+)
+def test_variables_by_year_are_no_stations(read, heading, scales):
+    with pytest.raises(InputError, match="several variables"):
+        read(columns(heading, *scales))
+
+
+def test_no_station_is_lost_for_its_name(read):
+    names = ["Boston", "Flag Island", "Albany", "Time Creek", "Wind River", "Source (Seine)", "Ely"]
+    assert list(read(columns(",".join(["year", *names]), *[1] * 7)).station) == names
+
+
+@pytest.mark.parametrize("corner", ["station", ""])
+def test_years_across(read, corner):
+    rows = [[corner, *YEARS], ["Basel", *map(value, YEARS)], ["Bern", *range(30)]]
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    assert_array_equal(read(text).time.dt.year, YEARS)
+    assert_array_equal(read(text).sel(station="Bern"), range(30))
+    assert_array_equal(read(text, "Basel"), list(map(value, YEARS)))
+
+
+@pytest.mark.parametrize(
+    ("heading", "one", "other", "later"),
+    [
+        ("datatype", "TMAX", "TMIN", 0),
+        ("Source", "GISTEMP", "gcag", 0),
+        ("type", "TMAX", "PRCP", 30),
+        ("model", "CanESM5", "MIROC6", 30),
+        ("scenario", "ssp126", "ssp585", 30),
+    ],
+)
+def test_labels_keep_records_apart(read, heading, one, other, later):
+    text = f"station,year,{heading},value\n" + by_year(f"A,{{y}},{one},{{x}}")
+    text += "".join(f"A,{year + later},{other},7\n" for year in YEARS)
+    with pytest.raises(InputError, match=f"'{one}', '{other}'"):
+        read(text)
+    assert_array_equal(read(text, one), list(map(value, YEARS)))
+
+
+def test_a_scenario_may_follow_the_past_in_one_table(read):
+    rows = (f"{year},{'historical' if year < 2015 else 'ssp585'},1.5\n" for year in YEARS)
+    assert read("year,scenario,gmst\n" + "".join(rows)).shape == (30,)
+
+
+@pytest.mark.parametrize(
+    ("heading", "mark"), [("depth to water (m)", "dry"), ("level", "Dry"), ("stage (m)", "<85.2")]
+)
+def test_a_level_has_no_natural_zero(read, heading, mark):
+    with pytest.raises(InputError, match="missing= or zero="):
+        read(daily(heading, [*(86 + RAIN[:99] / 20).round(2), mark]))
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["Missing values are denoted by -88.8", "Missing data are flagged as -88.8", "-88.8 = no data"],
+)
+def test_more_ways_to_declare_a_code(read, line):
+    assert read(f"# {line}\n" + daily("tmin", [1.5, -88.8, 2.5])).count() == 2
+
+
+@pytest.mark.parametrize("gap", [" ", ","])
+def test_a_day_may_end_at_24_00(read, gap):
+    rows = (f"2000-01-0{d}{gap}{h:02}:00,{d}\n" for d in (1, 2, 3) for h in range(1, 25))
+    found = read(f"date{gap}time,rate (mm/h)\n" + "".join(rows))
+    assert found.units == "mm h-1"
+    assert_array_equal(climext.to_daily(found, "sum"), [24, 48, 72])
+
+
+def test_a_day_that_is_stamped_24_00_keeps_its_date(read):
+    found = read("date,x\n" + "".join(f"{day:%F} 24:00,1\n" for day in DAYS))
+    assert_array_equal(found.time, DAYS)
+
+
+def test_months_in_any_order_under_a_row_of_no_units(read):
+    rows = [["Year", *calendar.month_abbr[:0:-1]], ["", *"-" * 12]]
+    rows += [[year, *(value(year, month) for month in MONTHS[::-1])] for year in YEARS]
+    found = read("\n".join(",".join(map(str, row)) for row in rows))
+    assert_array_equal(found, [value(year, month) for year in YEARS for month in MONTHS])
