@@ -55,6 +55,7 @@ def _summary(result: xr.Dataset) -> Summary:
     stems = [prefix + stem for prefix in ("", "future_") for stem in (CHANGE, RATIO)]
     names = ["kind", "evaluation", "included", *with_limits(*stems), "reason"]
     frame = result[[name for name in names if name in result]].to_dataframe()
+    frame = frame.astype(dict.fromkeys(["kind", "evaluation", "reason"], str))  # Zarr's may not be
     frame.insert(3, "units", _change(result.isel({SOURCE: -1})).units)
     rows = [[name.capitalize(), *_in_brief(result.sel({SOURCE: name}))] for name in COMBINED]
     if "future" in result.attrs:
