@@ -94,16 +94,17 @@ def _on_years(
     """Return one term on the dimension "year", with NaN for values that are not finite."""
     if term.dtype.kind not in "iufb":
         raise InputError(f"The covariate {name!r} holds {term.dtype}, but numbers are needed.")
-    term = term.where(np.isfinite(term)).astype(float)
+    term = term.copy(data=np.where(np.isfinite(term.data), term.data, np.nan).astype(float))
     term = term.squeeze(
         [d for d, n in term.sizes.items() if n == 1 and d not in cells.dims and d != "year"]
     )
     if "year" in term.indexes and term["year"].dtype.kind in "iuf":
-        if (term["year"] % 1).any() or not term.indexes["year"].is_unique:
+        years = term["year"].to_numpy()
+        if (years % 1).any() or not term.indexes["year"].is_unique:
             raise InputError(f"The covariate {name!r} must have each year once, as a whole number.")
         # `open_covariate` notes the month of stamps that may open a season in the year before.
         is_early = months[0] > months[-1] and term.coords.get("first_month", 0) >= months[0]
-        term = term.assign_coords(year=term["year"].astype(np.int32) + int(bool(is_early)))
+        term = term.assign_coords(year=years.astype(np.int32) + int(bool(is_early)))
     elif dated := [dim for dim in term.dims if time.date_coordinate(term, dim) is not None]:
         term = _over_seasons(term, dated[0], months)
     else:
@@ -146,24 +147,26 @@ def _check(values: xr.DataArray, name: str) -> None:
     """
     if values.chunks is not None or diagnostics.is_silenced():
         return
-    is_known = values.notnull().all("term")
-    lacking = values["year"][~is_known.any([dim for dim in is_known.dims if dim != "year"])]
-    if (shared := values.sizes["year"] - lacking.size) < MIN_YEARS:
+    years, known = values["year"].to_numpy(), values.to_numpy().reshape(-1, *values.shape[-2:])
+    is_known = ~np.isnan(known).any(axis=-1, keepdims=True)
+    lacking = years[~is_known.any(axis=(0, 2))]
+    if (shared := len(years) - lacking.size) < MIN_YEARS:
         raise InputError(
             f"The covariate {name!r} covers {shared} of the record's season-years, "
-            f"{spans(values['year'].values)}, and a fit needs {MIN_YEARS}. Use a longer one."
+            f"{spans(years)}, and a fit needs {MIN_YEARS}. Use a longer one."
         )
-    known = values.where(is_known)
-    for term in known.transpose("term", ...):
-        if not (term.max("year") - term.min("year") > 1e-12 * abs(term.mean("year"))).any():
-            raise InputError(
-                f"The covariate {term['term'].item()!r} is constant over the record, so it can "
-                "explain nothing. Use one that varies, or fit without it."
-            )
+    low, high = (
+        end.reduce(np.where(is_known, known, np.nan), axis=1) for end in (np.fmin, np.fmax)
+    )
+    for term in values["term"].to_numpy()[~np.any(high - low > 1e-12 * abs(high), axis=0)]:
+        raise InputError(
+            f"The covariate {str(term)!r} is constant over the record, so it can explain nothing. "
+            "Use one that varies, or fit without it."
+        )
     if lacking.size:
         warn(
             f"The covariate {name!r} lacks {lacking.size} of the record's season-years, which are "
-            f"left out: {spans(lacking.values)}."
+            f"left out: {spans(lacking)}."
         )
 
 

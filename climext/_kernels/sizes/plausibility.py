@@ -10,12 +10,12 @@ These rules are climext's. They are meant never to object to a true record, howe
 - A series of *wet days only* is skewed like rain, has few zeros, and has many short holes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from climext._kernels.extremes.screening import screen
-from climext._kernels.jit import Arrays, Floats, Integers
+from climext._kernels.jit import Arrays, Floats, Integers, Mask
 
 # Codes in some archives, and values in others.
 NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
@@ -43,7 +43,10 @@ def findings(values: Floats, *, rules: Rules) -> Arrays:
     found = np.zeros((len(values), 3), np.int64)
     starts = np.flatnonzero(np.diff(rules.year, prepend=-1))
     low, high = (extreme.reduceat(values, starts, axis=1) for extreme in (np.fmin, np.fmax))
-    for cell, series in enumerate(values):
+    has_flat_year = np.any(low == high, axis=1)
+    ends = np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)
+    for cell in np.flatnonzero(has_flat_year | _needs_a_look(values, *ends, rules)):
+        series = values[cell]
         columns = np.flatnonzero(~np.isnan(series))
         if len(present := series[columns]) < _FEWEST_VALUES:
             continue
@@ -52,11 +55,36 @@ def findings(values: Floats, *, rules: Rules) -> Arrays:
             kind, concerned = WET_DAYS_ONLY, columns
         elif rules.checks_values:
             kind, concerned = WILD, columns[_wild(present, rules)]
-            if not concerned.size and np.any(low[cell] == high[cell]):
+            if not concerned.size and has_flat_year[cell]:
                 kind, concerned = CONSTANT_YEARS, columns[_constant(present, rules.year[columns])]
         if concerned.size:
             found[cell] = kind, concerned[0], concerned[-1]
     return dict(zip(("finding", "first", "last"), found.T, strict=True))
+
+
+def _needs_a_look(values: Floats, low: Floats, high: Floats, rules: Rules) -> Mask:
+    """Tell from their ends and moments which series may be wild, or list only wet days."""
+    is_absent = np.isnan(values)
+    has_holes = is_absent.any(axis=1)
+    n = values.shape[1] - (is_absent.sum(axis=1) if has_holes.any() else 0)
+    with np.errstate(all="ignore"):
+        above = values - low[:, None]
+        above[is_absent] = 0
+        mean = above.sum(axis=1) / n
+        deviation = np.sqrt(np.vecdot(above, above) / n - mean**2)
+        reach = np.max([high - low - mean if sign > 0 else mean for sign in rules.signs], axis=0)
+        is_near = np.isfinite(deviation) & (reach < 0.99 * _far(n) * deviation)
+    is_nines = np.isclose(np.abs([low, high])[..., None], NINES, 1e-5).any(axis=(0, 2))
+    is_odd = (low < rules.limits[0]) | (high > rules.limits[1]) | (rules.is_amount & (low <= -9))
+    has_holes |= np.mean(np.diff(rules.step, prepend=0) > 1) > 0.05
+    return np.asarray(
+        ~is_near | is_nines | is_odd | (rules.checks_dry_days & has_holes & (low >= 0))
+    )
+
+
+def _far(n: Any) -> Any:
+    """Return how many standard deviations from the mean of `n` values a wild one lies at least."""
+    return np.minimum(8, np.sqrt(n) / 3)
 
 
 def _wild(series: Floats, rules: Rules) -> list[int]:
@@ -81,7 +109,7 @@ def _wild(series: Floats, rules: Rules) -> list[int]:
             others = upper[~np.isclose(np.abs(series)[:, None], NINES, 1e-6).any(axis=1)]
             if others.size and upper[at] > 2 * others.max() - np.median(others):
                 return [at]
-        is_far = upper[at] - sign * mean > min(8, len(series) ** 0.5 / 3) * deviation
+        is_far = upper[at] - sign * mean > _far(len(series)) * deviation
         if is_far and _is_beyond_light_tail(upper):
             return [at]
     return []

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import climext
+from climext._kernels.sizes import plausibility as kernel
 from tests.support.checks import flagged, ignore_data_warnings, no_computing
 from tests.support.weather import heat, rain
 
@@ -152,3 +153,18 @@ def test_a_withheld_extreme_is_not_dropped_unseen(tmp_path, cause):
         largest(scale=0.1)
     assert largest(keep_flagged=True) == 400 > largest(keep_flagged=False)
     assert largest("DJF") < 400
+
+
+@pytest.mark.parametrize("n_years", [1, 60])
+@pytest.mark.parametrize("signs", [(1.0,), (-1.0,), (1.0, -1.0)])
+def test_the_first_look_misses_nothing(monkeypatch, n_years, signs):
+    rng, step = np.random.default_rng(0), np.arange(60 * n_years)
+    values = rng.normal(30, 1, (300, len(step)))
+    values[::3] = rng.gamma(0.7, 9, values[::3].shape)
+    values[::2][rng.random(values[::2].shape) < 0.3] = np.nan
+    values[:200, 7] = rng.choice([-99, -20, 0, 38, 45, 60, 99.9, 160, 300, 1e200], 200)
+    rules = kernel.Rules(step // 60, step, signs, (-100, 100), True, True, True)
+    found = kernel.findings(values.copy(), rules=rules)
+    monkeypatch.setattr(kernel, "_needs_a_look", lambda *_: True)
+    np.testing.assert_equal(found, kernel.findings(values.copy(), rules=rules))
+    assert 0 < np.count_nonzero(found["finding"]) < 300
