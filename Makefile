@@ -23,6 +23,7 @@ notebooks: .venv/with-notebooks
 	$(BIN)/python -m tests.notebooks
 
 benchmark: .venv/with-benchmark
+	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.kernels
 	$(BIN)/python -m benchmarks.pot
 	$(BIN)/python -m benchmarks.attribution

@@ -17,6 +17,7 @@ place of random numbers, so it gives the same result in every run:
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,9 @@ from scipy.special import stdtrit
 
 from climext._fits.fit import Fit
 from climext._kernels.jit import Floats, Mask
-from climext._kernels.sizes import likelihood, quantities
+from climext._kernels.sizes import in_bulk, quantities
 from climext._kernels.sizes.likelihood import FIRST_SLOPE, SHAPE, Model
-from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
+from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, PRESENT, Questions
 
 _SHAPE_SD = 0.35
 _FREEDOM = 5
@@ -43,7 +44,16 @@ class Draws(NamedTuple):
 
     def values(self, model: Model, question: Questions) -> Floats:
         """Return the quantity of one question at each draw."""
-        return quantities.values(model, question, self.theta[None])[0, :, 0]
+        return self.by_target(model, question.kind, question.climates)(question.target.item())
+
+    def by_target(self, model: Model, kind: int, climates: Floats) -> Callable[[float], Floats]:
+        """Return the function that gives one kind of quantity at each draw, for any target."""
+        if model.distribution.has_shape and kind in (LEVEL, LOG_RATE):
+            gev = in_bulk.Gev.of(self.theta, model.kind, climates[0, 0, PRESENT])
+            return gev.level if kind == LEVEL else gev.log_rate
+        return lambda target: quantities.values(
+            model, Questions(kind, np.array([[target]]), climates), self.theta[None]
+        )[0, :, 0]
 
 
 def is_beyond_prior(fit: Fit) -> Mask:
@@ -93,7 +103,7 @@ def _weigh(fit: Fit, cell: int, centre: Floats, spread: Floats, n: int) -> tuple
     """Return those of `n` points that are possible, and their log weights, at most 0."""
     points, log_density = _student_points(n, len(centre))
     theta = centre + points @ spread.T
-    log_likelihood = -likelihood.values_at(fit.sample.problem, cell, theta) / fit.dependence[cell]
+    log_likelihood = -in_bulk.values_at(fit.sample.problem, cell, theta) / fit.dependence[cell]
     log_weight = log_likelihood - (theta[:, SHAPE] / _SHAPE_SD) ** 2 / 2 - log_density
     log_weight[~(np.abs(theta[:, SHAPE]) < 1)] = -np.inf
     is_possible = log_weight > -np.inf
@@ -123,9 +133,10 @@ def predictive(model: Model, drawn: Draws, question: Questions) -> float:
     """
     from scipy.optimize import brentq  # slow to import
 
+    log_rates = drawn.by_target(model, LOG_RATE, question.climates)
+
     def log_rate(z: float) -> float:
-        rate = np.exp(drawn.values(model, Questions(LOG_RATE, np.array([[z]]), question.climates)))
-        rate = np.minimum(rate, _MOST_EVENTS)
+        rate = np.minimum(np.exp(log_rates(z)), _MOST_EVENTS)
         if model.of_maxima:
             chance = np.minimum(drawn.weight @ -np.expm1(-rate), 1)
             return float(np.log(-np.log1p(-chance)))

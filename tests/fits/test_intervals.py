@@ -9,7 +9,7 @@ import climext
 from climext._fits import posterior
 from climext._fits.datasets import FitDataset
 from climext._fits.profiling import Profile
-from climext._kernels.sizes import likelihood, quantities
+from climext._kernels.sizes import in_bulk, likelihood, quantities
 from tests.pot.samples import SPACING, excesses, fit_of
 from tests.support.checks import flagged
 from tests.support.reference import table
@@ -89,6 +89,25 @@ def test_short_records_lose_no_limit_of_a_slope_or_a_change(short_records, warmi
     assert flagged(fit, "posterior_limits").any()
     change = fit.pot.attribution(short_records.max("year"), **CLIMATES)
     assert change[[name for name in change if name.endswith("er")]].to_array().notnull().all()
+
+
+@pytest.mark.parametrize("model", ["shift", "scale", "shift_and_spread"])
+@pytest.mark.parametrize("kind", ["pot", "gev"])
+def test_many_draws_at_once_give_what_each_gives(heat, warming, kind, model):
+    da = heat.where(heat.time.dt.year % 9 + heat.time.dt.month % 2 > 0)  # some seasons have gaps
+    pair = {"q": 0.97, "k": 3} if kind == "pot" else {}
+    fit = FitDataset.of(getattr(da, kind).regress(warming, model=model, **pair)).only_fit()
+    problem, rng = fit.sample.problem, np.random.default_rng(0)
+    theta = fit.theta + rng.normal(0, 0.1, (900, fit.theta.shape[1]))
+    theta[:4, likelihood.SHAPE] = 0, 1e-6, -1.2, 0.9
+    expected = likelihood.values_at(problem, 0, theta)
+    assert np.isinf(expected).any()
+    np.testing.assert_allclose(in_bulk.values_at(problem, 0, theta), expected, 1e-4)
+    drawn = posterior.Draws(theta, np.ones(900), True)
+    for quantity in (quantities.LEVEL, quantities.LOG_RATE):
+        asked = fit.ask(quantity, 3.0, np.ones(1))
+        expected = quantities.values(problem.model, asked, theta[None])[0, :, 0]
+        np.testing.assert_allclose(drawn.values(problem.model, asked), expected, 1e-9)
 
 
 def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warming):
