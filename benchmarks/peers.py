@@ -59,7 +59,7 @@ def has_extremes() -> bool:
 
 def print_row(work: str, peer: str, theirs: float, ours: float, alone: float) -> None:
     """Print the milliseconds for one series, and the peer's time over ours."""
-    both = (f"{1e3 * seconds:.2g} ({theirs / seconds:.2g} ×)" for seconds in (ours, alone))
+    both = (f"{1e3 * seconds:.2g} ({theirs / seconds:,.1f} ×)" for seconds in (ours, alone))
     print(f"| {work} | {peer} {1e3 * theirs:.0f} | {' | '.join(both)} |", flush=True)
 
 
