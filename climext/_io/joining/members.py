@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -41,11 +41,7 @@ def ensemble(parts: list[Record]) -> xr.DataArray:
     for part in parts:
         data = part.data.rename(name) if UNNAMED in part.data.attrs else part.data
         groups[part.run[:2]].append(replace(part, data=data))
-    spans = (
-        sorted(pieces.span(pieces.labelled(group)) for group in groups.values())
-        if len(groups) > 1
-        else []
-    )
+    spans = _spans(groups.values())
     if spans and not pieces.overlap(spans):
         if len(models := sorted({model for model, _ in groups} - {""})) > 1:
             raise InputError(
@@ -89,16 +85,17 @@ def check_one_kind(files: Mapping[str, Quantity]) -> None:
         )
 
 
+def _spans(groups: Collection[list[Record]]) -> list[tuple[str, str]]:
+    """Return each group's first and last date. A single group needs no dates, and gives none."""
+    return [pieces.span(pieces.labelled(group)) for group in groups] if len(groups) > 1 else []
+
+
 def _members(parts: list[Record]) -> list[tuple[str, xr.DataArray]]:
     """Return one record; or one for each name, if they have other values for the same years."""
     by_name: dict[str, list[Record]] = defaultdict(list)
     for part in parts:
         by_name[runs.without_period(part.label)].append(part)
-    spans = (
-        [pieces.span(pieces.labelled(group)) for group in by_name.values()]
-        if len(by_name) > 1
-        else []
-    )
+    spans = _spans(by_name.values())
     years = sorted([int(end[:-15]) for end in span] for span in spans)
     # A revised end of a record shares only a few of its years.
     are_parallel = any(
