@@ -23,6 +23,7 @@ from climext._kernels.clustering.bootstrap import Bootstrap
 from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats
+from climext._kernels.sizes import in_bulk, quantities
 from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 
 METHODS = ("profile", "delta", "bootstrap", "posterior")
@@ -34,9 +35,13 @@ _LEAST_DEFINED = 0.05  # of the weight
 class Interval(NamedTuple):
     """How limits are found."""
 
-    method: str | None  # one of METHODS, "auto", or None for no limits
+    method: str | None  # one of METHODS, "auto", "predictive", or None for no limits
     level: float
     bootstrap: Bootstrap | None = None
+
+
+# For the whole analyses, whose limits are the profile's. It saves sorting the draws.
+PREDICTIVE_ALONE = Interval("predictive", 0.95)
 
 
 def answer(
@@ -72,7 +77,7 @@ def answer(
     if method != "bootstrap":
         faults[can_draw & np.logical_not(fit.has_peaks)] = Fault.TOO_MANY_CLUSTERS
         can_draw &= fit.has_peaks
-    if method == "posterior":
+    if method in ("posterior", "predictive"):
         is_beyond_prior = posterior.is_beyond_prior(fit)
         faults[is_beyond_prior] = Fault.NO_CONVERGENCE
         can_draw &= ~is_beyond_prior
@@ -81,24 +86,28 @@ def answer(
         for name, asked in questions.items()
     }
     model, shares = fit.sample.problem.model, [(1 - level) / 2, (1 + level) / 2]
-    for cell in np.flatnonzero(can_draw & np.any(list(is_open.values()), axis=(0, 2))).tolist():
-        if method == "bootstrap" and interval.bootstrap:
-            drawn = bootstrap.draws(fit, cell, interval.bootstrap)
-        else:
-            drawn = posterior.draws(fit, cell)
+    if not len(cells := np.flatnonzero(can_draw & np.any(list(is_open.values()), axis=(0, 2)))):
+        return found, faults
+    drawing = posterior.draws(fit, cells)
+    if method == "bootstrap" and interval.bootstrap:
+        drawing = (bootstrap.draws(fit, cell, interval.bootstrap) for cell in cells)
+    for cell, drawn in zip(cells.tolist(), drawing, strict=True):
         for name, asked in questions.items():
-            for column in np.flatnonzero(is_open[name][cell]):
-                here = np.s_[cell : cell + 1, column : column + 1]
+            rows, columns = found[name][:, cell], np.flatnonzero(is_open[name][cell])
+            faults[cell, columns] |= Fault.NO_CONVERGENCE * (not drawn.is_enough)
+            if method in ("posterior", "predictive") and asked.kind in (LEVEL, LOG_RATE):
+                theta = drawn.theta.T.astype(np.float32)
+                rows[PREDICTIVE] = in_bulk.predictive(model, asked, cell, theta, drawn.weight)
+            for column in columns if method != "predictive" else ():
+                here, row = np.s_[cell : cell + 1, column : column + 1], rows[:, column]
                 question = Questions(asked.kind, asked.target[here], asked.climates[here])
-                row = found[name][:, cell, column]
-                limits = quantiles(drawn.values(model, question), drawn.weight, shares)
+                values = quantities.values(model, question, drawn.theta.copy()[None])
+                limits = quantiles(values.ravel(), drawn.weight, shares)
                 if method == "profile":
                     faults[here] |= _fill_in(row, limits)
                 else:
                     row[LOWER:PREDICTIVE] = limits
-                if method == "posterior" and asked.kind in (LEVEL, LOG_RATE) and len(drawn.theta):
-                    row[PREDICTIVE] = posterior.predictive(model, drawn, question)
-                if not drawn.is_enough or (np.isnan(limits[0]) and not np.isnan(row[ESTIMATE])):
+                if np.isnan(limits[0]) and not np.isnan(row[ESTIMATE]):
                     faults[here] |= Fault.NO_CONVERGENCE
     return found, faults
 
@@ -107,7 +116,7 @@ def quantiles(values: Floats, weight: Floats, shares: list[float]) -> Floats:
     """Return weighted quantiles. Each is one of the values, since those may be infinite."""
     order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
     so_far = np.cumsum(weight[order])
-    if not len(order) or so_far[-1] < _LEAST_DEFINED:
+    if not len(order) or not so_far[-1] >= _LEAST_DEFINED:
         return np.full(len(shares), np.nan)
     return np.asarray(values[order[np.searchsorted(so_far, np.array(shares) * so_far[-1])]])
 

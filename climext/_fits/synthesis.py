@@ -87,10 +87,10 @@ def ratio(fit: Fit, value: float, climate: Floats, change: Floats, is_future: bo
     steps = change[ESTIMATE] + normal * np.sqrt(_variances(change))[1 * (normal > 0)]
     steps = np.append(0, -steps if is_future else steps)
     values = value * np.exp(steps) if fit.form.scales else value + steps
-    sample, drawn = fit.sample, posterior.draws(fit, 0)
+    sample, drawn = fit.sample, next(posterior.draws(fit, np.array([0])))
     asked = fit.ask(LOG_RATE, sample.to_standard(values[None]), sample.climate(climate[None, None]))
     chance = -np.expm1(
-        -np.exp(quantities.values(sample.problem.model, asked, drawn.theta[None])[0])
+        -np.exp(quantities.values(sample.problem.model, asked, drawn.theta.copy()[None])[0])
     )
     now, other = chance[:, :1], chance[:, 1:]
     ratios = (other / now if is_future else now / other).ravel()

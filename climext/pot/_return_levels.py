@@ -247,9 +247,11 @@ def goodness_of_fit(fit: xr.Dataset) -> xr.Dataset:
 
 
 def _interval(
-    fit: FitDataset, method: Interval, level: float, n_resamples: int, seed: int | None
+    fit: FitDataset, method: Interval | intervals.Interval, level: float, n_resamples: int, seed: int | None
 ) -> intervals.Interval:
     """Check that the fit can give such an interval, and return its settings."""
+    if isinstance(method, intervals.Interval):
+        return method
     inputs.one_of("interval", method, ("auto", *intervals.METHODS, None))
     by_moments = [form.method == "lmoments" for form in fit.forms]
     if any(by_moments) and method not in ("auto", "bootstrap", None):
@@ -280,7 +282,7 @@ def _answer(
     if not is_single and any(form.scales for form in fit.forms):
         stems.append("relative_change")
     names = [stem + end for stem in stems for end in ("", "_lower", "_upper")]
-    if is_single and interval.method == "posterior":
+    if is_single and interval.method in ("posterior", "predictive"):
         names.append(f"predictive_{analysis}")
     result, dataset = questions.answer(fit, kernel, names, interval, asked), fit.dataset
 

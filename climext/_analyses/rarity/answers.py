@@ -17,6 +17,7 @@ from climext._core import results
 from climext._core.apply.cellwise import CELL
 from climext._core.time.axis import time_axis
 from climext._core.time.seasons import months_of
+from climext._fits.intervals import PREDICTIVE_ALONE
 from climext._kernels.clustering.selection import CRITICAL_VALUE
 from climext._kernels.sizes.distributions import DISTRIBUTIONS
 from climext._kernels.sizes.exposure import COMPLETE
@@ -53,9 +54,10 @@ def of_one_fit(
 
 def predictive(fit: xr.Dataset, event: xr.DataArray | None, settings: Settings) -> xr.Dataset:
     """Return the predictive levels and periods. An event's is in the present climate."""
-    asked = _levels_and_periods(fit, settings, interval="posterior")
+    how: Any = {"interval": PREDICTIVE_ALONE}
+    asked = _levels_and_periods(fit, settings, **how)
     if event is not None:
-        period = pot.return_period(fit, event, year=settings.year, interval="posterior")
+        period = pot.return_period(fit, event, year=settings.year, **how)
         asked["return_period"] = period.drop_vars(["value", "climate_year"])
     parts = (answer[[f"predictive_{name}"]] for name, answer in asked.items())
     return results.without_pair(results.merge(*parts))

@@ -1,112 +1,189 @@
-"""The GEV's likelihood, rates and levels at thousands of parameters at once, for the posterior.
+"""The likelihood and the predictions at thousands of parameters at once, for the posterior.
 
-The formulas are those of `likelihood` and `distributions`. Compiled loops take one logarithm at a
-time. In single precision NumPy takes many with each instruction, and seven digits are ample for the
-weight of a draw.
+The formulas are those of `likelihood` and `distributions`, without their derivatives. The inner
+loops run over the draws in single precision, which is ample for the weight of a draw.
 """
 
-from typing import NamedTuple, Self
+import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy import float32 as single
 
-from climext._kernels.jit import Floats
-from climext._kernels.sizes import likelihood
+from climext._kernels.jit import Floats, Integers, compiled, inlined
+from climext._kernels.sizes.distributions import NORMAL, log_rate, standard_level
 from climext._kernels.sizes.likelihood import (
     FIRST_SLOPE,
-    HIGHEST_SHAPE,
-    LOWEST_SHAPE,
     SCALE,
     SHAPE,
     SHIFT,
+    SHIFT_AND_SPREAD,
+    Model,
     Problem,
 )
+from climext._kernels.sizes.quantities import LOG_RATE, PRESENT, Questions
+from climext._kernels.sizes.single_precision import Singles, exp, expm1, log, log1p
 
-_AT_ONCE = 2**16  # terms, which then stay in the processor's cache
-
-
-class Gev(NamedTuple):
-    """The distribution in one climate, at each draw of the parameters."""
-
-    mu: Floats
-    scale: Floats
-    xi: Floats
-
-    @classmethod
-    def of(cls, thetas: Floats, kind: int, covariate: Floats) -> Self:
-        """Take the parameters on (draws, θ) to the climate of one row of covariates."""
-        spreads = FIRST_SLOPE + len(covariate)
-        mu, log_scale, shift = (
-            thetas[:, 0],
-            thetas[:, 1],
-            thetas[:, FIRST_SLOPE:spreads] @ covariate,
-        )
-        if kind == SCALE:
-            return cls(mu * np.exp(shift), np.exp(log_scale + shift), _shapes(thetas))
-        spread = 0 if kind == SHIFT else thetas[:, spreads:] @ covariate
-        return cls(mu + shift, np.exp(log_scale + spread), _shapes(thetas))
-
-    def log_rate(self, z: float) -> Floats:
-        """Return log Λ(z)."""
-        with np.errstate(divide="ignore"):
-            return -np.log1p(np.maximum(self.xi * (z - self.mu) / self.scale, -1)) / self.xi
-
-    def level(self, log_period: float) -> Floats:
-        """Return the level that has log Λ = −`log_period`."""
-        return self.mu + self.scale * np.expm1(self.xi * log_period) / self.xi
+_MOST_EVENTS = single(366)  # for each unit of exposure
+_FINEST = 1e-3  # a rounding step that seven digits resolve; finer ones change no weight
+_MOST_STEPS = 200
 
 
-def values_at(problem: Problem, fit: int, thetas: Floats) -> Floats:
-    """Return one fit's −ℓ at each row of `thetas`; infinity where its data are impossible."""
-    first, stop = problem.first_group[fit : fit + 2]
-    if not problem.model.distribution.has_shape or problem.step[first:stop].any():
-        return likelihood.values_at(problem, fit, thetas)
-    edges, exposure = problem.first_peak[first : stop + 1], problem.exposure[first:stop]
-    z, g, n_peaks = problem.threshold[first:stop], problem.covariate[first:stop], np.diff(edges)
-    if not problem.model.of_maxima:  # the peaks follow the thresholds; a maximum is both
-        z = np.append(z, problem.peak[edges[0] : edges[-1]])
-        g = np.vstack([g, g.repeat(n_peaks, axis=0)])
-        n_peaks = np.arange(len(z)) >= len(exposure)
-    xi, count, values = _shapes(thetas), n_peaks.astype(float), np.empty(len(thetas))
-    size = max(_AT_ONCE // len(z), 16)
-    with np.errstate(all="ignore"):
-        for start in range(0, len(thetas), size):
-            these = slice(start, start + size)
-            x, log_scales = _scaled(thetas[these], problem.model.kind, z, g, count)
-            log_t = _log1p(x.astype(np.float32))  # NaN beyond an endpoint
-            of_peaks = (1 + 1 / xi[these]) * log_t[n_peaks > 0].sum(axis=0, dtype=float)
-            rate = np.exp(log_t[: len(exposure)] / -xi[these].astype(np.float32))
-            if (is_beyond := np.isnan(rate)).any():
-                rate[is_beyond & (xi[these] < 0)] = 0
-            values[these] = log_scales + of_peaks + exposure @ rate
-    return np.where(
-        np.isfinite(values) & (xi > LOWEST_SHAPE) & (xi < HIGHEST_SHAPE), values, np.inf
-    )
+class Drawn(NamedTuple):
+    """The distribution at each draw, in one climate."""
+
+    mu: Singles
+    log_scale: Singles
+    inverse_scale: Singles
+    xi: Singles
+    power: Singles  # −1 / ξ
 
 
-def _scaled(
-    thetas: Floats, kind: int, z: Floats, g: Floats, count: Floats
-) -> tuple[Floats, Floats]:
-    """Return ξ (z − μ) / σ on (values, draws), and the sum of log σ over `count` of each value."""
-    spreads, factor = FIRST_SLOPE + g.shape[1], _shapes(thetas) * np.exp(-thetas[:, 1])
-    mu, slopes = thetas[:, 0], thetas[:, FIRST_SLOPE:spreads].T
-    log_scales = count.sum() * thetas[:, 1]
-    if kind == SCALE:
-        return (z[:, None] * np.exp(g @ -slopes) - mu) * factor, log_scales + count @ g @ slopes
-    design = np.column_stack([z, -np.ones(len(z)), -g])
-    x = design @ (factor * np.vstack([np.ones(len(mu)), mu, slopes]))
-    if kind == SHIFT:
-        return x, log_scales
-    spread = thetas[:, spreads:].T
-    return x * np.exp(g @ -spread), log_scales + count @ g @ spread
+@compiled
+def _new_drawn(model: Model, theta: Singles) -> Drawn:
+    """Return the distributions of `theta`, on (parameters, draws), at covariates of 0."""
+    rows = np.empty((5, theta.shape[1]), single)
+    drawn = Drawn(rows[0], rows[1], rows[2], rows[3], rows[4])
+    for i in range(theta.shape[1]):
+        drawn.mu[i], drawn.log_scale[i] = theta[0, i], theta[1, i]
+        drawn.inverse_scale[i] = exp(-theta[1, i])
+        xi = theta[SHAPE, i] * single(model.distribution.has_shape)
+        drawn.xi[i] = xi if xi else single(1e-12)  # which gives Gumbel's values
+        drawn.power[i] = single(-1) / drawn.xi[i]
+    return drawn
 
 
-def _log1p(x: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Return log(1 + x), corrected for the rounding of the sum. NumPy's own is far slower."""
-    t = 1 + x
-    return np.asarray(np.log(t) + (x - (t - 1)) / t)
+@inlined
+def _move(drawn: Drawn, kind: int, theta: Singles, covariate: Floats) -> None:
+    """Take `drawn` to the climate of one row of covariates."""
+    mu, log_scale, n = drawn.mu, drawn.log_scale, theta.shape[1]
+    for i in range(n):
+        mu[i], log_scale[i] = theta[0, i], theta[1, i]
+    for row in range(FIRST_SLOPE, len(theta)):
+        is_spread = kind == SHIFT_AND_SPREAD and row >= FIRST_SLOPE + len(covariate)
+        moved = log_scale if kind == SCALE or is_spread else mu
+        g = single(covariate[(row - FIRST_SLOPE) % len(covariate)])
+        for i in range(n):
+            moved[i] += theta[row, i] * g
+    for i in range(n * (kind != SHIFT)):
+        drawn.inverse_scale[i] = exp(-log_scale[i])
+    for i in range(n * (kind == SCALE)):
+        mu[i] *= exp(log_scale[i] - theta[1, i])
 
 
-def _shapes(thetas: Floats) -> Floats:
-    """Return ξ, with a stand-in for 0 that gives the same values."""
-    return np.where(thetas[:, SHAPE] == 0, 1e-15, thetas[:, SHAPE])
+@inlined
+def _fill_log_rates(drawn: Drawn, code: int, z: float, out: Singles) -> None:
+    """Fill `out` with log Λ(z)."""
+    mu, _, inverse_scale, xi, power = drawn
+    if code == NORMAL.code:
+        for i in range(len(out)):
+            out[i] = log_rate(NORMAL.code, z, float(mu[i]), float(inverse_scale[i]), 0.0)[0]
+    else:
+        for i in range(len(out)):
+            out[i] = power[i] * log1p(xi[i] * inverse_scale[i] * (single(z) - mu[i]))
+
+
+@compiled
+def values_at(problem: Problem, fits: Integers, thetas: Singles) -> Floats:
+    """Return −ℓ, up to a constant, for `thetas` on (`fits`, parameters, draws).
+
+    Where the data are impossible, it is over 10³⁰ or not finite.
+    """
+    model, n = problem.model, thetas.shape[2]
+    code, values = model.distribution.code, np.zeros((len(fits), n))
+    low, high = np.empty(n, single), np.empty(n, single)  # log Λ, at a value or around it
+    for row in range(len(fits)):
+        total, drawn = values[row], _new_drawn(model, thetas[row])
+        mu, log_scale, inverse_scale, xi, _ = drawn
+        for group in range(problem.first_group[fits[row]], problem.first_group[fits[row] + 1]):
+            _move(drawn, model.kind, thetas[row], problem.covariate[group])
+            peaks = problem.peak[problem.first_peak[group] : problem.first_peak[group + 1]]
+            step, e = problem.step[group], single(problem.exposure[group])
+            if not (step > _FINEST and model.of_maxima and len(peaks)):
+                _fill_log_rates(drawn, code, problem.threshold[group], low)
+                for i in range(n):
+                    total[i] += e * exp(low[i])
+            for z in peaks:
+                if step > _FINEST:
+                    _fill_log_rates(drawn, code, z - step / 2, low)
+                    _fill_log_rates(drawn, code, z + step / 2, high)
+                    _add_rounded(total, low, high, model.of_maxima, e)
+                    continue
+                if not model.of_maxima:
+                    _fill_log_rates(drawn, code, z, low)
+                if code == NORMAL.code:
+                    for i in range(n):
+                        w = (z - mu[i]) * inverse_scale[i]
+                        total[i] += log_scale[i] + w * w / 2 - exp(low[i])
+                else:
+                    for i in range(n):
+                        total[i] += log_scale[i] - (single(1) + xi[i]) * low[i]
+    return values
+
+
+@inlined
+def _add_rounded(total: Floats, low: Singles, high: Singles, of_maxima: bool, e: single) -> None:
+    """Add −log of the rate of events between two values, or of a maximum's chance to lie there."""
+    if of_maxima:
+        for i in range(len(total)):
+            high[i] = e * exp(high[i])
+            low[i] = high[i] - e * exp(low[i])
+        for i in range(len(total)):
+            total[i] += high[i] - log(-expm1(low[i]))
+    else:
+        for i in range(len(total)):
+            total[i] -= low[i] + log(-expm1(high[i] - low[i]))
+
+
+@compiled
+def predictive(model: Model, asked: Questions, cell: int, theta: Singles, weight: Floats) -> Floats:
+    """Return one cell's log Λ of values, or levels of log Λ, with the parameters averaged out."""
+    found = np.full(asked.target.shape[1], np.nan)
+    drawn, work = _new_drawn(model, theta), np.empty(len(weight), single)
+    for column in range(len(found)):
+        target = asked.target[cell, column]
+        if np.isnan(target):
+            continue
+        _move(drawn, model.kind, theta, asked.climates[cell, column, PRESENT])
+        if asked.kind == LOG_RATE:
+            found[column] = _mean_log_rate(model, drawn, weight, target, work)
+        else:
+            found[column] = _level(model, drawn, weight, target, work)
+    return found
+
+
+@compiled
+def _mean_log_rate(model: Model, drawn: Drawn, weight: Floats, z: float, work: Singles) -> float:
+    """Return log Λ(z), averaging Λ for peaks, and for maxima the chance 1 − exp(−Λ).
+
+    Λ is capped, because it is infinite below a draw's lower endpoint.
+    """
+    _fill_log_rates(drawn, model.distribution.code, z, work)
+    for i in range(len(work)):
+        work[i] = min(exp(work[i]), _MOST_EVENTS)
+    for i in range(len(work) * model.of_maxima):
+        work[i] = -expm1(-work[i])
+    mean = 0.0
+    for i in range(len(work)):
+        mean += weight[i] * work[i]
+    return math.log(-math.log1p(-min(mean, 1.0)) if model.of_maxima else mean)
+
+
+@inlined
+def _level(model: Model, drawn: Drawn, weight: Floats, log_period: float, work: Singles) -> float:
+    """Invert `_mean_log_rate` by secants, from a typical draw's level. Bisect where they stray."""
+    typical = weight.argmax()
+    scale, xi = 1 / float(drawn.inverse_scale[typical]), float(drawn.xi[typical])
+    z = drawn.mu[typical] + scale * standard_level(model.distribution.code, log_period, xi)
+    low, high, last, last_excess = -np.inf, np.inf, np.nan, np.nan
+    for _ in range(_MOST_STEPS):
+        excess = _mean_log_rate(model, drawn, weight, z, work) + log_period
+        low, high = (z, high) if excess > 0 else (low, z)
+        guess = z - excess * (z - last) / (excess - last_excess)
+        if abs(excess) < 1e-4 or (abs(excess) < 1 and high - low < 1e-6 * abs(z)):
+            return float(guess if low <= guess <= high else z)
+        if not low < guess < high:
+            guess = (low + high) / 2 if high - low < np.inf else z + math.copysign(scale / 4, excess)
+            scale *= 2
+        last, last_excess, z = z, excess, guess
+    return np.nan

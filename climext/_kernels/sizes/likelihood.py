@@ -138,28 +138,6 @@ def _group_term(
 
 
 @compiled
-def values_at(problem: Problem, fit: int, thetas: Floats) -> Floats:
-    """Return one fit's −ℓ at each row of `thetas`; infinity where its data are impossible."""
-    values, kind = np.full(len(thetas), np.inf), problem.model.kind
-    for row in range(len(thetas)):
-        theta, total = thetas[row], 0.0
-        if not LOWEST_SHAPE < theta[SHAPE] < HIGHEST_SHAPE:
-            continue
-        inverse_scale = math.exp(-theta[1])
-        for group in range(problem.first_group[fit], problem.first_group[fit + 1]):
-            mu, log_scale, _ = in_climate(theta, kind, problem.covariate, group)
-            if kind != SHIFT:
-                inverse_scale = math.exp(-log_scale)
-            # The compiler drops the derivatives, since they are not used.
-            total += _group_term(problem, group, mu, log_scale, inverse_scale, theta[SHAPE])[0]
-            if not total < np.inf:
-                break
-        if abs(total) < np.inf:
-            values[row] = total
-    return values
-
-
-@compiled
 def evaluate(problem: Problem, fit: int, point: Point, scores: Floats) -> float:
     """Return one fit's −ℓ at `point.theta`, and fill in its gradient and Hessian.
 
