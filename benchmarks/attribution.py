@@ -9,6 +9,7 @@ import warnings
 
 import bottleneck
 import dask
+import numpy as np
 import xarray as xr
 from scipy.stats import genextreme
 
@@ -45,6 +46,8 @@ def main() -> int:
     da = temperatures(CELLS, YEARS)
     da += 2 * WARMING.sel(year=da.time.dt.year).to_numpy()
     maxima = da.gev.maxima(season="JJA")
+    theirs = [-genextreme.fit(row)[0] for row in maxima.values[:SLOW_CELLS]]
+    np.testing.assert_allclose(maxima[:SLOW_CELLS].gev.fit()["shape"], theirs, atol=0.002)
     tasks = {
         GEV: lambda: da.gev.regress(WARMING, season="JJA"),
         "gev.regress, from maxima": lambda: maxima.gev.regress(WARMING),

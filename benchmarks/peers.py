@@ -1,4 +1,4 @@
-"""The same fits by climext, by R's extRemes and by xclim, on one thread.
+"""The same fits by climext, by R's extRemes, by pyextremes and by xclim, on one thread.
 
 Run with `python -m benchmarks.peers`. The answers must agree before anything is timed.
 """
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import climext
@@ -97,6 +98,25 @@ def beside_r(daily: xr.DataArray, maxima: xr.DataArray) -> None:
         print_row(work, "extRemes", theirs.mean(), *seconds(task, data))
 
 
+def beside_pyextremes(daily: xr.DataArray) -> None:
+    """Compare a fit of peaks."""
+    from pyextremes import EVA
+
+    def shape(series: pd.Series) -> float:
+        model = EVA(series)
+        model.get_extremes("POT", threshold=series.quantile(Q), r=f"{K}D")
+        model.fit_model("MLE", distribution="genpareto")
+        return model.model.fit_parameters["c"]
+
+    def ours(da: xr.DataArray) -> xr.Dataset:
+        return da.pot.fit(q=Q, k=K)
+
+    few = [cell.to_series() for cell in daily[:SLOW_CELLS]]
+    np.testing.assert_allclose(ours(daily)["shape"][: len(few)], [*map(shape, few)], atol=0.002)
+    slow = fastest({"": lambda: [*map(shape, few)]}, 3)[""] / len(few)
+    print_row("declustering and a Pareto fit", "pyextremes", slow, *seconds(ours, daily))
+
+
 def beside_xclim(maxima: xr.DataArray) -> None:
     """Compare a GEV without a covariate, on a dask grid."""
     from xclim.compute.stats import fit
@@ -121,14 +141,19 @@ def main() -> None:
     print(
         "| work | the peer | climext, a cell of a grid | climext, one series |\n|---|---|---|---|"
     )
+    anomalies = daily[:128].robust.anomalies()
     if has_extremes():
-        beside_r(daily[:128].robust.anomalies(), maxima)
+        beside_r(anomalies, maxima)
     else:
         print("extRemes is skipped. Install it with: micromamba install -c conda-forge r-extremes")
-    if importlib.util.find_spec("xclim"):
-        beside_xclim(maxima)
-    else:
-        print("xclim is skipped. Install it with: pip install xclim")
+    for peer, compare, data in (
+        ("pyextremes", beside_pyextremes, anomalies),
+        ("xclim", beside_xclim, maxima),
+    ):
+        if importlib.util.find_spec(peer):
+            compare(data)
+        else:
+            print(f"{peer} is skipped. Install it with: pip install {peer}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """This checkout against a release. They take turns, call by call, so that noise hits both alike.
 
 Run with `python -m benchmarks.release [COMMIT] [--no-demo]`, in a clone with its history. It prints
-the table of docs/performance.md.
+the table of docs/performance.md, and exits with an error if a row is over its limit.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.timing import in_turns, machine
+from benchmarks.timing import in_turns, machine, temperatures
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "c28998e"
@@ -45,9 +45,13 @@ class Call(NamedTuple):
     code: str
     rounds: int
     setup: str = "pass"  # not timed
+    yardstick: str | None = None  # what the release runs, if it lacks the call
+    limit: float = np.inf  # of the ratio
 
 
 _FIT = "grid.pot.fit(q=0.985, k=3, season='JJA')"
+_REGRESS = "warmed.gev.regress(warming, season='JJA')"
+_PREDICT = "fit.pot.return_level(100, year=2006, interval='posterior')"
 _CALLS = {
     "`study`": Call("climext.study(grid, season='JJA')", 15),
     "`anomalies` and `sliding_test`": Call(
@@ -62,7 +66,13 @@ _CALLS = {
     "`return_level` of that, with its profile interval": Call(
         "fit.pot.return_level(100)", 30, setup=f"fit = {_FIT}"
     ),
-    "`gev.regress`": Call("warmed.gev.regress(warming, season='JJA')", 30),
+    "`gev.regress`": Call(_REGRESS, 30),
+    "the posterior and a predictive level of 106 maxima, ÷ `gev.regress`": Call(
+        _PREDICT, 15, f"fit = {_REGRESS}", _REGRESS, limit=8
+    ),
+    "the same of about 100 peaks": Call(
+        _PREDICT, 15, "fit = warmed.pot.regress(warming, season='JJA', q=0.98, k=4)", _REGRESS, 8
+    ),
     "`pot.regress` and `attribution`": Call(
         "warmed.pot.regress(warming, season='JJA', q=0.98, k=4)"
         ".pot.attribution(29, year=2006, reference_year=1936)",
@@ -108,64 +118,77 @@ def _serving(folder: Path, threads: int = 1) -> Iterator[Callable[[str], None]]:
         yield execute
 
 
-def _demo(folder: Path, scratch: Path, is_first: bool) -> None:
-    """Run the demo. A first run has no compiled kernels."""
+def _command(arguments: list[str], folder: Path, scratch: Path, is_first: bool) -> None:
+    """Run a command of the version in `folder`. A first run has no compiled kernels."""
     if is_first:
         shutil.rmtree(scratch, ignore_errors=True)
-    command = [sys.executable, "-m", "climext", "demo", "-o", scratch / "output"]
+    shutil.rmtree(output := scratch / "output", ignore_errors=True)
+    command = [sys.executable, "-m", "climext", *arguments, "-o", output]
     variables = environment(folder, DASK_NUM_WORKERS="1", NUMBA_CACHE_DIR=str(scratch / "cache"))
     subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=True)
 
 
-def _print_row(name: str, times: dict[str, list[float]]) -> None:
-    """Print medians over the rounds. Each round gives a ratio, since the machine's speed drifts."""
+def _print_row(name: str, times: dict[str, list[float]], limit: float) -> bool:
+    """Print medians over the rounds, and return whether the ratio is over its `limit`.
+
+    Each round gives a ratio, since the machine's speed drifts.
+    """
     now = np.array(times["now"])
-    ratio = f"{np.median(now / times['then']):.2f}" if "then" in times else ""
+    ratio = np.median(now / times.get("then", np.nan))
     gain = f"{np.median(now / times['two threads']):.1f}" if "two threads" in times else ""
-    print(f"| {name} | {np.median(now):.3g} | {ratio} | {gain} |", flush=True)
+    over = f" (over {limit})" if ratio > limit else ""
+    print(f"| {name} | {np.median(now):.3g} | {ratio:.2f}{over} | {gain} |", flush=True)
+    return bool(over)
 
 
-def time_calls(release: Path) -> None:
+def time_calls(release: Path) -> Iterator[bool]:
     """Print a row for each call. One that the release lacks has no ratio."""
     with _serving(release) as then, _serving(ROOT) as now, _serving(ROOT, 2) as on_two:
         for name, call in _CALLS.items():
             tasks = {}
             for side, execute in {"then": then, "now": now, "two threads": on_two}.items():
+                code = (side == "then" and call.yardstick) or call.code
                 try:
                     execute(call.setup)
-                    execute(call.code)  # compiles the kernels
-                    tasks[side] = partial(execute, call.code)
+                    execute(code)  # compiles the kernels
+                    tasks[side] = partial(execute, code)
                 except RuntimeError as error:
                     if side != "then":
                         raise
                     print(error, file=sys.stderr)
-            _print_row(name, in_turns(tasks, call.rounds))
+            yield _print_row(name, in_turns(tasks, call.rounds), call.limit)
 
 
-def time_demo(release: Path) -> None:
-    """Print a row for the demo's first run, and one for later runs."""
+def time_commands(release: Path) -> Iterator[bool]:
+    """Print rows for the demo, and for `climext pot` at a station."""
     with tempfile.TemporaryDirectory() as scratch:
-        for name, is_first, rounds in (("the first time", True, 5), ("after that", False, 9)):
+        station = temperatures(1, 106)[0].round(1).to_series().rename("tmax")
+        station.to_csv(file := Path(scratch, "station.csv"))
+        rows = {
+            "`climext demo`, the first time": (["demo"], True, 3, 1.25),
+            "`climext demo`, after that": (["demo"], False, 5, np.inf),
+            "`climext pot` at a station": (["pot", file, "--season", "JJA"], False, 9, 1),
+        }
+        for name, (arguments, is_first, rounds, limit) in rows.items():
             runs = {
-                side: partial(_demo, folder, Path(scratch, side), is_first)
+                side: partial(_command, arguments, folder, Path(scratch, side), is_first)
                 for side, folder in {"then": release, "now": ROOT}.items()
             }
-            _print_row(f"`climext demo`, {name}", in_turns(runs, rounds))
+            in_turns(runs, 0 if is_first else 1)  # compiles the kernels
+            yield _print_row(name, in_turns(runs, rounds), limit)
 
 
-def main() -> None:
-    """Print the table."""
+def main() -> int:
+    """Print the table, and return whether a row is over its limit."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit", nargs="?", default=RELEASE, help="by default %(default)s")
-    parser.add_argument("--no-demo", action="store_true", help="skip the demo's slow rounds")
+    parser.add_argument("--no-demo", action="store_true", help="skip the commands' slow rounds")
     given = parser.parse_args()
     release = exported(given.commit)
     print(f"{machine()}\n\n| | seconds | ÷ {given.commit} | gain from a second thread |")
     print("|---|---|---|---|")
-    time_calls(release)
-    if not given.no_demo:
-        time_demo(release)
+    return any([*time_calls(release), *([] if given.no_demo else time_commands(release))])
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

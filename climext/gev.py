@@ -181,7 +181,7 @@ def regress(
     pool: Dims | None = None,
     independent: bool = False,
     rounding: Rounding = "auto",
-    level: float = 0.95,
+    level: float | None = 0.95,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Fit each season's maximum with a distribution that follows a covariate.
@@ -191,6 +191,8 @@ def regress(
     pool : str or list of str
         Fit one model to all the series along these dimensions, such as an ensemble's members. They
         must share one distribution.
+    level : float or None
+        The confidence level of the slopes' limits. None saves time: those and the p-values are NaN.
 
     Returns
     -------
@@ -217,12 +219,14 @@ def regress(
             "A covariate needs the years of the maxima. Give them as the coordinate year."
         )
     checks.check_model(model, da, form)
-    held, level = series["year"].to_numpy(), inputs.confidence_level(level)
+    held = series["year"].to_numpy()
+    level = None if level is None else inputs.confidence_level(level)
     months = months_of(settings.get("season", tuple(range(1, 13))))
     known = Yearly.of(covariate, held, months, series["status"])
     left_out = covariates.left_out(exclude, held)
-    is_used = known.values.sel(year=held).notnull().all("term") & ~series["year"].isin(left_out)
-    series["exposure"] = series["exposure"].where(is_used, 0)
+    is_used = known.of_years(held).notnull().all("term")
+    is_used = is_used & xr.Variable("year", ~np.isin(held, left_out))
+    series["exposure"] = series["exposure"].variable.where(is_used, 0)
     settings |= {"analysis": "gev.regress", "model": model, "level": level}
     settings |= {"exclude": covariates.spans(left_out.astype(int))} if left_out.size else {}
     pooled = pooled_dims(list(map(str, series["status"].dims)), pool, independent)

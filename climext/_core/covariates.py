@@ -61,59 +61,70 @@ class Yearly:
                 + InPython(" Read a name or a file with climext.open_covariate.")
             )
         parts = [_on_years(name, term, months, cells) for name, term in terms.items()]
-        every = np.concatenate([years, *(part["year"] for part in parts)])
+        every = np.concatenate([years, *(own for own, _ in parts)])
         if every.max() - every.min() > time.MOST_YEARS:
             raise InputError(
                 f"The covariate and the data span {every.min()} to {every.max()}, and the "
                 f"limit is {time.MOST_YEARS:,} years. Check the covariate's years."
             )
         whole = np.arange(every.min(), every.max() + 1, dtype=np.int32)
-        stacked = xr.concat([part.reindex(year=whole) for part in parts], "term")
+        joined = xr.Variable.concat([_on_all_years(*part, whole) for part in parts], "term")
         name, first = " ".join(terms), next(iter(terms.values()))
-        stacked = stacked.assign_coords(term=list(terms)).transpose(..., "year", "term")
+        labels = {"year": whole, "term": list(terms)}
+        stacked = xr.DataArray(joined.transpose(..., "year", "term"), labels)
         attrs = first.attrs if len(terms) == 1 else {}
         stacked.attrs = {"long_name": attrs.get("long_name", name), **results.provenance(attrs)}
         stacked.attrs["units"] = attrs.get("units", results.UNKNOWN_UNITS)
-        _check(stacked.sel(year=years), name)
-        is_year = isinstance(covariate, str)
-        return cls(
-            stacked,
-            name if is_year or name != YEAR else "covariate",
-            isinstance(covariate, xr.Dataset),
+        has_own_name = isinstance(covariate, str) or name != YEAR
+        known = cls(
+            stacked, name if has_own_name else "covariate", isinstance(covariate, xr.Dataset)
         )
+        _check(known.of_years(years), years, list(terms))
+        return known
+
+    def of_years(self, years: Integers) -> xr.Variable:
+        """Return the values in some of the years."""
+        return self.values.variable.isel(year=years - self.values.get_index("year")[0])
 
     def flat(self, first: int, n_years: int) -> xr.Variable:
         """Return the record's years for a kernel, with year and term in one dimension."""
-        values = self.values.sel(year=slice(first, first + n_years - 1)).variable
+        values = self.of_years(first + np.arange(n_years))
         return results.bare(values.stack(by_year_and_term=("year", "term")))
 
 
 def _on_years(
     name: str, term: xr.DataArray, months: Sequence[int], cells: xr.DataArray
-) -> xr.DataArray:
-    """Return one term on the dimension "year", with NaN for values that are not finite."""
+) -> tuple[Integers, xr.Variable]:
+    """Return one term's years, and its values on those, with NaN for any that are not finite."""
     if term.dtype.kind not in "iufb":
         raise InputError(f"The covariate {name!r} holds {term.dtype}, but numbers are needed.")
     term = term.copy(data=np.where(np.isfinite(term.data), term.data, np.nan).astype(float))
-    term = term.squeeze(
-        [d for d, n in term.sizes.items() if n == 1 and d not in cells.dims and d != "year"]
+    term = term.isel(
+        {d: 0 for d, n in term.sizes.items() if n == 1 and d not in cells.dims and d != "year"}
     )
-    if "year" in term.indexes and term["year"].dtype.kind in "iuf":
-        years = term["year"].to_numpy()
-        if (years % 1).any() or not term.indexes["year"].is_unique:
+    if (index := term.indexes.get("year")) is not None and index.dtype.kind in "iuf":
+        if (index % 1).any() or not index.is_unique:
             raise InputError(f"The covariate {name!r} must have each year once, as a whole number.")
         # `open_covariate` notes the month of stamps that may open a season in the year before.
         is_early = months[0] > months[-1] and term.coords.get("first_month", 0) >= months[0]
-        term = term.assign_coords(year=years.astype(np.int32) + int(bool(is_early)))
+        years = index.to_numpy(np.int64) + bool(is_early)
     elif dated := [dim for dim in term.dims if time.date_coordinate(term, dim) is not None]:
         term = _over_seasons(term, dated[0], months)
+        years = term["year"].to_numpy()
     else:
         raise InputError(
             f"The covariate {name!r} needs the dimension 'year', with its years, or dates. It has "
             f"{list(term.dims)}."
         )
     inputs.check_cells(f"The covariate {name!r}", term.isel(year=0), cells, list(cells.dims))
-    return xr.DataArray(results.bare(term.variable), {"year": term["year"].to_numpy()})
+    return years, results.bare(term.variable)
+
+
+def _on_all_years(years: Integers, values: xr.Variable, whole: Integers) -> xr.Variable:
+    """Return the values on the run of years `whole`, with NaN in those that they lack."""
+    at = np.full(len(whole), -1)
+    at[years - whole[0]] = np.arange(len(years))
+    return values.isel(year=at) * xr.Variable("year", np.where(at < 0, np.nan, 1))
 
 
 def _over_seasons(term: xr.DataArray, dim: Hashable, months: Sequence[int]) -> xr.DataArray:
@@ -140,14 +151,14 @@ def _over_seasons(term: xr.DataArray, dim: Hashable, months: Sequence[int]) -> x
     return part.groupby(season_year).mean().where(xr.concat(has_month, "month").all("month"))
 
 
-def _check(values: xr.DataArray, name: str) -> None:
+def _check(values: xr.Variable, years: Integers, terms: list[str]) -> None:
     """Refuse a covariate that is too short or constant, and warn of years that it lacks.
 
     Faults of single cells, and of lazy values, are left to `status`.
     """
     if values.chunks is not None or diagnostics.is_silenced():
         return
-    years, known = values["year"].to_numpy(), values.to_numpy().reshape(-1, *values.shape[-2:])
+    name, known = " ".join(terms), values.to_numpy().reshape(-1, *values.shape[-2:])
     is_known = ~np.isnan(known).any(axis=-1, keepdims=True)
     lacking = years[~is_known.any(axis=(0, 2))]
     if (shared := len(years) - lacking.size) < MIN_YEARS:
@@ -158,7 +169,7 @@ def _check(values: xr.DataArray, name: str) -> None:
     low, high = (
         end.reduce(np.where(is_known, known, np.nan), axis=1) for end in (np.fmin, np.fmax)
     )
-    for term in values["term"].to_numpy()[~np.any(high - low > 1e-12 * abs(high), axis=0)]:
+    for term in np.array(terms)[~np.any(high - low > 1e-12 * abs(high), axis=0)]:
         raise InputError(
             f"The covariate {str(term)!r} is constant over the record, so it can explain nothing. "
             "Use one that varies, or fit without it."

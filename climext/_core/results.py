@@ -237,11 +237,12 @@ def with_form(fit: xr.Dataset, form: Form) -> xr.Dataset:
     """Return `fit` with the CF flag variable `form`, which says in each cell what was fitted."""
     masks = np.array(list(FLAG_MASKS.values()), np.int32)
     attrs = describe("form") | {"flag_masks": masks, "flag_meanings": " ".join(FLAG_MASKS)}
-    code = xr.full_like(fit["status"].variable, form.code, np.int32)
+    code = xr.full_like(fit.variables["status"], form.code, np.int32)
+    added: dict[str, Any] = {"form": (code.dims, code.data, attrs)}
     if "cluster" in fit.dims:  # with an index, fits to different numbers of peaks can be joined
         numbers = np.arange(fit.sizes["cluster"], dtype=np.int32)
-        fit = fit.assign_coords(cluster=("cluster", numbers, describe("cluster")))
-    return fit.assign(form=(code.dims, code.data, attrs))
+        added["cluster"] = ("cluster", numbers, describe("cluster"))
+    return fit.assign(added)
 
 
 def describe_part(name: str, data_units: str) -> dict[str, Any]:

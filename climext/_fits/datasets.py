@@ -70,13 +70,14 @@ class FitDataset:
     @property
     def pooled(self) -> list[Hashable]:
         """The dimensions whose series share one fit."""
-        dims = self.dataset["exposure"].dims if "exposure" in self.dataset else ()
-        return [dim for dim in dims if dim not in (*self.status.dims, "year")]
+        held = self.dataset.variables
+        dims = held["exposure"].dims if "exposure" in held else ()
+        return [dim for dim in dims if dim not in (*held["status"].dims, "year")]
 
     @property
     def first_year(self) -> int:
         """The year from which the sample's years are counted."""
-        return int(self.dataset["year"][0]) if "exposure" in self.dataset else 0
+        return int(self.dataset.variables["year"][0]) if "exposure" in self.dataset else 0
 
     @property
     def names(self) -> list[str]:
@@ -123,7 +124,7 @@ class FitDataset:
         inputs.check_names(self.status.dims, core_dims)
         return cells.over_dims(
             partial(_in_batches, kernel, names),
-            [xr.DataArray(results.bare(array)) for array in arrays],
+            list(map(results.bare, arrays)),
             core_dims,
             outputs,
             sizes,
@@ -151,7 +152,8 @@ class FitDataset:
 
     def by_series(self, variable: xr.Variable) -> xr.Variable:
         """Return a variable with one dimension for all the pooled series."""
-        pooled = {dim: self.dataset.sizes[dim] for dim in self.pooled} or {"unpooled": 1}
+        if not (pooled := {dim: self.dataset.sizes[dim] for dim in self.pooled}):
+            return xr.Variable((*variable.dims, _SERIES), variable.data[..., None])
         spread = variable.set_dims({**variable.sizes, **pooled})
         return results.bare(spread.stack({_SERIES: list(pooled)}))
 

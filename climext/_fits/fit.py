@@ -36,6 +36,7 @@ class Curvature(NamedTuple):
     """The likelihood around each cell's estimates."""
 
     least: Floats  # −ℓ
+    information: Floats
     widths: Floats  # steps in each parameter that suit numerical derivatives
     root: Floats  # Cholesky's factor of the information
     scores: Floats  # (cells, independent years, parameters)
@@ -98,7 +99,7 @@ class Fit:
         influence = scores @ covariance
         sandwich = influence.swapaxes(1, 2) @ influence
         root = np.asarray(np.linalg.cholesky(information), float)
-        return Curvature(least, widths, root, scores, covariance, sandwich)
+        return Curvature(least, information, widths, root, scores, covariance, sandwich)
 
     def ask(
         self,

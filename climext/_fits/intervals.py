@@ -90,7 +90,7 @@ def answer(
         return found, faults
     drawing = posterior.draws(fit, cells)
     if method == "bootstrap" and interval.bootstrap:
-        drawing = (bootstrap.draws(fit, cell, interval.bootstrap) for cell in cells)
+        drawing = (bootstrap.draws(fit, cell, interval.bootstrap) for cell in cells.tolist())
     for cell, drawn in zip(cells.tolist(), drawing, strict=True):
         for name, asked in questions.items():
             rows, columns = found[name][:, cell], np.flatnonzero(is_open[name][cell])

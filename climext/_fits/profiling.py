@@ -110,11 +110,13 @@ class Profile:
         self, asked: Questions, side: float, drop: Floats, start: Floats | None = None
     ) -> _Found:
         """Climb on one `side`, by default from the estimates, wherever `drop` is not NaN."""
-        problem, least, widths = self.fit.sample.problem, *self.fit.curvature[:2]
+        summit = profile.Summit(self.fit.theta, *self.fit.curvature[:3])
         theta = (
             np.repeat(self.fit.theta[:, None], drop.shape[1], 1) if start is None else start.copy()
         )
-        farthest, is_limit = profile.search(problem, asked, side, least, drop, widths, theta)
+        farthest, is_limit = profile.search(
+            self.fit.sample.problem, summit, asked, side, drop, theta
+        )
         return _Found(np.where(is_limit, farthest, np.nan), farthest, theta)
 
     def _search(

@@ -47,9 +47,12 @@ def fit_series(
         )
     years, sizes = series["year"].to_numpy(), dict[Hashable, int]()
     if covariate is not None:
-        series = series.reindex(year=covariate.values["year"], fill_value={"exposure": 0.0})
-        values, sizes = covariate.values, {"term": covariate.values.sizes["term"]}
-        series["covariate"] = values if covariate.has_terms else values.squeeze("term", drop=True)
+        values, sizes = covariate.values.variable, {"term": covariate.values.sizes["term"]}
+        if len(years) < values.sizes["year"]:
+            series = series.reindex(year=covariate.values["year"], fill_value={"exposure": 0.0})
+        series = series.assign(covariate=values if covariate.has_terms else values.squeeze("term"))
+        if covariate.has_terms:
+            series = series.assign_coords(term=covariate.values["term"])
         settings = {**settings, "covariate": covariate.name}
     form = Form.from_settings(settings)
     outputs = _outputs(form)
@@ -60,13 +63,14 @@ def fit_series(
     unfitted = FitDataset(
         series.assign(status=faults.variable[dict.fromkeys(pooled, 0)]), frozenset()
     )
-    kernel = partial(_fit_block, form, unfitted.first_year, settings.get("level", 0.95))
+    kernel = partial(_fit_block, form, unfitted.first_year, settings.get("level"))
     names = list(dict.fromkeys([*variables.sample_names(form), "maximum"]))
     of_series = unfitted.by_series(faults.variable)
     found = unfitted.apply(kernel, names, [of_series], outputs, sizes)
     if covariate is not None and not covariate.has_terms:
-        found = found.squeeze("term")
-    result = xr.Dataset({**found.data_vars, **series.drop_vars("status").data_vars}, series.coords)
+        found = found.isel(term=0)
+    kept = {name: series.variables[name] for name in series if name != "status"}
+    result = xr.Dataset({**found.variables, **kept}, series.coords)
 
     _describe(result, results.units_of(da), covariate, form)
     result["exposure"].attrs |= datasets.extent(result, pooled, years)
@@ -92,12 +96,16 @@ def _outputs(form: Form) -> datasets.Outputs:
     }
 
 
-def _fit_block(form: Form, first_year: int, level: float, given: Arrays, faults: Any) -> Arrays:
+def _fit_block(
+    form: Form, first_year: int, level: float | None, given: Arrays, faults: Any
+) -> Arrays:
     """Fit a block of cells. `faults` are those of each of their series."""
     sample = variables.sample_from(given, form, first_year)
     fit, status = estimate(Standardized.of(sample, form))
     found, n_cells = answers.parameters(fit), len(status)
-    if form.model:
+    if form.model and level is None:
+        found = dict.fromkeys(_OF_SLOPES, np.nan * found["slope"]) | found
+    elif form.model and level:
         found = answers.slope_tests(fit, level) | found
         status |= found["status"]
     else:

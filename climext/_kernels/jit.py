@@ -51,6 +51,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
+def fused(function: Function) -> Function:
+    """Inline a helper as `inlined` does, and let it multiply and add in one instruction."""
+    options = {"forceinline": True, "error_model": "numpy", "fastmath": {"contract"}}
+    return cast(Function, register_jitable(**options)(function))
+
+
 @functools.cache
 def _cache_folder() -> str:
     """Return a writable folder for the compiled code of these sources, or "" if there is none.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from climext._kernels.jit import Floats, Integers
+from climext._kernels.jit import Floats, Integers, compiled
 
 
 def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
@@ -24,6 +24,18 @@ def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
 
 def mid_ranks(rows: Floats) -> Floats:
     """Return the ranks from 0, with NaN last. Ties share their mean rank, so they show no trend."""
-    forward = np.argsort(np.argsort(rows, kind="stable"))
-    backward = np.argsort(np.argsort(rows[:, ::-1], kind="stable"))
-    return np.asarray((forward + backward[:, ::-1]) / 2)
+    ranks = np.empty(rows.shape)
+    _fill_ranks(rows, np.argsort(np.where(np.isnan(rows), np.inf, rows)), ranks)
+    return ranks
+
+
+@compiled
+def _fill_ranks(rows: Floats, order: Integers, ranks: Floats) -> None:
+    """Fill in the mean rank of each run of equal values."""
+    for row in range(len(rows)):
+        first, n = 0, rows.shape[1]
+        for last in range(n):
+            if last == n - 1 or rows[row, order[row, last + 1]] != rows[row, order[row, last]]:
+                for rank in range(first, last + 1):
+                    ranks[row, order[row, rank]] = (first + last) / 2
+                first = last + 1

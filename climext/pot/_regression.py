@@ -110,7 +110,7 @@ def regress(
     pool: Dims | None = None,
     independent: bool = False,
     rounding: Rounding = "auto",
-    level: float = 0.95,
+    level: float | None = 0.95,
     max_clusters: int | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
@@ -130,6 +130,8 @@ def regress(
     pool : str or list of str
         Fit one model to all the series along these dimensions, such as an ensemble's members. They
         must share one distribution. Each keeps its own threshold and K.
+    level : float or None
+        The confidence level of the slopes' limits. None saves time: those and the p-values are NaN.
 
     Returns
     -------
@@ -166,7 +168,8 @@ def regress(
     extremes = Extremes.of(da, _rising("q", q), threshold, season, tail, dim)
     k = RUN_LENGTHS if k is None else _rising("k", inputs.in_steps(k, extremes.axis.interval))
     known, more = _checked_covariate(extremes := extremes.with_run_length(k), covariate, model)
-    settings = {"analysis": "pot.regress", "model": model, "level": inputs.confidence_level(level)}
+    level = None if level is None else inputs.confidence_level(level)
+    settings = {"analysis": "pot.regress", "model": model, "level": level}
     pooled, left_out = (
         Pool.of(extremes, pool, independent),
         covariates.left_out(exclude, _years(extremes)),

@@ -247,7 +247,11 @@ def goodness_of_fit(fit: xr.Dataset) -> xr.Dataset:
 
 
 def _interval(
-    fit: FitDataset, method: Interval | intervals.Interval, level: float, n_resamples: int, seed: int | None
+    fit: FitDataset,
+    method: Interval | intervals.Interval,
+    level: float,
+    n_resamples: int,
+    seed: int | None,
 ) -> intervals.Interval:
     """Check that the fit can give such an interval, and return its settings."""
     if isinstance(method, intervals.Interval):

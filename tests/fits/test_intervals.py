@@ -9,7 +9,7 @@ import climext
 from climext._fits import posterior
 from climext._fits.datasets import FitDataset
 from climext._fits.profiling import Profile
-from climext._kernels.sizes import in_bulk, likelihood, quantities
+from climext._kernels.sizes import in_bulk, likelihood, quantities, single_precision
 from tests.pot.samples import SPACING, excesses, fit_of
 from tests.support.checks import flagged
 from tests.support.reference import table
@@ -91,23 +91,59 @@ def test_short_records_lose_no_limit_of_a_slope_or_a_change(short_records, warmi
     assert change[[name for name in change if name.endswith("er")]].to_array().notnull().all()
 
 
+def exact_values(problem, theta):
+    """Return −ℓ of a problem's one fit at each row of `theta`, in double precision."""
+    point, no_scores = likelihood.new_point(theta.shape[1]), np.zeros((0, 0))
+    return np.array(
+        [
+            likelihood.evaluate(problem, 0, point._replace(theta=row), no_scores)
+            for row in theta.copy()
+        ]
+    )
+
+
+@pytest.mark.parametrize("rounding", [None, 1.0])
 @pytest.mark.parametrize("model", ["shift", "scale", "shift_and_spread"])
-@pytest.mark.parametrize("kind", ["pot", "gev"])
-def test_many_draws_at_once_give_what_each_gives(heat, warming, kind, model):
+@pytest.mark.parametrize("kind", ["peaks", "gev", "gumbel", "normal"])
+def test_many_draws_at_once_give_what_each_gives(heat, warming, kind, model, rounding):
     da = heat.where(heat.time.dt.year % 9 + heat.time.dt.month % 2 > 0)  # some seasons have gaps
-    pair = {"q": 0.97, "k": 3} if kind == "pot" else {}
-    fit = FitDataset.of(getattr(da, kind).regress(warming, model=model, **pair)).only_fit()
+    da, options = da.round() if rounding else da, {"model": model, "rounding": rounding}
+    if kind == "peaks":
+        fit = da.pot.regress(warming, q=0.97, k=3, **options)
+    else:
+        fit = da.gev.regress(warming, distribution=kind, **options)
+    fit = FitDataset.of(fit).only_fit()
     problem, rng = fit.sample.problem, np.random.default_rng(0)
-    theta = fit.theta + rng.normal(0, 0.1, (900, fit.theta.shape[1]))
-    theta[:4, likelihood.SHAPE] = 0, 1e-6, -1.2, 0.9
-    expected = likelihood.values_at(problem, 0, theta)
-    assert np.isinf(expected).any()
-    np.testing.assert_allclose(in_bulk.values_at(problem, 0, theta), expected, 1e-4)
-    drawn = posterior.Draws(theta, np.ones(900), True)
-    for quantity in (quantities.LEVEL, quantities.LOG_RATE):
-        asked = fit.ask(quantity, 3.0, np.ones(1))
-        expected = quantities.values(problem.model, asked, theta[None])[0, :, 0]
-        np.testing.assert_allclose(drawn.values(problem.model, asked), expected, 1e-9)
+    theta = fit.theta + rng.normal(0, 0.03 if model == "scale" else 0.1, (300, fit.theta.shape[1]))
+    theta[:4, likelihood.SHAPE] = 0, 1e-6, -0.9, 0.9
+    expected, single = exact_values(problem, theta), theta.T.astype(np.float32, "C")
+    assert np.isinf(expected).any() == fit.form.has_shape
+    found = in_bulk.values_at(problem, np.array([0]), single[None])[0]
+    is_plausible = expected < expected.min() + 100
+    assert is_plausible.sum() > 20
+    found += expected.min() - found[expected.argmin()]  # a constant is free
+    np.testing.assert_allclose(found[is_plausible], expected[is_plausible], 1e-4)
+    assert not np.any(np.abs(found[np.isinf(expected)]) < 1e30)
+
+    weight, climate = is_plausible / is_plausible.sum(), np.ones(1)
+    log_periods = np.log([2.0, 100, 1e6])
+    asked = fit.ask(quantities.LEVEL, log_periods, climate)
+    levels = in_bulk.predictive(problem.model, asked, 0, single, weight)
+    asked = fit.ask(quantities.LOG_RATE, levels, climate)
+    rates = np.exp(quantities.values(problem.model, asked, theta[None])[0]).clip(max=366)
+    mean = weight @ rates if kind == "peaks" else -np.log1p(weight @ np.expm1(-rates))
+    np.testing.assert_allclose(np.log(mean), -log_periods, atol=1e-3)
+    back = in_bulk.predictive(problem.model, asked, 0, single, weight)
+    np.testing.assert_allclose(back, -log_periods, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["log", "log1p", "exp", "expm1"])
+def test_logarithms_and_exponentials_have_single_precision(name):
+    size = np.geomspace(1e-30, 1e30 if "log" in name else 80, 400, dtype=np.float32)
+    x = np.append(size, -size[size < {"log": 0, "log1p": 0.9}.get(name, np.inf)])
+    with np.errstate(over="ignore"):  # these are the plain Python functions
+        found = [getattr(single_precision, name)(one) for one in x]
+    np.testing.assert_allclose(found, getattr(np, name)(x.astype(float)), 5e-6)
 
 
 def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warming):
@@ -115,8 +151,8 @@ def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warmi
     fits, checked = short_records.gev.regress(warming, model="scale"), 0
     for cell in np.flatnonzero(fits.shape > -0.5):
         fit = FitDataset.of(fits.isel(cell=cell)).only_fit()
-        theta, problem = posterior.draws(fit, 0).theta, fit.sample.problem
-        inside = theta[likelihood.values_at(problem, 0, theta) < fit.curvature.least + 1.92]
+        theta, problem = next(posterior.draws(fit, np.array([0]))).theta, fit.sample.problem
+        inside = theta[exact_values(problem, theta) < fit.curvature.least + 1.92]
         now, then, found = np.ones(1), -np.ones(1), {}
         for name, kind, climate in [
             ("now", quantities.LOG_RATE, now),

@@ -156,7 +156,7 @@ def _at_cells(da: xr.DataArray, settings: Settings, is_network: bool) -> xr.Data
             result = results.merge(result, others[["return_level_min", "return_level_max"]])
             result = result if settings.full else result.drop_dims("cluster")
         if settings.needs_todays_fit:
-            result = today.with_todays_fit(result, runs, settings)
+            result = today.with_todays_fit(result, runs, replace(settings, tests_slopes=is_network))
             result = result if is_network else today.without_its_sample(result)
         return result
 
@@ -247,8 +247,8 @@ def _by_duration(
 def _event_value(da: xr.DataArray, fit: xr.Dataset, settings: Settings) -> xr.DataArray | None:
     """Return the value of the event in each series, or None if there is no event."""
     if settings.event_step is not None:  # the most extreme of the runs that hold its date
-        step = time_axis(da, settings.dim).step
-        later = step - step[settings.event_step]
+        axis = time_axis(da, settings.dim)
+        later = axis.step - axis.in_season(settings.season)[0].step[settings.event_step]
         around = da.isel({settings.dim: (later >= 0) & (later < settings.days)})
         return around.min(settings.dim) if settings.tail == "lower" else around.max(settings.dim)
     if settings.event_year is not None:

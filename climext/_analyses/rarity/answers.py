@@ -168,6 +168,7 @@ def _of_other_fits(
         exposure = maxima["exposure"].sel(year=year).reset_coords(drop=True)
         is_incomplete = (exposure < COMPLETE) & event.notnull()
         parts.append(results.described({"event_incomplete": is_incomplete}))
+    settings = replace(settings, tests_slopes=False)
     refits = {"without": fits.to_yearly_values(da, settings, exclude=year)}
     if not settings.of_yearly_values:
         pair: Any = {"q": fit["chosen_q"], "k": fit["chosen_k"]}

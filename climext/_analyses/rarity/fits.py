@@ -1,6 +1,7 @@
 """The fits of the analysis: to yearly values, or to the peaks at the chosen threshold and K."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,7 @@ def at_other_pairs(
     grid = {"pair_q": quantiles, "pair_k": np.array(settings.grid["k"], np.int32)}
     copies = daily.in_season(da, settings.season, settings.dim).expand_dims(grid)
     pair: Any = {"q": copies["pair_q"], "k": copies["pair_k"]}
+    settings = replace(settings, tests_slopes=False)
     fits = pot.regress(copies, **settings.climate, **settings.sample, **pair)
     fits = fits.rename(pair_q="q", pair_k="k")
     for name in ("q", "k"):

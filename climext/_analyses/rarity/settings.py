@@ -52,10 +52,11 @@ class Settings(PairSettings):
     distribution: Distribution | None = None
     # The analysis works these out.
     event_year: int | None = None
-    event_step: int | None = None  # the position of an event's date
+    event_step: int | None = None  # the position of an event's date among the season's steps
     climates: tuple[dict[str, float], ...] = ()  # given a warming: the reference, and the present
     is_amount: bool = False
     is_one_of_several: bool = False  # durations
+    tests_slopes: bool = True
     is_brief: bool = False  # without the answers at other pairs or of other distributions
 
     def __post_init__(self) -> None:
@@ -142,7 +143,8 @@ class Settings(PairSettings):
     @property
     def climate(self) -> dict[str, Any]:
         """The options of `pot.regress` and `gev.regress`, besides those of the `sample`."""
-        return {"covariate": self.covariate, "model": self.model, "pool": self.pool or None}
+        options = {"covariate": self.covariate, "model": self.model, "pool": self.pool or None}
+        return options if self.tests_slopes else options | {"level": None}
 
     @property
     def grid(self) -> dict[str, Any]:
@@ -255,8 +257,7 @@ def _with_event(settings: Settings, axis: TimeAxis, season_years: Integers) -> S
             + f" must be a year, or a day in the season between {iso_date(dates, 0)} and "
             f"{iso_date(dates, -1)}."
         )
-    step = int(np.searchsorted(axis.step, in_season.step[matches[0]]))
-    return replace(settings, event_year=int(season_years[matches[0]]), event_step=step)
+    return replace(settings, event_year=int(season_years[matches[0]]), event_step=int(matches[0]))
 
 
 def _with_climates(settings: Settings, yearly: xr.DataArray, season_years: Integers) -> Settings:

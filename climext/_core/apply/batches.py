@@ -96,15 +96,14 @@ def run_block(
     is_analysed = source == np.arange(len(rows))
     n_batches = math.ceil(is_analysed.sum() / max(job.batch_values // len(positions), 1))
     batches = np.array_split(np.flatnonzero(is_analysed), n_batches)
-    takes_all = len(positions) == rows.shape[1] and (positions[1:] > positions[:-1]).all()
+    pieces = _pieces(positions, len(rows) > 1 and abs(rows.strides[0]) < abs(rows.strides[1]))
 
     def analyse(batch: Integers) -> Arrays:
-        values = rows[as_slice(batch)]
-        values = values if takes_all else values.take(positions, axis=1)
+        values = _as_floats(rows[as_slice(batch)], pieces)
         of_batch = {name: array[batch] for name, array in per_cell.items()}
         token = _is_in_a_batch.set(True)  # a kernel may call public functions
         try:
-            return job.kernel(_as_floats(values), **of_batch, **shared)
+            return job.kernel(values, **of_batch, **shared)
         finally:
             _is_in_a_batch.reset(token)
 
@@ -126,14 +125,29 @@ def run_block(
     }
 
 
-def _as_floats(rows: NDArray[Any]) -> Floats:
-    """Return a contiguous copy in double precision, without signalling NaNs."""
-    # Where time comes first in memory, copying is a transposition, which is faster in pieces.
-    is_time_first = abs(rows.strides[0]) < abs(rows.strides[1]) and len(rows) > 1
-    copy, piece = np.empty(rows.shape), 512 if is_time_first else rows.shape[1]
+def _pieces(positions: Integers, is_time_first: bool) -> list[tuple[slice, slice | Integers]]:
+    """Cut the `positions` into pieces that are quick to copy. Return each one's place and source.
+
+    Runs of steps, such as seasons, are copied whole. Where time comes first in memory, copying is a
+    transposition, which is faster in short pieces.
+    """
+    n, first = len(positions), np.flatnonzero(np.diff(positions, prepend=-2) != 1)
+    if 16 * len(first) > n:
+        return [(slice(0, n), positions)]
+    edges = np.union1d(first, [*range(0, n, 512 if is_time_first else n), n])
+    at, source = edges.tolist(), positions[edges[:-1]].tolist()
+    return [
+        (slice(start, stop), slice(step, step + stop - start))
+        for start, stop, step in zip(at, at[1:], source, strict=False)
+    ]
+
+
+def _as_floats(rows: NDArray[Any], pieces: Sequence[tuple[slice, slice | Integers]]) -> Floats:
+    """Return a contiguous copy of the `pieces` in double precision, without signalling NaNs."""
+    copy = np.empty((len(rows), pieces[-1][0].stop))
     with np.errstate(invalid="ignore"):
-        for first in range(0, rows.shape[1], piece):
-            copy[:, first : first + piece] = rows[:, first : first + piece]
+        for place, source in pieces:
+            copy[:, place] = rows[:, source]
     return quiet_nans(copy, out=copy)
 
 

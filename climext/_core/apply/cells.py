@@ -131,7 +131,7 @@ def with_coords(result: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
 
 def over_dims(
     kernel: Callable[..., Arrays],
-    operands: Sequence[xr.DataArray],
+    operands: Sequence[chunking.Array],
     dims: Sequence[Hashable],
     outputs: Mapping[str, tuple[tuple[Hashable, ...], DTypeLike]],
     sizes: Mapping[Hashable, int],
@@ -140,7 +140,7 @@ def over_dims(
 
     `outputs` gives each result's dimensions and type, and `sizes` the lengths of those dimensions.
     """
-    output_dims, dtypes = zip(*outputs.values(), strict=True)
+    output_dims, dtypes = [dims for dims, _ in outputs.values()], [t for _, t in outputs.values()]
     shapes = {name: tuple(sizes[dim] for dim in outputs[name][0]) for name in outputs}
     core_dims = [[dim for dim in dims if dim in array.dims] for array in operands]
     for array in operands:
@@ -166,7 +166,7 @@ def over_dims(
         *passed.values(),
         input_core_dims=[core_dims[at] for at in passed],
         output_core_dims=output_dims,
-        output_dtypes=list(dtypes),
+        output_dtypes=dtypes,
         dask="parallelized",
         dask_gufunc_kwargs={"output_sizes": dict(sizes)},
         keep_attrs="drop_conflicts",
@@ -200,13 +200,15 @@ def check_input(job: Job, da: xr.DataArray, dim: str) -> None:
 
 
 def check_names(
-    data: xr.DataArray | xr.Dataset, dims: Sequence[Hashable], needed: Iterable[Hashable]
+    data: xr.DataArray | xr.Dataset | xr.Variable,
+    dims: Sequence[Hashable],
+    needed: Iterable[Hashable],
 ) -> None:
     """Refuse data with a dimension or coordinate among the names that a result needs.
 
     The `dims` that the analysis consumes do not count, and nor do the coordinates along them.
     """
-    coords = data.coords.variables
+    coords = {} if isinstance(data, xr.Variable) else data.coords.variables
     taken = {*data.dims, *(name for name in coords if set(dims).isdisjoint(coords[name].dims))}
     inputs.check_names(taken.difference(dims), needed)
 

@@ -13,7 +13,7 @@ from climext._core.apply import cells
 from climext._core.apply.batches import Job
 from climext._core.time.axis import TimeAxis
 from climext._core.time.seasons import Season
-from climext._kernels.jit import Arrays, Floats, Integers
+from climext._kernels.jit import Arrays, Floats
 
 OfBatch = Callable[[xr.DataArray], xr.Dataset]
 
@@ -44,15 +44,16 @@ class Cellwise:
         """Wrap an analysis that is written with the public functions.
 
         It is first run on one empty cell, which checks its arguments and shows the result's layout.
-        If it uses `only` one season, the other values are not read, and count as missing. The
-        series along `pool` belong to one cell.
+        If it uses `only` one season, it gets no other steps. The series along `pool` belong to one
+        cell.
         """
+        read = axis if only is None else axis.in_season(only)[0]
         of_cells = [dim for dim in cells.cell_dims(da, axis.dim) if dim not in pool]
         coords = cells.coords_without(da, of_cells).to_dataset()
         coords = coords.drop_vars([name for name in coords.variables if not coords[name].ndim])
         empty = xr.DataArray(
-            np.full((len(axis.positions), *(da.sizes[dim] for dim in pool)), np.nan),
-            coords.isel({axis.dim: axis.positions}, missing_dims="ignore").coords,
+            np.full((len(read.positions), *(da.sizes[dim] for dim in pool)), np.nan),
+            coords.isel({axis.dim: read.positions}, missing_dims="ignore").coords,
             [axis.dim, *pool],
             da.name,
             da.attrs,
@@ -62,12 +63,10 @@ class Cellwise:
         shared = {name: array.variable for name, array in batch.items() if CELL not in array.dims}
         template = batch.drop_vars(list(shared)).isel({CELL: 0})
         cells.check_names(da, [axis.dim], shared)
-        read = axis if only is None else axis.in_season(only)[0]
-        kernel = partial(_analyse, analysis, empty, np.searchsorted(axis.step, read.step))
-        batch_values = _BATCH_VALUES * len(read.step) // len(axis.step)
+        kernel = partial(_analyse, analysis, empty)
         if pool:
             da, read = _members_in_time(da, read, pool)
-        found = cls.of_kernel(kernel, template, (), da, read, batch_values)
+        found = cls.of_kernel(kernel, template, (), da, read, _BATCH_VALUES)
         # A constant cell has no fit, but its maxima depend on its value.
         return replace(found, job=replace(found.job, constants_agree=False), shared=shared)
 
@@ -126,14 +125,9 @@ def _members_in_time(
     return xr.DataArray(stacked.data, coords, dims, attrs=da.attrs).rename(da.name), long
 
 
-def _analyse(
-    analysis: OfBatch, empty: xr.DataArray, places: Integers, values: Floats, area: Floats
-) -> Arrays:
-    """Run an analysis on one batch, whose `values` belong at `places` on the time axis."""
-    values = values.reshape(len(values), len(places), *empty.shape[1:])
-    if len(places) < len(empty):
-        values, read = np.full((len(values), *empty.shape), np.nan), values
-        values[:, places] = read
+def _analyse(analysis: OfBatch, empty: xr.DataArray, values: Floats, area: Floats) -> Arrays:
+    """Run an analysis on one batch."""
+    values = values.reshape(len(values), *empty.shape)
     batch = xr.DataArray(values, empty.coords, (CELL, *empty.dims), empty.name, empty.attrs)
     with diagnostics.silenced():
         result = analysis(batch)

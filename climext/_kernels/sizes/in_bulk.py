@@ -26,6 +26,7 @@ from climext._kernels.sizes.single_precision import Singles, exp, expm1, log, lo
 
 _MOST_EVENTS = single(366)  # for each unit of exposure
 _FINEST = 1e-3  # a rounding step that seven digits resolve; finer ones change no weight
+_MOST_FACTORS = 64  # in a product, lest it overflow
 _MOST_STEPS = 200
 
 
@@ -48,7 +49,7 @@ def _new_drawn(model: Model, theta: Singles) -> Drawn:
         drawn.mu[i], drawn.log_scale[i] = theta[0, i], theta[1, i]
         drawn.inverse_scale[i] = exp(-theta[1, i])
         xi = theta[SHAPE, i] * single(model.distribution.has_shape)
-        drawn.xi[i] = xi if xi else single(1e-12)  # which gives Gumbel's values
+        drawn.xi[i] = xi if xi else single(1e-8)  # which gives Gumbel's values
         drawn.power[i] = single(-1) / drawn.xi[i]
     return drawn
 
@@ -92,33 +93,47 @@ def values_at(problem: Problem, fits: Integers, thetas: Singles) -> Floats:
     model, n = problem.model, thetas.shape[2]
     code, values = model.distribution.code, np.zeros((len(fits), n))
     low, high = np.empty(n, single), np.empty(n, single)  # log Λ, at a value or around it
+    product = np.ones(n)  # of 1 + ξw over exact peaks, which then need only one logarithm
     for row in range(len(fits)):
-        total, drawn = values[row], _new_drawn(model, thetas[row])
+        total, drawn, n_factors = values[row], _new_drawn(model, thetas[row]), 0
         mu, log_scale, inverse_scale, xi, _ = drawn
         for group in range(problem.first_group[fits[row]], problem.first_group[fits[row] + 1]):
             _move(drawn, model.kind, thetas[row], problem.covariate[group])
             peaks = problem.peak[problem.first_peak[group] : problem.first_peak[group + 1]]
             step, e = problem.step[group], single(problem.exposure[group])
-            if not (step > _FINEST and model.of_maxima and len(peaks)):
+            n_exact = single(0 if step > _FINEST else len(peaks))
+            if not model.of_maxima or n_exact == len(peaks):
                 _fill_log_rates(drawn, code, problem.threshold[group], low)
                 for i in range(n):
-                    total[i] += e * exp(low[i])
+                    total[i] += e * exp(low[i]) + n_exact * log_scale[i]
             for z in peaks:
                 if step > _FINEST:
                     _fill_log_rates(drawn, code, z - step / 2, low)
                     _fill_log_rates(drawn, code, z + step / 2, high)
                     _add_rounded(total, low, high, model.of_maxima, e)
-                    continue
-                if not model.of_maxima:
-                    _fill_log_rates(drawn, code, z, low)
-                if code == NORMAL.code:
+                elif code == NORMAL.code:
                     for i in range(n):
-                        w = (z - mu[i]) * inverse_scale[i]
-                        total[i] += log_scale[i] + w * w / 2 - exp(low[i])
+                        total[i] += ((z - mu[i]) * inverse_scale[i]) ** 2 / 2 - exp(low[i])
+                elif model.of_maxima:
+                    for i in range(n):
+                        total[i] -= (single(1) + xi[i]) * low[i]
                 else:
                     for i in range(n):
-                        total[i] += log_scale[i] - (single(1) + xi[i]) * low[i]
+                        product[i] *= max(1.0 + xi[i] * inverse_scale[i] * (single(z) - mu[i]), 0.0)
+                    n_factors += 1
+                    if n_factors % _MOST_FACTORS == 0:
+                        _add_product(total, product, xi)
+        if n_factors:
+            _add_product(total, product, xi)
     return values
+
+
+@compiled
+def _add_product(total: Floats, product: Floats, xi: Singles) -> None:
+    """Add the peaks' terms that `product` holds, and reset it."""
+    for i in range(len(total)):
+        total[i] += (1 + 1.0 / xi[i]) * math.log(product[i])
+        product[i] = 1.0
 
 
 @inlined
@@ -183,7 +198,9 @@ def _level(model: Model, drawn: Drawn, weight: Floats, log_period: float, work: 
         if abs(excess) < 1e-4 or (abs(excess) < 1 and high - low < 1e-6 * abs(z)):
             return float(guess if low <= guess <= high else z)
         if not low < guess < high:
-            guess = (low + high) / 2 if high - low < np.inf else z + math.copysign(scale / 4, excess)
+            guess = (
+                (low + high) / 2 if high - low < np.inf else z + math.copysign(scale / 4, excess)
+            )
             scale *= 2
         last, last_excess, z = z, excess, guess
     return np.nan

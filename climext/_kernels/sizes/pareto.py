@@ -15,7 +15,7 @@ import numpy as np
 from climext._kernels.jit import Floats, Integers, compiled, inlined
 from climext._kernels.sizes.likelihood import HIGHEST_SHAPE, LOWEST_SHAPE
 
-_STEP = 0.25
+_STEP, _LONG_STEP, _MANY = 0.25, 0.75, 50  # the maxima of many peaks are sharp and far apart
 _MOST_STEPS = 3000  # by then exp(s) has overflowed
 _BISECTIONS = 16
 _SMALL_TAU = 0.05  # below this, 1 + τy loses digits that the slope needs
@@ -42,17 +42,18 @@ def _highest_maximum(y: Floats) -> tuple[float, float]:
     # Towards ξ = −1 the log-likelihood tends to 0, that of a uniform law up to the largest value.
     best, best_scale, best_shape = 0.0, 1.0, _BOUNDARY
     s, was_rising = -math.log(len(y)) - 8.01, False
+    step = _STEP if len(y) < _MANY else _LONG_STEP
     for _ in range(_MOST_STEPS):
         scale, shape, is_rising = _best_at(y, s)
         if was_rising and not is_rising:
-            top_scale, top_shape = _maximum_between(y, s - _STEP, s)
+            top_scale, top_shape = _maximum_between(y, s - step, s)
             height = -math.log(top_scale) - top_shape - 1
             if height > best and top_shape > _BOUNDARY:
                 best, best_scale, best_shape = height, top_scale, top_shape
         if not shape < HIGHEST_SHAPE:
             runs_away = is_rising and -math.log(scale) - shape - 1 > best
             return (np.nan, np.nan) if runs_away else (best_scale, best_shape)
-        s, was_rising = s + _STEP, is_rising
+        s, was_rising = s + step, is_rising
     return np.nan, np.nan
 
 

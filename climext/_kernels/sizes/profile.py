@@ -21,6 +21,7 @@ far (see `quantities`). That improves ψ, and is repeated until ψ stays the sam
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,20 +43,23 @@ _MOST_HALVINGS = 25
 _MOST_SEARCHES = 30
 
 
+class Summit(NamedTuple):
+    """The likelihood at each cell's estimates."""
+
+    theta: Floats
+    least: Floats  # −ℓ
+    information: Floats
+    widths: Floats  # steps in each parameter that suit numerical derivatives
+
+
 @compiled
 def search(
-    problem: Problem,
-    asked: Questions,
-    side: float,
-    least: Floats,
-    drop: Floats,
-    widths: Floats,
-    start: Floats,
+    problem: Problem, summit: Summit, asked: Questions, side: float, drop: Floats, start: Floats
 ) -> tuple[Floats, Mask]:
     """Return the farthest ψ found on one `side` of the region, and whether it is the limit.
 
-    `least` and `widths` have a row for each cell. `drop` and `start` have one for each question,
-    and `start` ends up where the search ended. A `drop` of NaN skips the question.
+    `drop` and `start` have a row for each question, and `start` ends up where the search ended. A
+    `drop` of NaN skips the question.
     """
     n_cells, n_columns, size = start.shape
     found, is_limit = np.full(drop.shape, np.nan), np.zeros(drop.shape, np.bool_)
@@ -69,22 +73,33 @@ def search(
                 continue
             itself = Goal(model, kind, target, climates, side, np.nan)
             reached = side * quantity(itself, theta) if is_unbounded else np.nan
+            edge = summit.least[cell] + cut_off
+            over = _begin(problem, summit, cell, theta, point) - edge
             for _ in range(_MOST_SEARCHES):
-                for index in range(size):
-                    point.theta[index] = theta[index]
                 goal = Goal(model, kind, target, climates, side, reached)
-                best, converged = _climb(
-                    problem, cell, goal, widths[cell], least[cell], cut_off, point, psi
+                over, converged = _climb(
+                    problem, cell, goal, summit.widths[cell], edge, cut_off, over, point, psi
                 )
+                best = side * quantity(itself, psi.theta) if converged or over < 1e-3 else np.nan
                 for index in range(size):
-                    theta[index] = psi.theta[index]
-                if is_unbounded and not np.isnan(best):
-                    best = quantity(itself, theta)
-                if not 1e-4 < abs(side * best - reached) < np.inf:
-                    found[cell, column], is_limit[cell, column] = side * best, converged
+                    theta[index] = point.theta[index]
+                if not 1e-4 < abs(best - reached) < np.inf:
+                    found[cell, column], is_limit[cell, column] = best, converged
                     break
-                reached = side * best
+                reached = best
     return found, is_limit
+
+
+@compiled
+def _begin(problem: Problem, summit: Summit, fit: int, theta: Floats, point: Point) -> float:
+    """Move `point` to `theta`, and return −ℓ there. At the estimates, all is known already."""
+    is_there = True
+    for row in range(len(theta)):
+        point.theta[row], point.gradient[row] = theta[row], 0.0
+        is_there &= theta[row] == summit.theta[fit, row]
+        for column in range(len(theta)):
+            point.hessian[row, column] = summit.information[fit, row, column]
+    return float(summit.least[fit]) if is_there else evaluate(problem, fit, point, np.zeros((0, 0)))
 
 
 @compiled
@@ -93,48 +108,50 @@ def _climb(
     fit: int,
     goal: Goal,
     widths: Floats,
-    least: float,
+    edge: float,
     drop: float,
+    over: float,
     point: Point,
     psi: Point,
 ) -> tuple[float, bool]:
-    """Maximise the goal's quantity within the region, from `point.theta` to `psi.theta`.
+    """Maximise the goal's quantity where −ℓ ≤ `edge`, from a `point` that is `over` that.
 
-    Return the quantity, or NaN if the search ended outside the region; and whether it converged.
+    Return `over` at the last `point`, and whether it converged. The maximum is at `psi.theta`.
     """
     size, nu = len(widths), 0.0
     factor, no_scores = np.zeros((size, size)), np.zeros((0, size))
     along_g, along_p, step = np.zeros(size), np.zeros(size), np.zeros(size)
-    over = evaluate(problem, fit, point, no_scores) - least - drop
     for _ in range(_MOST_STEPS):
         for index in range(size):
             psi.theta[index] = point.theta[index]
-        value = differentiate(goal, widths, psi, goal.kind != PARAMETER)
-        if nu > 0:
-            for row in range(size):
-                for column in range(size):
-                    # Only the curvature along the edge counts. Across it, make it positive.
-                    across = point.gradient[row] * point.gradient[column] / drop
-                    point.hessian[row, column] += across - nu * psi.hessian[row, column]
-        if not cholesky(point.hessian, factor):
+        value = differentiate(goal, widths, psi, nu > 0 and goal.kind != PARAMETER)
+        for row in range(size):
+            for column in range(size):
+                # Only the curvature along the edge counts. Across it, make it positive.
+                across = point.gradient[row] * point.gradient[column] / drop
+                of_psi = nu * psi.hessian[row, column]
+                psi.hessian[row, column] = point.hessian[row, column] + across - of_psi
+        if not cholesky(psi.hessian, factor):
             break
         slack = solve(factor, point.gradient, along_g) - 2 * over
         reach = solve(factor, psi.gradient, along_p)
         if reach == 0:  # ψ is constant, as when the two climates are the same
-            return value, True
+            return over, True
         if not reach < np.inf:
             break
         nu, gain = math.sqrt(max(slack, 0.01 * drop) / reach), 0.0
         for index in range(size):
             step[index] = nu * along_p[index] - along_g[index]
             gain += step[index] * (nu * psi.gradient[index] - point.gradient[index])
-        if gain < 1e-7 and abs(over) < 1e-3:
-            return value - over / nu, True
+        if gain < 1e-4 and abs(over) < 0.02:  # the last step needs no check
+            for index in range(size):
+                psi.theta[index] += step[index]
+            return over, True
         merit, length = over + over**2 / (2 * drop) - nu * value, 1.0
         for _ in range(_MOST_HALVINGS):
             for index in range(size):
                 point.theta[index] = psi.theta[index] + length * step[index]
-            new_over = evaluate(problem, fit, point, no_scores) - least - drop
+            new_over = evaluate(problem, fit, point, no_scores) - edge
             new_value = quantity(goal, point.theta)
             new_merit = new_over + new_over**2 / (2 * drop) - nu * new_value
             if abs(new_value) < np.inf and new_merit < merit:
@@ -142,5 +159,7 @@ def _climb(
                 break
             length /= 2
         else:  # no step helps, as against the boundary at ξ = −1
-            return (value if over < 1e-3 else np.nan), False
+            for index in range(size):
+                point.theta[index] = psi.theta[index]
+            return evaluate(problem, fit, point, no_scores) - edge, False
     return np.nan, False

@@ -8,10 +8,11 @@ to them, and a short series does the rest.
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy import float32 as single
 from numpy import int32
 from numpy.typing import NDArray
+
+from climext._kernels.jit import fused
 
 Singles = NDArray[single]
 
@@ -20,22 +21,20 @@ _ROOT_HALF = int(single(math.sqrt(0.5)).view(int32))
 _DIGITS, _BIAS = 23, 127  # of the format
 _LARGEST = single(87)  # logarithm that it holds
 
-_fused = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
 
-
-@_fused
+@fused
 def log(x: single) -> single:
     """Return log x; −∞ from 0 down."""
     return _log(x, x - _ONE)
 
 
-@_fused
+@fused
 def log1p(x: single) -> single:
     """Return log(1 + x); −∞ from −1 down."""
     return _log(_ONE + x, x)
 
 
-@_fused
+@fused
 def _log(x: single, less_one: single) -> single:
     """Return log x. Near 1 it rests on `less_one`, which has more digits there."""
     bits = single(x).view(int32)
@@ -47,21 +46,21 @@ def _log(x: single, less_one: single) -> single:
     return single(int32(k)) * _LOG_2 + series if x > single(0) else single(-np.inf)
 
 
-@_fused
+@fused
 def exp(x: single) -> single:
     """Return eˣ: 0 under e⁻⁸⁷, and at most e⁸⁷."""
     power, series = _exp_in_parts(x)
     return power * series + power if x > -_LARGEST else single(0)
 
 
-@_fused
+@fused
 def expm1(x: single) -> single:
     """Return eˣ − 1, at most e⁸⁷."""
     power, series = _exp_in_parts(x)
     return power * series + (power - _ONE)
 
 
-@_fused
+@fused
 def _exp_in_parts(x: single) -> tuple[single, single]:
     """Return 2^k and e^r − 1, where x = k log 2 + r."""
     x = min(max(x, -_LARGEST), _LARGEST)
