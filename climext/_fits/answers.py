@@ -80,7 +80,7 @@ def attribution(
     }
     found, faults = intervals.answer(fit, questions, interval)
     if fit.form.of_maxima and fit.form.has_shape and interval.method in ("auto", "profile"):
-        _widen_ratio(fit, questions, found, interval)
+        _widen_ratio(fit, questions["ratio"], found, interval)
     change = fit.form.sign * sample.unit[:, None] * found["change"]
     if fit.form.on_logs:
         change = -value * np.expm1(-change)
@@ -97,9 +97,7 @@ def attribution(
     }
 
 
-def _widen_ratio(
-    fit: Fit, questions: dict[str, Questions], found: dict[str, Floats], interval: Interval
-) -> None:
+def _widen_ratio(fit: Fit, asked: Questions, found: dict[str, Floats], interval: Interval) -> None:
     """Let the ratio's limits also hold those of the fit that censors the lower half of the maxima.
 
     Fitted to the bulk of the maxima, the GEV has too short a tail, which overstates the ratio of
@@ -108,14 +106,9 @@ def _widen_ratio(
     is_rare = np.minimum(found["now"][ESTIMATE], found["then"][ESTIMATE]) < np.log(_RARE)
     if not is_rare.any():
         return
-    rare = {
-        name: asked._replace(target=np.where(is_rare, asked.target, np.nan))
-        for name, asked in questions.items()
-    }
-    ratio, other = (
-        found["ratio"],
-        intervals.answer(fit.without_low_maxima, rare, interval)[0]["ratio"],
-    )
+    rare = asked._replace(target=np.where(is_rare, asked.target, np.nan))
+    ratio = found["ratio"]
+    other = intervals.answer(fit.without_low_maxima, {"ratio": rare}, interval)[0]["ratio"]
     for side, is_wider in ((LOWER, np.less), (UPPER, np.greater)):
         np.copyto(ratio[side], other[side], where=is_wider(other[side], ratio[side]))
 

@@ -50,7 +50,7 @@ def answer(
     """Answer questions that share their cells and columns, in standard units.
 
     Return for each the rows ESTIMATE, LOWER, UPPER and PREDICTIVE, and then the faults of all. The
-    last row is filled in only by the posterior, for levels and rates.
+    last row is filled in only by the posterior, for levels and rates, and if its sampler converged.
     """
     method, level = interval.method, interval.level
     if fit.form.method == "lmoments":  # they have no likelihood
@@ -62,7 +62,7 @@ def answer(
     for name, asked in questions.items():
         found[name] = rows = np.full((4, *asked.target.shape), np.nan)
         if method == "profile":
-            rows[:PREDICTIVE] = profile.limits(asked, found)
+            rows[:PREDICTIVE] = profile.limits(asked)
         elif method == "delta":
             estimate, se, _ = fit.delta(asked)
             margin = normal_quantile(level) * se
@@ -77,7 +77,7 @@ def answer(
     if method != "bootstrap":
         faults[can_draw & np.logical_not(fit.has_peaks)] = Fault.TOO_MANY_CLUSTERS
         can_draw &= fit.has_peaks
-    if method in ("posterior", "predictive"):
+    if predicts := method in ("posterior", "predictive"):
         is_beyond_prior = posterior.is_beyond_prior(fit)
         faults[is_beyond_prior] = Fault.NO_CONVERGENCE
         can_draw &= ~is_beyond_prior
@@ -95,7 +95,7 @@ def answer(
         for name, asked in questions.items():
             rows, columns = found[name][:, cell], np.flatnonzero(is_open[name][cell])
             faults[cell, columns] |= Fault.NO_CONVERGENCE * (not drawn.is_enough)
-            if method in ("posterior", "predictive") and asked.kind in (LEVEL, LOG_RATE):
+            if predicts and drawn.is_enough and asked.kind in (LEVEL, LOG_RATE):
                 theta = drawn.theta.T.astype(np.float32)
                 rows[PREDICTIVE] = in_bulk.predictive(model, asked, cell, theta, drawn.weight)
             for column in columns if method != "predictive" else ():

@@ -18,8 +18,7 @@ variance, so it takes that of the margin or of the change in intensity. In a poo
 series, all but the parameters take at least `Fit.dependence`.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,7 +26,7 @@ import numpy as np
 
 from climext._fits.fit import Fit
 from climext._kernels.confidence import normal_quantile
-from climext._kernels.jit import Floats
+from climext._kernels.jit import Floats, Mask
 from climext._kernels.sizes import profile, quantities
 from climext._kernels.sizes.likelihood import SHAPE
 from climext._kernels.sizes.quantities import (
@@ -36,6 +35,7 @@ from climext._kernels.sizes.quantities import (
     LOG_RATIO,
     MARGIN,
     PARAMETER,
+    PRESENT,
     Questions,
 )
 
@@ -68,16 +68,14 @@ class Profile:
 
     fit: Fit
     level: float
+    _known: dict[bytes, Mask] = field(default_factory=dict)  # of `_may_be_impossible`
 
-    def limits(self, asked: Questions, earlier: Mapping[str, Floats]) -> Floats:
-        """Return rows of the estimate, the lower and the upper limit; NaN where none is found.
-
-        A ratio draws on the `earlier` rows of its parts.
-        """
+    def limits(self, asked: Questions) -> Floats:
+        """Return rows of the estimate, the lower and the upper limit; NaN where none is found."""
         if asked.kind == LOG_RATE:
             return self._of_rate(asked)
         if asked.kind == LOG_RATIO:
-            return self._of_ratio(asked, earlier["now"], earlier["then"], earlier["change"])
+            return self._of_ratio(asked)
         estimate, drop = self._estimate_and_drop(asked)
         ends = [self._search(asked, side, drop).limit for side in (_LOWER, _UPPER)]
         return np.array([estimate, *ends])
@@ -145,14 +143,22 @@ class Profile:
         step = (theta - self.fit.theta[:, None]) @ self.fit.curvature.root
         return np.asarray(step / np.linalg.norm(step, axis=-1, keepdims=True))
 
+    def _may_be_impossible(self, asked: Questions) -> Mask:
+        """Tell where some of the region puts the endpoint below the value, in the present."""
+        key = asked.target.tobytes() + asked.climates[:, :, PRESENT].tobytes()
+        if key not in self._known:  # a ratio asks again what its two rates did
+            estimate, drop = self._estimate_and_drop(asked._replace(kind=LOG_RATE))
+            # For a common value, a margin of 0 would be the lower endpoint, and make it certain.
+            rare = np.where((estimate < 0) & (estimate > -np.inf), drop, np.nan)
+            least = self._search(asked._replace(kind=MARGIN), _LOWER, rare)
+            self._known[key] = ((estimate == -np.inf) & ~np.isnan(drop)) | (least.farthest <= 0)
+        return self._known[key]
+
     def _of_rate(self, asked: Questions) -> Floats:
         """Return log Λ with its limits."""
         estimate, drop = self._estimate_and_drop(asked)
         margin, is_impossible = asked._replace(kind=MARGIN), estimate == -np.inf
-        # For a common value, a margin of 0 would be the lower endpoint, and make it certain.
-        is_rare = (estimate < 0) & ~is_impossible
-        least = self._search(margin, _LOWER, np.where(is_rare, drop, np.nan))
-        may_be_impossible = (is_impossible & ~np.isnan(drop)) | (least.farthest <= 0)
+        may_be_impossible = self._may_be_impossible(asked)
         lower = self._search(asked, _LOWER, np.where(may_be_impossible, np.nan, drop)).limit
 
         # The search for the upper limit must start where the value is possible.
@@ -162,21 +168,27 @@ class Profile:
         lower[may_be_impossible], upper[most.limit <= 0] = -np.inf, -np.inf
         return np.array([estimate, lower, upper])
 
-    def _of_ratio(self, asked: Questions, now: Floats, then: Floats, change: Floats) -> Floats:
-        """Return the log of the ratio with its limits, given those of both rates and the change."""
+    def _of_ratio(self, asked: Questions) -> Floats:
+        """Return the log of the ratio with its limits."""
         estimate, drop = self._estimate_and_drop(asked)
         swapped = asked._replace(climates=np.ascontiguousarray(asked.climates[:, :, ::-1]))
         # The searches must start where the value is possible even in the milder climate.
-        is_reference_milder = (change[0] > 0)[..., None, None]
+        change, drop_of_change = self._estimate_and_drop(
+            of_change := asked._replace(kind=INTENSITY)
+        )
+        is_reference_milder = (change > 0)[..., None, None]
         milder = np.where(is_reference_milder, swapped.climates, asked.climates)
         margin, is_finite = Questions(MARGIN, asked.target, milder), np.isfinite(estimate)
         most = self._search(margin, _UPPER, np.where(is_finite, np.nan, drop))
         is_stuck = ~is_finite & ~(most.farthest > 0)
 
         found = [estimate]
-        for side, rate, change_limit in ((_LOWER, now, change[1]), (_UPPER, then, change[2])):
-            has_no_limit = (rate[1] == -np.inf) & (side * change_limit > 0)
-            has_limit = (rate[1] > -np.inf) | (side * change_limit <= 0)
+        for side, climate in ((_LOWER, asked), (_UPPER, swapped)):
+            may_vanish = self._may_be_impossible(climate)
+            change = self._search(
+                of_change, side, np.where(may_vanish, drop_of_change, np.nan)
+            ).limit
+            has_no_limit, has_limit = side * change > 0, ~may_vanish | (side * change <= 0)
             searched = np.where(has_limit & ~is_stuck, drop, np.nan)
             limit = self._search(asked, side, searched, most.theta).limit
             # The search is surest from the climate in which the value is more common.

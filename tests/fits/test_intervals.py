@@ -153,7 +153,7 @@ def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warmi
         fit = FitDataset.of(fits.isel(cell=cell)).only_fit()
         theta, problem = next(posterior.draws(fit, np.array([0]))).theta, fit.sample.problem
         inside = theta[exact_values(problem, theta) < fit.curvature.least + 1.92]
-        now, then, found = np.ones(1), -np.ones(1), {}
+        now, then = np.ones(1), -np.ones(1)
         for name, kind, climate in [
             ("now", quantities.LOG_RATE, now),
             ("then", quantities.LOG_RATE, then),
@@ -162,7 +162,7 @@ def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warmi
         ]:
             asked = fit.ask(kind, problem.peak.max(), climate, then)
             with np.errstate(all="ignore"):
-                _, lower, upper = found[name] = Profile(fit, 0.95).limits(asked, found)
+                _, lower, upper = Profile(fit, 0.95).limits(asked)
             values = quantities.values(problem.model, asked, inside[None])
             assert not np.any((values < lower - 1e-3) | (values > upper + 1e-3)), (cell, name)
             checked += not np.isnan([lower, upper]).any()
@@ -197,3 +197,20 @@ def test_the_posterior_gives_no_answer_for_a_tail_beyond_its_prior():
     with pytest.warns(climext.DataWarning, match="does not suit"):
         found = da.pot.fit(q=0.97, k=1).pot.return_level(36500, interval="posterior")
     assert found[["lower", "upper", "predictive_return_level"]].to_array().isnull().all()
+
+
+def test_a_posterior_that_runs_away_predicts_nothing():
+    """Ten peaks that come in three summers count as fewer values than there are parameters."""
+    days = xr.date_range("1961-01-01", "2020-12-31")
+    da = xr.DataArray(
+        np.random.default_rng(0).normal(size=(8, len(days))), {"cell": range(8), "time": days}
+    )
+    is_hot = days.year.isin([1970, 1990, 2010]) & (days.month == 7) & (days.day % 7 == 0)
+    threshold = xr.DataArray(np.full(60, 6.0), {"year": range(1961, 2021)})
+    decades = (threshold.year - 1990) / 10
+    covariate = xr.Dataset({"linear": decades, "squared": decades**2})
+    fit = (da + 8 * is_hot).pot.regress(covariate, threshold=threshold, k=1)
+    found = fit.pot.return_level(100, year=2020, interval="posterior")
+    is_lost = flagged(found, "no_convergence") & fit.shape.notnull()
+    assert is_lost.any()
+    assert found.predictive_return_level.where(is_lost).isnull().all()

@@ -140,7 +140,7 @@ def over_dims(
 
     `outputs` gives each result's dimensions and type, and `sizes` the lengths of those dimensions.
     """
-    output_dims, dtypes = [dims for dims, _ in outputs.values()], [t for _, t in outputs.values()]
+    output_dims: list[tuple[Hashable, ...]] = [own for own, _ in outputs.values()]
     shapes = {name: tuple(sizes[dim] for dim in outputs[name][0]) for name in outputs}
     core_dims = [[dim for dim in dims if dim in array.dims] for array in operands]
     for array in operands:
@@ -148,8 +148,7 @@ def over_dims(
     if not any(array.chunks for array in operands):
         cells = {dim: n for array in operands for dim, n in array.sizes.items() if dim not in dims}
         cell_bytes = sum(
-            math.prod(shape) * np.dtype(dtype).itemsize
-            for shape, dtype in zip(shapes.values(), dtypes, strict=True)
+            math.prod(shape) * np.dtype(outputs[name][1]).itemsize for name, shape in shapes.items()
         )
         inputs.check_fits_in_memory(cell_bytes * math.prod(cells.values()))
     # dask cannot pass on an array of length 0, such as the covariate of a fit that has none.
@@ -166,7 +165,7 @@ def over_dims(
         *passed.values(),
         input_core_dims=[core_dims[at] for at in passed],
         output_core_dims=output_dims,
-        output_dtypes=dtypes,
+        output_dtypes=[dtype for _, dtype in outputs.values()],
         dask="parallelized",
         dask_gufunc_kwargs={"output_sizes": dict(sizes)},
         keep_attrs="drop_conflicts",

@@ -11,7 +11,15 @@ import numpy as np
 from numpy import float32 as single
 
 from climext._kernels.jit import Floats, Integers, compiled, inlined
-from climext._kernels.sizes.distributions import NORMAL, log_rate, standard_level
+from climext._kernels.sizes.distributions import (
+    GEV,
+    GUMBEL,
+    ZERO,
+    chain_rule,
+    log_rate,
+    peak_term,
+    standard_level,
+)
 from climext._kernels.sizes.likelihood import (
     FIRST_SLOPE,
     SCALE,
@@ -24,6 +32,7 @@ from climext._kernels.sizes.likelihood import (
 from climext._kernels.sizes.quantities import LOG_RATE, PRESENT, Questions
 from climext._kernels.sizes.single_precision import Singles, exp, expm1, log, log1p
 
+_IN_BULK = (GEV.code, GUMBEL.code)  # others take one draw at a time
 _MOST_EVENTS = single(366)  # for each unit of exposure
 _FINEST = 1e-3  # a rounding step that seven digits resolve; finer ones change no weight
 _MOST_FACTORS = 64  # in a product, lest it overflow
@@ -54,7 +63,7 @@ def _new_drawn(model: Model, theta: Singles) -> Drawn:
     return drawn
 
 
-@inlined
+@compiled
 def _move(drawn: Drawn, kind: int, theta: Singles, covariate: Floats) -> None:
     """Take `drawn` to the climate of one row of covariates."""
     mu, log_scale, n = drawn.mu, drawn.log_scale, theta.shape[1]
@@ -72,13 +81,13 @@ def _move(drawn: Drawn, kind: int, theta: Singles, covariate: Floats) -> None:
         mu[i] *= exp(log_scale[i] - theta[1, i])
 
 
-@inlined
+@compiled
 def _fill_log_rates(drawn: Drawn, code: int, z: float, out: Singles) -> None:
     """Fill `out` with log Λ(z)."""
     mu, _, inverse_scale, xi, power = drawn
-    if code == NORMAL.code:
+    if code not in _IN_BULK:
         for i in range(len(out)):
-            out[i] = log_rate(NORMAL.code, z, float(mu[i]), float(inverse_scale[i]), 0.0)[0]
+            out[i] = log_rate(code, z, 1.0 * mu[i], 1.0 * inverse_scale[i], 1.0 * xi[i])[0]
     else:
         for i in range(len(out)):
             out[i] = power[i] * log1p(xi[i] * inverse_scale[i] * (single(z) - mu[i]))
@@ -111,9 +120,13 @@ def values_at(problem: Problem, fits: Integers, thetas: Singles) -> Floats:
                     _fill_log_rates(drawn, code, z - step / 2, low)
                     _fill_log_rates(drawn, code, z + step / 2, high)
                     _add_rounded(total, low, high, model.of_maxima, e)
-                elif code == NORMAL.code:
+                elif code not in _IN_BULK:
                     for i in range(n):
-                        total[i] += ((z - mu[i]) * inverse_scale[i]) ** 2 / 2 - exp(low[i])
+                        rate, w = (
+                            chain_rule(ZERO, 1.0 * low[i], 0, 0),
+                            (z - mu[i]) * inverse_scale[i],
+                        )
+                        total[i] += peak_term(code, rate, w, 0.0, 1.0, 1.0 * xi[i])[0]
                 elif model.of_maxima:
                     for i in range(n):
                         total[i] -= (single(1) + xi[i]) * low[i]
