@@ -24,25 +24,28 @@ def steps(rising: Floats, size: Integers, share: float) -> Floats:
 
     The rows are sorted, and hold `size` values after a padding of −∞.
     """
-    step = np.zeros(len(rising))
-    n = min(max(int(share * size.max()), 50), rising.shape[1])
-    top = rising[:, -n:]
+    step, n_top = np.zeros(len(rising)), np.maximum(share * size, 50).astype(int)
+    top = rising[:, -n_top.max() :]
     has_ties = 4 * np.count_nonzero((top[:, 1:] == top[:, :-1]) & (top[:, 1:] > -np.inf), axis=1)
-    for row in np.flatnonzero(has_ties > np.minimum(size, n)):
-        n_top = min(max(int(share * size[row]), 50), size[row])
-        step[row] = _usual_step(rising[row, -n_top:])
+    rows = np.flatnonzero(has_ties > np.minimum(size, top.shape[1]))
+    is_kept = np.arange(top.shape[1])[::-1] < np.minimum(n_top, size)[rows, None]
+    top = np.where(is_kept, top[rows], np.nan)
+    step[rows] = _step(top)
+    for row in np.flatnonzero(np.any(top[:, _HEAP - 1 :] == top[:, : 1 - _HEAP], axis=1)):
+        step[rows[row]] = _usual_step(top[row, is_kept[row]], step[rows[row]])
     return step
 
 
-def _usual_step(rising: Floats) -> float:
+def _usual_step(rising: Floats, step: float) -> float:
     """Return the step of the commonest values if they stand out, since others may be finer."""
-    step, (distinct, counts) = _step(rising), np.unique(rising, return_counts=True)
+    distinct, counts = np.unique(rising, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:_COMMONEST]
-    coarse = _step(np.sort(distinct[commonest]))
-    if coarse > 1.5 * step and counts[commonest].min() >= _HEAP:
+    if counts[commonest].min() < _HEAP:
+        return step
+    if (coarse := float(_step(np.sort(distinct[commonest])))) > 1.5 * step:
         is_on_grid = ~_is_stray(distinct, counts, coarse)
         if _HEAP * counts[~is_on_grid].max(initial=0) <= 2 * counts.max():
-            return _step(distinct[is_on_grid]) or step
+            return float(_step(distinct[is_on_grid])) or step
     return step
 
 
@@ -55,16 +58,18 @@ def _is_stray(distinct: Floats, counts: Integers, step: float) -> Mask:
     return np.asarray(most[::2] > counts)
 
 
-def _step(rising: Floats) -> float:
-    """Return the usual distance between sorted values if nine in ten are its multiples, else 0."""
-    rises = np.diff(rising)
-    rises = np.sort(rises[rises > 0])
-    if not len(rises):
-        return 0.0
-    step = rises[rises < 1.5 * rises[len(rises) // 4]].mean()
-    near = rises[rises < 3.5 * step] / step
-    is_on_grid = np.abs(near - np.round(near).clip(1)) <= _OFF_GRID
-    return float(step) if is_on_grid.mean() >= 0.9 else 0.0
+def _step(rising: Floats) -> Floats:
+    """Return the usual distance in each sorted row if nine in ten are its multiples, else 0."""
+    rises = np.diff(rising, append=np.nan)
+    rises = np.sort(np.where(rises > 0, rises, np.nan))
+    quartile = np.take_along_axis(rises, np.sum(rises > 0, axis=-1, keepdims=True) // 4, -1)
+    is_single = rises < 1.5 * quartile
+    total = np.cumsum(np.where(is_single, rises, 0), axis=-1)[..., -1]  # whatever the padding
+    step = total / is_single.sum(axis=-1).clip(1)
+    multiple = rises / step[..., None]
+    is_near = multiple < 3.5
+    is_on_grid = is_near & (np.abs(multiple - np.round(multiple).clip(1)) <= _OFF_GRID)
+    return np.where(10 * is_on_grid.sum(axis=-1) >= 9 * is_near.sum(axis=-1), step, 0.0)
 
 
 def step_to_use(step: Floats, spread: Floats, asked: float) -> Floats:
@@ -79,11 +84,16 @@ def step_to_use(step: Floats, spread: Floats, asked: float) -> Floats:
 
 
 def shifted_threshold(threshold: Floats, rising: Floats, step: float) -> Floats:
-    """Return each threshold, moved to half a step below the least recordable value above it."""
+    """Return what `between_steps` does, but ignore values that stray from the steps."""
     distinct, counts = np.unique(
         rising[rising > np.nanmin(threshold, initial=np.inf) - 2 * step], return_counts=True
     )
     rising = distinct[~_is_stray(distinct, counts, step)] if len(distinct) else rising
+    return between_steps(threshold, rising, step)
+
+
+def between_steps(threshold: Floats, rising: Floats, step: float) -> Floats:
+    """Return each threshold, moved to half a step below the least recordable value above it."""
     above = np.searchsorted(rising, threshold, side="right")
     recorded = rising[above.clip(max=len(rising) - 1)]
     unseen = np.floor((recorded - threshold) / step - _OFF_GRID)
