@@ -1,160 +1,230 @@
 """The test of the sizes: do the peaks or yearly values follow the fitted distribution?
 
 Each value z becomes its probability under the fit, in its own year's climate: 1 − Λ(z) / Λ(u) for a
-peak, and exp(−eΛ(z)) for the maximum of a complete season. Equal rounded values are spread evenly
-between the probabilities at the two ends of their step: heaped in the middle, they would swamp the
-statistic. With the n probabilities in rising order, that is the one of Anderson and Darling (1954),
+peak, and exp(−eΛ(z)) for the maximum of a complete season. A rounded value is spread evenly between
+the probabilities at the two ends of its step: heaped in the middle, they would swamp the statistic.
+With the n probabilities in rising order, that is the one of Anderson and Darling (1954),
 
     A² = −n − Σ [(2i − 1) log pᵢ + (2n + 1 − 2i) log(1 − pᵢ)] / n
 
-Its null distribution comes from refitting simulated samples (Choulakian and Stephens 2001). For
-exact values that hardly depends on anything but the distribution, ξ and n, so one simulation serves
-all fits that are near in those. Rounded values get their own, with the record's thresholds,
-covariates and rounding. In a pool of dependent series, A² is first divided by `Fit.dependence`.
+Its null distribution comes from refitting simulated samples (Choulakian and Stephens 2001). That
+hardly depends on anything but the distribution, n, ξ, the step ÷ scale and `_unevenness`, so all
+fits share one table with those axes, whose entries are simulated on first use. In a pool of
+dependent series, A² is first divided by `Fit.dependence`.
 """
 
 import functools
+import itertools
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from climext._fits.bootstrap import Simulator
 from climext._fits.fit import Fit, estimate, is_at_boundary
 from climext._fits.sample import Sample, Standardized
 from climext._kernels.extremes import rounding
 from climext._kernels.faults import Fault
-from climext._kernels.jit import Arrays, Floats
-from climext._kernels.sizes import quantities
+from climext._kernels.jit import Arrays, Floats, Mask
+from climext._kernels.sizes import optimiser, quantities
 from climext._kernels.sizes.distributions import DISTRIBUTIONS
 from climext._kernels.sizes.events import MIN_PEAKS
 from climext._kernels.sizes.exposure import COMPLETE
 from climext._kernels.sizes.form import Form
-from climext._kernels.sizes.likelihood import SHAPE, SHIFT, Model
+from climext._kernels.sizes.likelihood import LOWEST_SHAPE, SHAPE, SHIFT, Model
 from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 
 LEVEL_OF_TEST = 0.05
 
-_SHARED_SAMPLES = 999
-# A fit's own 499 samples come in rounds, which stop once the p-value is clearly large (Besag and
-# Clifford 1991).
-_ROUNDS, _ENOUGH_ABOVE = (24, 75, 400), 10
+_FEW, _MANY, _BETWEEN = 25, 64, 36  # the table's two n, and the n whose inverse is midway
+_APART = 0.3  # its entries' ξ, and their step ÷ scale
+_UNEVEN = np.array([-3, -1, 1, 3]) / np.sqrt(60)  # in steps, with the variance of a uniform law
+# A few samples will do where the p-value is clearly large (Besag and Clifford 1991).
+_SAMPLES, _CLEARLY_LARGE = (99, 999), 0.2
 _SHOWS_IN_THE_TEST = 0.05  # n (step / scale)²: rounding adds about half of that to A²
-_SMALLEST = 1e-12  # probability
+_PERFECT = 1.5  # n A² is less than this for evenly spaced probabilities
+_INSIDE = 3  # ÷ n: how far a ξ of −1 is raised; found by simulation, to keep the size
+_SMALLEST, _NARROWEST = 1e-12, 1e-9  # probability, and that of a step
 
 
 def test(fit: Fit, *_: object) -> Arrays:
     """Return each cell's `statistic`, `p_value` and `status`, as columns."""
-    statistic, n = _statistic(fit)
+    tested = _allowing_for_rounding(fit)
+    statistic, n = _statistic(tested)
     status = np.where(fit.has_peaks, Fault.TOO_FEW_PEAKS * (n < MIN_PEAKS), Fault.TOO_MANY_CLUSTERS)
     statistic[status != 0] = np.nan
     if fit.is_dependent_pool:
         statistic /= fit.dependence
-    sample, p_value = fit.sample, np.full(len(n), np.nan)
-    peaks = sample.from_standard(sample.by_cell(sample.problem.peak))
-    steps = rounding.steps(np.sort(np.nan_to_num(peaks, nan=-np.inf)), sample.n_peaks, 1.0)
-    form = fit.form._replace(model=None, tail="upper", independent=False, follows_year=False)
-    for cell in np.flatnonzero(~np.isnan(statistic)).tolist():
-        if (null := _null_if_rounded(fit, cell, peaks[cell], steps[cell], statistic[cell])) is None:
-            shape = round(float(np.clip(fit.theta[cell, SHAPE], -0.9, 1)), 1)
-            null = _shared_null(form, shape, round(2 ** min(round(2 * np.log2(n[cell])) / 2, 8)))
-        p_value[cell] = (1 + np.count_nonzero(null >= statistic[cell])) / (1 + len(null))
+    # Beyond the table its edge is taken. Few values often give a very low ξ by chance.
+    shape = tested.theta[:, SHAPE].clip(np.where(n < _BETWEEN, -2, -3) * _APART, 2 * _APART)
+    step = _relative_step(tested, tested.sample.problem.step).clip(max=5 * _APART)
+    places = np.column_stack([shape / _APART, step / _APART, _unevenness(tested, step)]).round(3)
+    distribution = "normal" if fit.form.on_logs else fit.form.distribution
+    form = Form(fit.form.extremes, method=fit.form.method, distribution=distribution)
+    p_value = np.full(len(n), np.nan)
+    for cell in np.flatnonzero(~np.isnan(statistic)):
+        p_value[cell] = _p_value(statistic[cell], form, int(n[cell]), places[cell].tolist())
     status = (status * ~np.isnan(fit.theta[:, 0])).astype(np.int32)
     return {"statistic": statistic[:, None], "p_value": p_value[:, None], "status": status[:, None]}
 
 
 def probabilities(fit: Fit) -> Floats:
-    """Return the chance of a more extreme value than each, on (cells, peaks). NaN pads."""
+    """Return the chances of a more extreme value, in rising order on (cells, peaks). NaN pads."""
     sample, problem, group = fit.sample, fit.sample.problem, fit.sample.group_of_peak
+    # At a shape of −1 the fit ends at the largest value, whose chance would be 0.
+    fit = _fitted_again(fit, is_at_boundary(fit.theta), held=SHAPE)
     peak, g = sample.by_cell(problem.peak), sample.by_cell(problem.covariate[group])
     half, threshold, exposure = (
         sample.by_cell(of_groups[group])
         for of_groups in (problem.step / 2, problem.threshold, problem.exposure)
     )
-    ends = [peak - half, peak + half] if problem.step.any() else [peak]
+    ends = [peak + half, peak - half] if problem.step.any() else [peak]
     log_rate = np.array([fit.value(fit.ask(LOG_RATE, end, g)) for end in ends])
     if fit.form.of_maxima:
-        chance = -np.expm1(-np.where(exposure >= COMPLETE, exposure, np.nan) * np.exp(log_rate))
+        at_ends = -np.expm1(-np.where(exposure >= COMPLETE, exposure, np.nan) * np.exp(log_rate))
     else:
-        chance = np.exp(log_rate - fit.value(fit.ask(LOG_RATE, threshold, g)))
-    chance = chance.clip(max=1)
-    chance = chance[0] + _place_among_ties(peak, half) * (chance[-1] - chance[0])
-    # At a shape of −1 the fit ends at the largest value, whatever that is.
-    least = is_at_boundary(fit.theta) / (sample.n_peaks + 1)
-    return np.asarray(np.maximum(chance, least[:, None]))
+        at_ends = np.exp(log_rate - fit.value(fit.ask(LOG_RATE, threshold, g))).clip(max=1)
+    chance, is_rounded = np.sort(at_ends[0]), np.any(half > 0, axis=1)
+    chance[is_rounded] = _spread(at_ends[0, is_rounded], at_ends[-1, is_rounded])
+    return chance
 
 
-def _place_among_ties(peak: Floats, half_step: Floats) -> Floats:
-    """Return (j + ½) / m for the j-th of m values that were rounded alike."""
-    order, index = np.argsort(peak, kind="stable"), np.arange(peak.shape[1])
-    rises = np.diff(np.take_along_axis(peak, order, 1), prepend=-np.inf, append=np.inf)
-    is_apart = ~(rises <= np.fmax.reduce(half_step, axis=1, keepdims=True))
-    first = np.maximum.accumulate(index * is_apart[:, :-1], axis=1)
-    last = np.minimum.accumulate(np.where(is_apart[:, 1:], index, len(index))[:, ::-1], axis=1)
-    place = (index - first + 0.5) / (last[:, ::-1] - first + 1)
-    return np.asarray(np.take_along_axis(place, np.argsort(order), 1))
+def _spread(low: Floats, high: Floats) -> Floats:
+    """Spread each of a row's values from `low` to `high`. Return where ½, 1½, … of them lie below.
+
+    Equal values come out evenly spaced in their step. With a covariate, the steps overlap.
+    """
+    high = np.maximum(high, low + _NARROWEST)
+    ends, density = np.hstack([low, high]), 1 / (high - low)
+    order = np.argsort(ends, kind="stable")
+    ends = np.take_along_axis(ends, order, 1)
+    density = np.take_along_axis(np.hstack([density, -density]), order, 1).cumsum(axis=1)
+    below = np.zeros(ends.shape)
+    below[:, 1:] = np.cumsum(density[:, :-1] * np.diff(ends), axis=1)
+    spread, ranks = np.full(low.shape, np.nan), np.arange(low.shape[1]) + 0.5
+    for row, n in enumerate(np.count_nonzero(~np.isnan(high), axis=1).tolist()):
+        if n:
+            spread[row, :n] = np.interp(ranks[:n], below[row, : 2 * n], ends[row, : 2 * n])
+    return spread
 
 
 def _statistic(fit: Fit) -> tuple[Floats, Floats]:
     """Return each cell's A², and the number of values that it rests on."""
-    p = np.sort(probabilities(fit).clip(_SMALLEST, 1 - _SMALLEST))  # A² is the same for 1 − p
+    p = probabilities(fit).clip(_SMALLEST, 1 - _SMALLEST)  # A² is the same for 1 − p
     n, odd = np.count_nonzero(~np.isnan(p), axis=1), 2 * np.arange(p.shape[1]) + 1
     terms = odd * np.log(p) + (2 * n[:, None] - odd) * np.log1p(-p)
     return -n - np.nancumsum(terms, axis=1)[:, -1] / n, n  # in order, whatever the padding
 
 
-def _refitted(sample: Standardized) -> Floats:
-    """Return A² of the samples that can be fitted."""
-    statistic = _statistic(estimate(sample)[0])[0]
-    return statistic[~np.isnan(statistic)]
+def _relative_step(fit: Fit, step: Floats) -> Floats:
+    """Return each cell's mean `step` of the groups ÷ its scale: for peaks, that of the excesses."""
+    sample, group = fit.sample, fit.sample.group_of_peak
+    cell = np.repeat(np.arange(len(fit.theta)), sample.n_peaks)
+    scale = np.exp(fit.theta[:, 1]) * sample.rate ** -fit.theta[:, SHAPE]
+    return np.asarray(np.bincount(cell, step[group], len(scale)) / sample.n_peaks / scale)
+
+
+def _allowing_for_rounding(fit: Fit) -> Fit:
+    """Fit again where values that were taken as exact have a step that would show in the test.
+
+    So the table need not know what the fit allowed for, or where between steps its threshold lay.
+    """
+    sample, problem = fit.sample, fit.sample.problem
+    peaks = sample.by_cell(problem.peak)
+    recorded = sample.from_standard(peaks)
+    is_exact = _relative_step(fit, problem.step) == 0
+    rising = np.sort(np.where(is_exact[:, None] & ~np.isnan(peaks), recorded, -np.inf))
+    found = rounding.steps(rising, sample.n_peaks, 1.0)
+    if not found.any():
+        return fit
+    cell = np.repeat(np.arange(len(found)), np.diff(problem.first_group))  # of each group
+    step, peak, threshold = (found / sample.unit)[cell], problem.peak, problem.threshold.copy()
+    if fit.form.on_logs:  # each value has its own step then, and lies off its middle
+        ends = sample.to_standard(recorded + np.multiply.outer([-0.5, 0.5], found[:, None]))
+        ends = ends[:, ~np.isnan(peaks)]
+        step[sample.group_of_peak], peak = np.ptp(ends, axis=0), ends.mean(axis=0)
+    shows = sample.n_peaks * _relative_step(fit, step) ** 2 >= _SHOWS_IN_THE_TEST
+    for row in np.flatnonzero(shows & (not fit.form.of_maxima)).tolist():
+        groups, own = sample.groups_of(row), np.sort(peaks[row, : sample.n_peaks[row]])
+        threshold[groups] = rounding.between_steps(threshold[groups], own, step[groups.start])
+    peak = np.where(shows[cell][sample.group_of_peak], peak, problem.peak)
+    step = np.where(shows[cell], step, problem.step)
+    problem = problem._replace(peak=peak, step=step, threshold=threshold)
+    rounded = Fit(replace(sample, problem=problem), fit.theta)
+    return _fitted_again(rounded, shows & (fit.form.method == "mle"), optimiser.NONE_HELD)
+
+
+def _fitted_again(fit: Fit, cells: Mask, held: int) -> Fit:
+    """Maximise the likelihood of some `cells` from their estimates, but off the boundary."""
+    theta = np.where(cells[:, None], fit.theta, np.nan)
+    away = _INSIDE * (1 + fit.sample.n_terms)  # each slope lets the endpoint touch one more value
+    inside = LOWEST_SHAPE + away / fit.sample.n_peaks.clip(away)
+    theta[:, SHAPE] = np.where(is_at_boundary(theta), inside, theta[:, SHAPE])
+    optimiser.maximise(fit.sample.problem, theta, held)
+    return replace(fit, theta=np.where(cells[:, None], theta, fit.theta))
+
+
+def _unevenness(fit: Fit, step: Floats) -> Floats:
+    """Return how unevenly rare the years' thresholds are: 1 if as if spread over a whole step.
+
+    A threshold keeps to the edges of the steps, while a covariate moves the distribution across
+    them. The counts of peaks then tell of the scale too, so the fit follows the sizes less closely.
+    """
+    sample, problem, group = fit.sample, fit.sample.problem, fit.sample.group_of_peak
+    if fit.form.of_maxima or not step.any():
+        return np.zeros(len(step))
+    threshold, g = (sample.by_cell(each[group]) for each in (problem.threshold, problem.covariate))
+    log_rate = fit.value(fit.ask(LOG_RATE, threshold, g))
+    mean, square = np.nancumsum([log_rate, log_rate**2], axis=-1)[..., -1] / sample.n_peaks
+    return np.where(step > 0, np.fmin(12 * (square - mean**2) / step**2, 1), 0)
+
+
+def _p_value(statistic: float, form: Form, n: int, place: list[float]) -> float:
+    """Look A² up in the table, with its quantiles interpolated between the nearest entries."""
+    if n * statistic < _PERFECT:  # as it always is if the steps are no more than the parameters
+        return 1.0
+    size = _FEW if n < _BETWEEN else _MANY
+    around = itertools.product(*({math.floor(x), math.ceil(x)} for x in place))
+    weights = {
+        at: math.prod(1 - abs(x - i) for x, i in zip(place, at, strict=True)) for at in around
+    }
+    for samples in _SAMPLES:
+        null = sum(weight * _entry(form, size, *at, samples) for at, weight in weights.items())
+        p_value = (1 + np.count_nonzero(null >= np.log(statistic))) / (1 + samples)
+        if p_value > _CLEARLY_LARGE:
+            break
+    return float(p_value)
 
 
 @functools.cache
-def _shared_null(form: Form, shape: float, n: int) -> Floats:
-    """Return A² of samples of `n` exact values without a covariate."""
-    random, size = np.random.default_rng([n, round(10 * shape) + 10]), (_SHARED_SAMPLES, n)
-    log_period = random.gumbel(size=size) if form.of_maxima else random.standard_exponential(size)
-    asked = Questions(LEVEL, log_period.reshape(1, -1), np.zeros((1, log_period.size, 2, 0)))
-    model = Model(DISTRIBUTIONS[form.distribution], SHIFT, form.of_maxima)
-    values = quantities.values(model, asked, np.array([[[0, 0, shape]]], float)).reshape(size)
-    zero = np.zeros(len(values))
-    if not form.of_maxima:
-        sample = Sample.above_one_threshold(values, zero, zero + n, zero)
-        return _refitted(Standardized.of(sample, Form()))
-    values = (np.exp(values) if form.on_logs else values)[:, None]
-    years, no_covariate = (
-        np.broadcast_to(np.arange(n, dtype=float), values.shape),
-        np.empty((*values.shape, 0)),
-    )
-    sample = Sample(values, years, values, np.ones(values.shape), no_covariate, zero[:, None])
-    return _refitted(Standardized.of(sample, form))
+def _entry(form: Form, n: int, i_shape: int, i_step: int, is_uneven: int, samples: int) -> Floats:
+    """Return the sorted log A² of refitted `samples` of `n` values with a scale of 1."""
+    if is_uneven and i_step < 2:  # it matters only with coarse steps
+        return _entry(form, n, i_shape, i_step, 0, samples)
+    shape, step = i_shape * _APART, i_step * _APART
+    # Two steps would hold all peaks, and leave the fit undecided. A finer step rejects less.
+    if -shape * step > 0.5 and not form.of_maxima:
+        return _entry(form, n, i_shape, i_step - 1, is_uneven, samples)
+    random, size = np.random.default_rng([n, i_shape + 10, i_step, is_uneven]), (samples, 1, n)
 
+    def level(log_period: Floats) -> Floats:
+        asked = Questions(LEVEL, log_period.reshape(1, -1), np.zeros((1, log_period.size, 2, 0)))
+        model = Model(DISTRIBUTIONS[form.distribution], SHIFT, form.of_maxima)
+        found = quantities.values(model, asked, np.array([[[0.0, 0.0, shape]]]))
+        return found.reshape(log_period.shape)
 
-def _null_if_rounded(
-    fit: Fit, cell: int, peaks: Floats, step: float, statistic: float
-) -> Floats | None:
-    """Return A² of samples that are rounded to `step` as the `peaks` are; None if that is too fine.
-
-    A step can be too fine to matter to the fit, which then takes the values as exact, and yet show
-    in the test.
-    """
-    sample, here = fit.sample, slice(cell, cell + 1)
-    groups, n = sample.groups_of(cell), int(sample.n_peaks[cell])
-    in_fit, threshold = sample.problem.step[groups].max(), sample.problem.threshold[groups]
-    step, anchor = in_fit * sample.unit[cell] or step, np.nanmin(peaks, keepdims=True)
-    width = np.ptp(sample.to_standard(np.nanmedian(peaks) + np.array([0, step]), here))
-    if not in_fit and n * (width / np.exp(fit.theta[cell, 1])) ** 2 < _SHOWS_IN_THE_TEST:
-        return None
-    if not fit.form.of_maxima:  # a true value above this is recorded as above the threshold
-        recorded = sample.to_standard(anchor, here)[0]
-        threshold = recorded + width * (np.floor((threshold - recorded) / width + 0.01) + 0.5)
-    # A seed from the record keeps the cells from sharing the luck of one simulation.
-    random = np.random.default_rng([int(n), int(np.nanargmax(fit.form.sign * peaks))])
-    simulator, null = Simulator.of(fit, cell, threshold), []
-    for size in _ROUNDS:
-        shape = (size, len(threshold) if fit.form.of_maxima else n)
-        drawn, group = simulator.draw(shape, random, random)
-        rounded = anchor + step * np.round((sample.from_standard(drawn, here) - anchor) / step)
-        values = sample.to_standard(rounded, here)
-        null += _refitted(simulator.sample(values, group, np.ones(size), in_fit)).tolist()
-        if sum(value >= statistic for value in null) >= _ENOUGH_ABOVE:
-            break
-    return np.array(null)
+    if form.of_maxima:  # they lie anywhere among the steps
+        year, exposure = np.broadcast_to(np.arange(n), size), np.ones(size)
+        values, edge = level(random.gumbel(size=size)), step * random.random((samples, 1, 1))
+    else:  # their steps start at the threshold
+        start = step * (_UNEVEN if is_uneven else np.zeros(1))
+        year = np.sort(random.choice(len(start), size, p=np.exp(-start) / np.exp(-start).sum()))
+        exposure, threshold = np.full((samples, 1, len(start)), n / len(start)), level(start)
+        values, edge = level(start[year] + random.standard_exponential(size)), threshold[year]
+    if step:
+        values = edge + step * (np.floor((values - edge) / step) + 0.5)
+    threshold = values if form.of_maxima else np.broadcast_to(threshold, exposure.shape)
+    no_covariate, steps = np.empty((*exposure.shape, 0)), np.full((samples, 1), step)
+    sample = Sample(values, year.astype(float), threshold, exposure, no_covariate, steps)
+    statistic = _statistic(estimate(Standardized.of(sample, form))[0])[0]
+    # A sample that cannot be fitted leaves no gap, since entries are combined rank by rank.
+    return np.log(np.nanquantile(statistic, np.linspace(0, 1, samples)))
