@@ -61,3 +61,11 @@ def test_a_record_that_changes_its_step_is_flagged():
     mixed[-33_000:] = EXACT[-33_000:].round(1)
     with pytest.warns(climext.DataWarning, match="round all values alike"):
         mixed.pot.fit(threshold=5, k=1)
+
+
+@pytest.mark.filterwarnings("ignore::climext.DataWarning")
+def test_a_fit_on_a_bend_of_the_likelihood_does_not_pass_for_an_edited_one():
+    values = [29, 28, 31, 30, 31, 30, 31, 31, 30, 30, 31, 31, 29, 31, 31]
+    fit = xr.DataArray(values, {"year": range(2000, 2015)}).gev.fit()
+    assert -0.9 < fit.shape < -0.5
+    assert 30.5 < fit.pot.return_level(10).return_level < 31.5
