@@ -69,9 +69,11 @@ def _sort_by_day(
 ) -> None:
     """Fill the `table`, `count` each column's values, and sort them by Batcher's merge exchange."""
     for step in range(len(series)):
-        if series[step] < np.inf:
-            table[np.uint64(row[step]), np.uint64(day[step])] = series[step]
-            count[np.uint64(day[step])] += 1
+        value = series[step]
+        table[np.uint64(row[step]), np.uint64(day[step])] = value if value < np.inf else np.inf
+    for year in range(len(table)):
+        for column in range(len(count)):
+            count[column] += table[year, column] < np.inf
     top = 1
     while 2 * top < len(table):
         top *= 2

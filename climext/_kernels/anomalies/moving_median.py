@@ -24,7 +24,8 @@ x near the three ranks j, h and j + h without sorting the whole window:
    It also counts the values below it, so x[r] is its entry number r − below.
 3. A value that enters or leaves the window changes those counts. Only if its bucket lies in a zone,
    which is rare, is it inserted there or removed (`_advance`).
-4. When a rank drifts to the edge of its zone, the zone is rebuilt around it (`_rebuild`).
+4. When a rank drifts to the edge of its zone, or the zone has doubled in size, it is rebuilt around
+   the rank (`_rebuild`).
 
 Unsigned indices spare numba its check for negative ones.
 """
@@ -46,8 +47,8 @@ _MANY_TIES = 100  # in a bucket, beyond which a full pass for each insertion is 
 # The zones of the ranks j, h and j + h. numba would compile a helper anew for each Python integer.
 _LOW, _MIDDLE, _HIGH = cast(list[int], np.arange(3))
 _ENTERS, _LEAVES = cast(list[int], np.array([1, -1]))
-# A zone's first bucket, its number of buckets, and the numbers of values below it and in it.
-_FIRST, _WIDTH, _BELOW, _SIZE = range(4)
+# A zone's first bucket and its number of buckets; how many values lie below it, in it, and may.
+_FIRST, _WIDTH, _BELOW, _SIZE, _LIMIT = range(5)
 
 
 class _Window(NamedTuple):
@@ -59,7 +60,7 @@ class _Window(NamedTuple):
     newest: Integers  # the last step to enter each bucket
     held: Integers  # how many of the window's steps each bucket holds
     zones: Floats  # the sorted values of each zone, between infinities
-    state: Integers  # on (zones, 4): _FIRST, _WIDTH, _BELOW and _SIZE
+    state: Integers  # on (zones, 5): _FIRST, _WIDTH, _BELOW, _SIZE and _LIMIT
 
 
 class Trend(NamedTuple):
@@ -83,7 +84,7 @@ class Trend(NamedTuple):
         zones = np.empty((3, values.shape[1] + 2 * _PADDING))
         for cell, series in enumerate(values):
             newest, held = np.zeros((2, n_buckets + 1), np.int64)
-            bucket, state = _buckets(series, n_buckets), np.zeros((3, 4), np.int64)
+            bucket, state = _buckets(series, n_buckets), np.zeros((3, 5), np.int64)
             window = _Window(series, bucket, previous, newest, held, zones, state)
             _slide(window, self.start, self.stop, median[cell], mad[cell])
         return median, mad
@@ -92,20 +93,43 @@ class Trend(NamedTuple):
 def _buckets(series: Floats, n_buckets: int) -> Integers:
     """Return the bucket of each value, and `n_buckets` for a missing one.
 
-    The buckets are of equal width if that fills them evenly enough. Skewed or tied values are
-    assigned by rank instead, which costs a sort.
+    The buckets are of equal width if that fills them evenly enough. For skewed or tied values they
+    lie between quantiles, which takes longer.
     """
-    bucket = np.full(len(series), n_buckets, np.int32)
-    some = np.sort(series[:: len(series) // 256 | 1])
-    quantiles = some[np.count_nonzero(~np.isnan(some)) * np.arange(1, 30) // 30].tolist()
+    bucket = np.empty(len(series), np.int32)
+    quantiles = _rough_quantiles(series, 30).tolist()
     spread = quantiles[-1] - quantiles[0]
     if min(high - low for low, high in pairwise(quantiles)) > spread / 300:  # 10 × the mean density
         _equal_buckets(series, quantiles[0], n_buckets / spread, n_buckets - 1.0, bucket)
     else:
-        # Shuffled, since ties in the order of time would crowd a window into few buckets.
-        known = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(series)))
-        bucket[known[series[known].argsort()]] = np.arange(len(known)) * n_buckets // len(known)
+        edges = np.append(-np.inf, _rough_quantiles(series, n_buckets))
+        _buckets_between(series, edges, np.arange(n_buckets) - edges.searchsorted(edges), bucket)
     return bucket
+
+
+def _rough_quantiles(series: Floats, n_parts: int) -> Floats:
+    """Return the values that cut a subsample into equal parts, or NaN if it has no values."""
+    some = np.sort(series[:: len(series) // (8 * n_parts) | 1])
+    return some[np.count_nonzero(~np.isnan(some)) * np.arange(1, n_parts) // n_parts]
+
+
+@compiled
+def _buckets_between(series: Floats, edges: Floats, n_equal: Integers, bucket: Integers) -> None:
+    """Fill in the last of the `edges` that each value reaches, or their number for a missing one.
+
+    If `n_equal` earlier edges equal the value too, it goes to any of them, which spreads ties out.
+    """
+    bucket[:], left = 0, len(edges)
+    while left > 1:  # a bisection for all values at once, without branches
+        half = left // 2
+        for step in range(len(series)):
+            bucket[step] += half * (edges[np.uint64(bucket[step] + half)] <= series[step])
+        left -= half
+    for step in range(len(series)):
+        at, chance = np.uint64(bucket[step]), step * 40_503 & 0xFFFF  # 2¹⁶ over the golden ratio
+        bucket[step] -= (edges[at] == series[step]) * (chance * (n_equal[at] + 1) >> 16)
+        if np.isnan(series[step]):
+            bucket[step] = len(edges)
 
 
 @compiled
@@ -128,7 +152,10 @@ def _slide(window: _Window, start: Integers, stop: Integers, median: Floats, mad
     state = window.state
     old_start = old_stop = from_quartile = 0
     for today in range(len(start)):
-        _advance(window, old_start, start[today], old_stop, stop[today])
+        if start[today] - old_start + stop[today] - old_stop > _LONG_JUMP:
+            _jump(window, old_start, start[today], old_stop, stop[today])
+        else:
+            _advance(window, old_start, start[today], old_stop, stop[today])
         old_start, old_stop = start[today], stop[today]
         n = old_stop - old_start - window.held[np.uint64(len(window.held) - 1)]
         if n < MIN_VALUES:
@@ -169,22 +196,38 @@ def _slide(window: _Window, start: Integers, stop: Integers, median: Floats, mad
 @inlined
 def _advance(window: _Window, old_start: int, start: int, old_stop: int, stop: int) -> None:
     """Move the window from the steps `old_start:old_stop` to the steps `start:stop`."""
-    if stop - old_stop + start - old_start > _LONG_JUMP:
-        for zone in range(3):
-            window.state[zone, _WIDTH] = window.state[zone, _SIZE] = 0
     for step in range(np.uint64(old_stop), np.uint64(stop)):
-        bucket = np.uint64(window.bucket[step])
-        window.previous[step], window.newest[bucket] = window.newest[bucket], step
+        _enter(window, step)
         _count(window, step, _ENTERS)
     for step in range(np.uint64(old_start), np.uint64(start)):
+        window.held[np.uint64(window.bucket[step])] -= 1
         _count(window, step, _LEAVES)
 
 
 @inlined
+def _jump(window: _Window, old_start: int, start: int, old_stop: int, stop: int) -> None:
+    """Do as `_advance`, but empty the zones in place of updating them."""
+    for zone in range(3):
+        for entry in range(5):
+            window.state[zone, entry] = 0
+    for step in range(np.uint64(old_stop), np.uint64(stop)):
+        _enter(window, step)
+    for step in range(np.uint64(old_start), np.uint64(start)):
+        window.held[np.uint64(window.bucket[step])] -= 1
+
+
+@inlined
+def _enter(window: _Window, step: int) -> None:
+    """Add `step` to its bucket."""
+    bucket = np.uint64(window.bucket[step])
+    window.previous[step], window.newest[bucket] = window.newest[bucket], step
+    window.held[bucket] += 1
+
+
+@inlined
 def _count(window: _Window, step: int, change: int) -> None:
-    """Add the value of `step` to its bucket and to the zones, or take it out of them."""
+    """Add the value of `step` to the zones, or take it out of them."""
     bucket, value = window.bucket[step], window.series[step]
-    window.held[np.uint64(bucket)] += change
     for zone in range(3):
         place = bucket - window.state[zone, _FIRST]
         window.state[zone, _BELOW] += change * (place < 0)
@@ -195,6 +238,8 @@ def _count(window: _Window, step: int, change: int) -> None:
             else:
                 _remove(window.zones[zone], end, value)
             window.state[zone, _SIZE] += change
+            if window.state[zone, _SIZE] > window.state[zone, _LIMIT]:  # as when a record begins
+                window.state[zone, _WIDTH] = window.state[zone, _SIZE] = 0
 
 
 @inlined
@@ -202,18 +247,19 @@ def _insert(ordered: Floats, first: int, end: int, value: float) -> None:
     """Insert `value` into `ordered[first:end]`. A full pass costs less than a branch to end it."""
     if end - first > _MANY_TIES and ordered[end - 1] <= value:
         first = end
+    below = -np.inf
     for at in range(np.uint64(first), np.uint64(end)):
-        ordered[at], value = min(ordered[at], value), max(ordered[at], value)
-    ordered[np.uint64(end)] = value
+        here = ordered[at]
+        ordered[at], below = max(below, min(here, value)), here
+    ordered[np.uint64(end)] = max(below, value)
 
 
 @inlined
 def _remove(ordered: Floats, end: int, value: float) -> None:
     """Remove `value` from `ordered[:end]`, moving the larger values down by one."""
-    lifted = np.inf
-    while lifted > value:
-        end -= 1
-        ordered[np.uint64(end)], lifted = lifted, ordered[np.uint64(end)]
+    for at in range(end - 1):
+        here, above = ordered[at], ordered[at + 1]
+        ordered[at] = (here if here < value else above) + 0.0  # the zero avoids a masked store
 
 
 @inlined
@@ -251,3 +297,4 @@ def _rebuild(window: _Window, zone: int, rank: int, n: int) -> None:
     for at in range(_PADDING):
         ordered[at], ordered[_PADDING + size + at] = -np.inf, np.inf
     state[_FIRST], state[_WIDTH], state[_BELOW], state[_SIZE] = first, stop - first, below, size
+    state[_LIMIT] = 2 * size

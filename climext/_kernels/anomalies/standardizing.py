@@ -9,7 +9,7 @@ import numpy as np
 from climext._kernels.anomalies.annual_cycle import MAD_OF_NORMAL, Cycle
 from climext._kernels.anomalies.moving_median import Trend
 from climext._kernels.extremes import rounding
-from climext._kernels.extremes.screening import extent, screen
+from climext._kernels.extremes.screening import screen
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Arrays, Floats, Integers, compiled
 
@@ -34,13 +34,16 @@ def standardize(
     """Remove each baseline in turn, and count the values that this turns into NaN, by cause."""
     faults, counts = screen(values), np.zeros((len(values), 3), np.int64)
     counts[:, 1] = _blank_dry_records(values)
-    if adds_noise:
-        faults[_spread_out_coarse_values(values, baselines[0])] |= Fault.COARSE_ROUNDING
     for baseline in baselines:
-        center, mad = _at_each_step(baseline, values)
+        center, mad = baseline.estimate(values)
+        column = baseline.day if isinstance(baseline, Cycle) else np.arange(center.shape[1])
+        is_first = baseline is baselines[0]
+        if adds_noise and is_first and (coarse := _spread_out(values, center, column)):
+            faults[coarse] |= Fault.COARSE_ROUNDING
+            center[coarse], mad[coarse] = baseline.estimate(values[coarse])
         if isinstance(baseline, Trend) and len(baseline.wanted) < values.shape[1]:
             values = values.take(baseline.wanted, axis=1)
-        _remove(values, center, mad, counts)
+        _remove(values, center, mad, column, counts)
     kept, zero_scale, too_few = counts.T
     return {
         "values": values,
@@ -51,26 +54,17 @@ def standardize(
     }
 
 
-def _at_each_step(baseline: Cycle | Trend, values: Floats) -> tuple[Floats, Floats]:
-    """Return the baseline's median and unscaled MAD at each step that gets an anomaly."""
-    center, mad = baseline.estimate(values)
-    if isinstance(baseline, Cycle):
-        return center.take(baseline.day, axis=1), mad.take(baseline.day, axis=1)
-    return center, mad
-
-
-def _spread_out_coarse_values(values: Floats, baseline: Cycle | Trend) -> list[int]:
+def _spread_out(values: Floats, center: Floats, column: Integers) -> list[int]:
     """Add noise to the cells whose values are coarsely rounded, and return those cells."""
     # Coarse values often repeat, which a few pairs of days show without a sort.
     stride, coarse = max(values.shape[1] // 500, 1), []
     today, tomorrow = values[:, :-1:stride], values[:, 1::stride]
     repeats = np.count_nonzero(today == tomorrow, axis=1)
     for cell in np.flatnonzero(10 * repeats > np.count_nonzero(~np.isnan(today), axis=1)):
-        series = values[cell : cell + 1]
-        rising = np.sort(series[~np.isnan(series)])[None]
+        rising = np.sort(values[cell][~np.isnan(values[cell])])[None]
         (step,) = rounding.steps(rising, np.array([rising.size]), 1.0)
-        center, _ = _at_each_step(baseline, series)
-        if step and step > rounding.HARMFUL_STEP * np.nanstd(series - center):
+        residuals = values[cell] - center[cell].take(column)
+        if step and step > rounding.HARMFUL_STEP * np.nanstd(residuals):
             values[cell] = rounding.with_noise(values[cell], step)
             coarse.append(int(cell))
     return coarse
@@ -82,9 +76,14 @@ def _blank_dry_records(values: Floats) -> Integers:
     Its MAD is zero on many days. Smoothing would turn that into a tiny number, and drizzle into
     extremes.
     """
-    (low, high), n_lost = extent(values), np.zeros(len(values), np.int64)
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    n_lost = np.zeros(len(values), np.int64)
     for cell in np.flatnonzero(np.abs(low) < 0.01 * high):
-        present = values[cell][~np.isnan(values[cell])]
+        is_present = ~np.isnan(values[cell])
+        n_small = np.count_nonzero(np.abs(values[cell]) <= 3e-6 * high[cell])
+        if 4 * n_small < np.count_nonzero(is_present):  # which spares most records the quantile
+            continue
+        present = values[cell][is_present]
         top = np.quantile(present, 0.999, method="lower")  # which one wild value cannot move
         is_amount = abs(low[cell]) <= 0.05 * top or top <= 0 <= np.median(present)
         if is_amount and 4 * np.count_nonzero(np.abs(present) <= 3e-6 * top) >= len(present):
@@ -93,16 +92,20 @@ def _blank_dry_records(values: Floats) -> Integers:
 
 
 @compiled
-def _remove(values: Floats, center: Floats, mad: Floats, counts: Integers) -> None:
+def _remove(
+    values: Floats, center: Floats, mad: Floats, column: Integers, counts: Integers
+) -> None:
     """Standardize the `values` in place, and update the `counts` of each cell.
 
     Those are of the values kept, those lost to a zero scale, and those lost to too small a window.
+    Each step has its `column` of `center` and `mad`.
     """
     for cell in range(len(values)):
         series, middles, spreads = values[cell], center[cell], mad[cell]
         present = kept = too_few = 0
         for step in range(len(series)):
-            value, middle, spread = series[step], middles[step], spreads[step]
+            at = np.uint64(column[step])
+            value, middle, spread = series[step], middles[at], spreads[at]
             is_present, is_usable = not np.isnan(value), spread > _NEGLIGIBLE * abs(middle)
             standardized = (value - middle) * MAD_OF_NORMAL / spread
             series[step] = standardized if is_usable else np.nan

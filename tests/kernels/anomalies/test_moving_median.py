@@ -21,6 +21,7 @@ SERIES = {
     "jump": lambda random: random.normal(size=N) + 1e6 * (STEPS > N // 2),
     "holes": lambda random: np.where(random.random(N) < 0.6, np.nan, random.normal(size=N)),
     "long hole": lambda random: np.where(abs(STEPS - 700) < 300, np.nan, random.normal(size=N)),
+    "late start": lambda random: np.where(STEPS < 500, np.nan, random.normal(size=N)),
     "empty": lambda random: np.full(N, np.nan),
 }
 WANTED = {"all": STEPS, "a season": STEPS[STEPS % 365 < 92], "a few": STEPS[::211]}
