@@ -96,30 +96,35 @@ def averaged(sums: Floats, *, weights: Floats | None, level: float) -> Arrays:
     1 / Σh² − 1 degrees of freedom.
     """
     total = Total.of(sums.reshape(-1, sums.shape[-1]))
-    by_year = total.model_sums.reshape(*sums.shape[:2], -1, 4).copy()
-    by_year[..., 2:] /= total.rate.reshape(*sums.shape[:2], 1, 1)
-    by_year = np.nan_to_num(by_year).swapaxes(1, 2).reshape(len(sums), by_year.shape[2], -1)
-    if weights is None:
-        windows, weights = by_year[:, None], np.ones(by_year.shape[1])
-    else:
-        padded = np.pad(by_year, [(0, 0), (len(weights) // 2, (len(weights) - 1) // 2), (0, 0)])
-        windows = sliding_window_view(padded, len(weights), axis=1).swapaxes(2, 3)
-    # Now on (rows, windows, years of a window, pairs × 4).
-    totals = (weights @ windows).reshape(*windows.shape[:2], -1, 4)
-    ratio, gradient = _ratio_and_gradient(totals)
-    is_used = np.isfinite(gradient.sum(axis=-1))
+    by_pair = total.model_sums.reshape(*sums.shape[:2], -1, 4)
+    by_year = by_pair.transpose(0, 2, 3, 1).copy()  # on (rows, years, 4, pairs)
+    by_year[:, :, 2:] /= np.where(total.rate > 0, total.rate, 1).reshape(len(sums), 1, 1, -1)
+    windows = _in_windows(by_year.reshape(*by_year.shape[:2], -1), weights)
+    gaps = _in_windows(by_pair[..., :1].sum(axis=1), weights)[..., 0]
+    weights = np.ones(by_year.shape[1]) if weights is None else weights
+    totals = (weights @ windows).reshape(*windows.shape[:2], 4, -1)
+    ratio, gradient = _ratio_and_gradient(*np.moveaxis(totals, 2, 0).copy())
+    is_used = np.isfinite(gradient.sum(axis=0))
     with np.errstate(divide="ignore", invalid="ignore"):
         share = is_used / is_used.sum(axis=-1, keepdims=True)
         theta = (share * np.where(is_used, ratio, 0)).sum(axis=-1)
-        gradient = share[..., None] * np.where(is_used[..., None], gradient, 0)
+        gradient = np.moveaxis(share * np.where(is_used, gradient, 0), 0, 2)
         influence = weights * (windows @ gradient.reshape(*theta.shape, -1, 1))[..., 0]
         # A year with a large share of the gaps has pulled θ̃ towards itself, as in a jackknife.
-        leverage = weights * windows[..., ::4].sum(axis=-1)
+        leverage = weights * gaps
         leverage /= leverage.sum(axis=-1, keepdims=True)
         se = np.sqrt(((influence / (1 - leverage)) ** 2).sum(axis=-1))
         margin = student_quantile(level, 1 / (leverage**2).sum(axis=-1) - 1) * se
     lower, upper = np.clip([np.minimum(theta, 1) - margin, theta + margin], 0, 1)
     return {"theta": np.minimum(theta, 1), "lower": lower, "upper": upper}
+
+
+def _in_windows(by_year: Floats, weights: Floats | None) -> Floats:
+    """Return a view of `by_year` (rows, years, n) on (rows, windows, years of a window, n)."""
+    if weights is None:
+        return by_year[:, None]
+    padded = np.pad(by_year, [(0, 0), (len(weights) // 2, (len(weights) - 1) // 2), (0, 0)])
+    return sliding_window_view(padded, len(weights), axis=1).swapaxes(2, 3)
 
 
 def _point_estimates(gaps: Gaps, k: Floats, quiet: Floats) -> Floats:
@@ -128,26 +133,25 @@ def _point_estimates(gaps: Gaps, k: Floats, quiet: Floats) -> Floats:
     return theta.reshape(-1, k.shape[1])
 
 
-def _ratio_and_gradient(total: Floats) -> tuple[Floats, Floats]:
-    """Return a / b and its derivatives by the four sums, which are on the last axis.
+def _ratio_and_gradient(m: Floats, n1: Floats, time: Floats, wait: Floats) -> tuple[Floats, Floats]:
+    """Return a / b and its derivatives by the four sums, on a new first axis.
 
     A gap's ψ is that gradient times its (1, I, T, s).
     """
-    m, n1, time, wait = np.moveaxis(total, -1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         # Rounding in weighted sums must not lift a probability of 1 above it.
         hazard, p = np.minimum(n1 / wait, 1), np.minimum(m / time, 1)
         a, b = -np.log1p(-hazard), -np.log1p(-p)
         ratio = np.select([m == 0, n1 == 0, p == 1], [np.nan, 0, 1], a / b)
         by_hazard, by_p = ratio / (wait * (1 - hazard) * a), ratio / (time * (1 - p) * b)
-        return ratio, np.stack([-by_p, by_hazard, p * by_p, -hazard * by_hazard], axis=-1)
+        return ratio, np.stack([-by_p, by_hazard, p * by_p, -hazard * by_hazard])
 
 
 def _from_moments(moments: Moments, interval: str | None, z: float | Floats) -> Arrays:
     """Return θ̃, its standard error, and the limits of the `interval` at the quantile `z`."""
-    (m, n1), (ratio, gradient) = moments.total.T[:2], _ratio_and_gradient(moments.total)
+    (m, n1), (ratio, gradient) = moments.total.T[:2], _ratio_and_gradient(*moments.total.T)
     with np.errstate(divide="ignore", invalid="ignore"):
-        se = moments.standard_error(*gradient.T)
+        se = moments.standard_error(*gradient)
         limits = np.full((2, len(m)), np.nan)
         if interval == "wilson":
             limits = _wilson(ratio, se, np.minimum(n1 / m, 1), m, z)

@@ -119,10 +119,10 @@ def _at_the_pair(screened: Screened, steady: Screened, weight: Floats, plan: Pla
     for_trend = find(steady, plan.over_time, q, _NO_WINDOWS)
     test = information_test(tested, k=k, null=NULL, d_gaps=False, **_DEFAULTS)
     slope = trend.trend_test(for_trend, k=k, time=plan.decades)
-    of_smooth, of_record, of_curve = (
-        _corrected(found, longer, weight if plan.with_pool else None)
-        for found in (smooth, record, for_trend)
-    )
+    pool, quiet = weight if plan.with_pool else None, for_trend.quiet_rate(longer)
+    of_record = _corrected(record, longer, record.quiet_rate(longer), pool)
+    of_curve = _corrected(for_trend, longer, quiet, pool)
+    of_smooth = _corrected(smooth, longer, quiet.repeat(len(plan.years), axis=1), pool)
     result = (
         _prefixed("smooth", _mle(smooth, k), "se", *WITH_LIMITS)
         | {"smooth_threshold": smooth.reported_threshold()}
@@ -178,9 +178,8 @@ def _mle(found: Exceedances, k: Floats) -> Arrays:
     return kgaps.estimate(found, k=k, interval="normal", level=LEVEL, bootstrap=None, **_DEFAULTS)
 
 
-def _corrected(found: Exceedances, k: Floats, weight: Floats | None) -> Arrays:
+def _corrected(found: Exceedances, k: Floats, quiet: Floats, weight: Floats | None) -> Arrays:
     """Return θ̃ with Wilson's interval; and given each cell's `weight`, their `sums` for a pool."""
-    quiet = found.quiet_rate(k)
     fit = corrected.estimate(
         found, k=k, interval="wilson", level=LEVEL, bootstrap=None, quiet=quiet
     )

@@ -5,6 +5,7 @@ one (`quiet_rate`). Both rules are climext's.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from climext._kernels.extremes.sample import Sample
 from climext._kernels.jit import Floats, Integers, Mask, compiled
@@ -12,20 +13,32 @@ from climext._kernels.jit import Floats, Integers, Mask, compiled
 _CLEAR = 3  # standard deviations, beyond which an excess is not put down to chance
 
 
-def by_month(sample: Sample, month: Integers) -> tuple[Floats, Floats]:
+def by_month(sample: Sample, month: Integers) -> tuple[Integers, Integers]:
     """Return each month's number of values, and of those in the top tenth, on (cells, 12)."""
-    observed, extreme = np.zeros((2, len(sample.values), 12))
-    for cell, size in enumerate(sample.size.tolist()):
-        values, months = sample.values[cell, :size], month.take(sample.steps[cell, :size]) - 1
-        edge = sample.rising[cell, -1 - size // 10]
-        # Of the values tied at the edge, the latest fill up the tenth.
-        top = np.append(np.flatnonzero(values > edge), np.flatnonzero(values == edge)[::-1])
-        observed[cell] = np.bincount(months, minlength=12)
-        extreme[cell] = np.bincount(months[top[: size // 10]], minlength=12)
+    observed, extreme = np.zeros((2, len(sample.values), 12), np.int64)
+    _count_months(sample.steps, sample.order, sample.size, month - 1, observed, extreme)
     return observed, extreme
 
 
-def is_crowded(observed: Floats, extreme: Floats) -> Mask:
+@compiled
+def _count_months(
+    steps: Integers,
+    order: Integers,
+    size: Integers,
+    month: Integers,
+    observed: Integers,
+    extreme: Integers,
+) -> None:
+    """Fill in the counts of `by_month`. Of values tied at the tenth's edge, the latest count."""
+    end = order.shape[1]
+    for cell in range(len(steps)):
+        for rank in range(end - size[cell], end):
+            at = np.uint64(month[np.uint64(steps[cell, np.uint64(order[cell, np.uint64(rank)])])])
+            observed[cell, at] += 1
+            extreme[cell, at] += rank >= end - size[cell] // 10
+
+
+def is_crowded(observed: Integers, extreme: Integers) -> Mask:
     """Return whether half of the months hold almost no extremes, as with raw temperatures."""
     is_observed = 2 * observed > observed.max(axis=1, keepdims=True)
     rates = np.sort(np.where(is_observed, extreme / np.maximum(observed, 1), np.nan))
@@ -46,7 +59,8 @@ def quiet_rate(
     """
     shape, n_days = (len(k), count.shape[-1], k.shape[1]), int(day.max()) + 1
     tallies, sums = np.empty((2, n_days)), np.zeros((4, *shape))
-    _sum_busy_steps(sample.steps, sample.size, day, positions, count, k, tallies, sums)
+    days = np.empty(len(day), np.uint32)  # of one cell's positions
+    _sum_busy_steps(sample.steps, sample.size, day, positions, count, k, days, tallies, sums)
     expected, busy, quiet, n_positive = sums
     n, m = sample.size[:, None, None], count.reshape(*shape[:2], 1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -67,6 +81,7 @@ def _sum_busy_steps(
     positions: Integers,
     count: Integers,
     k: Floats,
+    days: NDArray[np.uint32],
     tallies: Floats,
     sums: Floats,
 ) -> None:
@@ -78,14 +93,15 @@ def _sum_busy_steps(
     for cell in range(len(k)):
         for at in range(len(observed)):
             observed[at] = 0
-        for position in range(size[cell]):
-            observed[day[steps[cell, position]]] += 1
+        for position in range(np.uint64(size[cell])):
+            days[position] = day[np.uint64(steps[cell, position])]
+            observed[days[position]] += 1
         for level in range(count.shape[2]):
             stop = first + count[cell, 0, level]
             for at in range(len(exceeded)):
                 exceeded[at] = 0
             for at in range(first, stop):
-                exceeded[day[steps[cell, positions[at]]]] += 1
+                exceeded[days[positions[at]]] += 1
             mean_rate = (stop - first) / size[cell]
             for column in range(k.shape[1]):
                 run, expected, busy, quiet, ended = k[cell, column], 0.0, 0, 0, 0
@@ -93,7 +109,7 @@ def _sum_busy_steps(
                     time = positions[at + 1] - positions[at]
                     within = int(run) if run < time else time
                     for after in range(1, within + 1):
-                        today = day[steps[cell, positions[at] + after]]
+                        today = days[np.uint64(positions[at] + after)]
                         others, passed = observed[today] - 1, exceeded[today] - (after == time)
                         expected += passed / others if others else mean_rate
                     busy, quiet, ended = busy + within, quiet + time - within, ended + (time > run)
