@@ -13,7 +13,7 @@ short time in each file. So `run_in_blocks` takes these steps:
    analysis, and saves the results (`tasks.py`). If a tile or a block fails its checksum, steps 3
    and 4 are repeated for it.
 5. Join. Check that the input has not changed meanwhile, delete the tiles, and join the blocks into
-   one Dataset, which is lazy if it is large. Once the caller has saved that, delete the folder.
+   one Dataset, which is partly lazy if large. Once the caller has saved that, delete the folder.
 
 A tile or a block gets its file name only when it is complete. So the files themselves show what is
 done, and a run may be killed at any moment. `workers.py` chooses where steps 3 and 4 run.
@@ -46,7 +46,7 @@ from climext._core.errors import InputError
 from climext._kernels.jit import Integers
 
 _MAX_ROUNDS = 3  # of staging and analysing, where files turn out to be damaged
-_MAX_BYTES_IN_MEMORY = 2**27  # larger results are joined lazily
+_MAX_BYTES_IN_MEMORY = 2**27  # of results; the rest are joined lazily
 
 
 @contextmanager
@@ -196,28 +196,30 @@ def _check_disk(path: Path, staging_bytes: int, result_bytes: int) -> None:
 
 
 def _join_blocks(job: Job, layout: Layout, folder: RunFolder) -> dict[str, Any]:
-    """Return each variable for all cells: NumPy arrays if they are small, and else dask arrays."""
+    """Return each variable for all cells: the smallest in memory, and the rest as dask arrays."""
     import dask.array
 
     chunks = {name: _result_chunks(job, name, layout) for name in job.outputs}
-    if job.result_bytes() * math.prod(layout.shape) > _MAX_BYTES_IN_MEMORY:
-        return {
-            name: dask.array.map_blocks(
+    shapes = {
+        name: (*map(sum, chunks[name]), *(job.sizes[dim] for dim in dims))
+        for name, (dims, _) in job.outputs.items()
+    }
+    joined, lazy, room = {}, {}, _MAX_BYTES_IN_MEMORY
+    for name in sorted(shapes, key=lambda name: math.prod(shapes[name])):
+        dims, dtype = job.outputs[name]
+        if (room := room - math.prod(shapes[name]) * np.dtype(dtype).itemsize) >= 0:
+            joined[name] = np.empty(shapes[name], dtype)
+        else:
+            lazy[name] = dask.array.map_blocks(
                 partial(_load_chunk, folder, name, len(layout.blocks)),
                 chunks=(*chunks[name], *((job.sizes[dim],) for dim in dims)),
-                meta=np.empty((0,) * (len(layout.blocks) + len(dims)), dtype),
+                meta=np.empty((0,) * len(shapes[name]), dtype),
             )
-            for name, (dims, dtype) in job.outputs.items()
-        }
-    joined = {
-        name: np.empty([*map(sum, chunks[name]), *(job.sizes[dim] for dim in dims)], dtype)
-        for name, (dims, dtype) in job.outputs.items()
-    }
     for block in layout.all_blocks():
         with np.load(folder.block(block)) as arrays:
             for name, array in joined.items():
                 array[chunk_slices(chunks[name], block)] = arrays[name]
-    return joined
+    return {name: (joined | lazy)[name] for name in job.outputs}
 
 
 def _result_chunks(job: Job, name: str, layout: Layout) -> list[tuple[int, ...]]:

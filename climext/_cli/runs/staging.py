@@ -1,8 +1,8 @@
 """Write and read the staged copy of an input, from which whole series can be read quickly.
 
-A tile's file is a sequence of arrays written by `np.save`. The first has a row for each block of
-the tile's region: the position of that block's array in the file, and its CRC-32. The others are
-the blocks' values, with time first.
+A tile's file opens with a table written by `np.save`, which has a row for each block of the tile's
+region: the position of that block's values in the file, and their CRC-32. The values follow as
+plain bytes, with time first.
 """
 
 import zlib
@@ -54,7 +54,7 @@ class StagedInput:
                 values = np.concatenate([part[:, *cells] for part in parts])
                 values = np.ascontiguousarray(values, self.dtype)
                 contents[row] = file.tell(), zlib.crc32(values.data)
-                np.save(file, values)
+                file.write(values.data)
             file.seek(0)
             np.save(file, contents)
 
@@ -78,7 +78,7 @@ def _read_into(values: NDArray[Any], path: Path, row: int) -> bool:
         with path.open("rb") as file:
             position, checksum = np.load(file)[row]
             file.seek(position)
-            values[:] = np.load(file)
+            n_read = file.readinto(values.data)
     except Exception:  # NumPy parses a header as Python, so a damaged one can raise almost anything
         return False
-    return bool(zlib.crc32(values.data) == checksum)
+    return bool(n_read == values.nbytes and zlib.crc32(values.data) == checksum)

@@ -432,10 +432,11 @@ def test_a_season_is_staged_alone(run, in_process, yearly_files, grid, tmp_path,
     assert_finished(tmp_path / "out", analysis(grid, season="DJF"))
 
 
+@pytest.mark.parametrize("room", [0, 2000])
 def test_results_too_large_to_hold_are_joined_lazily(
-    study, in_process, expected, tmp_path, monkeypatch
+    room, study, in_process, expected, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("climext._cli.runs.run._MAX_BYTES_IN_MEMORY", 0)
+    monkeypatch.setattr("climext._cli.runs.run._MAX_BYTES_IN_MEMORY", room)
     assert study().code == 0
     assert_finished(tmp_path / "out", expected)
 
