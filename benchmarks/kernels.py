@@ -4,6 +4,7 @@ Run with `python -m benchmarks.kernels`. It exits with an error if a target is m
 """
 
 import sys
+import warnings
 
 import bottleneck
 import dask
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 from scipy.stats import norm
 
-import climext  # noqa: F401
+import climext
 from benchmarks.timing import fastest, machine, temperatures
 from tests.support import literal
 
@@ -68,6 +69,27 @@ def per_cell_times() -> dict[str, float]:
     return times | fastest(one_cell, rounds=1) | usual_times
 
 
+def uneven_ratios() -> dict[str, tuple[float, float]]:
+    """Return the time for anomalies of awkward data over that for smooth data, and its limit."""
+    smooth = temperatures(CELLS // 4, YEARS)
+    weather = smooth.robust.anomalies()
+    series = {
+        "tenths of a degree": (smooth.round(1), 1.5),
+        "whole degrees": (smooth.round(), 1.5),
+        "rain": ((8 * weather.clip(0) ** 2).round(1), 1.5),
+        "lognormal flows": (np.exp(2 * weather + smooth / 9), 1.5),
+        "huge outliers": (smooth.where(weather < 3, 1e6), 1.5),
+        "a record that starts late": (smooth.where(smooth.time.dt.year > 1910), 1.5),
+        "flows in whole numbers": (np.exp(weather + smooth / 9).round(), 4),
+        "values so coarse that they get noise": (weather.round(), 4),
+        "a trend of 30 standard deviations": (weather + np.linspace(0, 30, smooth.time.size), 4),
+    }
+    tasks = {name: da.robust.anomalies for name, (da, _) in series.items()}
+    with warnings.catch_warnings(action="ignore", category=climext.DataWarning):
+        times = fastest(tasks | {"smooth": smooth.robust.anomalies}, rounds=15)
+    return {name: (times[name] / times["smooth"], limit) for name, (_, limit) in series.items()}
+
+
 def main() -> int:
     """Print the times, and return whether a target is missed."""
     times = per_cell_times()
@@ -81,7 +103,12 @@ def main() -> int:
         print(f"{name:40}{1e3 * seconds:10.2f}{ratios}{TARGETS.get(name, ''):>8}")
     surcharge = times["sliding_test"] / times[CHI2] - 1
     print(f"\nThe simulated null adds {surcharge:.0%} (at most 30%).")
-    return surcharge > 0.3 or any(times[name] / hard > target for name, target in TARGETS.items())
+    print("\nAnomalies, against those of smooth data:")
+    is_missed = any(times[name] / hard > target for name, target in TARGETS.items())
+    for name, (ratio, limit) in uneven_ratios().items():
+        print(f"{name:40}{ratio:10.2f} (at most {limit})")
+        is_missed |= ratio > limit
+    return surcharge > 0.3 or is_missed
 
 
 if __name__ == "__main__":
