@@ -1,10 +1,11 @@
 """Run tasks on a dask cluster that the user has started."""
 
-import operator
+import ctypes
+import os
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,14 @@ from climext._cli.runs.dispatch import BUSY_PERCENT, WORKERS_KEEP_DYING, dispatc
 from climext._cli.runs.layout import Index
 from climext._cli.runs.source import program_version
 from climext._core.errors import InputError
+
+# glibc's settings: the variable that sets each, its number for `mallopt`, and its value in a task.
+_MALLOC = (
+    ("MALLOC_TRIM_THRESHOLD_", -1, 2**28),
+    ("MALLOC_TOP_PAD_", -2, 2**26),
+    ("MALLOC_MMAP_THRESHOLD_", -3, 2**25),
+)
+_MALLOC_DEFAULT = 2**17
 
 
 @contextmanager
@@ -48,7 +57,7 @@ def run_on_cluster(
     try:
         shared_task = client.submit(lambda: task, pure=False)  # so each worker fetches it once
         yield from dispatch(
-            lambda index: client.submit(operator.call, shared_task, index, pure=False),
+            lambda index: client.submit(_run_task, shared_task, index, pure=False),
             indices,
             lambda: sum(client.nthreads().values()),
             lambda: _find_stall(client),
@@ -59,6 +68,28 @@ def run_on_cluster(
         raise InputError(
             "The cluster's scheduler has gone. Run this again: finished blocks are kept."
         ) from None
+
+
+def _run_task(task: Callable[[Index], Any], index: Index) -> Any:
+    """Run a task on a worker, and leave the worker's settings as they were."""
+    _keep_freed_memory(True)
+    try:
+        return task(index)
+    finally:
+        _keep_freed_memory(False)
+
+
+def _keep_freed_memory(keeps: bool) -> None:
+    """Make this worker reuse the memory that it frees, or go back to the settings it began with.
+
+    dask sets MALLOC_TRIM_THRESHOLD_. At any value, that makes glibc get each array of over 128 KiB
+    afresh from the system, page by page.
+    """
+    if sys.platform == "linux" and "MALLOC_TRIM_THRESHOLD_" in os.environ:
+        with suppress(AttributeError, ValueError):  # another C library, or an unusual number
+            for name, number, size in _MALLOC:
+                usual = int(os.environ.get(name, _MALLOC_DEFAULT))
+                ctypes.CDLL(None).mallopt(number, size if keeps else usual)
 
 
 def _find_stall(client: Client) -> str | None:

@@ -5,6 +5,7 @@ import http.server
 import itertools
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -464,6 +465,24 @@ def test_an_existing_cluster_that_loses_a_worker(study, expected, tmp_path, monk
         assert not victim.is_running()
     assert f"Analysing: {N_BLOCKS} of {N_BLOCKS}" in done.err
     assert_finished(tmp_path / "out", expected)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the settings are glibc's")
+def test_a_clusters_worker_reuses_memory_only_during_a_task():
+    code = """
+import resource
+from climext._cli.runs.cluster import _run_task
+def new_pages(size):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(50):
+        b"x" * size
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+print(_run_task(new_pages, 2**22), new_pages(2**22))
+"""
+    as_dask_sets = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=as_dask_sets)
+    during, after = map(int, printed.split())
+    assert 10 * during < after
 
 
 def test_a_killed_program_resumes(study, in_process, yearly_files, expected, tmp_path):
