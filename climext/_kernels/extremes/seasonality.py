@@ -13,32 +13,19 @@ from climext._kernels.jit import Floats, Integers, Mask, compiled
 _CLEAR = 3  # standard deviations, beyond which an excess is not put down to chance
 
 
-def by_month(sample: Sample, month: Integers) -> tuple[Integers, Integers]:
+def by_month(sample: Sample, month: Integers) -> tuple[Floats, Floats]:
     """Return each month's number of values, and of those in the top tenth, on (cells, 12)."""
-    observed, extreme = np.zeros((2, len(sample.values), 12), np.int64)
-    _count_months(sample.steps, sample.order, sample.size, month - 1, observed, extreme)
-    return observed, extreme
+    observed, extreme = np.zeros((2, len(sample.values), 13))
+    observed[:] = np.bincount(month, minlength=13)
+    for cell, size in enumerate(sample.size.tolist()):
+        steps, top = sample.steps[cell], sample.order[cell, len(month) - size // 10 :]
+        extreme[cell] = np.bincount(month.take(steps.take(top)), minlength=13)
+        if size < len(month):
+            observed[cell] = np.bincount(month.take(steps[:size]), minlength=13)
+    return observed[:, 1:], extreme[:, 1:]
 
 
-@compiled
-def _count_months(
-    steps: Integers,
-    order: Integers,
-    size: Integers,
-    month: Integers,
-    observed: Integers,
-    extreme: Integers,
-) -> None:
-    """Fill in the counts of `by_month`. Of values tied at the tenth's edge, the latest count."""
-    end = order.shape[1]
-    for cell in range(len(steps)):
-        for rank in range(end - size[cell], end):
-            at = np.uint64(month[np.uint64(steps[cell, np.uint64(order[cell, np.uint64(rank)])])])
-            observed[cell, at] += 1
-            extreme[cell, at] += rank >= end - size[cell] // 10
-
-
-def is_crowded(observed: Integers, extreme: Integers) -> Mask:
+def is_crowded(observed: Floats, extreme: Floats) -> Mask:
     """Return whether half of the months hold almost no extremes, as with raw temperatures."""
     is_observed = 2 * observed > observed.max(axis=1, keepdims=True)
     rates = np.sort(np.where(is_observed, extreme / np.maximum(observed, 1), np.nan))
