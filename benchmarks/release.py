@@ -98,7 +98,8 @@ def exported(commit: str) -> Path:
 
 def environment(folder: Path, **settings: str) -> dict[str, str]:
     """Return the environment that runs the version in `folder`, with bytecode as if installed."""
-    usual = {"PYTHONPATH": str(folder), "CLIMEXT_QUIET": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    path = os.pathsep.join(map(str, [folder, ROOT / "benchmarks" / "site"]))
+    usual = {"PYTHONPATH": path, "CLIMEXT_QUIET": "1", "PYTHONDONTWRITEBYTECODE": ""}
     return os.environ | usual | settings
 
 

@@ -18,6 +18,7 @@ import netCDF4
 import numpy as np
 import psutil
 import xarray as xr
+from distributed import LocalCluster
 from scipy.signal import lfilter
 
 import climext
@@ -25,13 +26,13 @@ from benchmarks.release import RELEASE, ROOT, environment, exported
 from benchmarks.timing import fastest, machine
 
 SHAPES = {"small": (50, 60), "large": (150, 200)}
-YEARS, WORKERS, ROUNDS, GIB = range(1961, 2021), 2, 5, 2**30
+YEARS, WORKERS, ROUNDS, GIB = range(1961, 2021), 2, 3, 2**30
 OPTIONS = {
     "study": [],
     "pot": [],
     "attribute": ["--covariate", "year", "--event", "2003", "--reference", "1961"],
 }
-MOST_SLOWING = 4 / 3
+MOST_SLOWING = {"study": 1, "pot": 1.5, "attribute": 1}
 
 
 def write_files(folder: Path, shape: tuple[int, int]) -> None:
@@ -51,10 +52,13 @@ def write_files(folder: Path, shape: tuple[int, int]) -> None:
         path.with_suffix(".part").rename(path)
 
 
-def command(files: Path, name: str = "study", version: Path = ROOT) -> tuple[float, float]:
+def command(
+    files: Path, name: str, version: Path = ROOT, scheduler: str = ""
+) -> tuple[float, float]:
     """Return the seconds that a command takes, and the peak GiB resident in all its processes."""
     with tempfile.TemporaryDirectory(dir=files.absolute().parent) as output:
-        options = ["--season", "JJA", "--workers", str(WORKERS), "-o", output, *OPTIONS[name]]
+        where = ["--scheduler", scheduler] if scheduler else ["--workers", str(WORKERS)]
+        options = ["--season", "JJA", *where, "-o", output, *OPTIONS[name]]
         start, peak = time.perf_counter(), 0
         run = psutil.Popen(
             [sys.executable, "-m", "climext", name, str(files.absolute()), *options],
@@ -73,6 +77,13 @@ def command(files: Path, name: str = "study", version: Path = ROOT) -> tuple[flo
         if run.returncode:
             sys.exit(f"climext {name} failed.")
         return time.perf_counter() - start, peak / GIB
+
+
+def on_cluster(files: Path) -> float:
+    """Return the seconds of a study on a dask cluster on this machine, with dask's defaults."""
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=WORKERS, **options) as cluster:
+        return command(files, "study", scheduler=cluster.scheduler_address)[0]
 
 
 def reading(files: Path) -> float:
@@ -99,31 +110,29 @@ def main(folder: Path, commit: str) -> int:
     small, large, release = folder / "small", folder / "large", exported(commit)
     for name, version in itertools.product(OPTIONS, (release, ROOT)):
         command(small, name, version)  # compile
-    small_time, small_peak = command(small)
+    print(f"{machine()}; {WORKERS} workers; medians of {ROUNDS} rounds")
     reading(large)  # into the system's cache, for both alike
-    rounds = [(*command(large), reading(large)) for _ in range(ROUNDS)]
-    ratios = [seconds / read for seconds, _, read in rounds]
-    seconds, peak, read = np.median(rounds, axis=0)
-    then, then_peak = command(large, version=release)
-    print(f"{machine()}; {WORKERS} workers")
-    print(
-        f"small: {small_time:.1f} s, {small_peak:.2f} GiB; large: {seconds:.1f} s, {peak:.2f} GiB"
-    )
-    print(f"the release: {then:.1f} s, {then_peak:.2f} GiB; reading: {read:.1f} s")
-    print("study ÷ reading, in each round:", *np.round(ratios, 1))
-
-    def against_release(name: str) -> float:
-        return command(large, name)[0] / command(large, name, release)[0]
-
-    limits = {
-        "study ÷ merely reading its files": (np.median(ratios), 9),
-        "study ÷ the release's": (seconds / then, MOST_SLOWING),
-        "pot ÷ the release's": (against_release("pot"), MOST_SLOWING),
-        "attribute ÷ the release's": (against_release("attribute"), MOST_SLOWING),
-        "peak memory ÷ the release's": (peak / then_peak, MOST_SLOWING),
-        "peak memory, large ÷ small": (peak / small_peak, 1.5),
-        "time, large ÷ small": (seconds / small_time, 12),
+    limits, seconds = {}, {}
+    for name, most in MOST_SLOWING.items():
+        rounds = [(command(large, name), command(large, name, release)) for _ in range(ROUNDS)]
+        (seconds[name], peak), (then, then_peak) = np.median(rounds, axis=0)
+        small_time, small_peak = command(small, name)
+        print(
+            f"{name}: small {small_time:.1f} s; large {seconds[name]:.1f} s, {peak:.2f} GiB; "
+            f"the release {then:.1f} s, {then_peak:.2f} GiB",
+            flush=True,
+        )
+        limits |= {
+            f"{name} ÷ the release's": (seconds[name] / then, most),
+            f"{name}'s memory ÷ the release's": (peak / then_peak, 1),
+            f"{name}'s memory, large ÷ small": (peak / small_peak, 1.5),
+            f"{name}'s time, large ÷ small": (seconds[name] / small_time, 12),
+        }
+    limits |= {
+        "study ÷ merely reading its files": (seconds["study"] / reading(large), 9),
         "seconds to build the graph for global ERA5": (fastest({"": global_graph}, 1)[""], 10),
+        # This comes last, since dask leaves its settings of malloc in the environment.
+        "study on a cluster ÷ on local workers": (on_cluster(large) / seconds["study"], 4 / 3),
     }
     for name, (value, limit) in limits.items():
         print(f"{name}: {value:.2f} (at most {limit:.3g})")

@@ -32,13 +32,14 @@ def steps(rising: Floats, size: Integers, share: float) -> Floats:
     top = np.where(is_kept, top[rows], np.nan)
     step[rows] = _step(top)
     for row in np.flatnonzero(np.any(top[:, _HEAP - 1 :] == top[:, : 1 - _HEAP], axis=1)):
-        step[rows[row]] = _usual_step(top[row, is_kept[row]], step[rows[row]])
+        step[rows[row]] = _usual_step(top[row][is_kept[row]], step[rows[row]])
     return step
 
 
 def _usual_step(rising: Floats, step: float) -> float:
     """Return the step of the commonest values if they stand out, since others may be finer."""
-    distinct, counts = np.unique(rising, return_counts=True)
+    last = np.flatnonzero(np.append(rising[1:] != rising[:-1], True))
+    distinct, counts = rising[last], np.diff(last, prepend=-1)
     commonest = np.argsort(-counts, kind="stable")[:_COMMONEST]
     if counts[commonest].min() < _HEAP:
         return step
@@ -61,6 +62,8 @@ def _is_stray(distinct: Floats, counts: Integers, step: float) -> Mask:
 def _step(rising: Floats) -> Floats:
     """Return the usual distance in each sorted row if nine in ten are its multiples, else 0."""
     rises = np.diff(rising, append=np.nan)
+    is_needed = np.atleast_2d(rises != 0).any(axis=0)  # few are, if most values are tied
+    rises = rises.compress(is_needed, axis=-1) if rises.size else rises
     rises = np.sort(np.where(rises > 0, rises, np.nan))
     quartile = np.take_along_axis(rises, np.sum(rises > 0, axis=-1, keepdims=True) // 4, -1)
     is_single = rises < 1.5 * quartile
