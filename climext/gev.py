@@ -319,7 +319,7 @@ def _maxima(
     outputs |= dict.fromkeys(["n_incomplete", "status"], ((), np.int32))
     outputs["rounding_step"] = ((), np.float64)
     labels = np.arange(year[0], year[-1] + 1, dtype=np.int32)
-    series = cells.along_time(Job(kernel, outputs, {"year": len(labels)}, 2**18), da, axis)
+    series = cells.along_time(Job(kernel, outputs, {"year": len(labels)}, 2**20), da, axis)
     if series["status"].size == 1 and diagnostics.can_warn(series["status"]):
         checks.check_positive(series["maximum"], form.distribution)
     return series.assign_coords(year=labels)

@@ -59,7 +59,7 @@ class Checked(NamedTuple):
             checks_dry_days=is_daily and kind.may_be_rain and "absent" not in da.attrs,
         )
         outputs = dict.fromkeys(("finding", "first", "last"), ((), np.int64))
-        job = Job(partial(plausibility.findings, rules=rules), outputs, {}, 2**18)
+        job = Job(partial(plausibility.findings, rules=rules), outputs, {}, 2**20)
         found = cells.along_time(job, da.drop_vars(cells.coords_without(da, [axis.dim])), axis)
         is_implausible = found["finding"].variable > 0
         if is_implausible.chunks is None:

@@ -61,13 +61,23 @@ def _spread_out(values: Floats, center: Floats, column: Integers) -> list[int]:
     today, tomorrow = values[:, :-1:stride], values[:, 1::stride]
     repeats = np.count_nonzero(today == tomorrow, axis=1)
     for cell in np.flatnonzero(10 * repeats > np.count_nonzero(~np.isnan(today), axis=1)):
-        rising = np.sort(values[cell][~np.isnan(values[cell])])[None]
-        (step,) = rounding.steps(rising, np.array([rising.size]), 1.0)
-        residuals = values[cell] - center[cell].take(column)
-        if step and step > rounding.HARMFUL_STEP * np.nanstd(residuals):
+        some = slice(None, None, values.shape[1] // 4000 + 1)
+        step, spread = _step_and_spread(values[cell, some], center[cell].take(column[some]))
+        if 0 < step < 0.75 * rounding.HARMFUL_STEP * spread:  # a part shows that it is harmless
+            continue
+        step, spread = _step_and_spread(values[cell], center[cell].take(column))
+        if step and step > rounding.HARMFUL_STEP * spread:
             values[cell] = rounding.with_noise(values[cell], step)
             coarse.append(int(cell))
     return coarse
+
+
+def _step_and_spread(series: Floats, center: Floats) -> tuple[float, float]:
+    """Return the step of rounding, and the standard deviation about the `center`."""
+    rising, residuals = (part[~np.isnan(part)] for part in (np.sort(series), series - center))
+    if len(residuals) < 2:
+        return 0.0, 0.0
+    return rounding.steps(rising[None], np.array([rising.size]), 1.0)[0], residuals.std()
 
 
 def _blank_dry_records(values: Floats) -> Integers:

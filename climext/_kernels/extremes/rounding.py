@@ -61,9 +61,8 @@ def _is_stray(distinct: Floats, counts: Integers, step: float) -> Mask:
 
 def _step(rising: Floats) -> Floats:
     """Return the usual distance in each sorted row if nine in ten are its multiples, else 0."""
-    rises = np.diff(rising, append=np.nan)
-    is_needed = np.atleast_2d(rises != 0).any(axis=0)  # few are, if most values are tied
-    rises = rises.compress(is_needed, axis=-1) if rises.size else rises
+    differs = np.atleast_2d(rising[..., 1:] != rising[..., :-1]).any(axis=0)  # few do, among ties
+    rises = np.diff(rising.compress(np.append(True, differs), axis=-1), append=np.nan)
     rises = np.sort(np.where(rises > 0, rises, np.nan))
     quartile = np.take_along_axis(rises, np.sum(rises > 0, axis=-1, keepdims=True) // 4, -1)
     is_single = rises < 1.5 * quartile
@@ -113,7 +112,7 @@ def with_noise(series: Floats, step: float) -> Floats:
     present, noisy = series[is_present], series.copy()
     changes = np.diff(present, prepend=present[0]) != 0  # whatever the sign and the units
     random = np.random.default_rng(zlib.crc32(np.packbits(changes).tobytes()))
-    noisy[is_present] += random.normal(0, _NOISE * step, len(present))[np.cumsum(changes)]
+    noisy[is_present] += random.normal(0, _NOISE * step, changes.sum() + 1)[np.cumsum(changes)]
     return noisy
 
 

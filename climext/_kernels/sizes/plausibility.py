@@ -43,7 +43,8 @@ def findings(values: Floats, *, rules: Rules) -> Arrays:
     found = np.zeros((len(values), 3), np.int64)
     starts = np.flatnonzero(np.diff(rules.year, prepend=-1))
     low, high = (extreme.reduceat(values, starts, axis=1) for extreme in (np.fmin, np.fmax))
-    has_flat_year = np.any(low == high, axis=1)
+    is_single = len(starts) == values.shape[1]  # of yearly values, only zeros can be constant
+    has_flat_year = np.any(low == (0 if is_single else high), axis=1)
     ends = np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)
     for cell in np.flatnonzero(has_flat_year | _needs_a_look(values, *ends, rules)):
         series = values[cell]
@@ -69,7 +70,8 @@ def _needs_a_look(values: Floats, low: Floats, high: Floats, rules: Rules) -> Ma
     n = values.shape[1] - (is_absent.sum(axis=1) if has_holes.any() else 0)
     with np.errstate(all="ignore"):
         above = values - low[:, None]
-        above[is_absent] = 0
+        if has_holes.any():
+            above[is_absent] = 0
         mean = above.sum(axis=1) / n
         deviation = np.sqrt(np.vecdot(above, above) / n - mean**2)
         reach = np.max([high - low - mean if sign > 0 else mean for sign in rules.signs], axis=0)
