@@ -9,8 +9,10 @@ For an amount the correction is the ratio of the two. The normals come from a le
 cell + year to the monthly means, so a cell that has only warm years does not pass for a warm cell.
 """
 
+import math
 import os
 import warnings
+import zlib
 from collections.abc import Hashable, Sequence
 from functools import partial
 from pathlib import Path
@@ -27,7 +29,7 @@ from climext._core.time.axis import date_coordinate
 from climext._core.time.spacing import YEAR
 from climext._core.units import Quantity
 from climext._kernels.extremes.screening import is_missing_code
-from climext._kernels.jit import Floats
+from climext._kernels.jit import Floats, Mask
 
 Region = Sequence[float] | xr.DataArray | str | os.PathLike[str]
 
@@ -45,7 +47,7 @@ def area_mean(
     ----------
     da : xarray.DataArray
         On a regular, rotated or curved grid; or on points with the coordinate `cell_area`. Other
-        dimensions pass through. Lazy data give a lazy result, and are read twice.
+        dimensions pass through. Lazy data give a lazy result.
     region : (west, south, east, north), xarray.DataArray, polygons or path
         A box in degrees, in either convention of longitude, which may cross the date line. Or a
         mask on the same grid, true or a share in each cell, or its NetCDF file. Or a GeoJSON file,
@@ -214,8 +216,6 @@ def _possible(da: xr.DataArray, kind: Quantity) -> xr.DataArray:
 
 def _steady_mean(da: xr.DataArray, weight: xr.DataArray, dim: str, is_amount: bool) -> xr.DataArray:
     """Return the weighted mean, corrected for the cells that are absent at each step."""
-    from dask.graph_manipulation import bind
-
     space, dot = list(weight.dims), partial(xr.dot, optimize=True)
     stamps = date_coordinate(da, dim)
     year = da[dim].values if stamps is None else stamps.dt.year.values
@@ -240,15 +240,16 @@ def _steady_mean(da: xr.DataArray, weight: xr.DataArray, dim: str, is_amount: bo
         dask="parallelized",
         output_dtypes=[float],
     )
-    if da.chunks is not None:  # read again, or all the data would wait in memory for the normals
+    is_present = da.notnull()
+    covered = dot(is_present, weight, dim=space)
+    if da.chunks is not None:
         normal = normal.chunk({"of month": -1} | {name: da.chunksizes[name] for name in space})
-        da = da.copy(data=bind(da.data, normal.data))
+        is_present = is_present.copy(data=_compressed_until(is_present.data, normal.data))
 
     def at_each_step(by_month: xr.DataArray) -> xr.DataArray:
         return (by_month * in_month).sum("of month")
 
-    usual, is_present = weight * normal.fillna(0), da.notnull()
-    covered = dot(is_present, weight, dim=space)
+    usual = weight * normal.fillna(0)
     whole = at_each_step((weight * normal.notnull()).sum(space))
     is_complete, ever = (
         covered > whole - 1e-12,
@@ -261,6 +262,30 @@ def _steady_mean(da: xr.DataArray, weight: xr.DataArray, dim: str, is_amount: bo
     if is_amount:
         return plain * (of_all / of_present.where(~is_complete & (of_present > 0))).fillna(1)
     return plain + (of_all - of_present).where(~is_complete, 0)
+
+
+def _compressed_until(mask: Any, awaited: Any) -> Any:
+    """Return a copy of a dask `mask` whose chunks wait, compressed, for another array.
+
+    The normals need all the data. So no value may wait for them, or all would be in memory at once.
+    """
+    import dask.array
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
+
+    def packed(chunk: Mask) -> tuple[bytes, tuple[int, ...]]:
+        return zlib.compress(np.packbits(chunk).tobytes(), 1), chunk.shape
+
+    def unpacked(held: tuple[bytes, tuple[int, ...]], _: object) -> Mask:
+        bits = np.frombuffer(zlib.decompress(held[0]), np.uint8)
+        return np.unpackbits(bits, count=math.prod(held[1])).reshape(held[1]).view(bool)
+
+    name, done, tasks = f"unpacked-{tokenize(mask, awaited)}", awaited.sum(), dict[Any, Any]()
+    for at in np.ndindex(mask.numblocks):
+        tasks[f"held-{name}", *at] = packed, (mask.name, *at)
+        tasks[name, *at] = unpacked, (f"held-{name}", *at), (done.name,)
+    graph = HighLevelGraph.from_collections(name, tasks, [mask, done])
+    return dask.array.Array(graph, name, mask.chunks, dtype=bool)
 
 
 def _normals(table: Floats, weight: Floats, is_amount: bool) -> Floats:

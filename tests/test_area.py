@@ -1,5 +1,6 @@
 import json
 
+import dask.callbacks
 import numpy as np
 import pytest
 import xarray as xr
@@ -139,3 +140,26 @@ def test_other_dimensions_and_yearly_values_pass_through():
 def test_bad_input(change, region, message):
     with pytest.raises(InputError, match=message):
         area_mean(change(field(years=1)), region)
+
+
+@pytest.mark.parametrize("months", [range(1, 13), [6, 7, 8]])
+def test_lazy_values_are_read_once_and_do_not_pile_up(months):
+    da = climext.simulate.grid(shape=(3, 4), years=24, seed=1).transpose("time", ...)
+    da = da.where(np.random.default_rng(0).random(da.shape) > 0.1)
+    lazy, reads, held = da.chunk(time=366), [], []
+
+    def read(chunk):
+        reads.append(1)
+        return chunk
+
+    def count(key, result, graph, state, worker):
+        maps = [one for one in state["cache"].values() if getattr(one, "ndim", 0) >= 3]
+        held.append(sum(one.size for one in maps if max(one.shape) > 60))
+
+    lazy = lazy.copy(data=lazy.data.map_blocks(read, meta=da.values[:0, :0, :0]))
+    is_kept = da.time.dt.month.isin(months)
+    with dask.callbacks.Callback(posttask=count):
+        found = area_mean(lazy.isel(time=is_kept)).compute(scheduler="synchronous")
+    xr.testing.assert_allclose(found, area_mean(da.isel(time=is_kept)))
+    assert len(reads) == 24
+    assert 0 < max(held) < da.isel(time=is_kept).size / 2

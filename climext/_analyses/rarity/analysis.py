@@ -184,7 +184,9 @@ def _of_region(layout: xr.Dataset, da: xr.DataArray, settings: Settings) -> xr.D
     """Return the variables of `layout` for the area mean, as a station's analysis gives them."""
     space = list(geography.cell_areas(da).dims)
     with diagnostics.silenced():
-        mean = area_mean(da, dim=settings.dim)
+        mean = area_mean(
+            daily.in_season(da, _months_used(settings), settings.dim), dim=settings.dim
+        )
     dims = [dim for dim in layout.dims if dim not in (*space, *mean.dims)]  # durations, if any
     blank = xr.Dataset(
         {
