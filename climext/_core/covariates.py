@@ -68,7 +68,9 @@ class Yearly:
                 f"limit is {time.MOST_YEARS:,} years. Check the covariate's years."
             )
         whole = np.arange(every.min(), every.max() + 1, dtype=np.int32)
-        joined = xr.Variable.concat([_on_all_years(*part, whole) for part in parts], "term")
+        each = [_on_all_years(*part, whole) for part in parts]
+        sizes = {dim: n for one in each for dim, n in one.sizes.items()}
+        joined = xr.Variable.concat([one.set_dims(sizes) for one in each], "term")
         name, first = " ".join(terms), next(iter(terms.values()))
         labels = {"year": whole, "term": list(terms)}
         stacked = xr.DataArray(joined.transpose(..., "year", "term"), labels)
@@ -98,6 +100,8 @@ def _on_years(
     """Return one term's years, and its values on those, with NaN for any that are not finite."""
     if term.dtype.kind not in "iufb":
         raise InputError(f"The covariate {name!r} holds {term.dtype}, but numbers are needed.")
+    if not term.size:
+        raise InputError(f"The covariate {name!r} is empty. Check the period that you selected.")
     term = term.copy(data=np.where(np.isfinite(term.data), term.data, np.nan).astype(float))
     term = term.isel(
         {d: 0 for d, n in term.sizes.items() if n == 1 and d not in cells.dims and d != "year"}

@@ -35,14 +35,14 @@ from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 
 LEVEL_OF_TEST = 0.05
 
-_FEW, _MANY, _BETWEEN = 25, 64, 36  # the table's two n, and the n whose inverse is midway
+_FEW, _MANY, _BETWEEN = 25, 64, 36  # the table's two n, and where it turns to the second
 _APART = 0.3  # its entries' ξ, and their step ÷ scale
 _UNEVEN = np.array([-3, -1, 1, 3]) / np.sqrt(60)  # in steps, with the variance of a uniform law
 # A few samples will do where the p-value is clearly large (Besag and Clifford 1991).
 _SAMPLES, _CLEARLY_LARGE = (99, 999), 0.2
 _SHOWS_IN_THE_TEST = 0.05  # n (step / scale)²: rounding adds about half of that to A²
 _PERFECT = 1.5  # n A² is less than this for evenly spaced probabilities
-_INSIDE = 3  # ÷ n: how far a ξ of −1 is raised; found by simulation, to keep the size
+_INSIDE = 3  # a ξ of −1 is tested at −1 + 3 / n, which keeps the size in simulations
 _SMALLEST, _NARROWEST = 1e-12, 1e-9  # probability, and that of a step
 
 
@@ -164,7 +164,7 @@ def _fitted_again(fit: Fit, cells: Mask, held: int) -> Fit:
 
 
 def _unevenness(fit: Fit, step: Floats) -> Floats:
-    """Return how unevenly rare the years' thresholds are: 1 if as if spread over a whole step.
+    """Return how much the thresholds' rarity varies by year: from 0, to 1 for a whole step.
 
     A threshold keeps to the edges of the steps, while a covariate moves the distribution across
     them. The counts of peaks then tell of the scale too, so the fit follows the sizes less closely.

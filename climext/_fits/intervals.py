@@ -96,8 +96,9 @@ def answer(
             rows, columns = found[name][:, cell], np.flatnonzero(is_open[name][cell])
             faults[cell, columns] |= Fault.NO_CONVERGENCE * (not drawn.is_enough)
             if predicts and drawn.is_enough and asked.kind in (LEVEL, LOG_RATE):
-                theta = drawn.theta.T.astype(np.float32)
-                rows[PREDICTIVE] = in_bulk.predictive(model, asked, cell, theta, drawn.weight)
+                rows[PREDICTIVE] = in_bulk.predictive(
+                    model, asked, cell, drawn.theta.T, drawn.weight
+                )
             for column in columns if method != "predictive" else ():
                 here, row = np.s_[cell : cell + 1, column : column + 1], rows[:, column]
                 question = Questions(asked.kind, asked.target[here], asked.climates[here])

@@ -104,7 +104,7 @@ def _weigh(
     """Return `n` points on (cells, parameters, n), and their log weights."""
     points, log_density = _student_points(n, centre.shape[1])
     theta = centre + spread @ points
-    value = in_bulk.values_at(fit.sample.problem, cells, theta.astype(np.float32))
+    value = in_bulk.values_at(fit.sample.problem, cells, theta)
     shape = theta[:, SHAPE]
     log_weight = -value / fit.dependence[cells, None] - (shape / _SHAPE_SD) ** 2 / 2 - log_density
     return theta, np.where((np.abs(value) < 1e30) & (np.abs(shape) < 1), log_weight, -np.inf)

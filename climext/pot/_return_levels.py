@@ -221,8 +221,8 @@ def goodness_of_fit(fit: xr.Dataset) -> xr.Dataset:
 
     Notes
     -----
-    The p-value comes from refitting simulated samples, which are rounded as the data are. It is the
-    same in every run.
+    The p-value comes from a table of refitted, simulated samples, which allows for rounding. It is
+    the same in every run.
 
     References
     ----------

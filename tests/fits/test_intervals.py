@@ -116,9 +116,9 @@ def test_many_draws_at_once_give_what_each_gives(heat, warming, kind, model, rou
     problem, rng = fit.sample.problem, np.random.default_rng(0)
     theta = fit.theta + rng.normal(0, 0.03 if model == "scale" else 0.1, (300, fit.theta.shape[1]))
     theta[:4, likelihood.SHAPE] = 0, 1e-6, -0.9, 0.9
-    expected, single = exact_values(problem, theta), theta.T.astype(np.float32, "C")
+    expected, drawn = exact_values(problem, theta), theta.T.copy()
     assert np.isinf(expected).any() == fit.form.has_shape
-    found = in_bulk.values_at(problem, np.array([0]), single[None])[0]
+    found = in_bulk.values_at(problem, np.array([0]), drawn[None])[0]
     is_plausible = expected < expected.min() + 100
     assert is_plausible.sum() > 20
     found += expected.min() - found[expected.argmin()]  # a constant is free
@@ -128,12 +128,12 @@ def test_many_draws_at_once_give_what_each_gives(heat, warming, kind, model, rou
     weight, climate = is_plausible / is_plausible.sum(), np.ones(1)
     log_periods = np.log([2.0, 100, 1e6])
     asked = fit.ask(quantities.LEVEL, log_periods, climate)
-    levels = in_bulk.predictive(problem.model, asked, 0, single, weight)
+    levels = in_bulk.predictive(problem.model, asked, 0, drawn, weight)
     asked = fit.ask(quantities.LOG_RATE, levels, climate)
     rates = np.exp(quantities.values(problem.model, asked, theta[None])[0]).clip(max=366)
     mean = weight @ rates if kind == "peaks" else -np.log1p(weight @ np.expm1(-rates))
     np.testing.assert_allclose(np.log(mean), -log_periods, atol=1e-3)
-    back = in_bulk.predictive(problem.model, asked, 0, single, weight)
+    back = in_bulk.predictive(problem.model, asked, 0, drawn, weight)
     np.testing.assert_allclose(back, -log_periods, atol=1e-3)
 
 
@@ -214,3 +214,23 @@ def test_a_posterior_that_runs_away_predicts_nothing():
     is_lost = flagged(found, "no_convergence") & fit.shape.notnull()
     assert is_lost.any()
     assert found.predictive_return_level.where(is_lost).isnull().all()
+
+
+def test_a_far_rounded_value_keeps_its_weight():
+    values = np.append(np.random.default_rng(0).normal(30, 1, 400), 50).round()
+    fit = xr.DataArray(values, {"year": 1600 + np.arange(401)}).gev.fit(distribution="normal")
+    drawn, profile = (fit.pot.return_level(100, interval=how) for how in ("posterior", "profile"))
+    assert fit.rounding_step == 1
+    assert drawn.lower < profile.return_level < drawn.predictive_return_level < drawn.upper
+
+
+def test_a_large_mean_costs_the_posterior_no_digits(heat, warming):
+    """Beside such a mean, scaling is shifting."""
+    shifted, scaled = (
+        (heat + 1e7)
+        .gev.regress(warming, model=model)
+        .pot.return_level(100, year=2020, interval="posterior")
+        for model in ("shift", "scale")
+    )
+    for name in ("lower", "upper", "predictive_return_level"):
+        assert abs(shifted[name] - scaled[name]) < 0.02

@@ -183,6 +183,7 @@ def _across_field(result: xr.Dataset, da: xr.DataArray, settings: Settings) -> x
 def _of_region(layout: xr.Dataset, da: xr.DataArray, settings: Settings) -> xr.Dataset:
     """Return the variables of `layout` for the area mean, as a station's analysis gives them."""
     space = list(geography.cell_areas(da).dims)
+    settings = replace(settings, pool=tuple(dim for dim in settings.pool if dim not in space))
     with diagnostics.silenced():
         mean = area_mean(
             daily.in_season(da, _months_used(settings), settings.dim), dim=settings.dim

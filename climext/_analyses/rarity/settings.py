@@ -56,7 +56,7 @@ class Settings(PairSettings):
     climates: tuple[dict[str, float], ...] = ()  # given a warming: the reference, and the present
     is_amount: bool = False
     is_one_of_several: bool = False  # durations
-    tests_slopes: bool = True
+    tests_slopes: bool = True  # not for fits whose slopes the result leaves out
     is_brief: bool = False  # without the answers at other pairs or of other distributions
 
     def __post_init__(self) -> None:

@@ -47,7 +47,7 @@ _MANY_TIES = 100  # in a bucket, beyond which a full pass for each insertion is 
 # The zones of the ranks j, h and j + h. numba would compile a helper anew for each Python integer.
 _LOW, _MIDDLE, _HIGH = cast(list[int], np.arange(3))
 _ENTERS, _LEAVES = cast(list[int], np.array([1, -1]))
-# A zone's first bucket and its number of buckets; how many values lie below it, in it, and may.
+# A zone's first bucket and number of buckets; the values below it and in it; and its largest size.
 _FIRST, _WIDTH, _BELOW, _SIZE, _LIMIT = range(5)
 
 
