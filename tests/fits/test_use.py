@@ -224,3 +224,24 @@ def test_pooled_maxima_without_a_covariate_are_one_sample():
     for name in ("return_level", "lower", "upper"):
         found, expected = (fit.gev.return_level(50)[name] for fit in (pooled, joined))
         np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
+@KINDS
+def test_a_local_covariate_goes_with_a_shared_one(members, warming, kind):
+    local, cycle = (warming ** (1 + members.member / 10)).T, np.sin(warming.year)
+    fit = regress(members, kind, xr.Dataset({"local": local, "cycle": cycle}))
+    alone = regress(members[{"member": 2}], kind, xr.Dataset({"local": local[2], "cycle": cycle}))
+    np.testing.assert_allclose(fit.slope[{"member": 2}], alone.slope, 1e-6)
+
+
+@KINDS
+def test_without_a_level_only_the_slopes_tests_are_lacking(heat, warming, kind):
+    quick, whole = (regress(heat, kind, warming, level=level) for level in (None, 0.95))
+    tests = ["slope_lower", "slope_upper", "slope_p_value"]
+    assert quick[tests].to_array().isnull().all()
+    xr.testing.assert_equal(quick.drop_vars(tests), whole.drop_vars(tests))
+
+
+def test_an_empty_covariate_is_refused(heat, warming):
+    with pytest.raises(climext.InputError, match="is empty"):
+        heat.gev.regress(warming[:0])

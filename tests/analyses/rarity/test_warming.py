@@ -79,3 +79,10 @@ def test_a_grid_opens_with_its_regions_answer(maxima):
 def test_bad_input(maxima, covariate, options, message):
     with pytest.raises(InputError, match=message):
         climext.attribute(maxima[:, 0, 0], covariate, event=2020, **options)
+
+
+def test_a_pool_along_one_axis_of_a_grid_has_its_regions_answer(maxima):
+    options = {"value": float(maxima.quantile(0.8)), "warming": 1.2}
+    pooled = climext.attribute(maxima, GMST, pool="lon", **options)
+    alone = climext.attribute(climext.area_mean(maxima), GMST, **options)
+    assert pooled["region_intensity_change"] == pytest.approx(float(alone["intensity_change"]))

@@ -63,8 +63,8 @@ def test_joining_time_that_would_not_fit_names_the_remedy(monkeypatch):
 
 
 def test_empty_and_constant_cells_are_analysed_once(grid, monkeypatch):
-    seen, extent = [], standardizing.extent
-    monkeypatch.setattr(standardizing, "extent", lambda x: seen.append(len(x)) or extent(x))
+    seen, screen = [], standardizing.screen
+    monkeypatch.setattr(standardizing, "screen", lambda x: seen.append(len(x)) or screen(x))
     idle = grid.where(grid.lat > 40).where(grid.lat < 55, grid.lon)
     with pytest.warns(climext.DataWarning):
         result = idle.robust.anomalies()
