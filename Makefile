@@ -7,6 +7,8 @@ BIN := .venv/bin
 demo: .venv/plain
 	$(BIN)/climext demo
 
+# A kernel that reads outside an array must fail its test. conftest.py would set this too late, and
+# leave slow kernels in the ordinary cache.
 test: .venv/with-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto
 

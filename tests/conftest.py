@@ -1,8 +1,4 @@
 import os
-
-# Set before numba is imported: a kernel that reads outside an array must fail its test.
-os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
-
 from pathlib import Path
 from types import SimpleNamespace
 

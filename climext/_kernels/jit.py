@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import os
 import pickle
 import tempfile
 from collections.abc import Callable
@@ -66,9 +65,7 @@ def _cache_folder() -> str:
     the folder's name depends on both.
     """
     sources = [path.read_bytes() for path in sorted(_KERNELS.rglob("*.py"))]
-    # numba reads the variable again when it compiles, so its `config` may be out of date.
-    checks = os.environ.get("NUMBA_BOUNDSCHECK", numba.config.BOUNDSCHECK)
-    digest = hashlib.sha256(b"".join(sources) + str(checks).encode()).hexdigest()
+    digest = hashlib.sha256(b"".join(sources) + str(numba.config.BOUNDSCHECK).encode()).hexdigest()
     user_cache = platformdirs.user_cache_dir("climext")
     for place in filter(None, [numba.config.CACHE_DIR, _KERNELS / "__pycache__", user_cache]):
         folder = Path(place, f"kernels-{digest[:16]}").absolute()

@@ -34,9 +34,7 @@ from climext._kernels.sizes.single_precision import Singles, exp, expm1, log, lo
 
 _IN_BULK = (GEV.code, GUMBEL.code)  # others take one draw at a time
 _MOST_EVENTS = single(366)  # for each unit of exposure
-_FINEST = (
-    0.02  # rounding step, in standard units: a finer one would change no weight, but add noise
-)
+_FINEST = 0.02  # step of rounding, in standard units: a finer one would only add noise
 _MOST_FACTORS = 64  # in a product, lest it overflow
 _MOST_STEPS = 200
 
@@ -132,10 +130,8 @@ def values_at(problem: Problem, fits: Integers, thetas: Floats) -> Floats:
                     _add_rounded(total, low, high, model.of_maxima, e)
                 elif code not in _IN_BULK:
                     for i in range(n):
-                        rate, w = (
-                            chain_rule(ZERO, 1.0 * low[i], 0, 0),
-                            (z - mu[i]) * inverse_scale[i],
-                        )
+                        rate = chain_rule(ZERO, 1.0 * low[i], 0, 0)  # without derivatives
+                        w = (z - mu[i]) * inverse_scale[i]
                         total[i] += peak_term(code, rate, w, 0.0, 1.0, 1.0 * xi[i])[0]
                 elif model.of_maxima:
                     for i in range(n):
@@ -212,11 +208,8 @@ def _level(model: Model, drawn: Drawn, weight: Floats, log_period: float, work: 
     """Invert `_mean_log_rate` by secants, from a typical draw's level. Bisect where they stray."""
     typical = weight.argmax()
     scale, xi = 1 / float(drawn.inverse_scale[typical]), float(drawn.xi[typical])
-    z = (
-        drawn.origin
-        + drawn.mu[typical]
-        + scale * standard_level(model.distribution.code, log_period, xi)
-    )
+    mu = drawn.origin + drawn.mu[typical]
+    z = mu + scale * standard_level(model.distribution.code, log_period, xi)
     low, high, last, last_excess = -np.inf, np.inf, np.nan, np.nan
     for _ in range(_MOST_STEPS):
         excess = _mean_log_rate(model, drawn, weight, z, work) + log_period
@@ -225,9 +218,8 @@ def _level(model: Model, drawn: Drawn, weight: Floats, log_period: float, work: 
         if abs(excess) < 1e-4 or (abs(excess) < 1 and high - low < 1e-6 * abs(z - drawn.origin)):
             return float(guess if low <= guess <= high else z)
         if not low < guess < high:
-            guess = (
-                (low + high) / 2 if high - low < np.inf else z + math.copysign(scale / 4, excess)
-            )
+            outwards = z + math.copysign(scale / 4, excess)
+            guess = (low + high) / 2 if high - low < np.inf else outwards
             scale *= 2
         last, last_excess, z = z, excess, guess
     return np.nan
