@@ -172,10 +172,9 @@ class Profile:
         """Return the log of the ratio with its limits."""
         estimate, drop = self._estimate_and_drop(asked)
         swapped = asked._replace(climates=np.ascontiguousarray(asked.climates[:, :, ::-1]))
+        of_change = asked._replace(kind=INTENSITY)
+        change, drop_of_change = self._estimate_and_drop(of_change)
         # The searches must start where the value is possible even in the milder climate.
-        change, drop_of_change = self._estimate_and_drop(
-            of_change := asked._replace(kind=INTENSITY)
-        )
         is_reference_milder = (change > 0)[..., None, None]
         milder = np.where(is_reference_milder, swapped.climates, asked.climates)
         margin, is_finite = Questions(MARGIN, asked.target, milder), np.isfinite(estimate)
@@ -185,10 +184,9 @@ class Profile:
         found = [estimate]
         for side, climate in ((_LOWER, asked), (_UPPER, swapped)):
             may_vanish = self._may_be_impossible(climate)
-            change = self._search(
-                of_change, side, np.where(may_vanish, drop_of_change, np.nan)
-            ).limit
-            has_no_limit, has_limit = side * change > 0, ~may_vanish | (side * change <= 0)
+            needed = np.where(may_vanish, drop_of_change, np.nan)
+            farthest = side * self._search(of_change, side, needed).limit
+            has_no_limit, has_limit = farthest > 0, ~may_vanish | (farthest <= 0)
             searched = np.where(has_limit & ~is_stuck, drop, np.nan)
             limit = self._search(asked, side, searched, most.theta).limit
             # The search is surest from the climate in which the value is more common.

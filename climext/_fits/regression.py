@@ -63,7 +63,8 @@ def fit_series(
     unfitted = FitDataset(
         series.assign(status=faults.variable[dict.fromkeys(pooled, 0)]), frozenset()
     )
-    kernel = partial(_fit_block, form, unfitted.first_year, settings.get("level"))
+    level = settings.get("level", 0.95) if form.model else None
+    kernel = partial(_fit_block, form, unfitted.first_year, level)
     names = list(dict.fromkeys([*variables.sample_names(form), "maximum"]))
     of_series = unfitted.by_series(faults.variable)
     found = unfitted.apply(kernel, names, [of_series], outputs, sizes)
@@ -103,11 +104,11 @@ def _fit_block(
     sample = variables.sample_from(given, form, first_year)
     fit, status = estimate(Standardized.of(sample, form))
     found, n_cells = answers.parameters(fit), len(status)
-    if form.model and level is None:
-        found = dict.fromkeys(_OF_SLOPES, np.nan * found["slope"]) | found
-    elif form.model and level:
+    if level is not None:  # only a fit with a covariate has one
         found = answers.slope_tests(fit, level) | found
         status |= found["status"]
+    elif form.model:
+        found = dict.fromkeys(_OF_SLOPES, np.nan * found["slope"]) | found
     else:
         is_complete = yearly.usable_as_complete(sample.exposure.reshape(n_cells, -1))
         maxima = np.where(is_complete.reshape(sample.exposure.shape), given["maximum"], np.nan)

@@ -94,8 +94,8 @@ def _is_at_maximum(fit: Fit) -> Mask:
     """Tell where the scores sum to 0, as far as the estimates should make them."""
     scores, shape = fit.curvature.scores, fit.theta[:, SHAPE]
     is_flat = np.all(scores.sum(axis=1) ** 2 <= 1e-4 * (scores**2).sum(axis=1) + 1e-6, axis=1)
-    problem = fit.sample.problem
-    is_rounded = np.diff(np.append(0, np.cumsum(problem.step > 0))[problem.first_group]) > 0
+    sample = fit.sample
+    is_rounded = np.any(sample.by_cell(sample.problem.step[sample.group_of_peak]) > 0, axis=1)
     is_flat |= fit.is_irregular & is_rounded  # the likelihood then has sharp bends
     is_exempt = ~np.isnan(shape) if fit.form.method == "lmoments" else shape < -0.9
     return np.asarray(is_exempt | (is_flat & np.isfinite(fit.curvature.least)))
