@@ -58,11 +58,13 @@ def answer(
     method = "profile" if method == "auto" else method
 
     found: dict[str, Floats] = {}
-    profile = Profile(fit, level)
+    profile, reached = Profile(fit, level), {}
     for name, asked in questions.items():
         found[name] = rows = np.full((4, *asked.target.shape), np.nan)
         if method == "profile":
-            rows[:PREDICTIVE] = profile.limits(asked)
+            estimate, lower, upper = profile.limits(asked)
+            rows[:PREDICTIVE] = estimate, lower.limit, upper.limit
+            reached[name] = np.stack([estimate, lower.farthest, upper.farthest], axis=-1)
         elif method == "delta":
             estimate, se, _ = fit.delta(asked)
             margin = normal_quantile(level) * se
@@ -105,7 +107,7 @@ def answer(
                 values = quantities.values(model, question, drawn.theta.copy()[None])
                 limits = quantiles(values.ravel(), drawn.weight, shares)
                 if method == "profile":
-                    faults[here] |= _fill_in(row, limits)
+                    faults[here] |= _fill_in(row, limits, reached[name][cell, column])
                 else:
                     row[LOWER:PREDICTIVE] = limits
                 if np.isnan(limits[0]) and not np.isnan(row[ESTIMATE]):
@@ -122,15 +124,15 @@ def quantiles(values: Floats, weight: Floats, shares: list[float]) -> Floats:
     return np.asarray(values[order[np.searchsorted(so_far, np.array(shares) * so_far[-1])]])
 
 
-def _fill_in(row: Floats, limits: Floats) -> int:
+def _fill_in(row: Floats, limits: Floats, reached: Floats) -> int:
     """Put the posterior's `limits` where `row` lacks its own, and return the flag that says so.
 
-    Like any profile interval, the result holds the estimate, even one on the boundary.
+    They are widened to hold what is `reached`: the estimate, and the ends of the failed searches.
     """
     if np.isnan(limits[0]):
         return 0
     if np.isnan(row[LOWER]):
-        row[LOWER] = np.fmin(limits[0], row[ESTIMATE])
+        row[LOWER] = np.nanmin([limits[0], *reached])
     if np.isnan(row[UPPER]):
-        row[UPPER] = np.fmax(limits[1], row[ESTIMATE])
+        row[UPPER] = np.nanmax([limits[1], *reached])
     return Fault.POSTERIOR_LIMITS

@@ -45,6 +45,8 @@ _NEAR = 0.8  # of the way from the estimate to the limit; and the cosine of a sm
 
 
 class _Found(NamedTuple):
+    """The end of a search, on (cells, columns)."""
+
     limit: Floats  # NaN unless the search converged
     farthest: Floats  # in the region, even if it did not
     theta: Floats  # where it ended
@@ -70,15 +72,14 @@ class Profile:
     level: float
     _known: dict[bytes, Mask] = field(default_factory=dict)  # of `_may_be_impossible`
 
-    def limits(self, asked: Questions) -> Floats:
-        """Return rows of the estimate, the lower and the upper limit; NaN where none is found."""
+    def limits(self, asked: Questions) -> tuple[Floats, _Found, _Found]:
+        """Return the estimate, and the lower and the upper end."""
         if asked.kind == LOG_RATE:
             return self._of_rate(asked)
         if asked.kind == LOG_RATIO:
             return self._of_ratio(asked)
         estimate, drop = self._estimate_and_drop(asked)
-        ends = [self._search(asked, side, drop).limit for side in (_LOWER, _UPPER)]
-        return np.array([estimate, *ends])
+        return estimate, self._search(asked, _LOWER, drop), self._search(asked, _UPPER, drop)
 
     @cached_property
     def _drop(self) -> Floats:
@@ -154,21 +155,21 @@ class Profile:
             self._known[key] = ((estimate == -np.inf) & ~np.isnan(drop)) | (least.farthest <= 0)
         return self._known[key]
 
-    def _of_rate(self, asked: Questions) -> Floats:
+    def _of_rate(self, asked: Questions) -> tuple[Floats, _Found, _Found]:
         """Return log Λ with its limits."""
         estimate, drop = self._estimate_and_drop(asked)
         margin, is_impossible = asked._replace(kind=MARGIN), estimate == -np.inf
         may_be_impossible = self._may_be_impossible(asked)
-        lower = self._search(asked, _LOWER, np.where(may_be_impossible, np.nan, drop)).limit
+        lower = self._search(asked, _LOWER, np.where(may_be_impossible, np.nan, drop))
 
         # The search for the upper limit must start where the value is possible.
         most = self._search(margin, _UPPER, np.where(is_impossible, drop, np.nan))
         is_stuck = is_impossible & ~(most.farthest > 0)
-        upper = self._search(asked, _UPPER, np.where(is_stuck, np.nan, drop), most.theta).limit
-        lower[may_be_impossible], upper[most.limit <= 0] = -np.inf, -np.inf
-        return np.array([estimate, lower, upper])
+        upper = self._search(asked, _UPPER, np.where(is_stuck, np.nan, drop), most.theta)
+        lower.limit[may_be_impossible], upper.limit[most.limit <= 0] = -np.inf, -np.inf
+        return estimate, lower, upper
 
-    def _of_ratio(self, asked: Questions) -> Floats:
+    def _of_ratio(self, asked: Questions) -> tuple[Floats, _Found, _Found]:
         """Return the log of the ratio with its limits."""
         estimate, drop = self._estimate_and_drop(asked)
         swapped = asked._replace(climates=np.ascontiguousarray(asked.climates[:, :, ::-1]))
@@ -181,18 +182,18 @@ class Profile:
         most = self._search(margin, _UPPER, np.where(is_finite, np.nan, drop))
         is_stuck = ~is_finite & ~(most.farthest > 0)
 
-        found = [estimate]
+        ends = []
         for side, climate in ((_LOWER, asked), (_UPPER, swapped)):
             may_vanish = self._may_be_impossible(climate)
             needed = np.where(may_vanish, drop_of_change, np.nan)
             farthest = side * self._search(of_change, side, needed).limit
             has_no_limit, has_limit = farthest > 0, ~may_vanish | (farthest <= 0)
             searched = np.where(has_limit & ~is_stuck, drop, np.nan)
-            limit = self._search(asked, side, searched, most.theta).limit
+            end = self._search(asked, side, searched, most.theta)
             # The search is surest from the climate in which the value is more common.
-            again = np.where(np.isnan(limit), searched, np.nan)
-            limit = np.fmin(limit, -self._search(swapped, -side, again, most.theta).limit)
-            found.append(
-                np.select([has_no_limit, most.limit <= 0], [side * np.inf, estimate], limit)
-            )
-        return np.array(found)
+            again = np.where(np.isnan(end.limit), searched, np.nan)
+            inverse = self._search(swapped, -side, again, most.theta)
+            end = _higher(end, _Found(-inverse.limit, -inverse.farthest, inverse.theta), side)
+            limit = np.select([has_no_limit, most.limit <= 0], [side * np.inf, estimate], end.limit)
+            ends.append(end._replace(limit=limit))
+        return estimate, ends[0], ends[1]

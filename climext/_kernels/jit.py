@@ -57,6 +57,12 @@ def fused(function: Function) -> Function:
     return cast(Function, register_jitable(**options)(function))
 
 
+def summing(function: Function) -> Function:
+    """Compile a helper whose sums may be taken in any order, and so several terms at once."""
+    options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    return cast(Function, register_jitable(**options)(function))
+
+
 @functools.cache
 def _cache_folder() -> str:
     """Return a writable folder for the compiled code of these sources, or "" if there is none.

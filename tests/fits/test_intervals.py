@@ -6,10 +6,16 @@ import xarray as xr
 from scipy import stats
 
 import climext
-from climext._fits import posterior
+from climext._fits import intervals, posterior
 from climext._fits.datasets import FitDataset
 from climext._fits.profiling import Profile
-from climext._kernels.sizes import in_bulk, likelihood, quantities, single_precision
+from climext._kernels.sizes import (
+    double_precision,
+    in_bulk,
+    likelihood,
+    quantities,
+    single_precision,
+)
 from tests.pot.samples import SPACING, excesses, fit_of
 from tests.support.checks import flagged
 from tests.support.reference import table
@@ -93,13 +99,8 @@ def test_short_records_lose_no_limit_of_a_slope_or_a_change(short_records, warmi
 
 def exact_values(problem, theta):
     """Return −ℓ of a problem's one fit at each row of `theta`, in double precision."""
-    point, no_scores = likelihood.new_point(theta.shape[1]), np.zeros((0, 0))
-    return np.array(
-        [
-            likelihood.evaluate(problem, 0, point._replace(theta=row), no_scores)
-            for row in theta.copy()
-        ]
-    )
+    terms, point = likelihood.terms_of(problem, 0), likelihood.new_point(theta.shape[1])
+    return np.array([likelihood.evaluate(terms, point._replace(theta=row)) for row in theta.copy()])
 
 
 @pytest.mark.parametrize("rounding", [None, 1.0])
@@ -146,6 +147,15 @@ def test_logarithms_and_exponentials_have_single_precision(name):
     np.testing.assert_allclose(found, getattr(np, name)(x.astype(float)), 5e-6)
 
 
+def test_logarithms_and_exponentials_have_double_precision():
+    x = np.append(np.geomspace(1e-300, 1e300, 999), 1 + np.linspace(-0.5, 1, 1001) ** 5)
+    np.testing.assert_allclose(list(map(double_precision.log, x)), np.log(x), 1e-15)
+    for reach, tolerance in ((5, 1e-15), (700, 1e-13)):
+        x = np.linspace(-reach, reach, 999)
+        np.testing.assert_allclose(list(map(double_precision.exp, x)), np.exp(x), tolerance)
+    assert [double_precision.exp(x) for x in (-np.inf, -800, 800, np.inf)] == [0, 0, np.inf, np.inf]
+
+
 def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warming):
     """A climb can end on a lower summit. Draws from the posterior search the region blindly."""
     fits, checked = short_records.gev.regress(warming, model="scale"), 0
@@ -162,11 +172,25 @@ def test_no_point_of_the_region_lies_beyond_a_profile_limit(short_records, warmi
         ]:
             asked = fit.ask(kind, problem.peak.max(), climate, then)
             with np.errstate(all="ignore"):
-                _, lower, upper = Profile(fit, 0.95).limits(asked)
+                lower, upper = (end.limit for end in Profile(fit, 0.95).limits(asked)[1:])
             values = quantities.values(problem.model, asked, inside[None])
             assert not np.any((values < lower - 1e-3) | (values > upper + 1e-3)), (cell, name)
             checked += not np.isnan([lower, upper]).any()
     assert checked > 200
+
+
+def test_a_limit_from_the_posterior_holds_what_the_search_reached(short_records, warming):
+    fits, n_failed = short_records[:, -18:].gev.regress(warming, model="scale", level=None), 0
+    for cell in range(80):
+        fit = FitDataset.of(fits.isel(cell=cell)).only_fit()
+        asked = fit.ask(quantities.LEVEL, np.log([10, 100, 1000]), fit.sample.problem.covariate[-1])
+        with np.errstate(all="ignore"):
+            _, lower, upper = Profile(fit, 0.95).limits(asked)
+            found = intervals.answer(fit, {"": asked}, intervals.Interval("profile", 0.95))[0][""]
+        n_failed += sum(np.sum(np.isnan(end.limit) & (end.farthest > 0)) for end in (lower, upper))
+        assert not np.any(found[intervals.LOWER] > lower.farthest), cell
+        assert not np.any(found[intervals.UPPER] < upper.farthest), cell
+    assert n_failed
 
 
 @pytest.mark.parametrize("kind", ["pot", "gev"])

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from climext._kernels.jit import compiled, inlined
+from climext._kernels.sizes import double_precision
 
 
 class Distribution(NamedTuple):
@@ -29,8 +30,8 @@ class Distribution(NamedTuple):
 
 
 GEV = Distribution(0, has_shape=True)
-GUMBEL = Distribution(1, has_shape=False)
-NORMAL = Distribution(2, has_shape=False)
+GUMBEL = GEV._replace(has_shape=False)
+NORMAL = Distribution(1, has_shape=False)
 DISTRIBUTIONS = {
     "gev": GEV,
     "gumbel": GUMBEL,
@@ -51,8 +52,6 @@ ZERO = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 def log_rate(code: int, z: float, mu: float, inverse_scale: float, xi: float) -> Derivatives:
     """Return log Λ(z): −∞ above an upper endpoint, and +∞ below a lower one."""
     w = (z - mu) * inverse_scale
-    if code == GUMBEL.code:
-        return plus(ZERO, -1.0, _standardized(w, inverse_scale))
     if code == NORMAL.code:
         value, first, second = _normal_log_rate(w)
         return chain_rule(_standardized(w, inverse_scale), value, first, second)
@@ -66,7 +65,7 @@ def log_rate(code: int, z: float, mu: float, inverse_scale: float, xi: float) ->
         r1, r2 = -1 / 2 + x * (2 / 3 + x * (-3 / 4 + x * 4 / 5)), 2 / 3 + x * (-3 / 2 + x * 12 / 5)
     else:
         inverse_x = 1 / x
-        r = math.log(1 + x) * inverse_x
+        r = double_precision.log(1 + x) * inverse_x
         r1 = (a - r) * inverse_x
         r2 = -(a * a + 2 * r1) * inverse_x
     m, s = a * inverse_scale, a * w
@@ -83,8 +82,6 @@ def peak_term(
         rest = (log_scale + _LOG_ROOT_2PI, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         events = math.exp(rate[0])
         return plus(plus(rest, 1.0, square), -1.0, chain_rule(rate, events, events, events))
-    if code == GUMBEL.code:
-        return plus((log_scale, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0), -1.0, rate)
     rest = (log_scale, 0.0, 1.0, -rate[0], 0.0, 0.0, -rate[1], 0.0, -rate[2], -2 * rate[3])
     return plus(rest, -(1 + xi), rate)
 
@@ -94,7 +91,7 @@ def standard_level(code: int, log_period: float, xi: float) -> float:
     """Return (z − μ) / σ for the level z that has log Λ(z) = −`log_period`."""
     if code == NORMAL.code:
         return _normal_level(log_period)
-    if code == GUMBEL.code or xi == 0:
+    if xi == 0:
         return log_period
     return math.expm1(xi * log_period) / xi
 

@@ -14,7 +14,6 @@ from numpy import float32 as single
 from climext._kernels.jit import Floats, Integers, compiled, inlined
 from climext._kernels.sizes.distributions import (
     GEV,
-    GUMBEL,
     ZERO,
     chain_rule,
     log_rate,
@@ -32,7 +31,6 @@ from climext._kernels.sizes.likelihood import (
 from climext._kernels.sizes.quantities import LOG_RATE, PRESENT, Questions
 from climext._kernels.sizes.single_precision import Singles, exp, expm1, log, log1p
 
-_IN_BULK = (GEV.code, GUMBEL.code)  # others take one draw at a time
 _MOST_EVENTS = single(366)  # for each unit of exposure
 _FINEST = 0.02  # step of rounding, in standard units: a finer one would only add noise
 _MOST_FACTORS = 64  # in a product, lest it overflow
@@ -92,7 +90,7 @@ def _fill_log_rates(drawn: Drawn, code: int, value: float, out: Singles) -> None
     """Fill `out` with log Λ of a value."""
     origin, _, mu, _, inverse_scale, xi, power = drawn
     z = value - origin
-    if code not in _IN_BULK:
+    if code != GEV.code:  # one draw at a time
         for i in range(len(out)):
             out[i] = log_rate(code, z, 1.0 * mu[i], 1.0 * inverse_scale[i], 1.0 * xi[i])[0]
     else:
@@ -128,7 +126,7 @@ def values_at(problem: Problem, fits: Integers, thetas: Floats) -> Floats:
                     _fill_log_rates(drawn, code, peak - step / 2, low)
                     _fill_log_rates(drawn, code, peak + step / 2, high)
                     _add_rounded(total, low, high, model.of_maxima, e)
-                elif code not in _IN_BULK:
+                elif code != GEV.code:
                     for i in range(n):
                         rate = chain_rule(ZERO, 1.0 * low[i], 0, 0)  # without derivatives
                         w = (z - mu[i]) * inverse_scale[i]

@@ -8,7 +8,14 @@ import math
 import numpy as np
 
 from climext._kernels.jit import Floats, Mask, compiled
-from climext._kernels.sizes.likelihood import LOWEST_SHAPE, SHAPE, Problem, evaluate, new_point
+from climext._kernels.sizes.likelihood import (
+    LOWEST_SHAPE,
+    SHAPE,
+    Problem,
+    evaluate,
+    new_point,
+    terms_of,
+)
 
 NONE_HELD = -1
 
@@ -26,18 +33,18 @@ def maximise(problem: Problem, theta: Floats, held: int) -> tuple[Floats, Mask]:
     """
     n_fits, size = theta.shape
     least, converged = np.full(n_fits, np.inf), np.zeros(n_fits, np.bool_)
-    point, no_scores = new_point(size), np.zeros((0, size))
-    factor, step = np.zeros((size, size)), np.zeros(size)
+    point, factor, step = new_point(size), np.zeros((size, size)), np.zeros(size)
     for fit in range(n_fits):
         if not theta[fit, SHAPE] > LOWEST_SHAPE + 1e-6:
             continue
+        terms = terms_of(problem, fit)
         step.fill(0.0)
         for _ in range(_MOST_STEPS):
             length, value = 1.0, np.inf
             for _ in range(_MOST_HALVINGS):
                 for index in range(size):
                     point.theta[index] = theta[fit, index] - length * step[index]
-                value = evaluate(problem, fit, point, no_scores)
+                value = evaluate(terms, point)
                 if value < least[fit] + 1e-9:
                     break
                 length /= 2

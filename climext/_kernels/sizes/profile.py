@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from climext._kernels.jit import Floats, Mask, compiled
-from climext._kernels.sizes.likelihood import Point, Problem, evaluate, new_point
+from climext._kernels.sizes.likelihood import Point, Problem, Terms, evaluate, new_point, terms_of
 from climext._kernels.sizes.optimiser import cholesky, solve
 from climext._kernels.sizes.quantities import (
     LOG_RATE,
@@ -73,12 +73,12 @@ def search(
                 continue
             itself = Goal(model, kind, target, climates, side, np.nan)
             reached = side * quantity(itself, theta) if is_unbounded else np.nan
-            edge = summit.least[cell] + cut_off
-            over = _begin(problem, summit, cell, theta, point) - edge
+            terms, edge = terms_of(problem, cell), summit.least[cell] + cut_off
+            over = _begin(terms, summit, cell, theta, point) - edge
             for _ in range(_MOST_SEARCHES):
                 goal = Goal(model, kind, target, climates, side, reached)
                 over, converged = _climb(
-                    problem, cell, goal, summit.widths[cell], edge, cut_off, over, point, psi
+                    terms, goal, summit.widths[cell], edge, cut_off, over, point, psi
                 )
                 best = side * quantity(itself, psi.theta) if converged or over < 1e-3 else np.nan
                 for index in range(size):
@@ -91,7 +91,7 @@ def search(
 
 
 @compiled
-def _begin(problem: Problem, summit: Summit, fit: int, theta: Floats, point: Point) -> float:
+def _begin(terms: Terms, summit: Summit, fit: int, theta: Floats, point: Point) -> float:
     """Move `point` to `theta`, and return −ℓ there. At the estimates, all is known already."""
     is_there = True
     for row in range(len(theta)):
@@ -99,13 +99,12 @@ def _begin(problem: Problem, summit: Summit, fit: int, theta: Floats, point: Poi
         is_there &= theta[row] == summit.theta[fit, row]
         for column in range(len(theta)):
             point.hessian[row, column] = summit.information[fit, row, column]
-    return float(summit.least[fit]) if is_there else evaluate(problem, fit, point, np.zeros((0, 0)))
+    return float(summit.least[fit]) if is_there else evaluate(terms, point)
 
 
 @compiled
 def _climb(
-    problem: Problem,
-    fit: int,
+    terms: Terms,
     goal: Goal,
     widths: Floats,
     edge: float,
@@ -119,7 +118,7 @@ def _climb(
     Return `over` at the last `point`, and whether it converged. The maximum is at `psi.theta`.
     """
     size, nu = len(widths), 0.0
-    factor, no_scores = np.zeros((size, size)), np.zeros((0, size))
+    factor = np.zeros((size, size))
     along_g, along_p, step = np.zeros(size), np.zeros(size), np.zeros(size)
     for _ in range(_MOST_STEPS):
         for index in range(size):
@@ -151,7 +150,7 @@ def _climb(
         for _ in range(_MOST_HALVINGS):
             for index in range(size):
                 point.theta[index] = psi.theta[index] + length * step[index]
-            new_over = evaluate(problem, fit, point, no_scores) - edge
+            new_over = evaluate(terms, point) - edge
             new_value = quantity(goal, point.theta)
             new_merit = new_over + new_over**2 / (2 * drop) - nu * new_value
             if abs(new_value) < np.inf and new_merit < merit:
@@ -161,5 +160,5 @@ def _climb(
         else:  # no step helps, as against the boundary at ξ = −1
             for index in range(size):
                 point.theta[index] = psi.theta[index]
-            return evaluate(problem, fit, point, no_scores) - edge, False
+            return evaluate(terms, point) - edge, False
     return np.nan, False

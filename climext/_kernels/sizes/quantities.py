@@ -23,7 +23,15 @@ import numpy as np
 
 from climext._kernels.jit import Floats, compiled, inlined
 from climext._kernels.sizes.distributions import log_rate, standard_level
-from climext._kernels.sizes.likelihood import SHAPE, Model, Point, in_climate, new_point
+from climext._kernels.sizes.likelihood import (
+    FIRST_SLOPE,
+    SCALE,
+    SHAPE,
+    SHIFT_AND_SPREAD,
+    Model,
+    Point,
+    new_point,
+)
 
 LEVEL, LOG_RATE, LOG_RATIO, INTENSITY, MARGIN, LOCATION, LOG_SCALE, PARAMETER, DISPERSION = range(9)
 PRESENT, REFERENCE = 0, 1
@@ -51,6 +59,20 @@ class Goal(NamedTuple):
 
 
 @inlined
+def _in_climate(theta: Floats, kind: int, covariate: Floats, row: int) -> tuple[float, float]:
+    """Return μ and log σ at the covariates in one `row`."""
+    shift = spread = 0.0
+    n_terms = covariate.shape[1]
+    for term in range(n_terms):
+        shift += theta[FIRST_SLOPE + term] * covariate[row, term]
+        if kind == SHIFT_AND_SPREAD:
+            spread += theta[FIRST_SLOPE + n_terms + term] * covariate[row, term]
+    if kind == SCALE:
+        return theta[0] * math.exp(shift), theta[1] + shift
+    return theta[0] + shift, theta[1] + spread
+
+
+@inlined
 def _log_chance(log_events: float, of_maxima: bool) -> float:
     """Return −log of the period: log Λ for peaks, and log(1 − exp(−Λ)) for maxima."""
     if of_maxima and log_events > _VERY_RARE:
@@ -65,8 +87,8 @@ def quantity(goal: Goal, theta: Floats) -> float:
     xi = theta[SHAPE] if goal.model.distribution.has_shape else 0.0
     if goal.kind == PARAMETER:
         return float(goal.side * theta[int(z)])
-    mu, log_scale, _ = in_climate(theta, goal.model.kind, goal.climates, PRESENT)
-    mu_0, log_scale_0, _ = in_climate(theta, goal.model.kind, goal.climates, REFERENCE)
+    mu, log_scale = _in_climate(theta, goal.model.kind, goal.climates, PRESENT)
+    mu_0, log_scale_0 = _in_climate(theta, goal.model.kind, goal.climates, REFERENCE)
     if not np.isnan(goal.reached):
         value = _distance(goal, xi, mu, math.exp(log_scale), mu_0, math.exp(log_scale_0))
     elif goal.kind == LEVEL:
@@ -116,14 +138,14 @@ def differentiate(goal: Goal, widths: Floats, point: Point, with_hessian: bool) 
         theta[row] = middle - width
         below = quantity(goal, theta)
         theta[row] = middle + width
-        above = shifted[0, row] = quantity(goal, theta)
+        above = shifted[row] = quantity(goal, theta)
         gradient[row] = (above - below) / (2 * width)
         if with_hessian:
             hessian[row, row] = (above - 2 * value + below) / width**2
             for column in range(row):
                 other = theta[column]
                 theta[column] += widths[column]
-                mixed = quantity(goal, theta) - above - shifted[0, column] + value
+                mixed = quantity(goal, theta) - above - shifted[column] + value
                 hessian[row, column] = hessian[column, row] = mixed / (width * widths[column])
                 theta[column] = other
         theta[row] = middle
