@@ -33,7 +33,7 @@ from climext._kernels.jit import Floats, Mask
 
 Region = Sequence[float] | xr.DataArray | str | os.PathLike[str]
 
-LEAST_COVERED = 0.5  # of the area
+_LEAST_COVERED = 0.5  # of the area
 _MOST_ROUNDS = 200
 
 
@@ -72,12 +72,12 @@ def area_mean(
     da, weight = _in_region(da, region)
     space, kind = list(weight.dims), Quantity.of_data(da)
     along = [name for name, coord in da.coords.items() if set(coord.dims) & set(space)]
-    values, weight = _possible(da.drop_vars(along), kind), weight / weight.sum()
+    values, weight = _without_impossible(da.drop_vars(along), kind), weight / weight.sum()
     has_time = any(name == "year" or date_coordinate(da, name) is not None for name in da.dims)
     if dim is None and not has_time:
         mean = values.weighted(weight).mean(space)
     else:
-        mean = _steady_mean(values, weight, yearly.time_dim(da, dim), bool(kind.is_amount))
+        mean = _corrected_mean(values, weight, yearly.time_dim(da, dim), bool(kind.is_amount))
     mean = mean.transpose(*(name for name in da.dims if name not in space)).rename(da.name)
     mean.attrs = {key: da.attrs[key] for key in da.attrs if key not in geography.OF_A_GRID}
     return mean
@@ -98,14 +98,8 @@ def _in_region(da: xr.DataArray, region: Any) -> tuple[xr.DataArray, xr.DataArra
         weight = weight * geography.in_box(da, geography.as_box(region))
     if not (is_used := weight > 0).any():
         raise InputError("No cell has its centre in the region. " + geography.extent(da))
-    used = {
-        name: np.flatnonzero(is_used.any([other for other in weight.dims if other != name]))
-        for name in weight.dims
-    }
-    for name, positions in used.items():
-        da = geography.take_runs(da, str(name), positions)
-    weight = weight.isel(used)
-    return da, xr.DataArray(weight.values, dims=weight.dims)
+    used = geography.occupied(is_used)
+    return geography.take(da, used), xr.DataArray(weight.isel(used).values, dims=weight.dims)
 
 
 def _matched(mask: xr.DataArray, da: xr.DataArray, space: Sequence[Hashable]) -> xr.Variable:
@@ -121,15 +115,9 @@ def _matched(mask: xr.DataArray, da: xr.DataArray, space: Sequence[Hashable]) ->
         is_axis = ours.ndim == 1 and len(space) == 2
         if not is_axis and ours.shape != theirs.shape:
             raise InputError(f"The mask has {theirs.shape} cells, not {ours.shape}. {remedy}")
-        apart = abs(
-            (
-                ours.values[..., None]
-                - (theirs.values if is_axis else theirs.values[..., None])
-                + 180
-            )
-            % 360
-            - 180
-        )
+        # Each value of an axis is compared with all of the mask's, and other cells with their own.
+        candidates = theirs.values if is_axis else theirs.values[..., None]
+        apart = abs((ours.values[..., None] - candidates + 180) % 360 - 180)
         if apart.min(axis=-1).max() > 1e-3:
             raise InputError(f"The mask lacks some of the data's {what}s. {remedy}")
         if is_axis:
@@ -192,10 +180,8 @@ def _in_polygons(da: xr.DataArray, given: Any) -> xr.Variable:
     if shapes.empty or np.abs(shapes.total_bounds).max() > 361:
         raise InputError("The region holds no polygon in degrees of longitude and latitude.")
     latitude, longitude = xr.broadcast(*geography.positions(da))
-    regions, inside = (
-        regionmask.Regions(shapes, overlap=False),
-        xr.zeros_like(latitude.variable, bool),
-    )
+    regions = regionmask.Regions(shapes, overlap=False)
+    inside = xr.zeros_like(latitude.variable, bool)
     for turn in (-360, 0, 360):  # the polygons may be in either convention, or in both
         points = longitude.values.ravel() % 360 + turn, latitude.values.ravel()
         with warnings.catch_warnings(action="ignore"):  # that no point is inside
@@ -204,7 +190,7 @@ def _in_polygons(da: xr.DataArray, given: Any) -> xr.Variable:
     return inside
 
 
-def _possible(da: xr.DataArray, kind: Quantity) -> xr.DataArray:
+def _without_impossible(da: xr.DataArray, kind: Quantity) -> xr.DataArray:
     """Make missing codes and impossible values NaN, since a mean would hide them from any check."""
     low, high = (-np.inf, np.inf) if da.attrs.get("keep_flagged") == "yes" else kind.limits(YEAR)
     is_code = xr.apply_ufunc(is_missing_code, da, dask="parallelized", output_dtypes=[bool])
@@ -214,7 +200,9 @@ def _possible(da: xr.DataArray, kind: Quantity) -> xr.DataArray:
     return da.where(~is_wrong)
 
 
-def _steady_mean(da: xr.DataArray, weight: xr.DataArray, dim: str, is_amount: bool) -> xr.DataArray:
+def _corrected_mean(
+    da: xr.DataArray, weight: xr.DataArray, dim: str, is_amount: bool
+) -> xr.DataArray:
     """Return the weighted mean, corrected for the cells that are absent at each step."""
     space, dot = list(weight.dims), partial(xr.dot, optimize=True)
     stamps = date_coordinate(da, dim)
@@ -251,11 +239,9 @@ def _steady_mean(da: xr.DataArray, weight: xr.DataArray, dim: str, is_amount: bo
 
     usual = weight * normal.fillna(0)
     whole = at_each_step((weight * normal.notnull()).sum(space))
-    is_complete, ever = (
-        covered > whole - 1e-12,
-        (weight * normal.notnull().any("of month")).sum(space),
-    )
-    covered = covered.where((covered > 0) & (covered >= LEAST_COVERED * ever - 1e-12))
+    is_complete = covered > whole - 1e-12
+    ever = (weight * normal.notnull().any("of month")).sum(space)
+    covered = covered.where((covered > 0) & (covered >= _LEAST_COVERED * ever - 1e-12))
     plain: xr.DataArray = dot(da.fillna(0), weight, dim=space) / covered
     of_present: xr.DataArray = at_each_step(dot(is_present, usual, dim=space)) / covered
     of_all = at_each_step(usual.sum(space)) / whole.where(whole > 0)

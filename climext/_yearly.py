@@ -13,9 +13,10 @@ from climext._core.apply import cells
 from climext._core.apply.batches import Job
 from climext._core.apply.plausibility import Checked
 from climext._core.docstrings import documented
-from climext._core.errors import warn
-from climext._core.time import spacing
-from climext._core.time.axis import TimeAxis, date_coordinate, find_time_dim, time_axis
+from climext._core.errors import InputError, InPython, warn
+from climext._core.time import daily, spacing, totals
+from climext._core.time.axis import TimeAxis, date_coordinate, date_parts, find_time_dim, time_axis
+from climext._core.time.hourly import STAMPS
 from climext._core.time.seasons import Season, season_name
 from climext._kernels.sizes import yearly
 
@@ -51,6 +52,8 @@ def to_yearly(
     """
     inputs.one_of("how", how, ("mean", "sum"))
     axis, is_monthly = _axis(da, find_time_dim(da, dim))
+    if how == "sum" or STAMPS in da.attrs:
+        _refuse_running_totals(da, axis)
     checked = Checked.of(da, axis, season, "both")
     if (is_bad := checked.is_implausible) is not None and is_bad.chunks is None:
         warn(f"Series with values that cannot be weather are NaN: {int(is_bad.sum()):,}.")
@@ -58,7 +61,8 @@ def to_yearly(
     dates, days = axis.require_dates("A season"), axis.month_days()
     attrs, factor = units.summed(da.attrs, axis.interval or spacing.DAY)
     # What one value adds to a sum or to a mean, in each month; and how many a month should have.
-    weight, n_steps = np.full(12, factor if how == "sum" else 1.0), axis.month_lengths()
+    weight = np.full(12, factor if how == "sum" else 1.0)
+    n_steps = axis.month_lengths() * np.floor(days) / days  # no February lacks a quarter of a day
     if is_monthly:
         is_rate = attrs.get("units") != da.attrs.get("units")
         weight, n_steps = weight * (days if is_rate or how == "mean" else 1), np.ones(12)
@@ -93,10 +97,22 @@ def to_yearly(
 def _axis(da: xr.DataArray, dim: str) -> tuple[TimeAxis, bool]:
     """Return the time axis, and whether it is monthly, which `time_axis` refuses."""
     stamps = date_coordinate(da, dim)
-    if stamps is None or len(stamps) < 2:
+    if stamps is None or len(stamps) < 2 or stamps.isnull().any():
         return time_axis(da, dim), False
-    dates = np.array([stamps.dt.year, stamps.dt.month, stamps.dt.day])
+    dates = date_parts(stamps)
     number, order = np.unique(12 * dates[0] + dates[1], return_index=True)
     if len(number) < len(stamps) or np.median(np.diff(number)) > 1:
         return time_axis(da, dim), False
     return TimeAxis(dim, order, number, dates[:, order], calendar=stamps.dt.calendar), True
+
+
+def _refuse_running_totals(da: xr.DataArray, axis: TimeAxis) -> None:
+    """Raise if sub-daily values are running totals, whose sum counts each amount many times."""
+    if axis.interval is None or axis.interval == spacing.DAY or spacing.DAY % axis.interval:
+        return
+    in_order, per_day = daily.within(da, axis, None, None), spacing.DAY // axis.interval
+    if totals.restart(in_order, axis, per_day, is_known=False, is_sum=False):
+        raise InputError(
+            "The values are running totals, as ERA5-Land's rain is. Make daily sums first, with "
+            + InPython("climext.to_daily(da, 'sum').", "--daily sum.")
+        )

@@ -65,3 +65,24 @@ def test_a_winter_goes_to_its_own_year_whichever_month_opens_the_year():
         assert found.sel(year=2010) == winters.sel(time=slice("2009-12", "2010-02")).max()
     with pytest.raises(climext.InputError, match="stamped on 1 July"):
         winters.resample(time="YS-JUL").max().gev.regress("year", season="DJF")
+
+
+def test_running_totals_are_not_summed():
+    amounts = np.random.default_rng(0).gamma(0.2, 0.5, (365, 24))
+    time = {"time": xr.date_range("2001-01-01 01:00", periods=amounts.size, freq="h")}
+    totals = xr.DataArray(amounts.cumsum(axis=1).ravel(), time, attrs={"units": "mm"})
+    with pytest.raises(climext.InputError, match=r"running totals.*to_daily"):
+        climext.to_yearly(totals, "sum")
+    found = climext.to_yearly(climext.to_daily(totals, "sum"), "sum")
+    np.testing.assert_allclose(found, [amounts.sum()])
+    hourly = totals.copy(data=amounts.ravel()).assign_coords(
+        time=totals.time - np.timedelta64(1, "h")
+    )
+    np.testing.assert_allclose(climext.to_yearly(hourly, "sum"), [amounts.sum()])
+
+
+def test_a_month_without_its_date_is_refused():
+    months = xr.date_range("2001", periods=24, freq="MS")
+    da = xr.DataArray(np.ones(24), {"time": months.where(months != "2001-06-01")})
+    with pytest.raises(climext.InputError, match="1 time stamps are missing"):
+        climext.to_yearly(da, "sum")

@@ -1,5 +1,6 @@
 """Find latitude and longitude, weigh cells by area, and cut data to a box."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,15 +98,13 @@ def cell_areas(data: xr.DataArray) -> xr.Variable:
         area: xr.Variable = _bands(latitude) * _widths(longitude)
         return area
     # On a curved grid it is the length of the cross product of the steps along its two axes.
-    north, east = (
-        np.radians(latitude.values),
-        np.radians(longitude.transpose(*latitude.dims).values),
-    )
+    north = np.radians(latitude.values)
+    east = np.radians(longitude.transpose(*latitude.dims).values)
     point = np.stack(
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1
     )
     steps = [np.gradient(point, axis=axis) for axis in (0, 1) if point.shape[axis] > 1]
-    side = np.cross(*steps) if len(steps) == 2 else [*steps, point][0]
+    side = np.cross(*steps) if len(steps) == 2 else steps[0] if steps else point
     return xr.Variable(latitude.dims, np.nan_to_num(np.linalg.norm(side, axis=-1)))
 
 
@@ -167,30 +166,33 @@ def within_box(da: xr.DataArray, box: Box) -> xr.DataArray:
     """Return the cells in the box, whether longitudes run from 0 or from −180."""
     inside, (latitude, longitude) = in_box(da, box), positions(da)
     eastwards = box.eastwards(longitude.variable)
-    keep = {
-        dim: np.flatnonzero(inside.any([other for other in inside.dims if other != dim]))
-        for dim in inside.dims
-    }
+    keep = occupied(inside)
     if longitude.ndim > 1:  # a curved grid keeps its shape, with the corners blank
         whole = {dim: slice(kept[0], kept[-1] + 1) for dim, kept in keep.items()}
         return da.isel(whole).where(inside.isel(whole))
     if longitude.ndim == 1 and longitude.dims != latitude.dims:
-        # In the box's kept convention, so that longitudes rise across the seam of the data's.
+        # In the box's own convention, so that longitudes rise across the seam of the data's.
         (dim,) = longitude.dims
         keep[dim] = keep[dim][np.argsort(eastwards.to_numpy()[keep[dim]], kind="stable")]
         west = box.west - 360 * (box.west + box.width > 360)
         turns = np.round((west + eastwards - longitude.variable).to_numpy() / 360)
         moved = longitude.variable.copy(data=longitude.to_numpy() + 360 * turns)
         da = da.assign_coords({longitude.name: moved})
-    for dim, kept in keep.items():
-        da = take_runs(da, str(dim), kept)
+    return take(da, keep)
+
+
+def occupied(mask: xr.Variable) -> dict[Hashable, np.ndarray]:
+    """Return the positions along each dimension at which the mask is true somewhere."""
+    return {dim: np.flatnonzero(mask.any(set(mask.dims) - {dim})) for dim in mask.dims}
+
+
+def take(da: xr.DataArray, positions: Mapping[Hashable, np.ndarray]) -> xr.DataArray:
+    """Select as `isel` does, but by one or two slices if possible, which keep dask's chunks."""
+    for dim, kept in positions.items():
+        runs = np.split(kept, np.flatnonzero(np.diff(kept) != 1) + 1)
+        if len(runs) > 2:
+            da = da.isel({dim: kept})
+        else:
+            pieces = [da.isel({dim: slice(run[0], run[-1] + 1)}) for run in runs]
+            da = xr.concat(pieces, dim, coords="minimal", compat="override", join="exact")
     return da
-
-
-def take_runs(da: xr.DataArray, dim: str, positions: np.ndarray) -> xr.DataArray:
-    """Select `positions` along `dim`, by slices if possible, which keep dask's chunks."""
-    runs = np.split(positions, np.flatnonzero(np.diff(positions) != 1) + 1)
-    if len(runs) > 2:
-        return da.isel({dim: positions})
-    pieces = [da.isel({dim: slice(run[0], run[-1] + 1)}) for run in runs]
-    return xr.concat(pieces, dim, coords="minimal", compat="override", join="exact")

@@ -136,7 +136,10 @@ def summed(attrs: Mapping[Any, Any], interval: int) -> tuple[dict[str, Any], flo
 
 
 def identity(da: xr.DataArray, of_changes: bool = False) -> tuple[str, int] | None:
-    """Return what is equal for equal units, or None for unknown ones. mm is mm a day."""
+    """Return the units in a form that compares equal whatever their spelling, or None if unknown.
+
+    An amount counts as a rate per day. `of_changes` makes °C equal to K.
+    """
     kind = Quantity.of(units_of(da))
     base = "K" if of_changes and kind.base == "degC" else kind.base
     return None if base == UNKNOWN_UNITS else (base, kind.seconds or _DAY)
@@ -144,18 +147,18 @@ def identity(da: xr.DataArray, of_changes: bool = False) -> tuple[str, int] | No
 
 def conversion(given: xr.DataArray, wanted: xr.DataArray) -> tuple[float, float]:
     """Return the factor and then the offset that turn temperatures or rain into other units."""
-    in_base = []
-    for base, seconds in filter(None, map(identity, (given, wanted))):
-        if base in _TO_KELVIN:
-            in_base.append(("K", *_TO_KELVIN[base]))
-        else:
-            in_base.append(
-                ("mm" if base in _MILLIMETRES else base, _MILLIMETRES.get(base, 1) / seconds, 0)
-            )
-    (base, factor, offset), (other, divisor, origin) = in_base
+    known = filter(None, map(identity, (given, wanted)))
+    (base, factor, offset), (other, divisor, origin) = (_to_base(*units) for units in known)
     if base != other:
         raise InputError(f"{units_of(given)} cannot be converted to {units_of(wanted)}.")
     return factor / divisor, (offset - origin) / divisor
+
+
+def _to_base(base: str, seconds: int) -> tuple[str, float, float]:
+    """Return the units that all of this kind convert to, and the factor and offset that do so."""
+    if base in _TO_KELVIN:
+        return "K", *_TO_KELVIN[base]
+    return "mm" if base in _MILLIMETRES else base, _MILLIMETRES.get(base, 1) / seconds, 0
 
 
 def check_same(name: str, given: object, data: xr.DataArray) -> None:

@@ -4,7 +4,7 @@ import datetime
 import glob
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,7 +28,7 @@ class NamedRecord:
     credit: str
     url: str
     station: str
-    other_files: tuple[str, ...] = ()
+    other_files: Sequence[str] = ()
     sha256: str | None = None
     start: datetime.date | None = None
     smooth_years: int | None = None
@@ -49,12 +49,7 @@ def records() -> dict[str, NamedRecord]:
     import yaml
 
     listed = yaml.safe_load(_catalog_file().read_text(encoding="utf-8"))["sources"]
-    return {
-        name: NamedRecord(
-            name=name, **fields | {"other_files": tuple(fields.get("other_files", ()))}
-        )
-        for name, fields in listed.items()
-    }
+    return {name: NamedRecord(name=name, **fields) for name, fields in listed.items()}
 
 
 def local_file(entry: NamedRecord) -> Path | None:

@@ -11,6 +11,7 @@ import xarray as xr
 from climext._core import inputs
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, Option
+from climext._core.time import daily
 from climext._core.time.axis import date_coordinate
 from climext._io import catalog, opening
 from climext._io.opening import Marks, Source
@@ -82,8 +83,14 @@ def open_covariate(
         data = opening.open_joined(sources, options) if others else opening.open_one(first, options)
         name = Path(data.attrs["source"]).stem.replace("*", "").strip("_") or "covariate"
         data = _on_years_or_months(data.rename(name if UNNAMED in data.attrs else data.name))
-    data = opening.described(data, units, scale)
-    return _trimmed(data if smooth_years is None else _smoothed(data, smooth_years))
+    data = opening.with_units(data, units, scale)
+    if smooth_years is not None:
+        data = _smoothed(data, smooth_years)
+    if data.chunks is not None:
+        return data
+    if data.isnull().all():
+        raise InputError(f"The covariate {data.name!r} holds no value.")
+    return daily.without_empty_ends(data, "year" if "year" in data.dims else "time")
 
 
 def _on_years_or_months(data: xr.DataArray) -> xr.DataArray:
@@ -129,14 +136,3 @@ def _smoothed(data: xr.DataArray, years: int) -> xr.DataArray:
         raise InputError(Option("smooth_years", years) + " is longer than the covariate.")
     name = f"{data.attrs.get('long_name', data.name)}, {years}-year mean"
     return data.rolling({dim: n}).mean().assign_attrs(long_name=name, smooth_years=years)
-
-
-def _trimmed(data: xr.DataArray) -> xr.DataArray:
-    """Drop the missing values before the first value and after the last."""
-    dim = "year" if "year" in data.dims else "time"
-    if data.chunks is not None:
-        return data
-    known = np.flatnonzero(data.notnull().any([other for other in data.dims if other != dim]))
-    if not known.size:
-        raise InputError(f"The covariate {data.name!r} holds no value.")
-    return data.isel({dim: slice(known[0], known[-1] + 1)})

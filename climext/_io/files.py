@@ -183,9 +183,8 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         text = content.decode(encoding or "ascii", errors="replace")
     else:
         text = UnicodeDammit(content, user_encodings=_ENCODINGS).unicode_markup or ""
-    text = (
-        unicodedata.normalize("NFC", text).replace("\ufeff", "").rstrip("\x1a")
-    )  # DOS's end-of-file mark
+    text = unicodedata.normalize("NFC", text).replace("\ufeff", "")
+    text = text.rstrip("\x1a")  # DOS's end-of-file mark
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -19,7 +19,6 @@ from climext._io.files import (
 )
 from climext._io.grids import datasets
 from climext._io.records import ReadOptions, Record, Station
-from climext._io.remote import ZARR_MARKERS
 from climext._io.runs import Run
 from climext._io.tables import columns, workbook
 from climext._io.variables import VariableAbsent
@@ -52,10 +51,10 @@ def read(paths: Sequence[Path | str], options: ReadOptions) -> Contents:
     contents = Contents()
     for path in paths:
         with naming(remote.label_of(path)):
-            if isinstance(path, str) or is_gridded(path):
-                contents.records.append(read_gridded(path, options))
+            if kind := grid_format(path):
+                contents.records.append(datasets.read(kind, path, options))
             else:
-                _read_files(path, options, contents, is_alone=len(paths) == 1)
+                _read_files(Path(path), options, contents, is_alone=len(paths) == 1)
     if not contents.records:
         raise next(iter(contents.lacking.values()), None) or InputError(
             f"{paths[0]}: this describes stations but holds no values. Give the data files."
@@ -80,15 +79,10 @@ def naming(label: str) -> Iterator[None]:
 
 def is_zarr(path: Path) -> bool:
     """Return whether the path is a folder that holds a Zarr store."""
-    return any((path / marker).is_file() for marker in ZARR_MARKERS)
+    return any((path / marker).is_file() for marker in remote.ZARR_MARKERS)
 
 
-def is_gridded(path: Path) -> bool:
-    """Return whether the path is NetCDF, Zarr or GRIB."""
-    return _grid_format(path) is not None
-
-
-def _grid_format(path: Path | str) -> str | None:
+def grid_format(path: Path | str) -> str | None:
     """Return "NetCDF", "Zarr" or "GRIB", or None for any other content."""
     if isinstance(path, str) or is_zarr(path):
         return "Zarr"
@@ -106,13 +100,6 @@ def is_station_file(path: Path) -> bool:
         with suppress(InputError), unpacked(path) as files:
             return any(_provider(decode(file.head)) for file in files)
     return False
-
-
-def read_gridded(path: Path | str, options: ReadOptions) -> Record:
-    """Read one variable from NetCDF, Zarr or GRIB."""
-    kind = _grid_format(path) or "NetCDF"
-    data, run = datasets.read(kind, path, options)
-    return Record(data.assign_attrs(format=kind), label=remote.label_of(path), run=run)
 
 
 def _read_files(path: Path, options: ReadOptions, contents: Contents, *, is_alone: bool) -> None:
@@ -168,7 +155,7 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
     provider = None
     try:
         with naming(file.label):
-            text = text_of(file, options)
+            text = _text_of(file, options)
             provider = _provider(text[:65536])
             records = (provider or columns).read(text, options)
     except VariableAbsent as error:
@@ -181,7 +168,7 @@ def _read_file(file: File, options: ReadOptions, contents: Contents) -> None:
         contents.records += [replace(record, label=file.label, run=run) for record in records]
 
 
-def text_of(file: File, options: ReadOptions) -> str:
+def _text_of(file: File, options: ReadOptions) -> str:
     """Return the text of a file or of a workbook's sheet. Raise if it is something else."""
     if is_workbook(file):
         return workbook.to_text(file.content(), options.sheet)

@@ -16,7 +16,8 @@ from climext._kernels.extremes.screening import is_stray_code, needs_screening
 from climext._kernels.sizes.plausibility import lists_wet_days
 
 _MOST_WITHHELD = 200  # of one station
-# Codes in some files and values in others; and how many times their span it must lie from the rest.
+# These are codes in some files and values in others. Each counts as a code if its distance from the
+# other values is more than so many times their range.
 _NINES = {
     **dict.fromkeys([-9.0, -9.9], 5),
     **dict.fromkeys([-9.99, -9.999, -99.0, -99.999, -999.99, -9999.9], 1),
@@ -27,8 +28,9 @@ _NINES = {
 def mask_missing_codes(
     data: xr.DataArray, declared: Sequence[float] = (), with_nines: bool = False
 ) -> xr.DataArray:
-    """Return the data with NaN for each usual or `declared` code, and perhaps for far nines.
+    """Return the data with NaN for each usual or `declared` code.
 
+    `with_nines` also masks a value such as 99.9 or -9 if it lies far from all the others.
     Data in memory get their count as the attribute `n_missing_codes`. Lazy data do not, since
     counting would compute them.
     """
@@ -37,9 +39,9 @@ def mask_missing_codes(
         return data.copy(deep=False, data=data.data.map_blocks(_masked, tuple(declared), meta=meta))
     coded = _is_code(values := data.to_numpy(), declared)
     coded |= with_nines and _is_far_nines(np.where(coded, np.nan, values))
-    is_code = data.copy(deep=False, data=coded)
-    if not is_code.any():
+    if not coded.any():
         return data
+    is_code = data.copy(deep=False, data=coded)
     masked = data.where(~is_code)
     total = data.attrs.get("n_missing_codes", 0) + _count_along_time(is_code, masked)
     return masked.assign_attrs(data.attrs | ({"n_missing_codes": total} if total else {}))
@@ -143,9 +145,10 @@ def scaled_withheld(data: xr.DataArray, scale: float) -> dict[str, str]:
 def _days_of(data: xr.DataArray) -> pd.DatetimeIndex | None:
     """Return the dates without their times, or None unless each day has at most one value."""
     dims = date_dims(data)
-    stamps = data.indexes[dims[0]] if len(dims) == 1 else None
-    is_daily = isinstance(stamps, pd.DatetimeIndex) and stamps.normalize().is_unique
-    return pd.DatetimeIndex(stamps).normalize() if stamps is not None and is_daily else None
+    if len(dims) != 1 or not isinstance(stamps := data.indexes[dims[0]], pd.DatetimeIndex):
+        return None
+    days = stamps.normalize()
+    return days if days.is_unique else None
 
 
 def with_dry_days(data: xr.DataArray) -> xr.DataArray:

@@ -132,7 +132,7 @@ def open_dataarray(
     sources = as_sources(source)
     data = _open_several(sources, options) if len(sources) > 1 else open_one(sources[0], options)
     warn_if_masked(data, keep_flagged=keep_flagged)
-    data = described(data, units, scale)
+    data = with_units(data, units, scale)
     data.attrs |= {"keep_flagged": "yes"} if keep_flagged else {}
     data.attrs |= {"absent": absent} if absent else {}
     check_dry_days(data)
@@ -163,18 +163,30 @@ def read_options(
             Option("header", header) + " must be a line's number, counted from 1, or "
             + InPython("False", "none") + " where there is no header."
         )  # fmt: skip
-    missing, zero = (
-        tuple(map(str, np.ravel(np.array(() if marks is None else marks, object))))
-        for marks in (missing, zero)
-    )
-    line, states_scale = None if header is None else int(header), (units, scale) != (None, None)
+    try:
+        b"a".decode(encoding or "ascii", "replace")
+    except (LookupError, TypeError):
+        advice = " is unknown. Try 'utf-8' or 'cp1252'."
+        raise InputError(Option("encoding", encoding) + advice) from None
     return ReadOptions(
-        variable, date_format, None, line, missing, encoding, sheet, None, zero, states_scale
+        variable=variable,
+        date_format=date_format,
+        header=None if header is None else int(header),
+        missing=_as_marks(missing),
+        zero=_as_marks(zero),
+        encoding=encoding,
+        sheet=sheet,
+        states_scale=units is not None or scale is not None,
     )
 
 
-def as_sources(source: Any) -> list[Any]:
-    """Return a list of names or paths."""
+def _as_marks(given: Marks | None) -> tuple[str, ...]:
+    """Return one mark or code, or a list of them, as text."""
+    return () if given is None else tuple(map(str, np.ravel(np.array(given, object))))
+
+
+def as_sources(source: Any) -> list[Source]:
+    """Return a list of names or paths, with the home folder in place of a leading ~."""
     sources = list(source) if isinstance(source, list | tuple) and source else [source]
     for item in sources:
         if not isinstance(item, str | os.PathLike) or item == "":
@@ -183,33 +195,32 @@ def as_sources(source: Any) -> list[Any]:
                 f"source must be a catalog name or path, or a list of them, not {given}. "
                 "For several files, give their folder or a pattern such as 'tas_*.nc'."
             )
-    return sources
+    # Path.expanduser raises on an unknown user.
+    return [os.path.expanduser(at) if str(at).startswith("~") else at for at in sources]  # noqa: PTH111
 
 
-def described(data: xr.DataArray, units: str | None, scale: float | None) -> xr.DataArray:
+def with_units(data: xr.DataArray, units: str | None, scale: float | None) -> xr.DataArray:
     """Apply the user's `scale` and `units`."""
     data.attrs.pop(UNNAMED, None)
     if scale is not None and scale != 1:  # the file's units would now be false
-        data = data.copy(data=data.data * scale)
+        data = data.copy(data=data.data * float(scale))  # integers could overflow
         data.attrs.pop("units", None)
         data.attrs |= scaled_withheld(data, scale)
     return data if units is None else data.assign_attrs(units=str(units))
 
 
-def open_one(source: Any, options: ReadOptions) -> xr.DataArray:
+def open_one(source: Source, options: ReadOptions) -> xr.DataArray:
     """Open one catalog name, address, path, folder or pattern."""
     if isinstance(source, str) and (entry := catalog.records().get(source)):
         return _open_named(entry, options)
-    if remote.is_address(source):
+    if isinstance(source, str) and remote.is_address(source):
         data = read_paths([source if remote.is_zarr(source) else remote.fetch(source)], options)
         return data.assign_attrs(source=remote.name_of(source))
-    location = os.path.expanduser(source)  # noqa: PTH111 (Path's raises on an unknown user)
-    return read_paths(find_paths(location), options).assign_attrs(
-        source=Path(location).absolute().name
-    )
+    data = read_paths(find_paths(os.fspath(source)), options)
+    return data.assign_attrs(source=Path(source).absolute().name)
 
 
-def _open_several(sources: list[Any], options: ReadOptions) -> xr.DataArray:
+def _open_several(sources: list[Source], options: ReadOptions) -> xr.DataArray:
     """Open a network of series, or the files of one record or ensemble that a shell has listed."""
     names = catalog.records()
     paths = [Path(item) for item in sources if item not in names and os.path.exists(item)]  # noqa: PTH110
@@ -225,13 +236,13 @@ def _open_several(sources: list[Any], options: ReadOptions) -> xr.DataArray:
     return data.rename(options.variable or data.name).assign_attrs(source=_name_of(sources))
 
 
-def open_joined(sources: list[Any], options: ReadOptions) -> xr.DataArray:
+def open_joined(sources: list[Source], options: ReadOptions) -> xr.DataArray:
     """Open the files of several sources as if one pattern had matched them."""
     paths = [path for source in sources for path in find_paths(os.fspath(source))]
     return read_paths(paths, options).assign_attrs(source=_name_of(sources))
 
 
-def _name_of(sources: list[Any]) -> str:
+def _name_of(sources: list[Source]) -> str:
     """Name several sources, without the folders or an address's secrets."""
     return listed([Path(remote.label_of(source)).name for source in sources], 3)
 
@@ -240,8 +251,8 @@ def files_of(source: str, may_fetch: bool = True) -> list[Path]:
     """Return the local files and stores of a source. An address has one only if `may_fetch`."""
     if entry := catalog.records().get(source):
         return list(filter(None, [catalog.local_file(entry)]))
-    if remote.is_address(source):
-        return [] if remote.is_zarr(source) or not may_fetch else [remote.fetch(source)]
+    if remote.is_address(source) and (not may_fetch or remote.is_zarr(source)):
+        return []
     return find_paths(os.path.expanduser(source))  # noqa: PTH111
 
 
@@ -344,7 +355,7 @@ def find_paths(location: str) -> list[Path]:
 def _data_in_folder(folder: Path) -> list[Path]:
     """Return the folder's grids, or else its station files, or else its tables."""
     paths = sorted(path for path in folder.iterdir() if not _is_ignored(path))
-    for recognises in (formats.is_gridded, formats.is_station_file, _is_table):
+    for recognises in (formats.grid_format, formats.is_station_file, _is_table):
         if known := {path for path in paths if recognises(path)}:
             # A damaged file among its like must raise: left out, it would be a silent hole.
             suffixes = {path.suffix for path in known} - {""}

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import pandas as pd
 import xarray as xr
 
-from climext._core.errors import InputError, Option
 from climext._io.runs import Run
 
 COUNTS = ("n_flagged", "n_missing_codes")  # attributes, absent where zero
 UNNAMED = "unnamed"  # an attribute, while it is read, of a series whose file gave it no name
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -30,26 +31,16 @@ class ReadOptions:
     states_scale: bool = False  # whether the user gave the scale or the units
     is_covariate: bool = False  # runs of one model may then share their values
 
-    def __post_init__(self) -> None:
-        try:
-            b"a".decode(self.encoding or "ascii", "replace")
-        except (LookupError, TypeError):
-            raise InputError(
-                Option("encoding", self.encoding) + " is unknown. Try 'utf-8' or 'cp1252'."
-            ) from None
-
     @property
     def codes(self) -> list[float]:
         """The entries of `missing` that are numbers."""
-        return self.numbers(self.missing)
+        return numbers_among(self.missing)
 
-    @staticmethod
-    def numbers(marks: tuple[str, ...]) -> list[float]:
-        """Return the marks that are numbers."""
-        plain = (mark.replace("−", "-").replace(",", ".") for mark in marks)
-        return [
-            float(at) for at in plain if re.fullmatch(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", at)
-        ]
+
+def numbers_among(marks: tuple[str, ...]) -> list[float]:
+    """Return the marks that are numbers."""
+    plain = (mark.replace("−", "-").replace(",", ".") for mark in marks)
+    return [float(mark) for mark in plain if _NUMBER.fullmatch(mark)]
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,9 @@ class TransferError(OSError):
     """A request to a store failed. The message gives the cause, and no part of the address."""
 
 
-def is_address(source: object) -> bool:
-    """Return whether the source is a string that starts with a scheme, such as https://."""
-    return isinstance(source, str) and re.match(r"[a-zA-Z][\w+.:-]+://", source) is not None
+def is_address(source: str) -> bool:
+    """Return whether the source starts with a scheme, such as https://."""
+    return re.match(r"[a-zA-Z][\w+.:-]+://", source) is not None
 
 
 def name_of(address: str) -> str:

@@ -15,7 +15,7 @@ _MEMBER = re.compile(
 )
 _PAST = r"(?:esm-)?hist(?:orical)?(?![a-z-])|20c3m"
 _SCENARIO = r"ssp[-_]?\d[-_]?\d[._p]?\d|rcp[-_]?\d[._p]?\d|sres[ab]\d\w?"
-_EITHER = re.compile(f"{_PAST}|{_SCENARIO}", re.IGNORECASE)
+_ANY_EXPERIMENT = re.compile(f"{_PAST}|{_SCENARIO}", re.IGNORECASE)
 _MODEL_IN_NAME = re.compile(rf"_([A-Za-z][^_]*?)(?:_(?:{_PAST}|{_SCENARIO}))?_{_VARIANT}")
 _DATES = re.compile(r"(?<!\d)(\d{4,}-\d{4,}|(1[89]|2[0-3])\d\d([-_]?\d\d){0,4})(?!\d)")
 # Words in which the names of one record's pieces may differ.
@@ -27,7 +27,7 @@ _OF_A_PIECE = re.compile(
 
 
 class Run(NamedTuple):
-    """Each part is empty if it is unknown."""
+    """One simulation: its model, member and experiment. Each is empty if it is unknown."""
 
     model: str = ""
     member: str = ""
@@ -36,19 +36,16 @@ class Run(NamedTuple):
     @classmethod
     def of(cls, name: str, attrs: Mapping[Any, Any] = {}) -> "Run":
         """Take each part from a file's global attributes, or else from its name."""
-        model, member, experiment = (
-            form.search(name) for form in (_MODEL_IN_NAME, _MEMBER, _EITHER)
-        )
-        stated = [str(attrs[key]) for key in _EXPERIMENT if key in attrs]
-        return cls(
-            " ".join(str(attrs[key]) for key in _MODEL if key in attrs)
-            or (model[1] if model else ""),
-            str(
-                attrs.get("variant_label")
-                or (member[0].lstrip("_") if member else attrs.get("realization", ""))
-            ),
-            stated[0] if stated else _spelt(experiment[0]) if experiment else "",
-        )
+        model = " ".join(str(attrs[key]) for key in _MODEL if key in attrs)
+        if not model and (found := _MODEL_IN_NAME.search(name)):
+            model = found[1]
+        member = attrs.get("variant_label")
+        if not member:
+            found = _MEMBER.search(name)
+            member = found[0].lstrip("_") if found else attrs.get("realization", "")
+        experiments = [str(attrs[key]) for key in _EXPERIMENT if key in attrs]
+        experiments += map(_cmip_spelling, _ANY_EXPERIMENT.findall(name))
+        return cls(model, str(member), experiments[0] if experiments else "")
 
     @property
     def scenario(self) -> str:
@@ -58,20 +55,19 @@ class Run(NamedTuple):
 
 def check_one_experiment(files: Mapping[str, Run]) -> None:
     """Refuse different experiments, but for a scenario and the historical run before it."""
-    first = {run.experiment: label for label, run in list(files.items())[::-1] if run.experiment}
-    others = [name for name in first if Run(experiment=name).scenario]
-    if len(others) > 1 or (len(first) > 1 and others and not re.search(_SCENARIO, others[0], re.I)):
-        one, other = (
-            f"{first[name]} is of {name}" for name in [*others, *(first.keys() - {*others})][:2]
-        )
+    file_of = {run.experiment: label for label, run in reversed([*files.items()]) if run.experiment}
+    others = [name for name in file_of if Run(experiment=name).scenario]
+    historical = [name for name in file_of if name not in others]
+    if len(others) > 1 or (historical and others and not re.search(_SCENARIO, others[0], re.I)):
+        one, other = (f"{file_of[name]} is of {name}" for name in [*others, *historical][:2])
         raise InputError(f"{one}, and {other}. Give a pattern that matches one experiment only.")
 
 
 def check_named_alike(paths: Sequence[str]) -> None:
     """Refuse to join tables whose names differ in a word: it may name a station or a model."""
     words = [set(re.findall(r"[^\W\d_]{2,}", without_period(_stem(path)))) for path in paths]
-    for path, own in zip(paths, words, strict=True):
-        if any(not _OF_A_PIECE.fullmatch(word) for word in own ^ words[0]):
+    for path, its_words in zip(paths, words, strict=True):
+        if any(not _OF_A_PIECE.fullmatch(word) for word in its_words ^ words[0]):
             raise InputError(
                 f"{paths[0]} and {path} follow one another, but their names suggest different "
                 "stations, models or variables. Give each by its own name. If they are one record, "
@@ -84,14 +80,15 @@ def _stem(path: str) -> str:
     return re.sub(r"(\.[a-z]+)+$", "", PurePath(path).name.lower())
 
 
-def _spelt(experiment: str) -> str:
+def _cmip_spelling(experiment: str) -> str:
     """Return SSP5-8.5 as ssp585."""
     return re.sub(r"(?<=[p\d])[-._](?=\d)|(?<=\d)p(?=\d)", "", experiment.lower())
 
 
 def without_period(path: str) -> str:
     """Return a path without what tells the pieces of one run apart: dates, and the experiment."""
-    return re.sub(r"[_.-]+([_./\\-])", r"\1", _DATES.sub("", _EITHER.sub("", path))).strip("_-")
+    rest = _DATES.sub("", _ANY_EXPERIMENT.sub("", path))
+    return re.sub(r"[_.-]+([_./\\-])", r"\1", rest).strip("_-")
 
 
 def varying_parts(paths: Sequence[str]) -> list[str]:
@@ -109,12 +106,15 @@ def varying_parts(paths: Sequence[str]) -> list[str]:
 
 
 def by_run(files: Sequence[Path]) -> dict[tuple[str, str], list[Path]]:
-    """Group files by their path without its period, and their scenario. Each gets its past."""
+    """Group files by their path without its period, and their scenario.
+
+    The historical files of a run are put before those of each of its scenarios.
+    """
     groups: dict[str, dict[str, list[Path]]] = {}
     for file in files:
         scenario = re.search(_SCENARIO, str(file), re.IGNORECASE)
         of_run = groups.setdefault(without_period(str(file)), {})
-        of_run.setdefault(_spelt(scenario[0]) if scenario else "", []).append(file)
+        of_run.setdefault(_cmip_spelling(scenario[0]) if scenario else "", []).append(file)
     return {
         (path, scenario): [*pieces.get("", []), *(pieces[scenario] if scenario else [])]
         for path, pieces in groups.items()

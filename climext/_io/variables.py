@@ -7,19 +7,15 @@ from climext._core.errors import InputError, Option, listed
 SHORT_NAMES = ("tmin", "tmax", "tmean", "precip")
 
 
-class VariableError(InputError):
-    """No variable could be chosen from `names`. `usual` are its short names, such as tmin."""
+class VariableNeeded(InputError):
+    """There are several `names`, and none was chosen. `usual` are short names, such as tmin."""
 
     def __init__(self, message: str, names: Sequence[str] = (), usual: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.names, self.usual = list(names), list(usual)
 
 
-class VariableNeeded(VariableError):
-    """There are several variables, and none was named."""
-
-
-class VariableAbsent(VariableError):
+class VariableAbsent(InputError):
     """The variable named is not there."""
 
 
@@ -47,7 +43,7 @@ def choose_variable(
     message = f"there is no variable {variable!r}. " + _choices(names, list(usual))
     if not variable.isascii():
         message += " If those look garbled, give the file's " + Option("encoding") + "."
-    raise VariableAbsent(message, names, list(usual))
+    raise VariableAbsent(message)
 
 
 def needed(names: Sequence[str], usual: Sequence[str], advice: str = "") -> VariableNeeded:

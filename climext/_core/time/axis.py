@@ -22,6 +22,7 @@ _MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 MOST_YEARS = 12_000
 
+# Up to 31 stamps that lie over 100 years from the rest are taken for a typing error.
 _STRAY_YEARS, _STRAY_STAMPS = 100, 31
 
 
@@ -41,9 +42,14 @@ class TimeAxis:
         """The mean number of days in a year of this calendar."""
         return _YEAR_LENGTH.get(self.calendar, 365.25)
 
+    @property
+    def _common_year(self) -> Integers:
+        """The number of days in each month, without a leap day."""
+        return np.full(12, 30) if self.calendar == "360_day" else _MONTH_LENGTHS
+
     def month_days(self) -> Floats:
         """Return the mean number of days in each month."""
-        days = np.full(12, 30.0) if self.calendar == "360_day" else _MONTH_LENGTHS.astype(float)
+        days = self._common_year.astype(float)
         days[1] += self.year_length - days.sum()
         return days
 
@@ -58,9 +64,9 @@ class TimeAxis:
         _, month, day = self.dates
         if (interval := self.interval or spacing.DAY) > spacing.DAY:
             return Clock(month - 1, self.month_lengths())
-        lengths = np.full(12, 30) if self.calendar == "360_day" else _MONTH_LENGTHS
+        lengths = self._common_year
         number, n_days = (np.cumsum(lengths) - lengths)[month - 1] + day - 1, lengths.sum()
-        number[day > lengths[month - 1]] = n_days
+        number[day > lengths[month - 1]] = n_days  # 29 February gets a number of its own
         return Clock(number, np.full(n_days, spacing.DAY / interval), window=31)
 
     def elapsed_years(self, purpose: str) -> Floats:
@@ -94,7 +100,7 @@ class TimeAxis:
         29 February is pooled with the 28th, except in the 360-day calendar.
         """
         _, month, day = self.require_daily("The annual cycle")
-        lengths = np.full(12, 30) if self.calendar == "360_day" else _MONTH_LENGTHS
+        lengths = self._common_year
         before = np.cumsum(lengths) - lengths
         months = np.repeat(np.arange(1, 13), lengths)
         labels = np.stack([months, np.arange(len(months)) - before[months - 1] + 1])
@@ -174,13 +180,14 @@ def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
 def date_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
     """Return the dates as the local clock shows them, since xarray's `.dt` fails on a time zone."""
     stamps = zoned_coordinate(da, dim)
-    if (
-        stamps is None
-        or not isinstance(index := stamps.to_index(), pd.DatetimeIndex)
-        or not index.tz
-    ):
-        return stamps
-    return xr.DataArray(index.tz_localize(None).to_numpy(), dims=[dim], name=stamps.name)
+    if stamps is not None and isinstance(index := stamps.to_index(), pd.DatetimeIndex) and index.tz:
+        return xr.DataArray(index.tz_localize(None).to_numpy(), dims=[dim], name=stamps.name)
+    return stamps
+
+
+def date_parts(stamps: xr.DataArray) -> Integers:
+    """Return rows of year, month and day."""
+    return np.array([stamps.dt.year, stamps.dt.month, stamps.dt.day])
 
 
 def zoned_coordinate(da: xr.DataArray, dim: Hashable) -> xr.DataArray | None:

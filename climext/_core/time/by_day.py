@@ -47,9 +47,9 @@ class Days:
         return _finish(found, count, how, np.result_type(values.dtype, np.float32)), count
 
     def reduce_lazily(
-        self, da: xr.DataArray, dim: str, offset: Integers, how: str, leasts: list[Integers]
+        self, da: xr.DataArray, dim: str, offset: Integers, how: str, least_steps: list[Integers]
     ) -> list[Any]:
-        """Return the local days' values as dask arrays: in each, NaN with under `least` steps."""
+        """Return lazy daily values for each of `least_steps`, with NaN where a day has fewer."""
         import dask.array
 
         data, edges = in_whole_days(da, dim, self.starts)
@@ -82,7 +82,7 @@ class Days:
                 drop_axis=da.ndim,
                 meta=np.empty((0,) * da.ndim, dtype),
             )
-            for least in leasts
+            for least in least_steps
         ]
 
     def reach_outside(self, offset: Integers) -> Mask:

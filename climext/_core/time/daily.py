@@ -9,7 +9,14 @@ import xarray as xr
 
 from climext._core.arrays import as_slice
 from climext._core.errors import InputError, Option, listed
-from climext._core.time.axis import TimeAxis, date_coordinate, find_time_dim, iso_date, time_axis
+from climext._core.time.axis import (
+    TimeAxis,
+    date_coordinate,
+    date_parts,
+    find_time_dim,
+    iso_date,
+    time_axis,
+)
 from climext._core.time.seasons import Season, months_of
 from climext._core.time.spacing import DAY
 
@@ -52,9 +59,8 @@ def with_axis(
         stamps = date_coordinate(da, name := find_time_dim(da, dim))
         if stamps is None or (start is None and end is None):
             raise
-    dates = np.array([stamps.dt.year, stamps.dt.month, stamps.dt.day])
     everything = np.arange(da.sizes[name])
-    da = within(da, TimeAxis(name, everything, everything, dates), start, end)
+    da = within(da, TimeAxis(name, everything, everything, date_parts(stamps)), start, end)
     return da, time_axis(da, name)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from climext._core import geography, units
+from climext._core import geography, inputs, units
 from climext._core.docstrings import documented
 from climext._core.errors import InputError, Option, warn
 from climext._core.time import daily, spacing, totals
@@ -24,8 +24,13 @@ AT_END_OF_HOUR = "end of an hour or of a running total"  # ECMWF's, however far 
 # The attribute for the hours by which stamps without a zone are ahead of UTC; text if they differ.
 STAMPS_OFFSET = "stamps_utc_offset"
 
-_EXTREME = 0.02
+_EXTREME = 0.02  # the share of complete days that count as extreme
 _MOST_BYTES_JOINED = 2**30
+_REMEDY = (
+    "To keep a day that lacks up to a quarter of its steps, give "
+    + Option("max_missing", 0.25)
+    + "."
+)
 
 
 @documented()
@@ -90,8 +95,7 @@ def to_daily(
     >>> rain.values, rain.units
     (array([8.64, 8.64]), 'kg m-2')
     """
-    if how not in REDUCTIONS:
-        raise InputError(Option("how", how) + f" is not one of {list(REDUCTIONS)}.")
+    inputs.one_of("how", how, REDUCTIONS)
     if not isinstance(max_missing, Real) or not 0 <= float(max_missing) < 1:
         raise InputError(
             Option("max_missing", max_missing) + " must be a share of a day, such as 0.25."
@@ -119,12 +123,10 @@ def to_daily(
     restart = None
     if running_totals or (running_totals is None and (how == "sum" or is_at_end)):
         restart = totals.restart(da, axis, per_day, bool(running_totals), is_sum=how == "sum")
-    is_of_hour = (
-        restart is None and da.attrs.get(STAMPS) == AT_END_OF_HOUR and interval > spacing.HOUR
-    )
-    is_of_hour &= running_totals is None and not (
-        "number" in da.dims and per_day == 8
-    )  # its ensemble
+    # Each of ERA5's values covers one hour, but those of its ensemble cover their three hours.
+    is_of_hour = da.attrs.get(STAMPS) == AT_END_OF_HOUR and interval > spacing.HOUR
+    is_ensemble = "number" in da.dims and per_day == 8
+    is_of_hour &= restart is None and running_totals is None and not is_ensemble
     if restart is not None:
         da = totals.differenced(da, axis, (axis.step - restart.step) // restart.every)
     elif is_of_hour and how != "mean":
@@ -133,22 +135,17 @@ def to_daily(
             "covers one hour, so most of the day is absent. Download every hour. If each of these "
             "covers its whole step, give " + Option("running_totals", False) + "."
         )
-    stamps = zoned_coordinate(da, axis.dim)
-    assert stamps is not None
+    attrs = {key: value for key, value in da.attrs.items() if key not in (STAMPS, STAMPS_OFFSET)}
+    attrs["long_name"] = f"daily {how} of {da.attrs.get('long_name') or da.name}"
+    attrs, factor = units.summed(attrs, interval) if how == "sum" else (attrs, 1)
+    attrs["day_starts_at"] = day_starts_at
     offset = np.round(hours * spacing.HOUR)
     if is_at_end or restart is not None:
         length = spacing.HOUR if is_of_hour else interval
-        da = da.assign_coords(
-            {stamps.name: (axis.dim, stamps.to_index() - timedelta(seconds=length))}
-        )
+        da = _stamped_earlier(da, axis.dim, length)
         offset = np.floor(offset / length + 0.5) * length  # a period goes whole to one day
+        attrs["daily_from"] = "running totals" if restart else "periods stamped at their end"
     result = _reduce_to_days(da, axis.dim, how, offset.astype(np.int64), max_missing, start, end)
-    attrs, factor = _daily_attrs(da, how, interval)
-    attrs["day_starts_at"] = day_starts_at
-    if is_at_end or restart is not None:
-        attrs["daily_from"] = (
-            "periods stamped at their end" if restart is None else "running totals"
-        )
     values = result.data * factor if factor != 1 else result.data
     # The constructor would give an unnamed array the name of dask's task.
     return xr.DataArray(values, result.coords, da.dims, attrs=attrs).rename(da.name)
@@ -163,22 +160,32 @@ def _daily_already(
 ) -> xr.DataArray:
     """Return daily input. A running total that is taken at midnight is that of the day before."""
     if running_totals is None and how == "sum" and da.attrs.get(STAMPS) == AT_END_OF_HOUR:
+        are_totals, are_sums = Option("running_totals", True), Option("running_totals", False)
         raise InputError(
             "These are ECMWF's amounts, with one a day. If they are ERA5-Land's at 00:00, which "
-            "are the totals of the day before, give "
-            + Option("running_totals", True)
-            + ". If you summed "
-            "them by day, give " + Option("running_totals", False) + ". ERA5's own cover one hour "
-            "each: download every hour."
+            "are the totals of the day before, give " + are_totals + ". If you summed them by day, "
+            "give " + are_sums + ". ERA5's own cover one hour each: download every hour."
         )
-    stamps = zoned_coordinate(da, axis.dim)
-    if running_totals and stamps is not None:
-        if stamps.dt.hour.any():
+    if running_totals:
+        if _stamps(da, axis.dim).dt.hour.any():
             raise InputError("Running totals give a whole day only at 00:00. Download that hour.")
-        index: Any = stamps.to_index()
-        da = da.assign_coords({stamps.name: (axis.dim, index - timedelta(days=1))})
+        da = _stamped_earlier(da, axis.dim, spacing.DAY)
         da.attrs = {key: value for key, value in da.attrs.items() if key != STAMPS}
     return daily.within(da, time_axis(da, axis.dim), *period)
+
+
+def _stamps(da: xr.DataArray, dim: str) -> xr.DataArray:
+    """Return the dates along `dim`, which is known to have some."""
+    stamps = zoned_coordinate(da, dim)
+    assert stamps is not None
+    return stamps
+
+
+def _stamped_earlier(da: xr.DataArray, dim: str, seconds: int) -> xr.DataArray:
+    """Move the stamps back, from the end of each period to its start."""
+    stamps = _stamps(da, dim)
+    index: Any = stamps.to_index()
+    return da.assign_coords({stamps.name: (dim, index - timedelta(seconds=seconds))})
 
 
 def _local_time(
@@ -188,8 +195,7 @@ def _local_time(
 
     The hours have an axis for each of the data's, of length 1 where they do not vary.
     """
-    stamps, one = zoned_coordinate(da, dim), np.ones((1,) * da.ndim)
-    assert stamps is not None
+    stamps, one = _stamps(da, dim), np.ones((1,) * da.ndim)
     zone = getattr(index := stamps.to_index(), "tz", None)
     stated = None if zone else da.attrs.get(STAMPS_OFFSET)
     if utc_offset is not None:
@@ -233,8 +239,7 @@ def _reduce_to_days(
     end: daily.Date | None,
 ) -> xr.DataArray:
     """Return one value for each date from `start` to `end`. `offset` is in seconds."""
-    axis, stamps, at = time_axis(da, dim), zoned_coordinate(da, dim), da.get_axis_num(dim)
-    assert stamps is not None
+    axis, stamps, at = time_axis(da, dim), _stamps(da, dim), da.get_axis_num(dim)
     clock = seconds_of(index := stamps.to_index())[1]
     date, reach = clock // spacing.DAY, int(offset.any())
     first, last = daily.within(xr.DataArray(date, dims=dim), axis, start, end).to_numpy()[[0, -1]]
@@ -277,10 +282,10 @@ def _with_extremes(whole: NDArray[Any], partial: NDArray[Any], how: str, axis: i
     if how == "mean" or np.array_equal(np.isnan(whole), np.isnan(partial)):
         return whole
     sign = -1 if how == "min" else 1
-    return np.where(sign * partial > _edge(sign * whole, axis), partial, whole)
+    return np.where(sign * partial > _extreme_threshold(sign * whole, axis), partial, whole)
 
 
-def _edge(days: NDArray[Any], axis: int) -> NDArray[Any]:
+def _extreme_threshold(days: NDArray[Any], axis: int) -> NDArray[Any]:
     """Return the value that the top share `_EXTREME` of each series' days pass."""
     rank = (np.count_nonzero(~np.isnan(days), axis=axis, keepdims=True) * _EXTREME).astype(int)
     return -np.take_along_axis(np.sort(-days, axis=axis), rank, axis)
@@ -296,20 +301,6 @@ def _steps_per_day(stamps: Any, dates: Integers, interval: int) -> Integers:
     return np.asarray(np.bincount(date - date[0])[dates - date[0]])
 
 
-_REMEDY = (
-    "To keep a day that lacks up to a quarter of its steps, give "
-    + Option("max_missing", 0.25)
-    + "."
-)
-
-
-def _daily_attrs(da: xr.DataArray, how: str, interval: int) -> tuple[dict[str, Any], float]:
-    """Return the daily values' attributes, and the factor that makes a rate an amount."""
-    attrs = {key: value for key, value in da.attrs.items() if key not in (STAMPS, STAMPS_OFFSET)}
-    attrs["long_name"] = f"daily {how} of {da.attrs.get('long_name') or da.name}"
-    return units.summed(attrs, interval) if how == "sum" else (attrs, 1)
-
-
 def _warn_of_lost_days(
     how: str, lost: NDArray[Any], kept: NDArray[Any], axis: TimeAxis, starts: Integers
 ) -> None:
@@ -321,7 +312,7 @@ def _warn_of_lost_days(
         return
     sign = -1 if how == "min" else 1
     lost, kept = (sign * part.reshape(-1, len(starts)) for part in (lost, kept))
-    cell, day = np.nonzero(lost > _edge(kept, -1))
+    cell, day = np.nonzero(lost > _extreme_threshold(kept, -1))
     worst = np.argsort(-lost[cell, day])[:5]
     dates = axis.require_dates("A daily value")
     named = ", ".join(

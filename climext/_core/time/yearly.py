@@ -7,7 +7,14 @@ import xarray as xr
 
 from climext._core.errors import InputError, InPython, Option
 from climext._core.time import daily
-from climext._core.time.axis import MOST_YEARS, TimeAxis, date_coordinate, find_time_dim, time_axis
+from climext._core.time.axis import (
+    MOST_YEARS,
+    TimeAxis,
+    date_coordinate,
+    date_parts,
+    find_time_dim,
+    time_axis,
+)
 from climext._core.time.seasons import Season, months_of, season_name
 from climext._core.time.spacing import YEAR
 from climext._kernels.jit import Integers
@@ -52,7 +59,7 @@ def season_years(stamps: xr.DataArray, months: Sequence[int]) -> Integers:
 
     Stamps that all mark the end or the middle of a calendar year keep that year.
     """
-    year, month, day = (getattr(stamps.dt, part).to_numpy() for part in ("year", "month", "day"))
+    year, month, day = date_parts(stamps)
     days = set(zip(month.tolist(), day.tolist(), strict=True))
     if months[0] <= months[-1] or (days <= _OF_CALENDAR_YEARS and days != {(months[0], 1)}):
         return np.asarray(year)
@@ -68,9 +75,9 @@ def on_years(
     """
     season = da.attrs.get("season") if season is None else season
     months = _WHOLE_YEAR if season is None else months_of(season)
-    if set(months_of(own := da.attrs.get("season", months))) != set(months):
+    if set(months_of(stated := da.attrs.get("season", months))) != set(months):
         raise InputError(
-            f"These yearly values are of the months {own}, so they cannot give "
+            f"These yearly values are of the months {stated}, so they cannot give "
             + Option("season", season_name(months))
             + ". Leave that out, or start from the daily values."
         )
@@ -81,7 +88,8 @@ def on_years(
             _check_unambiguous(stamps, None if season is None else months)
         if len(np.unique(years := season_years(stamps, months))) < len(years):
             raise _not_one_a_year(stamps, years)
-        if months[-1] + 1 < _starting_month(stamps) != 7 and (years == stamps.dt.year).all():
+        first = _starting_month(stamps)
+        if first > months[-1] + 1 and first != 7 and (years == stamps.dt.year).all():
             years = years + 1  # each opens twelve months in which the next year's season falls
     apart, counts = np.unique(np.diff(np.sort(years)), return_counts=True)
     if counts.size and (usual := apart[counts.argmax()]) > 1:
@@ -102,7 +110,7 @@ def as_dated(da: xr.DataArray, dim: str) -> TimeAxis:
         year = _numbered(da, dim)
         dates = np.array([year, np.ones_like(year), np.ones_like(year)])
     else:
-        dates = np.array([stamps.dt.year, stamps.dt.month, stamps.dt.day])
+        dates = date_parts(stamps)
     order = np.lexsort(dates[::-1])
     months = 12 * dates[0, order] + dates[1, order]
     # Dated peaks of successive years can lie nearly two years apart.
@@ -146,7 +154,7 @@ def _starting_month(stamps: xr.DataArray) -> int:
 def _check_unambiguous(stamps: xr.DataArray, months: Sequence[int] | None) -> None:
     """Refuse stamps that may be the first days of years whose season ends in the next."""
     first = _starting_month(stamps)
-    if months is not None and first == 7 != months[0] and months[-1] < 6:
+    if months is not None and first == 7 and months[0] != 7 and months[-1] < 6:
         raise InputError(
             "These yearly values are stamped on 1 July, which may be the middle of their year or "
             "the start of the twelve months before it ends. Label them with the years in which "

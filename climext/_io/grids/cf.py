@@ -115,7 +115,7 @@ def without_invalid(data: xr.DataArray, declared: Sequence[float]) -> xr.DataArr
         tolerance=0.99 * abs(scale) / 2 if is_integer else 0.0,
         packing=(scale, offset) if has_codes else None,
     )
-    if data.chunks is not None and data.ndim > 1:
+    if data.chunks is not None:
         meta = np.empty((0,) * data.ndim, np.result_type(data.dtype, np.float32))
         return data.copy(data=data.data.map_blocks(mask, meta=meta))
     masked = data.copy(data=mask(data.to_numpy()))

@@ -15,16 +15,16 @@ from climext._core.time.axis import quiet_about_cftime
 from climext._io import remote
 from climext._io.files import Changed, Snapshot, zarr_root
 from climext._io.grids import cf, netcdf
-from climext._io.records import COUNTS, ReadOptions, date_dims
-from climext._io.runs import Run
+from climext._io.records import COUNTS, ReadOptions, Record, date_dims
 from climext._io.variables import choose_variable
 
 _LINKS_TO_METADATA = ("bounds", "climatology", "grid_mapping")
 _BOUNDS_ENDINGS = ("_bnds", "_bounds", "_vertices")  # subsetting tools often lose the links
 
 
-def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArray, Run]:
-    """Return one variable of a "NetCDF", "Zarr" or "GRIB" source, and its run."""
+def read(kind: str, path: Path | str, options: ReadOptions) -> Record:
+    """Return one variable of a "NetCDF", "Zarr" or "GRIB" source. A string is an address."""
+    label = remote.label_of(path)
     snapshot = Snapshot(path) if isinstance(path, Path) else None
     name = path.name if isinstance(path, Path) else remote.name_of(path)
     openers: dict[str, Callable[[Any], xr.Dataset]] = {
@@ -38,9 +38,10 @@ def read(kind: str, path: Path | str, options: ReadOptions) -> tuple[xr.DataArra
         if data.ndim > 1:
             if snapshot and snapshot.path.is_dir():  # the store's other variables may come and go
                 snapshot = Snapshot(snapshot.path / str(data.name))
-            data = _lazy(data, kind, _Stored(data.variable, remote.label_of(path), snapshot))
+            data = _lazy(data, kind, _Stored(data.variable, label, snapshot))
         data = _finish(cf.as_series(cf.without_invalid(data, options.codes), dataset))
-        return data, cf.run_of(data, dataset.attrs, name)
+        run = cf.run_of(data, dataset.attrs, name)
+    return Record(data.assign_attrs(format=kind), label=label, run=run)
 
 
 def _unchanged(snapshot: Snapshot | None) -> AbstractContextManager[None]:

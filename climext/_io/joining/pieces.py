@@ -1,7 +1,8 @@
 """Join the pieces of one record along time, and refuse those that do not fit together."""
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -11,68 +12,67 @@ from climext._core.errors import InputError
 from climext._core.time.hourly import STAMPS_OFFSET
 from climext._io.records import Record, date_dims
 
+# The shortest and the longest interval of each kind of step, in days.
 _STEPS = {"hours": (1e-6, 0.5), "days": (1, 1), "months": (28, 31), "years": (360, 366)}
+
+Date = tuple[int, ...]  # from the year down to the second, which compares across calendars
 
 
 class Conflict(InputError):
     """Two files have different values for one time."""
 
 
-def along_time(parts: Sequence[tuple[str, xr.DataArray]]) -> xr.DataArray:
-    """Join labelled arrays in time order. Where two overlap, they must agree."""
+def along_time(parts: Sequence[Record]) -> xr.DataArray:
+    """Join records in time order. Where two overlap, they must agree."""
     if len(parts) == 1:
-        return parts[0][1]
+        return parts[0].data
     arrays = aligned(parts)
     (dim,) = date_dims(arrays[0])
-    offsets = {part.attrs[STAMPS_OFFSET] for part in arrays if STAMPS_OFFSET in part.attrs}
+    offsets = {data.attrs[STAMPS_OFFSET] for data in arrays if STAMPS_OFFSET in data.attrs}
     if len(offsets) > 1:  # such as a file for each month, some of them in summer time
-        arrays = [_at_offset(part, dim, min(offsets)) for part in arrays]
-    files = zip((label for label, _ in parts), with_one_date_type(arrays, dim), strict=True)
-    arrays = _without_overlaps(sorted(files, key=lambda file: file[1].indexes[dim].min()), dim)
+        arrays = [_at_offset(data, dim, min(offsets)) for data in arrays]
+    arrays = with_one_date_type(arrays, dim)
+    parts = [replace(part, data=data) for part, data in zip(parts, arrays, strict=True)]
+    arrays = _without_overlaps(sorted(parts, key=lambda part: part.data.indexes[dim].min()), dim)
     joined = xr.concat(
         with_shared_coords(arrays), dim, coords="minimal", compat="override", join="exact"
     )
-    if joined.indexes[dim].is_monotonic_increasing:
-        return joined
-    return joined.isel({dim: np.argsort(joined[dim].to_numpy(), kind="stable")})
+    return joined if joined.indexes[dim].is_monotonic_increasing else joined.sortby(dim)
 
 
-def labelled(parts: Sequence[Record]) -> list[tuple[str, xr.DataArray]]:
-    """Return each record's label and data."""
-    return [(part.label, part.data) for part in parts]
-
-
-def span(files: list[tuple[str, xr.DataArray]]) -> tuple[str, str]:
-    """Return the first and last date of the files as text, which compares across calendars."""
-    dated = [with_time_dim(data, path) for path, data in files]
+def span(parts: Iterable[Record]) -> tuple[Date, Date]:
+    """Return the first and last date of the records."""
     ends = [
-        str(end).zfill(19) for data in dated for end in data.indexes[date_dims(data)[0]][[0, -1]]
+        (end.year, end.month, end.day, end.hour, end.minute, end.second)
+        for data in map(with_time_dim, parts)
+        for end in data.indexes[date_dims(data)[0]][[0, -1]]
     ]
     return min(ends), max(ends)
 
 
-def overlap(spans: Sequence[tuple[str, str]]) -> bool:
+def overlap(spans: Iterable[tuple[Date, Date]]) -> bool:
     """Tell whether any two of the spans share a date."""
     return any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(sorted(spans)))
 
 
-def _without_overlaps(files: list[tuple[str, xr.DataArray]], dim: Hashable) -> list[xr.DataArray]:
+def _without_overlaps(parts: list[Record], dim: Hashable) -> list[xr.DataArray]:
     """Keep each stamp in the last file that has it, filled in from the others where it is empty."""
     kept: list[xr.DataArray] = []
     end = None
-    for label, data in files:
-        index = data.indexes[dim]
-        for at, earlier in enumerate(kept[: len(kept) * bool(end and index.min() <= end)]):
+    for part in parts:
+        data, index = part.data, part.data.indexes[dim]
+        may_overlap = end is not None and index.min() <= end
+        for at, earlier in enumerate(kept if may_overlap else []):
             is_shared = earlier.indexes[dim].isin(index)
             if not (is_shared.any() and index.is_unique and earlier.indexes[dim].is_unique):
                 continue  # the analysis checks the repeats within one file
             old = earlier.isel({dim: is_shared})
             new = data.variable.isel({dim: index.get_indexer(old.indexes[dim])})
             differs = abs(old - new) > 1e-4 * abs(old)  # each file has its own packing
-            for part in (differs.head({dim: 2}), differs):  # members differ at once
-                if (found := part.any(set(part.dims) - {dim}).to_numpy()).any():
+            for steps in (differs.head({dim: 2}), differs):  # members differ from the start
+                if (found := steps.any(set(steps.dims) - {dim}).to_numpy()).any():
                     raise Conflict(
-                        f"{files[at][0]} and {label} have different values for "
+                        f"{parts[at].label} and {part.label} have different values for "
                         f"{old.indexes[dim][found.argmax()]}, and share {is_shared.sum():,} times. "
                         "Leave one out, or open each alone and choose their periods."
                     )
@@ -86,42 +86,41 @@ def _without_overlaps(files: list[tuple[str, xr.DataArray]], dim: Hashable) -> l
 def _at_offset(data: xr.DataArray, dim: Hashable, offset: float) -> xr.DataArray:
     """Return the data with their stamps moved to `offset` hours ahead of UTC."""
     shift = timedelta(hours=offset - data.attrs.get(STAMPS_OFFSET, offset))
-    return data.assign_coords({dim: data.indexes[dim] + shift}).assign_attrs(
-        {STAMPS_OFFSET: offset}
-    )
+    moved = data.assign_coords({dim: data.indexes[dim] + shift})
+    return moved.assign_attrs({STAMPS_OFFSET: offset})
 
 
-def with_time_dim(part: xr.DataArray, path: str) -> xr.DataArray:
-    """Return the array with exactly one dimension of dates, or raise."""
-    if not date_dims(part):  # a file of one step may hold its date as a scalar
-        scalars = [name for name in ("time", "valid_time") if name in part.coords]
-        if scalars and part[scalars[0]].ndim == 0:
-            part = part.expand_dims(scalars[0])
-    if len(date_dims(part)) != 1:
+def with_time_dim(part: Record) -> xr.DataArray:
+    """Return the record's data with exactly one dimension of dates, or raise."""
+    data = part.data
+    if not date_dims(data):  # a file of one step may hold its date as a scalar
+        scalars = [name for name in ("time", "valid_time") if name in data.coords]
+        if scalars and data[scalars[0]].ndim == 0:
+            data = data.expand_dims(scalars[0])
+    if len(date_dims(data)) != 1:
         raise InputError(
-            f"{path}: files are joined along time, which needs exactly one dimension of dates; "
-            f"{part.name!r} has the dimensions {part.dims}. Leave this file out."
+            f"{part.label}: files are joined along time, which needs exactly one dimension of "
+            f"dates; {data.name!r} has the dimensions {data.dims}. Leave this file out."
         )
-    return part
+    return data
 
 
-def aligned(parts: Sequence[tuple[str, xr.DataArray]]) -> list[xr.DataArray]:
+def aligned(parts: Sequence[Record]) -> list[xr.DataArray]:
     """Give all arrays the first one's time name and grid. Raise if they differ beyond rounding."""
-    first, *others = (with_time_dim(part, path) for path, part in parts)
+    first = with_time_dim(parts[0])
     (dim,), arrays = date_dims(first), [first]
-    fixed = {name: coord.variable for name, coord in first.coords.items() if dim not in coord.dims}
-    for (path, _), part in zip(parts[1:], others, strict=True):
-        if (other_dim := date_dims(part)[0]) != dim:
-            part = part.drop_vars([dim], errors="ignore").rename({other_dim: dim})
-        if difference := _difference(first, part):
+    grid = {name: coord.variable for name, coord in first.coords.items() if dim not in coord.dims}
+    for part in parts[1:]:
+        data = with_time_dim(part)
+        if (other_dim := date_dims(data)[0]) != dim:
+            data = data.drop_vars([dim], errors="ignore").rename({other_dim: dim})
+        if difference := _difference(first, data):
             # Runs of different calendars may still be members.
             raise (Conflict if difference.startswith("calendar") else InputError)(
-                f"{parts[0][0]} and {path} cannot be joined: they differ in {difference}. Give a "
-                "pattern that matches the files of one record only."
+                f"{parts[0].label} and {part.label} cannot be joined: they differ in {difference}. "
+                "Give a pattern that matches the files of one record only."
             )
-        arrays.append(
-            part.assign_coords({name: fixed[name] for name in fixed if name in part.coords})
-        )
+        arrays.append(data.assign_coords({key: grid[key] for key in grid if key in data.coords}))
     return arrays
 
 
@@ -151,7 +150,7 @@ def _difference(first: xr.DataArray, second: xr.DataArray) -> str | None:
 
 
 def _step(part: xr.DataArray) -> str | None:
-    """Return the step at the start of an array, if it is steady."""
+    """Return the kind of step at the start of an array, or None if it varies, as on wet days."""
     index = part.indexes[date_dims(part)[0]][:13]
     days = np.array([(b - a).total_seconds() / 86400 for a, b in itertools.pairwise(index)])
     steady = (name for name, (low, high) in _STEPS.items() if all((days >= low) & (days <= high)))

@@ -62,23 +62,22 @@ def network(sources: Sequence[xr.DataArray]) -> xr.DataArray:
     """
     labels = [data.attrs["source"] for data in sources]
     names = [str(data.attrs.get("station", "")) for data in sources]
-    files = list(zip(labels, map(_as_station, sources), strict=True))
-    spans = sorted(pieces.span([file]) for file in files)
+    parts = [Record(_as_station(data), label=data.attrs["source"]) for data in sources]
     places = {name or runs.without_period(label) for name, label in zip(names, labels, strict=True)}
-    if len(places) == 1 and not pieces.overlap(spans):
+    if len(places) == 1 and not pieces.overlap(pieces.span([part]) for part in parts):
         runs.check_one_experiment({label: runs.Run.of(label) for label in labels})
-        return pieces.along_time(files)
+        return pieces.along_time(parts)
     names = [
         name if name and names.count(name) == 1 else label.removesuffix(PurePath(label).suffix)
         for name, label in zip(names, labels, strict=True)
     ]
     names = [f"{name} {at}" if names.count(name) > 1 else name for at, name in enumerate(names, 1)]
-    members.check_one_kind({label: Quantity.of_data(data) for label, data in files})
+    members.check_one_kind({part.label: Quantity.of_data(part.data) for part in parts})
     records = []
-    for name, (label, data) in zip(names, files, strict=True):
-        place = (float(data[key]) if key in data.coords else None for key in _PLACE)
-        values = data.reset_coords(drop=True).rename(sources[0].name)
-        records.append(Record(values, Station("", name, None, *place), label=label))
+    for name, part in zip(names, parts, strict=True):
+        place = (float(part.data[key]) if key in part.data.coords else None for key in _PLACE)
+        values = part.data.reset_coords(drop=True).rename(sources[0].name)
+        records.append(Record(values, Station("", name, None, *place), label=part.label))
     return _side_by_side(records).assign_attrs(_totals(records))
 
 
@@ -101,18 +100,13 @@ def _as_station(data: xr.DataArray) -> xr.DataArray:
 
 def _joined(parts: list[Record], details: dict[tuple[str, str], Station]) -> Record:
     """Join the files of one station or grid into one record, with all the station's details."""
-    station = parts[0].station
-    if station and station.network in _WITH_PROVISIONAL_FILES:
+    if (station := parts[0].station) is None:
+        return parts[0] if len(parts) == 1 else replace(parts[0], data=members.ensemble(parts))
+    if station.network in _WITH_PROVISIONAL_FILES:
         parts = _without_provisional(parts)
-    data = (
-        pieces.along_time(pieces.labelled(parts))
-        if station or len(parts) == 1
-        else members.ensemble(parts)
-    )
-    if station:
-        for other in [part.station for part in parts] + [details.get(station.key)]:
-            station = station.updated(other) if other else station
-    return replace(parts[0], data=data, station=station)
+    for other in [part.station for part in parts] + [details.get(station.key)]:
+        station = station.updated(other) if other else station
+    return replace(parts[0], data=pieces.along_time(parts), station=station)
 
 
 def _without_provisional(parts: list[Record]) -> list[Record]:
@@ -165,7 +159,11 @@ def _side_by_side(records: list[Record]) -> xr.DataArray:
     limits.check_network(len(records), len(time))
     values = np.stack([_on_axis(record, time) for record in records], axis=1)
     first, *others = (record.data for record in records)
-    shared = {k: v for k, v in first.attrs.items() if all(o.attrs.get(k) == v for o in others)}
+    shared = {
+        key: value
+        for key, value in first.attrs.items()
+        if all(key in other.attrs and np.array_equal(other.attrs[key], value) for other in others)
+    }
     offsets = sorted({record.data.attrs.get(STAMPS_OFFSET, 0) for record in records})
     if len(offsets) > 1:  # each station keeps its local time
         shared[STAMPS_OFFSET] = " ".join(f"{offset:+g}" for offset in offsets)

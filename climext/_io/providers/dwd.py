@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from climext._core.errors import InputError
 from climext._io.providers import products
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.tables.dates import parse_dates
 
@@ -18,22 +18,22 @@ _PRODUCT = Product(
     name="DWD",
     network="DWD",
     terms={"credit": "Deutscher Wetterdienst"},
-    quantities={
-        "TNK": Quantity("daily minimum air temperature", "degC"),
-        "TXK": Quantity("daily maximum air temperature", "degC"),
-        "TMK": Quantity("daily mean air temperature", "degC"),
-        "TGK": Quantity("daily minimum air temperature at 5 cm", "degC"),
-        "RSK": Quantity("daily precipitation", "mm"),
-        "RS": Quantity("daily precipitation", "mm"),
-        "FX": Quantity("daily maximum wind gust", "m s-1"),
-        "FM": Quantity("daily mean wind speed", "m s-1"),
-        "SDK": Quantity("daily sunshine duration", "h"),
-        "SHK_TAG": Quantity("snow depth", "cm"),
-        "SH_TAG": Quantity("snow depth", "cm"),
-        "VPM": Quantity("daily mean vapour pressure", "hPa"),
-        "PM": Quantity("daily mean pressure at station level", "hPa"),
-        "UPM": Quantity("daily mean relative humidity", "%"),
-        "NM": Quantity("daily mean cloud cover in oktas"),
+    elements={
+        "TNK": Element("daily minimum air temperature", "degC"),
+        "TXK": Element("daily maximum air temperature", "degC"),
+        "TMK": Element("daily mean air temperature", "degC"),
+        "TGK": Element("daily minimum air temperature at 5 cm", "degC"),
+        "RSK": Element("daily precipitation", "mm"),
+        "RS": Element("daily precipitation", "mm"),
+        "FX": Element("daily maximum wind gust", "m s-1"),
+        "FM": Element("daily mean wind speed", "m s-1"),
+        "SDK": Element("daily sunshine duration", "h"),
+        "SHK_TAG": Element("snow depth", "cm"),
+        "SH_TAG": Element("snow depth", "cm"),
+        "VPM": Element("daily mean vapour pressure", "hPa"),
+        "PM": Element("daily mean pressure at station level", "hPa"),
+        "UPM": Element("daily mean relative humidity", "%"),
+        "NM": Element("daily mean cloud cover in oktas"),
     },
     short_names={"tmin": ["TNK"], "tmax": ["TXK"], "tmean": ["TMK"], "precip": ["RSK", "RS"]},
 )

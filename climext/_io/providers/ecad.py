@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from climext._io.providers import products
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.tables.cells import parse_numbers, refuse
 from climext._io.tables.dates import parse_dates
@@ -19,20 +19,20 @@ _PRODUCT = Product(
     name="ECA&D",
     network="ECA&D",
     terms={"credit": "ECA&D (Klein Tank et al. 2002)"},
-    quantities={
-        "TN": Quantity("daily minimum air temperature", "degC", 10),
-        "TX": Quantity("daily maximum air temperature", "degC", 10),
-        "TG": Quantity("daily mean air temperature", "degC", 10),
-        "RR": Quantity("daily precipitation", "mm", 10),
-        "PP": Quantity("daily mean sea level pressure", "hPa", 10),
-        "FG": Quantity("daily mean wind speed", "m s-1", 10),
-        "FX": Quantity("daily maximum wind gust", "m s-1", 10),
-        "SS": Quantity("daily sunshine duration", "h", 10),
-        "SD": Quantity("snow depth", "cm"),
-        "HU": Quantity("daily mean relative humidity", "%"),
-        "QQ": Quantity("daily mean global radiation", "W m-2"),
-        "DD": Quantity("wind direction", "degree"),
-        "CC": Quantity("daily mean cloud cover in oktas"),
+    elements={
+        "TN": Element("daily minimum air temperature", "degC", 10),
+        "TX": Element("daily maximum air temperature", "degC", 10),
+        "TG": Element("daily mean air temperature", "degC", 10),
+        "RR": Element("daily precipitation", "mm", 10),
+        "PP": Element("daily mean sea level pressure", "hPa", 10),
+        "FG": Element("daily mean wind speed", "m s-1", 10),
+        "FX": Element("daily maximum wind gust", "m s-1", 10),
+        "SS": Element("daily sunshine duration", "h", 10),
+        "SD": Element("snow depth", "cm"),
+        "HU": Element("daily mean relative humidity", "%"),
+        "QQ": Element("daily mean global radiation", "W m-2"),
+        "DD": Element("wind direction", "degree"),
+        "CC": Element("daily mean cloud cover in oktas"),
     },
     short_names={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RR"]},
 )
@@ -50,7 +50,7 @@ def recognises(head: str) -> bool:
 def read(text: str, options: ReadOptions) -> list[Record]:
     """Return a series for each station. Any quality code but 0 flags its value."""
     table = products.table_of(text, _PRODUCT.is_header, "ECA&D").rename(columns=str.upper)
-    names = [name for name in table.columns if name in _PRODUCT.quantities]
+    names = [name for name in table.columns if name in _PRODUCT.elements]
     name = _PRODUCT.choose(names, options)
     flagged = None
     if (quality := table.get(f"Q_{name}")) is not None:

@@ -6,7 +6,7 @@ STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TEMP,TEMP_ATTRIBUTES,...,MAX,MIN,
 import re
 
 from climext._io.providers import products
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record
 from climext._io.tables.dates import parse_dates
 from climext._io.tables.rows import find_header
@@ -15,18 +15,18 @@ _PRODUCT = Product(
     name="NOAA Global Summary of the Day",
     network="GSOD",
     terms={"credit": "NOAA NCEI, Global Surface Summary of the Day"},
-    quantities={
-        "TEMP": Quantity("daily mean air temperature", "degF", codes=(9999.9,)),
-        "MAX": Quantity("daily maximum air temperature", "degF", codes=(9999.9,)),
-        "MIN": Quantity("daily minimum air temperature", "degF", codes=(9999.9,)),
-        "DEWP": Quantity("daily mean dew point", "degF", codes=(9999.9,)),
-        "SLP": Quantity("daily mean sea level pressure", "hPa", codes=(9999.9,)),
-        "VISIB": Quantity("daily mean visibility", "mile", codes=(999.9,)),
-        "WDSP": Quantity("daily mean wind speed", "knot", codes=(999.9,)),
-        "MXSPD": Quantity("daily maximum sustained wind speed", "knot", codes=(999.9,)),
-        "GUST": Quantity("daily maximum wind gust", "knot", codes=(999.9,)),
-        "PRCP": Quantity("daily precipitation", "inch", codes=(99.99,)),
-        "SNDP": Quantity("snow depth", "inch", codes=(999.9,)),
+    elements={
+        "TEMP": Element("daily mean air temperature", "degF", codes=(9999.9,)),
+        "MAX": Element("daily maximum air temperature", "degF", codes=(9999.9,)),
+        "MIN": Element("daily minimum air temperature", "degF", codes=(9999.9,)),
+        "DEWP": Element("daily mean dew point", "degF", codes=(9999.9,)),
+        "SLP": Element("daily mean sea level pressure", "hPa", codes=(9999.9,)),
+        "VISIB": Element("daily mean visibility", "mile", codes=(999.9,)),
+        "WDSP": Element("daily mean wind speed", "knot", codes=(999.9,)),
+        "MXSPD": Element("daily maximum sustained wind speed", "knot", codes=(999.9,)),
+        "GUST": Element("daily maximum wind gust", "knot", codes=(999.9,)),
+        "PRCP": Element("daily precipitation", "inch", codes=(99.99,)),
+        "SNDP": Element("snow depth", "inch", codes=(999.9,)),
     },
     short_names={"tmin": ["MIN"], "tmax": ["MAX"], "tmean": ["TEMP"], "precip": ["PRCP"]},
 )
@@ -51,7 +51,7 @@ def recognises(head: str) -> bool:
 def read(text: str, options: ReadOptions) -> list[Record]:
     """Return a series for each station. Rain that was not reported is flagged."""
     table = products.table_of(text, _PRODUCT.is_header, "NOAA").rename(columns=str.upper)
-    names = [name for name in table.columns if name in _PRODUCT.quantities]
+    names = [name for name in table.columns if name in _PRODUCT.elements]
     name = _PRODUCT.choose(names, options)
     flags = table.get("PRCP_ATTRIBUTES") if name == "PRCP" else None
     flagged = None if flags is None else flags.isin(_UNREPORTED).to_numpy()

@@ -8,41 +8,40 @@ from collections.abc import Sequence
 
 from climext._core.errors import InputError
 from climext._io.providers import products
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.tables.dates import parse_dates
-from climext._io.tables.rows import find_header, read_table
 
 _PRODUCT = Product(
     name="KNMI",
     network="KNMI",
     terms={"credit": "Royal Netherlands Meteorological Institute (KNMI)"},
-    quantities={
-        "TN": Quantity("daily minimum air temperature", "degC", 10),
-        "TX": Quantity("daily maximum air temperature", "degC", 10),
-        "TG": Quantity("daily mean air temperature", "degC", 10),
-        "T10N": Quantity("daily minimum air temperature at 10 cm", "degC", 10),
-        "RH": Quantity("daily precipitation", "mm", 10, trace=-1),
-        "RHX": Quantity("daily maximum hourly precipitation", "mm", 10, trace=-1),
-        "RD": Quantity("daily precipitation, from 08 UTC of the day before", "mm", 10),
-        "SX": Quantity("snow depth", "cm", codes=(997, 998, 999)),  # broken cover, and drifts
-        "DR": Quantity("daily duration of precipitation", "h", 10),
-        "SQ": Quantity("daily sunshine duration", "h", 10, trace=-1),
-        "SP": Quantity("share of the possible sunshine", "%"),
-        "Q": Quantity("daily global radiation", "J cm-2"),
-        "EV24": Quantity("daily potential evapotranspiration", "mm", 10),
-        "DDVEC": Quantity("daily vector mean wind direction", "degree"),
-        "FHVEC": Quantity("daily vector mean wind speed", "m s-1", 10),
-        "FG": Quantity("daily mean wind speed", "m s-1", 10),
-        "FHX": Quantity("daily maximum hourly wind speed", "m s-1", 10),
-        "FHN": Quantity("daily minimum hourly wind speed", "m s-1", 10),
-        "FXX": Quantity("daily maximum wind gust", "m s-1", 10),
-        "PG": Quantity("daily mean sea level pressure", "hPa", 10),
-        "PX": Quantity("daily maximum sea level pressure", "hPa", 10),
-        "PN": Quantity("daily minimum sea level pressure", "hPa", 10),
-        "UG": Quantity("daily mean relative humidity", "%"),
-        "UX": Quantity("daily maximum relative humidity", "%"),
-        "UN": Quantity("daily minimum relative humidity", "%"),
+    elements={
+        "TN": Element("daily minimum air temperature", "degC", 10),
+        "TX": Element("daily maximum air temperature", "degC", 10),
+        "TG": Element("daily mean air temperature", "degC", 10),
+        "T10N": Element("daily minimum air temperature at 10 cm", "degC", 10),
+        "RH": Element("daily precipitation", "mm", 10, trace=-1),
+        "RHX": Element("daily maximum hourly precipitation", "mm", 10, trace=-1),
+        "RD": Element("daily precipitation, from 08 UTC of the day before", "mm", 10),
+        "SX": Element("snow depth", "cm", codes=(997, 998, 999)),  # broken cover, and drifts
+        "DR": Element("daily duration of precipitation", "h", 10),
+        "SQ": Element("daily sunshine duration", "h", 10, trace=-1),
+        "SP": Element("share of the possible sunshine", "%"),
+        "Q": Element("daily global radiation", "J cm-2"),
+        "EV24": Element("daily potential evapotranspiration", "mm", 10),
+        "DDVEC": Element("daily vector mean wind direction", "degree"),
+        "FHVEC": Element("daily vector mean wind speed", "m s-1", 10),
+        "FG": Element("daily mean wind speed", "m s-1", 10),
+        "FHX": Element("daily maximum hourly wind speed", "m s-1", 10),
+        "FHN": Element("daily minimum hourly wind speed", "m s-1", 10),
+        "FXX": Element("daily maximum wind gust", "m s-1", 10),
+        "PG": Element("daily mean sea level pressure", "hPa", 10),
+        "PX": Element("daily maximum sea level pressure", "hPa", 10),
+        "PN": Element("daily minimum sea level pressure", "hPa", 10),
+        "UG": Element("daily mean relative humidity", "%"),
+        "UX": Element("daily maximum relative humidity", "%"),
+        "UN": Element("daily minimum relative humidity", "%"),
     },
     short_names={"tmin": ["TN"], "tmax": ["TX"], "tmean": ["TG"], "precip": ["RH", "RD"]},
 )
@@ -61,12 +60,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     # The legend and the list of stations may be longer than the search for a header reaches.
     found = _HEADER.search(text[:65536])
     start = text.rfind("\n", 0, found.start()) + 1 if found else 0
-    if header := find_header(text[start : start + 65536], _is_header):
-        table = read_table(
-            text.split("\n"), header._replace(line=header.line + text.count("\n", 0, start))
-        )
-    else:
-        table = products.table_of(text, _is_header, "KNMI")
+    table = products.table_of(text, _is_header, "KNMI", start)
     table = table.rename(columns=lambda name: name.lstrip("#_").upper())
     if "HH" in table or "H" in table:
         raise InputError("these are KNMI's hourly values. Download the daily ones, named etmgeg.")

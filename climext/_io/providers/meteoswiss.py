@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from climext._core.time.hourly import AT_END, STAMPS, STAMPS_OFFSET
 from climext._io.providers import products
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record
 from climext._io.tables.dates import is_daily, parse_dates
 from climext._io.tables.rows import find_header
@@ -17,31 +17,31 @@ _STATION_COLUMNS = ("station/location", "station_abbr")
 _DATE_COLUMNS = ("date", "reference_timestamp")
 # The files state no units. These are from MeteoSwiss's parameter lists; other columns get none.
 _PARAMETERS = {
-    "gre000d0": Quantity("daily mean global radiation", "W m-2"),
-    "hto000d0": Quantity("snow depth at 06 UTC", "cm"),
-    "nto000d0": Quantity("daily mean cloud cover", "%"),
-    "prestad0": Quantity("daily mean pressure at station level", "hPa"),
-    "rre150d0": Quantity("daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
-    "rre150h0": Quantity("hourly precipitation", "mm"),
-    "tre200h0": Quantity("hourly mean air temperature", "degC"),
-    "sre000d0": Quantity("daily sunshine duration", "min"),
-    "tre200d0": Quantity("daily mean air temperature", "degC"),
-    "tre200dn": Quantity("daily minimum air temperature", "degC"),
-    "tre200dx": Quantity("daily maximum air temperature", "degC"),
-    "ure200d0": Quantity("daily mean relative humidity", "%"),
-    "ths200d0": Quantity("homogenised daily mean air temperature", "degC"),
-    "ths200dn": Quantity("homogenised daily minimum air temperature", "degC"),
-    "ths200dx": Quantity("homogenised daily maximum air temperature", "degC"),
-    "rhs150d0": Quantity("homogenised daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
-    "th9120dv": Quantity("deviation of the daily mean from the 1991–2020 normal"),
-    "th91dndv": Quantity("deviation of the daily minimum from the 1991–2020 normal"),
-    "th91dxdv": Quantity("deviation of the daily maximum from the 1991–2020 normal"),
+    "gre000d0": Element("daily mean global radiation", "W m-2"),
+    "hto000d0": Element("snow depth at 06 UTC", "cm"),
+    "nto000d0": Element("daily mean cloud cover", "%"),
+    "prestad0": Element("daily mean pressure at station level", "hPa"),
+    "rre150d0": Element("daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
+    "rre150h0": Element("hourly precipitation", "mm"),
+    "tre200h0": Element("hourly mean air temperature", "degC"),
+    "sre000d0": Element("daily sunshine duration", "min"),
+    "tre200d0": Element("daily mean air temperature", "degC"),
+    "tre200dn": Element("daily minimum air temperature", "degC"),
+    "tre200dx": Element("daily maximum air temperature", "degC"),
+    "ure200d0": Element("daily mean relative humidity", "%"),
+    "ths200d0": Element("homogenised daily mean air temperature", "degC"),
+    "ths200dn": Element("homogenised daily minimum air temperature", "degC"),
+    "ths200dx": Element("homogenised daily maximum air temperature", "degC"),
+    "rhs150d0": Element("homogenised daily precipitation, 06 UTC to 06 UTC of the next day", "mm"),
+    "th9120dv": Element("deviation of the daily mean from the 1991–2020 normal"),
+    "th91dndv": Element("deviation of the daily minimum from the 1991–2020 normal"),
+    "th91dxdv": Element("deviation of the daily maximum from the 1991–2020 normal"),
 }
 _PRODUCT = Product(
     name="MeteoSwiss",
     network="MeteoSwiss",
     terms={"credit": "MeteoSwiss", "license": "CC BY 4.0"},
-    quantities=_PARAMETERS,
+    elements=_PARAMETERS,
     short_names={
         "tmin": ["tre200dn", "ths200dn"],
         "tmax": ["tre200dx", "ths200dx"],
@@ -67,9 +67,7 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     stations = next((table[column] for column in _STATION_COLUMNS if column in table), None)
     records = _PRODUCT.records(name, names, Rows(table[name], time, stations), options)
     for record in records:
-        if not is_daily(
-            record.data["time"].to_numpy()
-        ):  # hours are in UTC, and stamped at their end
+        if not is_daily(record.data["time"].to_numpy()):  # hours are in UTC, stamped at their end
             record.data.attrs |= {STAMPS: AT_END, STAMPS_OFFSET: 0.0}
     return records
 

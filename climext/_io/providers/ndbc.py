@@ -9,32 +9,32 @@ from dataclasses import replace
 
 import pandas as pd
 
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record
 from climext._io.tables.dates import parse_dates
 from climext._io.tables.rows import Header, read_table
 
-_QUANTITIES = {
-    "WDIR": Quantity("wind direction", "degree", codes=(999,)),
-    "WSPD": Quantity("wind speed", "m s-1", codes=(99,)),
-    "GST": Quantity("wind gust", "m s-1", codes=(99,)),
-    "WVHT": Quantity("significant wave height", "m", codes=(99,)),
-    "DPD": Quantity("dominant wave period", "s", codes=(99,)),
-    "APD": Quantity("mean wave period", "s", codes=(99,)),
-    "MWD": Quantity("wave direction", "degree", codes=(999,)),
-    "PRES": Quantity("sea level pressure", "hPa", codes=(9999,)),
-    "ATMP": Quantity("air temperature", "degC", codes=(99, 999)),
-    "WTMP": Quantity("sea surface temperature", "degC", codes=(99, 999)),
-    "DEWP": Quantity("dew point", "degC", codes=(99, 999)),
-    "VIS": Quantity("visibility", "nautical_mile", codes=(99,)),
-    "PTDY": Quantity("pressure tendency", "hPa", codes=(99,)),
-    "TIDE": Quantity("water level", "ft", codes=(99,)),
+_ELEMENTS = {
+    "WDIR": Element("wind direction", "degree", codes=(999,)),
+    "WSPD": Element("wind speed", "m s-1", codes=(99,)),
+    "GST": Element("wind gust", "m s-1", codes=(99,)),
+    "WVHT": Element("significant wave height", "m", codes=(99,)),
+    "DPD": Element("dominant wave period", "s", codes=(99,)),
+    "APD": Element("mean wave period", "s", codes=(99,)),
+    "MWD": Element("wave direction", "degree", codes=(999,)),
+    "PRES": Element("sea level pressure", "hPa", codes=(9999,)),
+    "ATMP": Element("air temperature", "degC", codes=(99, 999)),
+    "WTMP": Element("sea surface temperature", "degC", codes=(99, 999)),
+    "DEWP": Element("dew point", "degC", codes=(99, 999)),
+    "VIS": Element("visibility", "nautical_mile", codes=(99,)),
+    "PTDY": Element("pressure tendency", "hPa", codes=(99,)),
+    "TIDE": Element("water level", "ft", codes=(99,)),
 }
 _PRODUCT = Product(
     name="NDBC",
     network="NDBC",
     terms={"credit": "NOAA National Data Buoy Center"},
-    quantities=_QUANTITIES,
+    elements=_ELEMENTS,
     short_names={},
 )
 _OLDER_NAMES = {"WD": "WDIR", "BAR": "PRES"}
@@ -65,9 +65,8 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     name = _PRODUCT.choose(offered, options)
     year = table[names[0]].map(lambda cell: "19" + cell if len(cell) == 2 else cell)
     minute = table.get("mm", pd.Series("00", table.index)).str.zfill(2)
-    stamps = (
-        year + "-" + table["MM"] + "-" + table["DD"] + " " + table["hh"] + ":" + minute
-    ).rename("YY")
+    stamps = year + "-" + table["MM"] + "-" + table["DD"] + " " + table["hh"] + ":" + minute
+    time = parse_dates(stamps.rename("YY"))
     options = replace(options, missing=(*options.missing, "MM"))
-    (record,) = _PRODUCT.records(name, offered, Rows(table[name], parse_dates(stamps)), options)
+    (record,) = _PRODUCT.records(name, offered, Rows(table[name], time), options)
     return [replace(record, data=record.data.sortby("time"))]  # the latest data come newest first

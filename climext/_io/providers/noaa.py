@@ -27,7 +27,7 @@ import xarray as xr
 from climext._core.errors import InputError, Option, warn
 from climext._io.missing import noting_withheld
 from climext._io.providers import products
-from climext._io.providers.products import Product, Quantity, Rows
+from climext._io.providers.products import Element, Product, Rows
 from climext._io.records import ReadOptions, Record
 from climext._io.tables.cells import refuse
 from climext._io.tables.dates import parse_dates
@@ -38,37 +38,37 @@ _GHCN = Product(
     name="GHCN-Daily",
     network="NOAA",
     terms={"credit": "NOAA NCEI, GHCN-Daily (Menne et al. 2012)"},
-    quantities={
-        "TMIN": Quantity("daily minimum air temperature", "degC", 10),
-        "TMAX": Quantity("daily maximum air temperature", "degC", 10),
-        "TAVG": Quantity("daily mean air temperature", "degC", 10),
-        "TOBS": Quantity("air temperature at the time of observation", "degC", 10),
-        "ADPT": Quantity("daily mean dew point", "degC", 10),
-        "PRCP": Quantity("daily precipitation", "mm", 10),
-        "SNOW": Quantity("daily snowfall", "mm"),
-        "SNWD": Quantity("snow depth", "mm"),
-        "EVAP": Quantity("daily pan evaporation", "mm", 10),
-        "AWND": Quantity("daily mean wind speed", "m s-1", 10),
-        "WSF1": Quantity("daily fastest 1-minute wind speed", "m s-1", 10),
-        "WSF2": Quantity("daily fastest 2-minute wind speed", "m s-1", 10),
-        "WSF5": Quantity("daily fastest 5-second wind speed", "m s-1", 10),
-        "WSFG": Quantity("daily maximum wind gust", "m s-1", 10),
-        "WSFI": Quantity("daily highest instantaneous wind speed", "m s-1", 10),
-        "WSFM": Quantity("daily fastest-mile wind speed", "m s-1", 10),
-        "MNPN": Quantity("daily minimum water temperature in the pan", "degC", 10),
-        "MXPN": Quantity("daily maximum water temperature in the pan", "degC", 10),
-        "THIC": Quantity("thickness of the ice on water", "mm", 10),
-        "MDPR": Quantity("precipitation of several days", "mm", 10),
-        "DAPR": Quantity("days in the precipitation of several days", "1"),
-        "MDEV": Quantity("pan evaporation of several days", "mm", 10),
-        "MDTN": Quantity("minimum air temperature of several days", "degC", 10),
-        "MDTX": Quantity("maximum air temperature of several days", "degC", 10),
-        "AWBT": Quantity("daily mean wet-bulb temperature", "degC", 10),
-        "ASLP": Quantity("daily mean sea level pressure", "hPa", 10),
-        "ASTP": Quantity("daily mean pressure at station level", "hPa", 10),
-        "WESD": Quantity("water equivalent of the snow on the ground", "mm", 10),
-        "WESF": Quantity("water equivalent of the snowfall", "mm", 10),
-        "TSUN": Quantity("daily sunshine duration", "min"),
+    elements={
+        "TMIN": Element("daily minimum air temperature", "degC", 10),
+        "TMAX": Element("daily maximum air temperature", "degC", 10),
+        "TAVG": Element("daily mean air temperature", "degC", 10),
+        "TOBS": Element("air temperature at the time of observation", "degC", 10),
+        "ADPT": Element("daily mean dew point", "degC", 10),
+        "PRCP": Element("daily precipitation", "mm", 10),
+        "SNOW": Element("daily snowfall", "mm"),
+        "SNWD": Element("snow depth", "mm"),
+        "EVAP": Element("daily pan evaporation", "mm", 10),
+        "AWND": Element("daily mean wind speed", "m s-1", 10),
+        "WSF1": Element("daily fastest 1-minute wind speed", "m s-1", 10),
+        "WSF2": Element("daily fastest 2-minute wind speed", "m s-1", 10),
+        "WSF5": Element("daily fastest 5-second wind speed", "m s-1", 10),
+        "WSFG": Element("daily maximum wind gust", "m s-1", 10),
+        "WSFI": Element("daily highest instantaneous wind speed", "m s-1", 10),
+        "WSFM": Element("daily fastest-mile wind speed", "m s-1", 10),
+        "MNPN": Element("daily minimum water temperature in the pan", "degC", 10),
+        "MXPN": Element("daily maximum water temperature in the pan", "degC", 10),
+        "THIC": Element("thickness of the ice on water", "mm", 10),
+        "MDPR": Element("precipitation of several days", "mm", 10),
+        "DAPR": Element("days in the precipitation of several days", "1"),
+        "MDEV": Element("pan evaporation of several days", "mm", 10),
+        "MDTN": Element("minimum air temperature of several days", "degC", 10),
+        "MDTX": Element("maximum air temperature of several days", "degC", 10),
+        "AWBT": Element("daily mean wet-bulb temperature", "degC", 10),
+        "ASLP": Element("daily mean sea level pressure", "hPa", 10),
+        "ASTP": Element("daily mean pressure at station level", "hPa", 10),
+        "WESD": Element("water equivalent of the snow on the ground", "mm", 10),
+        "WESF": Element("water equivalent of the snowfall", "mm", 10),
+        "TSUN": Element("daily sunshine duration", "min"),
     },
     short_names={"tmin": ["TMIN"], "tmax": ["TMAX"], "tmean": ["TAVG"], "precip": ["PRCP"]},
 )
@@ -76,9 +76,8 @@ _GHCN = Product(
 _CLIMATE_DATA_ONLINE = replace(
     _GHCN,
     name="NOAA Climate Data Online",
-    quantities={
-        name: Quantity(quantity.long_name, codes=(9999,))
-        for name, quantity in _GHCN.quantities.items()
+    elements={
+        name: Element(element.long_name, codes=(9999,)) for name, element in _GHCN.elements.items()
     },
 )
 
@@ -256,25 +255,20 @@ def _is_in_tenths(table: pd.DataFrame, text: str) -> bool:
     """
     if _PADDED.search(text[:65536]):
         return True
-    if (
-        list(table.columns[:6]) != _GHCN_START
-        or not table.columns.str.endswith("_ATTRIBUTES").any()
-    ):
+    has_flags = table.columns.str.endswith("_ATTRIBUTES").any()
+    if list(table.columns[:6]) != _GHCN_START or not has_flags:
         return False
-    cells = (cell for name in _GHCN.quantities if name in table for cell in table[name].unique())
+    cells = (cell for name in _GHCN.elements if name in table for cell in table[name].unique())
     return not any(re.search(r"[.,]\d*[1-9]", cell) for cell in cells)
 
 
 def _check_not_tenths(cells: pd.Series[str], options: ReadOptions) -> None:
     """Refuse whole numbers, which may be tenths from an edited GHCN-Daily file."""
     if not options.states_scale and not cells.str.contains(r"[.,]\d*[1-9]").any():
+        advice = "Give " + Option("scale", 0.1) + ", or their " + Option("units") + " if not."
         raise InputError(
             f"{cells.name} holds whole numbers, and nothing shows whether they are tenths, as in "
-            "GHCN-Daily. Give "
-            + Option("scale", 0.1)
-            + ", or their "
-            + Option("units")
-            + " if not."
+            "GHCN-Daily. " + advice
         )
 
 

@@ -15,15 +15,15 @@ from climext._core.errors import InputError
 from climext._io.missing import count_in_record, noting_withheld
 from climext._io.records import ReadOptions, Record, Station
 from climext._io.tables.cells import parse_numbers, refuse
-from climext._io.tables.rows import find_header, read_table
+from climext._io.tables.rows import by_station, find_header, read_table
 from climext._io.tables.values import ADVICE, user_marks
 from climext._io.variables import choose_variable
 from climext._kernels.extremes.screening import is_missing_code
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """What a provider's column holds, and how it is stored."""
+class Element:
+    """A weather element, such as the daily minimum, and how a provider stores it."""
 
     long_name: str
     units: str | None = None
@@ -41,6 +41,12 @@ class Rows:
     stations: pd.Series[str] | None = None
     flagged: NDArray[np.bool_] | None = None
 
+    def by_station(self) -> dict[str, NDArray[np.intp]]:
+        """Return the positions of each station's rows. The key is "" if none is named."""
+        if (names := self.stations) is None:
+            return {"": np.arange(len(self.time))}
+        return by_station(names.map({cell: station_id(cell) for cell in names.unique()}))
+
 
 @dataclass(frozen=True)
 class Product:
@@ -49,12 +55,12 @@ class Product:
     name: str
     network: str
     terms: Mapping[str, str]  # the attributes `credit` and `license`
-    quantities: Mapping[str, Quantity]
+    elements: Mapping[str, Element]
     short_names: Mapping[str, Sequence[str]]  # the columns for tmin and so on, the best first
 
     def is_header(self, names: Sequence[str]) -> bool:
-        """Return whether the names, in lower case, include "date" and a known quantity."""
-        return "date" in names and any(name.upper() in self.quantities for name in names)
+        """Return whether the names, in lower case, include "date" and a known element."""
+        return "date" in names and any(name.upper() in self.elements for name in names)
 
     def choose(self, names: Sequence[str], options: ReadOptions) -> str:
         """Return the column that the user asked for, by its name or a short name."""
@@ -69,16 +75,15 @@ class Product:
         known: Sequence[Station] = (),
     ) -> list[Record]:
         """Return a series for each station in the rows, with any details that are `known`."""
-        quantity = self.quantities.get(name, Quantity(name))
-        values, coded = _in_units(rows.values, quantity, options)
-        flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged
+        element = self.elements.get(name, Element(name))
+        values, coded = _in_units(rows.values, element, options)
         is_value = ~np.isnan(values)
-        flagged = flagged & is_value
-        attrs = {"long_name": quantity.long_name, "units": quantity.units, **self.terms}
+        flagged = np.zeros_like(coded) if rows.flagged is None else rows.flagged & is_value
+        attrs = {"long_name": element.long_name, "units": element.units, **self.terms}
         attrs |= {"format": self.name, "variables": ", ".join(names)}
         stations = {station.id: station for station in known}
         records = []
-        for label, indices in _rows_by_station(rows).items():
+        for label, indices in sorted(rows.by_station().items()):
             order = rows.time[indices].argsort(kind="stable")
             counts = {
                 "n_flagged": int(flagged[indices].sum()),
@@ -88,8 +93,8 @@ class Product:
             data = xr.DataArray(values[indices], {"time": rows.time[indices]}, "time", name, filled)
             if not options.keep_flagged and (is_flagged := flagged[indices]).any():
                 kept = data.copy(data=np.where(is_flagged, np.nan, data))
-                asks = options.keep_flagged is None
-                data = noting_withheld(kept, data[is_flagged], "flagged") if asks else kept
+                is_undecided = options.keep_flagged is None
+                data = noting_withheld(kept, data[is_flagged], "flagged") if is_undecided else kept
             station = stations.get(label, Station(self.network, label)) if label else None
             if station is None and len(known) == 1:  # named above the table only
                 station = known[0]
@@ -102,14 +107,20 @@ class Product:
         return {key: columns[0] for key, columns in found.items() if columns}
 
 
-def table_of(text: str, is_header: Callable[[Sequence[str]], object], name: str) -> pd.DataFrame:
-    """Return the cells under the provider's header, with the column names in lower case."""
-    header = find_header(text, is_header)
+def table_of(
+    text: str, is_header: Callable[[Sequence[str]], object], name: str, start: int = 0
+) -> pd.DataFrame:
+    """Return the cells under the provider's header, with the column names in lower case.
+
+    The search for the header begins at the character `start`.
+    """
+    header = find_header(text[start:], is_header)
     if header is None:  # read as a plain table, it would lose its scale and flags
         raise InputError(
             f"this looks like a file from {name}, but its row of column names is missing or "
             "changed. Download it again."
         )
+    header = header._replace(line=header.line + text.count("\n", 0, start))
     return read_table(text.split("\n"), header)
 
 
@@ -144,29 +155,16 @@ def stations_in(table: pd.DataFrame, network: str) -> list[Station]:
 
 
 def _in_units(
-    cells: pd.Series[str], quantity: Quantity, options: ReadOptions
+    cells: pd.Series[str], element: Element, options: ReadOptions
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Return the values in whole units, and where they held a code for a missing value."""
     values = parse_numbers(cells, user_marks(options), ADVICE)
     is_code = is_missing_code(values) | np.isin(values, options.codes)
-    is_code |= np.isin(values, quantity.codes)
-    if quantity.per_unit != 1:  # someone may have converted the column and kept its header
-        complaint = f"has decimals, but this format counts whole tenths of {quantity.units}"
+    is_code |= np.isin(values, element.codes)
+    if element.per_unit != 1:  # someone may have converted the column and kept its header
+        complaint = f"has decimals, but this format counts whole tenths of {element.units}"
         refuse(cells, ~is_code & (values % 1 > 0), f"{complaint}. Use the provider's own file")
-    if quantity.trace is not None:
-        values[values == quantity.trace] = 0
+    if element.trace is not None:
+        values[values == element.trace] = 0
     values[is_code] = np.nan
-    return values / quantity.per_unit, is_code
-
-
-def _rows_by_station(rows: Rows) -> dict[str, NDArray[np.intp]]:
-    """Return the indices of each station's rows. The key is "" if none is named."""
-    every = np.arange(len(rows.time))
-    if rows.stations is None:
-        return {"": every}
-    ids = rows.stations.map({cell: station_id(cell) for cell in rows.stations.unique()})
-    named = [label for label in ids.unique() if label]
-    if len(named) <= 1:
-        return {"".join(named): every}
-    refuse(rows.stations, ids == "", "names no station, among several. Fill it in")
-    return {str(label): every[at] for label, at in ids.groupby(ids.to_numpy()).indices.items()}
+    return values / element.per_unit, is_code

@@ -23,10 +23,12 @@ from climext._io.tables import dates, headings, indices, shapes, values
 from climext._io.tables.cells import Kind, kind_of, refuse
 from climext._io.tables.headings import Role, name_and_units, role_of
 from climext._io.tables.layout import Table, find_table
+from climext._io.tables.rows import by_station, labels
 from climext._io.tables.shapes import STATIONS
 from climext._io.tables.timing import Timing
 from climext._io.variables import choose_variable, needed
 from climext._kernels.extremes.screening import is_missing_code
+from climext._kernels.jit import Mask
 
 NAME = "table"
 
@@ -67,14 +69,17 @@ def read(text: str, options: ReadOptions) -> list[Record]:
     days, groups = timing.days(is_empty), _stations(table, timing, chosen, variable, is_empty)
     records = []
     for station, rows in groups.items():
-        if days is None or days.dtype.kind != "M":
-            series = _undated(data, table, days, options, len(groups))
-        else:
+        if days is not None and days.dtype.kind == "M":
             series = _dated(data, timing, days, rows, is_empty)
+            place = Station(NAME, station) if station else None
+        elif len(groups) > 1:
+            raise InputError(
+                "it has several stations but no dates. Name one with " + Option("variable") + "."
+            )
+        else:
+            series, place = _undated(data, table, days, options), None
         series = mask_missing_codes(series, codes)
-        series = series.copy(data=series.data * index.factor) if index.factor != 1 else series
-        is_placed = station and days is not None and days.dtype.kind == "M"
-        records.append(Record(series, Station(NAME, station) if is_placed else None))
+        records.append(Record(series.copy(data=series.data * index.factor), place))
     return records
 
 
@@ -97,19 +102,16 @@ def _choose(
     timing = Timing.of(table, options.date_format)
     columns = _value_columns(table, timing)
     offered = offered or list(columns)
-    if variable is None or variable.lower() == STATIONS not in map(str.lower, columns):
-        is_coarse = timing.has_no_days or (
-            timing.dated is not None and dates.are_coarse(timing.dated)
-        )
-        if len(columns) > 1 and (
-            variable or _are_stations(table, list(columns.values()), is_coarse)
-        ):
-            return table, timing, offered, _every_station(table, timing, list(columns.values()))
+    wants_stations = (variable or "").lower() == STATIONS
+    if variable is None or (wants_stations and STATIONS not in map(str.lower, columns)):
+        headed = list(columns.values())
+        if len(headed) > 1 and (wants_stations or _are_stations(table, headed, timing.is_coarse)):
+            return table, timing, offered, _every_station(table, timing, headed)
         usual = [name for name in columns if not _BESIDE_AN_INDEX.fullmatch(name)]
         if {*map(str.lower, usual)} == {"total", "anom"}:  # CPC's tables
             usual = [name for name in usual if name.lower() == "anom"]
         usual = [at for at in usual if at.startswith("Monthly ")] or usual
-        variable = usual[0] if is_coarse and len(usual) == 1 else None
+        variable = usual[0] if timing.is_coarse and len(usual) == 1 else None
     return table, timing, offered, [_named(table, timing, columns, variable)]
 
 
@@ -225,7 +227,7 @@ def _check_not_tenths(cells: pd.DataFrame) -> None:
 
 
 def _stations(
-    table: Table, timing: Timing, chosen: list[str], variable: str | None, is_empty: Any
+    table: Table, timing: Timing, chosen: list[str], variable: str | None, is_empty: Mask
 ) -> dict[str, NDArray[np.intp]]:
     """Return the rows of each station that a column names. Without one, the key is ""."""
     cells, every = table.cells, np.arange(len(table.cells))
@@ -238,28 +240,24 @@ def _stations(
     when = cells[[name for name in table.kinds if name in timing.columns]][~is_empty]
     has_one = not named or cells[named[0]].nunique() == 1
     if has_one and when.shape[1] and when.duplicated().any():
-        for name in roles:
-            is_label = roles[name] is Role.PLACE or shapes.is_label(table, name)
-            if (
-                is_label
-                and not when.assign(label=cells[name][~is_empty].to_numpy()).duplicated().any()
-            ):
+        for name in roles:  # a column that tells the rows of one date apart
+            if roles[name] is not Role.PLACE and not shapes.is_label(table, name):
+                continue
+            if not when.assign(label=cells[name][~is_empty].to_numpy()).duplicated().any():
                 if (variable or "").lower() != STATIONS:
-                    raise needed(shapes.labels(cells[name]), [], _IF_STATIONS)
+                    raise needed(labels(cells[name]), [], _IF_STATIONS)
                 named = [name]
                 break
-    stations = shapes.labels(cells[named[0]]) if named else []
-    if len(stations) < 2:
-        is_station = named and re.match("sta|stn|site", named[0].lower())
-        return {"".join(stations) if is_station else "": every}
-    refuse(cells[named[0]], cells[named[0]] == "", "names no station, among several. Fill it in")
-    if len(chosen) > 1:
+    groups = by_station(cells[named[0]]) if named else {"": every}
+    if len(groups) > 1 and len(chosen) > 1:
         raise needed(chosen, [])
-    return dict(pd.Series(every).groupby(cells[named[0]].to_numpy(), sort=False).indices)  # type: ignore[arg-type]
+    if len(groups) == 1 and named and not re.match("sta|stn|site", named[0].lower()):
+        return {"": every}  # a lone name or city identifies no station
+    return groups
 
 
 def _dated(
-    data: xr.DataArray, timing: Timing, days: dates.Stamps, rows: NDArray[np.intp], is_empty: Any
+    data: xr.DataArray, timing: Timing, days: dates.Stamps, rows: NDArray[np.intp], is_empty: Mask
 ) -> xr.DataArray:
     """Return some rows in time order. An empty row does not count as a repeat of its date."""
     rows, time = rows[~np.isnat(days[rows])], days
@@ -273,38 +271,24 @@ def _dated(
     if timing.has_no_days and (twice := rows[pd.Index(time[rows]).duplicated()]).size:
         advice = "Name the columns 'year', 'month' and 'day'" + InPython(", or use pandas.melt")
         years = timing.parts[Role.YEAR]
-        refuse(
-            years,
-            np.isin(np.arange(len(years)), twice),
-            "comes again, and no column gives the day. " + advice,
-        )
+        is_repeat = np.isin(np.arange(len(years)), twice)
+        refuse(years, is_repeat, "comes again, and no column gives the day. " + advice)
     series = data.isel(time=rows).assign_coords(time=time[rows])
-    if (hours := timing.parts.get(Role.HOUR)) is not None and time is not days:
-        numbers = {
-            float(hour.replace(",", ".")) for hour in hours.unique() if kind_of(hour) is Kind.NUMBER
-        }
-        series.attrs |= {STAMPS: AT_END} if numbers & {0, 24, 2400} in ({24}, {2400}) else {}
+    if time is not days and timing.counts_hours_to_24:
+        series.attrs[STAMPS] = AT_END
     clock = timing.dated if timing.clock is None else timing.clock
     if clock is not None and not dates.is_daily(time[rows]):
-        series.attrs |= {STAMPS: AT_END} if clock.str.contains(r"(?<![:\d])24:00").any() else {}
-    if timing.dated is not None and not dates.is_daily(time[rows]):
-        offset = dates.standard_offset(timing.dated)
-        series.attrs |= {} if offset is None else {STAMPS_OFFSET: offset}
+        if clock.str.contains(r"(?<![:\d])24:00").any():
+            series.attrs[STAMPS] = AT_END
+        if timing.dated is not None and (offset := dates.standard_offset(timing.dated)) is not None:
+            series.attrs[STAMPS_OFFSET] = offset
     return series
 
 
 def _undated(
-    data: xr.DataArray,
-    table: Table,
-    steps: NDArray[Any] | None,
-    options: ReadOptions,
-    n_stations: int,
+    data: xr.DataArray, table: Table, steps: NDArray[Any] | None, options: ReadOptions
 ) -> xr.DataArray:
     """Return the rows by their step numbers, or else as they stand."""
-    if n_stations > 1:
-        raise InputError(
-            "it has several stations but no dates. Name one with " + Option("variable") + "."
-        )
     if steps is not None:
         return data.assign_coords(time=steps).sortby("time")
     lines = table.cells.index.to_numpy()

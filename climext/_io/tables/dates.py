@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from climext._core.errors import InputError, Option, joined, warn
 from climext._io.tables.cells import CLOCK, GAP, MONTH, MONTHS, WEEKDAY, refuse
+from climext._kernels.jit import Mask
 
 Stamps = NDArray[np.datetime64]
-Mask = NDArray[np.bool_]
 
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _WORDED = [
@@ -175,15 +175,9 @@ def _either_order(dates: pd.Series[str]) -> Stamps:
         lead = {(1, 12): 1, (12, 1): -1}.get((first.day.nunique(), first.month.nunique()), 0)
     if lead == 0 and not np.isnat(day_first).any():
         mark = "-" if "-" in "".join(dates.iloc[:1]) else "/"
-        refuse(
-            dates,
-            day_first != month_first,
-            "may have the day or the month first. Give "
-            + Option("date_format", f"%d{mark}%m{mark}%Y")
-            + " or "
-            + Option("date_format", f"%m{mark}%d{mark}%Y")
-            + ", or save the dates like 1950-12-31",
-        )
+        forms = [Option("date_format", f"%{a}{mark}%{b}{mark}%Y") for a, b in ("dm", "md")]
+        advice = "Give " + joined(" or ", forms) + ", or save the dates like 1950-12-31"
+        refuse(dates, day_first != month_first, "may have the day or the month first. " + advice)
     return day_first if lead >= 0 else month_first
 
 
@@ -283,17 +277,18 @@ def _to_datetime(dates: pd.Series[str], date_format: str) -> Stamps:
     return np.array(stamps.to_numpy(dtype="datetime64[s]"))
 
 
-def _check_not_swapped(cells: pd.Series[str], days: NDArray[np.datetime64]) -> None:
+def _check_not_swapped(cells: pd.Series[str], days: Stamps) -> None:
     """Raise if a spreadsheet seems to have swapped day and month on days 1 to 12."""
     exchanged = _exchanged(days)
     moved = exchanged != days
-    if moved.sum() >= _FEWEST_SWAPPED and (
-        _restores_order(days, exchanged) or _half_is_text(cells, days)
-    ):
+    if moved.sum() < _FEWEST_SWAPPED:
+        return
+    restores_order = _reversals(days) > 4 * _reversals(exchanged)  # stray rows may leave some
+    if restores_order or _half_is_text(cells, days):
         refuse(cells, moved, _SWAPPED)
 
 
-def _exchanged(days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+def _exchanged(days: Stamps) -> Stamps:
     """Return the dates with day and month swapped, where the day is at most 12."""
     years, months = days.astype("datetime64[Y]"), days.astype("datetime64[M]")
     month, day = (months - years).astype(int), (days.astype("datetime64[D]") - months).astype(int)
@@ -301,17 +296,12 @@ def _exchanged(days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
     return np.where(day < 12, years + shift + month.astype("timedelta64[D]"), days)
 
 
-def _restores_order(days: NDArray[np.datetime64], exchanged: NDArray[np.datetime64]) -> bool:
-    """Return whether swapping removes most of the disorder. Stray rows may leave some."""
-    return _reversals(days) > 4 * _reversals(exchanged)
-
-
-def _reversals(days: NDArray[np.datetime64]) -> int:
+def _reversals(days: Stamps) -> int:
     """Count the steps against the usual direction, which may be newest first."""
     return int(min((days[1:] > days[:-1]).sum(), (days[1:] < days[:-1]).sum()))
 
 
-def _half_is_text(cells: pd.Series[str], days: NDArray[np.datetime64]) -> bool:
+def _half_is_text(cells: pd.Series[str], days: Stamps) -> bool:
     """Return whether exactly days 1 to 12 are a workbook's date cells, and the rest text."""
     stamps = pd.DatetimeIndex(days)
     modern = np.asarray(stamps.year >= 1900)  # earlier dates stay text whatever their day

@@ -130,5 +130,5 @@ def _spaced_cells(line: str, width: int) -> list[str]:
     """Return the cells of a line that is separated by runs of spaces."""
     if len(cells := line.split()) != width or re.search(r'[":]|[^\W\d_]{3}', line):
         cells = split_line(line, SPACES)
-    is_day_alone = len(cells) == 1 and kind_of(cells[0]) is Kind.DATE
-    return cells + [""] * (width - 1) * is_day_alone
+    is_date_alone = len(cells) == 1 and kind_of(cells[0]) is Kind.DATE
+    return cells + [""] * (width - 1) if is_date_alone else cells

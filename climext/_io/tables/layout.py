@@ -1,10 +1,11 @@
-"""Find the table in a text: the like rows, under the nearest row of words.
+"""Find the table in a text: the rows of one shape, under the nearest row of words.
 
 Lines above that header are titles, and all below it are rows, so a row that looks like data and
 cannot be read is an error. A comment is a header only if it has a name for each column, and that of
 the dates is one for dates.
 """
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -123,8 +124,8 @@ def _header_and_start(
         return given - 1, next(
             at for at in [*filled, len(lines)] if at >= given and not _is_words(at, split)
         )
-    above = [at for at in filled if at < _first_usual(split)]
     start = _first_usual(split)
+    above = [at for at in filled if at < start]
     while above and not _is_words(above[-1], split):
         start = above.pop()
     stack: list[int] = []  # the rows of words just above the data, the nearest first
@@ -141,18 +142,12 @@ def _header_and_start(
 
 
 def _first_usual(split: Split) -> int:
-    """Return the first of the like rows, below any short block of them that has its own header."""
+    """Return the first row of the usual shape, below any short block that has its own header."""
     first, rows = split.usual[0], split.rows
-    for count, at in enumerate(split.usual[1 : _MOST_DETAILS + 1]):
-        is_headed = (
-            at - split.usual[count] > 2 and not any(rows[at - 2]) and _is_words(at - 1, split)
-        )
-        if (
-            is_headed
-            and first
-            and rows[at - 1] != rows[first - 1]
-            and _names_all(rows[at - 1], split)
-        ):
+    for previous, at in itertools.pairwise(split.usual[: _MOST_DETAILS + 1]):
+        is_headed = at - previous > 2 and not any(rows[at - 2]) and _is_words(at - 1, split)
+        has_other_header = first and rows[at - 1] != rows[first - 1]
+        if is_headed and has_other_header and _names_all(rows[at - 1], split):
             return at
     return first
 
@@ -190,12 +185,10 @@ def _is_title(row: Sequence[str], split: Split) -> bool:
     """Tell whether a row of words cannot be the header."""
     if len(row := trimmed(row)) == 1 < len(split.shape):
         return True
-    is_r = len(row) == len(split.shape) - 1 and split.rows[split.usual[0]][0] == "1"
-    return (
-        split.delimiter == SPACES
-        and len(row) != len(split.shape)
-        and not (_names_dates(row) or is_r)
-    )
+    if split.delimiter != SPACES or len(row) == len(split.shape):
+        return False
+    lacks_row_names = len(row) == len(split.shape) - 1 and split.rows[split.usual[0]][0] == "1"
+    return not (_names_dates(row) or lacks_row_names)  # R gives its row names no heading
 
 
 def _names_all(row: Sequence[str], split: Split) -> bool:

@@ -9,11 +9,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
-from climext._io.tables.cells import DATA, Kind, kind_of
+from climext._io.tables.cells import DATA, Kind, kind_of, refuse
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # a delimiter that no line holds
@@ -66,7 +68,8 @@ def read_table(lines: Sequence[str], header: Header, *, skips_units: bool = True
     if not rows:
         raise InputError("there is a header but no data under it. Download or export it again.")
     last = next(reversed(rows))
-    rows[last] += ("",) * (width - len(rows[last])) * header.may_end_early
+    if header.may_end_early:
+        rows[last] += ("",) * (width - len(rows[last]))
     for line, cells in rows.items():
         if len(cells) < width or any(cells[width:]):
             advice = "Give each row one cell per column, or name the header's line with "
@@ -85,6 +88,20 @@ def read_table(lines: Sequence[str], header: Header, *, skips_units: bool = True
 def trimmed(cells: Sequence[str]) -> list[str]:
     """Return the cells without the empty ones at the end."""
     return list(cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)])
+
+
+def labels(cells: pd.Series[str]) -> list[str]:
+    """Return the distinct filled cells of a column."""
+    return [cell for cell in cells.unique() if cell]
+
+
+def by_station(names: pd.Series[str]) -> dict[str, NDArray[np.intp]]:
+    """Return the positions of each station's rows. The key is "" if none is named."""
+    if len(stations := labels(names)) <= 1:
+        return {"".join(stations): np.arange(len(names))}
+    refuse(names, names == "", "names no station, among several. Fill it in")
+    groups = names.groupby(names.to_numpy(), sort=False).indices
+    return {str(station): np.asarray(rows) for station, rows in groups.items()}
 
 
 def _rows(lines: Sequence[str], header: Header) -> Iterator[tuple[int, Cells]]:
@@ -121,11 +138,8 @@ def _is_note(line: int, rows: dict[int, Cells], width: int) -> bool:
     """Tell whether the last row is a total or a remark. A damaged row is neither."""
     cells, first_row = rows[line], next(iter(rows.values()))
     at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
-    if (
-        kind_of(first) is not Kind.TEXT
-        or first in first_row
-        or not re.search(r"[^\W\d_]{3}", " ".join(cells))
-    ):
+    has_word = re.search(r"[^\W\d_]{3}", " ".join(cells))
+    if kind_of(first) is not Kind.TEXT or first in first_row or not has_word:
         return False
     if first[0].isdigit() or (not any(cells[1:]) and " " not in first):  # it may be meant as data
         return line - 1 not in rows and not _has_data(cells)

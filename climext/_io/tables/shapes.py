@@ -4,6 +4,7 @@ The years, the months or the days may run across the columns, and variables or s
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from climext._io.runs import Run
 from climext._io.tables.cells import MONTHS, Kind
 from climext._io.tables.headings import CALENDAR, QUANTITY, Role, month_of, role_of
 from climext._io.tables.layout import Table
+from climext._io.tables.rows import labels
 from climext._io.variables import needed
 
 MONTHLY = "monthly"
@@ -66,9 +68,9 @@ def _are_apart(heading: str, words: list[str], variable: str | None) -> bool:
 
 
 def with_years_down(table: Table) -> Table:
-    """Return a table that has a row for each station and the years across, with a row a value."""
+    """Unfold a table with a row for each station and the years across. Others pass through."""
     cells, is_headless = table.cells, len(table.unnamed) == len(table.kinds)
-    top = dict(zip(cells, cells.iloc[0] if is_headless else cells.columns, strict=True))
+    top = dict(zip(table.kinds, cells.iloc[0] if is_headless else cells.columns, strict=True))
     years = {name: int(at) for name, at in top.items() if re.fullmatch(r"[12]\d{3}", at)}
     named = [name for name in top if name not in years]
     if len(years) < 5 or set(np.diff(list(years.values()))) != {1} or not named:
@@ -77,20 +79,8 @@ def with_years_down(table: Table) -> Table:
     rows = cells.iloc[int(is_headless) :]
     if role_of(top[label]) in CALENDAR or rows.empty:
         return table
-    found = {
-        "variable" if role_of(top[label]) is Role.ELEMENT else "station": rows[label]
-        .to_numpy()
-        .repeat(len(years)),
-        "year": np.tile(list(map(str, years.values())), len(rows)),
-        VALUE: rows[list(years)].to_numpy().ravel(),
-    }
-    long = pd.DataFrame(found, rows.index.repeat(len(years)), dtype=object)
-    return Table(long, frozenset([VALUE]), table.lines)
-
-
-def labels(cells: "pd.Series[str]") -> list[str]:
-    """Return the distinct filled cells of a column."""
-    return [cell for cell in cells.unique() if cell]
+    kept = {"variable" if role_of(top[label]) is Role.ELEMENT else "station": label}
+    return _melted(replace(table, cells=rows), kept, list(years), "year", years.values())
 
 
 def across(table: Table) -> tuple[list[str], dict[str, str]]:
@@ -106,18 +96,12 @@ def across(table: Table) -> tuple[list[str], dict[str, str]]:
         # Rows of year, month and day with many values would repeat the first two.
         down, most = ("day", 31) if len(names) == 14 else ("month", 12)
         is_dated = set(part) == set(range(1, most + 1)) and not cells[names[:2]].duplicated().any()
-        return (
-            (names[2:], {"year": names[0], down: names[1]})
-            if is_dated and len(names) > 13
-            else ([], {})
-        )
+        if is_dated and len(names) > 13:
+            return names[2:], {"year": names[0], down: names[1]}
+        return [], {}
     if Role.YEAR not in roles or {Role.DAY, Role.MONTH} <= set(roles):
         return [], {}
-    parts = {
-        role.name.lower(): roles[role]
-        for role in (Role.YEAR, Role.MONTH, Role.DAY)
-        if role in roles
-    }
+    parts = {at.name.lower(): roles[at] for at in (Role.YEAR, Role.MONTH, Role.DAY) if at in roles}
     most = 31 if "month" in parts else 12
     for number_of in (lambda name: MONTHS.get(name.lower().rstrip(".")), month_of, _number):
         found = [name for name in names if number_of(name)]
@@ -131,16 +115,24 @@ def across(table: Table) -> tuple[list[str], dict[str, str]]:
 
 def unfolded(table: Table, columns: list[str], parts: dict[str, str]) -> Table:
     """Return the table with a row for each of the cells in the `columns` of months or days."""
-    cells, n = table.cells, len(columns)
     kept = parts | {name: name for name in table.kinds if role_of(name) in (Role.STATION, Role.ID)}
+    part = "day" if "month" in parts else "month"
+    return _melted(table, kept, columns, part, range(1, len(columns) + 1))
+
+
+def _melted(
+    table: Table, kept: dict[str, str], columns: list[str], part: str, numbers: Iterable[int]
+) -> Table:
+    """Stack the `columns`, which stand for these `numbers` of a `part` of the date.
+
+    `kept` maps new headings to the columns that are repeated. Each row keeps its line number.
+    """
+    cells, n = table.cells, len(columns)
     found = {new: cells[name].to_numpy().repeat(n) for new, name in kept.items()}
-    found["day" if "month" in parts else "month"] = np.tile(
-        np.arange(1, n + 1).astype(str), len(cells)
-    )
+    found[part] = np.tile(list(map(str, numbers)), len(cells))
     found[VALUE] = cells[columns].to_numpy().ravel()
-    return Table(
-        pd.DataFrame(found, cells.index.repeat(n), dtype=object), frozenset([VALUE]), table.lines
-    )
+    long = pd.DataFrame(found, cells.index.repeat(n), dtype=object)
+    return Table(long, frozenset([VALUE]), table.lines)
 
 
 def _number(heading: str) -> int | None:

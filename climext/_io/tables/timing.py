@@ -13,9 +13,10 @@ from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
 from climext._io.tables import dates
 from climext._io.tables.cells import Kind, kind_of, parse_numbers, refuse
-from climext._io.tables.dates import Mask, Stamps
+from climext._io.tables.dates import Stamps
 from climext._io.tables.headings import Role, month_of, role_of
 from climext._io.tables.layout import Table
+from climext._kernels.jit import Mask
 
 _RANGES = {
     Role.YEAR: (1000, 9999),
@@ -64,6 +65,18 @@ class Timing:
         """Whether the columns give years or months alone."""
         days = {Role.DAY, Role.DAY_OF_YEAR, *([Role.DATE] if Role.MONTH in self.parts else [])}
         return self.dated is None and Role.YEAR in self.parts and not days & set(self.parts)
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the values are yearly or monthly."""
+        return self.has_no_days or (self.dated is not None and dates.are_coarse(self.dated))
+
+    @property
+    def counts_hours_to_24(self) -> bool:
+        """Whether a column of hours has 24 and no 0, so that each value is stamped at its end."""
+        cells = set(self.parts.get(Role.HOUR, ()))
+        hours = {float(cell.replace(",", ".")) for cell in cells if kind_of(cell) is Kind.NUMBER}
+        return hours & {0, 24, 2400} in ({24}, {2400})
 
     def days(self, is_missing: Mask) -> NDArray[Any] | None:
         """Return dates, step numbers or None. An impossible day is NaT if it `is_missing`."""
@@ -114,11 +127,9 @@ def _named_parts(table: Table) -> _Parts:
             del parts[role]
     short_names = {name.lower(): name for name in table.kinds}
     if {"m", "d"} <= set(short_names) and (Role.YEAR in parts or "y" in short_names):
-        return {
-            role: table.cells[short_names[key]]
-            for role in _YMD
-            if (key := role.name[0].lower()) in short_names
-        } | parts
+        initials = {"y": Role.YEAR, "m": Role.MONTH, "d": Role.DAY}
+        found = [key for key in initials if key in short_names]
+        return {initials[key]: table.cells[short_names[key]] for key in found} | parts
     season = short_names.get("seas", short_names.get("season"))  # as CPC labels its months
     if season and Role.MONTH not in parts and table.cells[season].map(month_of).notna().all():
         parts[Role.MONTH] = table.cells[season]
@@ -142,23 +153,17 @@ def _parts_by_content(table: Table, date_format: str | None) -> _Parts:
             return dict(zip(best, columns[at:], strict=False))
     timed = [name for name in table.kinds if role_of(name) in (Role.DATE, Role.TIME)]
     first = table.cells[(timed or list(table.kinds))[0]]
-    if (
-        date_format
-        or len(table.kinds) == 1
-        or role_of(str(first.name)) not in (None, Role.DATE, Role.TIME)
-    ):
+    has_other_role = role_of(str(first.name)) not in (None, Role.DATE, Role.TIME)
+    if date_format or len(table.kinds) == 1 or has_other_role:
         return {}
     number = pd.to_numeric(first.str.replace(",", "."), errors="coerce")
     steps = number.diff().abs()
     if number.between(150_001, 240_012).mean() > 0.5 and (number % 100).between(1, 12).mean() > 0.9:
         return {Role.DATE: first}  # as in 195001
-    if not (
-        number.between(1500, 2400).mean() > 0.5
-        and steps.median() <= 1
-        and (timed or steps.max() > 0)
-    ):
+    are_years = number.between(1500, 2400).mean() > 0.5 and steps.median() <= 1
+    if not (are_years and (timed or steps.max() > 0)):
         return {}
-    if (number % 1 > 0).any():
+    if (number % 1 > 0).any():  # decimal years, a month or a year apart
         return {Role.DATE: first} if 0.08 < steps.median() < 0.09 or steps.median() == 1 else {}
     has_months = len(numbers) > 2 and steps.median() == 0 and numbers[1].between(1, 12).mean() > 0.5
     return {Role.YEAR: first} | ({Role.MONTH: columns[1]} if has_months else {})

@@ -11,7 +11,7 @@ import pandas as pd
 from climext._core.errors import Option
 from climext._core.results import UNKNOWN_UNITS
 from climext._core.units import Quantity
-from climext._io.records import ReadOptions
+from climext._io.records import ReadOptions, numbers_among
 from climext._io.tables.cells import Kind, kind_of, parse_numbers, refuse
 from climext._kernels.jit import Floats
 from climext._kernels.sizes.plausibility import looks_like_rain
@@ -55,15 +55,13 @@ def parse(
     dry = list(filter(_NO_FLOW.fullmatch, words))
     marks |= dict.fromkeys([*traces, *limits, *dry], 0.0)
     values = parse_numbers(cells, marks, ADVICE, has_commas)
-    values[np.isin(values, options.numbers(options.zero))] = 0
+    values[np.isin(values, numbers_among(options.zero))] = 0
     if not (traces or limits or dry or _DRY in values):
         return values
 
-    known = values[(values > -9) & ~np.isin(values, options.numbers(options.missing))]
-    is_amount = (
-        bool(known.size) and set(known[known < 0]) <= {_DRY} and quantity.is_amount is not False
-    )
-    is_amount = is_amount and not _TEMPERATURE.search(quantity.words)
+    known = values[(values > -9) & ~np.isin(values, options.codes)]
+    may_be_amount = quantity.is_amount is not False and not _TEMPERATURE.search(quantity.words)
+    is_amount = may_be_amount and known.size > 0 and set(known[known < 0]) <= {_DRY}
     is_unknown = quantity.base == UNKNOWN_UNITS
     is_rain = is_amount and (quantity.is_rain or (is_unknown and looks_like_rain(known.clip(0))))
     refuse(cells, cells.isin(traces) & (not is_rain), _UNKNOWN_MARK)
@@ -71,14 +69,11 @@ def parse(
     # A dry well is deep, and a dry gauge may stand at any height.
     runs_dry = quantity.is_amount or (is_unknown and above.size and above.min() < above.mean() / 3)
     refuse(cells, cells.isin(dry) & (not (is_amount and runs_dry)), _UNKNOWN_MARK)
+    fewest = 1 if quantity.is_amount else 10  # measured values, against which a limit is judged
     for word, limit in limits.items():
         # A value that is only known to lie below a limit can stand in only if that is no extreme.
         is_word = (cells == word).to_numpy()
-        is_low = (
-            is_amount
-            and above.size > (0 if quantity.is_amount else 9)
-            and limit <= np.median(above)
-        )
+        is_low = is_amount and above.size >= fewest and limit <= np.median(above)
         has_zero = quantity.is_amount or above.max(initial=0) > 1.5 * limit  # unlike a stage
         refuse(cells, is_word & (not (is_low and has_zero)), _UNKNOWN_MARK)
         values[is_word] = 0 if is_rain else limit / 2

@@ -12,6 +12,7 @@ from typing import Any
 from climext._core.errors import InputError, Option
 from climext._io.files import excerpt
 from climext._io.tables.cells import DATA, Kind, kind_of
+from climext._io.tables.rows import trimmed
 
 MAX_CELLS = 20_000_000  # 150 years of days in 360 columns
 _MAX_ROWS = 1_048_576  # Excel's own limit
@@ -86,10 +87,7 @@ def _rows(sheet: Any, last: int | None = None) -> Iterator[list[str]]:
     for number, cells in enumerate(sheet.iter_rows(max_row=last), 1):
         count += len(cells)
         _check_size(number, count)
-        row = [_text(cell) for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        yield row
+        yield trimmed([_text(cell) for cell in cells])
 
 
 def _check_size(rows: int, cells: int) -> None:
