@@ -22,8 +22,11 @@ _NOUNS = {"points": "station", "plain": "series", "station": "station", "member"
 
 
 def first_layer(result: xr.Dataset) -> tuple[xr.Dataset, str]:
-    """Return the first map with results, such as one member's, and a note if there are more."""
-    cells = _cells(result)
+    """Return the first map with results, such as one member's, and a note if there are more.
+
+    All durations are kept.
+    """
+    cells = _cells(result).isel(days=0, missing_dims="ignore")
     layers = {dim: size for dim, size in cells.sizes.items() if dim not in _places.map_dims(cells)}
     has_any = cells.notnull().any([dim for dim in cells.dims if dim not in layers]).to_numpy()
     index = map(int, np.unravel_index(has_any.argmax(), has_any.shape))

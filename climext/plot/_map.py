@@ -248,11 +248,13 @@ def return_map(
 def _with_question(da: xr.DataArray) -> xr.DataArray:
     """Return the answer for one period or value, labelled with it. Periods become log₁₀."""
     da = _picking.one_series(da, set(da.dims) - {"period", "value"})
-    kind, *ends = str(da.name).partition("return_")[2].split("_")
+    prefix, _, rest = str(da.name).partition("return_")
+    kind, *ends = rest.split("_")
     given = "period" if kind == "level" else "value"
     if given not in da.coords or not set(ends) <= set(_ENDS):
         return da
     number, end = float(da[given]), "".join(f", {_ENDS[one]}" for one in ends)
+    end += f", {prefix.replace('_', ' ').strip()}" if prefix else ""
     if kind == "level":
         unit = "step" if results.units_of(da[given]) == "1" else "year"
         return da.assign_attrs(long_name=f"{number:,g}-{unit} return level{end}")

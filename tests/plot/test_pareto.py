@@ -134,6 +134,14 @@ def test_a_map_shows_the_level_of_one_period(grid_fit, ax):
     assert_array_equal(grid_fit.pot.plot.map().get_array(), grid_fit["shape"])
 
 
+def test_a_map_of_predictive_levels_says_so(grid_fit, ax):
+    levels = grid_fit.pot.return_level(100, interval="posterior").compute()
+    levels.pot.plot.map(variable="predictive_return_level", ax=ax)
+    assert (
+        ax.child_axes[0].get_ylabel().replace("\n", " ") == "100-year return level, predictive (°C)"
+    )
+
+
 def test_infinite_periods_do_not_pass_for_missing(grid_fit, ax):
     periods = grid_fit.pot.return_period(45, interval=None).compute()
     endless = np.isinf(periods.return_period.values)

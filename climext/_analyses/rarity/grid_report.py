@@ -95,16 +95,13 @@ def _summary(whole: xr.Dataset) -> Summary:
 
 def _first_layer(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     """Return the first map with results, for all durations, and a note if there are more."""
-    first, note = fields.first_layer(result.isel(days=0, missing_dims="ignore"))
-    if "days" not in result.dims:
-        return first, note + wording.when(
-            note, " To fit an ensemble as one, give " + Option("pool") + "."
-        )
-    picked = {dim: 0 for dim in result["status"].dims if dim not in (*first["status"].dims, "days")}
-    days = wording.count(int(result["days"][0]), "day")
-    return result.isel(
-        picked
-    ), f"The maps and counts are for {days}. The table has all durations. {note}"
+    first, note = fields.first_layer(result)
+    if note:
+        note += " To fit an ensemble as one, give " + Option("pool") + "."
+    if "days" in result.dims:
+        days = wording.count(int(result["days"][0]), "day")
+        note = f"The maps and counts are for {days}. The table has all durations. " + note
+    return first, note
 
 
 def _loaded(layer: xr.Dataset) -> xr.Dataset:

@@ -110,6 +110,17 @@ def test_a_longer_duration_never_makes_a_total_rarer():
     assert (result.return_period.diff("days") <= 0).all()
 
 
+def test_a_report_on_durations_skips_an_empty_member():
+    grid = climext.simulate.grid(shape=(2, 2), years=30, seed=1)
+    members = xr.concat([grid * np.nan, grid], pd.Index(["empty", "full"], name="member"))
+    both, alone = (
+        climext.return_levels(da, days=[1, 2], season="JJA", distribution="gev")
+        for da in (members, grid)
+    )
+    pd.testing.assert_frame_equal(climext.summary(both), climext.summary(alone))
+    assert_says(str(climext.report(both)), "only one of 2 along member (full)")
+
+
 def test_levels_of_different_durations_are_not_compared():
     one, other = (rain(20, days).gev.fit(days=days).gev.return_level(50) for days in (1, 3))
     with pytest.raises(climext.InputError, match="differ in their days: 1 and 3"):
