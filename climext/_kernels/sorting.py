@@ -1,6 +1,7 @@
 """Sorting and ranking along the last axis."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from climext._kernels.jit import Floats, Integers, compiled
 
@@ -8,36 +9,36 @@ from climext._kernels.jit import Floats, Integers, compiled
 def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
     """Return each row, which holds no NaN, in rising order, and where each value stood.
 
-    NumPy sorts several times as fast as it finds an order. So each value's position replaces its
-    last bits, and is sorted along with it. Ties keep their order.
+    Ties keep their order. NumPy orders 16-bit numbers by counting them, which is several times as
+    fast as comparing floats. So the values are first ordered in single precision, by its halves.
     """
     rising, order = np.empty(rows.shape), np.empty(rows.shape, np.int32)
-    keys, last_bits = np.empty(rows.shape[1], np.int64), 2 ** rows.shape[1].bit_length() - 1
+    halves = np.empty((2, rows.shape[1]), np.uint16)
     for at, row in enumerate(rows):
-        _pack(row.view(np.int64), last_bits, keys)
-        keys.sort()
-        if not _unpack(row, keys, last_bits, rising[at], order[at]):  # those bits did matter
+        _split(row, halves)
+        if not _take(row, np.lexsort(halves), rising[at], order[at]):  # the other digits did matter
             exact = rising[at].argsort(kind="stable")
             rising[at], order[at] = rising[at].take(exact), order[at].take(exact)
     return rising, order
 
 
 @compiled
-def _pack(bits: Integers, last_bits: int, keys: Integers) -> None:
-    """Fill in `keys` that rise with the floats of these `bits`, and end in their positions."""
-    for at in range(len(bits)):
-        magnitude = bits[at] & 0x7FFF_FFFF_FFFF_FFFF
-        keys[at] = (-magnitude if bits[at] < 0 else magnitude) & ~last_bits | at
+def _split(row: Floats, halves: NDArray[np.uint16]) -> None:
+    """Fill in the low and the high half of 32-bit numbers that rise with the values."""
+    for at in range(len(row)):
+        magnitude = int(np.float32(abs(row[at])).view(np.int32))
+        key = 2**31 + (-magnitude if row[at] < 0 else magnitude)
+        halves[0, at], halves[1, at] = key & 0xFFFF, key >> 16
 
 
 @compiled
-def _unpack(row: Floats, keys: Integers, last_bits: int, rising: Floats, order: Integers) -> bool:
-    """Fill in the `order` of the `keys` and the values in it. Return whether those are `rising`."""
+def _take(row: Floats, positions: Integers, taken: Floats, order: Integers) -> bool:
+    """Copy the `positions` to `order`, and their values to `taken`. Return whether those rise."""
     is_rising, previous = True, -np.inf
-    for rank in range(len(keys)):
-        at = np.uint64(keys[rank] & last_bits)
+    for rank in range(len(row)):
+        at = np.uint64(positions[rank])
         is_rising &= previous <= row[at]
-        previous = rising[rank] = row[at]
+        previous = taken[rank] = row[at]
         order[rank] = at
     return is_rising
 
