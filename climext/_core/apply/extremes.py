@@ -36,7 +36,6 @@ _WITHOUT_K = ("threshold", "n_exceedances")
 _TYPES = dict.fromkeys(["n_exceedances", "n_clusters", "status"], np.int32) | {
     "record_beyond_endpoint": np.bool_
 }
-_UNSET = Parameter("threshold", xr.Variable((), np.nan), None)
 
 
 class Table(NamedTuple):
@@ -81,7 +80,8 @@ class Extremes:
             and isinstance(threshold, xr.DataArray)
             and (along := moving.along(threshold, da, axis))
         ):
-            return cls._in_season(da, axis, _UNSET, season, tail).with_course(threshold, along)
+            unset = Parameter("threshold", xr.Variable((), np.nan), None)
+            return cls._in_season(da, axis, unset, season, tail).with_course(threshold, along)
         level = exceedance_level(da, axis.dim, q, threshold, tail)
         return cls._in_season(da, axis, level, season, tail)
 
