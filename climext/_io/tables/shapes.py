@@ -4,6 +4,7 @@ The years, the months or the days may run across the columns, and variables or s
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -31,18 +32,20 @@ def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str 
 
     "Basel/tmax" names a label and a column. A column of several variables must be chosen from.
     """
-    cells = table.cells
     labelled = [
         name
         for name in table.kinds
         if role_of(name) in (Role.STATION, Role.ELEMENT, Role.ID) or is_label(table, name)
     ][:_MOST_LABELS]
-    label, rest = None, variable
+    for name in labelled:
+        table = _spelled_one_way(table, name)
+    cells, label, rest = table.cells, None, variable
     for name in labelled * 2:  # a station and a variable may be named in either order
         if rest and rest.lower() not in map(str.lower, table.kinds):
             by_case = {cell.lower(): cell for cell in cells[name].unique()}
             wanted, _, more = (rest, "", "") if rest.lower() in by_case else rest.partition("/")
             if (found := by_case.get(wanted.lower())) is not None:
+                found = wanted if (cells[name] == wanted).any() else found
                 cells, label, rest = cells[cells[name] == found], found, more or None
     for name in labelled:
         elements = labels(cells[name])
@@ -50,6 +53,26 @@ def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str 
             raise needed([f"{label}/{at}" if label else at for at in elements], [])
     table = table if label is None else replace(table, cells=cells)
     return table, label, rest
+
+
+def _spelled_one_way(table: Table, column: str) -> Table:
+    """Give labels such as "Basel", "BASEL" and "Basel." their commonest spelling.
+
+    They stay apart if they share a date, since they are then of different series.
+    """
+    if table.kinds[column] is not Kind.TEXT:
+        return table
+    usual: dict[str, str] = {}
+    spellings = {
+        cell: usual.setdefault(unicodedata.normalize("NFKC", cell).casefold().rstrip("."), cell)
+        for cell in table.cells[column].value_counts().index
+    }
+    if len(usual) == len(spellings):
+        return table
+    cells = table.cells.assign(**{column: table.cells[column].map(spellings)})
+    keys = [name for name, kind in table.kinds.items() if role_of(name) or kind is not Kind.NUMBER]
+    clashes = cells.duplicated(keys).sum() > table.cells.duplicated(keys).sum()
+    return table if clashes else replace(table, cells=cells)
 
 
 def is_label(table: Table, name: str) -> bool:

@@ -181,6 +181,22 @@ def test_stations_and_variables_down_a_column(read):
     assert list(read(unknown, "stations").station) == ["A", "B"]
 
 
+@pytest.mark.parametrize("typed", ["BASEL,tx", "Basel.,tx", "\uff22asel,tx", "Basel,TX"])
+def test_a_label_may_be_spelled_in_several_ways(read, typed):
+    labels = ["Basel,tx", "Basel,tx", typed, *3 * ["Bern,tx"]]
+    rows = [f"{label},{DAYS[at % 3]:%F},{at}\n" for at, label in enumerate(labels)]
+    text = "station,element,date,value\n" + "".join(rows)
+    assert read(text).to_pandas().to_dict("list") == {"Basel": [0, 1, 2], "Bern": [3, 4, 5]}
+    assert list(read(text, "basel")) == [0, 1, 2]
+
+
+def test_labels_that_share_dates_stay_apart_whatever_their_case(read):
+    rows = [f"{label},{DAYS[at % 3]:%F},{at}\n" for at, label in enumerate("aaaAAA")]
+    text = "station,date,value\n" + "".join(rows)
+    assert sorted(read(text).station.values) == ["A", "a"]
+    assert [list(read(text, name)) for name in "aA"] == [[0, 1, 2], [3, 4, 5]]
+
+
 def test_a_repeated_date_whose_other_row_is_empty(read):
     rows = "".join(
         f"{day:%F};0000;;9\n{day:%F};1200;{x};\n" for day, x in zip(DAYS, RAIN, strict=True)
