@@ -10,13 +10,13 @@ def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
     """Return each row, which holds no NaN, in rising order, and where each value stood.
 
     Ties keep their order. NumPy orders 16-bit numbers by counting them, which is several times as
-    fast as comparing floats. So the values are first ordered in single precision, by its halves.
+    fast as comparing floats. So each value is rounded to 32 bits, and ordered by their halves.
     """
     rising, order = np.empty(rows.shape), np.empty(rows.shape, np.int32)
     halves = np.empty((2, rows.shape[1]), np.uint16)
     for at, row in enumerate(rows):
         _split(row, halves)
-        if not _take(row, np.lexsort(halves), rising[at], order[at]):  # the other digits did matter
+        if not _take(row, np.lexsort(halves), rising[at], order[at]):  # the rounding did matter
             exact = rising[at].argsort(kind="stable")
             rising[at], order[at] = rising[at].take(exact), order[at].take(exact)
     return rising, order
@@ -24,11 +24,14 @@ def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
 
 @compiled
 def _split(row: Floats, halves: NDArray[np.uint16]) -> None:
-    """Fill in the low and the high half of 32-bit numbers that rise with the values."""
+    """Fill in the low and the high half of each value's place in the row's range; 0 for −∞."""
+    low, high = np.inf, -np.inf
     for at in range(len(row)):
-        magnitude = int(np.float32(abs(row[at])).view(np.int32))
-        key = 2**31 + (-magnitude if row[at] < 0 else magnitude)
-        halves[0, at], halves[1, at] = key & 0xFFFF, key >> 16
+        low, high = min(low, row[at] if row[at] > -np.inf else low), max(high, row[at])
+    scale = (2**32 - 2) / ((high - low) or 1.0)
+    for at in range(len(row)):
+        place = 1 + int((row[at] - low) * scale) if row[at] > -np.inf else 0
+        halves[0, at], halves[1, at] = place & 0xFFFF, place >> 16
 
 
 @compiled

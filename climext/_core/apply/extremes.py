@@ -279,7 +279,8 @@ class Extremes:
         n_bytes = replace(job, summed=()).result_bytes()
         inputs.check_size(self.sizes(), n_bytes, len(years) * self._exceedances())
         if self.years is None:  # a cell's working arrays are small, and the cost of a call counts
-            job = replace(job, batch_values=2**18)
+            has_list = any(given.is_list for given in parameters.values())
+            job = replace(job, batch_values=2**18 if has_list else 2**20)
         per_cell = {name: given.coordinate for name, given in parameters.items()} | dict(more)
         if self.course is not None:
             per_cell["levels"] = self.course

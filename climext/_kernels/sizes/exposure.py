@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from climext._kernels.extremes.exceedances import Exceedances
-from climext._kernels.jit import Floats, Integers
+from climext._kernels.jit import Floats, Integers, compiled
 
 COMPLETE = 0.9  # the least exposure of a season that counts as complete
 
@@ -28,7 +28,7 @@ class Clock(NamedTuple):
 
     def by_day(self, columns: Integers) -> Integers:
         """Return how many of these columns of a block fall on each calendar day."""
-        return np.bincount(self.day[columns], minlength=len(self.steps_in_day) + 1)
+        return _count(self.day, columns, len(self.steps_in_day) + 1)
 
     def weights(self, observed: Floats | Integers, extreme: Floats | Integers) -> Floats:
         """Return the share of a year that a step of each day stands for, from counts `by_day`."""
@@ -119,5 +119,14 @@ def _counts_and_weights(found: Exceedances, clock: Clock) -> tuple[Integers, Flo
 
 def _by_year(columns: Integers, year: Integers, clock: Clock, weights: Floats) -> Floats:
     """Return each year's sum of weights, rounded so that a whole year has exactly 1."""
-    sums = np.bincount(year[columns], weights[clock.day[columns]], year[-1] + 1)
+    sums = np.bincount(year.take(columns), weights.take(clock.day.take(columns)), year[-1] + 1)
     return np.asarray(sums.round(9), float)
+
+
+@compiled
+def _count(day: Integers, columns: Integers, n_days: int) -> Integers:
+    """Return how many of the `columns` have each `day`."""
+    count = np.zeros(n_days, np.int64)
+    for column in columns:
+        count[np.uint64(day[np.uint64(column)])] += 1
+    return count

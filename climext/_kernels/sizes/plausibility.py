@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from climext._kernels.extremes.screening import screen
-from climext._kernels.jit import Arrays, Floats, Integers, Mask
+from climext._kernels.jit import Arrays, Floats, Integers, Mask, compiled, summing
 
 # Codes in some archives, and values in others.
 NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
@@ -65,23 +65,38 @@ def findings(values: Floats, *, rules: Rules) -> Arrays:
 
 def _needs_a_look(values: Floats, low: Floats, high: Floats, rules: Rules) -> Mask:
     """Tell from their ends and moments which series may be wild, or list only wet days."""
-    is_absent = np.isnan(values)
-    has_holes = is_absent.any(axis=1)
-    n = values.shape[1] - (is_absent.sum(axis=1) if has_holes.any() else 0)
+    n, mean, deviation = _moments(values, low)
     with np.errstate(all="ignore"):
-        above = values - low[:, None]
-        if has_holes.any():
-            above[is_absent] = 0
-        mean = above.sum(axis=1) / n
-        deviation = np.sqrt(np.vecdot(above, above) / n - mean**2)
         reach = np.max([high - low - mean if sign > 0 else mean for sign in rules.signs], axis=0)
         is_near = np.isfinite(deviation) & (reach < 0.99 * _far(n) * deviation)
     is_nines = np.isclose(np.abs([low, high])[..., None], NINES, 1e-5).any(axis=(0, 2))
     is_odd = (low < rules.limits[0]) | (high > rules.limits[1]) | (rules.is_amount & (low <= -9))
-    has_holes |= np.mean(np.diff(rules.step, prepend=0) > 1) > 0.05
+    has_holes = (n < values.shape[1]) | (np.mean(np.diff(rules.step, prepend=0) > 1) > 0.05)
     return np.asarray(
         ~is_near | is_nines | is_odd | (rules.checks_dry_days & has_holes & (low >= 0))
     )
+
+
+@compiled
+def _moments(values: Floats, low: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return each row's count, its mean above `low`, and its standard deviation."""
+    n, mean, deviation = np.empty(len(low)), np.empty(len(low)), np.empty(len(low))
+    for row in range(len(low)):
+        n[row], total, squares = _sums(values[row], low[row])
+        mean[row] = total / n[row]
+        deviation[row] = np.sqrt(squares / n[row] - mean[row] ** 2)
+    return n, mean, deviation
+
+
+@summing
+def _sums(series: Floats, low: float) -> tuple[float, float, float]:
+    """Return the count of the values, and the sums of their heights above `low` and its squares."""
+    n = total = squares = 0.0
+    for at in range(len(series)):
+        is_present = not np.isnan(series[at])
+        above = series[at] - low if is_present else 0.0
+        n, total, squares = n + is_present, total + above, squares + above * above
+    return n, total, squares
 
 
 def _far(n: Any) -> Any:
