@@ -21,6 +21,7 @@ import xarray as xr
 from climext._core import covariates, diagnostics, results
 from climext._core.apply import cells
 from climext._core.apply.batches import Job
+from climext._core.arrays import quiet_nans
 from climext._core.errors import InputError, Option
 from climext._core.time import daily, spacing
 from climext._core.time.axis import TimeAxis, date_coordinate, time_axis
@@ -94,7 +95,7 @@ def threshold(
     found = result["threshold"].assign_attrs(attrs)
     if attrs["leave_out"] == _ALWAYS and da.ndim == 1 and da.chunks is None:
         # Small enough to take along, so that it serves any part of the series.
-        values = base.da.to_numpy().astype(float)[None]
+        values = quiet_nans(base.da.to_numpy()).astype(float)[None]
         found.attrs[_STORED] = day_quantiles.leaving_out(values, steps=base.steps, q=q).ravel()
     days = np.arange(1, n_days + 1, dtype=np.int32)
     return found.assign_coords(
@@ -200,7 +201,7 @@ def _warn_if_sparse(result: xr.Dataset, base: _Base, least: int) -> None:
     """Warn of days with too few years of data. Raise if one series has only such days."""
     others, n_thin = cells.cell_dims(base.da, base.axis.dim), result["n_thin"].to_numpy()
     if not others and n_thin and result["threshold"].isnull().all():
-        values = base.da.to_numpy().astype(float)
+        values = quiet_nans(base.da.to_numpy()).astype(float)
         screen(values[None])
         raise _too_few_years(_years(base.axis)[~np.isnan(values)], least)
     phrases = []

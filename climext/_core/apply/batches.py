@@ -1,8 +1,8 @@
 """Run a kernel over a block of cells, in batches that fit the processor's cache.
 
-A kernel takes an array of shape (cells, time) in double precision, which it may overwrite, and
-returns a dict of arrays with the cells on their first axis. All empty cells share one result, so a
-masked sea costs almost nothing.
+A kernel takes an array of shape (cells, time) in double precision, without signalling NaNs, which
+it may overwrite. It returns a dict of arrays with the cells on their first axis. All empty cells
+share one result, so a masked sea costs almost nothing.
 """
 
 import functools

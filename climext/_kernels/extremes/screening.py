@@ -36,8 +36,6 @@ def needs_screening(low: NDArray[Any], high: NDArray[Any]) -> Mask:
 
 def screen(values: Floats) -> Flags:
     """Set infinities and stray missing codes to NaN, in place, and return each cell's faults."""
-    # R's NA is a signalling NaN, which NumPy's fmin and fmax do not skip. Make it a plain one.
-    np.copyto(values, np.nan, where=np.isnan(values))
     low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
     faults = np.zeros(len(values), np.int32)
     for cell in np.flatnonzero(needs_screening(low, high)):
