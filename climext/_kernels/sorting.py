@@ -7,7 +7,7 @@ from climext._kernels.jit import Floats, Integers, compiled
 
 
 def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
-    """Return each row, which holds no NaN, in rising order, and where each value stood.
+    """Return each row in rising order, and where each value stood. Rows may end in −∞, not NaN.
 
     Ties keep their order. NumPy orders 16-bit numbers by counting them, which is several times as
     fast as comparing floats. So each value is rounded to 32 bits, and ordered by their halves.
@@ -15,7 +15,8 @@ def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
     rising, order = np.empty(rows.shape), np.empty(rows.shape, np.int32)
     halves = np.empty((2, rows.shape[1]), np.uint16)
     for at, row in enumerate(rows):
-        _split(row, halves)
+        low = row.min() if row[-1] > -np.inf else row[row > -np.inf].min(initial=np.inf)
+        _split(row, low, row.max(), halves)
         if not _take(row, np.lexsort(halves), rising[at], order[at]):  # the rounding did matter
             exact = rising[at].argsort(kind="stable")
             rising[at], order[at] = rising[at].take(exact), order[at].take(exact)
@@ -23,11 +24,8 @@ def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
 
 
 @compiled
-def _split(row: Floats, halves: NDArray[np.uint16]) -> None:
+def _split(row: Floats, low: float, high: float, halves: NDArray[np.uint16]) -> None:
     """Fill in the low and the high half of each value's place in the row's range; 0 for −∞."""
-    low, high = np.inf, -np.inf
-    for at in range(len(row)):
-        low, high = min(low, row[at] if row[at] > -np.inf else low), max(high, row[at])
     scale = (2**32 - 2) / ((high - low) or 1.0)
     for at in range(len(row)):
         place = 1 + int((row[at] - low) * scale) if row[at] > -np.inf else 0
