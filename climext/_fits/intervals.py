@@ -24,6 +24,7 @@ from climext._kernels.confidence import normal_quantile
 from climext._kernels.faults import Fault
 from climext._kernels.jit import Flags, Floats
 from climext._kernels.sizes import in_bulk, quantities
+from climext._kernels.sizes.likelihood import SHAPE
 from climext._kernels.sizes.quantities import LEVEL, LOG_RATE, Questions
 
 METHODS = ("profile", "delta", "bootstrap", "posterior")
@@ -64,7 +65,11 @@ def answer(
         if method == "profile":
             estimate, lower, upper = profile.limits(asked)
             rows[:PREDICTIVE] = estimate, lower.limit, upper.limit
-            reached[name] = np.stack([estimate, lower.farthest, upper.farthest], axis=-1)
+            # A search that runs to a huge shape has found the likelihood's spike at tied values.
+            ends = [
+                np.where(at.theta[..., SHAPE] < 1, at.farthest, np.nan) for at in (lower, upper)
+            ]
+            reached[name] = np.stack([estimate, *ends], axis=-1)
         elif method == "delta":
             estimate, se, _ = fit.delta(asked)
             margin = normal_quantile(level) * se

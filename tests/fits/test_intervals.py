@@ -9,6 +9,7 @@ import climext
 from climext._fits import intervals, posterior
 from climext._fits.datasets import FitDataset
 from climext._fits.profiling import Profile
+from climext._kernels.faults import Fault
 from climext._kernels.sizes import (
     double_precision,
     in_bulk,
@@ -187,10 +188,20 @@ def test_a_limit_from_the_posterior_holds_what_the_search_reached(short_records,
         with np.errstate(all="ignore"):
             _, lower, upper = Profile(fit, 0.95).limits(asked)
             found = intervals.answer(fit, {"": asked}, intervals.Interval("profile", 0.95))[0][""]
-        n_failed += sum(np.sum(np.isnan(end.limit) & (end.farthest > 0)) for end in (lower, upper))
+        for end in (lower, upper):
+            end.farthest[end.theta[..., likelihood.SHAPE] >= 1] = np.nan
+            n_failed += np.sum(np.isnan(end.limit) & (end.farthest > 0))
         assert not np.any(found[intervals.LOWER] > lower.farthest), cell
         assert not np.any(found[intervals.UPPER] < upper.farthest), cell
     assert n_failed
+
+
+def test_no_limit_comes_from_the_spike_of_the_likelihood_at_tied_maxima():
+    tied = np.random.default_rng(0).gumbel(95, 2.5, (100, 20)).round().clip(93)
+    maxima = xr.DataArray(tied, {"year": np.arange(1991, 2011)}, ("cell", "year"))
+    levels = maxima.gev.regress("year", rounding=None).gev.return_level(100, year=2008)
+    from_posterior = levels.status & int(Fault.POSTERIOR_LIMITS) > 0
+    assert levels.upper[from_posterior].max() < 1000
 
 
 @pytest.mark.parametrize("kind", ["pot", "gev"])
