@@ -25,6 +25,8 @@ STATIONS = "stations"  # as a variable, this takes every column or label for a s
 VALUE = "value"  # the column that unfolding makes
 
 _MOST_LABELS = 100  # columns that are searched for a label
+_OF_DATES = CALENDAR | {Role.DAY_OF_YEAR}
+_OF_SERIES = (Role.STATION, Role.ID, Role.PLACE)
 
 
 def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str | None]:
@@ -42,9 +44,9 @@ def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str 
     cells, label, rest = table.cells, None, variable
     for name in labelled * 2:  # a station and a variable may be named in either order
         if rest and rest.lower() not in map(str.lower, table.kinds):
-            by_case = {cell.lower(): cell for cell in cells[name].unique()}
-            wanted, _, more = (rest, "", "") if rest.lower() in by_case else rest.partition("/")
-            if (found := by_case.get(wanted.lower())) is not None:
+            by_case = {_plain(cell): cell for cell in cells[name].unique()}
+            wanted, _, more = (rest, "", "") if _plain(rest) in by_case else rest.partition("/")
+            if (found := by_case.get(_plain(wanted))) is not None:
                 found = wanted if (cells[name] == wanted).any() else found
                 cells, label, rest = cells[cells[name] == found], found, more or None
     for name in labelled:
@@ -55,24 +57,39 @@ def rows_of(table: Table, variable: str | None) -> tuple[Table, str | None, str 
     return table, label, rest
 
 
-def _spelled_one_way(table: Table, column: str) -> Table:
-    """Give labels such as "Basel", "BASEL" and "Basel." their commonest spelling.
+def _plain(label: str) -> str:
+    """Return a label without its letter case, the width of its letters and a final period."""
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
-    They stay apart if they share a date, since they are then of different series.
-    """
+
+def _spelled_one_way(table: Table, column: str) -> Table:
+    """Give the labels of one series, such as "Basel" and "BASEL", their commonest spelling."""
+    names = table.cells[column]
     if table.kinds[column] is not Kind.TEXT:
         return table
-    usual: dict[str, str] = {}
-    spellings = {
-        cell: usual.setdefault(unicodedata.normalize("NFKC", cell).casefold().rstrip("."), cell)
-        for cell in table.cells[column].value_counts().index
-    }
-    if len(usual) == len(spellings):
+    commonest: dict[str, str] = {}
+    usual = {cell: commonest.setdefault(_plain(cell), cell) for cell in names.value_counts().index}
+    if len(commonest) == len(usual):
         return table
-    cells = table.cells.assign(**{column: table.cells[column].map(spellings)})
-    keys = [name for name, kind in table.kinds.items() if role_of(name) or kind is not Kind.NUMBER]
-    clashes = cells.duplicated(keys).sum() > table.cells.duplicated(keys).sum()
-    return table if clashes else replace(table, cells=cells)
+    rows = table.cells.groupby(column).get_group
+    for cell, other in usual.items():
+        if cell != other and not _may_be_one(table, column, rows(cell), rows(other)):
+            usual[cell] = cell
+    return replace(table, cells=table.cells.assign(**{column: names.map(usual)}))
+
+
+def _may_be_one(table: Table, column: str, one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Tell whether two labels' rows share no date, and no position or name sets them apart."""
+    roles = {name: role_of(name) for name in table.kinds if name != column}
+    dates = [at for at in roles if roles[at] in _OF_DATES or table.kinds[at] is Kind.DATE]
+    keys = dates + [at for at in roles if roles[at] in (Role.STATION, Role.ELEMENT)]
+    marks = [at for at in roles if roles[at] in _OF_SERIES or is_label(table, at)]
+    return (
+        bool(dates)
+        and one[keys].merge(other[keys].drop_duplicates()).empty
+        # A column that only numbers the rows sets nothing apart.
+        and all(one[at].isin(other[at]).any() or table.cells[at].is_unique for at in marks)
+    )
 
 
 def is_label(table: Table, name: str) -> bool:

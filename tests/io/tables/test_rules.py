@@ -187,14 +187,15 @@ def test_a_label_may_be_spelled_in_several_ways(read, typed):
     rows = [f"{label},{DAYS[at % 3]:%F},{at}\n" for at, label in enumerate(labels)]
     text = "station,element,date,value\n" + "".join(rows)
     assert read(text).to_pandas().to_dict("list") == {"Basel": [0, 1, 2], "Bern": [3, 4, 5]}
-    assert list(read(text, "basel")) == [0, 1, 2]
+    assert list(read(text, typed.partition(",")[0])) == [0, 1, 2]
 
 
-def test_labels_that_share_dates_stay_apart_whatever_their_case(read):
-    rows = [f"{label},{DAYS[at % 3]:%F},{at}\n" for at, label in enumerate("aaaAAA")]
-    text = "station,date,value\n" + "".join(rows)
-    assert sorted(read(text).station.values) == ["A", "a"]
-    assert [list(read(text, name)) for name in "aA"] == [[0, 1, 2], [3, 4, 5]]
+@pytest.mark.parametrize(("column", "n_dates"), [("flag", 3), ("lat", 3), ("lat", 6), ("id", 6)])
+def test_a_shared_date_or_another_place_keeps_labels_apart(read, column, n_dates):
+    rows = [f"{one},{DAYS[at % n_dates]:%F},{at // 3},{at}\n" for at, one in enumerate("aaaAAA")]
+    text = f"station,date,{column},value\n" + "".join(rows) + "b,2001-01-01,7,6\nB,2001-01-02,7,7\n"
+    assert sorted(read(text, "value").station.values) == ["A", "a", "b"]
+    assert [list(read(text, f"{name}/value")) for name in "aA"] == [[0, 1, 2], [3, 4, 5]]
 
 
 def test_a_repeated_date_whose_other_row_is_empty(read):
