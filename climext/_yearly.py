@@ -66,7 +66,10 @@ def to_yearly(
     if is_monthly:
         is_rate = attrs.get("units") != da.attrs.get("units")
         weight, n_steps = weight * (days if is_rate or how == "mean" else 1), np.ones(12)
-    n_steps = np.round(n_steps * np.isin(np.arange(1, 13), months) - 0.01)
+    n_steps = np.tile(n_steps * np.isin(np.arange(1, 13), months), (year[-1] - year[0] + 1, 1))
+    if days[1] % 1 and not is_monthly:
+        n_steps[np.unique(year[(dates[1] == 2) & (dates[2] == 29)]) - year[0], 1] *= 29 / 28
+    n_steps = np.round(n_steps - 0.01)
     kernel = partial(
         yearly.totals, year=year - year[0], month=dates[1] - 1, n_steps=n_steps, weight=weight
     )

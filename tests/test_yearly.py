@@ -86,3 +86,11 @@ def test_a_month_without_its_date_is_refused():
     da = xr.DataArray(np.ones(24), {"time": months.where(months != "2001-06-01")})
     with pytest.raises(climext.InputError, match="1 time stamps are missing"):
         climext.to_yearly(da, "sum")
+
+
+@pytest.mark.parametrize("step", ["D", "6h"])
+def test_a_hole_in_a_leap_february_is_filled(step):
+    time = xr.date_range("2003", "2006", freq=step, inclusive="left")
+    ones = xr.DataArray(np.ones(len(time)), {"time": time}, name="pr", attrs={"units": "mm"})
+    found = climext.to_yearly(ones.where(ones.time.dt.dayofyear != 41), "sum")
+    np.testing.assert_allclose(found, ones.resample(time="YS").sum())

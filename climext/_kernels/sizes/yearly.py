@@ -62,8 +62,8 @@ def totals(
 ) -> Arrays:
     """Return each season's `sum`, `mean` and `exposure`; NaN if it is incomplete.
 
-    A calendar month should have `n_steps` values, which each count with its `weight`. Those that
-    it lacks are taken to be its mean over the record, so a month that no year has leaves NaN.
+    Each year's months should have `n_steps` values, which count with the month's `weight`. Those
+    lacking are taken to be its mean over the record, so a month that no year has leaves NaN.
     """
     screen(values)
     group, is_present = 12 * year + month, ~np.isnan(values)
@@ -74,8 +74,8 @@ def totals(
     total, count = (array.reshape(len(values), -1, 12) for array in (total, count))
     lacking = (n_steps - count).clip(0)
     usual = total.sum(axis=1, keepdims=True) / count.sum(axis=1, keepdims=True).clip(1)
-    share = 1 - lacking.sum(axis=-1) / n_steps.sum()
-    is_known = np.all((count.sum(axis=1) > 0) | (n_steps == 0), axis=-1, keepdims=True)
+    share = 1 - lacking.sum(axis=-1) / n_steps.sum(axis=-1)
+    is_known = np.all((count.sum(axis=1) > 0) | (n_steps[0] == 0), axis=-1, keepdims=True)
     sums = np.where((share >= COMPLETE) & is_known, (total + lacking * usual) @ weight, np.nan)
     return {"sum": sums, "mean": sums / ((count + lacking) @ weight), "exposure": share}
 
