@@ -17,7 +17,8 @@ def _values(n: int, *, shape: float, scale: float, replications: int, seed: int)
     values = -random.uniform(0, 10, (replications, n))
     tail = genpareto(shape, scale=scale).rvs((replications, n // 5), random_state=random)
     values[:, ::5] = np.where(random.random(tail.shape) < 5 * _SHARE, tail, values[:, ::5])
-    return xr.DataArray(values + 0.5, dims=("replication", "time"))
+    # Beside so flat a bulk, a rare true peak would pass for a faulty value.
+    return xr.DataArray(values + 0.5, dims=("replication", "time"), attrs={"keep_flagged": "yes"})
 
 
 def _fits(da: xr.DataArray, truth: float) -> xr.Dataset:
@@ -43,7 +44,7 @@ def table(replications: int = 4000) -> Table:
         found = replicate(process, _N, partial(_fits, truth=truth), replications, random)
         rows.append([shape, scale, *map(mean, found["shape"]), *map(percent, found["covered"])])
     kinds = ["exact", "rounded, `None`", 'rounded, `"auto"`']
-    largest = max(abs(allowed.value - exact.value) for _, _, exact, _, allowed, *_ in rows)
+    largest = np.max([abs(allowed.value - exact.value) for _, _, exact, _, allowed, *_ in rows])
     return Table(
         f"About 200 peaks in 50 years, in steps of 1; {replications:,} replications.",
         ["ξ", "σ", *(f"{what}: {kind}" for what in ("mean ξ̂", "coverage") for kind in kinds)],

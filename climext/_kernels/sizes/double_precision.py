@@ -13,7 +13,7 @@ from climext._kernels.jit import fused
 _LOG_2 = math.log(2)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _DIGITS, _BIAS = 52, 1023  # of the format
-_LARGEST = 708.0  # logarithm that it holds
+_LARGEST = 708.0  # exponent whose power of e is still a normal number
 
 
 @fused
@@ -31,7 +31,7 @@ def log(x: float) -> float:
 
 @fused
 def exp(x: float) -> float:
-    """Return eˣ."""
+    """Return eˣ, which is taken as 0 below x = −708 and as infinite above 708."""
     inside = min(max(x, -_LARGEST), _LARGEST)
     k = np.rint(inside * (1 / _LOG_2))
     r = inside - k * _LOG_2
@@ -39,4 +39,5 @@ def exp(x: float) -> float:
     middle = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6))) + r**4 * (middle + r**4 * last)
     power = np.int64(np.int64(np.int32(k) + _BIAS) << _DIGITS).view(np.float64)
-    return float(power * series) if abs(x) < _LARGEST else 0.0 if x < 0 else x * np.inf
+    beyond = 0.0 if x < 0 else x + np.inf  # NaN stays NaN
+    return float(power * series) if abs(x) < _LARGEST else beyond

@@ -41,9 +41,9 @@ SHIFT, SCALE, SHIFT_AND_SPREAD = range(3)  # in the order of `form.MODELS`
 SHAPE, FIRST_SLOPE = 2, 3  # positions in θ
 LOWEST_SHAPE, HIGHEST_SHAPE = -1.0, 5.0  # below −1 the likelihood has no bound
 
-# The table's rows: a term's `Derivatives`, its climate, and its data. The last rows hold the
+# The table's rows: a term's ten `Derivatives`, its climate, and its data. The last rows hold the
 # covariate of each slope and spread.
-_MU, _LOG_SCALE, _INVERSE_SCALE, _GROWTH = range(len(ZERO), 14)  # the growth is ∂μ/∂μ₀
+_MU, _LOG_SCALE, _INVERSE_SCALE, _GROWTH = range(10, 14)  # the growth is ∂μ/∂μ₀
 _VALUE, _EXPOSURE, _IS_PEAK, _STEP, _GROUP, _COVARIATE = range(14, 20)
 _AT_ONCE = 16  # columns
 
@@ -70,7 +70,10 @@ class Problem(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """One fit's thresholds and peaks, each in a column of the `table`. Columns of 0 pad it."""
+    """One fit's thresholds and peaks, each in a column of the `table`.
+
+    Columns of 0 pad it. They have neither an exposure nor a peak, and so add nothing.
+    """
 
     model: Model
     is_exact: bool  # none is rounded
@@ -129,7 +132,7 @@ def terms_of(problem: Problem, fit: int) -> Terms:
         start = at
         table[_VALUE, at], table[_EXPOSURE, at] = problem.threshold[group], problem.exposure[group]
         for peak in range(problem.first_peak[group], problem.first_peak[group + 1]):
-            at += not model.of_maxima
+            at += 0 if model.of_maxima else 1  # a maximum shares its threshold's column
             table[_VALUE, at], table[_STEP, at] = problem.peak[peak], problem.step[group]
             table[_IS_PEAK, at] = 1.0
             is_exact &= problem.step[group] == 0
