@@ -10,8 +10,8 @@ def sort_with_order(rows: Floats) -> tuple[Floats, Integers]:
     """Return each row in rising order, and where each value stood. Rows may end in −∞, not NaN.
 
     Ties keep their order. NumPy orders 16-bit numbers by counting them, which is several times as
-    fast as comparing floats. So the values are ordered by their place in the row's range, which
-    is a whole number of twice 16 bits.
+    fast as comparing floats. So the values are ordered by their place in the row's range: a
+    32-bit number, taken in two halves.
     """
     rising, order = np.empty(rows.shape), np.empty(rows.shape, np.int32)
     halves = np.empty((2, rows.shape[1]), np.uint16)
